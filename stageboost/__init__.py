@@ -1,0 +1,1 @@
+"""Boosting with backward steps: accurate models that a person can read."""

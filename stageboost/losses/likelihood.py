@@ -1,0 +1,140 @@
+"""Smooth losses with a link. Deviances are halved, and zero at a perfect fit."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import xlogy
+
+from .base import Loss, margin_sign
+from .piecewise import check_between
+
+
+class LinkedLoss(Loss):
+    """A loss whose value and derivatives share their exponentials."""
+
+    nonnegative = True
+
+    @abstractmethod
+    def local_model(self, y: np.ndarray, raw: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Value, gradient and exact curvature."""
+
+    def value(self, y: np.ndarray, raw: np.ndarray) -> np.ndarray:
+        return self.local_model(y, raw)[0]
+
+    def gradient(self, y: np.ndarray, raw: np.ndarray) -> np.ndarray:
+        return self.local_model(y, raw)[1]
+
+    def curvature(self, y: np.ndarray, raw: np.ndarray) -> np.ndarray:
+        return self.local_model(y, raw)[2]
+
+
+@dataclass(frozen=True)
+class LogLoss(LinkedLoss):
+    """log(1 + exp(-r)) of the margin r."""
+
+    name = "log_loss"
+    task = "classification"
+    link = "logit"
+
+    def local_model(self, y: np.ndarray, raw: np.ndarray) -> tuple[np.ndarray, ...]:
+        sign = margin_sign(y)
+        margin = sign * raw
+        odds = np.exp(-np.abs(margin))
+        likelier = 1 / (1 + odds)
+        wrong = np.where(margin > 0, odds, 1.0) * likelier
+        return np.log1p(odds) - np.minimum(margin, 0), -sign * wrong, odds * likelier**2
+
+
+@dataclass(frozen=True)
+class Multinomial(LinkedLoss):
+    """The log loss of a softmax over one score a class. The curvature is the Hessian's diagonal."""
+
+    name = "multinomial"
+    task = "classification"
+    link = "softmax"
+
+    def local_model(self, y: np.ndarray, raw: np.ndarray) -> tuple[np.ndarray, ...]:
+        observed = np.arange(len(y)), y.astype(np.intp)
+        shifted = raw - raw.max(axis=1, keepdims=True)
+        probability = np.exp(shifted)
+        total = probability.sum(axis=1)
+        probability /= total[:, None]
+        curvature = probability * (1 - probability)
+        probability[observed] -= 1
+        return np.log(total) - shifted[observed], probability, curvature
+
+
+@dataclass(frozen=True)
+class Exponential(LinkedLoss):
+    """exp(-r) of the margin r, AdaBoost's loss. The raw score is half the log odds."""
+
+    name = "exponential"
+    task = "classification"
+    link = "half_logit"
+
+    def local_model(self, y: np.ndarray, raw: np.ndarray) -> tuple[np.ndarray, ...]:
+        sign = margin_sign(y)
+        value = np.exp(-sign * raw)
+        return value, -sign * value, value
+
+
+class MeanLoss(LinkedLoss):
+    """A loss for the logarithm of a mean that cannot be negative."""
+
+    task = "regression"
+    link = "log"
+
+    def check_target(self, y: np.ndarray) -> None:
+        if (y < 0).any():
+            raise ValueError(f"loss={self.name!r} needs y >= 0, but y holds negative {y.min()}.")
+
+    def for_target(self, y: np.ndarray, weight: np.ndarray) -> Loss:
+        if not (y > 0).any():
+            raise ValueError(f"loss={self.name!r} needs some y above zero, but y is all zero.")
+        return self
+
+
+@dataclass(frozen=True)
+class Poisson(MeanLoss):
+    """μ - y + y·log(y/μ), for counts. Pass log(exposure) as the offset."""
+
+    name = "poisson"
+
+    def local_model(self, y: np.ndarray, raw: np.ndarray) -> tuple[np.ndarray, ...]:
+        mean = np.exp(raw)
+        return mean - y + xlogy(y, y) - y * raw, mean - y, mean
+
+
+@dataclass(frozen=True)
+class Gamma(MeanLoss):
+    """y/μ - 1 - log(y/μ), for positive amounts."""
+
+    name = "gamma"
+
+    def check_target(self, y: np.ndarray) -> None:
+        if (y <= 0).any():
+            raise ValueError(f"loss='gamma' needs positive y, but y holds {y.min()}.")
+
+    def local_model(self, y: np.ndarray, raw: np.ndarray) -> tuple[np.ndarray, ...]:
+        log_ratio = np.log(y) - raw
+        ratio = np.exp(log_ratio)
+        return ratio - 1 - log_ratio, 1 - ratio, ratio
+
+
+@dataclass(frozen=True)
+class Tweedie(MeanLoss):
+    """For amounts that are often zero. ``power`` lies between Poisson's 1 and Gamma's 2."""
+
+    power: float = 1.5
+
+    name = "tweedie"
+
+    def __post_init__(self) -> None:
+        check_between("Tweedie's power", self.power, 1, 2)
+
+    def local_model(self, y: np.ndarray, raw: np.ndarray) -> tuple[np.ndarray, ...]:
+        low, high = 1 - self.power, 2 - self.power
+        falling, rising = y * np.exp(low * raw), np.exp(high * raw)
+        value = y**high / (low * high) - falling / low + rising / high
+        return value, rising - falling, high * rising - low * falling

@@ -1,0 +1,270 @@
+"""Losses made of quadratic or linear pieces of the residual or the margin."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from numbers import Real
+
+import numpy as np
+
+from .base import Loss, margin_sign
+
+
+class PiecewiseLoss(Loss):
+    """A function of r: the residual ``y - raw``, or with ``margin``, ``±raw`` by class."""
+
+    margin: bool = False
+
+    def argument(self, y: np.ndarray, raw: np.ndarray) -> tuple[np.ndarray, np.ndarray | float]:
+        """r, and its derivative in the raw score."""
+        if self.margin:
+            sign = margin_sign(y)
+            return sign * raw, sign
+        return y - raw, -1.0
+
+
+class PiecewiseQuadratic(PiecewiseLoss):
+    """A differentiable convex spline of degree two in r (Rosset and Zhu, 2007)."""
+
+    @abstractmethod
+    def spline(self) -> tuple[np.ndarray, np.ndarray]:
+        """The m rising knots, and the m + 1 rows (a, b, c) of the pieces a·r² + b·r + c."""
+
+    def _pieces_at(self, r: np.ndarray) -> np.ndarray:
+        knots, pieces = self.spline()
+        return pieces.T[:, np.searchsorted(knots, r)]
+
+    def value(self, y: np.ndarray, raw: np.ndarray) -> np.ndarray:
+        r, _ = self.argument(y, raw)
+        a, b, c = self._pieces_at(r)
+        return (a * r + b) * r + c
+
+    def gradient(self, y: np.ndarray, raw: np.ndarray) -> np.ndarray:
+        r, sign = self.argument(y, raw)
+        a, b, _ = self._pieces_at(r)
+        return (2 * a * r + b) * sign
+
+    def curvature(self, y: np.ndarray, raw: np.ndarray) -> np.ndarray:
+        return 2 * self._pieces_at(self.argument(y, raw)[0])[0]
+
+
+class QuadraticSpline(PiecewiseQuadratic):
+    """Your own pieces: ``pieces[k] = (a, b, c)`` holds between ``knots[k - 1]`` and ``knots[k]``.
+
+    They are functions of the residual, or of the margin if ``margin`` is true, and must join into
+    a convex, differentiable curve.
+    """
+
+    def __init__(
+        self, knots: Sequence[float], pieces: Sequence[Sequence[float]], margin: bool = False
+    ) -> None:
+        self.knots = np.array(knots, dtype=float)
+        self.pieces = np.array(pieces, dtype=float)
+        self.margin = margin
+        if self.knots.ndim != 1 or self.pieces.shape != (self.knots.size + 1, 3):
+            raise ValueError("pieces must hold one (a, b, c) more than there are knots.")
+        if not (np.isfinite(self.knots).all() and np.isfinite(self.pieces).all()):
+            raise ValueError("knots and pieces must be finite.")
+        if (np.diff(self.knots) <= 0).any():
+            raise ValueError("knots must rise.")
+        if (self.pieces[:, 0] < 0).any():
+            raise ValueError("pieces must be convex: each needs a >= 0.")
+        for knot, left, right in zip(self.knots, self.pieces, self.pieces[1:], strict=False):
+            powers = np.array([[knot**2, knot, 1], [2 * knot, 1, 0]])
+            size = np.abs(powers) @ (np.abs(left) + np.abs(right))
+            if (np.abs(powers @ (left - right)) > 1e-9 * size).any():
+                raise ValueError(f"pieces must agree in value and slope at the knot {knot}.")
+
+    def spline(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.knots, self.pieces
+
+
+@dataclass(frozen=True)
+class SquaredError(PiecewiseQuadratic):
+    """½r²."""
+
+    name = "squared_error"
+    task = "regression"
+    quadratic = True
+    nonnegative = True
+
+    def spline(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.empty(0), np.array([[0.5, 0.0, 0.0]])
+
+    def value(self, y: np.ndarray, raw: np.ndarray) -> np.ndarray:
+        return 0.5 * (raw - y) ** 2
+
+    def gradient(self, y: np.ndarray, raw: np.ndarray) -> np.ndarray:
+        return raw - y
+
+    def curvature(self, y: np.ndarray, raw: np.ndarray) -> np.ndarray:
+        return np.ones(np.shape(raw))
+
+
+@dataclass(frozen=True)
+class Huber(PiecewiseQuadratic):
+    """½r² within ``delta`` of zero and linear beyond.
+
+    Unless given, ``delta`` is 1.345 robust standard deviations of y.
+    """
+
+    delta: float | None = None
+
+    name = "huber"
+    task = "regression"
+    nonnegative = True
+
+    def __post_init__(self) -> None:
+        if self.delta is not None:
+            check_between("Huber's delta", self.delta, 0, np.inf)
+
+    def for_target(self, y: np.ndarray, weight: np.ndarray) -> "Huber":
+        if self.delta is not None:
+            return self
+        distance = np.abs(y - np.quantile(y, 0.5, weights=weight, method="inverted_cdf"))
+        median = np.quantile(distance, 0.5, weights=weight, method="inverted_cdf")
+        # The median distance is zero where most of y is one value.
+        spread = 1.4826 * median or np.average(distance, weights=weight) or 1.0
+        return replace(self, delta=float(1.345 * spread))
+
+    def spline(self) -> tuple[np.ndarray, np.ndarray]:
+        if self.delta is None:
+            raise ValueError("Huber has no delta yet: give one, or call for_target first.")
+        d = self.delta
+        return np.array([-d, d]), np.array([[0, -d, -d * d / 2], [0.5, 0, 0], [0, d, -d * d / 2]])
+
+    def local_model(self, y: np.ndarray, raw: np.ndarray) -> tuple[np.ndarray, ...]:
+        # The tightest parabola above the loss, which unlike the loss is never flat.
+        delta = self.spline()[0][1]
+        r = raw - y
+        gradient = np.clip(r, -delta, delta)
+        return gradient * (r - gradient / 2), gradient, delta / np.maximum(np.abs(r), delta)
+
+
+@dataclass(frozen=True)
+class SquaredHinge(PiecewiseQuadratic):
+    """(1 - r)₊² of the margin r."""
+
+    name = "squared_hinge"
+    task = "classification"
+    margin = True
+    nonnegative = True
+
+    def spline(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.array([1.0]), np.array([[1.0, -2.0, 1.0], [0.0, 0.0, 0.0]])
+
+
+@dataclass(frozen=True)
+class HuberizedHinge(PiecewiseQuadratic):
+    """The squared hinge, continued as a line for margins below ``knot``."""
+
+    knot: float = -1.0
+
+    name = "huberized_hinge"
+    task = "classification"
+    margin = True
+    nonnegative = True
+
+    def __post_init__(self) -> None:
+        check_between("HuberizedHinge's knot", self.knot, -np.inf, 1)
+
+    def spline(self) -> tuple[np.ndarray, np.ndarray]:
+        t = self.knot
+        return np.array([t, 1.0]), np.array([[0, 2 * (t - 1), 1 - t * t], [1, -2, 1], [0, 0, 0.0]])
+
+
+class PiecewiseLinear(PiecewiseLoss):
+    """Two lines in r that meet at height zero."""
+
+    nonnegative = True
+
+    @abstractmethod
+    def corner(self) -> tuple[float, float, float]:
+        """Where the lines meet, the slope to the left (≤ 0) and the slope to the right (≥ 0)."""
+
+    def value(self, y: np.ndarray, raw: np.ndarray) -> np.ndarray:
+        at, left, right = self.corner()
+        r = self.argument(y, raw)[0] - at
+        return np.maximum(left * r, right * r)
+
+    def gradient(self, y: np.ndarray, raw: np.ndarray) -> np.ndarray:
+        at, left, right = self.corner()
+        r, sign = self.argument(y, raw)
+        return np.where(r < at, left, np.where(r > at, right, 0.0)) * sign
+
+    def curvature(self, y: np.ndarray, raw: np.ndarray) -> np.ndarray:
+        return np.zeros(np.shape(raw))
+
+    def smoothed(self, tolerance: float) -> Loss:
+        return RoundedCorner(self, tolerance)
+
+
+@dataclass(frozen=True)
+class RoundedCorner(Loss):
+    """A hyperbola under a piecewise-linear loss, with the same asymptotic slopes."""
+
+    sharp: PiecewiseLinear
+    tolerance: float
+
+    def local_model(self, y: np.ndarray, raw: np.ndarray) -> tuple[np.ndarray, ...]:
+        at, left, right = self.sharp.corner()
+        r, sign = self.sharp.argument(y, raw)
+        r = r - at
+        tilt, opening = (right + left) / 2, (right - left) / 2
+        width = self.tolerance / opening
+        length = np.hypot(r, width)
+        value = tilt * r + opening * (length - width)
+        # The geometric mean of the true curvature, which dies off too fast to step with, and that
+        # of the tightest parabola above the loss, which is too cautious.
+        return value, (tilt + opening * r / length) * sign, opening * (width / length) / length
+
+    def value(self, y: np.ndarray, raw: np.ndarray) -> np.ndarray:
+        return self.local_model(y, raw)[0]
+
+    def gradient(self, y: np.ndarray, raw: np.ndarray) -> np.ndarray:
+        return self.local_model(y, raw)[1]
+
+
+@dataclass(frozen=True)
+class AbsoluteError(PiecewiseLinear):
+    """|r|."""
+
+    name = "absolute_error"
+    task = "regression"
+
+    def corner(self) -> tuple[float, float, float]:
+        return 0.0, -1.0, 1.0
+
+
+@dataclass(frozen=True)
+class Quantile(PiecewiseLinear):
+    """The pinball loss, whose minimiser is the given quantile of y."""
+
+    quantile: float = 0.5
+
+    name = "quantile"
+    task = "regression"
+
+    def __post_init__(self) -> None:
+        check_between("quantile", self.quantile, 0, 1)
+
+    def corner(self) -> tuple[float, float, float]:
+        return 0.0, self.quantile - 1, self.quantile
+
+
+@dataclass(frozen=True)
+class Hinge(PiecewiseLinear):
+    """(1 - r)₊ of the margin r."""
+
+    name = "hinge"
+    task = "classification"
+    margin = True
+
+    def corner(self) -> tuple[float, float, float]:
+        return 1.0, -1.0, 0.0
+
+
+def check_between(name: str, value: object, low: float, high: float) -> None:
+    """Raise unless ``value`` is a number strictly between the bounds."""
+    if not isinstance(value, Real) or isinstance(value, bool) or not low < float(value) < high:
+        raise ValueError(f"{name} must be a number above {low} and below {high}; got {value!r}.")
