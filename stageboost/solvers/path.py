@@ -1,0 +1,105 @@
+"""The path that every linear solver returns."""
+
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from .problem import check_matrix, check_number
+
+Interpolation = Literal["linear", "constant"]
+
+
+class Path:
+    """Linear models in order of falling alpha.
+
+    An alpha that stands twice is a jump: both rows are solutions there, and ``coef_at`` gives the
+    later one.
+
+    Attributes
+    ----------
+    alphas : (m,) array that never rises.
+    coefs : (m, p) array, built on first use.
+    intercepts : (m,) array.
+    interpolation : "linear" joins the rows by lines; with "constant" a row holds from its own
+        alpha down to the next row's.
+    span : the lowest and highest alpha that the path can answer for. By default the first row
+        holds for every larger alpha, and nothing is known below the last.
+
+    A subclass with its own storage passes ``coefs=None`` and ``n_features``, and overrides ``row``
+    and ``_build_coefs``.
+    """
+
+    def __init__(
+        self,
+        alphas: ArrayLike,
+        coefs: Any,
+        intercepts: ArrayLike,
+        interpolation: Interpolation = "linear",
+        *,
+        n_features: int | None = None,
+        span: tuple[float, float] | None = None,
+    ) -> None:
+        self.alphas = np.asarray(alphas, dtype=float)
+        self.intercepts = np.asarray(intercepts, dtype=float)
+        self.interpolation = interpolation
+        self.n_features: int = coefs.shape[1] if n_features is None else n_features
+        self.span = span or (float(self.alphas[-1]), np.inf)
+        self._stored = coefs  # dense, or sparse by rows: a wide path is nearly all zeros
+        self._coefs: np.ndarray | None = None
+
+    @property
+    def coefs(self) -> np.ndarray:
+        if self._coefs is None:
+            self._coefs = self._build_coefs()
+        return self._coefs
+
+    def _build_coefs(self) -> np.ndarray:
+        return self._stored.toarray() if sparse.issparse(self._stored) else self._stored
+
+    def row(self, index: int) -> np.ndarray:
+        """A copy of ``coefs[index]``, without building ``coefs``."""
+        if sparse.issparse(self._stored):
+            return self._stored[[index]].toarray()[0]
+        return self._stored[index].copy()
+
+    def coef_at(self, alpha: float) -> np.ndarray:
+        """The coefficients at ``alpha``."""
+        index, share = self._locate(alpha)
+        coef = self.row(index)
+        return coef if share == 0 else share * self.row(index + 1) + (1 - share) * coef
+
+    def intercept_at(self, alpha: float) -> float:
+        """The intercept at ``alpha``."""
+        index, share = self._locate(alpha)
+        first = self.intercepts[index]
+        return float(first if share == 0 else first + share * (self.intercepts[index + 1] - first))
+
+    def predict(self, X: ArrayLike, alpha: float) -> np.ndarray:
+        """The raw scores of the model at ``alpha``."""
+        matrix = check_matrix(X)
+        if matrix.shape[1] != self.n_features:
+            raise ValueError(f"X has {matrix.shape[1]} columns; the path has {self.n_features}.")
+        return matrix @ self.coef_at(alpha) + self.intercept_at(alpha)
+
+    def _locate(self, alpha: float) -> tuple[int, float]:
+        """The last row at or above ``alpha``, and the share of the way to the next."""
+        alpha = check_number("alpha", alpha, finite=False)
+        low, high = self.span
+        if not low <= alpha <= high:
+            raise ValueError(f"alpha={alpha} is outside this path, which covers {low} to {high}.")
+        index = len(self) - int(np.searchsorted(self.alphas[::-1], alpha)) - 1
+        if index < 0 or index == len(self) - 1 or self.interpolation == "constant":
+            return max(index, 0), 0.0
+        above, below = self.alphas[index : index + 2]
+        return index, float((above - alpha) / (above - below))
+
+    def __len__(self) -> int:
+        return len(self.alphas)
+
+    def __repr__(self) -> str:
+        return (
+            f"{type(self).__name__}({len(self)} points, {self.n_features} features, alpha from "
+            f"{self.alphas[0]:.4g} to {self.alphas[-1]:.4g}, {self.interpolation} between them)"
+        )
