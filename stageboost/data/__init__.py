@@ -1,0 +1,1 @@
+"""Tables to checked columns and bins."""

@@ -1,0 +1,1 @@
+"""Terms and fitted models as plain data: evaluate, describe, save, export."""
