@@ -1,53 +1,214 @@
-"""What each column is."""
+"""What each column is, and how a table is encoded to match."""
 
+import warnings
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .table import Table
+from .columns import Column, Kind, Level
+from .containers import Container, open_container
+from .summary import ColumnSummary, Summary, choose_levels, column_names, summarise_column
+from .table import ColumnTable, Encoded, MatrixTable, Table
+from .thresholds import plain_date, plain_duration, plain_number
+
+UNSEEN = -1
+CONTENTS = {"number": "numbers", "datetime": "dates", "duration": "durations"}
 
 
 @dataclass(frozen=True)
 class Feature:
+    """A column. Dates encode as seconds since 1970 in UTC, and durations as seconds.
+
+    ``zoned`` says that the training dates came with a time zone.
+    """
+
     name: str
-    kind: Literal["number", "category", "datetime", "duration"] = "number"
-    levels: tuple = ()
+    kind: Kind = "number"
+    levels: tuple[Level, ...] = ()
+    zoned: bool = False
 
     def threshold_between(self, low: float, high: float) -> float:
         """The plainest finite t with low <= t < high."""
-        return low
+        if self.kind == "datetime":
+            return plain_date(low, high)
+        if self.kind == "duration":
+            return plain_duration(low, high)
+        return plain_number(low, high)
+
+    @cached_property
+    def _codes(self) -> dict[Level, int]:
+        return {level: code for code, level in enumerate(self.levels)}
+
+    def encode(self, column: Column) -> Encoded:
+        """The column in this feature's terms, refused if it holds another kind of value."""
+        if self.kind == "category" and column.kind == "number":
+            codes, numbers = pd.factorize(
+                column.values.astype(column.values.dtype.type, copy=False)
+            )
+            column = Column("category", codes, numbers.tolist())
+        if self.kind == column.kind == "category":
+            lookup = [self._codes.get(level, UNSEEN) for level in column.levels]
+            if max(lookup, default=0) == UNSEEN:
+                self._check_comparable(column)
+            return Encoded(column.values, np.array([*lookup, np.nan]))
+        if column.all_missing():
+            return Encoded(np.broadcast_to(np.nan, len(column.values)))
+        if self.kind == column.kind:
+            if self.zoned and not column.zoned:
+                message = f"Column {self.name!r} of X had a time zone in training and now has none."
+                warnings.warn(f"{message} Its dates are read as UTC.", UserWarning, stacklevel=2)
+            return Encoded(column.values)
+        if self.kind == "number" and column.kind == "category" and _example_text(column) is None:
+            lookup = [0 if isinstance(level, str) else level for level in column.levels]  # type: ignore[misc]
+            return Encoded(column.values, np.array([*lookup, np.nan]))
+        raise self._mismatch(column)
+
+    def _check_comparable(self, column: Column) -> None:
+        """Text never equals a number, so every row would pass silently as a level never seen."""
+        was_text = {isinstance(level, str) for level in self.levels}
+        is_text = {isinstance(level, str) for level in column.levels}
+        if was_text and not was_text & is_text and not column.all_missing():
+            raise self._mismatch(column)
+
+    def _mismatch(self, column: Column) -> ValueError:
+        before = CONTENTS.get(self.kind, "levels")
+        if self.levels:
+            before += f" such as {self.levels[0]!r}"
+        if column.kind != "category":
+            now = CONTENTS[column.kind]
+        elif (text := _example_text(column)) is not None:
+            now = f"text such as {text!r}"
+        else:
+            now = f"values such as {column.levels[column.values.max()]!r}"
+        return ValueError(f"Column {self.name!r} of X held {before} in training, but now {now}.")
+
+
+def _example_text(column: Column) -> str | None:
+    levels = (column.levels[code] for code in pd.unique(column.values) if code >= 0)
+    return next((level for level in levels if isinstance(level, str)), None)
 
 
 @dataclass(frozen=True)
 class Schema:
+    """The features. If ``named``, a frame's columns are found by name; otherwise by position."""
+
     features: tuple[Feature, ...]
     named: bool
 
-    def encode(self, X: Any) -> Table:
-        if not self.named:
-            return Table(np.asarray(X))
-        columns = []
-        for feature in self.features:
-            column = X[feature.name]
-            if feature.kind == "category":
-                codes = pd.Index(feature.levels).get_indexer(column)
-                column = np.where(column.isna(), np.nan, codes)
-            columns.append(np.asarray(column, dtype=float))
-        return Table(np.array(columns).T)
+    @cached_property
+    def _all_numbers(self) -> bool:
+        return all(feature.kind == "number" for feature in self.features)
+
+    @cached_property
+    def _names(self) -> list[str]:
+        return [feature.name for feature in self.features]
+
+    def encode(
+        self,
+        X: Any,
+        used: Collection[int] | None = None,
+        *,
+        owner: str = "the model",
+        allow_empty: bool = False,
+    ) -> Table:
+        """X in this schema's terms. Errors call the estimator ``owner``.
+
+        Every column must be there, but any not in ``used`` is read only if it is asked for.
+        """
+        if (
+            type(X) is np.ndarray
+            and self._all_numbers
+            and X.shape[1:] == (len(self.features),)
+            and X.dtype.kind == "f"
+            and len(X)
+        ):
+            return MatrixTable(X)  # the short way, for serving one row
+        container = open_container(X, allow_empty)
+        positions = self._positions(container, owner)
+        in_place = isinstance(positions, range) and self._all_numbers
+        if in_place and (table := container.numbers()) is not None:
+            return table
+        columns = _LazyColumns(self.features, container, positions)
+        for j in range(len(self.features)) if used is None else used:
+            columns[j]
+        return ColumnTable(columns, len(self.features), range(container.shape[0]))
+
+    def _positions(self, container: Container, owner: str) -> Sequence[int]:
+        if self.named and container.names not in (None, self._names):
+            found = {name: position for position, name in enumerate(container.names or ())}
+            if absent := [name for name in self._names if name not in found]:
+                more = f" and {len(absent) - 10} more" if len(absent) > 10 else ""
+                raise ValueError(f"X is missing columns seen in training: {absent[:10]}{more}.")
+            return [found[name] for name in self._names]
+        if container.shape[1] != len(self.features):
+            raise ValueError(
+                f"X has {container.shape[1]} features, but {owner} is expecting "
+                f"{len(self.features)} features as input."
+            )
+        return range(len(self.features))
+
+
+class _LazyColumns(dict[int, Encoded]):
+    """Columns by feature number, each encoded when first wanted."""
+
+    def __init__(
+        self, features: Sequence[Feature], container: Container, positions: Sequence[int]
+    ) -> None:
+        self.features, self.container, self.positions = features, container, positions
+
+    def __missing__(self, j: int) -> Encoded:
+        feature = self.features[j]
+        self[j] = feature.encode(self.container.column(self.positions[j], feature.name))
+        return self[j]
+
+
+def summarise(X: Any, keep: np.ndarray | None = None) -> Summary:
+    """The summary of one piece of a table, perhaps empty, for ``merge_summaries``."""
+    return _summarise(open_container(X, allow_empty=True), keep)[0]
+
+
+def schema_from_summary(summary: Summary) -> Schema:
+    """The schema of the whole table. Any warnings about its columns come from here."""
+    features = [
+        Feature(name, "category", choose_levels(column, name))
+        if column.kind == "category"
+        else Feature(name, column.kind or "number", zoned=column.zoned)
+        for name, column in zip(summary.names, summary.columns, strict=True)
+    ]
+    return Schema(tuple(features), summary.named)
 
 
 def read_training_table(X: Any, keep: np.ndarray | None = None) -> tuple[Schema, Table]:
     """The schema of the rows where ``keep`` is true, and all rows of X encoded by it."""
-    if not isinstance(X, pd.DataFrame):
-        schema = Schema(tuple(Feature(f"x{j}") for j in range(np.shape(X)[1])), False)
-    else:
-        features = [
-            Feature(name)
-            if pd.api.types.is_numeric_dtype(column)
-            else Feature(name, "category", tuple(sorted(column.dropna().unique())))
-            for name, column in X.items()
-        ]
-        schema = Schema(tuple(features), True)
-    return schema, schema.encode(X)
+    container = open_container(X)
+    summary, contents = _summarise(container, keep)
+    schema = schema_from_summary(summary)
+    if isinstance(contents, Table):
+        return schema, contents
+    columns = dict(enumerate(map(Feature.encode, schema.features, contents)))
+    return schema, ColumnTable(columns, len(columns), range(container.shape[0]))
+
+
+def _summarise(
+    container: Container, keep: np.ndarray | None
+) -> tuple[Summary, Table | list[Column]]:
+    """The summary, and what was read to make it."""
+    n_rows = container.shape[0]
+    if keep is not None and len(keep) != n_rows:
+        raise ValueError(
+            f"Found inconsistent numbers of samples: X has {n_rows} rows, but y or sample_weight "
+            f"has {len(keep)}."
+        )
+    names, named = column_names(container), container.names is not None
+    if n_rows and (table := container.numbers()) is not None:
+        summaries = [ColumnSummary("number")] * len(names)
+        # A file reader takes a text column with no value in this piece for one of floats.
+        for j in np.flatnonzero(np.isnan(table.take(slice(1)).columns(range(len(names))))):
+            summaries[j] = summarise_column(Column("number", table.column(int(j))), None)
+        return Summary(names, named, tuple(summaries)), table
+    columns = [container.column(j, name) for j, name in enumerate(names)]
+    return Summary(names, named, tuple(summarise_column(c, keep) for c in columns)), columns

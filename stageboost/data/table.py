@@ -1,26 +1,128 @@
-"""Encoded columns: floats, NaN for missing, level numbers for categories."""
+"""Encoded columns: floats, NaN for missing, level numbers for categories.
 
-from collections.abc import Sequence
+A table holds the caller's data as it came, and converts only the rows and columns asked for.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
+#: Values in one block of a transposing copy, few enough to stay in the cache.
+BLOCK_VALUES = 1 << 15
 
-class Table:
-    """A read-only view of a matrix that hands out float columns."""
+Rows = np.ndarray | slice
 
-    def __init__(self, matrix: np.ndarray, rows: np.ndarray | slice = slice(None)) -> None:
-        self._matrix = matrix
-        self._rows = np.arange(len(matrix))[rows]
-        self.n_rows, self.n_features = len(self._rows), matrix.shape[1]
 
+class Table(ABC):
+    """A read-only view that hands out float columns."""
+
+    n_rows: int
+    n_features: int
+
+    @abstractmethod
     def columns(self, features: Sequence[int]) -> np.ndarray:
         """A new writable C-ordered float64 array, one row for each feature."""
-        picked = self._matrix[np.ix_(self._rows, np.asarray(features, dtype=np.intp))]
-        return np.array(picked.T, dtype=float, order="C")
+
+    @abstractmethod
+    def take(self, rows: Rows) -> "Table":
+        """These rows (positions, a mask or a slice), without a dense copy of the data."""
 
     def column(self, feature: int) -> np.ndarray:
         return self.columns([feature])[0]
 
-    def take(self, rows: np.ndarray | slice) -> "Table":
-        """These rows, without a copy of the data."""
-        return Table(self._matrix, self._rows[rows])
+
+class MatrixTable(Table):
+    """A two-dimensional array of any real type and layout."""
+
+    def __init__(self, matrix: np.ndarray, rows: np.ndarray | None = None) -> None:
+        self._matrix, self._rows = matrix, rows
+        self.n_rows = len(matrix if rows is None else rows)
+        self.n_features = matrix.shape[1]
+
+    def columns(self, features: Sequence[int]) -> np.ndarray:
+        matrix, rows = self._matrix, self._rows
+        picked = np.asarray(features, dtype=np.intp)
+        if rows is None and self.n_rows == 1:
+            return matrix[0][picked].astype(float, copy=False).reshape(len(picked), 1)
+        out = np.empty((len(picked), self.n_rows))
+        if self.n_rows > 1000 and (len(picked) < 3 or matrix.flags.f_contiguous):
+            for target, feature in zip(out, picked, strict=True):
+                target[:] = matrix[:, feature] if rows is None else matrix[:, feature][rows]
+            return out
+        # Copying whole rows is quicker than picking single values, unless few are wanted.
+        whole_rows = 8 * len(picked) >= self.n_features
+        length = max(16, BLOCK_VALUES // (self.n_features if whole_rows else len(picked) + 1))
+        for start in range(0, self.n_rows, length):
+            block = slice(start, start + length)
+            if rows is None:
+                out[:, block] = matrix[block].T[picked]
+            elif whole_rows:
+                out[:, block] = matrix[rows[block]].T[picked]
+            else:
+                out[:, block] = matrix[rows[block], picked[:, None]]
+        return out
+
+    def take(self, rows: Rows) -> Table:
+        if self._rows is not None:
+            return MatrixTable(self._matrix, self._rows[rows])
+        if isinstance(rows, slice):
+            return MatrixTable(self._matrix[rows])
+        return MatrixTable(self._matrix, _positions(rows))
+
+
+class SparseTable(Table):
+    """A SciPy array in compressed-column form. What it leaves out is zero, not missing."""
+
+    def __init__(self, matrix: Any) -> None:
+        self._matrix = matrix
+        self.n_rows, self.n_features = matrix.shape
+
+    def columns(self, features: Sequence[int]) -> np.ndarray:
+        picked = self._matrix[:, np.asarray(features, dtype=np.intp)]
+        return picked.T.astype(float).toarray(order="C")
+
+    def take(self, rows: Rows) -> Table:
+        return SparseTable(self._matrix[rows if isinstance(rows, slice) else _positions(rows), :])
+
+
+class Encoded(NamedTuple):
+    """One column: its values or, with ``lookup``, each value's position there."""
+
+    values: np.ndarray
+    lookup: np.ndarray | None = None
+
+
+class ColumnTable(Table):
+    """Separate columns, each of its own type."""
+
+    def __init__(
+        self, columns: Mapping[int, Encoded], n_features: int, rows: range | np.ndarray
+    ) -> None:
+        self._columns, self._rows = columns, rows
+        self.n_rows, self.n_features = len(rows), n_features
+
+    def columns(self, features: Sequence[int]) -> np.ndarray:
+        rows = self._rows
+        index = slice(rows.start, rows.stop) if isinstance(rows, range) else rows
+        out = np.empty((len(features), self.n_rows))
+        for target, feature in zip(out, features, strict=True):
+            values, lookup = self._columns[feature]
+            if lookup is None:
+                target[:] = values[index]
+            else:
+                lookup.take(values[index], out=target, mode="wrap")  # -1, missing, is the last
+        return out
+
+    def take(self, rows: Rows) -> Table:
+        present = self._rows
+        if isinstance(present, range) and not (isinstance(rows, slice) and rows.step in (None, 1)):
+            present = np.arange(present.start, present.stop)
+        chosen = present[rows if isinstance(rows, slice) else _positions(rows)]  # type: ignore[index]
+        return ColumnTable(self._columns, self.n_features, chosen)
+
+
+def _positions(rows: np.ndarray) -> np.ndarray:
+    rows = np.asarray(rows)
+    return np.flatnonzero(rows) if rows.dtype == bool else rows.astype(np.intp, copy=False)

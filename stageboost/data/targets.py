@@ -1,0 +1,149 @@
+"""Checks on what comes with X, one value a row: targets, labels, weights and offsets."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn.exceptions import DataConversionWarning
+
+
+def check_weights(sample_weight: Any, n_rows: int, name: str = "sample_weight") -> np.ndarray:
+    """A new array of one finite weight a row, none negative and not all zero."""
+    if sample_weight is None:
+        return np.ones(n_rows)
+    array = _as_array(sample_weight, name)
+    if array.ndim == 0:
+        array = np.full(n_rows, array)
+    if array.ndim != 1:
+        raise ValueError(f"{name} must be one-dimensional, but has shape {array.shape}.")
+    _check_length(array, n_rows, name)
+    weights = _finite_floats(array, name)
+    if (weights < 0).any():
+        row = int(np.argmax(weights < 0))
+        raise ValueError(f"{name} must not be negative, but holds {weights[row]} in row {row}.")
+    if not weights.any():
+        raise ValueError(f"{name} is all zero: at least one weight must be above zero.")
+    return weights
+
+
+def check_offset(
+    offset: Any, n_rows: int, n_outputs: int, name: str = "offset"
+) -> np.ndarray | None:
+    """A new array of shape (rows, outputs), or None if there is no offset."""
+    if offset is None:
+        return None
+    array = _as_array(offset, name)
+    if n_outputs == 1 and array.ndim < 2:
+        array = np.full((n_rows, 1), array) if array.ndim == 0 else array[:, None]
+    if array.shape[1:] != (n_outputs,):
+        wanted = f"({n_rows},)" if n_outputs == 1 else f"({n_rows}, {n_outputs}), a column a class"
+        raise ValueError(f"{name} must have shape {wanted}; got {array.shape}.")
+    _check_length(array, n_rows, name)
+    return _finite_floats(array, name)
+
+
+def check_numeric_target(y: Any, n_rows: int, name: str = "y") -> np.ndarray:
+    """A new array of one finite float a row."""
+    return _finite_floats(_one_column(y, n_rows, name), name)
+
+
+def check_labels(y: Any, n_rows: int, name: str = "y") -> np.ndarray:
+    """One class label a row: all text, all booleans or all whole numbers."""
+    labels = _one_column(y, n_rows, name)
+    _check_present(labels, name)
+    if labels.dtype == object:
+        contents = pd.api.types.infer_dtype(labels, skipna=False)
+        if contents in ("boolean", "integer", "floating", "mixed-integer-float"):
+            labels = np.array(labels.tolist())
+        elif contents != "string":
+            types = sorted({type(label).__name__ for label in labels})
+            raise ValueError(
+                f"Unknown label type: {name} holds {' and '.join(types)}. Labels must be all "
+                "text, all booleans or all whole numbers."
+            )
+    if labels.dtype.kind not in "biufUOT":
+        raise ValueError(
+            f"Unknown label type: {name} has dtype {labels.dtype}. Labels must be text, booleans "
+            "or whole numbers."
+        )
+    if labels.dtype.kind == "f":
+        fractional = _finite_floats(labels, name) % 1 != 0
+        if fractional.any():
+            raise ValueError(
+                f"Unknown label type: continuous. {name} holds {labels[fractional][0]}, but a "
+                "classifier needs classes. Use a regressor for a continuous target."
+            )
+    return labels
+
+
+def _as_array(values: Any, name: str) -> np.ndarray:
+    if sparse.issparse(values):
+        raise TypeError(f"{name} must be dense, but is sparse: pass {name}.toarray().")
+    if np.ma.is_masked(values):
+        raise ValueError(f"{name} contains masked (missing) values.")
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise ValueError(f"{name} must be an array, but its rows differ in length.") from None
+    if array.dtype.kind == "c":
+        raise ValueError(f"Complex data not supported: {name} is complex.")
+    if array.dtype.kind == "U" and isinstance(values, list | tuple):
+        objects = np.array(values, dtype=object)  # NumPy would turn a NaN among text into "nan"
+        if pd.api.types.infer_dtype(objects.ravel(), skipna=False) != "string":
+            return objects
+    return array
+
+
+def _one_column(y: Any, n_rows: int, name: str) -> np.ndarray:
+    # scikit-learn's checks look for the wording of these messages.
+    if y is None:
+        raise ValueError(f"Fitting requires {name} to be passed, but the target {name} is None.")
+    array = _as_array(y, name)
+    if array.shape[1:] == (1,):
+        warnings.warn(
+            "A column-vector y was passed when a 1d array was expected. Please change the shape "
+            f"of {name} to (n_samples,), for example using ravel().",
+            DataConversionWarning,
+            stacklevel=3,
+        )
+        array = array[:, 0]
+    if array.ndim != 1:
+        raise ValueError(f"{name} should be a 1d array, got an array of shape {array.shape}.")
+    _check_length(array, n_rows, name)
+    return array
+
+
+def _check_length(array: np.ndarray, n_rows: int, name: str) -> None:
+    if len(array) != n_rows:
+        raise ValueError(
+            f"Found inconsistent numbers of samples: {name} has length {len(array)}, but there "
+            f"are {n_rows} rows in X."
+        )
+
+
+def _check_present(array: np.ndarray, name: str) -> None:
+    missing = pd.isna(array)
+    if missing.any():
+        raise ValueError(
+            f"{name} contains NaN or a missing value, in row {missing.nonzero()[0][0]}."
+        )
+
+
+def _finite_floats(array: np.ndarray, name: str) -> np.ndarray:
+    _check_present(array, name)
+    if array.dtype.kind in "Mm":
+        raise ValueError(f"{name} must hold numbers, not dates or durations: pick a unit first.")
+    if array.dtype.kind not in "biuf":
+        text = next((value for value in array.flat if isinstance(value, str | bytes)), None)
+        if text is not None:
+            raise ValueError(f"{name} must hold numbers, but holds text such as {str(text)!r}.")
+    try:
+        floats = np.array(array, dtype=float, order="C")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise ValueError(f"{name} must hold numbers: {error}.") from None
+    infinite = np.isinf(floats)
+    if infinite.any():
+        raise ValueError(f"{name} contains infinity, in row {infinite.nonzero()[0][0]}.")
+    return floats
