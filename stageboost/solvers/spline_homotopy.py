@@ -1,0 +1,216 @@
+"""Rosset and Zhu's Algorithm 1: the L1 path of a quadratic-spline loss."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..losses.base import margin_sign
+from ..losses.piecewise import PiecewiseQuadratic
+from .active_set import DEPENDENT, ActiveSet
+from .design import Rows, Units, alpha_scale, unit_columns
+from .path import Path
+from .problem import Problem
+from .ties import TieBreaker
+
+# In units of the first gradient. The path is never re-solved, so this leaves room for drift.
+_NOISE = 1e-12
+# Below this distance from the span, on the rows with curvature, a column makes the path jump.
+_SINGULAR = 1e-11
+_UPDATES_BEFORE_REFACTORING = 500
+
+
+def follow_spline_loss(problem: Problem, loss: PiecewiseQuadratic, alpha_min: float) -> Path:
+    homotopy = _Homotopy(problem, loss)
+    last = alpha_min / homotopy.units.alpha_scale
+    rows, n_features = Rows(), problem.X.shape[1]
+    ties = TieBreaker(patience=1000 + 100 * sum(problem.X.shape))
+
+    def record() -> None:
+        rows.add(homotopy.alpha, homotopy.coef[:n_features], homotopy.coef[n_features])
+
+    record()
+    while homotopy.alpha > last:
+        ties.visit(homotopy.piece, homotopy.signs)
+        before = homotopy.alpha
+        if homotopy.advance(homotopy.direction(), last, ties):
+            if homotopy.alpha < before:
+                ties.progress()
+            if rows.alphas[-2:] == [homotopy.alpha] * 2:
+                rows.pop()  # only the two ends of a jump matter
+            record()
+    return homotopy.units.path_down_to(alpha_min, rows)
+
+
+class _Direction(NamedTuple):
+    """A move of the coefficients ``members``: the whole way to alpha 0, or a ray if ``jump``."""
+
+    members: np.ndarray
+    move: np.ndarray
+    jump: bool
+
+
+class _Homotopy:
+    """The solution at one alpha, with the piece of the loss that each row is in.
+
+    The last column is the intercept's, with no penalty. A column in the model is either in the
+    factorisation of the Hessian or ``waiting``, because it would make the Hessian singular.
+    """
+
+    def __init__(self, problem: Problem, loss: PiecewiseQuadratic) -> None:
+        y, self.weight = problem.y, problem.weight
+        origin = 0.0
+        if problem.fit_intercept and not loss.margin:
+            origin = float(np.quantile(y, 0.5, weights=self.weight, method="inverted_cdf"))
+            y = y - origin
+        constant = loss.best_constant(y, self.weight) if problem.fit_intercept else 0.0
+        raw = np.full(len(y), constant)
+        gradient = loss.gradient(y, raw)
+        peak = np.abs(gradient).max()
+        gradient_scale = peak * np.sqrt(self.weight @ (gradient / peak) ** 2) if peak else 1.0
+
+        # Scores are scaled so that the largest curvature is one.
+        knots, pieces = loss.spline()
+        steepest = pieces[:, 0].max() or 0.5
+        score_scale = gradient_scale / (2 * steepest)
+        self.edges = np.concatenate([[-np.inf], knots / score_scale, [np.inf]])
+        self.piece_curvature = pieces[:, 0] / steepest
+        self.r = loss.argument(y, raw)[0] / score_scale
+        self.r_per_score = margin_sign(y) if loss.margin else np.full(len(y), -1.0)
+        self.piece = np.searchsorted(self.edges[1:-1], self.r).astype(np.int32)
+        self.curvature = self.weight * self.piece_curvature[self.piece]
+
+        columns, x_mean, x_scale = unit_columns(problem, problem.X)
+        ones = np.full(len(y), float(problem.fit_intercept))
+        self.columns = np.vstack([columns / np.sqrt(self.weight), ones])
+        scale = alpha_scale(x_scale, gradient_scale)
+        self.units = Units(x_mean, x_scale, origin + constant, score_scale, scale)
+        self.penalty = np.append(self.units.penalty, 0.0)
+        self.correlation = self.columns @ (self.weight * gradient / -gradient_scale)
+        self.alpha = float(np.max(np.abs(self.correlation[:-1]) / self.penalty[:-1]))
+
+        self.coef, self.signs = np.zeros((2, len(self.columns)))
+        self.barred = np.zeros(len(self.columns), dtype=bool)
+        self.active = ActiveSet(*self.columns.shape)
+        self.waiting = [len(columns)] if problem.fit_intercept else []
+        self.updates = 0
+
+    def direction(self) -> _Direction:
+        """Newton's direction, or a null direction of the Hessian if a lower alpha gains by it."""
+        root, slope = np.sqrt(self.curvature), self.signs * self.penalty
+        self.waiting = [j for j in self.waiting if not self.active.add(j, root * self.columns[j])]
+        for j in self.waiting.copy():
+            members = np.append(self.active.members, j)
+            move = np.append(-self.active.regress(root * self.columns[j])[0], 1.0)
+            scores = move @ self.columns[members]
+            if self.weight @ scores**2 > DEPENDENT**2:
+                blur = 1e-14 * np.abs(move).sum()
+                if self.active.add(j, root * self.columns[j], max(_SINGULAR, blur)):
+                    self.waiting.remove(j)
+                    continue
+                # The objective is flat along this ray, and just below this alpha it falls in the
+                # direction that raises the norm.
+                gain = self.alpha * (slope[members] @ move)
+                if abs(gain) > _NOISE / 10 + blur * self.alpha:
+                    return _Direction(members, np.sign(gain) * move / np.abs(move).max(), True)
+            if self.coef[j] == 0 and self.penalty[j] > 0:
+                self.waiting.remove(j)
+                self.signs[j], self.barred[j] = 0.0, True
+        members = self.active.members.copy()
+        return _Direction(members, self.active.solve(self.alpha * slope[members]), False)
+
+    def advance(self, direction: _Direction, last: float, ties: TieBreaker) -> bool:
+        """Go to the first event and apply it. Return whether anything moved."""
+        members, move, jump = direction
+        scores = move @ self.columns[members]
+        speed = scores * self.r_per_score
+        fall = np.zeros(len(self.coef)) if jump else self.columns @ (self.curvature * scores)
+        end = self.correlation - fall
+
+        # Events in order: a row meets a knot, a coefficient reaches zero, a column enters.
+        # Each has some slack now, and uses it up at some rate.
+        signs, end_signs = self.signs[members], np.sign(end)
+        bound = self.alpha * self.penalty
+        entry_slack = bound - end_signs * self.correlation
+        row_slack = (self.edges[self.piece + (speed > 0)] - self.r) * np.where(speed > 0, 1, -1)
+        slack = np.concatenate([row_slack, signs * self.coef[members], entry_slack])
+        rate = np.concatenate([np.abs(speed), -signs * move, np.zeros(len(end))])
+        entries = slice(len(slack) - len(end), None)
+        if jump:
+            excess = rate
+            excess[: len(speed)][self.curvature > 0] = 0.0
+            noise = 10 * _SINGULAR
+        else:
+            excess = rate - np.maximum(slack, 0)  # by how much it is overrun at alpha 0
+            excess[entries] = np.abs(end) * ((self.signs == 0) & ~self.barred & (self.penalty > 0))
+            noise = _NOISE + 1e-15 * np.abs(move).sum()
+        room = np.full(len(slack), _NOISE / 100)
+        room[entries] = _NOISE * bound + _NOISE / 1000
+        (possible,) = ((excess > noise) & (slack < np.inf)).nonzero()
+
+        tied = possible[slack[possible] <= room[possible]]
+        event, odds = -1, np.inf
+        if len(tied):
+            event, odds = ties.choose(tied, excess), 0.0
+        elif len(possible):
+            event = int(possible[np.argmin(slack[possible] / excess[possible])])
+            odds = float(slack[event] / excess[event])
+        if odds > 0:
+            step, reached = self._lower_alpha(odds, last) if not jump else (odds, True)
+            if step == np.inf:
+                raise ValueError(
+                    "loss falls for ever on this data, so there is no solution below "
+                    f"alpha={self.alpha * self.units.alpha_scale:.17g}: raise alpha_min."
+                )
+            before = self.coef[members]
+            moved = before + step * move
+            at_zero = (signs != 0) & (signs * moved <= 1e-13 * np.abs(before))
+            self.coef[members] = np.where(at_zero, 0.0, moved)
+            self.r += step * speed
+            self.correlation -= step * fall
+            self.barred[:] = False
+            if not reached:
+                return True
+
+        if event < len(speed):
+            self._cross_knot(event, 1 if speed[event] > 0 else -1)
+        elif event < entries.start:
+            self._drop(int(members[event - len(speed)]))
+        else:
+            j = event - entries.start
+            self.signs[j] = end_signs[j]
+            self.waiting.append(j)
+        return odds > 0
+
+    def _lower_alpha(self, odds: float, last: float) -> tuple[float, bool]:
+        """The share of the way gone, and whether the event came before alpha ``last``."""
+        if self.alpha / (1 + odds) > last:
+            self.alpha /= 1 + odds
+            return odds / (1 + odds), True
+        step, self.alpha = 1 - last / self.alpha, last
+        return step, False
+
+    def _drop(self, j: int) -> None:
+        self.coef[j] = self.signs[j] = 0.0
+        self.barred[:] = False
+        if j in self.waiting:
+            self.waiting.remove(j)
+        else:
+            self.active.remove(int(np.argmax(self.active.members == j)))
+
+    def _cross_knot(self, row: int, way: int) -> None:
+        active, before = self.active, self.curvature[row]
+        self.piece[row] += way
+        self.curvature[row] = after = self.weight[row] * self.piece_curvature[self.piece[row]]
+        self.barred[:] = False
+        self.updates += 1
+        if self.updates % _UPDATES_BEFORE_REFACTORING == 0:
+            self.waiting = [*active.members.tolist(), *self.waiting]
+            active.size = 0
+        if after < before and np.sum(active.basis[: active.size, row] ** 2) > 0.99:
+            # This row may be all that holds up some direction. Without the column that leads that
+            # direction, the rest stay independent.
+            position = int(np.argmax(np.abs(active.solve(self.columns[active.members, row]))))
+            self.waiting.append(int(active.members[position]))
+            active.remove(position)
+        change = (np.sqrt(after) - np.sqrt(before)) * self.columns[active.members, row]
+        active.add_to_row(row, change)
