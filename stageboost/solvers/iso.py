@@ -118,8 +118,8 @@ class _Descent:
                 raise RuntimeError("The descent is cycling: the columns are too ill-conditioned.")
             if self.screen is None:
                 break
-            floor = alpha * max(0.9 * next_share, 0.7)
-            near, excess = self.screen.near(self.residual, self.signs, alpha, floor)
+            lead = alpha * min(1 - 0.95 * next_share, 0.3)
+            near, excess = self.screen.near(self.residual, self.signs, alpha, lead)
             # Candidates only grow at one level, so this ends even if a column is refused.
             wider = np.union1d(self.candidates, near) if excess > NOISE else self.candidates
             if len(wider) == len(self.candidates):

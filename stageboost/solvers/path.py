@@ -46,7 +46,7 @@ class Path:
         self.interpolation = interpolation
         self.n_features: int = coefs.shape[1] if n_features is None else n_features
         self.span = span or (float(self.alphas[-1]), np.inf)
-        self._stored = coefs  # dense, or sparse by rows: a wide path is nearly all zeros
+        self._stored = coefs  # dense, or CSR: a wide path is nearly all zeros
         self._coefs: np.ndarray | None = None
 
     @property
@@ -60,9 +60,14 @@ class Path:
 
     def row(self, index: int) -> np.ndarray:
         """A copy of ``coefs[index]``, without building ``coefs``."""
-        if sparse.issparse(self._stored):
-            return self._stored[[index]].toarray()[0]
-        return self._stored[index].copy()
+        stored = self._stored
+        if not sparse.issparse(stored):
+            return stored[index].copy()
+        index = range(len(self))[index]
+        entries = slice(*stored.indptr[index : index + 2])  # SciPy's indexing is far slower
+        coef = np.zeros(self.n_features)
+        coef[stored.indices[entries]] = stored.data[entries]
+        return coef
 
     def coef_at(self, alpha: float) -> np.ndarray:
         """The coefficients at ``alpha``."""

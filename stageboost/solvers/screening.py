@@ -30,15 +30,15 @@ class Screen:
         self._found = np.empty(len(columns), dtype=np.intp)
 
     def near(
-        self, residual: np.ndarray, signs: np.ndarray, alpha: float, floor: float
+        self, residual: np.ndarray, signs: np.ndarray, alpha: float, lead: float
     ) -> tuple[np.ndarray, float]:
-        """Columns likely to pass ``floor``, and the largest inactive excess over ``alpha``.
+        """The columns that pass ``alpha`` or soon may, and the largest inactive excess over it.
 
-        Every column that passes ``alpha`` is among them.
+        ``lead`` says how soon: it is the margin given to a column that shares nothing.
         """
         n_doubtful, shared_part, length = _in_doubt(
             residual, self.shared, self.reference, self.along_shared, self.along_reference,
-            self.outside, self.penalty, alpha, floor, self._rest, self._margins, self._found,
+            self.outside, self.penalty, alpha, lead, self._rest, self._margins, self._found,
         )  # fmt: skip
         # Scattered reads cost more than a sweep, and a sweep makes the next bounds tight again.
         if n_doubtful > len(self.columns) // 8:
@@ -46,11 +46,12 @@ class Screen:
             np.dot(self.columns, self.reference, out=self.along_reference)
             n_doubtful, _, _ = _in_doubt(
                 residual, self.shared, self.reference, self.along_shared, self.along_reference,
-                self.outside, self.penalty, alpha, floor, self._rest, self._margins, self._found,
+                self.outside, self.penalty, alpha, lead, self._rest, self._margins, self._found,
             )  # fmt: skip
         count, excess = _keep_near(
-            self.columns, self.penalty, residual, signs, alpha, floor, self._found, n_doubtful
-        )
+            self.columns, self.penalty, self.outside, residual, signs, alpha, lead, self._found,
+            n_doubtful,
+        )  # fmt: skip
         return self._found[:count].copy(), excess
 
 
@@ -64,7 +65,7 @@ def _in_doubt(
     outside: np.ndarray,
     penalty: np.ndarray,
     alpha: float,
-    floor: float,
+    lead: float,
     rest: np.ndarray,
     margins: np.ndarray,
     found: np.ndarray,
@@ -84,8 +85,8 @@ def _in_doubt(
     unknown, drift = np.sqrt(unknown), abs(drift)
     for j in range(len(margins)):
         estimate = abs(a * along_shared[j] + b * along_reference[j])
-        allowed = min(alpha * penalty[j] - unknown * outside[j] - drift, floor * penalty[j])
-        margins[j] = estimate - allowed
+        doubt = max(unknown, lead * penalty[j]) * outside[j] + drift
+        margins[j] = estimate + doubt - alpha * penalty[j]
     count = 0
     for j in range(len(margins)):
         found[count] = j
@@ -97,10 +98,11 @@ def _in_doubt(
 def _keep_near(
     columns: np.ndarray,
     penalty: np.ndarray,
+    outside: np.ndarray,
     residual: np.ndarray,
     signs: np.ndarray,
     alpha: float,
-    floor: float,
+    lead: float,
     found: np.ndarray,
     n_doubtful: int,
 ) -> tuple[int, float]:
@@ -111,7 +113,7 @@ def _keep_near(
         for i in range(len(residual)):
             correlation += columns[j, i] * residual[i]
         found[count] = j
-        count += abs(correlation) > floor * penalty[j]
+        count += abs(correlation) > (alpha - lead * outside[j]) * penalty[j]
         if signs[j] == 0:
             excess = max(excess, abs(correlation) - alpha * penalty[j])
     return count, excess

@@ -96,6 +96,8 @@ class _Homotopy:
 
     def direction(self) -> _Direction:
         """Newton's direction, or a null direction of the Hessian if a lower alpha gains by it."""
+        if np.abs(self.correlation).max() <= _NOISE:  # optimal already for every lower alpha
+            return _Direction(np.zeros(1, dtype=np.intp), np.zeros(1), False)
         root, slope = np.sqrt(self.curvature), self.signs * self.penalty
         self.waiting = [j for j in self.waiting if not self.active.add(j, root * self.columns[j])]
         for j in self.waiting.copy():
@@ -109,8 +111,8 @@ class _Homotopy:
                     continue
                 # The objective is flat along this ray, and just below this alpha it falls in the
                 # direction that raises the norm.
-                gain = self.alpha * (slope[members] @ move)
-                if abs(gain) > _NOISE / 10 + blur * self.alpha:
+                gain = slope[members] @ move
+                if abs(gain) > blur * np.abs(slope[members]).max():
                     return _Direction(members, np.sign(gain) * move / np.abs(move).max(), True)
             if self.coef[j] == 0 and self.penalty[j] > 0:
                 self.waiting.remove(j)
@@ -125,43 +127,14 @@ class _Homotopy:
         speed = scores * self.r_per_score
         fall = np.zeros(len(self.coef)) if jump else self.columns @ (self.curvature * scores)
         end = self.correlation - fall
-
-        # Events in order: a row meets a knot, a coefficient reaches zero, a column enters.
-        # Each has some slack now, and uses it up at some rate.
-        signs, end_signs = self.signs[members], np.sign(end)
-        bound = self.alpha * self.penalty
-        entry_slack = bound - end_signs * self.correlation
-        row_slack = (self.edges[self.piece + (speed > 0)] - self.r) * np.where(speed > 0, 1, -1)
-        slack = np.concatenate([row_slack, signs * self.coef[members], entry_slack])
-        rate = np.concatenate([np.abs(speed), -signs * move, np.zeros(len(end))])
-        entries = slice(len(slack) - len(end), None)
-        if jump:
-            excess = rate
-            excess[: len(speed)][self.curvature > 0] = 0.0
-            noise = 10 * _SINGULAR
-        else:
-            excess = rate - np.maximum(slack, 0)  # by how much it is overrun at alpha 0
-            excess[entries] = np.abs(end) * ((self.signs == 0) & ~self.barred & (self.penalty > 0))
-            noise = _NOISE + 1e-15 * np.abs(move).sum()
-        room = np.full(len(slack), _NOISE / 100)
-        room[entries] = _NOISE * bound + _NOISE / 1000
-        (possible,) = ((excess > noise) & (slack < np.inf)).nonzero()
-
-        tied = possible[slack[possible] <= room[possible]]
-        event, odds = -1, np.inf
-        if len(tied):
-            event, odds = ties.choose(tied, excess), 0.0
-        elif len(possible):
-            event = int(possible[np.argmin(slack[possible] / excess[possible])])
-            odds = float(slack[event] / excess[event])
+        event, odds = self._first_event(direction, speed, end, ties)
+        if jump and event < 0:
+            self._check_bounded()
+            self.alpha = last
+            return True
         if odds > 0:
-            step, reached = self._lower_alpha(odds, last) if not jump else (odds, True)
-            if step == np.inf:
-                raise ValueError(
-                    "loss falls for ever on this data, so there is no solution below "
-                    f"alpha={self.alpha * self.units.alpha_scale:.17g}: raise alpha_min."
-                )
-            before = self.coef[members]
+            step, reached = (odds, True) if jump else self._lower_alpha(odds, last)
+            before, signs = self.coef[members], self.signs[members]
             moved = before + step * move
             at_zero = (signs != 0) & (signs * moved <= 1e-13 * np.abs(before))
             self.coef[members] = np.where(at_zero, 0.0, moved)
@@ -173,13 +146,58 @@ class _Homotopy:
 
         if event < len(speed):
             self._cross_knot(event, 1 if speed[event] > 0 else -1)
-        elif event < entries.start:
-            self._drop(int(members[event - len(speed)]))
+        elif (position := event - len(speed)) < len(members):
+            self._drop(int(members[position]))
         else:
-            j = event - entries.start
-            self.signs[j] = end_signs[j]
+            j = position - len(members)
+            self.signs[j] = np.sign(end[j])
             self.waiting.append(j)
         return odds > 0
+
+    def _first_event(
+        self, direction: _Direction, speed: np.ndarray, end: np.ndarray, ties: TieBreaker
+    ) -> tuple[int, float]:
+        """The first event, or -1, and its odds: the way before it over the way after it.
+
+        Events count the rows (one meets a knot), the members (one reaches zero), then all columns
+        (one enters). On a jump the odds are the length of the step.
+        """
+        members, move, jump = direction
+        signs, bound = self.signs[members], self.alpha * self.penalty
+        to_knot = (self.edges[self.piece + (speed > 0)] - self.r) * np.where(speed > 0, 1, -1)
+        to_bound = bound - np.sign(end) * self.correlation
+        slack = np.concatenate([to_knot, signs * self.coef[members], to_bound])
+        rate = np.concatenate([np.abs(speed), -signs * move, np.zeros(len(end))])
+        entries = slice(len(slack) - len(end), None)
+        if jump:
+            excess = rate
+            excess[: len(speed)][self.curvature > 0] = 0.0
+            noise = np.full(len(slack), 10 * _SINGULAR)
+        else:
+            excess = rate - np.maximum(slack, 0)  # by how much the slack is overrun at alpha 0
+            excess[entries] = np.abs(end) * ((self.signs == 0) & ~self.barred & (self.penalty > 0))
+            noise = np.full(len(slack), _NOISE + 1e-15 * np.abs(move).sum())
+            # On separable data all rows with curvature meet their knot at alpha 0, give or take
+            # the rounding of their scores.
+            noise[: entries.start] += 1e-14 * np.abs(self.coef).sum()
+        (possible,) = ((excess > noise) & (slack < np.inf)).nonzero()
+        if not len(possible):
+            return -1, np.inf
+        room = np.full(len(slack), _NOISE / 100)
+        room[entries] = _NOISE * bound + _NOISE / 1000
+        tied = possible[slack[possible] <= room[possible]]
+        if len(tied):
+            return ties.choose(tied, excess), 0.0
+        event = int(possible[np.argmin(slack[possible] / excess[possible])])
+        return event, float(slack[event] / excess[event])
+
+    def _check_bounded(self) -> None:
+        """A jump without end means a loss without a floor, unless the gradient is only rounding."""
+        if np.abs(self.correlation).max() > _NOISE + 1e-15 * np.abs(self.coef).sum():
+            raise ValueError(
+                "loss falls for ever on this data, so there is no solution below "
+                f"alpha={self.alpha * self.units.alpha_scale:.17g}: raise alpha_min."
+            )
 
     def _lower_alpha(self, odds: float, last: float) -> tuple[float, bool]:
         """The share of the way gone, and whether the event came before alpha ``last``."""

@@ -1,0 +1,123 @@
+"""Time the Lasso solvers against scikit-learn and celer: ``python -m benchmarks.solvers``.
+
+The cells are the speed trials of Friedman et al. (2007). Every solver gets the same centred data
+and one thread. The exit status is 1 if a speed or optimality target is missed.
+"""
+
+import argparse
+import sys
+import time
+import warnings
+from itertools import product
+
+import numpy as np
+from scipy.stats import gmean
+from sklearn import linear_model
+from sklearn.exceptions import ConvergenceWarning
+from threadpoolctl import threadpool_limits
+
+from stageboost.solvers import iso_lambda_path, lars_path, optimality_violation
+
+SHAPES = [(100, 1000), (100, 5000), (100, 20000), (1000, 100), (5000, 100)]
+CORRELATIONS = [0, 0.5, 0.95]
+OURS = ["iso_lambda_path", "lars_path"]
+TARGETS = {"sklearn lars_path": 3, "sklearn lasso_path": 5, "celer": 5}
+
+
+def speed_trial(n, p, correlation, seed=0):
+    """Centred X and y, and 100 falling alphas."""
+    rng = np.random.default_rng(seed)
+    X = np.sqrt(1 - correlation) * rng.normal(size=(n, p))
+    X += np.sqrt(correlation) * rng.normal(size=(n, 1))
+    j = np.arange(1, p + 1)
+    signal = X @ ((-1.0) ** j * np.exp(-(j - 1) / 10))
+    y = signal + signal.std() / 3 * rng.normal(size=n)
+    # Column order is what the peers want, so none of them pays for a copy.
+    X, y = np.asfortranarray(X - X.mean(axis=0)), y - y.mean()
+    alphas = np.abs(X.T @ y).max() / n * np.geomspace(1, 1e-3 if n > p else 1e-2, 100)
+    return X, y, alphas
+
+
+def contenders(X, y, alphas):
+    """For each solver, a call that returns its alphas and one row of coefficients for each."""
+    from celer import celer_path
+
+    def ours(path):
+        return path.alphas, path.coefs
+
+    def peer(found_alphas, coefs):
+        return found_alphas, coefs.T
+
+    def sklearn_lars():
+        gram = "auto" if len(X) > X.shape[1] else None  # its quicker setting on each shape
+        return linear_model.lars_path(
+            X, y, Gram=gram, method="lasso", alpha_min=alphas[-1], max_iter=10_000
+        )[::2]
+
+    return {
+        "iso_lambda_path": lambda: ours(iso_lambda_path(X, y, alphas, fit_intercept=False)),
+        "lars_path": lambda: ours(lars_path(X, y, alpha_min=alphas[-1], fit_intercept=False)),
+        "sklearn lars_path": lambda: peer(*sklearn_lars()),
+        "sklearn lasso_path": lambda: peer(*linear_model.lasso_path(X, y, alphas=alphas)[:2]),
+        "celer": lambda: peer(*celer_path(X, y, "lasso", alphas=alphas)[:2]),
+    }
+
+
+def best_time(call, budget=0.3, most=20):
+    """The least seconds over as many runs as fit in ``budget``, and the last result."""
+    times = []
+    while len(times) < most and sum(times) < budget:
+        start = time.perf_counter()
+        result = call()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def measure(n, p, correlation):
+    """Each solver's seconds and worst optimality violation."""
+    X, y, alphas = speed_trial(n, p, correlation)
+    cell = {}
+    for name, call in contenders(X, y, alphas).items():
+        seconds, (found, coefs) = best_time(call)
+        cell[name] = seconds, optimality_violation(X, y, coefs, 0, found, fit_intercept=False)
+    return cell
+
+
+def report(cells):
+    """Print the speed-ups, and return whether every target is met."""
+    met = True
+    for peer, target in TARGETS.items():
+        ratios = [cell[peer][0] / min(cell[name][0] for name in OURS) for cell in cells]
+        print(
+            f"best of ours against {peer}: {gmean(ratios):.1f} times as fast in geometric mean "
+            f"(target {target}), from {min(ratios):.1f} to {max(ratios):.1f}"
+        )
+        met &= gmean(ratios) >= target and min(ratios) >= 1
+    worst = max(cell[name][1] for cell in cells for name in OURS)
+    print(f"our worst violation: {worst:.0e} (target 1e-8)")
+    return met and worst <= 1e-8
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="only the two smallest shapes")
+    shapes = [(100, 1000), (1000, 100)] if parser.parse_args().quick else SHAPES
+    # A peer that stops short shows it in its violation.
+    warnings.simplefilter("ignore", ConvergenceWarning)
+    warm_up = contenders(*speed_trial(20, 400, 0))
+    for call in warm_up.values():
+        call()
+    print("Milliseconds (worst violation)\n")
+    print("| n | p | ρ | " + " | ".join(warm_up) + " |\n" + "|---" * (3 + len(warm_up)) + "|")
+    cells = []
+    with threadpool_limits(1):
+        for (n, p), correlation in product(shapes, CORRELATIONS):
+            cells.append(measure(n, p, correlation))
+            figures = [f"{1000 * time:.1f} ({worst:.0e})" for time, worst in cells[-1].values()]
+            print(f"| {n} | {p} | {correlation} | " + " | ".join(figures) + " |", flush=True)
+    print()
+    return 0 if report(cells) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,288 @@
+"""Sparse linear models that choose alpha on an exact path by cross-validation."""
+
+from collections.abc import Callable
+from functools import partial
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+from joblib import Parallel, delayed
+from numpy.typing import ArrayLike
+from scipy import sparse
+from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin, is_classifier
+from sklearn.model_selection import GroupKFold, check_cv
+from sklearn.utils import Tags, check_random_state
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
+
+from ..losses import Loss, SquaredError
+from ..solvers import Path, exact_path, lars_path, stepwise_path
+from ..solvers.exact import MAX_ERROR, loss_for_problem, resolve_exact_loss
+from ..solvers.lars import METHODS
+from ..solvers.problem import check_count, check_number, check_option, check_problem, check_weights
+
+__all__ = ["PathClassifier", "PathRegressor"]
+
+_CANDIDATES = 200
+Solver = Callable[..., Path]
+Split = tuple[np.ndarray, np.ndarray]
+
+
+class _PathModel(BaseEstimator):
+    """One path for each target vector, and one alpha for them all."""
+
+    alpha: float | str
+    fit_intercept: bool
+    cv: Any
+    n_jobs: int | None
+    random_state: Any
+
+    def _check_data(
+        self, X: Any, y: Any, sample_weight: ArrayLike | None
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        if not (isinstance(self.alpha, str) and self.alpha == "auto"):
+            check_number("alpha, unless 'auto',", self.alpha)
+        X, y = validate_data(
+            self, X, y, accept_sparse="csr", dtype=np.float64, y_numeric=not is_classifier(self)
+        )
+        weight = check_weights(sample_weight, len(y))
+        return X.toarray() if sparse.issparse(X) else X, y, weight
+
+    def _fit_paths(
+        self,
+        solve: Solver,
+        loss: Loss | None,
+        X: np.ndarray,
+        y: np.ndarray,
+        targets: list[np.ndarray],
+        weight: np.ndarray,
+        groups: ArrayLike | None,
+    ) -> list[Path]:
+        """Set ``alpha_``, and return each target's path on all the rows."""
+        solve = partial(solve, fit_intercept=self.fit_intercept)
+        if self.alpha != "auto":
+            self.alpha_ = float(self.alpha)
+            self.cv_alphas_, self.cv_losses_ = np.empty((2, 0))
+            return [solve(X, t, alpha_min=self.alpha_, sample_weight=weight) for t in targets]
+        splits = self._splits(X, y, weight, groups)
+        with Parallel(n_jobs=self.n_jobs) as parallel:
+            paths = parallel(delayed(solve)(X, t, sample_weight=weight) for t in targets)
+            self.cv_alphas_ = alphas = _candidate_alphas(paths)
+            losses = parallel(
+                delayed(_held_out_loss)(solve, loss, X, t, weight, split, alphas)
+                for split in splits
+                for t in targets
+                # A fold that lacks a class is the same constant at every alpha, so has no say.
+                if not is_classifier(self) or np.ptp(t[split[0]]) > 0
+            )
+        held_out = sum(weight[test].sum() for _, test in splits)
+        self.cv_losses_ = sum(losses, np.zeros(len(alphas))) / (held_out or 1.0)
+        # Of alphas that are equal but for rounding, the largest gives the simplest model.
+        good_enough = self.cv_losses_.min() + 1e-12 * np.abs(self.cv_losses_[0])
+        self.alpha_ = float(alphas[np.argmax(self.cv_losses_ <= good_enough)])
+        return paths
+
+    def _splits(
+        self, X: np.ndarray, y: np.ndarray, weight: np.ndarray, groups: ArrayLike | None
+    ) -> list[Split]:
+        """Training and held-out rows, without those of zero weight."""
+        check_consistent_length(y, groups)
+        (rows,) = weight.nonzero()
+        if not isinstance(self.cv, Integral):
+            splitter = check_cv(self.cv, y, classifier=is_classifier(self))
+            number = np.where(weight > 0, np.arange(len(y)), -1)
+            numbered = [(number[a], number[b]) for a, b in splitter.split(X, y, groups)]
+            splits = [(train[train >= 0], test[test >= 0]) for train, test in numbered]
+            splits = [split for split in splits if all(map(len, split))]
+            if not splits:
+                raise ValueError("cv gives no split with rows of positive weight on both sides.")
+            return splits
+        n_folds = check_count("cv", self.cv, least=2)
+        if groups is not None:
+            groups = np.asarray(groups)[rows]
+            if (n_groups := len(np.unique(groups))) < 2:
+                raise ValueError("groups must hold at least two groups of positive weight.")
+            folds = GroupKFold(min(n_folds, n_groups)).split(rows, groups=groups)
+            return [(rows[train], rows[test]) for train, test in folds]
+        if len(rows) == 1:
+            return []
+        # Dealt like cards, class by class: StratifiedKFold refuses classes this may meet.
+        rows = check_random_state(self.random_state).permutation(rows)
+        if is_classifier(self):
+            rows = rows[np.argsort(y[rows], kind="stable")]
+        fold = np.arange(len(rows)) % n_folds
+        return [(rows[fold != k], rows[fold == k]) for k in range(fold.max() + 1)]
+
+    def _check_new(self, X: Any) -> Any:
+        check_is_fitted(self)
+        return validate_data(self, X, accept_sparse="csr", dtype=np.float64, reset=False)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+
+class PathRegressor(RegressorMixin, _PathModel):
+    """A linear model from the exact path of mean loss + alpha·‖coef‖₁.
+
+    Columns keep their scale: put a ``StandardScaler`` in front if their units differ.
+
+    Parameters
+    ----------
+    loss : "squared_error", "huber", "absolute_error", "quantile", "max_error", or a Loss object
+        of quadratic or linear pieces.
+    alpha : a number, or "auto" for the one with the least held-out loss.
+    method : "lasso"; with squared error also "lar", "stagewise" or "stepwise".
+    fit_intercept : whether there is an intercept, which is never penalised.
+    cv : a number of shuffled folds, a scikit-learn splitter, or a list of splits.
+    n_jobs : how many paths are followed at once.
+    random_state : seeds the shuffle.
+
+    Attributes
+    ----------
+    coef_, intercept_, alpha_ : the model.
+    path_ : the path on all rows; it ends at ``alpha`` if that is a number.
+    cv_alphas_, cv_losses_ : the alphas tried and their mean held-out losses.
+    """
+
+    def __init__(
+        self,
+        loss: str | Loss = "squared_error",
+        *,
+        alpha: float | str = "auto",
+        method: str = "lasso",
+        fit_intercept: bool = True,
+        cv: Any = 5,
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+    ) -> None:
+        self.loss = loss
+        self.alpha = alpha
+        self.method = method
+        self.fit_intercept = fit_intercept
+        self.cv = cv
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def fit(
+        self, X: Any, y: Any, sample_weight: ArrayLike | None = None, groups: Any = None
+    ) -> Self:
+        """Fit the model. Rows of one group are held out together."""
+        loss = resolve_exact_loss(self.loss, "regression")
+        check_option("method", self.method, (*METHODS, "stepwise"))
+        if self.method != "lasso" and loss != SquaredError():
+            raise ValueError(f"method={self.method!r} needs loss='squared_error'.")
+        X, y, weight = self._check_data(X, y, sample_weight)
+        y = y.astype(float)
+        # Settled once, so that every fold is fitted and judged by the same loss.
+        loss = loss and loss_for_problem(loss, check_problem(X, y, sample_weight), sample_weight)
+        solve: Solver = partial(exact_path, loss=loss or MAX_ERROR)
+        if self.method != "lasso":
+            solve = (
+                _stepwise if self.method == "stepwise" else partial(lars_path, method=self.method)
+            )
+        (self.path_,) = self._fit_paths(solve, loss, X, y, [y], weight, groups)
+        self.coef_ = self.path_.coef_at(self.alpha_)
+        self.intercept_ = self.path_.intercept_at(self.alpha_)
+        return self
+
+    def predict(self, X: Any) -> np.ndarray:
+        return self._check_new(X) @ self.coef_ + self.intercept_
+
+
+class PathClassifier(ClassifierMixin, _PathModel):
+    """A linear classifier from the exact path of mean loss + alpha·‖coef‖₁.
+
+    With more than two classes each is fitted against the rest, at one shared alpha. These losses
+    give scores, not probabilities. Columns keep their scale.
+
+    Parameters
+    ----------
+    loss : "squared_hinge", "huberized_hinge", "hinge", or a Loss object of quadratic or linear
+        pieces of the margin.
+    alpha, fit_intercept, cv, n_jobs, random_state : as in ``PathRegressor``; folds are stratified.
+
+    Attributes
+    ----------
+    classes_, alpha_ : the labels, and the alpha in use.
+    coef_, intercept_, paths_ : one for two classes, else one for each class.
+    cv_alphas_, cv_losses_ : the alphas tried and their mean held-out losses.
+    """
+
+    def __init__(
+        self,
+        loss: str | Loss = "squared_hinge",
+        *,
+        alpha: float | str = "auto",
+        fit_intercept: bool = True,
+        cv: Any = 5,
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+    ) -> None:
+        self.loss = loss
+        self.alpha = alpha
+        self.fit_intercept = fit_intercept
+        self.cv = cv
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def fit(
+        self, X: Any, y: Any, sample_weight: ArrayLike | None = None, groups: Any = None
+    ) -> Self:
+        """Fit the model. Rows of one group are held out together."""
+        loss = resolve_exact_loss(self.loss, "classification")
+        X, y, weight = self._check_data(X, y, sample_weight)
+        check_classification_targets(y)
+        self.classes_ = np.unique(y[weight > 0])
+        if len(self.classes_) < 2:
+            raise ValueError(f"y holds only one class of positive weight, {self.classes_[0]}.")
+        positives = self.classes_[1:] if len(self.classes_) == 2 else self.classes_
+        targets = [(y == label).astype(float) for label in positives]
+        solve = partial(exact_path, loss=loss or MAX_ERROR)
+        self.paths_ = self._fit_paths(solve, loss, X, y, targets, weight, groups)
+        self.coef_ = np.array([path.coef_at(self.alpha_) for path in self.paths_])
+        self.intercept_ = np.array([path.intercept_at(self.alpha_) for path in self.paths_])
+        return self
+
+    def decision_function(self, X: Any) -> np.ndarray:
+        """Each class's score; with two classes, the second's alone."""
+        scores = self._check_new(X) @ self.coef_.T + self.intercept_
+        return scores[:, 0] if len(self.classes_) == 2 else scores
+
+    def predict(self, X: Any) -> np.ndarray:
+        scores = self.decision_function(X)
+        return self.classes_[(scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(1)]
+
+
+def _stepwise(X: np.ndarray, y: np.ndarray, alpha_min: float = 0.0, **options: Any) -> Path:
+    """Stepwise regression, called like the solvers that can stop at an alpha."""
+    return stepwise_path(X, y, **options)
+
+
+def _candidate_alphas(paths: list[Path]) -> np.ndarray:
+    """Even steps in log, from just above the first breakpoint to below the last, and then 0."""
+    breakpoints = np.concatenate([path.alphas[path.alphas > 0] for path in paths])
+    if not len(breakpoints):
+        return np.zeros(1)
+    grid = np.geomspace(1.001 * breakpoints.max(), breakpoints.min() / 10, _CANDIDATES - 1)
+    return np.append(grid, 0.0)
+
+
+def _held_out_loss(
+    solve: Solver,
+    loss: Loss | None,
+    X: np.ndarray,
+    y: np.ndarray,
+    weight: np.ndarray,
+    split: Split,
+    alphas: np.ndarray,
+) -> np.ndarray:
+    """One fold's loss at each alpha, times the fold's weight."""
+    train, test = split
+    path = solve(X[train], y[train], sample_weight=weight[train])
+    X, y, weight = X[test], y[test], weight[test]
+    scores = (X @ path.coef_at(alpha) + path.intercept_at(alpha) for alpha in alphas)
+    if loss is None:
+        return weight.sum() * np.array([np.abs(y - raw).max() for raw in scores])
+    return np.array([weight @ loss.value(y, raw) for raw in scores])
