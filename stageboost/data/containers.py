@@ -145,7 +145,7 @@ def _other_frame(X: Any) -> Container | None:
 def _as_array(X: Any) -> np.ndarray:
     if isinstance(X, np.ma.MaskedArray):
         if X.dtype.kind in "fiu":
-            return np.asarray(X.astype(float).filled(np.nan))
+            return np.ma.filled(X.astype(float), np.nan)
         if X.dtype.kind in "Mm":
             return np.asarray(X.filled(X.dtype.type("NaT")))
         return np.where(np.ma.getmaskarray(X), np.array(None), X.data.astype(object))

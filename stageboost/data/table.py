@@ -117,9 +117,11 @@ class ColumnTable(Table):
 
     def take(self, rows: Rows) -> Table:
         present = self._rows
-        if isinstance(present, range) and not (isinstance(rows, slice) and rows.step in (None, 1)):
+        if isinstance(rows, slice) and rows.step in (None, 1):
+            return ColumnTable(self._columns, self.n_features, present[rows])
+        if isinstance(present, range):
             present = np.arange(present.start, present.stop)
-        chosen = present[rows if isinstance(rows, slice) else _positions(rows)]  # type: ignore[index]
+        chosen = present[rows if isinstance(rows, slice) else _positions(rows)]
         return ColumnTable(self._columns, self.n_features, chosen)
 
 

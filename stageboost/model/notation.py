@@ -1,0 +1,83 @@
+"""Names, levels, numbers, dates and durations as they print, with no digit lost."""
+
+import math
+import re
+from decimal import Context, Decimal
+
+import numpy as np
+
+from ..data.columns import Level
+from ..data.schema import Feature
+
+# Twice a float's digits, and not the thread's context, which the caller may have narrowed.
+EXACT = Context(prec=40)
+UNITS = (("days", 86_400), ("h", 3600), ("min", 60))
+
+# Text is quoted only where it could be taken for part of the term around it.
+_UNSAFE = r"^$|^\s|\s$|[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff,{}]|\s#\d+$"
+_UNSAFE_LEVEL = re.compile(_UNSAFE + r"""|^['"]|\sand(\s|$)""")
+_UNSAFE_NAME = re.compile(
+    _UNSAFE + r"|[<>=*^`\[\]]|(^|\s)(and|if|in|is|[-+/])(\s|$)|^[-(]|^[\d.]+$"
+    r"|^(clip|max|fill|exp|code)\("
+)
+
+
+def name_text(name: str) -> str:
+    if not _UNSAFE_NAME.search(name):
+        return name
+    escaped = "".join(c if c.isprintable() and c != "\\" else repr(c)[1:-1] for c in name)
+    return "`" + escaped.replace("`", "``") + "`"
+
+
+def level_text(level: Level, feature: Feature) -> str:
+    if not isinstance(level, str):
+        return str(level)
+    # Levels that are not text come first.
+    mixed = not isinstance(feature.levels[0], str)
+    return repr(level) if mixed or _UNSAFE_LEVEL.search(level) else level
+
+
+def decimal(value: float | Decimal) -> Decimal:
+    """The shortest decimal that reads back as this float."""
+    return value if isinstance(value, Decimal) else Decimal(repr(float(value) + 0.0))
+
+
+def number_text(value: float | Decimal) -> str:
+    exact = decimal(value).normalize(EXACT)
+    return format(exact, "f" if -6 < exact.adjusted() < 16 else "e").replace("e+", "e")
+
+
+def value_text(value: float, feature: Feature) -> str:
+    """One of the feature's values."""
+    if feature.kind == "datetime" and abs(value) < 1e18:
+        return _date_text(decimal(value)) + (" UTC" if feature.zoned else "")
+    return distance_text(value, feature)
+
+
+def distance_text(value: float | Decimal, feature: Feature) -> str:
+    """A difference between two of the feature's values."""
+    if feature.kind in ("datetime", "duration") and abs(float(value)) < 1e18:
+        return _duration_text(decimal(value))
+    return number_text(value)
+
+
+def _date_text(seconds: Decimal) -> str:
+    whole = math.floor(seconds)
+    day, clock = str(np.datetime64(whole, "s")).split("T")
+    if seconds != whole:
+        return f"{day} {clock}" + format(EXACT.subtract(seconds, whole), "f")[1:]
+    return day if clock == "00:00:00" else f"{day} {clock.removesuffix(':00')}"
+
+
+def _duration_text(seconds: Decimal) -> str:
+    parts, rest = [], seconds.copy_abs()
+    for unit, length in UNITS:
+        count, rest = EXACT.divmod(rest, length)
+        if count:
+            parts.append("1 day" if (count, unit) == (1, "days") else f"{count:f} {unit}")
+    if rest or not parts:
+        parts.append(f"{number_text(rest)} s")
+    text = " ".join(parts)
+    if seconds >= 0:
+        return text
+    return f"-{text}" if len(parts) == 1 else f"-({text})"

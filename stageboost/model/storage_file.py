@@ -1,0 +1,133 @@
+"""The model file's envelope: JSON with a version and a checksum, written atomically."""
+
+import hashlib
+import json
+import os
+import secrets
+import shutil
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+FORMAT = "stageboost"
+VERSION = 1
+
+MAX_BYTES = 256 * 2**20
+MAX_DEPTH = 32
+#: Arrays and objects, and values in them. These bound the memory that parsing takes.
+MAX_CONTAINERS = 2_000_000
+MAX_VALUES = 20_000_000
+
+FileName = str | os.PathLike[str]
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
+
+
+class FormatError(ValueError):
+    """What is wrong with a model file, in words that can follow a colon."""
+
+
+def write_document(content: dict[str, Any], path: FileName) -> None:
+    """Replace the file at ``path`` with the whole document, or leave it as it was."""
+    document = {"format": FORMAT, "version": VERSION, **content}
+    document["checksum"] = checksum(document)
+    # A lone surrogate cannot be UTF-8, and its backslash form is its JSON escape.
+    data = (_lay_out(document) + "\n").encode(errors="backslashreplace")
+    _check_size(data)
+    target = os.path.realpath(path)  # write through a link, as open would
+    if os.path.isdir(target):
+        raise IsADirectoryError(f"Cannot save to {os.fspath(path)!r}: it is a folder.")
+    if os.path.exists(target) and not os.path.isfile(target):
+        raise OSError(f"Cannot save to {os.fspath(path)!r}: it is not an ordinary file.")
+    temporary = os.path.join(os.path.dirname(target), f".stageboost-{secrets.token_hex(8)}.tmp")
+    try:
+        with open(temporary, "xb") as file:
+            with suppress(OSError):  # there may be no old file, or no modes on this file system
+                shutil.copymode(target, temporary)
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(temporary, target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from error
+    finally:
+        with suppress(OSError):
+            os.remove(temporary)
+
+
+def read_document(path: FileName) -> dict[str, Any]:
+    """The file's content, refused unless it is whole and of a version that this release knows."""
+    with open(os.fspath(path), "rb") as file:
+        size = os.fstat(file.fileno()).st_size
+        _check_bytes(size)
+        data = file.read((size or MAX_BYTES) + 1)  # a pipe has no size
+    try:
+        text = data.decode(json.detect_encoding(data))
+    except UnicodeDecodeError:
+        raise FormatError("it is not JSON text, or is damaged") from None
+    if not text.lstrip().startswith("{"):
+        raise FormatError("it is not a stageboost model" if text.strip() else "it is empty")
+    _check_size(text.encode())
+    try:
+        document = json.loads(text)
+    except ValueError as error:
+        raise FormatError(f"it is cut short or damaged, and not valid JSON ({error})") from None
+    if document.get("format") != FORMAT:
+        raise FormatError("it is not a stageboost model")
+    version = document.get("version")
+    if type(version) is not int or version < 1:
+        raise FormatError("its format version is missing or damaged")
+    if version > VERSION:
+        raise FormatError(
+            f"it has format version {version}, newer than the version {VERSION} that this release "
+            "reads; upgrade stageboost"
+        )
+    if document.get("checksum") != checksum(document):
+        raise FormatError("it is damaged or was edited: its checksum does not match")
+    return document
+
+
+def checksum(document: dict[str, Any]) -> str:
+    """A digest of the values, not the bytes, so that layout and key order do not count."""
+    content = {key: value for key, value in document.items() if key != "checksum"}
+    canonical = json.dumps(content, sort_keys=True, separators=(",", ":"))
+    return "sha256:" + hashlib.sha256(canonical.encode()).hexdigest()
+
+
+def _check_bytes(size: int) -> None:
+    if size > MAX_BYTES:
+        raise FormatError(f"it is too large: {size:,} bytes, over the limit of {MAX_BYTES:,}")
+
+
+def _check_size(data: bytes) -> None:
+    """Measure the document without parsing it, which is what could exhaust memory or the stack."""
+    _check_bytes(len(data))
+    if data.count(b",") > MAX_VALUES:
+        raise FormatError(f"it is too large: over the limit of {MAX_VALUES:,} values")
+    unescaped = data.replace(b"\\\\", b"").replace(b'\\"', b"")
+    marks = np.frombuffer(unescaped.translate(None, _NOT_STRUCTURE), dtype=np.uint8)
+    quotes = marks == ord('"')
+    brackets = marks[~(np.logical_xor.accumulate(quotes) | quotes)]
+    first = brackets[: 2 * MAX_CONTAINERS]
+    steps = np.where((first == ord("[")) | (first == ord("{")), 1, -1)
+    if np.cumsum(steps).max(initial=0) > MAX_DEPTH:
+        raise FormatError(f"it is nested too deep: over the limit of {MAX_DEPTH} levels")
+    if len(brackets) > len(first):
+        raise FormatError(
+            f"it is too large: over the limit of {MAX_CONTAINERS:,} arrays and objects"
+        )
+
+
+def _lay_out(value: Any, indent: str = "") -> str:
+    """JSON with a line for each feature, term and stage, so that two files can be compared."""
+    inner = indent + " "
+    if isinstance(value, dict) and value:
+        lines = [f"{inner}{_compact(key)}: {_lay_out(item, inner)}" for key, item in value.items()]
+        return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        return "[\n" + ",\n".join(inner + _compact(item) for item in value) + f"\n{indent}]"
+    return _compact(value)
+
+
+def _compact(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False, allow_nan=False)
