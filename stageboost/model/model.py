@@ -35,6 +35,11 @@ class Model:
         program = Program()
         return program, program.compile(self.terms), np.array(self.coef, dtype=float, order="C")
 
+    @cached_property
+    def features(self) -> list[int]:
+        """The positions of the features that any term reads."""
+        return sorted({feature for term in self.terms for feature in term.features})
+
     def __getstate__(self) -> dict:
         # joblib would hand the compiled arrays back read-only, which numba compiles afresh.
         return {name: value for name, value in vars(self).items() if name != "_compiled"}

@@ -3,7 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
+from ..data.schema import Schema
+from ..losses.base import Link
+from .model import Model
 from .terms import Term
 
 
@@ -31,3 +35,25 @@ class Path:
     support: np.ndarray
     mean: np.ndarray
     spread: np.ndarray
+
+    def model_at(self, stage: Stage, schema: Schema, link: Link) -> Model:
+        """A stage as a model, with its most important term first."""
+        if not np.isfinite(stage.coef).all():
+            raise ValueError("A coefficient overflows in the units of X and y: rescale them.")
+        importance = np.abs(stage.coef).sum(axis=0) * self.spread[stage.ids]
+        order = np.argsort(
+            (importance / -importance.max(initial=1e-300)).astype("f"), kind="stable"
+        )
+        ids = stage.ids[order]
+        terms = tuple(self.terms[i] for i in ids.tolist())
+        statistics = self.support[ids], self.mean[ids], self.spread[ids]
+        return Model(schema, link, terms, stage.coef[:, order], stage.intercept, *statistics)
+
+    def frame(self) -> pd.DataFrame:
+        """One row a stage."""
+        names = "l1_norm", "train_loss", "validation_loss", "forward_steps", "backward_steps"
+        columns = {
+            "alpha": [stage.alpha for stage in self.stages],
+            "n_terms": [len(stage.ids) for stage in self.stages],
+        } | {name: [getattr(stage, name) for stage in self.stages] for name in names}
+        return pd.DataFrame(columns).rename_axis("stage")

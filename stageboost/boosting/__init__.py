@@ -1,0 +1,1 @@
+"""The BLasso run: pool, steps, choice of alpha, refit."""

@@ -1,0 +1,137 @@
+"""Moves on the quadratic model, checked against the true loss."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..learners.base import Context
+from ..losses import Loss
+from ..model.terms import Term
+from .pool import Pool
+from .rows import ShardedRows
+from .shard import Shard, Totals
+from .steps import Move, Stepping, plan_move
+
+#: A corner of the loss is rounded off by this share of the mean loss.
+SMOOTHING = 0.2
+#: No row's curvature counts as less than this share of the mean.
+CURVATURE_FLOOR = 0.01
+#: The Gram matrix is recomputed once the mean curvature has drifted by this factor.
+DRIFT = 1.5
+
+
+class Descent:
+    """A pool whose coefficients, sums and rows' scores agree, and the means to move them."""
+
+    def __init__(
+        self, rows: ShardedRows, context: Context, loss: Loss, free_terms: Sequence[Term]
+    ) -> None:
+        self.rows, self.loss = rows, loss
+        weight, held_out, target, offset, extremes = rows.sum(Shard.totals)
+        varies = len(set(extremes)) > 1
+        rows.update(Shard.normalise, weight, held_out)
+        self.validates = held_out > 0
+        self.pool = Pool(rows, context, free_terms)
+        self.smooth, self.damping = loss, 1.0
+        self._floor = self._least_floor = self._drift = 0.0
+        start = self.pool.coef
+        if loss.task != "classification" and loss.link in ("identity", "log"):
+            mean = target / weight
+            start[:, 0] = (np.log(mean) if loss.link == "log" else mean) - offset / weight
+        self.place(start)
+        if not np.isfinite([self.totals.loss, *self.totals.residual]).all():
+            raise ValueError(
+                f"loss={loss.name!r} is not finite at the start: are y and offset on a usable scale?"
+            )
+        first_loss = self.totals.loss
+        self.round_corners(SMOOTHING)
+        self._least_floor = 1e-6 * self.totals.curvature.mean() or self._flat_start_curvature()
+        self._floor = self._least_floor
+        self.place(start)
+        self.pool.refresh_sums()
+        self.pool.refresh_gram()
+        self.fit_free_terms()
+        #: False if what is left to fit is only rounding noise, as with a constant y.
+        self.has_residual = abs(self.totals.loss) > 1e-13 * abs(first_loss) and varies
+
+    def _flat_start_curvature(self) -> float:
+        """A guess, for a loss that is straight at every row; the damping corrects it."""
+        slope = float(np.abs(self.totals.residual).max())
+        return slope**2 / abs(self.totals.loss) if slope and self.totals.loss else 1.0
+
+    def objective(self, alpha: float) -> float:
+        """The penalised loss that the steps lower."""
+        return self.totals.smooth_loss + alpha * self.pool.l1_norm
+
+    def place(self, steps: np.ndarray) -> None:
+        """Give the pool these coefficients, and the rows their scores. ``sums`` goes stale."""
+        pool = self.pool
+        change = (steps - pool.columns["steps"].T) * (pool.unit / pool.columns["weight"])
+        change = np.ascontiguousarray(change)
+        shift = change[:, 0].copy()
+        change[:, 0] = 0
+        pool.columns["steps"] = steps.T
+        sums = self.rows.update(Shard.move, shift, change, self.loss, self.smooth, self._floor)
+        self.totals = Totals(*sums)
+
+    def jump(self, steps: np.ndarray) -> None:
+        """Go to these coefficients, however far away."""
+        self.place(steps)
+        self.pool.refresh_sums()
+        if not self.loss.quadratic:
+            self.pool.refresh_gram()
+            self.damping, self._drift = 1.0, 0.0
+
+    def round_corners(self, share: float) -> None:
+        """Smooth a loss that needs it, by this share of its present mean."""
+        smooth = self.loss.smoothed(share * abs(self.totals.loss) or 1e-300)
+        if smooth != self.smooth:
+            self.smooth = smooth
+            self.place(self.pool.columns["steps"].T.copy())
+            self.pool.refresh_sums()
+
+    def fit_free_terms(self) -> None:
+        """Newton's method on the intercept and the unpenalised terms."""
+        for _ in range(100):
+            move = self.descend(np.inf, np.inf, Stepping(False, False, 1.0))
+            if self.loss.quadratic or move.linear <= 1e-15 * abs(self.totals.smooth_loss):
+                return
+            if self.totals.loss < 1e-12 * self._least_floor and self.loss.nonnegative:
+                return  # they fit perfectly, and would grow for ever
+
+    def descend(self, alpha: float, target: float, how: Stepping) -> Move:
+        """Step from ``alpha`` to ``target``, more cautiously until the true loss agrees."""
+        pool = self.pool
+        start, before, norm = pool.columns["steps"].T.copy(), self.totals, pool.l1_norm
+        price = target if how.backward and target < np.inf else 0.0
+        for _ in range(60):
+            move = plan_move(pool, alpha, target, how, self.damping)
+            self.place(move.steps)
+            if self.loss.quadratic:
+                pool.columns["sums"][:, 0] = move.inner.T
+                return move
+            rise = self.totals.smooth_loss - before.smooth_loss
+            noise = 1e-13 * abs(before.smooth_loss)
+            # How much more the loss curved along the move than the model did.
+            ratio = (rise + move.linear) / move.quadratic if move.quadratic > 1e3 * noise else 1.0
+            predicted = move.quadratic - move.linear
+            if rise <= max(predicted, price * (norm - pool.l1_norm)) + noise:
+                self._accept(before, ratio)
+                return move
+            self.damping *= min(max(ratio, 1.5), 10.0) if ratio == ratio else 10.0
+            self._drift = np.inf
+            self.place(start)
+            before = self.totals  # the same but for rounding
+        raise ValueError(
+            f"No step lowers loss={self.loss.name!r}: is it convex, and is its gradient right?"
+        )
+
+    def _accept(self, before: Totals, ratio: float) -> None:
+        self.damping = max(self.damping * np.sqrt(min(max(ratio, 0.25), 4.0)), 1e-3)
+        curvature = self.totals.curvature.mean()
+        self._floor = max(CURVATURE_FLOOR * curvature, self._least_floor)
+        self._drift += abs(np.log(curvature / before.curvature.mean()))
+        self.pool.refresh_sums()
+        if self._drift > np.log(DRIFT):
+            self.pool.refresh_gram()
+            self._drift = 0.0

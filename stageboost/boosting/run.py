@@ -1,0 +1,186 @@
+"""One BLasso run over an infinite dictionary, a round at a time."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..learners.base import Context, Learner, Round, Search
+from ..losses import Loss
+from ..model.describe import describe_term
+from ..model.path import Path, Stage
+from ..model.terms import Term
+from .descent import SMOOTHING, Descent
+from .rows import ShardedRows
+from .shard import Shard
+from .steps import Stepping
+
+#: Each round relaxes alpha by this factor.
+DECAY = 0.85
+#: With step="auto", one step moves a term's score by at most this share of alpha.
+COARSENESS = 0.3
+#: A round asks each learner for this many terms, or this share of the entered terms if more.
+LEAST_BUDGET = 32
+BUDGET_SHARE = 0.3
+SUB_FITS = 2
+#: A term outside the model stays in the pool while it scores this share of alpha.
+LINGER = 0.9
+
+
+class Recipe(NamedTuple):
+    """All that defines a run, apart from its rows."""
+
+    context: Context
+    learners: Sequence[Learner]
+    loss: Loss
+    backward: bool
+    step: float | None
+
+    def start_searches(self) -> tuple[list[Search], list[Term]]:
+        """A new search for each learner, and all their unpenalised terms."""
+        searches = [learner.prepare(self.context) for learner in self.learners]
+        return searches, list(dict.fromkeys(t for search in searches for t in search.free_terms))
+
+    def check(self, max_terms: int | None) -> None:
+        """Refuse bad learners, and unpenalised terms that the limits do not allow."""
+        _, free_terms = self.start_searches()
+        for term in free_terms:
+            if self.context.constraints.sign(term) != 0:
+                raise ValueError(
+                    "monotonic_cst or interaction_cst cannot be honoured with the unpenalised term "
+                    f"{describe_term(term, self.context.schema)!r}: have its learner penalise it."
+                )
+        if max_terms is not None and len(free_terms) > max_terms:
+            raise ValueError(
+                f"max_terms={max_terms} is less than the {len(free_terms)} unpenalised terms."
+            )
+
+
+class Run:
+    """Starts at the model with no penalised term, and moves to ever smaller alphas."""
+
+    def __init__(self, rows: ShardedRows, recipe: Recipe) -> None:
+        self.rows, self.recipe = rows, recipe
+        self.searches, free_terms = recipe.start_searches()
+        self.descent = Descent(rows, recipe.context, recipe.loss, free_terms)
+        self.pool = self.descent.pool
+        self.catalogue = Catalogue()
+        self._counts = np.zeros(2, dtype=int)
+        self.sub_fit(0.0)
+        #: The run's present alpha: to begin with, the largest at which any term would enter.
+        self.alpha = self.first_alpha = float(self.pool.scores().max())
+        if not self.descent.has_residual:
+            self.alpha = self.first_alpha = 0.0
+        unit = recipe.step or self.alpha / self.descent.totals.curvature.mean() or 1.0
+        self.pool.columns["steps"] /= unit
+        self.pool.unit = unit
+        self._first_steps = self.pool.columns["steps"][: self.pool.n_free].T.copy()
+        self.first_stage = self.snapshot(self.alpha)
+
+    def advance(self, alpha: float) -> Stage:
+        """One round: search, step down to ``alpha``, and take the model there."""
+        if alpha < self.alpha:
+            self.descent.round_corners(SMOOTHING)
+            for target in np.geomspace(self.alpha, alpha, SUB_FITS + 1)[1:]:
+                self.sub_fit(target)
+                self.take_steps(target)
+                self.drop_dead_terms()
+        return self.snapshot(alpha)
+
+    def sub_fit(self, alpha: float, budget: int | None = None) -> int:
+        """Admit the learners' terms that beat alpha, and count them."""
+        pool, entered = self.pool, self.pool.entered
+        budget = budget or max(LEAST_BUDGET, int(BUDGET_SHARE * len(entered)))
+        terms = [pool.terms[j] for j in entered.tolist()]
+        state = Round(alpha, budget, terms, pool.coef[:, entered])
+        return pool.admit([t for s in self.searches for t in s.propose(self.rows, state)], alpha)
+
+    def take_steps(self, alpha: float, coarseness: float | None = None) -> int:
+        """Step down to ``alpha`` over the pool, and count the steps."""
+        recipe = self.recipe
+        how = Stepping(recipe.backward, recipe.step is not None, coarseness or COARSENESS)
+        move = self.descent.descend(max(self.alpha, alpha), alpha, how)
+        self.alpha = alpha
+        self._counts += move.forward, move.backward
+        return move.forward + move.backward
+
+    def drop_dead_terms(self, linger: float | None = None) -> None:
+        """Keep the model's terms, and any that score above ``linger`` times alpha."""
+        alive = self.pool.scores() > (linger or LINGER) * self.alpha
+        alive[: self.pool.n_free] = alive[self.pool.entered] = True
+        self.pool.keep(alive)
+
+    def snapshot(self, alpha: float) -> Stage:
+        """The present model, with the steps taken since the last snapshot."""
+        pool, totals = self.pool, self.descent.totals
+        present = np.concatenate([np.arange(1, pool.n_free), pool.entered])
+        terms, columns = [pool.terms[j] for j in present.tolist()], pool.columns[present]
+        coef, (forward, backward) = pool.coef, self._counts.tolist()
+        self._counts[:] = 0
+        return Stage(
+            alpha=float(alpha),
+            ids=self.catalogue.identify(terms, columns),
+            coef=coef[:, present] / columns["raw_weight"],
+            intercept=coef[:, 0],
+            l1_norm=pool.l1_norm,
+            train_loss=float(totals.loss),
+            validation_loss=float(totals.validation_loss) if self.descent.validates else np.nan,
+            forward_steps=forward,
+            backward_steps=backward,
+        )
+
+    def restore(self, stage: Stage) -> None:
+        """Go to a stage whose terms are in this run's catalogue."""
+        pool = self.pool
+        terms = [self.catalogue.terms[i] for i in stage.ids.tolist()]
+        pool.admit(terms, -np.inf)
+        positions = {term: j for j, term in enumerate(pool.terms)}
+        found = np.array([term in positions for term in terms], dtype=bool)
+        at = np.array([positions[term] for term in terms if term in positions], dtype=np.intp)
+        steps = np.zeros(pool.coef.shape)
+        steps[:, 0] = stage.intercept / pool.unit
+        steps[:, at] = stage.coef[:, found] * pool.columns["raw_weight"][at] / pool.unit
+        steps[steps * pool.columns["sign"] < 0] = 0
+        # Back onto the lattice of the steps.
+        grain = 1.0 if self.recipe.step else 2.0**-40
+        steps[:, pool.n_free :] = np.round(steps[:, pool.n_free :] / grain) * grain
+        self.descent.jump(steps)
+        self.alpha = stage.alpha
+        self.drop_dead_terms(np.inf)
+
+    def restart(self, wanted: np.ndarray) -> None:
+        """Go back to the first stage, with only these terms in the pool."""
+        pool = self.pool
+        steps = np.zeros(pool.coef.shape)
+        steps[:, : pool.n_free] = self._first_steps
+        self.descent.place(steps)
+        pool.keep(wanted)
+        self.descent.jump(steps[:, : len(pool)])
+        self.alpha = self.first_alpha
+
+    def noise(self) -> float:
+        """By how much fitting one column of pure noise would lower the loss."""
+        square = self.rows.sum(Shard.residual_square)
+        return float(square / self.descent.totals.curvature.mean() / self.descent.damping / 2)
+
+
+class Catalogue:
+    """Every term that has been in a run's model, with its training statistics."""
+
+    def __init__(self) -> None:
+        self.terms: list[Term] = []
+        self._ids: dict[Term, int] = {}
+        self._statistics = np.empty((0, 3))
+
+    def identify(self, terms: Sequence[Term], columns: Any) -> np.ndarray:
+        """The terms' numbers. ``columns`` has their support, mean and spread by name."""
+        ids = np.array([self._ids.setdefault(t, len(self._ids)) for t in terms], dtype=np.int64)
+        new = np.flatnonzero(ids >= len(self.terms))
+        self.terms += [terms[j] for j in new.tolist()]
+        self._statistics = np.concatenate([self._statistics, np.empty((len(new), 3))])
+        for k, name in enumerate(("support", "mean", "spread")):
+            self._statistics[ids, k] = columns[name]
+        return ids
+
+    def path(self, stages: Sequence[Stage]) -> Path:
+        return Path(tuple(stages), tuple(self.terms), *self._statistics.T.copy())

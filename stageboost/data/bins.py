@@ -1,0 +1,199 @@
+"""Bins for the histograms, from summaries that can be merged across pieces of a table."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._jit import kernel
+from .schema import Schema
+from .table import Table
+
+#: A category's lighter levels share one bin, which no level set holds.
+MAX_LEVELS = 254
+#: The share of the weight at each end that hinges clip.
+CLIPPED = 0.002
+#: Summaries keep this many runs of a numeric feature's values.
+SUMMARY_SIZE = 16384
+
+
+class Summary(NamedTuple):
+    """One feature's values that are present, as rising runs, and its missing weight.
+
+    A run is one distinct value unless there were too many.
+    """
+
+    lower: np.ndarray
+    upper: np.ndarray
+    weight: np.ndarray
+    missing: float
+
+
+def summarise(table: Table, weight: np.ndarray, schema: Schema) -> list[Summary]:
+    equal = weight.size == 0 or weight.min() == weight.max()
+    summaries = []
+    for features in _batches(range(table.n_features), table.n_rows):
+        for feature, x in zip(features, table.columns(features), strict=True):
+            if equal:
+                x.sort()
+                ordered = weight
+            else:
+                order = x.argsort()
+                x, ordered = x[order], weight[order]
+            summary = Summary(*_distinct(x, ordered))
+            summaries.append(_thin(summary, schema.features[feature].kind))
+    return summaries
+
+
+def merge_summaries(pieces: Sequence[Sequence[Summary]], schema: Schema) -> list[Summary]:
+    """The summaries of a whole table from those of its pieces; exact unless any was thinned."""
+    merged = []
+    for feature, parts in zip(schema.features, zip(*pieces, strict=True), strict=True):
+        x = np.concatenate([end for part in parts for end in (part.lower, part.upper)])
+        weight = np.concatenate([part.weight / 2 for part in parts for _ in range(2)])
+        order = x.argsort()
+        values, _, totals, _ = _distinct(x[order], weight[order])
+        summary = Summary(values, values, totals, sum(part.missing for part in parts))
+        merged.append(_thin(summary, feature.kind))
+    return merged
+
+
+def _thin(summary: Summary, kind: str) -> Summary:
+    if kind == "category" or len(summary.weight) <= SUMMARY_SIZE:
+        return summary
+    starts = _bin_starts(summary.weight, SUMMARY_SIZE)
+    last = np.append(starts[1:], len(summary.weight)) - 1
+    weight = np.add.reduceat(summary.weight, starts)
+    return Summary(summary.lower[starts], summary.upper[last], weight, summary.missing)
+
+
+def _batches(features: Sequence[int], n_rows: int) -> list[Sequence[int]]:
+    size = max(1, 2**21 // max(n_rows, 1))
+    return [features[start : start + size] for start in range(0, len(features), size)]
+
+
+class Bins:
+    """The bins of some features, end to end. A feature's last bin holds its missing values.
+
+    By position in ``features``: ``starts``; ``categorical``; ``low`` and ``high``, the finite
+    bounds that hinges clip to; and ``has_missing``. By bin: ``lower`` and ``upper``, its extreme
+    values, and ``middle``, the mean of its clipped values. A category has a bin for each of its
+    heaviest levels, then one for the rest, before the missing bin.
+    """
+
+    def __init__(
+        self, summaries: Sequence[Summary], schema: Schema, features: Sequence[int], max_bins: int
+    ) -> None:
+        self.key = (tuple(features), max_bins)
+        self.features = list(features)
+        self.categorical = np.array([schema.features[j].kind == "category" for j in features])
+        self.has_missing = np.array([summaries[j].missing > 0 for j in features])
+        parts = [
+            _level_bins(summaries[j]) if categorical else _number_bins(*summaries[j][:3], max_bins)
+            for j, categorical in zip(features, self.categorical, strict=True)
+        ]
+        self.starts = np.cumsum([0] + [part[0].shape[1] for part in parts])
+        self.lower, self.upper, self.middle = np.concatenate([part[0] for part in parts], axis=1)
+        self.low, self.high = np.array([part[1:] for part in parts]).T
+
+    def codes(self, table: Table) -> np.ndarray:
+        """Each row's bin of each feature, counted from the feature's start."""
+        codes = np.empty((table.n_rows, len(self.features)), dtype=np.uint16)
+        for batch in _batches(range(len(self.features)), table.n_rows):
+            columns = table.columns([self.features[position] for position in batch])
+            _assign(columns, batch[0], self.starts, self.categorical, self.upper, codes)
+        return codes
+
+
+def _level_bins(summary: Summary) -> tuple[np.ndarray, float, float]:
+    seen = summary.lower >= 0
+    heaviest = np.argsort(-summary.weight[seen].astype(np.float32), kind="stable")[:MAX_LEVELS]
+    levels = np.append(np.sort(summary.lower[seen][heaviest]), [np.nan, np.nan])
+    return np.array([levels] * 3), 0.0, 0.0
+
+
+@kernel
+def _distinct(x: np.ndarray, weight: np.ndarray) -> tuple:
+    values, totals = np.empty(len(x)), np.empty(len(x))
+    count, missing = 0, 0.0
+    for i in range(len(x)):
+        if x[i] != x[i]:
+            missing += weight[i]
+        elif count and x[i] == values[count - 1]:
+            totals[count - 1] += weight[i]
+        else:
+            values[count], totals[count] = x[i], weight[i]
+            count += 1
+    values = values[:count].copy()
+    return values, values, totals[:count].copy(), missing
+
+
+@kernel
+def _bin_starts(weight: np.ndarray, max_bins: int) -> np.ndarray:
+    """Cut runs into bins of about equal weight. A heavy run leaves more bins for the others."""
+    left = 0.0
+    for share in weight:
+        left += share
+    starts = np.empty(min(len(weight), max_bins), dtype=np.int64)
+    count, filled, quota = 0, 0.0, 0.0
+    for i in range(len(weight)):
+        # The odd fraction keeps rounding noise from deciding between equal weights.
+        full = filled + 0.5001 * weight[i] > quota or len(weight) - i <= max_bins - count
+        if full and count < max_bins:
+            starts[count], filled, quota = i, 0.0, left / (max_bins - count)
+            count += 1
+        filled += weight[i]
+        left -= weight[i]
+    return starts[:count]
+
+
+@kernel
+def _number_bins(lower: np.ndarray, upper: np.ndarray, weight: np.ndarray, max_bins: int) -> tuple:
+    total = 0.0
+    for share in weight:
+        total += share
+    low, high, passed = np.inf, -np.inf, 0.0
+    for i in range(len(weight)):
+        if passed < total * (1 - CLIPPED * 1.0001) and abs(upper[i]) < np.inf:
+            high = upper[i]
+        passed += weight[i]
+        if passed > total * CLIPPED * 1.0001 and abs(lower[i]) < np.inf and low == np.inf:
+            low = lower[i]
+    if not low <= high:
+        low = high = 0.0
+    starts = _bin_starts(weight, max_bins)
+    bins = np.empty((3, len(starts) + 1))
+    for b in range(len(starts)):
+        stop = starts[b + 1] if b + 1 < len(starts) else len(weight)
+        mass = moment = 0.0
+        for i in range(starts[b], stop):
+            mass += weight[i]
+            for end in (lower[i], upper[i]):
+                moment += weight[i] / 2 * (min(max(end, low), high) - low)
+        bins[0, b], bins[1, b], bins[2, b] = lower[starts[b]], upper[stop - 1], low + moment / mass
+    bins[0, -1] = bins[1, -1] = bins[2, -1] = np.nan
+    return bins, low, high
+
+
+@kernel
+def _assign(
+    columns: np.ndarray,
+    first: int,
+    starts: np.ndarray,
+    categorical: np.ndarray,
+    upper: np.ndarray,
+    codes: np.ndarray,
+) -> None:
+    for position in range(first, first + len(columns)):
+        x, start = columns[position - first], starts[position]
+        missing = starts[position + 1] - start - 1
+        n_values = missing - 1 if categorical[position] else missing
+        for i in range(len(x)):
+            code, span = 0, n_values
+            while span > 1:  # a binary search with no branch to mispredict
+                half = span >> 1
+                code += half * (upper[np.uint64(start + code + half - 1)] < x[i])
+                span -= half
+            if categorical[position] and upper[start + code] != x[i]:
+                code = n_values
+            codes[i, position] = code if x[i] == x[i] else missing

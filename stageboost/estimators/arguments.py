@@ -1,0 +1,92 @@
+"""Checks on the boosters' arguments, made before any work."""
+
+import os
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from joblib import cpu_count
+from sklearn.utils import check_random_state
+
+from ..boosting.selection import Goal
+from ..learners import Learner, Products
+
+
+def _is_number(value: Any, kind: type = Real) -> bool:
+    return isinstance(value, kind) and not isinstance(value, bool) and bool(np.isfinite(value))
+
+
+def _is(value: Any, *words: str) -> bool:
+    return isinstance(value, str) and value in words
+
+
+def require(holds: bool, name: str, wanted: str, value: Any) -> None:
+    if not holds:
+        raise ValueError(f"{name} must be {wanted}; got {value!r}.")
+
+
+def check_count(name: str, value: Any) -> None:
+    require(_is_number(value, Integral) and value >= 0, name, "an integer of at least 0", value)
+
+
+def check_alpha(value: Any) -> None:
+    require(_is_number(value) and value >= 0, "alpha", "a number of at least 0", value)
+
+
+def check_parameters(model: Any) -> None:
+    """Refuse any constructor argument that is wrong whatever the data."""
+    alpha, step, relax, cv, n_jobs = model.alpha, model.step, model.relax, model.cv, model.n_jobs
+    holds = _is(alpha, "auto") or (_is_number(alpha) and alpha >= 0)
+    require(holds, "alpha", "'auto' or a number of at least 0", alpha)
+    if model.max_terms is not None:
+        check_count("max_terms", model.max_terms)
+    holds = _is(model.method, "blasso", "stagewise")
+    require(holds, "method", "'blasso' or 'stagewise'", model.method)
+    holds = _is(step, "auto") or (_is_number(step) and step > 0)
+    require(holds, "step", "'auto' or a number above 0", step)
+    holds = _is(relax, "auto") or (isinstance(relax, Real | np.bool_) and 0 <= float(relax) <= 1)
+    require(holds, "relax", "'auto', True, False or a number from 0 to 1", relax)
+    for name in ("standardize", "warm_start", "sparse_output"):
+        value = getattr(model, name)
+        require(isinstance(value, bool | np.bool_), name, "True or False", value)
+    holds = isinstance(model.verbose, Integral | np.bool_)
+    require(holds, "verbose", "True or False", model.verbose)
+    if isinstance(cv, str | Real):
+        holds = _is(cv, "auto") or (_is_number(cv, Integral) and int(cv) >= 2)  # type: ignore[arg-type]
+    else:
+        holds = hasattr(cv, "split") or hasattr(cv, "__iter__")
+    require(holds, "cv", "'auto', at least 2 folds, a splitter or a list of splits", cv)
+    holds = n_jobs is None or (_is_number(n_jobs, Integral) and n_jobs != 0)
+    require(holds, "n_jobs", "None or an integer other than 0", n_jobs)
+
+
+def read_goal(model: Any) -> Goal:
+    alpha, relax = (None if isinstance(v, str) else float(v) for v in (model.alpha, model.relax))
+    if model.method == "stagewise" and relax is None:
+        relax = 0.0  # ε-boosting as it is known
+    return Goal(alpha, model.max_terms, relax)
+
+
+def read_learners(learners: Any) -> list[Learner]:
+    if _is(learners, "auto"):
+        return [Products()]
+    listed = [learners] if isinstance(learners, Learner) else learners
+    holds = isinstance(listed, list | tuple) and all(isinstance(one, Learner) for one in listed)
+    require(holds and len(listed) > 0, "learners", "'auto' or a list such as [Stumps()]", learners)
+    return list(listed)
+
+
+def read_seed(random_state: Any) -> int:
+    try:
+        return int(check_random_state(random_state).randint(2**31 - 1))
+    except ValueError:
+        wanted = "None, an integer of at least 0 or a RandomState"
+        raise ValueError(f"random_state must be {wanted}; got {random_state!r}.") from None
+
+
+def count_threads(n_jobs: int | None) -> int:
+    if n_jobs is None:
+        # joblib's worker processes are told their share of the cores through this variable.
+        share = os.environ.get("OMP_NUM_THREADS", "")
+        return max(1, int(share)) if share.isdigit() else cpu_count()
+    return n_jobs if n_jobs > 0 else max(1, cpu_count() + 1 + n_jobs)

@@ -1,0 +1,297 @@
+"""The boosters' parameters, and fitting."""
+
+import copy
+from contextlib import closing
+from functools import partial
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.utils import Tags
+
+from ..boosting.fit import Data, Fit, fit
+from ..boosting.folds import Workers, make_splits
+from ..boosting.refinement import LEAST_SHARE
+from ..boosting.rows import LocalRows, Threads, count_shards
+from ..boosting.run import Recipe
+from ..boosting.selection import Goal
+from ..boosting.shard import Sample
+from ..data.bins import Summary, summarise
+from ..data.schema import Schema, read_training_table
+from ..data.table import Table
+from ..data.targets import check_offset, check_weights
+from ..learners.base import Context
+from ..learners.constraints import Constraints
+from ..learners.given import Given
+from ..losses import Loss
+from ..losses.names import resolve_loss
+from . import arguments
+from .fitted import FittedBooster
+
+PARAMETERS = """
+
+    Parameters
+    ----------
+    learners : "auto" or list of Learner
+        The dictionary of terms. "auto" is ``[Products()]``: products of up to three steps, level
+        sets and hinges.
+    loss : str or Loss
+        A name, or an object from ``stageboost.losses`` or of your own.
+    alpha : "auto" or float
+        The objective is mean loss + alpha × penalty. "auto" chooses on held-out rows, then refits
+        on all rows.
+    max_terms : int or None
+        The best model with at most this many terms.
+    method : "blasso" or "stagewise"
+        "stagewise" is ε-boosting: the same run without backward steps.
+    step : "auto" or float
+        ε, as a change of the penalty. "auto" halves it as alpha falls.
+    relax : "auto", bool or float
+        The share of the L1 shrinkage to undo, keeping the same terms. False is the plain Lasso.
+        "auto" follows the held-out rows.
+    standardize : bool
+        Weigh each term's penalty by its standard deviation, rarity and complexity. False is the
+        plain L1 norm of the coefficients, with no minimum support.
+    monotonic_cst : dict, list or None
+        For each feature 1 (never falling), -1 (never rising) or 0.
+    interaction_cst : "no_interactions", "pairwise", list of groups of features, or None
+        Which features may share a term.
+    cv : "auto", int, splitter or list of splits
+        The held-out rows. "auto" takes up to five folds, and fewer the larger the table is.
+    n_jobs : int or None
+        Threads; None is every core that is available. It never changes the model.
+    random_state : int, RandomState or None
+        Seeds the folds, and any learner that draws random numbers.
+    verbose : bool
+        Show a progress bar.
+    warm_start : bool
+        Go on from the fitted model's path, with its columns and levels.
+    sparse_output : bool
+        Make ``transform`` return a sparse matrix.
+
+    Attributes
+    ----------
+    terms_, path_ : DataFrame
+        The terms, the most important first; and the stages of the run.
+    n_terms_, coef_, intercept_
+        raw score = ``intercept_ + transform(X) @ coef_`` (+ offset).
+    alpha_, relax_ : float
+        As given or chosen.
+    duality_gap_ : float or None
+        The objective is at most this far above its least value over the whole dictionary. None if
+        a learner's search is greedy, or the model was relaxed or pruned.
+    loss_ : Loss
+    feature_importances_, n_features_in_, feature_names_in_
+    """
+
+
+class Booster(FittedBooster):
+    """What the regressor and the classifier share."""
+
+    _task: ClassVar[str]
+
+    def __init__(
+        self,
+        learners: Any = "auto",
+        *,
+        loss: str | Loss = "squared_error",
+        alpha: str | float = "auto",
+        max_terms: int | None = None,
+        method: str = "blasso",
+        step: str | float = "auto",
+        relax: str | bool | float = "auto",
+        standardize: bool = True,
+        monotonic_cst: Any = None,
+        interaction_cst: Any = None,
+        cv: Any = "auto",
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+        verbose: bool = False,
+        warm_start: bool = False,
+        sparse_output: bool = False,
+    ) -> None:
+        self.learners = learners
+        self.loss = loss
+        self.alpha = alpha
+        self.max_terms = max_terms
+        self.method = method
+        self.step = step
+        self.relax = relax
+        self.standardize = standardize
+        self.monotonic_cst = monotonic_cst
+        self.interaction_cst = interaction_cst
+        self.cv = cv
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+        self.warm_start = warm_start
+        self.sparse_output = sparse_output
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.sparse = True
+        tags.target_tags.required = True
+        return tags
+
+    def _check_target(self, y: Any, n_rows: int, name: str) -> np.ndarray:
+        """One value or label a row."""
+        raise NotImplementedError
+
+    def _learn_target(self, y: np.ndarray, loss: Loss, resume: bool) -> tuple[Loss, int]:
+        """Note any classes, and return the loss for them and the number of outputs."""
+        return loss, 1
+
+    def _encode_target(self, y: np.ndarray, name: str) -> np.ndarray:
+        return y
+
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        offset: Any = None,
+        groups: Any = None,
+        X_val: Any = None,
+        y_val: Any = None,
+        sample_weight_val: Any = None,
+        offset_val: Any = None,
+    ) -> Self:
+        """Fit to a table of numbers, text, categories, dates and missing values.
+
+        ``offset`` is added to the raw score. Rows with equal ``groups`` are held out together.
+        With ``X_val`` and ``y_val``, those rows choose alpha, and only X is fitted.
+        """
+        # A copy does the work, so that an error or Ctrl-C leaves this one as it was.
+        draft = copy.copy(self)
+        resume = draft._begin(groups, X_val, y_val, offset, sample_weight_val, offset_val)
+        schema, sample, keep = draft._read_training_rows(X, y, sample_weight, offset, resume)
+        recipe = draft._recipe(
+            schema, summarise(sample.table, sample.weight, schema), len(sample.y)
+        )
+        goal, outputs = arguments.read_goal(self), recipe.context.n_outputs
+        with closing(Threads(arguments.count_threads(self.n_jobs))) as threads:
+            # Threads share a run's shards or, if it has only one, the folds.
+            sharded = count_shards(len(sample.y) * 4 // 5) > 1
+            workers = Workers(Threads() if sharded else threads)
+            inner = threads if sharded and not workers.remote else Threads()
+            if X_val is not None:
+                table = schema.encode(X_val, owner=type(self).__name__)
+                held_out = draft._sample(table, y_val, sample_weight_val, offset_val, "_val")
+                data = Data([partial(LocalRows, sample, held_out, outputs, inner)], None)
+            else:
+                pairs = draft._hold_out(X, sample, keep, groups, recipe, goal)
+                folds = [partial(LocalRows, *pair, outputs, inner) for pair in pairs]
+                whole = partial(LocalRows, sample, sample.take(slice(0)), outputs, threads)
+                data = Data(folds, whole)
+            earlier = self._path if resume else None
+            draft._adopt(fit(recipe, goal, data, workers, earlier, bool(self.verbose)))
+        vars(self).update(vars(draft))
+        return self
+
+    def _begin(
+        self, groups: Any, X_val: Any, y_val: Any, offset: Any, weight_val: Any, offset_val: Any
+    ) -> bool:
+        """Check what can be checked without the data, and say whether this is a warm start."""
+        arguments.check_parameters(self)
+        arguments.read_learners(self.learners)
+        arguments.read_seed(self.random_state)
+        resolve_loss(self.loss, self._task)
+        if (X_val is None) != (y_val is None):
+            raise ValueError("X_val and y_val must be given together.")
+        if X_val is None and (weight_val is not None or offset_val is not None):
+            raise ValueError("sample_weight_val and offset_val need X_val and y_val.")
+        if X_val is not None and (groups is not None or not isinstance(self.cv, str)):
+            raise ValueError("X_val takes the place of cv and groups: give one or the other.")
+        if X_val is not None and (offset is None) != (offset_val is None):
+            raise ValueError("With X_val, offset and offset_val must be given together.")
+        return bool(self.warm_start) and self.__sklearn_is_fitted__()
+
+    def _read_training_rows(
+        self, X: Any, y: Any, sample_weight: Any, offset: Any, resume: bool
+    ) -> tuple[Schema, Sample, np.ndarray]:
+        """The rows of nonzero weight, and their mask in X. This sets ``loss_``."""
+        if resume:
+            schema = self._model.schema
+            table = schema.encode(X, owner=type(self).__name__)
+        else:
+            schema, table = read_training_table(X)
+        y = self._check_target(y, table.n_rows, "y")
+        keep = check_weights(sample_weight, table.n_rows) > 0
+        if not resume and not keep.all():
+            schema, table = read_training_table(X, keep)
+        loss, self._n_outputs = self._learn_target(y[keep], resolve_loss(self.loss), resume)
+        if resume and loss.link != self._model.link:
+            raise ValueError(f"warm_start cannot go on from {self.loss_.name} with {loss.name}.")
+        self.loss_ = loss
+        sample = self._sample(table, y, sample_weight, offset)
+        self.loss_ = loss.for_target(sample.y, sample.weight)
+        return schema, sample, keep
+
+    def _sample(self, table: Table, y: Any, weight: Any, offset: Any, suffix: str = "") -> Sample:
+        if suffix:
+            y = self._check_target(y, table.n_rows, "y" + suffix)
+        weight = check_weights(weight, table.n_rows, "sample_weight" + suffix)
+        offset = check_offset(offset, table.n_rows, self._n_outputs, "offset" + suffix)
+        sample = Sample(table, y, weight / weight.max(), offset)
+        if not weight.all():
+            sample = sample.take(weight.nonzero()[0])
+        sample = sample._replace(y=self._encode_target(sample.y, "y" + suffix))
+        self.loss_.check_target(sample.y)
+        return sample
+
+    def _recipe(self, schema: Schema, summaries: list[Summary], n_rows: int) -> Recipe:
+        constraints = Constraints(schema, self.monotonic_cst, self.interaction_cst)
+        if constraints.monotone and self._n_outputs > 1:
+            raise ValueError("monotonic_cst cannot be honoured with more than two classes.")
+        seed, standardize = arguments.read_seed(self.random_state), bool(self.standardize)
+        context = Context(
+            schema, summaries, n_rows, self._n_outputs, standardize, constraints, seed
+        )
+        step = None if isinstance(self.step, str) else float(self.step)
+        learners = arguments.read_learners(self.learners)
+        recipe = Recipe(context, learners, self.loss_, self.method == "blasso", step)
+        recipe.check(self.max_terms)
+        return recipe
+
+    def _validates(self, goal: Goal) -> bool:
+        """Whether anything is left for held-out rows to choose."""
+        if goal.alpha is None:
+            return True
+        return goal.relax is None and (goal.max_terms is not None or not isinstance(self.cv, str))
+
+    def _hold_out(
+        self, X: Any, sample: Sample, keep: np.ndarray, groups: Any, recipe: Recipe, goal: Goal
+    ) -> list[tuple[Sample, Sample]]:
+        if not self._validates(goal):
+            return []
+        classes, seed = self._task == "classification", recipe.context.seed
+        splits = make_splits(self.cv, X, sample.y, keep, groups, classes, seed)
+        return [(sample.take(train), sample.take(test)) for train, test in splits]
+
+    def _adopt(self, result: Fit) -> None:
+        self._model, self._path, self.alpha_, self.relax_, self.duality_gap_ = result
+        del self._n_outputs
+
+    def drop_terms(
+        self, terms: Any, X: Any, y: Any, sample_weight: Any = None, offset: Any = None
+    ) -> Self:
+        """A copy without these terms, with the rest refitted to X and y under the same shrinkage.
+
+        ``terms`` lists rows of ``terms_`` by number or by text.
+        """
+        model, names = self._fitted, list(self.get_feature_names_out())
+        dropped = set()
+        for term in [terms] if isinstance(terms, str | int | np.integer) else terms:
+            if isinstance(term, bool | np.bool_) or term not in [*names, *range(len(names))]:
+                raise ValueError(f"terms holds {term!r}, which is not a row or a term of terms_.")
+            dropped.add(names.index(term) if isinstance(term, str) else term)
+        rest = [term for j, term in enumerate(model.terms) if j not in dropped]
+        free = {self._path.terms[i] for i in self._path.stages[0].ids}
+        other = copy.copy(self)
+        other.learners = [Given([t for t in rest if t not in free], [t for t in rest if t in free])]
+        other.method, other.step, other.max_terms = "blasso", "auto", None
+        schema, sample, keep = other._read_training_rows(X, y, sample_weight, offset, resume=True)
+        recipe = other._recipe(schema, [], len(sample.y))
+        goal = Goal(self.alpha_ * max(1 - self.relax_, LEAST_SHARE), None, 0.0)
+        rows = partial(LocalRows, sample, sample.take(slice(0)), other._n_outputs, Threads())
+        other._adopt(fit(recipe, goal, Data([], rows), Workers(Threads()), None, False))
+        return other.set_params(**self.get_params(deep=False))

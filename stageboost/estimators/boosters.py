@@ -1,0 +1,153 @@
+"""The regressor and the classifier."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import ClassifierMixin, RegressorMixin
+from sklearn.utils import Tags
+from sklearn.utils.metaestimators import available_if
+
+from ..data.targets import check_labels, check_numeric_target
+from ..losses import LogLoss, Loss
+from ..losses.base import inverse_link
+from ..losses.likelihood import Multinomial
+from ..losses.names import LOSSES
+from .base import PARAMETERS, Booster
+
+
+class StageBoostRegressor(RegressorMixin, Booster):
+    __doc__ = "A small, readable regression model, boosted along the Lasso path." + PARAMETERS
+
+    _task = "regression"
+
+    def _check_target(self, y: Any, n_rows: int, name: str) -> np.ndarray:
+        return check_numeric_target(y, n_rows, name)
+
+    def predict(self, X: Any, offset: Any = None) -> np.ndarray:
+        """The raw score through the loss's link."""
+        return inverse_link(self._fitted.link, self.raw_score(X, offset))
+
+    def staged_predict(self, X: Any, offset: Any = None) -> Iterator[np.ndarray]:
+        """Predictions for each row of ``path_``, then the fitted model's if it is not the last."""
+        for scores in self._staged_raw_scores(X, offset):
+            yield inverse_link(self._model.link, scores)
+
+
+def _link_of(classifier: "StageBoostClassifier") -> str:
+    loss = getattr(classifier, "loss_", classifier.loss)
+    return getattr(LOSSES.get(loss) if isinstance(loss, str) else loss, "link", "logit")
+
+
+def _has_probabilities(classifier: "StageBoostClassifier") -> bool:
+    if _link_of(classifier) == "identity":
+        raise AttributeError("This loss gives no probabilities: use decision_function.")
+    return True
+
+
+class StageBoostClassifier(ClassifierMixin, Booster):
+    __doc__ = "A small, readable classifier, boosted along the Lasso path." + PARAMETERS
+
+    _task = "classification"
+    classes_: np.ndarray
+
+    def __init__(
+        self,
+        learners: Any = "auto",
+        *,
+        loss: str | Loss = "log_loss",
+        alpha: str | float = "auto",
+        max_terms: int | None = None,
+        method: str = "blasso",
+        step: str | float = "auto",
+        relax: str | bool | float = "auto",
+        standardize: bool = True,
+        monotonic_cst: Any = None,
+        interaction_cst: Any = None,
+        cv: Any = "auto",
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+        verbose: bool = False,
+        warm_start: bool = False,
+        sparse_output: bool = False,
+    ) -> None:
+        # scikit-learn reads the parameters off this signature, which differs only in its loss.
+        parameters = {k: v for k, v in locals().items() if k not in ("self", "__class__")}
+        super().__init__(**parameters)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_class = _link_of(self) in ("logit", "softmax")
+        return tags
+
+    @property
+    def _output_names(self) -> Any:
+        return self.classes_ if len(self._fitted.intercept) > 1 else None
+
+    def _title(self) -> str:
+        title = super()._title()
+        if len(self._model.intercept) > 1:
+            return title
+        return f"{title}; a higher score favours {self.classes_.tolist()[1]!r}"
+
+    def _check_target(self, y: Any, n_rows: int, name: str) -> np.ndarray:
+        return check_labels(y, n_rows, name)
+
+    def _learn_target(self, y: np.ndarray, loss: Loss, resume: bool) -> tuple[Loss, int]:
+        classes = np.unique(y)
+        if len(classes) < 2:
+            raise ValueError(f"y holds only one class, {classes.tolist()[0]!r}; it needs two.")
+        if resume and not np.array_equal(classes, self.classes_):
+            raise ValueError(f"y must hold the fitted classes {self.classes_}; got {classes}.")
+        self.classes_ = classes
+        if len(classes) > 2 and loss == LogLoss():
+            loss = Multinomial()
+        if loss.link == "softmax":
+            return loss, len(classes)
+        if len(classes) > 2:
+            raise ValueError(
+                f"Only binary classification is supported with loss={loss.name!r}, but y holds "
+                f"{len(classes)} classes. Use 'log_loss', or OneVsRestClassifier."
+            )
+        return loss, 1
+
+    def _encode_target(self, y: np.ndarray, name: str) -> np.ndarray:
+        codes = pd.Index(self.classes_).get_indexer(y)
+        if (codes < 0).any():
+            raise ValueError(f"{name} holds {y[codes < 0].tolist()[0]!r}, a class that y lacks.")
+        return codes.astype(float)
+
+    def _labels(self, scores: np.ndarray) -> np.ndarray:
+        return self.classes_[scores.argmax(axis=1) if scores.ndim > 1 else (scores > 0).astype(int)]
+
+    def _probabilities(self, scores: np.ndarray) -> np.ndarray:
+        # Both classes through the link, so that neither small probability is rounded to zero.
+        both = scores if scores.ndim > 1 else np.multiply.outer(scores, (-1.0, 1.0))
+        return inverse_link(self._model.link, both)
+
+    def decision_function(self, X: Any, offset: Any = None) -> np.ndarray:
+        """The raw score: of ``classes_[1]``, or of each of more than two classes."""
+        return self.raw_score(X, offset)
+
+    def predict(self, X: Any, offset: Any = None) -> np.ndarray:
+        """The class with the highest score."""
+        return self._labels(self.raw_score(X, offset))
+
+    @available_if(_has_probabilities)
+    def predict_proba(self, X: Any, offset: Any = None) -> np.ndarray:
+        """One column for each of ``classes_``."""
+        return self._probabilities(self.raw_score(X, offset))
+
+    def staged_decision_function(self, X: Any, offset: Any = None) -> Iterator[np.ndarray]:
+        """Raw scores for each row of ``path_``, then the fitted model's if it is not the last."""
+        return self._staged_raw_scores(X, offset)
+
+    def staged_predict(self, X: Any, offset: Any = None) -> Iterator[np.ndarray]:
+        """Classes, at the stages of ``staged_decision_function``."""
+        return map(self._labels, self._staged_raw_scores(X, offset))
+
+    @available_if(_has_probabilities)
+    def staged_predict_proba(self, X: Any, offset: Any = None) -> Iterator[np.ndarray]:
+        """Probabilities, at the stages of ``staged_decision_function``."""
+        return map(self._probabilities, self._staged_raw_scores(X, offset))

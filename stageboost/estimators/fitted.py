@@ -1,0 +1,231 @@
+"""What a fitted booster offers: its terms, its path, explanations and exports."""
+
+import copy
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.exceptions import NotFittedError
+
+from ..data.table import Table
+from ..data.targets import check_offset
+from ..losses import Loss
+from ..model import report, sql
+from ..model.describe import describe_terms
+from ..model.model import Model
+from ..model.path import Path, Stage
+from .arguments import check_alpha, check_count
+
+# A sparse transform goes through dense blocks of this many values.
+_BLOCK_VALUES = 2**22
+
+
+class FittedBooster(TransformerMixin, BaseEstimator):
+    """All that follows from the fitted state, which is the annotated attributes below."""
+
+    _model: Model
+    _path: Path
+    loss_: Loss
+    alpha_: float
+    relax_: float
+    duality_gap_: float | None
+    sparse_output: bool
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "_model" in vars(self)
+
+    @property
+    def _fitted(self) -> Model:
+        if not self.__sklearn_is_fitted__():
+            raise NotFittedError(f"This {type(self).__name__} is not fitted yet: call fit first.")
+        return self._model
+
+    @property
+    def _output_names(self) -> Sequence[Any] | None:
+        return None
+
+    @property
+    def n_features_in_(self) -> int:
+        return len(self._fitted.schema.features)
+
+    @property
+    def feature_names_in_(self) -> np.ndarray:
+        schema = self._fitted.schema
+        if not schema.named:
+            raise AttributeError("feature_names_in_ exists only if X had column names.")
+        return np.array([feature.name for feature in schema.features], dtype=object)
+
+    @property
+    def n_terms_(self) -> int:
+        return len(self._fitted.terms)
+
+    @property
+    def coef_(self) -> np.ndarray:
+        """Of shape (terms,), or (terms, classes) with more than two classes."""
+        coef = self._fitted.coef
+        return coef[0].copy() if len(coef) == 1 else coef.T.copy()
+
+    @property
+    def intercept_(self) -> float | np.ndarray:
+        intercept = self._fitted.intercept
+        return float(intercept[0]) if len(intercept) == 1 else intercept.copy()
+
+    @property
+    def terms_(self) -> pd.DataFrame:
+        """One row a term, the most important first: its text, coefficient, support, importance."""
+        return report.terms_frame(self._fitted, self._output_names)
+
+    @property
+    def path_(self) -> pd.DataFrame:
+        """One row a stage: alpha, terms, L1 norm, losses, and the steps since the stage before."""
+        _ = self._fitted
+        return self._path.frame()
+
+    @property
+    def feature_importances_(self) -> np.ndarray:
+        return report.feature_importances(self._fitted)
+
+    def _read(self, X: Any, offset: Any = None) -> tuple[Table, np.ndarray | None]:
+        model = self._fitted
+        table = model.schema.encode(X, model.features, owner=type(self).__name__)
+        return table, check_offset(offset, table.n_rows, len(model.intercept))
+
+    def raw_score(self, X: Any, offset: Any = None) -> np.ndarray:
+        """``intercept_ + transform(X) @ coef_ + offset``: the prediction before the link."""
+        return _raw_score(self._fitted, *self._read(X, offset))
+
+    def _staged_raw_scores(self, X: Any, offset: Any) -> Iterator[np.ndarray]:
+        table, offset = self._read(X, offset)
+        final = _raw_score(self._model, table, offset)
+        for stage in self._path.stages:
+            scores = _raw_score(self._model_at(stage), table, offset)
+            yield scores
+        if not np.array_equal(scores, final):
+            yield final
+
+    def _model_at(self, stage: Stage) -> Model:
+        return self._path.model_at(stage, self._model.schema, self._model.link)
+
+    def at(
+        self, *, alpha: float | None = None, n_terms: int | None = None, stage: int | None = None
+    ) -> Self:
+        """A fitted copy that is one stage of ``path_``, with no refit and no relaxation.
+
+        Give one of: ``alpha``, for the stage nearest to it; ``n_terms``, for the last stage with at
+        most that many terms; ``stage``, a row of ``path_``.
+        """
+        frame = self.path_
+        if [alpha, n_terms, stage].count(None) != 2:
+            raise ValueError("at needs exactly one of alpha, n_terms and stage.")
+        if alpha is not None:
+            check_alpha(alpha)
+            last = frame["alpha"].iloc[-1]
+            if alpha < last * (1 - 1e-9):
+                raise ValueError(
+                    f"The path ends at alpha={last:g}, above {alpha:g}. To go on, set alpha and "
+                    "warm_start=True, and fit again."
+                )
+            stage = int(np.argmin(np.abs(frame["alpha"] - alpha)))
+        elif n_terms is not None:
+            check_count("n_terms", n_terms)
+            stage = int(max(np.flatnonzero(frame["n_terms"] <= n_terms), default=-1))
+            if stage < 0:
+                raise ValueError(f"No stage has at most n_terms={n_terms} terms.")
+        elif not isinstance(stage, int | np.integer) or not -len(frame) <= stage < len(frame):
+            raise ValueError(f"stage must be a row of path_, below {len(frame)}; got {stage!r}.")
+        stages = self._path.stages[: stage % len(frame) + 1]
+        other = copy.copy(self)
+        other._model, other._path = self._model_at(stages[-1]), replace(self._path, stages=stages)
+        other.alpha_, other.relax_, other.duality_gap_ = stages[-1].alpha, 0.0, None
+        return other
+
+    def transform(self, X: Any) -> Any:
+        """One column for each row of ``terms_``; a CSR matrix with ``sparse_output=True``."""
+        model, (table, _) = self._fitted, self._read(X)
+        if not self.sparse_output:
+            return model.term_values(table)
+        length = max(1, _BLOCK_VALUES // (len(model.terms) + 1))
+        blocks = (table.take(slice(i, i + length)) for i in range(0, table.n_rows, length))
+        return sparse.vstack([sparse.csr_matrix(model.term_values(b)) for b in blocks], "csr")
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """The terms as text. ``input_features`` names the columns of an array."""
+        schema = self._fitted.schema
+        if input_features is not None:
+            names = [str(name) for name in input_features]
+            if len(names) != len(schema.features):
+                raise ValueError(
+                    "input_features should have length equal to number of features "
+                    f"({len(schema.features)}), got {len(names)}."
+                )
+            if schema.named and names != list(self.feature_names_in_):
+                raise ValueError("input_features is not equal to feature_names_in_.")
+            features = (replace(f, name=n) for f, n in zip(schema.features, names, strict=True))
+            schema = replace(schema, features=tuple(features))
+        return np.array(describe_terms(self._model.terms, schema), dtype=object)
+
+    def explain(self, X: Any, by: str = "term", offset: Any = None) -> pd.DataFrame:
+        """Contributions by "term" or by "feature". Each row adds up to the raw score."""
+        table, offset = self._read(X, offset)
+        index = X.index if isinstance(X, pd.DataFrame) else None
+        return report.explain(self._model, table, by, offset, self._output_names, index)
+
+    def _title(self) -> str:
+        count = f"{self.n_terms_} term{'s' * (self.n_terms_ != 1)}"
+        return f"{type(self).__name__}: {count}, {self.loss_.name}, alpha={self.alpha_:.3g}"
+
+    def summary(self, max_rows: int | None = None) -> str:
+        """The model as text, with all its terms or the ``max_rows`` most important."""
+        if max_rows is not None:
+            check_count("max_rows", max_rows)
+        return report.summary_text(self._fitted, self._title(), self._output_names, max_rows)
+
+    def __str__(self) -> str:
+        return self.summary(30) if self.__sklearn_is_fitted__() else repr(self)
+
+    def _repr_html_inner(self) -> str:
+        if not self.__sklearn_is_fitted__():
+            return super()._repr_html_inner()
+        return report.summary_html(self._model, self._title(), self._output_names)
+
+    def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
+        if not self.__sklearn_is_fitted__():
+            return super()._repr_mimebundle_(**kwargs)
+        return {"text/plain": str(self), "text/html": self._repr_html_inner()}
+
+    def save(self, path: str | os.PathLike) -> None:
+        """Write the whole estimator as JSON, for ``stageboost.load``."""
+        from .persistence import save_estimator  # it needs the classes that derive from this one
+
+        _ = self._fitted
+        save_estimator(self, path)
+
+    def to_sql(
+        self, dialect: str = "sqlite", *, label: Any = None, raw: bool = False, offset: Any = None
+    ) -> str:
+        """One SQL expression that equals ``predict``, or the positive class's probability.
+
+        With more than two classes, ``label`` is the class. ``raw`` gives the raw score instead,
+        and ``offset`` names a column to add to it.
+        """
+        model, output = self._fitted, None
+        if len(model.intercept) > 1:
+            labels = np.asarray(self._output_names).tolist()
+            if label not in labels:
+                raise ValueError(f"label must be one of the classes {labels}; got {label!r}.")
+            output = labels.index(label)
+        elif label is not None:
+            raise ValueError("label is only for a model of more than two classes.")
+        return sql.to_sql(model, dialect, output=output, raw=raw, offset=offset)
+
+
+def _raw_score(model: Model, table: Table, offset: np.ndarray | None) -> np.ndarray:
+    scores = model.raw_scores(table)
+    if offset is not None:
+        scores += offset
+    return scores[:, 0] if scores.shape[1] == 1 else scores

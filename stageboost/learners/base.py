@@ -1,0 +1,156 @@
+"""The protocol between the booster and a dictionary of terms."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
+from numbers import Integral
+from typing import Any, ClassVar, Protocol
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from ..data.bins import Summary
+from ..data.schema import Schema
+from ..data.table import Table
+from ..model.sparse import Evaluator
+from ..model.terms import Term
+from .constraints import Constraints, feature_positions
+
+#: With ``standardize``, a term needs this many nonzero rows ...
+MIN_ROWS = 5
+#: ... and its penalty weight grows by the factor sqrt(1 + RARITY / nonzero rows).
+RARITY = 20.0
+
+
+class Shard(Protocol):
+    """Some of the training rows, as a learner sees them."""
+
+    table: Table
+    #: Row weights. They add up to one over all shards.
+    weight: np.ndarray
+    #: Minus the gradient, times the weight, of shape (outputs, rows).
+    residual: np.ndarray
+    evaluator: Evaluator
+
+    def cached(self, key: Hashable, build: Callable[[Table], Any]) -> Any:
+        """``build(table)``, computed once for each key."""
+
+
+class Rows(Protocol):
+    """All training rows, wherever they are."""
+
+    def sum(self, function: Callable[..., Any], *args: Any) -> Any:
+        """Add up ``function(shard, *args)`` over the shards, in a fixed order.
+
+        Arrays and numbers add, tuples add part by part, and lists are joined.
+        """
+
+
+@dataclass
+class Context:
+    """What a learner may know before the first round. All runs of one fit share it."""
+
+    schema: Schema
+    summaries: Sequence[Summary]
+    n_rows: int
+    n_outputs: int
+    standardize: bool
+    constraints: Constraints
+    seed: int
+    _cache: dict = field(default_factory=dict)
+
+    def cached(self, key: Hashable, build: Callable[[], Any]) -> Any:
+        """``build()``, computed once for each key."""
+        if key not in self._cache:
+            self._cache[key] = build()
+        return self._cache[key]
+
+    @property
+    def min_rows(self) -> int:
+        return MIN_ROWS if self.standardize else 1
+
+    def penalty_weight(self, spread: Any, count: Any, cost: Any = 1.0) -> np.ndarray:
+        """What one unit of a term's coefficient adds to the penalty; infinite if it is barred.
+
+        ``spread`` is the term's standard deviation, ``count`` its nonzero rows, and ``cost`` is
+        ``Term.cost``. A term's score is |residual · term| over this.
+        """
+        weight = spread * cost * np.sqrt(1 + RARITY / np.maximum(count, 1))
+        allowed = (count >= self.min_rows) & (spread > 0)
+        return np.where(allowed, weight if self.standardize else 1.0, np.inf)
+
+
+@dataclass(frozen=True)
+class Round:
+    """Where the run stands."""
+
+    #: Terms that score above this are wanted.
+    alpha: float
+    #: About how many are wanted.
+    budget: int
+    #: The penalised terms in the model, and their coefficients times their penalty weights, of
+    #: shape (outputs, terms).
+    terms: Sequence[Term]
+    coef: np.ndarray
+
+
+class Search(ABC):
+    """One run's sub-fit over one dictionary. It may remember earlier rounds."""
+
+    #: Whenever any term of the dictionary scores above alpha, the best one is proposed.
+    exhaustive: bool = False
+    #: Terms that are in the model from the start, and are not penalised.
+    free_terms: Sequence[Term] = ()
+
+    @abstractmethod
+    def propose(self, rows: Rows, state: Round) -> Sequence[Term]:
+        """Terms that fit the present residual well.
+
+        The booster scores each exactly, and discards any that it has already or that break a
+        constraint, so a search is free to approximate.
+        """
+
+    def variants(self, term: Term) -> Sequence[Term]:
+        """Terms much like this one, which ``max_terms`` tries in its place."""
+        return ()
+
+    def tidy(self, term: Term) -> Term:
+        """The term as the fitted model holds it: with rounder numbers, say, but all but equal."""
+        return term
+
+
+class Learner(BaseEstimator, ABC):
+    """A dictionary of terms. ``features`` names or numbers the columns that it may use."""
+
+    features: Sequence[str | int] | None = None
+    #: Its search takes nothing from the rows but sums of a fixed size, so it can run on Dask.
+    shardable: ClassVar[bool] = True
+
+    @abstractmethod
+    def prepare(self, context: Context) -> Search:
+        """Check the parameters and start a search. Each run of a fit calls this once."""
+
+    def select_features(self, context: Context, categories: bool = True) -> list[int]:
+        """The positions of ``features``. Without ``categories``, only ordered features count."""
+        features, name = context.schema.features, type(self).__name__
+        if self.features is None:
+            return [j for j, f in enumerate(features) if categories or f.kind != "category"]
+        positions = feature_positions(self.features, context.schema, f"features of {name}")
+        if not positions:
+            raise ValueError(f"features of {name} is empty; pass None for all features.")
+        for j in positions:
+            if not categories and features[j].kind == "category":
+                raise ValueError(
+                    f"{name} needs ordered features, but {features[j].name!r} is a category."
+                )
+        return positions
+
+    def check_integer(self, name: str, low: int, high: float = np.inf) -> int:
+        """The parameter ``name``, refused unless it is a whole number within the bounds."""
+        value = getattr(self, name)
+        if not isinstance(value, Integral) or isinstance(value, bool) or not low <= value <= high:
+            bounds = f"from {low} to {high}" if high < np.inf else f"of at least {low}"
+            raise ValueError(
+                f"{name} of {type(self).__name__} must be an integer {bounds}; got {value!r}."
+            )
+        return int(value)

@@ -1,0 +1,128 @@
+"""Which terms, with which signs, a model may hold."""
+
+from collections.abc import Iterable, Mapping
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from ..data.schema import Feature, Schema
+from ..model.terms import Factor, Levels, Term
+
+
+def feature_positions(features: Any, schema: Schema, argument: str) -> list[int]:
+    """The distinct rising positions of features given by name or by position."""
+    if isinstance(features, str | Mapping) or not isinstance(features, Iterable):
+        raise ValueError(f"{argument} must be a list of names or positions; got {features!r}.")
+    names = {feature.name: j for j, feature in enumerate(schema.features)}
+    positions = set()
+    for feature in features:
+        if isinstance(feature, str) and feature in names:
+            positions.add(names[feature])
+        elif type(feature) is not bool and isinstance(feature, Integral):
+            if not 0 <= int(feature) < len(names):
+                raise ValueError(f"{argument} holds {feature}, but X has {len(names)} features.")
+            positions.add(int(feature))
+        else:
+            raise ValueError(f"{argument} holds {feature!r}, which is not a column of X.")
+    return sorted(positions)
+
+
+class Constraints:
+    """``monotonic_cst`` and ``interaction_cst``, read against a schema.
+
+    A sum of monotone terms is monotone. So a term on a constrained feature must be monotone in it,
+    whatever the other features are, and its coefficient is held to one sign.
+    """
+
+    def __init__(self, schema: Schema, monotonic_cst: Any = None, interaction_cst: Any = None):
+        self.directions = _read_directions(monotonic_cst, schema)
+        self.monotone = bool(self.directions.any())
+        self._n_features = len(schema.features)
+        self._groups: list[set[int]] | None = None
+        self.max_features = self._n_features
+        if isinstance(interaction_cst, str) and interaction_cst in _MAX_FEATURES:
+            self.max_features = _MAX_FEATURES[interaction_cst]
+        elif interaction_cst is not None:
+            self._groups = _read_groups(interaction_cst, schema)
+        self.limits_interactions = interaction_cst is not None
+
+    def partners(self, features: Iterable[int]) -> np.ndarray:
+        """Which features may join a term that has these."""
+        present = set(features)
+        allowed = np.full(self._n_features, self._groups is None)
+        if len(present) >= self.max_features:
+            allowed[:] = False
+            allowed[list(present)] = len(present) == self.max_features
+        for group in self._groups or ():
+            if present <= group:
+                allowed[list(group)] = True
+        return allowed
+
+    def sign(self, term: Term) -> int | None:
+        """The sign that the term's coefficient must have, 0 for either, or None if it is barred."""
+        if self.limits_interactions and not self.partners(term.features)[list(term.features)].all():
+            return None
+        if not self.monotone:
+            return 0
+        signs = set()
+        for factor in term.factors:
+            for j in factor.features:
+                if self.directions[j]:
+                    trend = _trend(factor)
+                    others = list(term.factors)
+                    others.remove(factor)
+                    if trend is None or not all(other.nonnegative for other in others):
+                        return None
+                    signs.add(trend * int(self.directions[j]))
+        signs.discard(0)
+        return None if len(signs) > 1 else sum(signs)
+
+
+_MAX_FEATURES = {"no_interactions": 1, "pairwise": 2}
+
+
+def _trend(factor: Factor) -> int | None:
+    if isinstance(factor, Levels):  # of a boolean: no other category takes a direction
+        return (1 in factor.codes) - (0 in factor.codes)
+    return factor.trend
+
+
+def _is_boolean(feature: Feature) -> bool:
+    return all(isinstance(level, bool | np.bool_) for level in feature.levels)
+
+
+def _read_directions(monotonic_cst: Any, schema: Schema) -> np.ndarray:
+    directions = np.zeros(len(schema.features), dtype=np.int64)
+    if monotonic_cst is None:
+        return directions
+    if isinstance(monotonic_cst, Mapping):
+        positions = [feature_positions([key], schema, "monotonic_cst")[0] for key in monotonic_cst]
+        values = list(monotonic_cst.values())
+    elif np.shape(monotonic_cst) == directions.shape:
+        positions, values = list(range(len(directions))), list(monotonic_cst)
+    else:
+        raise ValueError(
+            "monotonic_cst must be a dict, or hold one value for each of the "
+            f"{len(directions)} features; got {monotonic_cst!r}."
+        )
+    for j, value in zip(positions, values, strict=True):
+        feature = schema.features[j]
+        if value not in (-1, 0, 1):
+            raise ValueError(f"monotonic_cst must be -1, 0 or 1; {feature.name!r} has {value!r}.")
+        if value and feature.kind == "category" and not _is_boolean(feature):
+            raise ValueError(f"monotonic_cst cannot hold for {feature.name!r}: it is a category.")
+        directions[j] = value
+    return directions
+
+
+def _read_groups(interaction_cst: Any, schema: Schema) -> list[set[int]]:
+    if isinstance(interaction_cst, str) or not isinstance(interaction_cst, Iterable):
+        raise ValueError(
+            "interaction_cst must be 'no_interactions', 'pairwise' or a list of groups of "
+            f"features; got {interaction_cst!r}."
+        )
+    argument = "each group of interaction_cst"
+    groups = [set(feature_positions(group, schema, argument)) for group in interaction_cst]
+    # As in scikit-learn, the features that are not listed form one more group.
+    return [*groups, set(range(len(schema.features))).difference(*groups)]
