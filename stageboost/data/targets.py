@@ -81,7 +81,7 @@ def check_labels(y: Any, n_rows: int, name: str = "y") -> np.ndarray:
 def _as_array(values: Any, name: str) -> np.ndarray:
     if sparse.issparse(values):
         raise TypeError(f"{name} must be dense, but is sparse: pass {name}.toarray().")
-    if np.ma.is_masked(values):
+    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
         raise ValueError(f"{name} contains masked (missing) values.")
     try:
         array = np.asarray(values)

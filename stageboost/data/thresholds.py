@@ -44,6 +44,8 @@ def plain_duration(low: float, high: float) -> float:
 def plain_date(low: float, high: float) -> float:
     """The start of a year, month, day, hour or minute in the gap, in seconds since 1970."""
     low, high = _finite(low, high)
+    if max(-low, high) > 2.0**53:  # far beyond any calendar
+        return plain_number(low, high)
     first, stop = math.ceil(low / DAY), math.ceil(high / DAY)
     if first >= stop:
         midnight = (first - 1) * DAY

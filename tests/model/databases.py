@@ -1,0 +1,91 @@
+"""Evaluate SQL expressions over a data frame in real databases.
+
+PostgreSQL is used only if STAGEBOOST_TEST_POSTGRES holds a psql connection string.
+"""
+
+import os
+import sqlite3
+import subprocess
+from contextlib import closing
+
+import duckdb
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+
+POSTGRES = os.environ.get("STAGEBOOST_TEST_POSTGRES")
+NO_SERVER = pytest.mark.skipif(not POSTGRES, reason="STAGEBOOST_TEST_POSTGRES is not set")
+DIALECTS = ["sqlite", "duckdb", pytest.param("postgresql", marks=NO_SERVER)]
+
+
+def evaluate(dialect, expressions, frame):
+    """One column of floats for each expression, NaN for NULL."""
+    query = f"SELECT {', '.join(expressions)} FROM data ORDER BY row_id"
+    frame = frame.assign(row_id=np.arange(len(frame)))
+    run = {"sqlite": _sqlite, "duckdb": _duckdb, "postgresql": _postgresql}[dialect]
+    return np.array(run(query, frame), dtype=float)
+
+
+def _quoted(name):
+    return '"' + name.replace('"', '""') + '"'
+
+
+def _plain(value):
+    if pd.isna(value):
+        return None
+    if isinstance(value, pd.Timedelta):
+        return value / pd.Timedelta(seconds=1)
+    return value.isoformat(" ") if isinstance(value, pd.Timestamp) else value
+
+
+def _rows(frame):
+    return zip(*([_plain(v) for v in frame[name].tolist()] for name in frame), strict=True)
+
+
+def _sqlite(query, frame):
+    with closing(sqlite3.connect(":memory:")) as database:
+        database.execute(f"CREATE TABLE data ({', '.join(map(_quoted, frame))})")
+        database.executemany(
+            f"INSERT INTO data VALUES ({','.join('?' * frame.shape[1])})", _rows(frame)
+        )
+        return database.execute(query).fetchall()
+
+
+def _duckdb(query, frame):
+    # Floats keep their NaN, which is not NULL here.
+    columns = {
+        name: pa.array(column, from_pandas=column.dtype != float) for name, column in frame.items()
+    }
+    with duckdb.connect(config={"threads": 1}) as database:
+        database.register("arrow", pa.table(columns))
+        database.execute("CREATE TABLE data AS SELECT * FROM arrow")
+        return database.execute(query).fetchall()
+
+
+def _postgresql(query, frame):
+    def column_type(dtype):
+        if isinstance(dtype, pd.CategoricalDtype):
+            dtype = dtype.categories.dtype
+        if isinstance(dtype, pd.DatetimeTZDtype):
+            return "timestamptz"
+        kinds = {"f": "float8", "i": "int8", "b": "bool", "M": "timestamp", "m": "interval"}
+        return kinds.get(dtype.kind, "text")
+
+    types = [column_type(dtype) for dtype in frame.dtypes]
+
+    def constant(value, kind, row):
+        if value is None:
+            return "'NaN'" if kind == "float8" and row % 2 else "NULL"
+        return "'" + str(value).replace("'", "''") + "'"
+
+    columns = ", ".join(f"{_quoted(name)} {kind}" for name, kind in zip(frame, types, strict=True))
+    values = ", ".join(
+        "(" + ", ".join(constant(v, kind, i) for v, kind in zip(row, types, strict=True)) + ")"
+        for i, row in enumerate(_rows(frame))
+    )
+    script = f"CREATE TEMP TABLE data ({columns}); INSERT INTO data VALUES {values}; {query};"
+    command = ["psql", "-XAtq", "-v", "ON_ERROR_STOP=1", "-P", "null=nan", "-d", POSTGRES]
+    done = subprocess.run(command, input=script, capture_output=True, encoding="utf-8")
+    assert done.returncode == 0, done.stderr[:500]
+    return [line.split("|") for line in done.stdout.splitlines()]

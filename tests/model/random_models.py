@@ -1,0 +1,89 @@
+"""An awkward table, and random models of every kind of factor on it."""
+
+import numpy as np
+import pandas as pd
+
+from stageboost.data.schema import read_training_table
+from stageboost.model.model import Model
+from stageboost.model.terms import Bump, Hinge, Levels, Missing, Power, Step, Term
+
+JOBS = ["fixed", "O'Brien", 'say "hi"', "a, b", "back\\slash", "Zürich", "東京", "", " x", "--;"]
+
+
+def awkward_frame(n_rows=200, seed=0):
+    rng = np.random.default_rng(seed)
+    microseconds = rng.integers(-(10**14), 10**15, n_rows)
+    microseconds[::2] = microseconds[::2] // 86_400_000_000 * 86_400_000_000
+    frame = pd.DataFrame(
+        {
+            "age": rng.integers(-20, 80, n_rows).astype(float),
+            'it\'s "x" `y`': rng.normal(size=n_rows),
+            "größe": rng.normal(size=n_rows).round(2),
+            "far": 1e12 + rng.normal(size=n_rows),
+            "select": rng.choice(JOBS, n_rows),
+            "owner": pd.array(rng.random(n_rows) < 0.5, dtype="boolean"),
+            "zone": pd.Categorical(rng.choice([-1, 2, 30], n_rows)),
+            "dose": pd.Categorical(rng.choice([0.1, 2, 2.5], n_rows)),
+            "when": microseconds.astype("M8[us]"),
+            "wait": (rng.integers(-(10**7), 10**9, n_rows) * 1000).astype("m8[us]"),
+        }
+    )
+    return frame.mask(rng.random(frame.shape) < 0.1)
+
+
+def random_factor(rng, schema, table, features):
+    j = int(rng.choice(features))
+    feature, coin = schema.features[j], bool(rng.integers(2))
+    if rng.random() < 0.1:
+        return Missing(j, coin)
+    if feature.kind == "category":
+        count = len(feature.levels)
+        codes = rng.choice(count, rng.integers(1, count), replace=False)
+        return Levels(j, tuple(sorted(codes.tolist())), count)
+    x = table.column(j)
+    a, b, c = rng.choice(np.unique(x[np.isfinite(x)]), 3, replace=False).tolist()
+    if feature.kind == "number" and np.nanmin(x) < 0 and 0 not in (b, c) and rng.random() < 0.2:
+        a = 0.0
+    degree = int(rng.choice([1, 1, 2, 3]))
+    return [
+        Step(j, a, coin),
+        Step(j, a, coin),
+        Hinge(j, a, b, degree, coin),
+        Power(j, a, degree, min(b, c), max(b, c), a if rng.random() < 0.5 else b, coin),
+        Bump(j, a, abs(b - c)),
+    ][rng.integers(5)]
+
+
+def random_model(frame, n_terms, link="identity", n_outputs=1, seed=0, features=None):
+    """Each term's contribution is of order 1 / sqrt(n_terms), so that no link saturates."""
+    rng = np.random.default_rng(seed)
+    schema, table = read_training_table(frame)
+    features = range(table.n_features) if features is None else features
+    terms = [
+        Term(random_factor(rng, schema, table, features) for _ in range(rng.integers(1, 4)))
+        for _ in range(n_terms)
+    ]
+    values = model_of(schema, terms).term_values(table)
+    size = np.abs(values).max(axis=0)
+    sizes = np.where(size > 1e-3, size, [term.size for term in terms])
+    coef = rng.normal(size=(n_outputs, n_terms)) / sizes / np.sqrt(n_terms or 1)
+    statistics = (values != 0).mean(axis=0), values.mean(axis=0), values.std(axis=0)
+    return Model(schema, link, tuple(terms), coef, rng.normal(size=n_outputs), *statistics)
+
+
+def model_of(schema, terms, coef=None, link="identity"):
+    ones = np.ones(len(terms))
+    coef = np.atleast_2d(ones if coef is None else np.array(coef, dtype=float))
+    return Model(schema, link, tuple(terms), coef, np.zeros(len(coef)), ones, ones, ones)
+
+
+def surprising_rows(frame):
+    """The frame's own rows, which lie on thresholds, then rows that training never saw."""
+    extra = frame.iloc[:24].reset_index(drop=True)
+    for name in ["age", 'it\'s "x" `y`', "größe"]:
+        extra.loc[:5, name] = [np.inf, -np.inf, 0.0, 5e-324, 300.0, -300.0]
+        extra.loc[6:, name] = np.nextafter(extra.loc[6:, name], np.inf)
+    extra.loc[::3, "select"] = "never seen"
+    extra["zone"] = pd.Categorical([7, 2, None] * 8)
+    joined = pd.concat([frame, extra], ignore_index=True)
+    return joined.astype({"zone": "Int64", "dose": float})

@@ -1,0 +1,198 @@
+import copy
+import json
+import os
+from dataclasses import dataclass, fields
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
+
+from stageboost.data.schema import Feature, Schema
+from stageboost.model import storage, storage_file
+from stageboost.model.path import Path, Stage
+from stageboost.model.report import summary_text
+from stageboost.model.storage_fields import Field
+from stageboost.model.storage_file import FormatError, read_document, write_document
+from stageboost.model.terms import Levels, Step, Term
+from tests.model.random_models import awkward_frame, model_of, random_model, surprising_rows
+
+FRAME = awkward_frame(60)
+ROWS = surprising_rows(FRAME)
+MODEL = random_model(FRAME, 20, "softmax", 3)
+STAGES = (
+    Stage(np.inf, np.arange(0), MODEL.coef[:, :0], MODEL.intercept, 0.0, 1.0, np.nan, 0, 0),
+    Stage(0.1, np.array([4, 2]), MODEL.coef[:, :2], MODEL.intercept, 2.0, 0.5, 0.6, 7, 1),
+)
+PATH = Path(STAGES, MODEL.terms, MODEL.support, MODEL.mean, MODEL.spread)
+CONTENT = {"model": storage.model_to_data(MODEL), "path": storage.path_to_data(PATH)}
+quick = settings(derandomize=True, max_examples=250, deadline=None)
+
+
+def parse(document):
+    model = storage.model_from_data(Field(document)["model"])
+    return model, storage.path_from_data(Field(document)["path"], model)
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    """A good file's bytes, and a function that loads any bytes."""
+    file = tmp_path_factory.mktemp("storage") / "model.json"
+    write_document(CONTENT, file)
+
+    def load(data):
+        file.write_bytes(data)
+        return parse(read_document(file))
+
+    return file.read_bytes(), load
+
+
+def assert_intact(model, path):
+    assert (model.schema, model.link, model.terms) == (MODEL.schema, MODEL.link, MODEL.terms)
+    assert path.terms == PATH.terms
+    scores = [m.raw_scores(m.schema.encode(ROWS)).tobytes() for m in (model, MODEL)]
+    assert scores[0] == scores[1]
+    for name in storage.STATISTICS:
+        assert_array_equal([getattr(model, name), getattr(path, name)], [getattr(MODEL, name)] * 2)
+    for stage, original in zip(path.stages, STAGES, strict=True):
+        for field in fields(Stage):
+            assert_array_equal(
+                getattr(stage, field.name), getattr(original, field.name), strict=True
+            )
+
+
+def test_the_format_holds_every_field_of_every_factor():
+    assert {type(f) for term in MODEL.terms for f in term.factors} == set(storage._KINDS)
+    for kind, stored in storage.FACTORS.values():
+        assert {field.name for field in fields(kind)} == {"feature", *stored}
+
+
+@pytest.mark.parametrize(
+    "rewrite",
+    [
+        lambda text: text.encode(),
+        lambda text: text.encode("utf-8-sig"),
+        lambda text: text.encode("utf-16"),
+        lambda text: text.replace("\n", "\r\n").encode(),
+        lambda text: json.dumps(json.loads(text), sort_keys=True, indent=4).encode(),
+    ],
+)
+def test_layout_and_encoding_do_not_matter(saved, rewrite):
+    data, load = saved
+    assert_intact(*load(rewrite(data.decode())))
+
+
+def test_levels_keep_their_types(tmp_path):
+    levels = (-np.inf, False, 2, 2.5, 2**70, "2", "[[" * 50 + '\\"', "inf", "\ud800")
+    model = model_of(Schema((Feature("c", "category", levels),), True), [Term([Levels(0, (1,))])])
+    write_document(storage.model_to_data(model), tmp_path / "m")
+    loaded = storage.model_from_data(Field(read_document(tmp_path / "m")))
+    assert repr(loaded.schema) == repr(model.schema)
+
+
+@quick
+@given(
+    st.randoms(use_true_random=False),
+    st.sampled_from([0, 1, 1, 1, 40, 10**6]),
+    st.binary(max_size=2) | st.sampled_from([b"0", b"7", b"-", b" ", b","]),
+)
+def test_damage_is_refused_or_harmless(saved, random, removed, added):
+    data, load = saved
+    at = random.randrange(len(data))
+    try:
+        loaded = load(data[:at] + added + data[at + removed :])
+    except FormatError:
+        return
+    assert_intact(*loaded)
+
+
+def places(value):
+    if isinstance(value, dict | list):
+        for key in value if isinstance(value, dict) else range(len(value)):
+            yield value, key
+            yield from places(value[key])
+
+
+ODD_VALUES = [None, True, -1, 0, 3, 10**400, 0.5, np.nan, np.inf, "", "step", [], [[]], [0, 0], {}]
+
+
+@quick
+@given(st.randoms(use_true_random=False), st.sampled_from([*ODD_VALUES, "delete"]))
+def test_whatever_passes_the_checksum_is_refused_or_usable(random, value):
+    document = copy.deepcopy(CONTENT)
+    holder, key = random.choice(list(places(document)))
+    if value == "delete":
+        del holder[key]
+    else:
+        holder[key] = value
+    try:
+        model, _ = parse(document)
+    except FormatError:
+        return
+    features = model.schema.features
+    numbers = Schema(tuple(Feature(feature.name) for feature in features), False)
+    assert np.isfinite(model.raw_scores(numbers.encode(np.ones((2, len(features)))))).all()
+    assert "(intercept)" in summary_text(model, "Title")
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda data: b"", "empty"),
+        (lambda data: data[: len(data) // 2], "cut short"),
+        (lambda data: b"\x80\x04\x95 a pickle", "not JSON"),
+        (lambda data: b"[1, 2]", "not a stageboost model"),
+        (lambda data: b'{"learner": {}}', "not a stageboost model"),
+        (lambda data: data.replace(b'"version": 1', b'"version": 2'), "version 2, newer"),
+        (lambda data: data.replace(b'"above": true', b'"above": false'), "checksum"),
+        (lambda data: b'{"a":' + b"[" * 10**6, "nested too deep"),
+        (lambda data: b'{"a":[' + b"[]," * storage_file.MAX_CONTAINERS, "too large"),
+        (lambda data: b'{"a":[' + b"," * (storage_file.MAX_VALUES + 1), "too large"),
+    ],
+)
+def test_refusals_name_their_cause(saved, change, cause):
+    data, load = saved
+    with pytest.raises(FormatError, match=cause):
+        load(change(data))
+
+
+def test_a_huge_file_is_refused_unread(tmp_path):
+    with open(tmp_path / "huge", "wb") as file:
+        file.truncate(storage_file.MAX_BYTES + 1)
+    with pytest.raises(FormatError, match="too large"):
+        read_document(tmp_path / "huge")
+
+
+def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path, monkeypatch):
+    def full_disk(descriptor):
+        raise OSError(28, "No space left on device")
+
+    file = tmp_path / "model.json"
+    file.write_text("old")
+    monkeypatch.setattr(os, "fsync", full_disk)
+    with pytest.raises(OSError, match="No space.*model.json"):
+        write_document(CONTENT, file)
+    assert file.read_text() == "old"
+    assert list(tmp_path.iterdir()) == [file]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="links and modes")
+def test_saving_keeps_a_link_and_the_mode(tmp_path):
+    file, link = tmp_path / "model.json", tmp_path / "latest.json"
+    file.touch(0o600)
+    link.symlink_to(file)
+    write_document(CONTENT, link)
+    assert link.is_symlink() and file.stat().st_mode & 0o777 == 0o600
+    assert_intact(*parse(read_document(file)))
+    with pytest.raises(FileNotFoundError, match="nowhere"):
+        write_document(CONTENT, tmp_path / "nowhere" / "model.json")
+
+
+def test_a_subclass_of_a_factor_is_refused_by_name():
+    @dataclass(frozen=True)
+    class MyStep(Step):
+        pass
+
+    with pytest.raises(TypeError, match="MyStep"):
+        storage.model_to_data(model_of(MODEL.schema, [Term([MyStep(0, 1.0, True)])]))
