@@ -1,0 +1,157 @@
+"""A regression spline of one feature, with its knots and alpha chosen from the data."""
+
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.model_selection import KFold, check_cv
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from ..solvers.problem import check_count, check_number, check_vector, check_weights
+from ..solvers.tv_path import SplinePath, tv_spline_path
+from ..solvers.tv_sample import check_sample
+from ..solvers.tv_sliding import STAGES_PER_DECADE
+
+
+class TVSplineRegressor(RegressorMixin, BaseEstimator):
+    """Minimise mean ½r² + alpha × the total variation of derivative ``order - 1``.
+
+    X is one feature: a vector, or a table of one column.
+
+    Parameters
+    ----------
+    order : 1 gives steps, 2 broken lines, 3 quadratic and 4 cubic pieces, and so on.
+    alpha : a number, or "auto" for the least cross-validated squared error.
+    max_knots : with ``alpha="auto"``, search only as far as this many knots.
+    cv : a number of shuffled folds, a scikit-learn splitter, or (train, test) pairs.
+    random_state : seeds the shuffle.
+
+    Attributes
+    ----------
+    alpha_ : the alpha used.
+    spline_ : the fitted function.
+    knots_, jumps_ : its knots, and the jump of derivative ``order - 1`` at each.
+    alphas_, cv_losses_ : with ``alpha="auto"``, the alphas tried and their held-out mean ½r².
+    """
+
+    def __init__(
+        self,
+        order: int = 2,
+        *,
+        alpha: float | Literal["auto"] = "auto",
+        max_knots: int = 100,
+        cv: Any = 5,
+        random_state: Any = 0,
+    ) -> None:
+        self.order = order
+        self.alpha = alpha
+        self.max_knots = max_knots
+        self.cv = cv
+        self.random_state = random_state
+
+    def fit(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> Self:
+        """Fit the spline. ``groups`` goes to a ``cv`` splitter that takes groups."""
+        max_knots = check_count("max_knots", self.max_knots, 0)
+        if y is None:
+            raise ValueError("TVSplineRegressor requires y to be passed, but the target y is None.")
+        x = self._feature(X, reset=True)
+        y = check_vector("y", y, len(x), finite=False)
+        weight = check_weights(sample_weight, len(x))
+        if isinstance(self.alpha, str) and self.alpha == "auto":
+            splits = self._splits(x, y, weight, groups)
+            path = tv_spline_path(x, y, self.order, sample_weight=weight, max_knots=max_knots)
+            self.alphas_ = _candidates(path.alphas)
+            self.cv_losses_ = self._held_out_losses(x, y, weight, splits)
+            self.alpha_ = float(self.alphas_[np.argmin(self.cv_losses_)])
+        else:
+            alpha = check_number("alpha", self.alpha)
+            path = tv_spline_path(x, y, self.order, sample_weight=weight, alpha_min=alpha)
+            self.alpha_ = float(path.alphas[-1])
+            for stale in ("alphas_", "cv_losses_"):
+                self.__dict__.pop(stale, None)
+        self.spline_ = path.spline_at(self.alpha_)
+        self.knots_, self.jumps_ = self.spline_.knots, self.spline_.jumps
+        return self
+
+    def predict(self, X: ArrayLike) -> np.ndarray:
+        """The spline's values. Beyond the training data its outer pieces carry on."""
+        check_is_fitted(self, "spline_")
+        return self.spline_(self._feature(X, reset=False))
+
+    def _feature(self, X: Any, reset: bool) -> np.ndarray:
+        if np.ndim(X) == 1:
+            X = X.to_frame() if isinstance(getattr(X, "name", 0), str) else np.reshape(X, (-1, 1))
+        # Whether x is finite is checked later, where rows of zero weight are known.
+        X = validate_data(self, X, reset=reset, ensure_all_finite=False)
+        if X.shape[1] != 1:
+            raise ValueError(f"TVSplineRegressor takes one feature, but X has {X.shape[1]}.")
+        return check_vector("X", X, finite=False)
+
+    def _splits(
+        self, x: np.ndarray, y: np.ndarray, weight: np.ndarray, groups: ArrayLike | None
+    ) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The folds, without the rows of zero weight."""
+        rows = np.flatnonzero(weight)
+        if isinstance(self.cv, int | np.integer):
+            if groups is not None:
+                raise ValueError("groups needs a cv splitter that takes them, such as GroupKFold.")
+            folds = min(check_count("cv", self.cv, 2), len(rows))
+            if folds == 1:
+                raise ValueError("Cannot cross-validate with 1 sample: give alpha a number.")
+            # Shuffled, since x often arrives sorted and a held-out block is an extrapolation.
+            splitter = KFold(folds, shuffle=True, random_state=self.random_state)
+            return [(rows[train], rows[test]) for train, test in splitter.split(rows)]
+        numbers = np.arange(len(x))
+        return [
+            (np.intersect1d(numbers[train], rows), np.intersect1d(numbers[test], rows))
+            for train, test in check_cv(self.cv).split(x[:, None], y, groups)
+        ]
+
+    def _held_out_losses(
+        self,
+        x: np.ndarray,
+        y: np.ndarray,
+        weight: np.ndarray,
+        splits: list[tuple[np.ndarray, np.ndarray]],
+    ) -> np.ndarray:
+        totals, mass = np.zeros(len(self.alphas_)), 0.0
+        for train, test in splits:
+            if len(test) == 0 or len(np.unique(x[train])) < self.order:
+                continue
+            sample = check_sample(x[train], y[train], weight[train])
+            # From order 3, rounding may end a fold's path a little before the full data's.
+            path = SplinePath(sample, self.order, self.alphas_[-1], None)
+            for index, alpha in enumerate(np.maximum(self.alphas_, path.alphas[-1])):
+                totals[index] += weight[test] @ (y[test] - path.predict(x[test], alpha)) ** 2 / 2
+            mass += weight[test].sum()
+        if mass == 0:
+            raise ValueError(
+                f"No fold of cv has rows to test and {self.order} distinct x to train on: "
+                "give alpha a number."
+            )
+        return totals / mass
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.one_d_array = True
+        tags.input_tags.two_d_array = False
+        return tags
+
+
+def _candidates(alphas: np.ndarray) -> np.ndarray:
+    """A geometric grid over a path, and its end."""
+    if alphas[0] == 0:
+        return alphas
+    # A path that ends at 0 has a last straight stretch, which two more decades all but cover.
+    lowest = alphas[-1] or alphas[-2] / 100
+    count = int(np.ceil(STAGES_PER_DECADE * np.log10(alphas[0] / lowest))) + 1
+    grid = np.clip(np.geomspace(alphas[0], lowest, count), lowest, alphas[0])
+    return grid if alphas[-1] else np.append(grid, 0.0)
