@@ -1,13 +1,16 @@
 """Time the Lasso solvers against scikit-learn and celer: ``python -m benchmarks.solvers``.
 
 The cells are the speed trials of Friedman et al. (2007). Every solver gets the same centred data
-and one thread. The exit status is 1 if a speed or optimality target is missed.
+and one thread. A solver that passes the time limit is stopped and counted at the limit, so the
+speed-ups are lower bounds. The exit status is 1 if a speed or optimality target is missed.
 """
 
 import argparse
+import signal
 import sys
 import time
 import warnings
+from contextlib import contextmanager
 from itertools import product
 
 import numpy as np
@@ -30,8 +33,8 @@ def speed_trial(n, p, correlation, seed=0):
     X = np.sqrt(1 - correlation) * rng.normal(size=(n, p))
     X += np.sqrt(correlation) * rng.normal(size=(n, 1))
     j = np.arange(1, p + 1)
-    signal = X @ ((-1.0) ** j * np.exp(-(j - 1) / 10))
-    y = signal + signal.std() / 3 * rng.normal(size=n)
+    truth = X @ ((-1.0) ** j * np.exp(-(j - 1) / 10))
+    y = truth + truth.std() / 3 * rng.normal(size=n)
     # Column order is what the peers want, so none of them pays for a copy.
     X, y = np.asfortranarray(X - X.mean(axis=0)), y - y.mean()
     alphas = np.abs(X.T @ y).max() / n * np.geomspace(1, 1e-3 if n > p else 1e-2, 100)
@@ -73,14 +76,41 @@ def best_time(call, budget=0.3, most=20):
     return min(times), result
 
 
-def measure(n, p, correlation):
-    """Each solver's seconds and worst optimality violation."""
+@contextmanager
+def time_limit(seconds):
+    """Raise TimeoutError after ``seconds``, on systems with interval timers."""
+    if not hasattr(signal, "setitimer"):
+        yield
+        return
+
+    def stop(*_):
+        raise TimeoutError
+
+    signal.signal(signal.SIGALRM, stop)
+    signal.setitimer(signal.ITIMER_REAL, seconds)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+
+
+def measure(n, p, correlation, limit):
+    """Each solver's seconds and worst optimality violation, which is NaN if it was stopped."""
     X, y, alphas = speed_trial(n, p, correlation)
     cell = {}
     for name, call in contenders(X, y, alphas).items():
-        seconds, (found, coefs) = best_time(call)
-        cell[name] = seconds, optimality_violation(X, y, coefs, 0, found, fit_intercept=False)
+        try:
+            with time_limit(limit):
+                seconds, (found, coefs) = best_time(call)
+        except TimeoutError:
+            cell[name] = limit, np.nan
+        else:
+            cell[name] = seconds, optimality_violation(X, y, coefs, 0, found, fit_intercept=False)
     return cell
+
+
+def describe(seconds, worst):
+    return f"> {1000 * seconds:.0f}" if np.isnan(worst) else f"{1000 * seconds:.1f} ({worst:.0e})"
 
 
 def report(cells):
@@ -93,7 +123,7 @@ def report(cells):
             f"(target {target}), from {min(ratios):.1f} to {max(ratios):.1f}"
         )
         met &= gmean(ratios) >= target and min(ratios) >= 1
-    worst = max(cell[name][1] for cell in cells for name in OURS)
+    worst = np.max([cell[name][1] for cell in cells for name in OURS])
     print(f"our worst violation: {worst:.0e} (target 1e-8)")
     return met and worst <= 1e-8
 
@@ -101,7 +131,9 @@ def report(cells):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="only the two smallest shapes")
-    shapes = [(100, 1000), (1000, 100)] if parser.parse_args().quick else SHAPES
+    parser.add_argument("--limit", type=float, default=5, help="seconds a solver gets in a cell")
+    options = parser.parse_args()
+    shapes = [(100, 1000), (1000, 100)] if options.quick else SHAPES
     # A peer that stops short shows it in its violation.
     warnings.simplefilter("ignore", ConvergenceWarning)
     warm_up = contenders(*speed_trial(20, 400, 0))
@@ -112,8 +144,8 @@ def main():
     cells = []
     with threadpool_limits(1):
         for (n, p), correlation in product(shapes, CORRELATIONS):
-            cells.append(measure(n, p, correlation))
-            figures = [f"{1000 * time:.1f} ({worst:.0e})" for time, worst in cells[-1].values()]
+            cells.append(measure(n, p, correlation, options.limit))
+            figures = [describe(*result) for result in cells[-1].values()]
             print(f"| {n} | {p} | {correlation} | " + " | ".join(figures) + " |", flush=True)
     print()
     return 0 if report(cells) else 1

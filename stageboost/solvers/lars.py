@@ -84,7 +84,7 @@ class _Lars:
         raise RuntimeError("lars_path cannot settle a tie: the columns are too ill-conditioned.")
 
     def _aim(self, newest: int = -1) -> None:
-        """Head for the least-squares fit, less the columns that it would move against their sign."""
+        """Head for the least-squares fit, less the columns it would move against their sign."""
         while True:
             members = self.active.members
             goal, self.end_residual = self.active.regress(self.residual)

@@ -4,11 +4,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import linprog
 
-from ..losses import Loss
+from ..losses import Loss, SquaredError
 from ..losses.names import resolve_loss
 from ..losses.piecewise import PiecewiseLinear, PiecewiseLoss
 from .exact import MAX_ERROR, loss_for_problem
-from .problem import Problem, check_matrix, check_problem, check_vector
+from .problem import Problem, check_matrix, check_number, check_problem, check_vector
+from .tv_basis import Spline
+from .tv_dual import spline_violation
 
 _ROUNDING = 4 * np.finfo(float).eps
 
@@ -16,9 +18,9 @@ _ROUNDING = 4 * np.finfo(float).eps
 def optimality_violation(
     X: ArrayLike,
     y: ArrayLike,
-    coef: ArrayLike,
-    intercept: ArrayLike,
-    alpha: ArrayLike,
+    coef: ArrayLike | Spline,
+    intercept: ArrayLike | None = None,
+    alpha: ArrayLike | None = None,
     *,
     loss: str | Loss = "squared_error",
     fit_intercept: bool = True,
@@ -34,7 +36,18 @@ def optimality_violation(
     scale could have in the empty model if that is less: so small columns are held to their own
     scale. The intercept's gradient must be zero. At a corner of the loss a linear program finds
     the best subgradient.
+
+    For a total-variation spline, call ``optimality_violation(x, y, path.spline_at(a), alpha=a)``.
+    Its condition is checked over all real knots, relative to alpha.
     """
+    if alpha is None:
+        raise ValueError("alpha must be given; after a spline, by name.")
+    if isinstance(coef, Spline):
+        if intercept is not None or not fit_intercept or resolve_loss(loss) != SquaredError():
+            raise ValueError("A spline takes no intercept, fit_intercept or loss.")
+        return spline_violation(X, y, coef, check_number("alpha", alpha), sample_weight)
+    if intercept is None:
+        raise ValueError("intercept must be given with coef.")
     problem = check_problem(X, y, sample_weight, fit_intercept)
     chosen = None
     if not (isinstance(loss, str) and loss == MAX_ERROR):
@@ -130,18 +143,18 @@ class _Conditions:
         # Magnified, so that the LP solver's own tolerance is far below what is being measured.
         magnify = 1e3 / self.unit[0]
         effect, fixed = self.columns[:, rows] * reach, self.columns @ gradient
-        limits = np.minimum(magnify * np.concatenate([most - fixed, fixed - least]), 1e15)
+        limits = np.clip(magnify * np.concatenate([most - fixed, fixed - least]), -1e15, 1e15)
         matrix = np.column_stack([magnify * np.vstack([effect, -effect]), -np.ones(len(limits))])
         breach = np.append(np.zeros(len(rows)), 1.0)
-        result = linprog(
-            breach,
-            matrix,
-            np.maximum(limits, -1e15),
-            *(([1 - breach], [1.0]) if self.loss is None else (None, None)),
-            bounds=[(0, 1)] * len(rows) + [(0, None)],
-            options={"presolve": False},
-        )
-        if result.x is None:
+        total = ([1 - breach], [1.0]) if self.loss is None else (None, None)
+        bounds = [(0, 1)] * len(rows) + [(0, None)]
+        for method, presolve in [("highs-ds", False), ("highs-ipm", False), ("highs", True)]:
+            result = linprog(
+                breach, matrix, limits, *total, bounds, method, options={"presolve": presolve}
+            )
+            if result.success:  # nearly equal columns can defeat any one method
+                break
+        else:
             raise RuntimeError(f"The search for a subgradient failed: {result.message}")
         shares = np.clip(result.x[:-1], 0, 1)
         np.add.at(gradient, rows, reach * (shares if self.loss else shares / shares.sum()))

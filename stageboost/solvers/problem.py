@@ -33,6 +33,10 @@ class Problem:
         centred -= mean
         return centred, origin + mean
 
+    def median(self) -> float:
+        """The lower weighted median of y, whichever way the weights were rounded."""
+        return float(np.quantile(self.y, 0.5 - 1e-12, weights=self.weight, method="inverted_cdf"))
+
     def least_squares(self) -> "LeastSquares":
         """The same problem under squared error, with weights and intercept folded in."""
         root = np.sqrt(self.weight)

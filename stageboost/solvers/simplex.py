@@ -33,7 +33,7 @@ def follow_linear_loss(problem: Problem, loss: PiecewiseLinear | None, alpha_min
     columns = np.vstack([columns / np.sqrt(problem.weight), ones])
     origin = 0.0
     if problem.fit_intercept and not (loss and loss.margin):
-        origin = float(np.quantile(y, 0.5, weights=problem.weight, method="inverted_cdf"))
+        origin = problem.median()
     if loss is None:
         vertex, slope_scale = _minimax_start(columns, y - origin, problem.fit_intercept), 1.0
     else:
@@ -55,7 +55,8 @@ def follow_linear_loss(problem: Problem, loss: PiecewiseLinear | None, alpha_min
         if lower < alpha:
             ties.progress()
         alpha = lower
-        if vertex.pivot(event, way, ties):
+        vertex.pivot(event, way, ties)
+        if np.abs(vertex.coef - held).max() > 100 * vertex.blur:
             if not rows.alphas:
                 rows.add(alpha, held[:n_features], held[n_features])
             elif rows.alphas[-1] == alpha:
@@ -119,7 +120,8 @@ class _Vertex:
         excess = np.concatenate([np.maximum(above, below), np.abs(correlation)])
         excess[len(start) :][(self.signs != 0) | (penalty == 0)] = 0.0
         relief = np.concatenate([np.zeros(len(start)), penalty]) - ways * np.append(drift, change)
-        (possible,) = (excess > _DUAL_NOISE + 1e-15 * np.abs(start).sum()).nonzero()
+        # Large multipliers at alpha 0 mean a short piece, over which a small excess cannot grow.
+        (possible,) = (excess > _DUAL_NOISE * (1 + np.abs(start).sum())).nonzero()
         if not len(possible):
             return 0.0, -1, 0.0
         excess_there, relief = excess[possible], relief[possible]
@@ -132,8 +134,8 @@ class _Vertex:
         event = ties.choose(possible[alphas >= alphas.max() * (1 - 1e-12)], excess)
         return float(alphas.max()), event, ways[event]
 
-    def pivot(self, event: int, way: float, ties: TieBreaker) -> bool:
-        """Follow the edge that ``event`` opens to the next vertex. Return whether it had length."""
+    def pivot(self, event: int, way: float, ties: TieBreaker) -> None:
+        """Follow the edge that ``event`` opens to the next vertex."""
         n_corners, n_rows = len(self.corners), len(self.target)
         if event < n_corners:
             move = self._divide(-way * (np.arange(n_corners) == event))
@@ -156,14 +158,12 @@ class _Vertex:
         # Harris's ratio test: of the stops that are first to within rounding, take the firmest.
         reach = np.min((slack + self.blur) / rate[possible])
         stop = ties.choose(possible[slack / rate[possible] <= reach], rate)
-        moved = slack[np.searchsorted(possible, stop)] > 10 * self.blur
         if stop < n_rows:
             self.sides[stop] = 0
             self.corners.append(stop)
         else:
             self.signs[self.members.pop(stop - n_rows)] = 0.0
         self.solve()
-        return bool(moved)
 
 
 def _corner_start(
@@ -181,7 +181,8 @@ def _corner_start(
     ones = columns[-1]
     order = np.argsort(target * ones, kind="stable")
     first_slope = -np.sum(np.where(ones > 0, high, -low))
-    turn = min(int(np.searchsorted(np.cumsum((high - low)[order]), -first_slope)), len(y) - 1)
+    slopes = first_slope + np.cumsum((high - low)[order])
+    turn = int(np.argmax(slopes >= -1e-11))  # the low end of a flat stretch, despite rounding
     sides = ones.copy()
     sides[order[:turn]] *= -1
     sides[order[turn]] = 0

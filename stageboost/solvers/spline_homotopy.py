@@ -1,8 +1,10 @@
 """Rosset and Zhu's Algorithm 1: the L1 path of a quadratic-spline loss."""
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import LinAlgWarning
 
 from ..losses.base import margin_sign
 from ..losses.piecewise import PiecewiseQuadratic
@@ -17,6 +19,7 @@ _NOISE = 1e-12
 # Below this distance from the span, on the rows with curvature, a column makes the path jump.
 _SINGULAR = 1e-11
 _UPDATES_BEFORE_REFACTORING = 500
+_LARGEST_EXACT_NORM = 3e7
 
 
 def follow_spline_loss(problem: Problem, loss: PiecewiseQuadratic, alpha_min: float) -> Path:
@@ -26,7 +29,7 @@ def follow_spline_loss(problem: Problem, loss: PiecewiseQuadratic, alpha_min: fl
     ties = TieBreaker(patience=1000 + 100 * sum(problem.X.shape))
 
     def record() -> None:
-        rows.add(homotopy.alpha, homotopy.coef[:n_features], homotopy.coef[n_features])
+        rows.add(homotopy.alpha, homotopy.coef[:n_features], float(homotopy.coef[n_features]))
 
     record()
     while homotopy.alpha > last:
@@ -38,7 +41,18 @@ def follow_spline_loss(problem: Problem, loss: PiecewiseQuadratic, alpha_min: fl
             if rows.alphas[-2:] == [homotopy.alpha] * 2:
                 rows.pop()  # only the two ends of a jump matter
             record()
-    return homotopy.units.path_down_to(alpha_min, rows)
+    path = homotopy.units.path_down_to(alpha_min, rows)
+    blurred = [np.abs(values).sum() > _LARGEST_EXACT_NORM for values in rows.values]
+    if any(blurred):
+        warnings.warn(
+            f"From alpha={path.alphas[blurred.index(True)]:.3g} down, the coefficients are so "
+            "large that rounding them can break optimality by more than 1e-8. Columns are nearly "
+            "dependent, or the loss's quadratic pieces are very narrow. Raise alpha_min to stop "
+            "before that.",
+            LinAlgWarning,
+            stacklevel=3,
+        )
+    return path
 
 
 class _Direction(NamedTuple):
@@ -60,8 +74,10 @@ class _Homotopy:
         y, self.weight = problem.y, problem.weight
         origin = 0.0
         if problem.fit_intercept and not loss.margin:
-            origin = float(np.quantile(y, 0.5, weights=self.weight, method="inverted_cdf"))
+            origin = problem.median()
             y = y - origin
+        if y.any() and not 1e-150 < np.abs(y).max() < 1e150:
+            raise ValueError("The squares of y are beyond float64: rescale it.")
         constant = loss.best_constant(y, self.weight) if problem.fit_intercept else 0.0
         raw = np.full(len(y), constant)
         gradient = loss.gradient(y, raw)
@@ -92,21 +108,21 @@ class _Homotopy:
         self.barred = np.zeros(len(self.columns), dtype=bool)
         self.active = ActiveSet(*self.columns.shape)
         self.waiting = [len(columns)] if problem.fit_intercept else []
-        self.updates = 0
+        self.updates, self.newest = 0, -1
 
     def direction(self) -> _Direction:
         """Newton's direction, or a null direction of the Hessian if a lower alpha gains by it."""
         if np.abs(self.correlation).max() <= _NOISE:  # optimal already for every lower alpha
             return _Direction(np.zeros(1, dtype=np.intp), np.zeros(1), False)
         root, slope = np.sqrt(self.curvature), self.signs * self.penalty
-        self.waiting = [j for j in self.waiting if not self.active.add(j, root * self.columns[j])]
+        self.waiting = [j for j in self.waiting if not self._factor_in(j, root, 1e-4)]
         for j in self.waiting.copy():
             members = np.append(self.active.members, j)
             move = np.append(-self.active.regress(root * self.columns[j])[0], 1.0)
             scores = move @ self.columns[members]
             if self.weight @ scores**2 > DEPENDENT**2:
                 blur = 1e-14 * np.abs(move).sum()
-                if self.active.add(j, root * self.columns[j], max(_SINGULAR, blur)):
+                if self._factor_in(j, root, max(_SINGULAR, blur)):
                     self.waiting.remove(j)
                     continue
                 # The objective is flat along this ray, and just below this alpha it falls in the
@@ -119,6 +135,10 @@ class _Homotopy:
                 self.signs[j], self.barred[j] = 0.0, True
         members = self.active.members.copy()
         return _Direction(members, self.active.solve(self.alpha * slope[members]), False)
+
+    def _factor_in(self, j: int, root: np.ndarray, tolerance: float) -> bool:
+        has_room = self.active.size < np.count_nonzero(root)
+        return bool(has_room) and self.active.add(j, root * self.columns[j], tolerance)
 
     def advance(self, direction: _Direction, last: float, ties: TieBreaker) -> bool:
         """Go to the first event and apply it. Return whether anything moved."""
@@ -144,12 +164,18 @@ class _Homotopy:
             if not reached:
                 return True
 
+        newest, self.newest = self.newest, -1
         if event < len(speed):
             self._cross_knot(event, 1 if speed[event] > 0 else -1)
         elif (position := event - len(speed)) < len(members):
-            self._drop(int(members[position]))
+            j = int(members[position])
+            self._drop(j)
+            if j == newest and odds == 0:  # only rounding sends a newcomer straight back
+                self.barred[j] = True
+            else:
+                self.barred[:] = False
         else:
-            j = position - len(members)
+            j = self.newest = position - len(members)
             self.signs[j] = np.sign(end[j])
             self.waiting.append(j)
         return odds > 0
@@ -209,7 +235,6 @@ class _Homotopy:
 
     def _drop(self, j: int) -> None:
         self.coef[j] = self.signs[j] = 0.0
-        self.barred[:] = False
         if j in self.waiting:
             self.waiting.remove(j)
         else:
