@@ -105,7 +105,10 @@ class _Conditions:
         raw = self.X @ coef + level
         # No float64 intercept can be nearer than this to the true one.
         blur = _ROUNDING * (abs(intercept) + np.abs(self.x_mean) @ np.abs(coef))
-        bound, signs = alpha / self.scale, np.append(np.sign(coef), 0.0)
+        # Other solvers leave rounding error, of either sign, in a coefficient that they drop.
+        sizes = np.abs(coef) * self.scale[:-1]
+        signs = np.append(np.sign(coef) * (sizes > _ROUNDING * sizes.max()), 0.0)
+        bound = alpha / self.scale
         least = np.where(signs == 0, -bound, -signs * bound)
         most = np.where(signs == 0, bound, -signs * bound)
 

@@ -45,6 +45,12 @@ def test_sees_small_faults(loss):
         assert optimality_violation(X, target, *fault, loss=loss) > 1e-8
 
 
+def test_rounding_error_in_a_dropped_coefficient_is_no_breach():
+    model = Lasso(0.3, tol=1e-14).fit(X, y)
+    assert (model.coef_ == 0).any()
+    assert optimality_violation(X, y, model.coef_ - 1e-18, model.intercept_, 0.3) < 1e-10
+
+
 def test_a_small_column_is_held_to_its_own_scale():
     scaled = X * [1, 1e-12, 1, 1, 1]
     without = LinearRegression().fit(X * [1, 0, 1, 1, 1], y)
