@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -9,6 +10,13 @@ from numba.extending import intrinsic
 
 #: The columns that ``add_weighted_rows`` handles in one call.
 PANEL = 32
+
+
+def aligned_empty(size: int, dtype: type = np.float64) -> np.ndarray:
+    """An array that starts on a cache line, so that no vector in it straddles two."""
+    memory: np.ndarray = np.empty(size + 16, dtype)
+    first = -memory.__array_interface__["data"][0] % 64 // memory.itemsize
+    return memory[first : first + size]
 
 
 def _vector_at(context: Any, builder: Any, kind: Any, array: Any, index: Any, width: int) -> Any:
@@ -119,3 +127,12 @@ def key_index(_: Any, key: Any) -> Any:
         return builder.and_(builder.not_(args[0]), args[0].type(0xFFFFFFFF))
 
     return types.int64(types.int64), generate
+
+
+@intrinsic
+def key_value(_: Any, key: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = builder.trunc(builder.lshr(args[0], args[0].type(32)), ir.IntType(32))
+        return builder.fpext(builder.bitcast(bits, ir.FloatType()), ir.DoubleType())
+
+    return types.float64(types.int64), generate

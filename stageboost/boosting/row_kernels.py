@@ -3,15 +3,14 @@
 import numpy as np
 
 from .._jit import kernel
-from .._simd import PANEL, add_weighted_rows
-from ..model.sparse import SparseTerms, list_nonzeros
+from .._simd import PANEL, aligned_empty, add_weighted_rows
+from ..model.sparse import SPARSE_BLOCK, SparseTerms, list_nonzeros
 
-_BLOCK = 2048
 # The float32 values of the new terms on one block of rows should stay in the level-2 cache.
 _PANEL_ENTRIES = 2**17
 
 
-@kernel(reorder=True)
+@kernel(reorder=True, allocates=False)
 def moments(
     sparse: SparseTerms, first: int, linear: np.ndarray, weight: np.ndarray, out: np.ndarray
 ) -> None:
@@ -19,12 +18,11 @@ def moments(
 
     They are of linear[k]·t, weight[k]·t, weight[k]·t², weight[k] and one.
     """
-    rows = np.empty(_BLOCK + 64, dtype=np.int64)
-    values, scratch = np.empty(_BLOCK + 64), np.empty(_BLOCK + 64)
-    for start in range(0, linear.shape[1], _BLOCK):
-        stop = min(start + _BLOCK, linear.shape[1])
+    rows, values = sparse.rows, sparse.values
+    for start in range(0, linear.shape[1], SPARSE_BLOCK):
+        stop = min(start + SPARSE_BLOCK, linear.shape[1])
         for j in range(out.shape[2]):
-            count = list_nonzeros(sparse, first + j, start, stop, rows, values, scratch)
+            count = list_nonzeros(sparse, first + j, start, stop)
             for k in range(len(linear)):
                 a, b = linear[k][start:stop], weight[k][start:stop]
                 inner = mean = square = support = 0.0
@@ -41,40 +39,45 @@ def moments(
                 out[4, k, j] += count
 
 
-@kernel
+@kernel(allocates=False)
 def move_scores(sparse: SparseTerms, change: np.ndarray, scores: np.ndarray) -> None:
     """Add ``change[k, j]`` times term j to ``scores[k]``."""
-    rows = np.empty(_BLOCK + 64, dtype=np.int64)
-    values, scratch = np.empty(_BLOCK + 64), np.empty(_BLOCK + 64)
-    for start in range(0, scores.shape[1], _BLOCK):
-        stop = min(start + _BLOCK, scores.shape[1])
+    rows, values = sparse.rows, sparse.values
+    for start in range(0, scores.shape[1], SPARSE_BLOCK):
+        stop = min(start + SPARSE_BLOCK, scores.shape[1])
         for j in range(change.shape[1]):
             count = -1
             for k in range(len(change)):
                 amount = change[k, j]
                 if amount != 0:
                     if count < 0:
-                        count = list_nonzeros(sparse, j, start, stop, rows, values, scratch)
+                        count = list_nonzeros(sparse, j, start, stop)
                     block = scores[k][start:stop]
                     for i in range(count):
                         block[np.uint64(rows[i])] += amount * values[i]
 
 
-@kernel
-def gram_columns(sparse: SparseTerms, first: int, weight: np.ndarray, out: np.ndarray) -> None:
-    """Add Σ weight · term j · term (first + l) to ``out[j, l]``, at least where j <= first + l.
+def gram_columns(sparse: SparseTerms, first: int, weight: np.ndarray) -> np.ndarray:
+    """Σ weight · term j · term (first + l) at [j, l], correct at least where j <= first + l.
 
     The new terms are written out densely, PANEL to a panel, for one block of rows at a time. Each
     nonzero of any term then costs a few vector operations a panel.
     """
+    count = len(sparse.terms) - first
+    width = -(-count // PANEL) * PANEL
+    block = min(SPARSE_BLOCK, max(256, _PANEL_ENTRIES // width // 64 * 64))
+    out = np.zeros((len(sparse.terms), width))
+    _gram_columns(sparse, first, weight, aligned_empty(width * block, np.float32), out)
+    return out[:, :count]
+
+
+@kernel(allocates=False)
+def _gram_columns(
+    sparse: SparseTerms, first: int, weight: np.ndarray, panels: np.ndarray, out: np.ndarray
+) -> None:
     n_terms, width = out.shape
-    n_panels = width // PANEL
-    block = min(_BLOCK, max(256, _PANEL_ENTRIES // width // 64 * 64))
-    memory = np.empty(width * block + 16, dtype=np.float32)
-    aligned = np.int64((64 - memory.ctypes.data % 64) % 64) // 4
-    panels = memory[aligned : aligned + width * block]
-    rows = np.empty(block + 64, dtype=np.int64)
-    values, scratch = np.empty(block + 64), np.empty(block + 64)
+    n_panels, block = width // PANEL, len(panels) // width
+    rows, values = sparse.rows, sparse.values
     for start in range(0, len(weight), block):
         stop = min(start + block, len(weight))
         panel_size = (stop - start) * PANEL
@@ -82,7 +85,7 @@ def gram_columns(sparse: SparseTerms, first: int, weight: np.ndarray, out: np.nd
             panels[i] = 0
         # From the last term down, so that a term's own panel and all later ones are ready.
         for j in range(n_terms - 1, -1, -1):
-            count = list_nonzeros(sparse, j, start, stop, rows, values, scratch)
+            count = list_nonzeros(sparse, j, start, stop)
             if j >= first:
                 column = (j - first) // PANEL * panel_size + (j - first) % PANEL
                 for i in range(count):

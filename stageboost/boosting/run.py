@@ -18,7 +18,7 @@ from .steps import Stepping
 #: Each round relaxes alpha by this factor.
 DECAY = 0.85
 #: With step="auto", one step moves a term's score by at most this share of alpha.
-COARSENESS = 0.3
+COARSENESS = 0.45
 #: A round asks each learner for this many terms, or this share of the entered terms if more.
 LEAST_BUDGET = 32
 BUDGET_SHARE = 0.3

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._simd import PANEL
 from ..data.table import Table
 from ..losses import Loss
 from ..model.sparse import Evaluator, SparseTerms
@@ -143,10 +142,7 @@ class Shard:
 
     def gram(self, first: int) -> np.ndarray:
         """The Gram matrix's columns from ``first`` on, correct on and above the diagonal."""
-        count = len(self._terms) - first
-        out = np.zeros((len(self._terms), -(-count // PANEL) * PANEL))
-        gram_columns(self._pool(), first, self.gram_weight, out)
-        return out[:, :count]
+        return gram_columns(self._pool(), first, self.gram_weight)
 
     def _moments(self, first: int, linear: np.ndarray, weight: np.ndarray) -> np.ndarray:
         out = np.zeros((5, len(linear), len(self._terms) - first))

@@ -19,7 +19,7 @@ from .constraints import Constraints, feature_positions
 #: With ``standardize``, a term needs this many nonzero rows ...
 MIN_ROWS = 5
 #: ... and its penalty weight grows by the factor sqrt(1 + RARITY / nonzero rows).
-RARITY = 20.0
+RARITY = 50.0
 
 
 class Shard(Protocol):

@@ -18,10 +18,15 @@ from ..model.terms import (
     level_set_cost,
 )
 from .base import RARITY, Context, Rows
-from .histograms import HINGE, MISSING, STEP, Layout, build_histograms, scan
+from .histograms import build_histograms
+from .scan import HINGE, MISSING, STEP, Layout, Rule, scan
 
 #: A finished hinge's knot and limit move by at most this share of the distance between them.
 ROUNDING = 2e-5
+WIDTHS = (1.0, 0.4, 0.15)
+TRIM = 0.0
+RAMP_COST = 1.0
+SHIFTS = (-8, -3, -1, 1, 3, 8)
 
 
 class Scan(NamedTuple):
@@ -42,6 +47,8 @@ class Splitter:
         self.hinges = hinges
         self.bins = Bins(context.summaries, context.schema, features, max_bins)
         self.layout = _lay_out(self.bins, context, hinges)
+        self._most_bins = int(np.diff(self.bins.starts).max())
+        self._edges = _edges(self.bins)
         self._features = np.array(features)
         self._positions = {feature: position for position, feature in enumerate(features)}
         self._factors: dict[tuple, Factor] = {}
@@ -55,8 +62,11 @@ class Splitter:
         signs = np.array([constraints.sign(parent) or 0 for parent in parents])
         is_constant = np.array([not parent.factors for parent in parents])
         scores = np.empty((len(parents), len(positions)))
-        found = np.zeros((*scores.shape, 7), dtype=np.int64)
-        scan(self.layout, histograms, positions, signs, is_constant, scores, found)
+        found = np.empty((*scores.shape, 7), dtype=np.int64)
+        unit = 1 / (np.abs(histograms[0, :, 0]).max() or 1.0)
+        rule = Rule(self.context.standardize, float(self.context.min_rows), RARITY, unit)
+        scratch = np.zeros((9, self._most_bins)), np.empty(256, dtype=np.int64), np.empty(256)
+        scan(self.layout, rule, histograms, positions, signs, is_constant, scores, found, *scratch)
         if self.context.standardize:
             scores /= np.array([parent.cost * INTERACTION_COST for parent in parents])[:, None]
         else:
@@ -95,6 +105,8 @@ class Splitter:
             others = sorted(set(self.levels(position)).difference(factor.codes))
             return Levels(factor.feature, tuple(others), factor.choices) if others else None
         assert isinstance(factor, Hinge)
+        if factor.limit not in (self.bins.low[position], self.bins.high[position]):
+            return Hinge(factor.feature, factor.limit, factor.knot)
         limit = float((self.bins.low if factor.trend > 0 else self.bins.high)[position])
         return Hinge(factor.feature, factor.knot, limit) if limit != factor.knot else None
 
@@ -108,18 +120,24 @@ class Splitter:
             near += [Levels(factor.feature, tuple(codes), factor.choices) for codes in sets]
         elif isinstance(factor, Step | Hinge):
             start, stop = self.bins.starts[position : position + 2]
-            upper, side = self.bins.upper[start : stop - 1], factor.trend
+            n_bins, side = int(stop - start - 1), factor.trend
+            edges = self._edges[start:stop]
             if isinstance(factor, Step):
-                kind, last = STEP, np.searchsorted(upper, factor.threshold, "right") - (side < 0)
+                cut = int(np.searchsorted(self.bins.upper[start : stop - 1], factor.threshold, "right"))
+                cuts = [(cut + shift, None) for shift in SHIFTS] + [(cut, n_bins * (side > 0))]
+                cuts += [(cut - side * half, cut + side * half) for half in (2, 6)]
             else:
-                kind, last = HINGE, np.searchsorted(upper, factor.knot) + side
-            moves = [(kind, int(last) + shift) for shift in (-8, -3, -1, 1, 3, 8)]
-            for kind, last in [*moves, (STEP, int(last)), (HINGE, int(last))]:
-                last = min(max(last, 0), len(upper) - 1)
-                inside = 0 <= last - side < len(upper)
-                bends = self.layout.knots[int(side > 0), start + last] >= 0 and len(upper) > 2
-                if inside if kind == STEP else bends:
-                    near.append(self._factor(position, kind, side, last))
+                cut, end = np.searchsorted(edges, [factor.knot, factor.limit]).tolist()
+                cuts = [(cut + shift, end) for shift in SHIFTS] + [((cut + end) // 2, None)]
+                cuts += [(cut, end + shift) for shift in SHIFTS] + [(cut, None)]
+            for cut, end in cuts:
+                if end is None:
+                    if 0 < cut < n_bins:
+                        near.append(self._factor(position, STEP, side, cut))
+                elif self.hinges:
+                    cut, end = min(max(cut, 0), n_bins), min(max(end, 0), n_bins)
+                    if side * (edges[end] - edges[cut]) > 0 and max(cut, end) - max(min(cut, end), 1) > 1:
+                        near.append(self._factor(position, HINGE, side, cut, end))
         return [other for other in near if other is not None and other != factor]
 
     def tidy(self, factor: Factor) -> Factor:
@@ -139,24 +157,19 @@ class Splitter:
             self._tidied[factor] = Hinge(factor.feature, *ends)
         return self._tidied[factor]
 
-    def _factor(self, position: int, kind: int, side: int, last: int, *members: int) -> Factor:
+    def _factor(self, position: int, kind: int, side: int, cut: int, *rest: int) -> Factor:
         bins, feature = self.bins, self.bins.features[position]
         if kind == MISSING:
             return Missing(feature, side > 0)
         if bins.categorical[position]:
             levels = self.levels(position)
-            codes = [code for b, code in enumerate(levels) if members[b >> 6] >> (b & 63) & 1]
+            codes = [code for b, code in enumerate(levels) if rest[b >> 6] >> (b & 63) & 1]
             return Levels(feature, tuple(codes), len(levels))
-        last += bins.starts[position]
+        start = bins.starts[position]
         if kind == HINGE:
-            low, high = float(bins.low[position]), float(bins.high[position])
-            if side > 0:
-                return Hinge(feature, max(low, float(bins.upper[last - 1])), high)
-            knot = float(bins.lower[last + 1])  # NaN past the last bin
-            return Hinge(feature, knot if knot < high else high, low)
-        below = last - 1 if side > 0 else last
+            return Hinge(feature, *self._edges[[start + cut, start + rest[0]]].tolist())
         threshold = self.context.schema.features[feature].threshold_between(
-            float(bins.upper[below]), float(bins.lower[below + 1])
+            float(bins.upper[start + cut - 1]), float(bins.lower[start + cut])
         )
         return Step(feature, threshold, side > 0)
 
@@ -176,36 +189,33 @@ def _implies(new: Factor, old: Factor) -> bool:
     return old.indicator
 
 
-def _lay_out(bins: Bins, context: Context, hinges: bool) -> Layout:
+def _edges(bins: Bins) -> np.ndarray:
+    """Where hinges bend: at each cut, the largest value on its left, within the clipping bounds."""
     sizes = np.diff(bins.starts)
     low, high = np.repeat(bins.low, sizes), np.repeat(bins.high, sizes)
-    knots = np.full((2, len(low)), np.nan)
-    with np.errstate(invalid="ignore", divide="ignore"):  # a constant has no span, and no hinge
-        middle = np.nan_to_num((bins.middle - low) / (high - low))
-        if hinges:
-            # A hinge bends at the nearest value that it leaves at zero, or at the far bound.
-            knots[0] = (np.fmin(np.roll(bins.lower, -1), high) - low) / (high - low)
-            knots[1] = (np.fmax(np.roll(bins.upper, 1), low) - low) / (high - low)
-            knots[0, knots[0] <= 0] = knots[1, knots[1] >= 1] = np.nan
-            knots[:, low == high] = np.nan
-    costs, units = np.ones(len(low)), bins.high - bins.low
+    return np.minimum(np.fmax(np.roll(bins.upper, 1), low), high)
+
+
+def _lay_out(bins: Bins, context: Context, hinges: bool) -> Layout:
+    sizes, spans = np.diff(bins.starts), bins.high - bins.low
+    low, span = np.repeat(bins.low, sizes), np.repeat(np.where(spans > 0, spans, 1.0), sizes)
+    costs, hinge_costs = np.ones((2, len(low))), 1 / span[bins.starts[:-1]]
     if context.standardize:
-        costs, units = costs * STEP_COST, np.ones(len(units))
+        costs, hinge_costs = costs * STEP_COST, np.ones(len(spans))
         for position in np.flatnonzero(bins.categorical):
             start, n_levels = bins.starts[position], sizes[position] - 2
-            costs[start : start + n_levels] = [
-                level_set_cost(size + 1, n_levels) for size in range(n_levels)
-            ]
+            by_size = [level_set_cost(size, n_levels) for size in range(n_levels + 1)]
+            costs[:, start : start + n_levels + 1] = by_size, by_size[::-1]
     return Layout(
         bins.starts,
         bins.categorical,
         bins.has_missing,
         context.constraints.directions[bins.features],
-        np.ascontiguousarray(units),
-        middle,
-        knots,
+        np.where(hinges & (spans > 0), hinge_costs, np.inf),
+        np.nan_to_num((bins.middle - low) / span),
+        (_edges(bins) - low) / span,
         costs,
-        context.standardize,
-        float(context.min_rows),
-        RARITY,
+        np.array(WIDTHS),
+        RAMP_COST,
+        TRIM,
     )

@@ -8,7 +8,7 @@ import numpy as np
 from ..data.schema import Schema
 from ..data.table import Table
 from ..losses.base import Link
-from .program import Program, add_terms, evaluate_terms
+from .program import BLOCK, Program, add_terms, evaluate_terms
 from .terms import Term
 
 
@@ -48,7 +48,7 @@ class Model:
         """The raw scores, of shape (rows, outputs)."""
         program, terms, coef = self._compiled
         scores = np.zeros((len(coef), table.n_rows))
-        add_terms(program.code, terms, program.read(table), coef, scores)
+        add_terms(program.code, terms, program.read(table), coef, scores, np.empty(BLOCK))
         return scores.T + self.intercept
 
     def term_values(self, table: Table) -> np.ndarray:

@@ -94,7 +94,7 @@ def _instruction(factor: Factor, scale: float) -> tuple[int, Sequence[float]]:
 
 # The booster's row kernels call these two. numba's cache does not notice that, so after an edit
 # here, delete boosting/__pycache__.
-@kernel
+@kernel(allocates=False)
 def multiply_by_factor(code: np.ndarray, at: int, x: np.ndarray, out: np.ndarray) -> None:
     """Multiply ``out`` by the factor whose instruction starts ``at``, evaluated on ``x``."""
     operation, first = code[at], code[at + 2]
@@ -139,7 +139,7 @@ def multiply_by_factor(code: np.ndarray, at: int, x: np.ndarray, out: np.ndarray
             out[i] *= first * x[i]
 
 
-@kernel
+@kernel(allocates=False)
 def evaluate_block(
     code: np.ndarray, term: np.ndarray, inputs: np.ndarray, start: int, stop: int, out: np.ndarray
 ) -> None:
@@ -151,7 +151,7 @@ def evaluate_block(
             multiply_by_factor(code, at, inputs[np.int64(code[at + 1])][start:stop], out)
 
 
-@kernel
+@kernel(allocates=False)
 def evaluate_terms(
     code: np.ndarray, terms: np.ndarray, inputs: np.ndarray, out: np.ndarray
 ) -> None:
@@ -162,12 +162,16 @@ def evaluate_terms(
             evaluate_block(code, terms[j], inputs, start, stop, out[j][start:stop])
 
 
-@kernel
+@kernel(allocates=False)
 def add_terms(
-    code: np.ndarray, terms: np.ndarray, inputs: np.ndarray, coef: np.ndarray, scores: np.ndarray
+    code: np.ndarray,
+    terms: np.ndarray,
+    inputs: np.ndarray,
+    coef: np.ndarray,
+    scores: np.ndarray,
+    values: np.ndarray,
 ) -> None:
-    """Add ``coef[k, j]`` times term j to ``scores[k]``."""
-    values = np.empty(BLOCK)
+    """Add ``coef[k, j]`` times term j to ``scores[k]``. ``values`` is BLOCK of scratch."""
     for start in range(0, scores.shape[1], BLOCK):
         stop = min(start + BLOCK, scores.shape[1])
         for j in range(len(terms)):

@@ -11,14 +11,23 @@ from ..data.table import Table
 from .program import BLOCK, LAST_INDICATOR, Program, evaluate_block, multiply_by_factor
 from .terms import Term
 
+#: The most rows that ``list_nonzeros`` takes at once.
+SPARSE_BLOCK = 2048
+
 
 class SparseTerms(NamedTuple):
-    """What a kernel needs to list any term's nonzero rows and its values there."""
+    """What a kernel needs to list any term's nonzero rows and its values there.
+
+    The last three are buffers for one block of rows.
+    """
 
     code: np.ndarray
     inputs: np.ndarray
     terms: np.ndarray
     masks: np.ndarray
+    rows: np.ndarray
+    values: np.ndarray
+    scratch: np.ndarray
 
 
 class Evaluator:
@@ -37,12 +46,15 @@ class Evaluator:
         if len(self.program.inputs) > self._n_read:
             self._read_new_inputs()
         masks = np.empty((len(terms), -(-self.n_rows // 64)), dtype=np.uint64)
-        _mark(self.program.code, self.inputs, compiled, masks)
-        return self.view(compiled, masks)
+        sparse = self.view(compiled, masks)
+        _mark(sparse)
+        return sparse
 
     def view(self, terms: np.ndarray, masks: np.ndarray) -> SparseTerms:
         """Terms that this evaluator marked earlier."""
-        return SparseTerms(self.program.code, self.inputs, terms, masks)
+        size = SPARSE_BLOCK + 64
+        buffers = np.empty(size, dtype=np.int64), np.empty(size), np.empty(size)
+        return SparseTerms(self.program.code, self.inputs, terms, masks, *buffers)
 
     def _read_new_inputs(self) -> None:
         known, wanted = self._n_read, len(self.program.inputs)
@@ -59,9 +71,9 @@ class Evaluator:
         self._n_read = wanted
 
 
-@kernel
-def _mark(code: np.ndarray, inputs: np.ndarray, terms: np.ndarray, masks: np.ndarray) -> None:
-    values = np.empty(BLOCK + 64)
+@kernel(allocates=False)
+def _mark(sparse: SparseTerms) -> None:
+    code, inputs, terms, masks, _, values, _ = sparse
     for start in range(0, inputs.shape[1], BLOCK):
         stop = min(start + BLOCK, inputs.shape[1])
         for i in range(stop - start, BLOCK + 64):
@@ -72,21 +84,14 @@ def _mark(code: np.ndarray, inputs: np.ndarray, terms: np.ndarray, masks: np.nda
                 masks[j, (start + first) >> 6] = nonzero_bits(values, first)
 
 
-@kernel
-def list_nonzeros(
-    sparse: SparseTerms,
-    j: int,
-    start: int,
-    stop: int,
-    rows: np.ndarray,
-    values: np.ndarray,
-    scratch: np.ndarray,
-) -> int:
-    """List term j's nonzero rows from ``start`` (a multiple of 64) to ``stop``, and its values.
+@kernel(allocates=False)
+def list_nonzeros(sparse: SparseTerms, j: int, start: int, stop: int) -> int:
+    """List term j's nonzero rows from ``start`` (a multiple of 64) to ``stop``, and count them.
 
-    Rows count from ``start``. The buffers need 64 spare places. Values are rounded to float32,
-    so that every kernel sees the same ones as the float32 panels of the Gram kernel.
+    ``sparse.rows`` counts from ``start``. ``sparse.values`` are rounded to float32, so that every
+    kernel sees the same ones as the float32 panels of the Gram kernel.
     """
+    rows, values, scratch = sparse.rows, sparse.values, sparse.scratch
     count, mask = 0, sparse.masks[j]
     for first in range(0, stop - start, 64):
         word = mask[np.uint64((start + first) >> 6)]

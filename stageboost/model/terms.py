@@ -175,7 +175,7 @@ class Bump(Factor):
 
 STEP_COST = 1.1
 #: What each factor after the first multiplies a term's cost by.
-INTERACTION_COST = 1.25
+INTERACTION_COST = 1.15
 
 
 def level_set_cost(size: int, choices: int) -> float:
