@@ -2,12 +2,16 @@
 
 from ..model.terms import Factor, Term
 from .base import Learner, Search
+from .from_estimator import FromEstimator
+from .gaussians import Gaussians
 from .linear import Linear
 from .products import Products, Stumps, Trees
 from .splines import Splines
 
 __all__ = [
     "Factor",
+    "FromEstimator",
+    "Gaussians",
     "Learner",
     "Linear",
     "Products",
