@@ -139,8 +139,7 @@ class _Writer:
         if feature.kind != "category":
             raise ValueError(f"A Levels factor reads {feature.name!r}, which is not a category.")
         levels = self.constants(feature, [feature.levels[code] for code in factor.codes])
-        x = self.level(feature)
-        return f"{x} = {levels[0]}" if len(levels) == 1 else self.dialect.member(x, levels)
+        return f"{self.level(feature)} IN ({', '.join(levels)})"
 
     def amount(self, factor: Hinge | Power | Bump) -> str:
         exact, x = self.dialect.exact, self.value(self.schema.features[factor.feature])

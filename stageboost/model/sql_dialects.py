@@ -32,9 +32,6 @@ class Dialect:
         """A constant of type double, right to rounding."""
         return self.exact(value)
 
-    def member(self, x: str, constants: list[str]) -> str:
-        return f"{x} IN ({', '.join(constants)})"
-
     def number(self, column: str) -> str:
         return f"NULLIF(CAST({column} AS DOUBLE PRECISION), 'NaN')"
 
@@ -67,10 +64,6 @@ class DuckDB(Dialect):
     def exact(self, value: float) -> str:
         text = number_text(value)  # with no exponent it would be a DECIMAL, and rounded twice
         return _signed(text if "e" in text else f"{text}e0")
-
-    def member(self, x: str, constants: list[str]) -> str:
-        # The planner makes a join of each long IN, and takes seconds over a few hundred of them.
-        return f"list_contains([{', '.join(constants)}], {x})"
 
     def date(self, column: str) -> str:
         return f"(epoch_us({column}) / 1e6)"  # epoch rounds twice if there is a time zone

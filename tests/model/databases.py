@@ -53,6 +53,8 @@ def _sqlite(query, frame):
 
 
 def _duckdb(query, frame):
+    # DuckDB overflows on the NaT behind a null duration unless the unit is its own.
+    frame = frame.astype({name: "m8[us]" for name in frame if frame[name].dtype.kind == "m"})
     # Floats keep their NaN, which is not NULL here.
     columns = {
         name: pa.array(column, from_pandas=column.dtype != float) for name, column in frame.items()
@@ -60,6 +62,8 @@ def _duckdb(query, frame):
     with duckdb.connect(config={"threads": 1}) as database:
         database.register("arrow", pa.table(columns))
         database.execute("CREATE TABLE data AS SELECT * FROM arrow")
+        if len(query) > 200_000:  # planning takes time with the square of the length
+            database.execute("SET disabled_optimizers = 'common_subexpressions,in_clause'")
         return database.execute(query).fetchall()
 
 
