@@ -124,11 +124,11 @@ class Walker:
         """The coordinates that a joint move may use: under L1, few of those at zero."""
         objective = self.objective
         if not objective.penalty.is_l1:
-            return np.arange(len(objective.counts))
+            return np.flatnonzero(objective.useful)
         used = (objective.counts != 0) | ~objective.penalized
         promise = np.where(used, np.inf, losses.reshape(2, -1).min(axis=0))
         used[np.argsort(promise, kind="stable")[:_NEWCOMERS]] = True
-        return np.flatnonzero(used)
+        return np.flatnonzero(used & objective.useful)
 
     def _joint_move(self, among: np.ndarray, alpha: float) -> Move | None:
         """A move of several coordinates that descends at ``alpha``, by a bundle method.
@@ -136,6 +136,8 @@ class Walker:
         The shortest vector in the hull of the slopes met nearby points down every face that they
         belong to. If the objective does not fall that way, another face is in the way: add it.
         """
+        if len(among) == 0:
+            return None
         slopes = [self._slope(among, np.zeros(len(among)), alpha)]
         for _ in range(10 + 3 * len(among)):
             direction = _descent(np.array(slopes))
@@ -149,8 +151,9 @@ class Walker:
                 counts = np.zeros_like(self.objective.counts)
                 counts[among] = moves[best]
                 return Move(counts, losses[best], rises[best])
-            # By convexity the slope is no longer downhill where the ray has turned up.
-            turned = np.flatnonzero(on_ray >= np.append(0.0, on_ray[:-1]))
+            # Where the ray falls at under half the promised rate, it has met a new face.
+            promised = np.max(slopes @ direction) * np.diff(_LENGTHS[:, 0], prepend=0.0)
+            turned = np.flatnonzero(on_ray >= np.append(0.0, on_ray[:-1]) + promised / 2)
             if len(turned) == 0:
                 return None
             slopes.append(self._slope(among, ray[turned[0]], alpha))

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..losses import Loss
 from .blasso_gram import GramRows
-from .penalties import Penalty
+from .penalties import Bridge, Penalty
 from .problem import LeastSquares
 
 LossFunction = Callable[[np.ndarray, np.ndarray], np.ndarray | float]
@@ -78,6 +78,7 @@ class SquaredLoss:
         self.gram = GramRows(step * problem.columns)
         self.inner = self.gram.columns @ problem.target
         self.counts = np.zeros(len(self.inner))
+        self.columns = self.gram.columns
         self.value = 0.0  # nothing is subtracted from it, so it adds no rounding
 
     def move_to(self, counts: np.ndarray) -> None:
@@ -107,6 +108,8 @@ class Objective:
         self.loss, self.penalty, self.penalized = loss, penalty, penalized
         self.n_features, self.step = n_features, step
         self.counts = np.zeros(len(penalized), dtype=np.int64)
+        # Under a norm, a column of zeros is best left at zero. A user's penalty may want it moved.
+        self.useful = loss.columns.any(axis=1) | (not isinstance(penalty, Bridge))
         self.move(self.counts.copy())
 
     def move(self, move: np.ndarray) -> None:

@@ -153,6 +153,17 @@ def test_losses_against_a_conic_solver(loss):
     assert worst_gap(path, X, conic, cp.norm1) < 1e-2
 
 
+@pytest.mark.parametrize("penalty", [1, 2, "max"])
+def test_joint_moves_cross_flat_faces_and_leave_constant_columns_alone(penalty):
+    X = np.array(
+        [[-1, 1, 0, -1, 0, 1], [0, 0, 1, 0, 0, 1], [-1, 0, -1, -1, 0, 1], [0, 1, 0, 0, 0, 1]]
+    )
+    y = np.array([100, 103, 103, 103])
+    path = blasso_path(X, y, loss=lambda y, raw: np.abs(y - raw), penalty=penalty, step=0.02)
+    np.testing.assert_allclose(path.predict(X, 0), y, atol=0.05)
+    assert not path.coefs[:, 4:].any()
+
+
 def test_single_steps_stall_under_the_max_norm_however_small():
     X, y = correlated()
     path = blasso_path(X, y, penalty="max", step=0.002, joint_moves=False)
