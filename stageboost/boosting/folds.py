@@ -32,7 +32,7 @@ def make_splits(
         if pd.isna(groups := np.asarray(groups)).any():
             raise ValueError("groups holds a missing value.")
     if isinstance(cv, str):
-        n_used = min(N_FOLDS, -(-ENOUGH_HELD_OUT * N_FOLDS // len(y)))
+        n_used = count_used_folds(len(y))
         if groups is None:
             return _deal(y, classes, seed)[:n_used]
         n_groups = len(pd.unique(groups[kept]))
@@ -60,14 +60,23 @@ def make_splits(
     return splits
 
 
-def _deal(y: np.ndarray, classes: bool, seed: int) -> list[Split]:
-    """Deal the rows out in the order of y, so that every fold has its share of each part of y."""
-    rng = np.random.default_rng(seed)
+def count_used_folds(n_rows: int) -> int:
+    """How many of its folds cv="auto" runs."""
+    return min(N_FOLDS, -(-ENOUGH_HELD_OUT * N_FOLDS // n_rows))
+
+
+def deal_folds(y: np.ndarray, n_folds: int, rng: np.random.Generator) -> np.ndarray:
+    """Each row's fold, dealt in the order of y, so that every fold has its share of each part."""
     order = rng.permutation(len(y))
     order = order[np.argsort(y[order], kind="stable")]
-    hands = rng.permuted(np.tile(np.arange(N_FOLDS), (len(y) // N_FOLDS + 1, 1)), axis=1)
+    hands = rng.permuted(np.tile(np.arange(n_folds), (len(y) // n_folds + 1, 1)), axis=1)
     fold = np.empty(len(y), dtype=int)
     fold[order] = hands.ravel()[: len(y)]
+    return fold
+
+
+def _deal(y: np.ndarray, classes: bool, seed: int) -> list[Split]:
+    fold = deal_folds(y, N_FOLDS, np.random.default_rng(seed))
     if classes:  # a class's only row is always needed for training
         fold[np.bincount(y.astype(int))[y.astype(int)] == 1] = -1
     splits = [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(N_FOLDS)]

@@ -16,6 +16,7 @@ from ..boosting.run import Recipe
 from ..boosting.selection import Goal
 from ..boosting.shard import Sample
 from ..data.bins import Summary, summarise
+from ..data.containers import count_rows
 from ..data.schema import Schema, read_training_table
 from ..data.table import Table
 from ..data.targets import check_offset, check_weights
@@ -209,22 +210,25 @@ class Booster(FittedBooster):
         self, X: Any, y: Any, sample_weight: Any, offset: Any, resume: bool
     ) -> tuple[Schema, Sample, np.ndarray]:
         """The rows of nonzero weight, and their mask in X. This sets ``loss_``."""
+        n_rows = count_rows(X)
+        y = self._check_target(y, n_rows, "y")
+        keep = check_weights(sample_weight, n_rows) > 0
         if resume:
             schema = self._model.schema
             table = schema.encode(X, owner=type(self).__name__)
         else:
-            schema, table = read_training_table(X)
-        y = self._check_target(y, table.n_rows, "y")
-        keep = check_weights(sample_weight, table.n_rows) > 0
-        if not resume and not keep.all():
             schema, table = read_training_table(X, keep)
-        loss, self._n_outputs = self._learn_target(y[keep], resolve_loss(self.loss), resume)
+        self._learn_loss(y[keep], resume)
+        sample = self._sample(table, y, sample_weight, offset)
+        self.loss_ = self.loss_.for_target(sample.y, sample.weight)
+        return schema, sample, keep
+
+    def _learn_loss(self, y: np.ndarray, resume: bool) -> None:
+        """Set ``loss_`` and any classes. ``y`` need hold each label only once."""
+        loss, self._n_outputs = self._learn_target(y, resolve_loss(self.loss), resume)
         if resume and loss.link != self._model.link:
             raise ValueError(f"warm_start cannot go on from {self.loss_.name} with {loss.name}.")
         self.loss_ = loss
-        sample = self._sample(table, y, sample_weight, offset)
-        self.loss_ = loss.for_target(sample.y, sample.weight)
-        return schema, sample, keep
 
     def _sample(self, table: Table, y: Any, weight: Any, offset: Any, suffix: str = "") -> Sample:
         if suffix:
