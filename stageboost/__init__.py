@@ -1,6 +1,16 @@
 """Boosting with backward steps: accurate models that a person can read."""
 
 from .estimators.boosters import StageBoostClassifier, StageBoostRegressor
+from .estimators.paths import PathClassifier, PathRegressor
+from .estimators.persistence import load
+from .estimators.tv_spline import TVSplineRegressor
 
 __version__ = "0.1.0"
-__all__ = ["StageBoostClassifier", "StageBoostRegressor"]
+__all__ = [
+    "PathClassifier",
+    "PathRegressor",
+    "TVSplineRegressor",
+    "load",
+    "StageBoostClassifier",
+    "StageBoostRegressor",
+]

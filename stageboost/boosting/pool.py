@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._jit import kernel
 from ..learners.base import Context
 from ..model.terms import Term
 from .rows import ShardedRows
@@ -99,13 +100,13 @@ class Pool:
             order[holes] = fillers
             self.rows.update(Shard.keep, order)
             self.known.difference_update(self.terms[j] for j in np.flatnonzero(~wanted).tolist())
-            self.terms, self.columns = [self.terms[j] for j in order.tolist()], self.columns[order]
+            self.terms = [self.terms[j] for j in order.tolist()]
+            self.columns = self.columns.take(order)
         if extend_gram:
             if size > self._n_gram:
                 self._extend_gram(self._n_gram)
         elif len(self.gram):
-            self.gram[holes, : len(wanted)] = self.gram[fillers, : len(wanted)]
-            self.gram[:size, holes] = self.gram[:size, fillers]
+            _fill_holes(self.gram, holes, fillers, len(wanted))
         self._n_gram = size
 
     def refresh_sums(self) -> None:
@@ -127,7 +128,8 @@ class Pool:
         if penalised:
             cost = np.array([term.cost for term in terms])
             new["weight"] = self.context.penalty_weight(spread * sizes, count, cost) / sizes
-            new["sign"] = [self.context.constraints.sign(term) for term in terms]
+            if self.context.constraints.monotone:
+                new["sign"] = [self.context.constraints.sign(term) for term in terms]
         else:
             new["weight"] = np.where(spread > 0, spread, 1.0)
         new["raw_weight"] = new["weight"] * sizes
@@ -135,7 +137,8 @@ class Pool:
         self._store_sums(new, sums[:3, :-1])
         self.terms += terms
         self.known.update(terms)
-        self.columns = np.concatenate([self.columns, new], dtype=new.dtype)
+        # As plain floats, which NumPy copies far faster than records.
+        self.columns = np.concatenate([self.columns.view(float), new.view(float)]).view(new.dtype)
 
     @staticmethod
     def _store_sums(columns: np.ndarray, sums: np.ndarray) -> None:
@@ -145,15 +148,17 @@ class Pool:
 
     def _extend_gram(self, first: int) -> None:
         size, columns, free = len(self), self.columns, slice(1, self.n_free)
-        block = self.rows.sum(Shard.gram, first)
-        block *= 1 / columns["weight"][:, None]
-        block *= 1 / columns["weight"][first:]
-        corner = np.triu(block[first:])
-        block[first:] = corner + np.triu(corner, 1).T
+        if size > len(self.gram):
+            grown = np.empty((size + size // 2 + 64,) * 2)
+            grown[:first, :first] = self.gram[:first, :first]
+            self.gram = grown
+        sums, weight = self.rows.sum(Shard.gram, first), np.array(columns["weight"])
         if first == 0:
-            self._total_weight = block[0, 0]
-        columns["centre"][first:] = block[0] / self._total_weight
-        block -= np.outer(columns["centre"], block[0])
+            self._total_weight = sums[0, 0]
+        columns["centre"][first:] = sums[0, : size - first] / (self._total_weight * weight[first:])
+        centre = np.array(columns["centre"])
+        _store_centred(sums, first, 1 / weight, centre, self._total_weight, self.gram)
+        block = self.gram[:size, first:size]
         columns["variance"][first:] = block[first:].diagonal()
         if self.n_free > 1:
             if first == 0:
@@ -163,9 +168,30 @@ class Pool:
                 self.whitener[: kept.sum()] = (vectors[:, kept] / np.sqrt(values[kept])).T
             columns["loading"][first:] = (self.whitener @ block[free]).T
             block -= columns["loading"] @ columns["loading"][first:].T
-        if size > len(self.gram):
-            grown = np.empty((2 * size + 8, 2 * size + 8))
-            grown[:first, :first] = self.gram[:first, :first]
-            self.gram = grown
-        self.gram[:size, first:size] = block
-        self.gram[first:size, :first] = block[:first].T
+            self.gram[first:size, :first] = block[:first].T
+
+
+@kernel(allocates=False)
+def _store_centred(
+    sums: np.ndarray,
+    first: int,
+    scale: np.ndarray,
+    centre: np.ndarray,
+    total: float,
+    gram: np.ndarray,
+) -> None:
+    """Scale and centre the new columns' upper triangle into both halves of the Gram matrix."""
+    for j in range(len(scale)):
+        for new in range(max(first, j), len(scale)):
+            entry = sums[j, new - first] * scale[j] * scale[new] - total * centre[j] * centre[new]
+            gram[j, new] = gram[new, j] = entry
+
+
+@kernel(allocates=False)
+def _fill_holes(gram: np.ndarray, holes: np.ndarray, fillers: np.ndarray, old_size: int) -> None:
+    for k in range(len(holes)):
+        for j in range(old_size):
+            gram[holes[k], j] = gram[fillers[k], j]
+    for j in range(fillers[0] if len(holes) else 0):
+        for k in range(len(holes)):
+            gram[j, holes[k]] = gram[j, fillers[k]]

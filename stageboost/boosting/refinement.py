@@ -19,43 +19,29 @@ MOST_EXCHANGED = 120
 #: A swap must gain this many times what a column of noise does.
 SIGNIFICANCE = 4.0
 RIDGE = 1e-7
+PARSIMONY = 0.0
 
 
 def refine(run: Run, stage: Stage, size: int | None, amounts: Sequence[float]) -> Iterator[Stage]:
     """The stage with at most ``size`` terms, relaxed by each of the rising amounts."""
     run.restore(stage)
-    if size is not None and len(stage.ids) > size:
+    pruned = size is not None and len(stage.ids) > size
+    if size is not None and pruned:
         prune(run, size - (run.pool.n_free - 1))
-        settle(run, stage.alpha * (1 - amounts[0]), stage.alpha)
     for amount in amounts:
-        if amount > 0 and len(run.pool) > run.pool.n_free:
-            settle(run, stage.alpha * (1 - amount), stage.alpha)
+        if amount > 0 or pruned:
+            run.settle(stage.alpha * max(1 - amount, LEAST_SHARE))
         yield run.snapshot(stage.alpha)
-
-
-def settle(run: Run, alpha: float, stage_alpha: float) -> None:
-    """Move to the Lasso over the pool's terms alone, at a larger or smaller alpha."""
-    alpha = max(alpha, LEAST_SHARE * stage_alpha)
-    while run.alpha > 2 * alpha:  # coarse steps first
-        run.take_steps(run.alpha / 2)
-    for _ in range(20):
-        run.alpha = alpha
-        before = run.descent.objective(alpha)
-        run.take_steps(alpha, 0.05)
-        if run.descent.loss.quadratic or before - run.descent.objective(alpha) < 1e-4 * abs(before):
-            return
 
 
 def prune(run: Run, size: int) -> None:
     """Leave the best ``size`` penalised terms in the pool, by elimination and then by swaps."""
-    pool, alpha = run.pool, run.alpha
-    if size == 0:
-        _keep_only(run, np.arange(0))
-        return
-    settle(run, PRUNING_SHARE * alpha, alpha)
+    pool, alpha = run.pool, PRUNING_SHARE * run.alpha
+    if not run.descent.loss.quadratic:  # the quadratic model holds only nearby
+        run.settle(alpha)
     _keep_only(run, eliminate(_least_squares(run), np.arange(len(pool) - pool.n_free), size))
-    for _ in range(EXCHANGE_ROUNDS if size <= MOST_EXCHANGED else 0):
-        settle(run, PRUNING_SHARE * alpha, alpha)
+    for _ in range(EXCHANGE_ROUNDS if 0 < size <= MOST_EXCHANGED else 0):
+        run.settle(alpha)
         terms = pool.terms[pool.n_free :]
         run.sub_fit(0.0, budget=4 * size + 32)
         pool.admit([v for s in run.searches for t in terms for v in s.variants(t)], -np.inf)
@@ -76,15 +62,12 @@ def _least_squares(run: Run) -> LeastSquares:
     inner = np.array([model.inner[penalised] for model in models]).T
     target = inner / scale + gram @ (scale * pool.coef[:, penalised].T)
     ridge = np.diag(RIDGE * pool.columns["variance"][penalised])
-    return LeastSquares(gram + ridge, target, pool.columns["sign"][penalised], np.zeros(len(gram)))
+    costs = pool.columns["raw_weight"][penalised] / pool.columns["spread"][penalised]
+    costs = PARSIMONY * run.noise() * costs**2 * run.recipe.context.standardize
+    return LeastSquares(gram + ridge, target, pool.columns["sign"][penalised], costs)
 
 
 def _keep_only(run: Run, chosen: np.ndarray) -> None:
-    """Drop the other penalised terms, and start the chosen ones again from zero."""
-    pool = run.pool
-    wanted = np.arange(len(pool)) < pool.n_free
-    wanted[pool.n_free + chosen] = True
-    if pool.coef[:, ~wanted].any():
-        run.restart(wanted)
-    else:
-        pool.keep(wanted)
+    unwanted = np.arange(len(run.pool)) >= run.pool.n_free
+    unwanted[run.pool.n_free + chosen] = False
+    run.remove(unwanted)

@@ -61,14 +61,14 @@ def gram_columns(sparse: SparseTerms, first: int, weight: np.ndarray) -> np.ndar
     """Σ weight · term j · term (first + l) at [j, l], correct at least where j <= first + l.
 
     The new terms are written out densely, PANEL to a panel, for one block of rows at a time. Each
-    nonzero of any term then costs a few vector operations a panel.
+    nonzero of any term then costs a few vector operations a panel. The columns are padded to whole
+    panels.
     """
-    count = len(sparse.terms) - first
-    width = -(-count // PANEL) * PANEL
+    width = -((first - len(sparse.terms)) // PANEL) * PANEL
     block = min(SPARSE_BLOCK, max(256, _PANEL_ENTRIES // width // 64 * 64))
     out = np.zeros((len(sparse.terms), width))
     _gram_columns(sparse, first, weight, aligned_empty(width * block, np.float32), out)
-    return out[:, :count]
+    return out
 
 
 @kernel(allocates=False)

@@ -1,5 +1,6 @@
 """One BLasso run over an infinite dictionary, a round at a time."""
 
+from bisect import bisect
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -22,7 +23,11 @@ COARSENESS = 0.45
 #: A round asks each learner for this many terms, or this share of the entered terms if more.
 LEAST_BUDGET = 32
 BUDGET_SHARE = 0.3
-SUB_FITS = 2
+#: A greedy search runs every other round below the first of these many entered terms, and twice a
+#: round from the second.
+EFFORT = (20, 100)
+#: A candidate must beat alpha by this share of the coarseness, or no step along it would pay.
+MARGIN = 0.25
 #: A term outside the model stays in the pool while it scores this share of alpha.
 LINGER = 0.9
 
@@ -64,6 +69,9 @@ class Run:
         self.searches, free_terms = recipe.start_searches()
         self.descent = Descent(rows, recipe.context, recipe.loss, free_terms)
         self.pool = self.descent.pool
+        #: The path is to follow the Lasso's as closely as it can.
+        self.exact = recipe.step is not None or all(s.exhaustive for s in self.searches)
+        self._rested = False
         self.catalogue = Catalogue()
         self._counts = np.zeros(2, dtype=int)
         self.sub_fit(0.0)
@@ -74,15 +82,17 @@ class Run:
         unit = recipe.step or self.alpha / self.descent.totals.curvature.mean() or 1.0
         self.pool.columns["steps"] /= unit
         self.pool.unit = unit
-        self._first_steps = self.pool.columns["steps"][: self.pool.n_free].T.copy()
-        self.first_stage = self.snapshot(self.alpha)
 
     def advance(self, alpha: float) -> Stage:
         """One round: search, step down to ``alpha``, and take the model there."""
         if alpha < self.alpha:
             self.descent.round_corners(SMOOTHING)
-            for target in np.geomspace(self.alpha, alpha, SUB_FITS + 1)[1:]:
-                self.sub_fit(target)
+            effort = 2 if self.exact else bisect(EFFORT, len(self.pool.entered))
+            self._rested = effort == 0 and not self._rested
+            for target in (np.sqrt(self.alpha) * np.sqrt(alpha), alpha)[effort < 2 :]:
+                if not self._rested:
+                    ahead = DECAY if effort == 0 else 1.0
+                    self.sub_fit(target * ahead * (1 if self.exact else 1 + MARGIN * COARSENESS))
                 self.take_steps(target)
                 self.drop_dead_terms()
         return self.snapshot(alpha)
@@ -98,11 +108,20 @@ class Run:
     def take_steps(self, alpha: float, coarseness: float | None = None) -> int:
         """Step down to ``alpha`` over the pool, and count the steps."""
         recipe = self.recipe
-        how = Stepping(recipe.backward, recipe.step is not None, coarseness or COARSENESS)
+        how = Stepping(recipe.backward, recipe.step is not None, COARSENESS if coarseness is None else coarseness)
         move = self.descent.descend(max(self.alpha, alpha), alpha, how)
         self.alpha = alpha
         self._counts += move.forward, move.backward
         return move.forward + move.backward
+
+    def settle(self, alpha: float) -> None:
+        """Move to the Lasso over the pool's terms alone, at a larger or a smaller alpha."""
+        descent, self.alpha = self.descent, alpha
+        for _ in range(30):
+            before = descent.objective(alpha)
+            descent.descend(alpha, alpha, Stepping(True, False, 0.0))
+            if descent.loss.quadratic or before - descent.objective(alpha) < 1e-4 * abs(before):
+                return
 
     def drop_dead_terms(self, linger: float | None = None) -> None:
         """Keep the model's terms, and any that score above ``linger`` times alpha."""
@@ -141,22 +160,24 @@ class Run:
         steps[:, 0] = stage.intercept / pool.unit
         steps[:, at] = stage.coef[:, found] * pool.columns["raw_weight"][at] / pool.unit
         steps[steps * pool.columns["sign"] < 0] = 0
-        # Back onto the lattice of the steps.
-        grain = 1.0 if self.recipe.step else 2.0**-40
-        steps[:, pool.n_free :] = np.round(steps[:, pool.n_free :] / grain) * grain
+        if self.recipe.step:  # back onto the lattice of the steps
+            steps[:, pool.n_free :] = np.round(steps[:, pool.n_free :])
         self.descent.jump(steps)
         self.alpha = stage.alpha
         self.drop_dead_terms(np.inf)
 
-    def restart(self, wanted: np.ndarray) -> None:
-        """Go back to the first stage, with only these terms in the pool."""
+    def remove(self, unwanted: np.ndarray) -> None:
+        """Take these terms out of the model and the pool, leaving their means in the intercept."""
         pool = self.pool
-        steps = np.zeros(pool.coef.shape)
-        steps[:, : pool.n_free] = self._first_steps
-        self.descent.place(steps)
-        pool.keep(wanted)
-        self.descent.jump(steps[:, : len(pool)])
-        self.alpha = self.first_alpha
+        steps = pool.columns["steps"].T.copy()
+        if steps[:, unwanted].any():
+            steps[:, 0] += steps[:, unwanted] @ pool.columns["centre"][unwanted]
+            steps[:, unwanted] = 0
+            self.descent.place(steps)
+            pool.keep(~unwanted)
+            self.descent.jump(pool.columns["steps"].T.copy())
+        else:
+            pool.keep(~unwanted)
 
     def noise(self) -> float:
         """By how much fitting one column of pure noise would lower the loss."""

@@ -6,16 +6,24 @@ import numpy as np
 
 from .._jit import kernel
 from .._simd import key_index, rank_key
+from .exact import solve_lasso
 from .pool import Pool
 
 #: The paper's ξ, as a share of alpha·ε.
 TOLERANCE = 1e-6
 # The kernel returns after about this many updates, so that Ctrl-C is heard.
 _UPDATES_PER_CALL = 50_000_000
+#: With step="auto", a move that takes more steps than this for each term is crawling along a
+#: valley. BLasso then jumps to where the steps lead; ε-boosting goes on in the next round.
+CRAWL = 500
 
 
 class Stepping(NamedTuple):
-    """How to step. Without a fixed ε, one step moves a term's score by at most coarseness·alpha."""
+    """How to step.
+
+    Without a fixed ε, one step moves a term's score by at most ``coarseness`` times alpha. A
+    coarseness of zero asks for the limit of ever smaller steps.
+    """
 
     backward: bool
     fixed: bool
@@ -108,15 +116,27 @@ def _take_steps(
     curvature = np.maximum(pool.gram.diagonal()[: len(pool)], 1e-13 * pool.columns["variance"])
     curvature *= scale**2
     curvature[: pool.n_free] = np.inf
-    size = np.ones(len(pool))
-    if not how.fixed:  # powers of two, so that sums of steps are exact
-        size[pool.n_free :] = np.exp2(np.floor(np.log2(how.coarseness / curvature[pool.n_free :])))
     inner /= target
     alpha /= target
-    signs, limit = np.array(pool.columns["sign"]), _UPDATES_PER_CALL // len(pool)
-    model = pool.gram, scale, curvature, size, signs, how.backward
-    while alpha > 0:
-        alpha = _step(*model, limit, alpha, inner, steps, counts)
+    signs, size = np.array(pool.columns["sign"]), np.ones(len(pool))
+    if how.coarseness:
+        allowed = np.inf
+        if not how.fixed:  # powers of two, so that sums of steps are exact
+            largest = how.coarseness / curvature[pool.n_free :]
+            size[pool.n_free :] = np.exp2(np.floor(np.log2(largest)))
+            allowed = CRAWL * (len(pool) + 20)
+        model = pool.gram, scale, curvature, size, signs, how.backward
+        while alpha > 0 and allowed > 0:
+            limit = int(min(allowed, _UPDATES_PER_CALL // len(pool)))
+            alpha = _step(*model, limit, alpha, inner, steps, counts)
+            allowed -= limit
+    if alpha > 0 and how.backward:
+        part = slice(pool.n_free, len(pool))
+        hessian = pool.gram[part, part] * scale[part] * scale[part, None]
+        diagonal = pool.columns["variance"][part] * scale[part] ** 2
+        end = solve_lasso(hessian, diagonal, inner[part], steps[part], signs[part])
+        inner[part] -= hessian @ (end - steps[part])
+        steps[part] = end
     inner *= target
 
 

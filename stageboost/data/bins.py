@@ -77,7 +77,7 @@ class Bins:
 
     By position in ``features``: ``starts``; ``categorical``; ``low`` and ``high``, the finite
     bounds that hinges clip to; and ``has_missing``. By bin: ``lower`` and ``upper``, its extreme
-    values, and ``middle``, the mean of its clipped values. A category has a bin for each of its
+    values, and ``rise``, how far the mean of its clipped values lies above ``low``. A category has a bin for each of its
     heaviest levels, then one for the rest, before the missing bin.
     """
 
@@ -93,7 +93,7 @@ class Bins:
             for j, categorical in zip(features, self.categorical, strict=True)
         ]
         self.starts = np.cumsum([0] + [part[0].shape[1] for part in parts])
-        self.lower, self.upper, self.middle = np.concatenate([part[0] for part in parts], axis=1)
+        self.lower, self.upper, self.rise = np.concatenate([part[0] for part in parts], axis=1)
         self.low, self.high = np.array([part[1:] for part in parts]).T
 
     def codes(self, table: Table) -> np.ndarray:
@@ -170,7 +170,7 @@ def _number_bins(lower: np.ndarray, upper: np.ndarray, weight: np.ndarray, max_b
             mass += weight[i]
             for end in (lower[i], upper[i]):
                 moment += weight[i] / 2 * (min(max(end, low), high) - low)
-        bins[0, b], bins[1, b], bins[2, b] = lower[starts[b]], upper[stop - 1], low + moment / mass
+        bins[0, b], bins[1, b], bins[2, b] = lower[starts[b]], upper[stop - 1], moment / mass
     bins[0, -1] = bins[1, -1] = bins[2, -1] = np.nan
     return bins, low, high
 

@@ -69,7 +69,7 @@ def _lay_grid(context: Context, features: Sequence[int]) -> Grid:
     low, span, middles = np.zeros(len(extents)), np.ones(len(extents)), []
     for f, (j, extent) in enumerate(extents.items()):
         bins = Bins(summaries, schema, [j], BINS)
-        ends, middle = (bins.low[0], bins.high[0]), bins.middle[:-1]
+        ends, middle = (bins.low[0], bins.high[0]), bins.low[0] + bins.rise[:-1]
         if ends[0] == ends[1]:  # nearly all of its values are one
             ends, middle = extent[:2], bins.upper[:-1].clip(*extent[:2])
         low[f], span[f] = ends[0], ends[1] - ends[0]

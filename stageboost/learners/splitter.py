@@ -24,7 +24,7 @@ from .scan import HINGE, MISSING, STEP, Layout, Rule, scan
 #: A finished hinge's knot and limit move by at most this share of the distance between them.
 ROUNDING = 2e-5
 WIDTHS = (1.0, 0.4, 0.15)
-TRIM = 0.0
+TRIM = 1.0
 RAMP_COST = 1.0
 SHIFTS = (-8, -3, -1, 1, 3, 8)
 
@@ -212,7 +212,7 @@ def _lay_out(bins: Bins, context: Context, hinges: bool) -> Layout:
         bins.has_missing,
         context.constraints.directions[bins.features],
         np.where(hinges & (spans > 0), hinge_costs, np.inf),
-        np.nan_to_num((bins.middle - low) / span),
+        np.nan_to_num(bins.rise / span),
         (_edges(bins) - low) / span,
         costs,
         np.array(WIDTHS),

@@ -4,8 +4,10 @@ Factors read encoded columns: floats, with NaN for missing, and for a category t
 level (-1 for a level never seen).
 """
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -54,6 +56,14 @@ class Factor:
     def nonnegative(self) -> bool:
         """Whether it is known never to be below zero."""
         return self.indicator
+
+    @cached_property
+    def _facts(self) -> tuple[int, float, float]:
+        """What each term that holds this factor needs; a fit makes many thousands of terms."""
+        return hash(self), self.cost, self.size
+
+    def __getstate__(self) -> dict:
+        return {name: value for name, value in vars(self).items() if name != "_facts"}
 
 
 @dataclass(frozen=True)
@@ -179,29 +189,35 @@ INTERACTION_COST = 1.15
 
 
 def level_set_cost(size: int, choices: int) -> float:
-    return STEP_COST * (1 + 0.15 * np.log(choices / 2 if choices > 2 else 1))
+    return STEP_COST * (1 + 0.15 * math.log(choices / 2 if choices > 2 else 1))
 
 
 class Term:
-    """A product of factors, in any order. With none it is the constant."""
+    """A product of factors, in any order. With none it is the constant.
 
-    __slots__ = ("_hash", "_set", "factors")
+    ``cost`` is the part of its penalty weight that depends on its form, and ``size`` its order of
+    magnitude.
+    """
+
+    __slots__ = ("_hash", "cost", "factors", "size")
 
     def __init__(self, factors: Iterable[Factor] = ()) -> None:
         self.factors: Sequence[Factor] = tuple(factors)
-        self._set = frozenset(self.factors)
-        self._hash = hash(self._set)
+        self._hash, self.cost, self.size = 0, 1 / INTERACTION_COST, 1.0
+        for factor in self.factors:
+            key, cost, size = factor._facts
+            self._hash ^= key
+            self.cost *= INTERACTION_COST * cost
+            self.size *= size
 
     def __hash__(self) -> int:
         return self._hash
 
     def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Term) or self._set != other._set:
+        if not isinstance(other, Term) or len(self.factors) != len(other.factors):
             return False
-        # A set forgets repeats, as in the square of a hinge.
-        return len(self._set) == len(self.factors) == len(other.factors) or all(
-            self.factors.count(factor) == other.factors.count(factor) for factor in self._set
-        )
+        mine, theirs = self.factors, other.factors
+        return mine == theirs or all(mine.count(factor) == theirs.count(factor) for factor in mine)
 
     def __reduce__(self) -> tuple:
         return Term, (self.factors,)  # hashes differ between processes
@@ -212,18 +228,3 @@ class Term:
     @property
     def features(self) -> tuple[int, ...]:
         return tuple(sorted({j for factor in self.factors for j in factor.features}))
-
-    @property
-    def cost(self) -> float:
-        """The part of the penalty weight that depends on the term's form."""
-        cost = INTERACTION_COST ** (len(self.factors) - 1)
-        for factor in self.factors:
-            cost *= factor.cost
-        return cost
-
-    @property
-    def size(self) -> float:
-        size = 1.0
-        for factor in self.factors:
-            size *= factor.size
-        return size
