@@ -109,7 +109,10 @@ def _finish(run: Run, stages: list[Stage], goal: Goal, choice: Choice) -> Fit:
     refined = choice.relax > 0 or (choice.size is not None and len(stage.ids) > choice.size)
     if run.alpha < stage.alpha and stage.alpha < run.first_alpha or stage is not stages[-1]:
         run.restore(stage)
-    if goal.alpha is not None and run.recipe.backward and 0 < stage.alpha < run.first_alpha:
+    # With no penalised term there is still the rounding of a loss's corner to take back.
+    rounded = run.descent.has_residual and run.descent.smooth != run.descent.loss
+    unfinished = stage.alpha > 0 and (stage.alpha < run.first_alpha or rounded)
+    if goal.alpha is not None and run.recipe.backward and unfinished:
         converge(run, stage.alpha)
         last = run.snapshot(stage.alpha)
         stages[-1] = stage = replace(
