@@ -14,10 +14,14 @@ from sklearn.utils.validation import has_fit_parameter
 from ..data.bins import MAX_LEVELS
 from ..data.table import ColumnTable, Encoded, Table
 from ..model.program import Program, evaluate_terms
-from ..model.terms import Factor, Missing, Term
+from ..model.terms import Factor, Missing, Power, Term
 from .base import Context, Learner, Round, Rows, Search, Shard
 from .checks import without_monotone
-from .linear import indicators, line
+from .extent import measure
+from .linear import indicators
+
+#: What the estimator sees: each column's term, and the unit that it is divided by.
+Columns = Sequence[tuple[Term, float]]
 
 FOLDS = 3
 #: A term's optimism alone scores at most this many times what a column of noise does.
@@ -27,8 +31,8 @@ CHANCE = 1.0
 class FromEstimator(Learner):
     """Fits a clone of a scikit-learn regressor to the residual; its predictor is one term.
 
-    The estimator sees the columns that ``Linear`` would use, and one for "is missing" on each
-    ordered feature that has missing values. A term's penalty is raised by how much better the
+    The estimator sees each ordered feature standardised, with zero for a missing value, and
+    indicators for "is missing" and for levels. A term's penalty is raised by how much better the
     estimator does on its own rows than on held-out ones, so flexibility alone wins nothing.
     """
 
@@ -46,8 +50,8 @@ class FromEstimator(Learner):
                 f"estimator of FromEstimator must be a scikit-learn regressor; got {estimator!r}."
             )
         features = without_monotone(self, context, self.select_features(context))
-        columns = [Term([factor]) for j in features for factor in _encoding(context, j)]
-        features = sorted({term.features[0] for term in columns})
+        columns = [(Term([factor]), unit) for j in features for factor, unit in _encode(context, j)]
+        features = sorted({term.features[0] for term, _ in columns})
         if not context.constraints.partners(features)[features].all():
             raise ValueError(
                 "interaction_cst cannot be honoured by FromEstimator, whose terms use all of its "
@@ -56,25 +60,28 @@ class FromEstimator(Learner):
         return EstimatorSearch(context, estimator, tuple(features), columns)
 
 
-def _encoding(context: Context, j: int) -> Sequence[Factor]:
-    summary = context.summaries[j]
-    if context.schema.features[j].kind != "category":
-        present = [factor] if (factor := line(context, j)) else []
-        return [*present, Missing(j)] if summary.missing and len(summary.weight) else present
+def _encode(context: Context, j: int) -> Sequence[tuple[Factor, float]]:
+    summary, feature = context.summaries[j], context.schema.features[j]
+    if feature.kind != "category":
+        columns: list[tuple[Factor, float]] = []
+        if extent := measure(summary, feature):
+            line = Power(j, extent.mean, 1, extent.low, extent.high, extent.mean)
+            columns.append((line, extent.spread or line.size))
+        return columns + [(Missing(j), 1.0)] * bool(summary.missing and len(summary.weight))
     levels = indicators(context, j, baseline=False)
     if len(levels) > MAX_LEVELS:
         raise ValueError(
             f"FromEstimator takes categories of up to {MAX_LEVELS} levels, but "
-            f"{context.schema.features[j].name!r} has {len(levels)}. Leave it to another learner."
+            f"{feature.name!r} has {len(levels)}. Leave it to another learner."
         )
-    return levels
+    return [(level, 1.0) for level in levels]
 
 
-def _design(table: Table, columns: Sequence[Term]) -> np.ndarray:
+def _design(table: Table, columns: Columns) -> np.ndarray:
     program, values = Program(), np.empty((len(columns), table.n_rows))
-    compiled = program.compile(columns)
+    compiled = program.compile([term for term, _ in columns])
     evaluate_terms(program.code, compiled, program.read(table), values)
-    return values.T
+    return values.T / [unit for _, unit in columns]
 
 
 @dataclass(frozen=True)
@@ -87,7 +94,7 @@ class Predictor(Factor):
     digest: str
     positions: tuple[int, ...]
     estimator: Any = field(compare=False)
-    columns: Sequence[Term] = field(compare=False, repr=False)
+    columns: Columns = field(compare=False, repr=False)
     scale: float = field(compare=False)
     optimism: float = field(compare=False)
 
@@ -116,7 +123,7 @@ class EstimatorSearch(Search):
     """One fit for each output in each round, after cross-validation has said what it is worth."""
 
     def __init__(
-        self, context: Context, estimator: Any, features: tuple[int, ...], columns: list[Term]
+        self, context: Context, estimator: Any, features: tuple[int, ...], columns: Columns
     ) -> None:
         self.estimator, self.features, self.columns = estimator, features, columns
         self._random = np.random.default_rng(context.seed)
@@ -214,7 +221,7 @@ def _predict(estimator: Any, X: np.ndarray) -> np.ndarray:
     return values
 
 
-def _rows(shard: Shard, columns: Sequence[Term]) -> tuple[list, list]:
+def _rows(shard: Shard, columns: Columns) -> tuple[list, list]:
     return [_design(shard.table, columns)], [shard.weight]
 
 
