@@ -156,7 +156,7 @@ class SplineSearch(Search):
             np.maximum(scores, np.abs(inner, out=inner), out=scores)
         scores *= self._scale
         entered = [number for term in state.terms if (number := self._number(term)) is not None]
-        peaks = _peaks(scores, state.alpha, np.sort(entered))
+        peaks = _peaks(scores, state.alpha, np.array(entered, dtype=int))
         return [Term([self.basis.factor(number)]) for number in peaks[: state.budget].tolist()]
 
     def variants(self, term: Term) -> list[Term]:
@@ -228,15 +228,20 @@ class SplineSearch(Search):
 def _peaks(scores: np.ndarray, alpha: float, entered: np.ndarray) -> np.ndarray:
     """The best new peak of each stretch of knots that beat alpha, from the highest down.
 
-    An entered knot ends a stretch. More from one stretch would be all but twins.
+    An entered knot ends a stretch. A peak beside one is all but its twin, and is wanted only if it
+    is the best of all, or beats that knot by more than that knot beats alpha.
     """
     high = np.flatnonzero(scores > alpha)
     if not len(high):
         return high
-    stretch = np.cumsum(np.diff(high, prepend=-1) > 1) + np.searchsorted(entered, high)
-    sides = np.maximum(scores[high - 1], scores[(high + 1) % len(scores)])
-    peak = (scores[high] * (1 + 1e-9) >= sides) & ~np.isin(high, entered)
-    high, stretch = high[peak], stretch[peak]
+    values, is_entered = scores[high], np.isin(high, entered)
+    run = np.cumsum(np.diff(high, prepend=-1) > 1)
+    rival = np.full(run[-1] + 1, alpha, dtype=float)
+    np.maximum.at(rival, run[is_entered], values[is_entered])
+    least = np.minimum(2 * rival[run] - alpha, values.max())
+    least = np.maximum(least, np.maximum(scores[high - 1], scores[(high + 1) % len(scores)]))
+    peak = (values * (1 + 1e-9) >= least) & ~is_entered
+    high, stretch = high[peak], (run + np.cumsum(is_entered))[peak]
     # In float32, so that a tie goes to the first, whatever the rounding.
-    order = np.argsort((scores[high] / -scores.max()).astype(np.float32), kind="stable")
+    order = np.argsort((values[peak] / -values.max()).astype(np.float32), kind="stable")
     return high[order[np.sort(np.unique(stretch[order], return_index=True)[1])]]
