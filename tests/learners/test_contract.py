@@ -8,9 +8,8 @@ import pytest
 from sklearn.base import clone
 from sklearn.tree import DecisionTreeRegressor
 
-from stageboost import StageBoostClassifier, StageBoostRegressor
+from stageboost import StageBoostClassifier, StageBoostRegressor, load
 from stageboost.boosting import rows as sharding
-from stageboost.estimators.persistence import load
 from stageboost.learners import (
     FromEstimator,
     Gaussians,
