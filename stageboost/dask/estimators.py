@@ -1,0 +1,232 @@
+"""The regressor and the classifier, for Dask collections."""
+
+import copy
+from contextlib import closing
+from functools import partial
+from numbers import Integral
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.utils.metaestimators import available_if
+
+from ..boosting.fit import Data, fit
+from ..boosting.folds import N_FOLDS, Workers, count_used_folds
+from ..boosting.rows import Threads
+from ..boosting.run import Recipe
+from ..data.schema import schema_from_summary
+from ..data.table import Table
+from ..estimators import arguments
+from ..estimators.base import PARAMETERS, Booster
+from ..estimators.boosters import StageBoostClassifier, StageBoostRegressor, _has_probabilities
+from ..losses import Loss
+from ..losses.names import resolve_loss
+from . import reading
+from .cluster import Cluster
+from .partitions import Partitions, is_collection
+from .prediction import predict_lazily
+from .reading import Digest, Reader, Survey
+from .rows import Parts, Shares
+
+_ON_DASK = """, fitted on a Dask cluster.
+
+    ``fit`` takes Dask DataFrames or arrays and uses the current ``distributed.Client``. ``cv`` is
+    "auto" or a number of folds, and ``n_jobs`` counts threads on each worker. Once fitted, it is
+    saved and pickled as the ordinary estimator, which needs no Dask."""
+
+
+class DaskBooster(Booster):
+    """What the regressor and the classifier share."""
+
+    _ordinary: ClassVar[type[Booster]]
+
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        offset: Any = None,
+        groups: Any = None,
+        X_val: Any = None,
+        y_val: Any = None,
+        sample_weight_val: Any = None,
+        offset_val: Any = None,
+    ) -> Self:
+        """Fit to Dask collections that are partitioned alike. Their rows stay on the workers.
+
+        ``offset`` is added to the raw score. With ``X_val`` and ``y_val``, those rows choose alpha,
+        and only X is fitted. ``groups`` is refused.
+        """
+        # A copy does the work, so that an error or Ctrl-C leaves this one as it was.
+        draft = copy.copy(self)
+        resume = draft._begin(groups, X_val, y_val, offset, sample_weight_val, offset_val)
+        draft._refuse_unshardable(y, groups)
+        sources = [Partitions(X, y, sample_weight, offset)]
+        if X_val is not None:
+            sources.append(Partitions(X_val, y_val, sample_weight_val, offset_val, "_val"))
+        goal, earlier = arguments.read_goal(self), self._path if resume else None
+        with closing(Cluster()) as cluster:
+            parts = Parts(cluster, sources)
+            recipe, data = draft._load(parts, X_val is None and self._validates(goal), resume)
+            workers = Workers(Threads(), joblib=False)
+            draft._adopt(fit(recipe, goal, data, workers, earlier, bool(self.verbose)))
+        self.__dict__.update(vars(draft))
+        return self
+
+    def _refuse_unshardable(self, y: Any, groups: Any) -> None:
+        if y is None:
+            self._check_target(y, 0, "y")
+        for learner in arguments.read_learners(self.learners):
+            if not learner.shardable:
+                raise ValueError(
+                    f"The learner {type(learner).__name__} needs all rows in one place, so it "
+                    "cannot run on Dask."
+                )
+        loss = resolve_loss(self.loss)
+        # The built-in losses are known to make do with a summary of y.
+        if not type(loss).for_target.__module__.startswith(Loss.__module__.rpartition(".")[0]):
+            raise ValueError(
+                f"loss={loss.name!r} has a for_target that needs all of y in one place, so it "
+                "cannot run on Dask. Give it fixed parameters instead."
+            )
+        advice = "Hold rows out yourself, and pass them as X_val and y_val."
+        if groups is not None:
+            raise ValueError(f"groups is not supported on Dask. {advice}")
+        if not isinstance(self.cv, str | Integral):
+            raise ValueError(
+                f"On Dask, cv must be 'auto' or a number of folds; got a {type(self.cv).__name__}. "
+                + advice
+            )
+
+    def _load(self, parts: Parts, holds_out: bool, resume: bool) -> tuple[Recipe, Data]:
+        """Learn what the rows hold, and share them out among the workers."""
+        surveys = {suffix: self._survey(parts, suffix, resume) for suffix in parts.sources}
+        n_folds = (N_FOLDS if isinstance(self.cv, str) else int(self.cv)) if holds_out else 0
+        reader = self._reader(surveys, n_folds, resume)
+        shared = parts.cluster.share(reader)
+        digests = {s: _digest(parts, s, surveys[s].counts, shared) for s in parts.sources}
+        y = digests[""].target[0]
+        self.loss_ = self.loss_.for_target(np.append(y.lower, y.upper), np.tile(y.weight, 2))
+        n_rows = sum(surveys[""].counts.values())
+        recipe = self._recipe(reader.schema, digests[""].features, n_rows)
+        folds = self._choose_folds(digests[""].fold_sizes, n_rows)
+        shares = Shares(parts, {s: found.contents for s, found in digests.items()}, shared)
+        whole = partial(shares.open, None)
+        if "_val" in surveys:
+            return recipe, Data([whole], None)
+        return recipe, Data([partial(shares.open, fold) for fold in folds], whole)
+
+    def _survey(self, parts: Parts, suffix: str, resume: bool) -> Survey:
+        source = parts.sources[suffix]
+        function = partial(
+            reading.survey, estimator=type(self)(), learn_columns=not (resume or suffix)
+        )
+        futures = parts.get(suffix, range(len(source)))
+        found = parts.cluster.summarise(function, futures, reading.merge_surveys)
+        if not found.counts:
+            raise ValueError(f"X{suffix} has no rows, or sample_weight{suffix} is all zero.")
+        return found
+
+    def _reader(self, surveys: dict[str, Survey], n_folds: int, resume: bool) -> Reader:
+        """This sets ``loss_`` and any classes."""
+        found = surveys[""]
+        schema = self._model.schema if found.columns is None else schema_from_summary(found.columns)
+        labels = np.array(list(found.labels), dtype=np.result_type(*found.label_types))
+        self._learn_loss(self._check_target(labels, len(labels), "y"), resume)
+        homes = [found.labels[label] for label in np.unique(labels).tolist()]
+        heaviest = {suffix: one.heaviest for suffix, one in surveys.items()}
+        estimator = copy.copy(self)
+        for name in ("_model", "_path"):  # large, and of no use to a worker
+            estimator.__dict__.pop(name, None)
+        estimator.learners = "auto"
+        seed = arguments.read_seed(self.random_state)
+        return Reader(estimator, schema, heaviest, homes, n_folds, seed)
+
+    def _choose_folds(self, sizes: np.ndarray, n_rows: int) -> list[int]:
+        folds = np.flatnonzero((sizes > 0) & (sizes < n_rows)).tolist()
+        if isinstance(self.cv, str):
+            return folds[: count_used_folds(n_rows)]
+        if len(folds) < len(sizes):
+            raise ValueError(f"cv={self.cv} leaves a fold empty: X has only {n_rows} rows.")
+        return folds
+
+    def _as(self, kind: type) -> Any:
+        other: Any = object.__new__(kind)
+        vars(other).update(vars(self))
+        return other
+
+    def __copy__(self) -> Self:
+        return self._as(type(self))
+
+    def __deepcopy__(self, memo: dict) -> Self:
+        other = memo[id(self)] = self._as(type(self))
+        vars(other).update(copy.deepcopy(vars(self), memo))
+        return other
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """A fitted model unpickles where there is no Dask. A user's subclass stays itself."""
+        if self.__sklearn_is_fitted__() and type(self).__module__ == __name__:
+            return self._ordinary, (), self.__getstate__()
+        return super().__reduce_ex__(protocol)
+
+    def _apply(self, method: str, X: Any, offset: Any) -> Any:
+        bound = getattr(self._as(self._ordinary), method)
+        if not is_collection(X):
+            return bound(X, offset)
+        n_classes = len(getattr(self, "classes_", ()))
+        n_outputs = len(self._fitted.intercept)
+        if method == "predict":
+            empty = self.classes_[:0] if n_classes else np.empty(0)  # type: ignore[attr-defined]
+        else:
+            width = n_classes if method == "predict_proba" else n_outputs
+            empty = np.empty((0, width) if width > 1 else 0)
+        return predict_lazily(bound, X, offset, empty)
+
+    def _read(self, X: Any, offset: Any = None) -> tuple[Table, np.ndarray | None]:
+        _refuse_collection(X)
+        return super()._read(X, offset)
+
+    def _read_training_rows(self, X: Any, *args: Any, **kwargs: Any) -> Any:
+        _refuse_collection(X)
+        return super()._read_training_rows(X, *args, **kwargs)
+
+    def raw_score(self, X: Any, offset: Any = None) -> Any:
+        """The prediction before the link; a lazy Dask array if X is a Dask collection."""
+        return self._apply("raw_score", X, offset)
+
+    def predict(self, X: Any, offset: Any = None) -> Any:
+        """The ordinary prediction; a lazy Dask array if X is a Dask collection."""
+        return self._apply("predict", X, offset)
+
+
+def _refuse_collection(X: Any) -> None:
+    if is_collection(X):
+        raise TypeError(
+            "This method would gather all of the Dask collection X. Pass it rows in memory, or "
+            "apply it with X.map_partitions or X.map_blocks."
+        )
+
+
+def _digest(parts: Parts, suffix: str, counts: dict[int, int], reader: Any) -> Digest:
+    futures = parts.get(suffix, sorted(counts))
+    found = parts.cluster.summarise(reading.digest, futures, reading.merge_digests, reader=reader)
+    for number, count in counts.items():
+        if found.contents[number][0] != count:
+            raise reading.changed(number, suffix)
+    return found
+
+
+class DaskStageBoostRegressor(DaskBooster, StageBoostRegressor):
+    __doc__ = "StageBoostRegressor" + _ON_DASK + PARAMETERS
+
+    _ordinary = StageBoostRegressor
+
+
+class DaskStageBoostClassifier(DaskBooster, StageBoostClassifier):
+    __doc__ = "StageBoostClassifier" + _ON_DASK + PARAMETERS
+
+    _ordinary = StageBoostClassifier
+
+    @available_if(_has_probabilities)
+    def predict_proba(self, X: Any, offset: Any = None) -> Any:
+        """One column for each of ``classes_``; a lazy Dask array if X is a Dask collection."""
+        return self._apply("predict_proba", X, offset)

@@ -1,0 +1,91 @@
+"""The actor that keeps one worker's share of the rows, and answers for all its shards at once."""
+
+import pickle
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import cloudpickle
+import numpy as np
+from distributed import get_worker
+from distributed.core import error_message
+
+from ..boosting.rows import LocalRows, Threads
+from ..estimators.arguments import count_threads
+from .partitions import Part
+from .reading import Reader, changed, checksum
+from .stacking import stack
+
+
+class Span(NamedTuple):
+    """Some rows of a partition, and the checksum that the whole of it must have."""
+
+    number: int
+    suffix: str
+    start: int
+    stop: int
+    checksum: int
+
+
+class Request(NamedTuple):
+    """Calls to make on the shards of one run. Only the last one's result is wanted."""
+
+    run: int
+    #: The fold that the run holds out, if any.
+    fold: int | None
+    #: Each call's function and arguments: pickled, or the name of a stored value.
+    calls: list[list[bytes | str]]
+    #: Pickled values to store first, and the names of all that are to stay stored.
+    new: dict[str, bytes]
+    stored: list[str]
+
+
+class Holder:
+    """Its methods take and give bytes, which Dask passes on without looking inside."""
+
+    def __init__(self, parts: Sequence[Part], spans: Sequence[Span], reader: Reader) -> None:
+        train, validation, folds = [], [], []
+        for part, span in zip(parts, spans, strict=True):
+            sample, rows = reader.read(part), slice(span.start, span.stop)
+            if checksum(sample) != span.checksum:
+                raise changed(span.number, span.suffix)
+            if span.suffix:
+                validation.append(sample.take(rows))
+            else:
+                train.append(sample.take(rows))
+                folds.append(reader.deal(part, sample)[rows])
+        self.train, self.folds = stack(train), np.concatenate(folds)
+        self.validation = stack(validation) if validation else self.train.take(slice(0))
+        self.n_outputs, n_jobs = reader.estimator._n_outputs, reader.estimator.n_jobs
+        count = get_worker().state.nthreads if n_jobs is None else count_threads(n_jobs)
+        self.threads = Threads(count)
+        self.runs: dict[int, LocalRows] = {}
+        self.values: dict[str, Any] = {}
+
+    def answer(self, message: bytes) -> bytes:
+        """The result and None, or None and the error that a call raised."""
+        try:
+            return cloudpickle.dumps((self._answer(pickle.loads(message)), None))
+        except Exception as error:
+            # Sent as a result, so that the client can tell it from a failure to reach this worker.
+            return cloudpickle.dumps((None, error_message(error)["exception"].data))
+
+    def _answer(self, request: Request) -> Any:
+        if not request.calls:
+            self.runs.pop(request.run, None)
+            return None
+        self.values.update({name: pickle.loads(value) for name, value in request.new.items()})
+        self.values = {name: self.values[name] for name in request.stored}
+        if request.run not in self.runs:
+            self.runs[request.run] = self._open(request.fold)
+        rows = self.runs[request.run]
+        for call in request.calls:
+            items = (self.values[x] if isinstance(x, str) else pickle.loads(x) for x in call)
+            result = rows.update(*items)
+        return result
+
+    def _open(self, fold: int | None) -> LocalRows:
+        train, validation = self.train, self.validation
+        if fold is not None:
+            held_out = self.folds == fold
+            validation, train = (train.take(np.flatnonzero(m)) for m in (held_out, ~held_out))
+        return LocalRows(train, validation, self.n_outputs, self.threads)

@@ -1,0 +1,150 @@
+"""The two passes over the partitions that come before a fit. Both run on the workers."""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..boosting.folds import deal_folds
+from ..boosting.shard import Sample
+from ..data import bins, summary
+from ..data.schema import Feature, Schema, summarise
+from ..data.table import MatrixTable
+from ..data.targets import check_weights
+from ..estimators.base import Booster
+from .partitions import Part
+
+_TARGET = Schema((Feature("y"),), named=False)
+
+
+class Survey(NamedTuple):
+    """What must be known before a row can be encoded. Rows of zero weight do not count."""
+
+    #: The number of rows in each partition that has any.
+    counts: dict[int, int]
+    heaviest: float
+    columns: summary.Summary | None
+    #: For a classifier, the first partition that holds each label; and the labels' dtypes.
+    labels: dict[Any, int]
+    label_types: set[np.dtype]
+
+
+def survey(part: Part, estimator: Booster, learn_columns: bool) -> Survey:
+    nothing = Survey({}, 0.0, None, {}, set())
+    if not part.n_rows:  # its dtypes may be anything
+        return nothing
+    with part.named_in_errors():
+        y, weight = _check(part, estimator)
+        if not (keep := weight > 0).any():
+            return nothing
+        columns = summarise(part.X, None if keep.all() else keep) if learn_columns else None
+    labels = np.unique(y[keep]).tolist() if estimator._task == "classification" else []
+    counts = {part.number: int(keep.sum())}
+    return Survey(counts, weight.max(), columns, dict.fromkeys(labels, part.number), {y.dtype})
+
+
+def merge_surveys(surveys: Sequence[Survey]) -> Survey:
+    columns = [one.columns for one in surveys if one.columns is not None]
+    return Survey(
+        {number: count for one in surveys for number, count in one.counts.items()},
+        max(one.heaviest for one in surveys),
+        summary.merge_summaries(columns) if columns else None,
+        {label: number for one in surveys[::-1] for label, number in one.labels.items()},
+        {dtype for one in surveys for dtype in one.label_types},
+    )
+
+
+def _check(part: Part, estimator: Booster) -> tuple[np.ndarray, np.ndarray]:
+    y = estimator._check_target(part.y, part.n_rows, "y" + part.suffix)
+    if part.weight is not None and np.all(np.asarray(part.weight) == 0):
+        return y, np.zeros(part.n_rows)  # a fault only if every partition is like this
+    return y, check_weights(part.weight, part.n_rows, "sample_weight" + part.suffix)
+
+
+@dataclass
+class Reader:
+    """Turns a partition into the engine's rows, alike on every worker and every time."""
+
+    #: It knows the loss and the classes.
+    estimator: Booster
+    schema: Schema
+    #: The largest weight, by ``Part.suffix``.
+    heaviest: dict[str, float]
+    #: The first partition that holds each class.
+    class_homes: list[int]
+    n_folds: int
+    seed: int
+
+    def read(self, part: Part) -> Sample:
+        with part.named_in_errors():
+            table = self.schema.encode(part.X, owner=type(self.estimator).__name__)
+            y, weight = _check(part, self.estimator)
+            sample = self.estimator._sample(table, y, weight, part.offset, part.suffix)
+        return sample._replace(weight=weight[weight > 0] / self.heaviest[part.suffix])
+
+    def deal(self, part: Part, sample: Sample) -> np.ndarray:
+        """The fold that holds each row out, or -1 for none."""
+        if not self.n_folds:
+            return np.full(len(sample.y), -1, dtype=np.int32)
+        rng = np.random.default_rng([self.seed, part.number])
+        folds = deal_folds(sample.y, self.n_folds, rng).astype(np.int32)
+        # Partitions deal apart, so they might all put a rare class into the same fold.
+        for code, home in enumerate(self.class_homes):
+            if home == part.number:
+                folds[np.argmax(sample.y == code)] = -1
+        return folds
+
+
+def checksum(sample: Sample) -> int:
+    """Tells whether a partition that was computed again holds the same rows in the same order."""
+    total = 0
+    for values in (sample.y, sample.weight, sample.offset):
+        if values is not None:
+            total = zlib.crc32(values.tobytes(), total)
+    for feature in range(sample.table.n_features):
+        total = zlib.crc32(sample.table.column(feature).data, total)
+    return total
+
+
+class Digest(NamedTuple):
+    """What the engine needs to know of the encoded rows."""
+
+    #: Each partition's number of rows, and their checksum.
+    contents: dict[int, tuple[int, int]]
+    features: list[bins.Summary]
+    target: list[bins.Summary]
+    fold_sizes: np.ndarray
+
+
+def digest(part: Part, reader: Reader) -> Digest:
+    sample = reader.read(part)
+    contents = {part.number: (len(sample.y), checksum(sample))}
+    if part.suffix:  # held-out rows have no say in the bins
+        return Digest(contents, [], [], np.zeros(0))
+    return Digest(
+        contents,
+        bins.summarise(sample.table, sample.weight, reader.schema),
+        bins.summarise(MatrixTable(sample.y[:, None]), sample.weight, _TARGET),
+        np.bincount(reader.deal(part, sample) + 1, minlength=reader.n_folds + 1)[1:],
+    )
+
+
+def merge_digests(digests: Sequence[Digest], reader: Reader) -> Digest:
+    contents = {number: found for one in digests for number, found in one.contents.items()}
+    if not digests[0].features:
+        return digests[0]._replace(contents=contents)
+    return Digest(
+        contents,
+        bins.merge_summaries([one.features for one in digests], reader.schema),
+        bins.merge_summaries([one.target for one in digests], _TARGET),
+        np.sum([one.fold_sizes for one in digests], axis=0),
+    )
+
+
+def changed(number: int, suffix: str) -> RuntimeError:
+    return RuntimeError(
+        f"Partition {number} of X{suffix} was computed again and came out different, so the fit "
+        "cannot go on. Seed any randomness in it, or write it to files and fit those."
+    )
