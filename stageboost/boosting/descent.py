@@ -18,6 +18,9 @@ SMOOTHING = 0.2
 CURVATURE_FLOOR = 0.01
 #: The Gram matrix is recomputed once the mean curvature has drifted by this factor.
 DRIFT = 1.5
+#: In the guarded held-out loss, a row's loss counts as at most its least so far plus this many
+#: times the mean, so that one wild prediction cannot end a regression's path.
+GUARD = 50.0
 
 
 class Descent:
@@ -30,10 +33,11 @@ class Descent:
         weight, held_out, target, offset, extremes = rows.sum(Shard.totals)
         varies = len(set(extremes)) > 1
         rows.update(Shard.normalise, weight, held_out)
-        self.validates = held_out > 0
+        self.held_out_ratio = held_out / weight
         self.pool = Pool(rows, context, free_terms)
         self.smooth, self.damping = loss, 1.0
         self._floor = self._least_floor = self._drift = 0.0
+        self._guard = np.inf
         start = self.pool.coef
         if loss.task != "classification" and loss.link in ("identity", "log"):
             mean = target / weight
@@ -71,8 +75,10 @@ class Descent:
         shift = change[:, 0].copy()
         change[:, 0] = 0
         pool.columns["steps"] = steps.T
-        sums = self.rows.update(Shard.move, shift, change, self.loss, self.smooth, self._floor)
-        self.totals = Totals(*sums)
+        losses = self.loss, self.smooth, self._floor, self._guard
+        self.totals = Totals(*self.rows.update(Shard.move, shift, change, *losses))
+        if self.loss.task == "regression" and 0 < self.totals.guarded_loss < np.inf:
+            self._guard = GUARD * self.totals.guarded_loss
 
     def jump(self, steps: np.ndarray) -> None:
         """Go to these coefficients, however far away."""

@@ -10,12 +10,16 @@ from tqdm.auto import tqdm
 
 from ..model.model import Model
 from ..model.path import Path, Stage
+from ..model.terms import Term
 from .convergence import converge, duality_gap
 from .folds import Workers
 from .refinement import refine
 from .rows import ShardedRows
 from .run import Recipe, Run
 from .selection import Choice, Goal, Validation, large_enough, schedule
+
+#: In a refit, a greedy search runs for this many last stages. Earlier ones take the folds' terms.
+SEARCHED_STAGES = 3
 
 OpenRows = Callable[[], ShardedRows]
 
@@ -54,7 +58,7 @@ def fit(
             run = _start(data.whole, recipe)
             # With too few rows to hold any out, nothing speaks for any term.
             last = run.first_alpha if goal.alpha is None else goal.alpha
-            stages = _follow(run, schedule(run.first_alpha, last), goal, earlier, report)
+            stages = _follow(run, schedule(run.first_alpha, last), goal, earlier, report, {})
             return _finish(run, stages, goal, Choice(-1, goal.max_terms, goal.relax or 0.0))
 
         bar.set_description("Validating")
@@ -64,20 +68,33 @@ def fit(
         if data.whole is None:
             fold = validation.folds[0]
             return _finish(fold.run, fold.stages[: len(validation.losses)], goal, choice)
-        while validation.folds:
-            validation.folds.pop().run.rows.close()
-
         bar.set_description("Refitting")
-        run = _start(data.whole, recipe)
-        alphas = validation.alphas[: choice.index + 1]
-        if choice.index == 0 and goal.alpha is None:  # no term at all is best
-            alphas = np.maximum(alphas, run.first_alpha)
-        elif run.first_alpha > alphas[0]:
-            alphas = np.append(schedule(run.first_alpha, alphas[0])[:-1], alphas)
-        stages = _follow(run, alphas, goal._replace(max_terms=None), earlier, report)
-        held_out = dict(zip(alphas[::-1], validation.losses[choice.index :: -1], strict=False))
-        stages = [replace(s, validation_loss=held_out.get(s.alpha, np.nan)) for s in stages]
+        run, stages = _refit(data.whole, recipe, validation, choice.index, earlier, report)
         return _finish(run, stages, goal, choice._replace(index=-1))
+
+
+def _refit(
+    whole: OpenRows,
+    recipe: Recipe,
+    validation: Validation,
+    index: int,
+    earlier: Path | None,
+    report: Callable[[Stage], None],
+) -> tuple[Run, list[Stage]]:
+    """Run on all rows through the folds' alphas, up to number ``index``."""
+    goal, alphas = validation.goal, validation.alphas[: index + 1]
+    offers = validation.terms_by_alpha(index + 1 - SEARCHED_STAGES)
+    while validation.folds:
+        validation.folds.pop().run.rows.close()
+    run = _start(whole, recipe)
+    if index == 0 and goal.alpha is None:  # no term at all is best
+        alphas = np.maximum(alphas, run.first_alpha)
+    elif run.first_alpha > alphas[0]:
+        alphas = np.append(schedule(run.first_alpha, alphas[0])[:-1], alphas)
+    goal = goal._replace(max_terms=None)
+    stages = _follow(run, alphas, goal, earlier, report, {} if run.exact else offers)
+    held_out = dict(zip(alphas[::-1], validation.losses[index::-1], strict=False))
+    return run, [replace(s, validation_loss=held_out.get(s.alpha, np.nan)) for s in stages]
 
 
 def _start(open_rows: OpenRows, recipe: Recipe) -> Run:
@@ -85,7 +102,12 @@ def _start(open_rows: OpenRows, recipe: Recipe) -> Run:
 
 
 def _follow(
-    run: Run, alphas: np.ndarray, goal: Goal, earlier: Path | None, report: Callable[[Stage], None]
+    run: Run,
+    alphas: np.ndarray,
+    goal: Goal,
+    earlier: Path | None,
+    report: Callable[[Stage], None],
+    offers: dict[float, list[Term]],
 ) -> list[Stage]:
     stages = []
     if earlier is not None:
@@ -97,7 +119,7 @@ def _follow(
         alphas = np.append(alphas[:-1][alphas[:-1] < run.alpha], alphas[-1])
         stages = [stage for stage in stages if stage.alpha > alphas[0]]
     for alpha in alphas:
-        stages.append(run.advance(alpha))
+        stages.append(run.advance(alpha, offers.get(alpha)))
         report(stages[-1])
         if large_enough(len(stages[-1].ids), goal):
             break
@@ -105,9 +127,9 @@ def _follow(
 
 
 def _finish(run: Run, stages: list[Stage], goal: Goal, choice: Choice) -> Fit:
+    """Converge or refine the chosen stage, and let the rows go."""
     stage, gap = stages[choice.index], None
-    refined = choice.relax > 0 or (choice.size is not None and len(stage.ids) > choice.size)
-    if run.alpha < stage.alpha and stage.alpha < run.first_alpha or stage is not stages[-1]:
+    if run.rows_are_held_out:  # it went on past the stage, and tried refinements
         run.restore(stage)
     # With no penalised term there is still the rounding of a loss's corner to take back.
     rounded = run.descent.has_residual and run.descent.smooth != run.descent.loss
@@ -117,13 +139,12 @@ def _finish(run: Run, stages: list[Stage], goal: Goal, choice: Choice) -> Fit:
         last = run.snapshot(stage.alpha)
         stages[-1] = stage = replace(
             last,
-            validation_loss=last.validation_loss
-            if run.descent.validates
-            else stage.validation_loss,
+            validation_loss=(last if run.rows_are_held_out else stage).validation_loss,
             forward_steps=stage.forward_steps + last.forward_steps,
             backward_steps=stage.backward_steps + last.backward_steps,
         )
-    if refined or (choice.size is not None and len(stage.ids) > choice.size):
+    too_many = choice.size is not None and len(stage.ids) > choice.size
+    if too_many or (choice.relax > 0 and stage.l1_norm > 0):
         stage = next(refine(run, stage, choice.size, [choice.relax]))
     else:
         gap = duality_gap(run, stage.alpha)

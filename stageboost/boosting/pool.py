@@ -127,7 +127,9 @@ class Pool:
         new = np.zeros(len(terms), dtype=self.columns.dtype)
         if penalised:
             cost = np.array([term.cost for term in terms])
-            new["weight"] = self.context.penalty_weight(spread * sizes, count, cost) / sizes
+            products = np.array([len(term.factors) > 1 for term in terms]) & (spread > 0)
+            wary = np.sqrt(spread**2 + self.context.corner * products)
+            new["weight"] = self.context.penalty_weight(wary * sizes, count, cost) / sizes
             if self.context.constraints.monotone:
                 new["sign"] = [self.context.constraints.sign(term) for term in terms]
         else:

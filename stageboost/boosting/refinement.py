@@ -22,15 +22,20 @@ RIDGE = 1e-7
 PARSIMONY = 0.0
 
 
-def refine(run: Run, stage: Stage, size: int | None, amounts: Sequence[float]) -> Iterator[Stage]:
-    """The stage with at most ``size`` terms, relaxed by each of the rising amounts."""
+def refine(
+    run: Run, stage: Stage, size: int | None, amounts: Sequence[float], rough: bool = False
+) -> Iterator[Stage]:
+    """The stage with at most ``size`` terms, relaxed by each of the rising amounts.
+
+    ``rough`` relaxes by one Newton step each, which is enough to compare the amounts.
+    """
     run.restore(stage)
     pruned = size is not None and len(stage.ids) > size
     if size is not None and pruned:
         prune(run, size - (run.pool.n_free - 1))
     for amount in amounts:
         if amount > 0 or pruned:
-            run.settle(stage.alpha * max(1 - amount, LEAST_SHARE))
+            run.settle(stage.alpha * max(1 - amount, LEAST_SHARE), rough and not pruned)
         yield run.snapshot(stage.alpha)
 
 

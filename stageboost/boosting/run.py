@@ -71,7 +71,8 @@ class Run:
         self.pool = self.descent.pool
         #: The path is to follow the Lasso's as closely as it can.
         self.exact = recipe.step is not None or all(s.exhaustive for s in self.searches)
-        self._rested = False
+        self._resting = False
+        self.rows_are_held_out = self.descent.held_out_ratio > 0
         self.catalogue = Catalogue()
         self._counts = np.zeros(2, dtype=int)
         self.sub_fit(0.0)
@@ -83,16 +84,22 @@ class Run:
         self.pool.columns["steps"] /= unit
         self.pool.unit = unit
 
-    def advance(self, alpha: float) -> Stage:
-        """One round: search, step down to ``alpha``, and take the model there."""
+    def advance(self, alpha: float, offered: Sequence[Term] | None = None) -> Stage:
+        """One round: search, step down to ``alpha``, and take the model there.
+
+        Terms that are ``offered`` take the place of the search.
+        """
         if alpha < self.alpha:
             self.descent.round_corners(SMOOTHING)
             effort = 2 if self.exact else bisect(EFFORT, len(self.pool.entered))
-            self._rested = effort == 0 and not self._rested
-            for target in (np.sqrt(self.alpha) * np.sqrt(alpha), alpha)[effort < 2 :]:
-                if not self._rested:
-                    ahead = DECAY if effort == 0 else 1.0
-                    self.sub_fit(target * ahead * (1 if self.exact else 1 + MARGIN * COARSENESS))
+            twice = effort == 2 and offered is None
+            self._resting = effort == 0 and not self._resting
+            for target in (np.sqrt(self.alpha) * np.sqrt(alpha), alpha) if twice else (alpha,):
+                bar = target if self.exact else target * (1 + MARGIN * COARSENESS)
+                if offered is not None:
+                    self.pool.admit(offered, bar)
+                elif not self._resting:
+                    self.sub_fit(bar * DECAY if effort == 0 else bar)
                 self.take_steps(target)
                 self.drop_dead_terms()
         return self.snapshot(alpha)
@@ -108,16 +115,20 @@ class Run:
     def take_steps(self, alpha: float, coarseness: float | None = None) -> int:
         """Step down to ``alpha`` over the pool, and count the steps."""
         recipe = self.recipe
-        how = Stepping(recipe.backward, recipe.step is not None, COARSENESS if coarseness is None else coarseness)
+        how = Stepping(
+            recipe.backward,
+            recipe.step is not None,
+            COARSENESS if coarseness is None else coarseness,
+        )
         move = self.descent.descend(max(self.alpha, alpha), alpha, how)
         self.alpha = alpha
         self._counts += move.forward, move.backward
         return move.forward + move.backward
 
-    def settle(self, alpha: float) -> None:
+    def settle(self, alpha: float, rough: bool = False) -> None:
         """Move to the Lasso over the pool's terms alone, at a larger or a smaller alpha."""
         descent, self.alpha = self.descent, alpha
-        for _ in range(30):
+        for _ in range(1 if rough else 30):
             before = descent.objective(alpha)
             descent.descend(alpha, alpha, Stepping(True, False, 0.0))
             if descent.loss.quadratic or before - descent.objective(alpha) < 1e-4 * abs(before):
@@ -143,7 +154,7 @@ class Run:
             intercept=coef[:, 0],
             l1_norm=pool.l1_norm,
             train_loss=float(totals.loss),
-            validation_loss=float(totals.validation_loss) if self.descent.validates else np.nan,
+            validation_loss=float(totals.validation_loss) if self.rows_are_held_out else np.nan,
             forward_steps=forward,
             backward_steps=backward,
         )

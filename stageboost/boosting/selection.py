@@ -3,27 +3,38 @@
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from ..model.path import Stage
+from ..model.terms import Term
 from . import run as runs
 from .folds import Workers
 from .refinement import refine
 from .run import Run
 
 #: The search for alpha ends after this many stages that moved and did not lower the held-out loss
-#: by the share IMPROVEMENT.
-PATIENCE = 4
-IMPROVEMENT = 5e-4
+#: by the share IMPROVEMENT. Stages of a model above LARGE terms are dear, and count double.
+PATIENCE = 3
+IMPROVEMENT = 1e-3
+LARGE = 600
+#: Of two models, one with e times the terms must have a held-out loss that is lower by this share.
+PARSIMONY = 0.003
+#: Any term at all needs a held-out gain of this many times what one column of noise would bring.
+EVIDENCE = 5.0
 #: No path goes below this share of its first alpha, nor far past this many terms.
 LEAST_ALPHA = 1e-7
 MOST_TERMS = 6000
 #: With max_terms, the path runs to this many times as many terms, and some more, before pruning.
 OVERSHOOT = 4
-AMOUNTS = (0.0, 0.5, 0.75, 0.9, 1.0)
+#: The relaxations that are tried on a pruned model, and on any other.
+PRUNED_AMOUNTS = (0.0, 0.5, 0.75, 0.9, 1.0)
+AMOUNTS = (0.25, 0.6, 1.0)
+#: Relaxing is tried on every STRIDE-th stage back from the best, up to MOST_RELAXED terms.
+STRIDE = 3
+MOST_RELAXED = 300
 
 
 class Goal(NamedTuple):
@@ -43,23 +54,30 @@ class Choice(NamedTuple):
 
 
 class Fold:
-    """A run with held-out rows, and its stages. Methods return it, for a worker in another process."""
+    """A run with held-out rows. Methods return it, for the sake of workers in other processes."""
 
     def __init__(self, start: Callable[[], Run]) -> None:
         self.run = start()
+        #: What one column of noise would gain on the held-out rows.
+        self.noise = self.run.noise() / self.run.descent.held_out_ratio
         self.stages: list[Stage] = []
-        self.losses: list[list[float]] = []
+        #: The guarded held-out loss and the size of each stage, and of the latest refinements.
+        self.curve: list[tuple[float, int]] = []
+        self.trials: list[tuple[float, int]] = []
 
     def advance(self, alphas: Sequence[float]) -> "Fold":
-        self.stages += [self.run.advance(alpha) for alpha in alphas]
+        for alpha in alphas:
+            self.stages.append(self.run.advance(alpha))
+            self.curve.append(self._measure(self.stages[-1]))
         return self
 
-    def try_out(self, trials: Sequence[tuple[int, int | None, Sequence[float]]]) -> "Fold":
-        self.losses = [
-            [stage.validation_loss for stage in refine(self.run, self.stages[index], size, amounts)]
-            for index, size, amounts in trials
-        ]
+    def try_out(self, index: int, size: int | None, amounts: Sequence[float]) -> "Fold":
+        refined = refine(self.run, self.stages[index], size, amounts, rough=True)
+        self.trials = [self._measure(stage) for stage in refined]
         return self
+
+    def _measure(self, stage: Stage) -> tuple[float, int]:
+        return self.run.descent.totals.guarded_loss, len(stage.ids)
 
 
 def schedule(first: float, last: float | None) -> np.ndarray:
@@ -93,7 +111,8 @@ class Validation:
         self.folds: list[Fold] = workers.map(Fold, starts)
         self.alphas = schedule(max(fold.run.first_alpha for fold in self.folds), goal.alpha)
         self.losses: list[float] = []
-        self.sizes: list[float] = []
+        #: The folds' mean guarded loss and size at each stage.
+        self._curve: list[np.ndarray] = []
 
     def follow_path(self, report: Callable[[Stage], None]) -> None:
         best, waited = np.inf, 0
@@ -103,25 +122,61 @@ class Validation:
                 alphas = self.alphas[index : index + (8 if self.workers.remote else 1)]
                 self.folds = self.workers.map(partial(Fold.advance, alphas=alphas), self.folds)
             stages = [fold.stages[index] for fold in self.folds]
-            self.losses.append(float(np.mean([stage.validation_loss for stage in stages])))
-            self.sizes.append(float(np.mean([len(stage.ids) for stage in stages])))
+            self.losses.append(sum(stage.validation_loss for stage in stages) / len(stages))
+            self._curve.append(np.mean([fold.curve[index] for fold in self.folds], axis=0))
             report(stages[0])
-            if self.losses[-1] < best - IMPROVEMENT * abs(self.losses[-1]):
-                best, waited = self.losses[-1], 0
-            else:
-                waited += any(stage.forward_steps for stage in stages)
-            if self.goal.alpha is None and waited >= PATIENCE:
-                return
-            if large_enough(self.sizes[-1], self.goal):
+            loss, size = self._curve[-1]
+            if loss < best - IMPROVEMENT * abs(loss):
+                best, waited = loss, 0
+            elif any(stage.forward_steps for stage in stages):
+                waited += 2 if size > LARGE else 1
+            if (self.goal.alpha is None and waited >= PATIENCE) or large_enough(size, self.goal):
                 return
 
     def choose(self) -> Choice:
-        goal = self.goal
-        index = len(self.losses) - 1 if goal.alpha is not None else int(np.nanargmin(self.losses))
-        amounts = AMOUNTS if goal.relax is None else (goal.relax,)
-        if goal.max_terms is None:
-            return Choice(index, None, amounts[0])
-        trials = [(index, goal.max_terms, amounts)]
-        self.folds = self.workers.map(partial(Fold.try_out, trials=trials), self.folds)
-        losses = np.mean([fold.losses[0] for fold in self.folds], axis=0)
-        return Choice(index, goal.max_terms, amounts[int(np.argmin(losses))])
+        """The best stage, and the best way to refine it or an earlier one."""
+        goal, (losses, sizes) = self.goal, np.transpose(self._curve)
+        cap = np.inf if goal.max_terms is None else goal.max_terms
+        # Neighbouring stages are nearly one model, so averaging them removes only noise.
+        smooth = np.convolve(np.pad(losses, 1, "edge"), [0.25, 0.5, 0.25], "valid")
+        merits = _merit(smooth, sizes)
+        index = len(losses) - 1 if goal.alpha is not None else int(np.nanargmin(merits))
+        noise = np.mean([fold.noise for fold in self.folds]) / len(self.folds)
+        if goal.alpha is None and not losses[0] - np.nanmin(losses) > EVIDENCE * noise:
+            return Choice(0, goal.max_terms, goal.relax or 0.0)
+        best, choice = np.inf, Choice(index, goal.max_terms, goal.relax or 0.0)
+        if goal.relax == 0 and sizes[index] <= cap:
+            return choice
+        if not goal.relax and (sizes[index] <= cap or goal.alpha is None):
+            if sizes[index] > cap:
+                choice = choice._replace(
+                    index=int(np.argmin(np.where(sizes > cap, np.inf, merits)))
+                )
+            best = _merit(losses[choice.index], sizes[choice.index])
+        # With less shrinkage an earlier stage may do better: walk back while that holds.
+        for earlier in range(index, 0, -STRIDE) if goal.alpha is None else [index]:
+            amounts = PRUNED_AMOUNTS if sizes[earlier] > cap else AMOUNTS
+            if goal.relax is not None:
+                amounts = (goal.relax,)
+            elif MOST_RELAXED < sizes[earlier] <= cap:
+                break
+            trial = partial(Fold.try_out, index=earlier, size=goal.max_terms, amounts=amounts)
+            self.folds = self.workers.map(trial, self.folds)
+            merits = _merit(*np.mean([fold.trials for fold in self.folds], axis=0).T)
+            if merits.min() < best:
+                best = merits.min()
+                choice = Choice(earlier, goal.max_terms, amounts[int(merits.argmin())])
+            elif earlier < index or not merits.min() < best + 2 * PARSIMONY * abs(best):
+                break
+        return choice
+
+    def terms_by_alpha(self, last: int) -> dict[float, list[Term]]:
+        """The terms that any fold had at each stage before number ``last``."""
+        return {
+            alpha: [f.run.catalogue.terms[i] for f in self.folds for i in f.stages[k].ids.tolist()]
+            for k, alpha in enumerate(self.alphas[: max(last, 0)])
+        }
+
+
+def _merit(loss: Any, size: Any) -> np.ndarray:
+    return loss + PARSIMONY * np.abs(loss) * np.log1p(size)

@@ -31,6 +31,7 @@ class Totals(NamedTuple):
     loss: float
     smooth_loss: float
     validation_loss: float
+    guarded_loss: float
     residual: np.ndarray  # for each output
     curvature: np.ndarray
 
@@ -52,6 +53,7 @@ class Shard:
             self.scores[:, len(self.y) :] = validation.offset.T
         self.residual = self.curvature = np.zeros((n_outputs, len(self.y)))
         self.gram_weight = self.weight
+        self._least_losses = np.full(len(validation.y), np.inf)
         self._terms = np.empty((0, 0), dtype=np.int64)
         self._masks = np.empty((0, -(-self.evaluator.n_rows // 64)), dtype=np.uint64)
         self._cache: dict[Hashable, Any] = {}
@@ -76,11 +78,18 @@ class Shard:
         self.validation = self.validation._replace(weight=weight)
 
     def move(
-        self, shift: np.ndarray, change: np.ndarray, loss: Loss, smooth: Loss, floor: float
+        self,
+        shift: np.ndarray,
+        change: np.ndarray,
+        loss: Loss,
+        smooth: Loss,
+        floor: float,
+        guard: float,
     ) -> tuple:
         """Change the intercept and the coefficients, and return the fields of ``Totals``.
 
-        Derivatives are those of ``smooth``, with no curvature below ``floor``.
+        Derivatives are those of ``smooth``, with no curvature below ``floor``. The guarded loss
+        takes no held-out row's loss as more than ``guard`` above its least so far.
         """
         self.scores += shift[:, None]
         move_scores(self._pool(), change, self.scores)
@@ -95,12 +104,16 @@ class Shard:
             mean = (
                 smooth_loss if smooth == loss else (self.weight * loss.value(self.y, train)).sum()
             )
-            validation_loss = 0.0
-            if len(held_out):
-                validation = self.validation
-                validation_loss = (validation.weight * loss.value(validation.y, held_out)).sum()
             sums = self.residual.sum(axis=1), self.curvature.sum(axis=1)
-        return mean, smooth_loss, validation_loss, *sums
+            return mean, smooth_loss, *self._held_out_losses(loss, held_out, guard), *sums
+
+    def _held_out_losses(self, loss: Loss, raw: np.ndarray, guard: float) -> tuple[float, float]:
+        if not len(raw):
+            return 0.0, 0.0
+        values, weight = loss.value(self.validation.y, raw), self.validation.weight
+        self._least_losses = np.fmin(self._least_losses, values)
+        guarded = np.minimum(values, self._least_losses + guard)
+        return (weight * values).sum(), (weight * guarded).sum()
 
     def _by_output(self, values: np.ndarray, weight: np.ndarray) -> np.ndarray:
         return np.multiply(values.T, weight, order="C").reshape(self.residual.shape)

@@ -20,6 +20,9 @@ from .constraints import Constraints, feature_positions
 MIN_ROWS = 5
 #: ... and its penalty weight grows by the factor sqrt(1 + RARITY / nonzero rows).
 RARITY = 50.0
+#: A product of hinges can be huge in a corner that holds no training row. So its variance is taken
+#: as if this many more rows lay at its largest value.
+CORNER_ROWS = 1.0
 
 
 class Shard(Protocol):
@@ -68,6 +71,11 @@ class Context:
     @property
     def min_rows(self) -> int:
         return MIN_ROWS if self.standardize else 1
+
+    @property
+    def corner(self) -> float:
+        """What is added to the variance of a product, over the square of its size."""
+        return CORNER_ROWS / self.n_rows
 
     def penalty_weight(self, spread: Any, count: Any, cost: Any = 1.0) -> np.ndarray:
         """What one unit of a term's coefficient adds to the penalty; infinite if it is barred.

@@ -10,9 +10,9 @@ from .splitter import Scan, Splitter
 
 CONSTANT = Term()
 #: Parents scanned in a round, for each term that is wanted.
-PARENTS_PER_TERM = 0.5
+PARENTS_PER_TERM = 0.3
 #: Branches grown from the constant in a round.
-BRANCHES = 2
+BRANCHES = 4
 #: A parent's priority is its last score over the alpha of that time, plus this for each round since.
 AGING = 0.02
 FIRST_PRIORITY = 1.2

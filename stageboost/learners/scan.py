@@ -29,9 +29,9 @@ class Layout(NamedTuple):
     middle: np.ndarray
     edges: np.ndarray  # at a feature's start + c: x at cut c
     costs: np.ndarray  # at a feature's start + k: of a set of k levels, or of a step
-    widths: np.ndarray  # of the hinges that level off before the feature ends, as shares of its bins
-    ramp_cost: float
-    n: float
+    widths: (
+        np.ndarray
+    )  # of the hinges that level off before the feature ends, as shares of its bins
 
 
 class Rule(NamedTuple):
@@ -40,14 +40,21 @@ class Rule(NamedTuple):
     standardize: bool
     min_rows: float
     rarity: float
+    corner: float  # ``Context.corner``, or zero for a term of one factor
     unit: float  # scores are in this unit, so that their squares fit a float32
 
 
 @kernel(inline=True)
-def _score(rule: Rule, inner: float, mean: float, square: float, rows: float, sign: int) -> float:
-    """The squared score, but for its cost, of a term with these sums; zero if it is barred."""
+def _score(
+    rule: Rule, inner: float, mean: float, square: float, rows: float, sign: int, top: float = 1.0
+) -> float:
+    """The squared score, but for its cost, of a term with these sums; zero if it is barred.
+
+    ``top`` is the largest value that the term can take.
+    """
     variance, inner = square - mean * mean, inner * rule.unit
-    share = rows / (variance * (rows + rule.rarity)) if rule.standardize else 1.0
+    weight = (variance + rule.corner * top * top) * (rows + rule.rarity)
+    share = rows / weight if rule.standardize else 1.0
     allowed = (rows >= rule.min_rows) & (variance > 1e-9 * square) & (inner * sign >= 0)
     return inner * inner * share if allowed else 0.0
 
@@ -71,7 +78,14 @@ def _best_step(
 
 @kernel(allocates=False)
 def _best_hinge(
-    rule: Rule, sums: np.ndarray, n_bins: int, edges: np.ndarray, width: int, side: int, sign: int, cost: float
+    rule: Rule,
+    sums: np.ndarray,
+    n_bins: int,
+    edges: np.ndarray,
+    width: int,
+    side: int,
+    sign: int,
+    cost: float,
 ) -> int:
     """The rank key of the best knot, among hinges that level off ``width`` bins from it.
 
@@ -90,7 +104,7 @@ def _best_hinge(
         mean = sums[WX, e] - sums[WX, c] - knot * w + height * side * (w0 - sums[W, e])
         square = sums[QXX, e] - sums[QXX, c] - knot * (2 * (sums[QX, e] - sums[QX, c]) - knot * q)
         square = side * (square + height * height * (q0 - sums[Q, e]))
-        score = _score(rule, inner, mean, square, side * (rows0 - sums[ROWS, c]), sign)
+        score = _score(rule, inner, mean, square, side * (rows0 - sums[ROWS, c]), sign, height)
         # Over one bin, or two of which one lies on the knot, a hinge is only a step.
         bends = side * (filled0 - sums[FILLED, c]) > (1.5 if side > 0 and c > 0 else 2.5)
         best = max(best, rank_key(score / (cost * cost) if bends & (height > 0) else 0.0, c))
@@ -115,7 +129,7 @@ def _order_levels(bins: np.ndarray, by_residual: bool, order: np.ndarray, keys: 
 @kernel(allocates=False)
 def scan(
     layout: Layout,
-    rule: Rule,
+    common: Rule,
     histograms: np.ndarray,
     positions: np.ndarray,
     signs: np.ndarray,
@@ -132,14 +146,17 @@ def scan(
     its cut, and then a hinge's other cut or a bitset of levels. The rest is scratch.
     """
     for j in range(len(histograms)):
-        offset = 0
+        offset, corner = 0, 0.0 if is_constant[j] else common.corner
+        rule = Rule(common.standardize, common.min_rows, common.rarity, corner, common.unit)
         for f in range(len(positions)):
             position = positions[f]
             start, stop = layout.starts[position], layout.starts[position + 1]
             categorical, direction = layout.categorical[position], layout.directions[position]
             bins, middle = histograms[j][offset : offset + stop - start], layout.middle[start:stop]
             offset += stop - start
-            n_bins = _order_levels(bins, direction == 0, order, keys) if categorical else len(bins) - 1
+            n_bins = (
+                _order_levels(bins, direction == 0, order, keys) if categorical else len(bins) - 1
+            )
             r = w = q = rows = rx = wx = qx = qxx = filled = 0.0
             for c in range(n_bins):
                 b = np.uint64(order[c] if categorical else c)
@@ -171,7 +188,6 @@ def scan(
                     if width < (2 if share == 1 else 4) or layout.hinge_costs[position] == np.inf:
                         break
                     edges, cost = layout.edges[start:stop], layout.hinge_costs[position]
-                    cost *= 1.0 if share == 1 else layout.ramp_cost
                     key = _best_hinge(rule, sums, n_bins, edges, width, side, sign, cost)
                     if key >> 32 > best >> 32:
                         best, kind, best_side, cut = key, HINGE, side, key_index(key)
@@ -188,10 +204,10 @@ def scan(
             for k in range(3, 7):
                 found[j, f, k] = 0
             if kind == HINGE:
-                if layout.n > 0 and not is_constant[j]:
-                    whole = n_bins if best_side > 0 else 0
-                    while abs(end - cut) > 2 and best_side * (sums[ROWS, whole] - sums[ROWS, end - best_side]) < layout.n:
-                        end -= best_side
+                # Level off where the parent's rows end, so as not to grow where none has been.
+                all_rows = sums[ROWS, n_bins if best_side > 0 else 0]
+                while abs(end - cut) > 2 and sums[ROWS, end - best_side] == all_rows:
+                    end -= best_side
                 found[j, f, 3] = end
             elif kind == STEP and categorical:
                 for at in range(cut if best_side > 0 else 0, n_bins if best_side > 0 else cut):

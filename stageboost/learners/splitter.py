@@ -23,9 +23,9 @@ from .scan import HINGE, MISSING, STEP, Layout, Rule, scan
 
 #: A finished hinge's knot and limit move by at most this share of the distance between them.
 ROUNDING = 2e-5
+#: A hinge runs to the end of its feature, or levels off after one of these shares of the bins.
 WIDTHS = (1.0, 0.4, 0.15)
-TRIM = 1.0
-RAMP_COST = 1.0
+#: The moves, in bins, that ``near`` tries.
 SHIFTS = (-8, -3, -1, 1, 3, 8)
 
 
@@ -64,7 +64,13 @@ class Splitter:
         scores = np.empty((len(parents), len(positions)))
         found = np.empty((*scores.shape, 7), dtype=np.int64)
         unit = 1 / (np.abs(histograms[0, :, 0]).max() or 1.0)
-        rule = Rule(self.context.standardize, float(self.context.min_rows), RARITY, unit)
+        rule = Rule(
+            self.context.standardize,
+            float(self.context.min_rows),
+            RARITY,
+            self.context.corner,
+            unit,
+        )
         scratch = np.zeros((9, self._most_bins)), np.empty(256, dtype=np.int64), np.empty(256)
         scan(self.layout, rule, histograms, positions, signs, is_constant, scores, found, *scratch)
         if self.context.standardize:
@@ -123,7 +129,9 @@ class Splitter:
             n_bins, side = int(stop - start - 1), factor.trend
             edges = self._edges[start:stop]
             if isinstance(factor, Step):
-                cut = int(np.searchsorted(self.bins.upper[start : stop - 1], factor.threshold, "right"))
+                cut = int(
+                    np.searchsorted(self.bins.upper[start : stop - 1], factor.threshold, "right")
+                )
                 cuts = [(cut + shift, None) for shift in SHIFTS] + [(cut, n_bins * (side > 0))]
                 cuts += [(cut - side * half, cut + side * half) for half in (2, 6)]
             else:
@@ -136,7 +144,10 @@ class Splitter:
                         near.append(self._factor(position, STEP, side, cut))
                 elif self.hinges:
                     cut, end = min(max(cut, 0), n_bins), min(max(end, 0), n_bins)
-                    if side * (edges[end] - edges[cut]) > 0 and max(cut, end) - max(min(cut, end), 1) > 1:
+                    if (
+                        side * (edges[end] - edges[cut]) > 0
+                        and max(cut, end) - max(min(cut, end), 1) > 1
+                    ):
                         near.append(self._factor(position, HINGE, side, cut, end))
         return [other for other in near if other is not None and other != factor]
 
@@ -216,6 +227,4 @@ def _lay_out(bins: Bins, context: Context, hinges: bool) -> Layout:
         (_edges(bins) - low) / span,
         costs,
         np.array(WIDTHS),
-        RAMP_COST,
-        TRIM,
     )
