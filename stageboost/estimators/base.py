@@ -89,6 +89,8 @@ class Booster(FittedBooster):
     """What the regressor and the classifier share."""
 
     _task: ClassVar[str]
+    #: Score the path on held-out rows even if they have nothing to choose.
+    _scores_path = False
 
     def __init__(
         self,
@@ -258,7 +260,7 @@ class Booster(FittedBooster):
 
     def _validates(self, goal: Goal) -> bool:
         """Whether anything is left for held-out rows to choose."""
-        if goal.alpha is None:
+        if goal.alpha is None or self._scores_path:
             return True
         return goal.relax is None and (goal.max_terms is not None or not isinstance(self.cv, str))
 

@@ -1,0 +1,14 @@
+"""Pictures of paths, models and predictions. Each function takes ``ax`` and returns it."""
+
+try:
+    import matplotlib  # noqa: F401
+except ImportError as error:
+    raise ImportError(
+        "stageboost.plot needs matplotlib, which is optional: pip install 'stageboost[plot]'."
+    ) from error
+
+from .contributions import waterfall
+from .effects import shape, surface
+from .paths import coefficient_path, loss_curve
+
+__all__ = ["coefficient_path", "loss_curve", "shape", "surface", "waterfall"]

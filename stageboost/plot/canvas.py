@@ -1,0 +1,88 @@
+"""What all the pictures share: axes, colours, users' text and the choice of a class."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+
+from ..estimators.fitted import FittedBooster
+from ..model.model import Model
+
+BLUE, ORANGE, DARK, FAINT = "#1f6fb2", "#d9622b", "#333333", "#cfd3d8"
+SCORES = {
+    "identity": "score",
+    "log": "log of the prediction",
+    "logit": "log odds",
+    "half_logit": "half the log odds",
+    "softmax": "score",
+}
+
+
+def open_axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.0)) -> Axes:
+    if ax is None:
+        # Only here, so that a server that brings its own Figure never starts pyplot.
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=size, layout="constrained")[1]
+    elif not isinstance(ax, Axes):
+        raise TypeError(f"ax must be one matplotlib Axes, or None; got {type(ax).__name__}.")
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def plain(text: Any, width: int = 48, lines: int = 3) -> str:
+    """Users' text, wrapped and cut to fit, and safe from being typeset as mathematics."""
+    parts = textwrap.wrap(str(text), width, break_on_hyphens=False)
+    if len(parts) > lines:
+        parts[lines - 1 :] = [" ".join(parts[lines - 1 :])[: width - 1].rstrip() + "…"]
+    joined = "\n".join(parts).replace("$", r"\$")
+    return " " + joined if joined.startswith("_") else joined  # or a legend would hide it
+
+
+def colours(count: int) -> list[Any]:
+    if count <= 9:  # without grey, which is for what has no name
+        return [colormaps["tab10"](j + (j >= 7)) for j in range(count)]
+    return list(colormaps["turbo"](np.linspace(0.03, 0.97, count)))
+
+
+def side_legend(ax: Axes, handles: Sequence[Artist], left: float = 1.01, **options: Any) -> None:
+    if handles:
+        place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (left, 1)}
+        ax.legend(handles=handles, frameon=False, fontsize=8, borderaxespad=0, **place, **options)
+
+
+def note(ax: Axes, text: str) -> None:
+    ax.text(0.5, 0.8, text, transform=ax.transAxes, ha="center", color="grey")
+
+
+def fitted_model(estimator: Any) -> Model:
+    if not isinstance(estimator, FittedBooster):
+        raise TypeError(
+            "model must be a fitted StageBoostRegressor or StageBoostClassifier; "
+            f"got {type(estimator).__name__}."
+        )
+    return estimator._fitted
+
+
+def output_of(estimator: Any, label: Any) -> int:
+    """The position of the class ``label`` among the outputs; the first if it is None."""
+    if label is None:
+        return 0
+    classes = np.asarray(getattr(estimator, "classes_", ())).tolist()
+    if len(classes) <= 2:
+        raise ValueError("label is only for a model of more than two classes.")
+    if label not in classes:
+        raise ValueError(f"label must be one of the classes {classes}; got {label!r}.")
+    return classes.index(label)
+
+
+def score_name(estimator: Any, output: int) -> str:
+    model = estimator._model
+    if not hasattr(estimator, "classes_"):
+        return "prediction" if model.link == "identity" else SCORES[model.link]
+    label = estimator.classes_[output if len(model.coef) > 1 else 1]
+    return f"{SCORES[model.link]} of {plain(label, 30, 1)}"

@@ -1,0 +1,128 @@
+"""A feature as an axis: where to evaluate it, where to draw it, and how to mark it."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import dates
+from matplotlib.axis import Axis
+from matplotlib.ticker import MaxNLocator
+
+from ..data.table import Table
+from ..model.model import Model
+from ..model.terms import Bump, Hinge, Step
+from .canvas import plain
+
+#: Of more levels than this, only the most common are drawn.
+MOST_LEVELS = 30
+#: This share of rows at each end is left off, unless the model still changes there.
+TAIL = 0.005
+DURATION_UNITS = (("days", 86_400.0), ("hours", 3600.0), ("minutes", 60.0), ("seconds", 1.0))
+
+
+class OrderedScale:
+    """Numbers, dates or durations."""
+
+    def __init__(self, model: Model, table: Table, position: int) -> None:
+        self.feature, self.values = model.schema.features[position], table.column(position)
+        self.finite = self.values[np.isfinite(self.values)]
+        factors = [f for term in model.terms for f in term.factors if f.features == (position,)]
+        self.steps = np.array([f.threshold for f in factors if isinstance(f, Step)])
+        bends = [v for f in factors if isinstance(f, Hinge) for v in (f.knot, f.limit)]
+        self.bends = np.array(bends + [f.centre for f in factors if isinstance(f, Bump)])
+        self.low, self.high = self._span()
+        longest = max(abs(self.low), abs(self.high))
+        fitting = (unit for unit in DURATION_UNITS if longest >= 3 * unit[1])
+        self.unit = next(fitting, DURATION_UNITS[-1])
+        self.whole = bool((self.finite % 1 == 0).all()) and self.feature.kind == "number"
+
+    def _span(self) -> tuple[float, float]:
+        marks = np.concatenate([self.steps, self.bends])
+        known = self.finite if len(self.finite) else marks if len(marks) else np.zeros(1)
+        ends = np.concatenate([np.quantile(known, [TAIL, 1 - TAIL]), marks])
+        margin = 0.03 * np.ptp(ends)
+        low, high = max(ends.min() - margin, known.min()), min(ends.max() + margin, known.max())
+        if low == high:
+            low, high = known.min(), known.max()
+        margin = 0 if low < high else 43_200 if self.feature.kind == "datetime" else abs(low) or 1
+        return float(low - margin), float(high + margin)
+
+    def _with_even_points(self, marks: np.ndarray, count: int) -> np.ndarray:
+        inside = marks[(self.low <= marks) & (marks <= self.high)]
+        return np.union1d(np.linspace(self.low, self.high, count), inside)
+
+    def points(self) -> np.ndarray:
+        """With both sides of every step, so that the line rises straight up there."""
+        marks = np.concatenate([self.steps, np.nextafter(self.steps, np.inf), self.bends])
+        return self._with_even_points(marks, 200)
+
+    def cells(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each cell's value, and the places of the edges. No cell straddles a step."""
+        edges = self._with_even_points(self.steps, 61)
+        return edges[:-1] / 2 + edges[1:] / 2, self.place(edges)
+
+    def histogram(self) -> tuple[np.ndarray, np.ndarray]:
+        edges = np.unique(np.linspace(self.low, self.high, 41))
+        if self.whole and self.high - self.low < 1e6:  # or some bars would hold more whole numbers
+            width = np.ceil((self.high - self.low) / 50)
+            edges = np.arange(np.floor(self.low) - 0.5, self.high + width, width)
+        return np.histogram(self.finite, edges)[0], self.place(edges)
+
+    def place(self, values: np.ndarray) -> np.ndarray:
+        if self.feature.kind == "datetime":
+            return values / 86_400 + dates.date2num(np.datetime64("1970-01-01"))
+        return values / self.unit[1] if self.feature.kind == "duration" else values
+
+    def mark(self, axis: Axis) -> None:
+        name = plain(self.feature.name, 60, 2)
+        if self.feature.kind == "datetime":
+            locator: Any = dates.AutoDateLocator(minticks=3, maxticks=7)
+            axis.set_major_locator(locator)
+            axis.set_major_formatter(dates.ConciseDateFormatter(locator))
+            name += " (UTC)" * self.feature.zoned
+        elif self.feature.kind == "duration":
+            name += f" ({self.unit[0]})"
+        else:
+            axis.set_major_locator(MaxNLocator("auto", integer=self.whole, steps=[1, 2, 5, 10]))
+        axis.set_label_text(name)
+
+
+class LevelScale:
+    """Categories, one at each whole number."""
+
+    def __init__(self, model: Model, table: Table, position: int) -> None:
+        self.feature, self.values = model.schema.features[position], table.column(position)
+        known = self.values[self.values >= 0].astype(int)
+        self.counts = np.bincount(known, minlength=len(self.feature.levels))
+        self.codes = np.sort(np.argsort(-self.counts, kind="stable")[:MOST_LEVELS])
+
+    def points(self) -> np.ndarray:
+        return self.codes.astype(float)
+
+    def cells(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.points(), np.arange(len(self.codes) + 1) - 0.5
+
+    def histogram(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.counts[self.codes], self.cells()[1]
+
+    def place(self, values: np.ndarray) -> np.ndarray:
+        places = np.full(len(self.counts) + 1, np.nan)  # the last is for missing and unseen
+        places[self.codes] = np.arange(len(self.codes))
+        return places[np.nan_to_num(values, nan=-1).astype(int)]
+
+    def mark(self, axis: Axis) -> None:
+        names = [plain(self.feature.levels[code], 24, 1) for code in self.codes]
+        style: dict[str, Any] = {"fontsize": 7} if len(names) > 15 else {}
+        crowded = len(names) * (max(map(len, names), default=0) + 1) > 40
+        if crowded and axis is axis.axes.xaxis:
+            angle = 45 if len(names) <= 15 else 70
+            style |= {"rotation": angle, "ha": "right", "va": "center", "rotation_mode": "anchor"}
+        axis.set_ticks(range(len(names)), names, **style)
+        name = plain(self.feature.name, 60, 2)
+        if len(names) < len(self.counts):
+            name += f" (the {len(names)} most common of {len(self.counts)} levels)"
+        axis.set_label_text(name)
+
+
+def scale_of(model: Model, table: Table, position: int) -> OrderedScale | LevelScale:
+    levels = model.schema.features[position].kind == "category"
+    return (LevelScale if levels else OrderedScale)(model, table, position)
