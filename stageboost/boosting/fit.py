@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -113,6 +114,7 @@ def _follow(
     if earlier is not None:
         ids = run.catalogue.identify(earlier.terms, vars(earlier))
         stages = [replace(s, ids=ids[s.ids]) for s in earlier.stages if s.alpha >= alphas[-1]]
+        stages = list(takewhile(partial(_honours_constraints, run), stages))
     if stages:
         run.restore(stages[-1])
         run.descent.fit_free_terms()
@@ -124,6 +126,13 @@ def _follow(
         if large_enough(len(stages[-1].ids), goal):
             break
     return stages
+
+
+def _honours_constraints(run: Run, stage: Stage) -> bool:
+    """An earlier fit's stage need not: the constraints may have changed since."""
+    signs = (run.recipe.context.constraints.sign(run.catalogue.terms[i]) for i in stage.ids)
+    pairs = zip(signs, stage.coef[0], strict=True)
+    return all(sign is not None and sign * coef >= 0 for sign, coef in pairs)
 
 
 def _finish(run: Run, stages: list[Stage], goal: Goal, choice: Choice) -> Fit:

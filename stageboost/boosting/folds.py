@@ -1,5 +1,6 @@
 """Which rows are held out, and where the folds' runs do their work."""
 
+import reprlib
 from collections.abc import Callable, Sequence
 from numbers import Integral
 from typing import Any
@@ -43,11 +44,11 @@ def make_splits(
     if isinstance(cv, Integral):
         kind = GroupKFold if groups is not None else StratifiedKFold if classes else KFold
         splitter = kind(int(cv), shuffle=True, random_state=seed)
-        return list(splitter.split(y, y, None if groups is None else groups[kept]))
+        return _split(cv, splitter, y, y, None if groups is None else groups[kept])
     positions, all_y = np.full(n_rows, -1), np.full(n_rows, y[0])
     positions[kept], all_y[kept] = np.arange(len(kept)), y
     splits = []
-    for split in check_cv(cv).split(X, all_y, groups):
+    for split in _split(cv, cv, X, all_y, groups):
         try:
             train, test = (rows[rows >= 0] for rows in (positions[part] for part in split))
         except IndexError as error:
@@ -73,6 +74,13 @@ def deal_folds(y: np.ndarray, n_folds: int, rng: np.random.Generator) -> np.ndar
     fold = np.empty(len(y), dtype=int)
     fold[order] = hands.ravel()[: len(y)]
     return fold
+
+
+def _split(cv: Any, splitter: Any, X: Any, y: np.ndarray, groups: Any) -> list[Split]:
+    try:
+        return list(check_cv(splitter).split(X, y, groups))
+    except (TypeError, ValueError) as error:  # scikit-learn's messages do not name the argument
+        raise ValueError(f"cv={reprlib.repr(cv)} cannot split these rows: {error}") from error
 
 
 def _deal(y: np.ndarray, classes: bool, seed: int) -> list[Split]:

@@ -1,8 +1,9 @@
 """Checks on the boosters' arguments, made before any work."""
 
+import math
 import os
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from joblib import cpu_count
@@ -13,7 +14,12 @@ from ..learners import Learner, Products
 
 
 def _is_number(value: Any, kind: type = Real) -> bool:
-    return isinstance(value, kind) and not isinstance(value, bool) and bool(np.isfinite(value))
+    if not isinstance(value, kind) or isinstance(value, bool):
+        return False
+    try:
+        return math.isfinite(cast(float, value))
+    except OverflowError:  # an integer beyond any float
+        return False
 
 
 def _is(value: Any, *words: str) -> bool:
@@ -54,7 +60,7 @@ def check_parameters(model: Any) -> None:
     if isinstance(cv, str | Real):
         holds = _is(cv, "auto") or (_is_number(cv, Integral) and int(cv) >= 2)  # type: ignore[arg-type]
     else:
-        holds = hasattr(cv, "split") or hasattr(cv, "__iter__")
+        holds = not isinstance(cv, type) and (hasattr(cv, "split") or hasattr(cv, "__iter__"))
     require(holds, "cv", "'auto', at least 2 folds, a splitter or a list of splits", cv)
     holds = n_jobs is None or (_is_number(n_jobs, Integral) and n_jobs != 0)
     require(holds, "n_jobs", "None or an integer other than 0", n_jobs)

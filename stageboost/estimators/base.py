@@ -286,7 +286,7 @@ class Booster(FittedBooster):
         """
         model, names = self._fitted, list(self.get_feature_names_out())
         dropped = set()
-        for term in [terms] if isinstance(terms, str | int | np.integer) else terms:
+        for term in [terms] if isinstance(terms, str) or not np.iterable(terms) else terms:
             if isinstance(term, bool | np.bool_) or term not in [*names, *range(len(names))]:
                 raise ValueError(f"terms holds {term!r}, which is not a row or a term of terms_.")
             dropped.add(names.index(term) if isinstance(term, str) else term)

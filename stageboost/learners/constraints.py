@@ -99,7 +99,7 @@ def _read_directions(monotonic_cst: Any, schema: Schema) -> np.ndarray:
     if isinstance(monotonic_cst, Mapping):
         positions = [feature_positions([key], schema, "monotonic_cst")[0] for key in monotonic_cst]
         values = list(monotonic_cst.values())
-    elif np.shape(monotonic_cst) == directions.shape:
+    elif np.array(monotonic_cst, dtype=object).shape == directions.shape:
         positions, values = list(range(len(directions))), list(monotonic_cst)
     else:
         raise ValueError(
@@ -108,7 +108,7 @@ def _read_directions(monotonic_cst: Any, schema: Schema) -> np.ndarray:
         )
     for j, value in zip(positions, values, strict=True):
         feature = schema.features[j]
-        if value not in (-1, 0, 1):
+        if np.ndim(value) or value not in (-1, 0, 1):
             raise ValueError(f"monotonic_cst must be -1, 0 or 1; {feature.name!r} has {value!r}.")
         if value and feature.kind == "category" and not _is_boolean(feature):
             raise ValueError(f"monotonic_cst cannot hold for {feature.name!r}: it is a category.")
