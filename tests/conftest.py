@@ -1,0 +1,43 @@
+"""Settings and tables that all the tests may use."""
+
+import os
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import settings
+from threadpoolctl import threadpool_limits
+
+os.environ["MPLBACKEND"] = "agg"
+# The first example of a property test may have to compile a kernel.
+settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
+settings.load_profile("repeatable")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_blas_thread():
+    """The matrices are small, and the test processes already fill the cores."""
+    with threadpool_limits(1, "blas"):
+        yield
+
+
+@pytest.fixture(scope="session")
+def make_people():
+    """A function of (rows, seed): a mixed table, and a target that ignores its column "noise"."""
+
+    def make(n_rows=300, seed=0):
+        rng = np.random.default_rng(seed)
+        X = pd.DataFrame(
+            {
+                "age": rng.integers(18, 80, n_rows),
+                "income": rng.lognormal(3, 0.5, n_rows).round(1),
+                "job": rng.choice(["clerk", "cook", "nurse", "pilot"], n_rows),
+                "noise": rng.normal(size=n_rows),
+            }
+        )
+        flies = X["job"] == "pilot"
+        y = 2.0 * (X["age"] > 40) + 0.05 * X["income"].clip(0, 40) + flies * (1 + X["age"] / 40)
+        X.loc[rng.random(n_rows) < 0.1, "income"] = np.nan
+        return X, y.to_numpy() + 0.6 * rng.normal(size=n_rows)
+
+    return make
