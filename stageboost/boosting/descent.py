@@ -119,7 +119,9 @@ class Descent:
             rise = self.totals.smooth_loss - before.smooth_loss
             noise = 1e-13 * abs(before.smooth_loss)
             # How much more the loss curved along the move than the model did.
-            ratio = (rise + move.linear) / move.quadratic if move.quadratic > 1e3 * noise else 1.0
+            ratio = 1 / self.damping  # a guess, for a move too short to tell
+            if move.quadratic > 1e3 * noise:
+                ratio = (rise + move.linear) / move.quadratic
             predicted = move.quadratic - move.linear
             if rise <= max(predicted, price * (norm - pool.l1_norm)) + noise:
                 self._accept(before, ratio)
@@ -133,7 +135,7 @@ class Descent:
         )
 
     def _accept(self, before: Totals, ratio: float) -> None:
-        self.damping = max(self.damping * np.sqrt(min(max(ratio, 0.25), 4.0)), 1e-3)
+        self.damping = max(self.damping * np.sqrt(min(max(ratio, 0.01), 4.0)), 1e-3)
         curvature = self.totals.curvature.mean()
         self._floor = max(CURVATURE_FLOOR * curvature, self._least_floor)
         self._drift += abs(np.log(curvature / before.curvature.mean()))

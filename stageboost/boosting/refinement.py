@@ -7,7 +7,7 @@ import numpy as np
 from ..model.path import Stage
 from .run import Run
 from .steps import local_model
-from .subsets import LeastSquares, eliminate, exchange
+from .subsets import LeastSquares, eliminate, improve
 
 #: Fully relaxed is this share of alpha, which keeps separable classes' coefficients finite.
 LEAST_SHARE = 1e-3
@@ -17,9 +17,11 @@ PRUNING_SHARE = 0.1
 EXCHANGE_ROUNDS = 8
 MOST_EXCHANGED = 120
 #: A swap must gain this many times what a column of noise does.
-SIGNIFICANCE = 4.0
-RIDGE = 1e-7
-PARSIMONY = 0.0
+SIGNIFICANCE = 3.0
+#: A term costs this many such gains, times the square of its penalty weight over its spread.
+PARSIMONY = 6.0
+#: A ridge of this share of each variance keeps out near twins whose large coefficients cancel.
+RIDGE = 2e-3
 
 
 def refine(
@@ -51,9 +53,9 @@ def prune(run: Run, size: int) -> None:
         run.sub_fit(0.0, budget=4 * size + 32)
         pool.admit([v for s in run.searches for t in terms for v in s.variants(t)], -np.inf)
         chosen = np.arange(len(terms))
-        better = exchange(_least_squares(run), chosen, size, SIGNIFICANCE * run.noise())
+        better = improve(_least_squares(run), chosen, size, SIGNIFICANCE * run.noise())
         _keep_only(run, better)
-        if np.array_equal(better, chosen):
+        if set(better) == set(chosen):
             break
 
 

@@ -21,7 +21,7 @@ DECAY = 0.85
 #: With step="auto", one step moves a term's score by at most this share of alpha.
 COARSENESS = 0.45
 #: A round asks each learner for this many terms, or this share of the entered terms if more.
-LEAST_BUDGET = 32
+LEAST_BUDGET = 24
 BUDGET_SHARE = 0.3
 #: A greedy search runs every other round below the first of these many entered terms, and twice a
 #: round from the second.
@@ -83,6 +83,7 @@ class Run:
         unit = recipe.step or self.alpha / self.descent.totals.curvature.mean() or 1.0
         self.pool.columns["steps"] /= unit
         self.pool.unit = unit
+        self._first_steps = self.pool.columns["steps"][: self.pool.n_free].T.copy()
 
     def advance(self, alpha: float, offered: Sequence[Term] | None = None) -> Stage:
         """One round: search, step down to ``alpha``, and take the model there.
@@ -131,7 +132,8 @@ class Run:
         for _ in range(1 if rough else 30):
             before = descent.objective(alpha)
             descent.descend(alpha, alpha, Stepping(True, False, 0.0))
-            if descent.loss.quadratic or before - descent.objective(alpha) < 1e-4 * abs(before):
+            gain = (before - descent.objective(alpha)) * max(descent.damping, 1.0)
+            if descent.loss.quadratic or gain < 3e-4 * abs(before):
                 return
 
     def drop_dead_terms(self, linger: float | None = None) -> None:
@@ -178,17 +180,19 @@ class Run:
         self.drop_dead_terms(np.inf)
 
     def remove(self, unwanted: np.ndarray) -> None:
-        """Take these terms out of the model and the pool, leaving their means in the intercept."""
+        """Take these terms out of the pool. If the model held any, it starts again with none.
+
+        What is left of a model can be far worse than no model, and too far for Newton's method.
+        """
         pool = self.pool
-        steps = pool.columns["steps"].T.copy()
-        if steps[:, unwanted].any():
-            steps[:, 0] += steps[:, unwanted] @ pool.columns["centre"][unwanted]
-            steps[:, unwanted] = 0
+        restart = pool.coef[:, unwanted].any()
+        if restart:
+            steps = np.zeros(pool.coef.shape)
+            steps[:, : pool.n_free] = self._first_steps
             self.descent.place(steps)
-            pool.keep(~unwanted)
-            self.descent.jump(pool.columns["steps"].T.copy())
-        else:
-            pool.keep(~unwanted)
+        pool.keep(~unwanted)
+        if restart:
+            self.descent.jump(steps[:, : len(pool)])
 
     def noise(self) -> float:
         """By how much fitting one column of pure noise would lower the loss."""

@@ -34,7 +34,7 @@ PRUNED_AMOUNTS = (0.0, 0.5, 0.75, 0.9, 1.0)
 AMOUNTS = (0.25, 0.6, 1.0)
 #: Relaxing is tried on every STRIDE-th stage back from the best, up to MOST_RELAXED terms.
 STRIDE = 3
-MOST_RELAXED = 300
+MOST_RELAXED = 150
 
 
 class Goal(NamedTuple):

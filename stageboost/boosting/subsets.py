@@ -15,6 +15,23 @@ class LeastSquares(NamedTuple):
     costs: np.ndarray  # what having a column in the subset costs
 
 
+def improve(problem: LeastSquares, chosen: np.ndarray, size: int, least_gain: float) -> np.ndarray:
+    """Swap single columns; then, to get past pairs that only work together, grow and cut back."""
+    chosen = exchange(problem, chosen, size, least_gain)
+    for extra in (2, size // 2 + 2):
+        grown = exchange(problem, chosen, size + extra, least_gain)
+        other = exchange(problem, eliminate(problem, grown, size), size, least_gain)
+        if _worth(problem, other) > _worth(problem, chosen) + least_gain:
+            chosen = other
+    return chosen
+
+
+def _worth(problem: LeastSquares, chosen: np.ndarray) -> float:
+    target = problem.target[chosen]
+    coef = np.linalg.solve(problem.gram[np.ix_(chosen, chosen)], target)
+    return float((target * coef).sum() / 2 - problem.costs[chosen].sum())
+
+
 def eliminate(problem: LeastSquares, chosen: np.ndarray, size: int) -> np.ndarray:
     """Drop the column that a refit misses least, until ``size`` are left."""
     while len(chosen) > size:
