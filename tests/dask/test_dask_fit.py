@@ -1,0 +1,173 @@
+import logging
+import pickle
+
+import dask.array as da
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.metrics import log_loss, mean_squared_error
+
+from stageboost import StageBoostClassifier, StageBoostRegressor
+from stageboost.dask import DaskStageBoostClassifier, DaskStageBoostRegressor
+from stageboost.dask.cluster import Cluster
+from stageboost.learners import Gaussians, Linear, Splines, Stumps
+from tests.dask.clusters import N_ROWS, chunked, partitioned, table
+
+
+def assert_same(model, local, X):
+    assert model.n_terms_ == local.n_terms_ > 0
+    assert model.alpha_ == pytest.approx(local.alpha_, rel=1e-6)
+    assert_allclose(model.raw_score(X), local.raw_score(X), atol=1e-5)
+
+
+def test_with_the_same_validation_rows_it_is_the_local_fit(client):
+    (X, y), (X_val, y_val) = table(), table(2000, seed=1)
+    rng = np.random.default_rng(2)
+    weight, offset = rng.exponential(size=N_ROWS), rng.normal(size=N_ROWS)
+    weight[:1500], weight[3000:4500] = 0, 5 * weight[3000:4500]  # whole partitions
+    X[:1500] = 1e9
+    given = {"X": X, "y": y + offset, "sample_weight": weight, "offset": offset, "X_val": X_val}
+    given |= {"y_val": y_val + 1, "sample_weight_val": weight[:2000], "offset_val": np.ones(2000)}
+    local = StageBoostRegressor().fit(**given)
+    model = DaskStageBoostRegressor().fit(**{name: chunked(v) for name, v in given.items()})
+    assert_same(model, local, X_val)
+    assert_allclose(model.path_["validation_loss"], local.path_["validation_loss"], rtol=1e-6)
+
+
+def test_with_defaults_the_test_loss_is_within_one_percent(client):
+    (X, y), (X_test, y_test) = table(20_000), table(20_000, seed=1)
+    X += np.random.default_rng(0).random(X.shape) / 1000  # now the summaries are thinned
+    order = np.argsort(y)
+    model = DaskStageBoostRegressor().fit(chunked(X[order]), chunked(y[order]))
+    local = StageBoostRegressor().fit(X, y)
+    ours, theirs = (mean_squared_error(y_test, m.predict(X_test)) for m in (model, local))
+    assert ours == pytest.approx(theirs, rel=0.01)
+
+    model = DaskStageBoostClassifier().fit(chunked(X[order]), chunked(y[order] > 1.5))
+    local = StageBoostClassifier().fit(X, y > 1.5)
+    ours, theirs = (log_loss(y_test > 1.5, m.predict_proba(X_test)) for m in (model, local))
+    assert ours == pytest.approx(theirs, rel=0.01)
+
+
+def test_awkward_partitions_give_the_local_fit(client):
+    """Empty, uneven and sorted by the target, with a level and a class that only one holds."""
+    X, y = table()
+    frame = pd.DataFrame(X, columns=list("abcd")).assign(y=np.where(y > 1.5, "high", "low"))
+    frame = frame.sort_values("y", ignore_index=True)
+    frame["town"] = np.random.default_rng(0).choice(["Ely", "Rye", None], N_ROWS)
+    frame["day"] = pd.Timestamp("2020-01-01") + pd.to_timedelta(frame.pop("d") * 1000, "D")
+    frame.loc[7900:, ["town", "y"]] = "Zürich", "rare"
+    frame.loc[:9, ["c", "town"]] = np.nan
+    whole = partitioned(frame, [0, 1, 10, 10, 7000, 7900, N_ROWS])
+    model = DaskStageBoostClassifier(alpha=0.02).fit(whole.drop(columns="y"), whole["y"])
+    local = StageBoostClassifier(alpha=0.02).fit(frame.drop(columns="y"), frame["y"])
+    assert_same(model, local, frame)
+    assert model.classes_.tolist() == ["high", "low", "rare"]
+    assert model.predict(frame.tail(1)).tolist() == ["rare"]
+    assert model.predict(whole).compute().tolist() == local.predict(frame).tolist()
+    assert_allclose(model.predict_proba(whole).compute(), local.predict_proba(frame), atol=1e-5)
+    assert_allclose(model.decision_function(whole).compute(), model.decision_function(frame))
+
+
+@pytest.mark.parametrize(
+    "parameters",
+    [
+        {"learners": [Linear(features=[3], penalize=False), Splines(), Stumps(max_bins=64)]},
+        {"learners": [Linear(), Gaussians(features=[2])], "alpha": 0.2},
+        {"loss": "huber", "monotonic_cst": [1, 1, 0, 0]},
+        {"loss": "poisson", "max_terms": 3, "relax": 0.5, "n_jobs": 2},
+    ],
+    ids=["splines", "gaussians", "huber", "poisson"],
+)
+def test_learners_losses_and_limits_give_the_local_fit(client, parameters):
+    X, y = table()
+    if parameters.get("loss") == "poisson":  # whole partitions of zeros
+        X, y = X[np.argsort(y)], np.sort(y).clip(2) - 2
+    parameters = {"alpha": 0.1} | parameters
+    model = DaskStageBoostRegressor(**parameters).fit(chunked(X).rechunk({1: 3}), chunked(y, 999))
+    local = StageBoostRegressor(**parameters).fit(X, y)
+    assert model.loss_ == local.loss_
+    assert_same(model, local, X)
+
+
+def test_a_warm_start_goes_on_as_it_does_locally(client):
+    X, y = table()
+    model, local = DaskStageBoostRegressor(warm_start=True), StageBoostRegressor(warm_start=True)
+    for alpha in (0.4, 0.2):
+        model.set_params(alpha=alpha).fit(chunked(X), chunked(y))
+        local.set_params(alpha=alpha).fit(X, y)
+    assert_same(model, local, X)
+    assert_allclose(model.path_["alpha"], local.path_["alpha"], rtol=1e-6)
+
+
+def test_held_out_rows_follow_the_seed(client):
+    X, y = table(300)
+    fits = (
+        DaskStageBoostRegressor([Linear()], cv=2, alpha=0.3, random_state=seed)
+        for seed in (0, 0, 1)
+    )
+    first, again, other = (m.fit(chunked(X, 70), chunked(y, 70)).path_ for m in fits)
+    pd.testing.assert_frame_equal(first, again, check_exact=True)
+    assert first["validation_loss"].iloc[-1] != other["validation_loss"].iloc[-1]
+
+
+def test_every_fold_trains_on_every_class(client, monkeypatch):
+    """With a row a partition, nothing else would keep both rows of a class out of one fold."""
+    classes = []
+    monkeypatch.setattr(
+        "stageboost.dask.estimators.fit",
+        lambda recipe, goal, data, *_: (
+            classes.extend(set(fold().sum(lambda shard: shard.y.tolist())) for fold in data.folds)
+            or [None] * 5
+        ),
+    )
+    y = np.append(np.arange(10).repeat(2), np.zeros(6, dtype=int))
+    DaskStageBoostClassifier(cv=2).fit(chunked(table(26)[0], 1), chunked(y, 1))
+    assert classes == [set(range(10))] * 2
+
+
+def test_rows_stay_paired_through_a_shuffle_of_parquet_files(client, tmp_path):
+    X, y = table()
+    frame = pd.DataFrame(X, columns=list("abcd")).assign(y=y)
+    for number in range(5):
+        frame.iloc[number::5].to_parquet(tmp_path / f"{number}.parquet", index=False)
+    whole = dd.read_parquet(tmp_path).shuffle("d")
+    model = DaskStageBoostRegressor(alpha=0.2).fit(whole[list("abc")], whole["y"])
+    assert_same(model, StageBoostRegressor(alpha=0.2).fit(frame[list("abc")], y), frame)
+
+
+def test_persisted_rows_are_left_as_they_were(client):
+    X, y = table()
+    kept = client.persist([chunked(X), chunked(y)])
+    DaskStageBoostRegressor([Linear()], alpha=0.5).fit(*kept)
+    assert np.array_equal(kept[0].compute(), X)
+
+
+def test_traffic_does_not_grow_with_rows(client, caplog, monkeypatch):
+    summaries, summarise = [], Cluster.summarise
+
+    def spy(*args, **kwargs):
+        summaries.append(summarise(*args, **kwargs))
+        return summaries[-1]
+
+    monkeypatch.setattr(Cluster, "summarise", spy)
+    X, y = table()
+    traffic = []
+    for copies in (1, 20):  # the same problem, in many more shards
+        caplog.clear()
+        with caplog.at_level(logging.DEBUG, "stageboost.dask"):
+            model = DaskStageBoostRegressor([Stumps()], alpha=0.3, standardize=False)
+            model.fit(
+                *(
+                    chunked(v, 2000).repeat(copies, axis=0).rechunk({0: 2000 * copies})
+                    for v in (X, y)
+                )
+            )
+        calls = [r.args[:3] for r in caplog.records if r.name == "stageboost.dask"]
+        trips = pd.DataFrame(calls, columns=["call", "out", "back"])
+        traffic.append([trips["out"].mean(), trips["back"].max(), len(pickle.dumps(summaries[-1]))])
+        scans = trips.loc[trips["call"] == "build_histograms", "out"]
+        assert scans.iloc[1:].max() < scans.iloc[0] / 10  # the bins went only with the first
+    assert_allclose(*traffic, rtol=0.25)
