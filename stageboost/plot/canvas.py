@@ -1,5 +1,6 @@
 """What all the pictures share: axes, colours, users' text and the choice of a class."""
 
+import re
 import textwrap
 from collections.abc import Sequence
 from typing import Any
@@ -36,7 +37,12 @@ def open_axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.0)) -> Axes:
 
 def plain(text: Any, width: int = 48, lines: int = 3) -> str:
     """Users' text, wrapped and cut to fit, and safe from being typeset as mathematics."""
-    parts = textwrap.wrap(str(text), width, break_on_hyphens=False)
+    parts: list[str] = []
+    for piece in re.split(r" (?=\* |if |and )", str(text)):  # best between a term's factors
+        if parts and len(parts[-1]) + len(piece) < width and piece.isprintable():
+            parts[-1] += f" {piece}"
+        else:
+            parts += textwrap.wrap(piece, width, break_on_hyphens=False)
     if len(parts) > lines:
         parts[lines - 1 :] = [" ".join(parts[lines - 1 :])[: width - 1].rstrip() + "…"]
     joined = "\n".join(parts).replace("$", r"\$")

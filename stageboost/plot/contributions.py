@@ -61,12 +61,13 @@ def waterfall(
 
 
 def _setting(feature: Feature, value: float) -> str:
+    name = feature.name if len(feature.name) <= 56 else feature.name[:55] + "…"
     if np.isnan(value):
-        return f"{feature.name} is missing"
+        return f"{name} is missing"
     if feature.kind == "category":
-        return f"{feature.name} = {feature.levels[int(value)] if value >= 0 else 'an unseen level'}"
+        return f"{name} = {feature.levels[int(value)] if value >= 0 else 'an unseen level'}"
     plain = feature.kind == "number" or np.isinf(value)
-    return f"{feature.name} = {f'{value:.8g}' if plain else value_text(value, feature)}"
+    return f"{name} = {f'{value:.8g}' if plain else value_text(value, feature)}"
 
 
 def _largest(parts: pd.Series, n_fixed: int, count: int, by: str) -> tuple[list[str], np.ndarray]:

@@ -67,7 +67,7 @@ def shape(
     ax.set_axisbelow(True)
     _mark_missing(strip, float(np.isnan(scale.values).mean()))
     if len(outputs) > 1:
-        canvas.side_legend(ax, lines, 1.14, title="class", ncols=-(-len(lines) // 18))
+        canvas.side_legend(ax, lines, 1.17, title="class", ncols=-(-len(lines) // 18))
     if position not in fitted.features:
         canvas.note(ax, "no term uses this feature")
         ax.set_ylim(low - spread / 2, high + spread / 2)
@@ -76,11 +76,12 @@ def shape(
 
 def _mark_missing(strip: Axes, share: float) -> None:
     percent = "<1%" if 0 < share < 0.01 else f"{share:.0%}"
-    strip.set_xticks([0], [f"missing\n{percent}"], fontsize=8)
-    strip.set(xlim=(-1, 1), facecolor="#f3f4f6")
+    strip.set_ylabel(f"missing ({percent} of rows)", fontsize=8, labelpad=2)
+    strip.yaxis.set_label_position("right")
+    strip.set(xlim=(-1, 1), xticks=[], facecolor="#f3f4f6")
     strip.tick_params(axis="y", left=False, labelleft=False)
     strip.yaxis.get_offset_text().set_visible(False)
-    strip.spines[["left", "top", "right"]].set_visible(False)
+    strip.spines[["left", "top", "right", "bottom"]].set_visible(False)
 
 
 def surface(

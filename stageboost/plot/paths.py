@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 from scipy import sparse
 from sklearn.utils.validation import check_is_fitted
 
@@ -80,7 +80,10 @@ def coefficient_path(
     shrank = np.diff(np.abs(values), axis=0, prepend=0) < 0
     stepped_back, left = shrank & curves.backward & (values != 0), shrank & (values == 0)
     handles: list[Line2D] = []
-    for j, colour in zip(named, canvas.colours(len(named)), strict=True):
+    # By column, so that two paths over the same columns agree in their colours.
+    palette = dict(zip(sorted(named), canvas.colours(len(named)), strict=True))
+    for j in named:
+        colour = palette[j]
         handles += ax.plot(xs, ys[:, j], color=colour, label=canvas.plain(curves.names[j]))
         if (rows := stepped_back[:, j]).any():
             ax.plot(across[rows], values[rows, j], "v", color=colour, markersize=4, gid="backward")
@@ -175,6 +178,7 @@ def loss_curve(model: Any, *, ax: Axes | None = None) -> Axes:
     count = f"fitted model: {model.n_terms_} term{'s' * (model.n_terms_ != 1)}"
     ax.axvline(model.n_terms_, color=canvas.DARK, linestyle="--", linewidth=0.8, label=count)
     _terms_axis(ax, frame["n_terms"].max())
+    _loss_axis(ax, frame["train_loss"])
     ax.set(xlabel="terms", ylabel=f"mean loss ({canvas.plain(model.loss_.name)})")
     ax.legend(frameon=False)
     return ax
@@ -194,6 +198,8 @@ def method_curves(paths: pd.DataFrame, best: pd.DataFrame, x: str, y: str, ax: A
         _alpha_axis(ax, paths[x].to_numpy(), log=True)
     elif x == "n_terms":
         _terms_axis(ax, paths[x].max())
+    if y.endswith("loss"):
+        _loss_axis(ax, paths[y])
     ax.set(xlabel=AXIS_NAMES[x], ylabel=AXIS_NAMES[y])
     ax.legend(frameon=False)
     return ax
@@ -206,14 +212,25 @@ def _alpha_axis(ax: Axes, alphas: np.ndarray, log: bool) -> None:
     ax.xaxis.set_inverted(True)
 
 
+def _loss_axis(ax: Axes, losses: pd.Series) -> None:
+    """Logarithmic if the first stages would flatten the rest, where the choice is made."""
+    if not losses.max() > 10 * losses.min() > 0:
+        return
+    ax.set_yscale("log")
+    if losses.max() < 1e3 * losses.min():
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.yaxis.set_minor_locator(NullLocator())
+
+
 def _terms_axis(ax: Axes, most: int) -> None:
     """Paths grow geometrically, so a long one gets a log axis that still has room for zero."""
     if most <= 30:
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         return
-    ax.set_xscale("symlog", linthresh=2, linscale=0.3)
-    ticks = LogLocator(subs=(1, 2, 5)).tick_values(1, most)
-    ax.set_xticks([0, *(tick for tick in ticks if 2 <= tick <= 1.2 * most)])
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    ax.set_xscale("symlog", linthresh=1, linscale=0.3)
+    ticks = LogLocator(subs=(1, 3)).tick_values(1, most)
+    ax.set_xticks([0, *(tick for tick in ticks if 1 <= tick <= 1.2 * most)])
+    ax.xaxis.set_major_formatter("{x:g}")
     ax.xaxis.set_minor_locator(NullLocator())
-    ax.set_xlim(-0.3, 1.2 * most)
+    ax.set_xlim(-0.2, 1.2 * most)
