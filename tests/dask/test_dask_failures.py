@@ -37,7 +37,7 @@ class Saboteur(Learner, Search):
 
 
 def fit(events, X=None, **parameters):
-    model = DaskStageBoostRegressor([Products(), Saboteur(events)], alpha=0.2, **parameters)
+    model = DaskStageBoostRegressor([Products(), Saboteur(events)], alpha=0.4, **parameters)
     model.fit(chunked(table()[0]) if X is None else X, chunked(Y))
     assert not events
     return model
@@ -48,18 +48,24 @@ def die_if(shard, pids):
         os.kill(os.getpid(), signal.SIGKILL)
 
 
-def kill_in_a_call(client, rows, count=1):
-    rows.sum(die_if, list(client.run(os.getpid).values())[:count])
-
-
 def kill_between_calls(client, rows):
     os.kill(next(iter(client.run(os.getpid).values())), signal.SIGKILL)
 
 
 @pytest.fixture
-def no_waiting(monkeypatch):
-    """The survivor takes over before the nanny has a new worker ready."""
-    monkeypatch.setattr("stageboost.dask.rows.REPLACEMENT_WAIT", 0)
+def threaded():
+    """Two workers in this process, which start far sooner than a killed one is replaced."""
+    with (
+        dask.config.set({"distributed.comm.timeouts.connect": "1s"}),
+        local_cluster(n_workers=2, processes=False) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+def stop(client, *names):
+    for name in names:
+        client.sync(client.cluster.workers[name].close)
 
 
 def test_killed_workers_change_no_bit_of_the_model(client, monkeypatch, caplog):
@@ -72,35 +78,37 @@ def test_killed_workers_change_no_bit_of_the_model(client, monkeypatch, caplog):
 
     expected = fit({}, cv=2)
     monkeypatch.setattr("stageboost.dask.rows.REPLACEMENT_WAIT", 0)
-    model = fit({9: partial(kill_between_calls, client), 20: kill_the_only_holder}, cv=2)
+    model = fit({5: partial(kill_between_calls, client), 11: kill_the_only_holder}, cv=2)
     assert caplog.text.count("Lost the worker") >= 3
     assert_array_equal(model.predict(X), expected.predict(X))
     assert model.path_.equals(expected.path_)
 
 
-def test_rows_that_come_back_different_are_an_error(client, no_waiting):
-    noisy = chunked(X).map_blocks(lambda x: x + np.random.default_rng().random() / 100, dtype=float)
+def test_rows_that_come_back_different_are_an_error(threaded):
+    noisy = chunked(X).map_blocks(lambda x: x + np.random.default_rng().random() / 99, dtype=float)
     with pytest.raises(RuntimeError, match=r"Partition \d of X was computed again"):
-        fit({3: partial(kill_in_a_call, client)}, noisy)
+        fit({3: lambda _: stop(threaded, 0)}, noisy)
+    assert_nothing_stays(threaded)
 
 
-def test_scattered_rows_that_are_lost_are_an_error(client, no_waiting):
-    future = client.scatter(X, hash=False)
-    scattered = da.from_delayed(future, X.shape, float).rechunk((1500, 4))
+def test_scattered_rows_that_are_lost_are_an_error(threaded):
+    future = threaded.scatter(X, workers=[0])
+
+    def lose_them(rows):
+        threaded.cluster.scale(3)
+        threaded.wait_for_workers(3)
+        stop(threaded, 0, 1)
+
     with pytest.raises(RuntimeError, match="rows were lost and cannot be computed again"):
-        fit({3: lambda rows: kill_holders_of(client, future, rows)}, scattered)
-    future.release()
+        fit({3: lose_them}, da.from_delayed(future, X.shape, float))
+    assert_nothing_stays(threaded)
 
 
-def kill_holders_of(client, future, rows):
-    holders = client.who_has([future])[future.key]
-    rows.sum(die_if, list(client.run(os.getpid, workers=list(holders)).values()))
-
-
-def test_rows_that_keep_killing_workers_are_an_error(client):
+def test_rows_that_keep_losing_workers_are_an_error(threaded):
     allowed = dask.config.set({"distributed.scheduler.allowed-failures": 0})
     with allowed, pytest.raises(RuntimeError, match="enough memory"):
-        fit({3: partial(kill_in_a_call, client)})
+        fit({3: lambda _: stop(threaded, 0)})
+    assert_nothing_stays(threaded)
 
 
 @pytest.mark.parametrize("kind", [ZeroDivisionError, OSError, TimeoutError])
@@ -131,26 +139,12 @@ def test_ctrl_c_in_a_call_leaves_nothing(client):
     assert caught.traceback
 
 
-def test_with_no_worker_left_it_does_not_hang():
-    with (
-        local_cluster(n_workers=1, processes=False) as cluster,
-        Client(cluster),
-        dask.config.set({"distributed.comm.timeouts.connect": "0.5s"}),
-    ):
-
-        def stop_the_worker(rows):
-            cluster.scale(0)
-            cluster.sync(cluster._correct_state)
-
-        for events in ({3: stop_the_worker}, {}):  # in the middle of a fit, then from its start
-            with pytest.raises(RuntimeError, match="No Dask worker has taken"):
-                fit(events)
+def test_with_no_worker_left_it_does_not_hang(threaded):
+    for events in ({3: lambda _: stop(threaded, 0, 1)}, {}):  # in mid-fit, then from the start
+        with pytest.raises(RuntimeError, match="No Dask worker has taken"):
+            fit(events)
 
 
-def test_with_no_scheduler_left_it_does_not_hang():
-    with (
-        local_cluster(n_workers=1, processes=False) as cluster,
-        Client(cluster),
-        pytest.raises(RuntimeError, match="scheduler has gone"),
-    ):
-        fit({3: lambda _: cluster.sync(cluster.scheduler.close)})
+def test_with_no_scheduler_left_it_does_not_hang(threaded):
+    with pytest.raises(RuntimeError, match="scheduler has gone"):
+        fit({3: lambda _: threaded.sync(threaded.cluster.scheduler.close)})

@@ -1,7 +1,6 @@
 import logging
 import pickle
 
-import dask.array as da
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -37,7 +36,7 @@ def test_with_the_same_validation_rows_it_is_the_local_fit(client):
 
 
 def test_with_defaults_the_test_loss_is_within_one_percent(client):
-    (X, y), (X_test, y_test) = table(20_000), table(20_000, seed=1)
+    (X, y), (X_test, y_test) = table(17_000), table(20_000, seed=1)
     X += np.random.default_rng(0).random(X.shape) / 1000  # now the summaries are thinned
     order = np.argsort(y)
     model = DaskStageBoostRegressor().fit(chunked(X[order]), chunked(y[order]))

@@ -1,0 +1,138 @@
+"""A fit on two Dask worker processes against the same fit on two threads.
+
+    python -m benchmarks.dask_cluster [--rows 5000000]
+
+The cluster first fits a twentieth of the rows, to show what does and does not grow with them.
+"""
+
+import argparse
+import logging
+import sys
+import threading
+import time
+from contextlib import contextmanager
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import psutil
+from dask import delayed
+from distributed import Client, LocalCluster, wait
+
+from stageboost import StageBoostRegressor
+from stageboost.dask import DaskStageBoostRegressor
+
+N_FEATURES = 6
+PARTITION_ROWS = 125_000
+ALPHA = 1.0
+MOST_TIME = 1.5
+#: What counts as not growing, when the rows grow twentyfold.
+MOST_GROWTH = 1.25
+
+
+def friedman(seed, n_rows=PARTITION_ROWS):
+    """Friedman's first function and a feature of noise, with y as the last column."""
+    rng = np.random.default_rng(seed)
+    X = rng.random((n_rows, N_FEATURES))
+    a, b, c, d, e = X.T[:5]
+    y = 10 * np.sin(np.pi * a * b) + 20 * (c - 0.5) ** 2 + 10 * d + 5 * e
+    return np.column_stack([X, y + rng.normal(size=n_rows)])
+
+
+class Trips(logging.Handler):
+    def __init__(self):
+        super().__init__()
+        self.records = []
+
+    def emit(self, record):
+        self.records.append(record.args)
+
+
+@contextmanager
+def watch_memory():
+    """Yields a list that ends up holding this process's peak resident megabytes."""
+    process, peak, done = psutil.Process(), [0.0], threading.Event()
+
+    def watch():
+        while not done.wait(0.02):
+            peak[0] = max(peak[0], process.memory_info().rss / 1e6)
+
+    thread = threading.Thread(target=watch)
+    thread.start()
+    try:
+        yield peak
+    finally:
+        done.set()
+        thread.join()
+
+
+def fit_on_cluster(client, n_partitions, trips):
+    shape = (PARTITION_ROWS, N_FEATURES + 1)
+    pieces = [da.from_delayed(delayed(friedman)(k), shape, float) for k in range(n_partitions)]
+    table = client.persist(da.concatenate(pieces))
+    wait(table)
+    trips.records.clear()
+    with watch_memory() as peak:
+        start = time.perf_counter()
+        model = DaskStageBoostRegressor(alpha=ALPHA).fit(table[:, :-1], table[:, -1])
+        seconds = time.perf_counter() - start
+    calls = pd.DataFrame(trips.records, columns=["call", "sent", "received", "seconds"])
+    rounds = len(model.path_)
+    return model, {
+        "rows": len(table),
+        "seconds": seconds,
+        "seconds in round trips": calls["seconds"].sum(),
+        "terms": model.n_terms_,
+        "rounds": rounds,
+        "round trips": len(calls),
+        "quickest tenth of trips, ms": 1e3 * calls["seconds"].quantile(0.1),
+        "kB sent a round": calls["sent"].sum() / rounds / 1e3,
+        "kB received a round": calls["received"].sum() / rounds / 1e3,
+        "client's peak MB": peak[0],
+    }
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=int, default=5_000_000)
+    n_partitions = max(1, parser.parse_args().rows // PARTITION_ROWS)
+    trips, logger = Trips(), logging.getLogger("stageboost.dask")
+    logger.addHandler(trips)
+    logger.setLevel(logging.DEBUG)
+    test = friedman(10**6, 20_000)
+    StageBoostRegressor(alpha=ALPHA).fit(test[:, :-1], test[:, -1])  # compiles the kernels
+    with (
+        LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        fit_on_cluster(client, 2, trips)  # the workers load them
+        _, small = fit_on_cluster(client, max(1, n_partitions // 20), trips)
+        model, large = fit_on_cluster(client, n_partitions, trips)
+    figures = pd.DataFrame({"small": small, "large": large})
+    print(figures.to_string(header=False, float_format="{:,.1f}".format))
+
+    table = np.concatenate([friedman(k) for k in range(n_partitions)])
+    start = time.perf_counter()
+    local = StageBoostRegressor(alpha=ALPHA, n_jobs=2).fit(table[:, :-1], table[:, -1])
+    seconds = time.perf_counter() - start
+    print(f"\nTwo threads: {seconds:.1f} s, {local.n_terms_} terms\n")
+    ours, theirs = (np.mean((m.predict(test[:, :-1]) - test[:, -1]) ** 2) for m in (model, local))
+    ratios = {
+        "time over two threads'": (large["seconds"] / seconds, MOST_TIME),
+        "test loss over two threads'": (ours / theirs, 1.01),
+    }
+    for name in ("kB sent a round", "kB received a round", "client's peak MB"):
+        ratios[f"{name}, large over small"] = (large[name] / small[name], MOST_GROWTH)
+    for name, (ratio, most) in ratios.items():
+        print(f"{name:40} {ratio:6.3f}  {'meets' if ratio <= most else 'MISSES'} {most}")
+    sys.exit(any(ratio > most for ratio, most in ratios.values()))
+
+
+if __name__ == "__main__":
+    main()
