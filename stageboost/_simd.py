@@ -1,13 +1,15 @@
 """Vector operations that the compiler does not find by itself. LLVM fits them to any processor."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
+# An intrinsic's first parameter is the compiler's, so its signature is not that of its calls.
+intrinsic: Callable[[Any], Any] = extending.intrinsic
 #: The columns that ``add_weighted_rows`` handles in one call.
 PANEL = 32
 

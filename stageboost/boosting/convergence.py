@@ -27,7 +27,7 @@ def converge(run: Run, alpha: float) -> None:
         for _ in range(MOST_ROUNDS):
             before = descent.objective(alpha)
             if not descent.loss.quadratic:
-                run.pool.refresh_gram()
+                run.pool.refresh_grams()
             run.sub_fit(alpha)
             run.take_steps(alpha, COARSENESS * level)
             run.drop_dead_terms()
@@ -58,10 +58,10 @@ def duality_gap(run: Run, alpha: float) -> float | None:
     if not descent.has_residual:
         return 0.0
     descent.fit_free_terms()
-    pool.refresh_sums()
+    pool.refresh_inner()
     run.sub_fit(alpha)
     best = pool.scores().max()
     shrink = alpha / best if best > alpha else 1.0
-    aligned = (pool.columns["sums"][1:, 0].T * pool.coef[:, 1:]).sum()
+    aligned = (pool.columns["inner"][1:].T * pool.coef[:, 1:]).sum()
     dual = shrink * (descent.totals.smooth_loss + aligned)
     return max(float(descent.totals.loss + alpha * pool.l1_norm - dual), 0.0)

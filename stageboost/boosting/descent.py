@@ -16,15 +16,16 @@ from .steps import Move, Stepping, plan_move
 SMOOTHING = 0.2
 #: No row's curvature counts as less than this share of the mean.
 CURVATURE_FLOOR = 0.01
-#: The Gram matrix is recomputed once the mean curvature has drifted by this factor.
-DRIFT = 1.5
+#: The Gram matrices are recomputed after a rejected move, or once an output's mean curvature
+#: has drifted by this factor.
+DRIFT = 1.3
 #: In the guarded held-out loss, a row's loss counts as at most its least so far plus this many
 #: times the mean, so that one wild prediction cannot end a regression's path.
 GUARD = 50.0
 
 
 class Descent:
-    """A pool whose coefficients, sums and rows' scores agree, and the means to move them."""
+    """A pool whose coefficients, inner products and rows' scores agree, and the means to move them."""
 
     def __init__(
         self, rows: ShardedRows, context: Context, loss: Loss, free_terms: Sequence[Term]
@@ -52,8 +53,8 @@ class Descent:
         self._least_floor = 1e-6 * self.totals.curvature.mean() or self._flat_start_curvature()
         self._floor = self._least_floor
         self.place(start)
-        self.pool.refresh_sums()
-        self.pool.refresh_gram()
+        self.pool.refresh_inner()
+        self.pool.refresh_grams()
         self.fit_free_terms()
         #: False if what is left to fit is only rounding noise, as with a constant y.
         self.has_residual = abs(self.totals.loss) > 1e-13 * abs(first_loss) and varies
@@ -63,12 +64,17 @@ class Descent:
         slope = float(np.abs(self.totals.residual).max())
         return slope**2 / abs(self.totals.loss) if slope and self.totals.loss else 1.0
 
+    @property
+    def stiffness(self) -> np.ndarray:
+        """The curvature that the quadratic model gives each output's intercept."""
+        return self.damping * self.totals.curvature
+
     def objective(self, alpha: float) -> float:
         """The penalised loss that the steps lower."""
         return self.totals.smooth_loss + alpha * self.pool.l1_norm
 
     def place(self, steps: np.ndarray) -> None:
-        """Give the pool these coefficients, and the rows their scores. ``sums`` goes stale."""
+        """Give the pool these coefficients, and the rows their scores. ``inner`` goes stale."""
         pool = self.pool
         change = (steps - pool.columns["steps"].T) * (pool.unit / pool.columns["weight"])
         change = np.ascontiguousarray(change)
@@ -83,9 +89,9 @@ class Descent:
     def jump(self, steps: np.ndarray) -> None:
         """Go to these coefficients, however far away."""
         self.place(steps)
-        self.pool.refresh_sums()
+        self.pool.refresh_inner()
         if not self.loss.quadratic:
-            self.pool.refresh_gram()
+            self.pool.refresh_grams()
             self.damping, self._drift = 1.0, 0.0
 
     def round_corners(self, share: float) -> None:
@@ -94,7 +100,7 @@ class Descent:
         if smooth != self.smooth:
             self.smooth = smooth
             self.place(self.pool.columns["steps"].T.copy())
-            self.pool.refresh_sums()
+            self.pool.refresh_inner()
 
     def fit_free_terms(self) -> None:
         """Newton's method on the intercept and the unpenalised terms."""
@@ -111,10 +117,10 @@ class Descent:
         start, before, norm = pool.columns["steps"].T.copy(), self.totals, pool.l1_norm
         price = target if how.backward and target < np.inf else 0.0
         for _ in range(60):
-            move = plan_move(pool, alpha, target, how, self.damping)
+            move = plan_move(pool, alpha, target, how, self.stiffness)
             self.place(move.steps)
             if self.loss.quadratic:
-                pool.columns["sums"][:, 0] = move.inner.T
+                pool.columns["inner"] = move.inner.T
                 return move
             rise = self.totals.smooth_loss - before.smooth_loss
             noise = 1e-13 * abs(before.smooth_loss)
@@ -138,8 +144,8 @@ class Descent:
         self.damping = max(self.damping * np.sqrt(min(max(ratio, 0.01), 4.0)), 1e-3)
         curvature = self.totals.curvature.mean()
         self._floor = max(CURVATURE_FLOOR * curvature, self._least_floor)
-        self._drift += abs(np.log(curvature / before.curvature.mean()))
-        self.pool.refresh_sums()
+        self._drift += np.abs(np.log(self.totals.curvature / before.curvature)).max()
+        self.pool.refresh_inner()
         if self._drift > np.log(DRIFT):
-            self.pool.refresh_gram()
+            self.pool.refresh_grams()
             self._drift = 0.0

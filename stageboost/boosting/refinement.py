@@ -6,7 +6,7 @@ import numpy as np
 
 from ..model.path import Stage
 from .run import Run
-from .steps import local_model
+from .steps import projected_inner
 from .subsets import LeastSquares, eliminate, improve
 
 #: Fully relaxed is this share of alpha, which keeps separable classes' coefficients finite.
@@ -63,15 +63,17 @@ def _least_squares(run: Run) -> LeastSquares:
     """The loss's quadratic model over the pool's penalised terms."""
     pool = run.pool
     penalised = slice(pool.n_free, len(pool))
-    gram = pool.gram[penalised, penalised]
-    models = [local_model(pool, k, run.descent.damping) for k in range(len(pool.coef))]
-    scale = np.array([model.scale[penalised] for model in models]).T
-    inner = np.array([model.inner[penalised] for model in models]).T
-    target = inner / scale + gram @ (scale * pool.coef[:, penalised].T)
-    ridge = np.diag(RIDGE * pool.columns["variance"][penalised])
+    hessians, targets = [], []
+    for k, (coef, stiffness) in enumerate(zip(pool.coef, run.descent.stiffness, strict=True)):
+        gram, scale = pool.gram(k), stiffness / pool.gram(k).total
+        hessian = scale * gram.matrix[penalised, penalised]
+        targets.append(projected_inner(pool, k)[0][penalised] + hessian @ coef[penalised])
+        hessians.append(hessian + np.diag(RIDGE * scale * gram.variance[penalised]))
     costs = pool.columns["raw_weight"][penalised] / pool.columns["spread"][penalised]
     costs = PARSIMONY * run.noise() * costs**2 * run.recipe.context.standardize
-    return LeastSquares(gram + ridge, target, pool.columns["sign"][penalised], costs)
+    return LeastSquares(
+        np.array(hessians), np.array(targets), pool.columns["sign"][penalised], costs
+    )
 
 
 def _keep_only(run: Run, chosen: np.ndarray) -> None:

@@ -12,31 +12,34 @@ _PANEL_ENTRIES = 2**17
 
 @kernel(reorder=True, allocates=False)
 def moments(
-    sparse: SparseTerms, first: int, linear: np.ndarray, weight: np.ndarray, out: np.ndarray
+    sparse: SparseTerms, first: int, residual: np.ndarray, weight: np.ndarray, out: np.ndarray
 ) -> None:
-    """For term t = first + j, add five sums over its nonzero rows to ``out[:, k, j]``.
+    """For term t = first + j, add Σ residual[k]·t to ``out[k, j]``.
 
-    They are of linear[k]·t, weight[k]·t, weight[k]·t², weight[k] and one.
+    If ``out`` has four more rows, they get Σ weight·t, Σ weight·t², and the weight and the number
+    of the rows where t is not zero.
     """
-    rows, values = sparse.rows, sparse.values
-    for start in range(0, linear.shape[1], SPARSE_BLOCK):
-        stop = min(start + SPARSE_BLOCK, linear.shape[1])
-        for j in range(out.shape[2]):
+    rows, values, n_outputs = sparse.rows, sparse.values, len(residual)
+    for start in range(0, len(weight), SPARSE_BLOCK):
+        stop = min(start + SPARSE_BLOCK, len(weight))
+        for j in range(out.shape[1]):
             count = list_nonzeros(sparse, first + j, start, stop)
-            for k in range(len(linear)):
-                a, b = linear[k][start:stop], weight[k][start:stop]
-                inner = mean = square = support = 0.0
+            for k in range(n_outputs):
+                block, inner = residual[k][start:stop], 0.0
                 for i in range(count):
-                    row, value = np.uint64(rows[i]), values[i]
-                    inner += a[row] * value
-                    mean += b[row] * value
-                    square += b[row] * value * value
-                    support += b[row]
-                out[0, k, j] += inner
-                out[1, k, j] += mean
-                out[2, k, j] += square
-                out[3, k, j] += support
-                out[4, k, j] += count
+                    inner += block[np.uint64(rows[i])] * values[i]
+                out[k, j] += inner
+            if len(out) > n_outputs:
+                mean = square = support = 0.0
+                for i in range(count):
+                    share = weight[np.uint64(start + rows[i])]
+                    mean += share * values[i]
+                    square += share * values[i] * values[i]
+                    support += share
+                out[n_outputs, j] += mean
+                out[n_outputs + 1, j] += square
+                out[n_outputs + 2, j] += support
+                out[n_outputs + 3, j] += count
 
 
 @kernel(allocates=False)

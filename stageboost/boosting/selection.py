@@ -27,8 +27,15 @@ EVIDENCE = 5.0
 #: No path goes below this share of its first alpha, nor far past this many terms.
 LEAST_ALPHA = 1e-7
 MOST_TERMS = 6000
-#: With max_terms, the path runs to this many times as many terms, and some more, before pruning.
+#: Time grows as rows × terms². Unless max_terms is given, validation ends once that passes WORK and
+#: the terms pass AMPLE_TERMS. It warns if the last stage still lowered the loss by the share STEEP.
+WORK = 8e10
+AMPLE_TERMS = 650
+STEEP = 0.005
+#: With max_terms, the path runs to this many times as many terms before pruning, within these bounds
+#: on the excess.
 OVERSHOOT = 4
+EXCESS = (20, 500)
 #: The relaxations that are tried on a pruned model, and on any other.
 PRUNED_AMOUNTS = (0.0, 0.5, 0.75, 0.9, 1.0)
 AMOUNTS = (0.25, 0.6, 1.0)
@@ -92,7 +99,7 @@ def schedule(first: float, last: float | None) -> np.ndarray:
 def large_enough(n_terms: float, goal: Goal) -> bool:
     """Whether a path may end here, although its alpha has not been reached."""
     if goal.alpha is None and goal.max_terms is not None:
-        return n_terms >= min(OVERSHOOT * goal.max_terms + 20, MOST_TERMS)
+        return n_terms >= min(OVERSHOOT * goal.max_terms + EXCESS[0], goal.max_terms + EXCESS[1])
     if n_terms > MOST_TERMS:
         warnings.warn(
             f"The path was stopped at over {MOST_TERMS} terms, before it reached its best or given "
@@ -132,6 +139,22 @@ class Validation:
                 waited += 2 if size > LARGE else 1
             if (self.goal.alpha is None and waited >= PATIENCE) or large_enough(size, self.goal):
                 return
+            if self._out_of_work():
+                return
+
+    def _out_of_work(self) -> bool:
+        loss, size = self._curve[-1]
+        limit = max(AMPLE_TERMS, np.sqrt(WORK / self.folds[0].run.recipe.context.n_rows))
+        if self.goal.alpha is not None or self.goal.max_terms is not None or size <= limit:
+            return False
+        if len(self._curve) > 1 and self._curve[-2][0] - loss > STEEP * abs(loss):
+            warnings.warn(
+                f"To save time the path was stopped at about {size:.0f} terms, while the held-out "
+                "loss was still falling. Set max_terms to allow a larger model.",
+                ConvergenceWarning,
+                stacklevel=2,
+            )
+        return True
 
     def choose(self) -> Choice:
         """The best stage, and the best way to refine it or an earlier one."""

@@ -52,7 +52,7 @@ class Shard:
         if validation.offset is not None:
             self.scores[:, len(self.y) :] = validation.offset.T
         self.residual = self.curvature = np.zeros((n_outputs, len(self.y)))
-        self.gram_weight = self.weight
+        self._gram_weights = [self.weight]
         self._least_losses = np.full(len(validation.y), np.inf)
         self._terms = np.empty((0, 0), dtype=np.int64)
         self._masks = np.empty((0, -(-self.evaluator.n_rows // 64)), dtype=np.uint64)
@@ -73,7 +73,7 @@ class Shard:
 
     def normalise(self, train_weight: float, validation_weight: float) -> None:
         """Make the weights of all shards add up to one."""
-        self.weight = self.gram_weight = self.weight / train_weight
+        self.weight = self.weight / train_weight
         weight = self.validation.weight / (validation_weight or 1.0)
         self.validation = self.validation._replace(weight=weight)
 
@@ -119,10 +119,7 @@ class Shard:
         return np.multiply(values.T, weight, order="C").reshape(self.residual.shape)
 
     def append(self, terms: Sequence[Term]) -> np.ndarray:
-        """Add terms to the pool, and return their ``moments``.
-
-        The last row along the outputs holds the moments under the plain weights.
-        """
+        """Add terms to the pool, and return all their ``moments``."""
         new, known = self.evaluator.mark(terms), len(self._terms)
         total, width = known + len(terms), max(self._terms.shape[1], new.terms.shape[1])
         compiled = np.full((total, width), -1)
@@ -133,8 +130,7 @@ class Shard:
             grown[:known] = self._masks[:known]
             self._masks = grown
         self._terms, self._masks[known:total] = compiled, new.masks
-        linear = np.concatenate([self.residual, self.weight[None]])
-        return self._moments(known, linear, np.concatenate([self.curvature, self.weight[None]]))
+        return self._moments(known, len(self.residual) + 4)
 
     def keep(self, order: np.ndarray) -> None:
         """Keep these terms of the pool, in this order."""
@@ -142,24 +138,24 @@ class Shard:
         self._masks[moved] = self._masks[order[moved]]
         self._terms = self._terms[order]
 
-    def moments(self) -> np.ndarray:
-        """Σ residual·t, Σ curvature·t and Σ curvature·t² for each output and pool term t."""
-        return self._moments(0, self.residual, self.curvature)[:3]
+    def inner(self) -> np.ndarray:
+        """Σ residual·t for each output and pool term t."""
+        return self._moments(0, len(self.residual))
 
     def residual_square(self) -> float:
         return float((self.residual**2).sum())
 
-    def freeze_curvature(self) -> None:
-        """Weigh all later Gram entries by the present curvature, averaged over the outputs."""
-        self.gram_weight = self.curvature.mean(axis=0)
+    def freeze_curvature(self, count: int) -> None:
+        """Weigh all later entries of ``count`` Gram matrices by their outputs' present curvature."""
+        self._gram_weights = [self.curvature[k::count].mean(axis=0) for k in range(count)]
 
-    def gram(self, first: int) -> np.ndarray:
-        """The Gram matrix's columns from ``first`` on, correct on and above the diagonal."""
-        return gram_columns(self._pool(), first, self.gram_weight)
+    def gram(self, first: int) -> tuple[np.ndarray, ...]:
+        """Each Gram matrix's columns from ``first`` on, correct on and above the diagonal."""
+        return tuple(gram_columns(self._pool(), first, weight) for weight in self._gram_weights)
 
-    def _moments(self, first: int, linear: np.ndarray, weight: np.ndarray) -> np.ndarray:
-        out = np.zeros((5, len(linear), len(self._terms) - first))
-        moments(self._pool(), first, linear, weight, out)
+    def _moments(self, first: int, count: int) -> np.ndarray:
+        out = np.zeros((count, len(self._terms) - first))
+        moments(self._pool(), first, self.residual, self.weight, out)
         return out
 
     def _pool(self) -> SparseTerms:

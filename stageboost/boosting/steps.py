@@ -7,6 +7,7 @@ import numpy as np
 from .._jit import kernel
 from .._simd import key_index, rank_key
 from .exact import solve_lasso
+from .gram import Gram
 from .pool import Pool
 
 #: The paper's ξ, as a share of alpha·ε.
@@ -41,109 +42,88 @@ class Move(NamedTuple):
     backward: int
 
 
-class LocalModel(NamedTuple):
-    """The loss near one output's coefficients, once the unpenalised terms are at their optimum.
+def projected_inner(pool: Pool, output: int) -> tuple[np.ndarray, np.ndarray]:
+    """Minus the gradient once the unpenalised terms are at their optimum, and along those terms.
 
-    Its Hessian is the pool's Gram matrix with rows and columns multiplied by ``scale``, so that the
-    diagonal follows the loss's present curvature between refreshes of the matrix.
+    The second is in their whitened coordinates.
     """
-
-    inner: np.ndarray  # minus the gradient
-    scale: np.ndarray
-    mean: np.ndarray  # of each term, under the present curvature
-    pull: np.ndarray  # minus the gradient along the whitened unpenalised terms
-    residual: float  # minus the intercept's gradient ...
-    total: float  # ... and its curvature
-
-
-def local_model(pool: Pool, output: int, damping: float) -> LocalModel:
-    columns, free = pool.columns, slice(1, pool.n_free)
-    inner, first, second = columns["sums"][:, :, output].T
-    residual, total = inner[0], first[0]  # the constant's sums
-    mean = first / total
-    inner = inner - mean * residual
-    scale = np.ones(len(pool))
-    scale[1:] = np.maximum(second - mean * first, 1e-13 * second)[1:] / columns["variance"][1:]
-    scale = np.sqrt(damping * np.abs(scale))
-    pull = np.zeros(0)
+    gram, inner = pool.gram(output), pool.columns["inner"][:, output]
+    inner, pull = inner - gram.centre * inner[0], np.zeros(0)
     if pool.n_free > 1:
-        pull = pool.whitener @ (inner[free] / scale[free])
-        inner -= scale * (columns["loading"] @ pull)
+        pull = gram.whitener @ inner[gram.free]
+        inner -= gram.loading @ pull
     inner[: pool.n_free] = 0
-    return LocalModel(inner, scale, mean, pull, residual, damping * total)
+    return inner, pull
 
 
-def plan_move(pool: Pool, alpha: float, target: float, how: Stepping, damping: float) -> Move:
+def plan_move(
+    pool: Pool, alpha: float, target: float, how: Stepping, stiffness: np.ndarray
+) -> Move:
     """Step from ``alpha`` until a forward step would relax it below ``target``.
 
-    ``damping`` multiplies the model's curvature. Outputs do not interact in the model, so each
-    steps by itself. With an infinite target, only the unpenalised terms move.
+    The model's Hessian for each output is its Gram matrix, scaled so that the intercept's curvature
+    is that output's ``stiffness``. Outputs do not interact in it, so each steps by itself. With an
+    infinite target, only the unpenalised terms move.
     """
-    columns, free = pool.columns, slice(1, pool.n_free)
-    before = columns["steps"].T
+    before = pool.columns["steps"].T
     steps, inners = np.array(before, order="C"), np.zeros(before.shape)
     linear = quadratic = 0.0
     counts = np.zeros(2, dtype=np.int64)
-    for k in range(len(steps)):
-        inner, scale, mean, pull, residual, total = local_model(pool, k, damping)
-        inners[k] = inner
+    for k, residual in enumerate(pool.columns["inner"][0]):
+        gram, (inner, pull) = pool.gram(k), projected_inner(pool, k)
+        scale, inners[k] = stiffness[k] / gram.total, inner
         if target < np.inf:
-            _take_steps(pool, scale, inners[k], steps[k], alpha, target, how, counts)
+            # In units of the target, so that rounding is the same at any scale of y.
+            inners[k] /= target
+            model = pool, gram, scale * pool.unit / target
+            _take_steps(*model, inners[k], steps[k], alpha / target, how, counts)
+            inners[k] *= target
         change = (steps[k] - before[k]) * pool.unit
-        newton = residual**2 / total + pull @ pull
+        newton = residual**2 / stiffness[k] + pull @ pull / scale
         linear += newton + inner @ change
         quadratic += (newton + (inner - inners[k]) @ change) / 2
         if pool.n_free > 1:
-            rest = pull - (scale * change) @ columns["loading"]
-            change[free] = rest @ pool.whitener / scale[free]
-        change[0] = residual / total - mean @ change
+            change[gram.free] = (pull / scale - change @ gram.loading) @ gram.whitener
+        change[0] = residual / stiffness[k] - gram.centre @ change
         steps[k, : pool.n_free] += change[: pool.n_free] / pool.unit
     return Move(steps, inners, linear, quadratic, int(counts[0]), int(counts[1]))
 
 
 def _take_steps(
     pool: Pool,
-    scale: np.ndarray,
+    gram: Gram,
+    scale: float,
     inner: np.ndarray,
     steps: np.ndarray,
     alpha: float,
-    target: float,
     how: Stepping,
     counts: np.ndarray,
 ) -> None:
-    # In units of the target, so that rounding is the same at any scale of y.
-    scale = scale * np.sqrt(pool.unit / target)
-    curvature = np.maximum(pool.gram.diagonal()[: len(pool)], 1e-13 * pool.columns["variance"])
-    curvature *= scale**2
-    curvature[: pool.n_free] = np.inf
-    inner /= target
-    alpha /= target
-    signs, size = np.array(pool.columns["sign"]), np.ones(len(pool))
+    n_terms, part = len(pool), slice(pool.n_free, len(pool))
+    signs, size = np.array(pool.columns["sign"]), np.ones(n_terms)
     if how.coarseness:
-        allowed = np.inf
+        curvature = scale * np.maximum(gram.matrix.diagonal()[:n_terms], 1e-13 * gram.variance)
+        curvature[: pool.n_free] = allowed = np.inf
         if not how.fixed:  # powers of two, so that sums of steps are exact
-            largest = how.coarseness / curvature[pool.n_free :]
-            size[pool.n_free :] = np.exp2(np.floor(np.log2(largest)))
-            allowed = CRAWL * (len(pool) + 20)
-        model = pool.gram, scale, curvature, size, signs, how.backward
+            size[part] = np.exp2(np.floor(np.log2(how.coarseness / curvature[part])))
+            allowed = CRAWL * (n_terms + 20)
+        model = gram.matrix, scale, curvature, size, signs, how.backward
         while alpha > 0 and allowed > 0:
-            limit = int(min(allowed, _UPDATES_PER_CALL // len(pool)))
+            limit = int(min(allowed, _UPDATES_PER_CALL // n_terms))
             alpha = _step(*model, limit, alpha, inner, steps, counts)
             allowed -= limit
     if alpha > 0 and how.backward:
-        part = slice(pool.n_free, len(pool))
-        hessian = pool.gram[part, part] * scale[part] * scale[part, None]
-        diagonal = pool.columns["variance"][part] * scale[part] ** 2
+        hessian = scale * gram.matrix[part, part]
+        diagonal = scale * gram.variance[part]
         end = solve_lasso(hessian, diagonal, inner[part], steps[part], signs[part])
         inner[part] -= hessian @ (end - steps[part])
         steps[part] = end
-    inner *= target
 
 
 @kernel
 def _step(
     gram: np.ndarray,
-    scale: np.ndarray,
+    scale: float,
     curvature: np.ndarray,
     size: np.ndarray,
     signs: np.ndarray,
@@ -166,10 +146,10 @@ def _step(
     moved, amount = 0, 0.0
     for _ in range(limit):
         # Equation 8: one Gram row updates every inner product. The same pass finds both steps.
-        row, factor = gram[moved], amount * scale[moved]
+        row, factor = gram[moved], amount * scale
         best_forward = best_backward = rank_key(0.0, 0)
         for j in range(n_terms):
-            value = inner[j] - factor * scale[j] * row[j]
+            value = inner[j] - factor * row[j]
             inner[j] = value
             gain = (abs(value) if signs[j] == 0 else signs[j] * value) - forward_cost[j]
             best_forward = max(best_forward, rank_key(gain, j))
@@ -192,7 +172,7 @@ def _step(
             steps[moved], size[moved], curvature[moved], backward
         )
     for j in range(n_terms):
-        inner[j] -= amount * scale[moved] * scale[j] * gram[moved, j]
+        inner[j] -= amount * scale * gram[moved, j]
     return alpha
 
 

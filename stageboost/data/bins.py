@@ -98,7 +98,8 @@ class Bins:
 
     def codes(self, table: Table) -> np.ndarray:
         """Each row's bin of each feature, counted from the feature's start."""
-        codes = np.empty((table.n_rows, len(self.features)), dtype=np.uint16)
+        dtype = np.uint8 if np.diff(self.starts).max() <= 256 else np.uint16
+        codes = np.empty((table.n_rows, len(self.features)), dtype=dtype)
         for batch in _batches(range(len(self.features)), table.n_rows):
             columns = table.columns([self.features[position] for position in batch])
             _assign(columns, batch[0], self.starts, self.categorical, self.upper, codes)

@@ -25,12 +25,16 @@ MOST_BINS = 16384
 class Products(Learner):
     """Products of up to ``max_factors`` steps, level sets, hinges and missing-value indicators.
 
-    This is what ``learners="auto"`` uses. Thresholds and knots lie on ``max_bins`` quantiles.
-    Hinges are flat beyond the 0.2% and 99.8% quantiles of their feature.
+    This is what ``learners="auto"`` uses. Thresholds and knots lie on ``max_bins`` quantiles:
+    by default one for every 64 rows, but from 64 to 192. A hinge levels off at a later knot, or at
+    the 0.2% or 99.8% quantile of its feature.
     """
 
     def __init__(
-        self, max_factors: int = 3, features: Sequence[str | int] | None = None, max_bins: int = 64
+        self,
+        max_factors: int = 3,
+        features: Sequence[str | int] | None = None,
+        max_bins: int | str = "auto",
     ) -> None:
         self.max_factors = max_factors
         self.features = features
@@ -74,7 +78,10 @@ class ProductSearch(Search):
 
     def __init__(self, learner: Learner, context: Context, depth: int, hinges: bool) -> None:
         features = learner.select_features(context)
-        key = tuple(features), learner.check_integer("max_bins", 2, MOST_BINS), hinges
+        max_bins = min(max(context.n_rows // 64, 64), 192)
+        if learner.get_params()["max_bins"] != "auto":
+            max_bins = learner.check_integer("max_bins", 2, MOST_BINS)
+        key = tuple(features), max_bins, hinges
         self.splitter = context.cached(key, lambda: Splitter(context, features, *key[1:]))
         self.depth = depth
         self.n_outputs = context.n_outputs

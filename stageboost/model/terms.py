@@ -189,7 +189,9 @@ INTERACTION_COST = 1.15
 
 
 def level_set_cost(size: int, choices: int) -> float:
-    return STEP_COST * (1 + 0.15 * math.log(choices / 2 if choices > 2 else 1))
+    """The best of m sets scores about sqrt(log m) on pure noise, so the cost grows like that."""
+    sets = math.comb(max(choices, size), size)
+    return STEP_COST * math.sqrt(1 + 0.07 * (math.log(max(sets, 2)) - math.log(2)))
 
 
 class Term:

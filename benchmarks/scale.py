@@ -1,0 +1,146 @@
+"""Large, long and wide tables, one-row prediction, and start-up time."""
+
+import argparse
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import lightgbm as lgb
+import numpy as np
+from sklearn.model_selection import train_test_split
+
+from stageboost import StageBoostRegressor
+
+from .datasets import split
+from .lightgbm_peer import tuned
+from .report import THREADS, timed, verdict
+from .tables import booster
+
+
+def show(label: str, ours: float, theirs: float, most: float) -> None:
+    ratio = ours / theirs
+    print(
+        f"{label}: {ours:.4g} over {theirs:.4g} is {ratio:.3f} ({verdict(ratio, most)})", flush=True
+    )
+
+
+def synthetic(n_rows: int, n_features: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
+    """Friedman's first function of five uniform features, with unit noise."""
+    rng = np.random.default_rng(seed)
+    X = rng.random((n_rows, n_features))
+    a, b, c, d, e = X[:, :5].T
+    y = 10 * np.sin(np.pi * a * b) + 20 * (c - 0.5) ** 2 + 10 * d + 5 * e
+    return X, y + rng.normal(size=n_rows)
+
+
+def compile_kernels() -> None:
+    StageBoostRegressor().fit(*synthetic(200, 5)).predict(np.zeros((1, 5)))
+
+
+def flights() -> None:
+    data = split("flights", 0)
+
+    def fit_peer() -> lgb.LGBMRegressor:
+        X, X_val, y, y_val = train_test_split(data.X, data.y, test_size=0.2, random_state=0)
+        model = lgb.LGBMRegressor(
+            num_leaves=64, learning_rate=0.05, n_estimators=20000, n_jobs=THREADS, verbose=-1
+        )
+        stop = [lgb.early_stopping(50, verbose=False)]
+        return model.fit(X, y, eval_X=X_val, eval_y=y_val, callbacks=stop)
+
+    seconds, model = timed(lambda: booster(data).fit(data.X, data.y))
+    print(
+        f"flights: {model.n_terms_} terms in {seconds:.1f} s, RMSE {data.score(model):.3f}",
+        flush=True,
+    )
+    peer_seconds, peer = timed(fit_peer)
+    print(f"LightGBM: {peer.best_iteration_} trees")
+    show("seconds", seconds, peer_seconds, 1.5)
+    show("RMSE", data.score(model), data.score(peer), 1.03)
+
+
+def threads() -> None:
+    data = split("flights", 0)
+    fits = [timed(lambda n=n: booster(data, n_jobs=n).fit(data.X, data.y)) for n in (2, 1)]
+    show("flights, seconds on two threads over one", fits[0][0], fits[1][0], 1 / 1.6)
+    print("identical models:", fits[0][1].terms_.equals(fits[1][1].terms_))
+
+
+def _fit_long(n_rows: int, alpha: float | str) -> tuple[float, int, float]:
+    compile_kernels()
+    X, y = synthetic(n_rows, 50)
+    seconds, model = timed(lambda: StageBoostRegressor(alpha=alpha, n_jobs=THREADS).fit(X, y))
+    return seconds, model.n_terms_, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+
+
+def long() -> None:
+    def in_new_process(*args):
+        with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as executor:
+            return executor.submit(_fit_long, *args).result()
+
+    # One alpha, well above the noise of either table, gives both about the same terms.
+    (short, few, _), (longer, many, _) = (in_new_process(n, 0.02) for n in (10**5, 10**6))
+    show(f"seconds for 1,000,000 rows ({many} terms) over 100,000 ({few})", longer, short, 12)
+    seconds, terms, peak = in_new_process(10**6, "auto")
+    print(f"default fit of 1,000,000 × 50: {terms} terms in {seconds:.0f} s")
+    show("its process's peak MB, input included, over the input's", peak / 1e6, 400, 3)
+
+
+def wide() -> None:
+    (X, y), (X_test, y_test) = synthetic(200, 20000), synthetic(1000, 20000, seed=1)
+    ours, peer = StageBoostRegressor(n_jobs=THREADS), lgb.LGBMRegressor(n_jobs=THREADS, verbose=-1)
+    show("200 × 20,000, seconds", *(timed(lambda m=m: m.fit(X, y))[0] for m in (ours, peer)), 4)
+    errors = (np.sqrt(np.mean((m.predict(X_test) - y_test) ** 2)) for m in (ours, peer))
+    print("RMSE: {:.3f}, and LightGBM's {:.3f}".format(*errors))
+
+
+def one_row() -> None:
+    for table in ("concrete", "cells"):  # the two with no category
+        data = split(table, 0)
+        X = data.X.to_numpy(dtype=float)
+        model, trees = booster(data).fit(X, data.y), lgb.Booster(model_str=tuned(table, 0)["model"])
+        row, predict = X[:1], model.predict_proba if data.classes else model.predict
+        ours = timed(lambda: predict(row), 2000)[0]  # noqa: B023
+        theirs = timed(lambda: trees.predict(row, num_threads=1), 2000)[0]  # noqa: B023
+        show(f"one row of {table}, µs", ours * 1e6, theirs * 1e6, 1)
+
+
+SMALL_FIT = """
+from sklearn.datasets import load_diabetes
+from stageboost import StageBoostRegressor
+X, y = load_diabetes(return_X_y=True)
+StageBoostRegressor().fit(X, y).predict(X)
+"""
+
+
+def start_up() -> None:
+    with tempfile.TemporaryDirectory() as cache:
+
+        def run(code: str) -> float:
+            start = time.perf_counter()
+            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+            subprocess.run([sys.executable, "-c", code], env=environment, check=True)
+            return time.perf_counter() - start
+
+        first = run(SMALL_FIT)
+        later, imports = (min(map(run, [c] * 3)) for c in (SMALL_FIT, "import sklearn, numba"))
+    print(f"first ever import and fit: {first:.1f} s ({verdict(first, 15)})")
+    print(
+        f"later: {later:.2f} s, the imports alone {imports:.2f} s ({verdict(later - imports, 1)})"
+    )
+
+
+PARTS = {part.__name__: part for part in (flights, threads, long, wide, one_row, start_up)}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--parts", nargs="+", choices=list(PARTS), default=list(PARTS))
+    chosen = parser.parse_args().parts
+    compile_kernels()
+    for name in chosen:
+        PARTS[name]()

@@ -1,0 +1,80 @@
+"""The pool's Gram matrix, grown and shrunk in place."""
+
+import numpy as np
+
+from .._jit import kernel
+
+
+class Gram:
+    """Inner products of the pool's terms under fixed row weights: a Hessian of the loss.
+
+    The constant and the unpenalised terms are solved for exactly and take no steps, so ``matrix``
+    is of what is left of the terms once those are projected out. For each term, ``centre`` is its
+    mean, ``variance`` its centred square, and ``loading`` its projection on the unpenalised terms
+    after ``whitener`` has made those orthonormal. ``total`` is the sum of the row weights.
+    """
+
+    def __init__(self, n_free: int) -> None:
+        self.free = slice(1, n_free)
+        #: Larger than the pool, so that it seldom has to grow.
+        self.matrix = np.zeros((0, 0))
+        self.centre, self.variance = np.zeros(0), np.zeros(0)
+        self.loading, self.whitener = np.zeros((0, n_free - 1)), np.zeros((0, 0))
+        self.total = 1.0
+
+    def extend(self, sums: np.ndarray, first: int, scale: np.ndarray) -> None:
+        """Take in the columns from ``first`` on, as the shards summed them, times ``scale``."""
+        size = len(scale)
+        if size > len(self.matrix):
+            grown = np.empty((size + size // 2 + 64,) * 2)
+            grown[:first, :first] = self.matrix[:first, :first]
+            self.matrix = grown
+        if first == 0:
+            self.total = sums[0, 0]
+        centre = sums[0, : size - first] * scale[first:] / self.total
+        self.centre = np.concatenate([self.centre[:first], centre])
+        _store_centred(sums, first, scale, self.centre, self.total, self.matrix)
+        block = self.matrix[:size, first:size]
+        self.variance = np.concatenate([self.variance[:first], block[first:].diagonal()])
+        if self.loading.shape[1]:
+            if first == 0:
+                values, vectors = np.linalg.eigh(block[self.free, self.free])
+                kept = values > 1e-11 * values.max()
+                self.whitener = (vectors * kept / np.sqrt(np.where(kept, values, 1))).T
+            loading = (self.whitener @ block[self.free]).T
+            self.loading = np.concatenate([self.loading[:first], loading])
+            block -= self.loading @ loading.T
+            self.matrix[first:size, :first] = block[:first].T
+
+    def keep(self, order: np.ndarray) -> None:
+        """Keep these terms, in an order where only the last ones have moved, into the holes."""
+        _fill_holes(self.matrix, order, np.flatnonzero(order >= len(order)), len(self.centre))
+        self.centre, self.variance = self.centre[order], self.variance[order]
+        if self.loading.shape[1]:
+            self.loading = self.loading[order]
+
+
+@kernel(allocates=False)
+def _store_centred(
+    sums: np.ndarray,
+    first: int,
+    scale: np.ndarray,
+    centre: np.ndarray,
+    total: float,
+    matrix: np.ndarray,
+) -> None:
+    """Scale and centre the new columns' upper triangle into both halves of the matrix."""
+    for j in range(len(scale)):
+        for new in range(max(first, j), len(scale)):
+            entry = sums[j, new - first] * scale[j] * scale[new] - total * centre[j] * centre[new]
+            matrix[j, new] = matrix[new, j] = entry
+
+
+@kernel(allocates=False)
+def _fill_holes(matrix: np.ndarray, order: np.ndarray, holes: np.ndarray, old_size: int) -> None:
+    for hole in holes:
+        for j in range(old_size):
+            matrix[hole, j] = matrix[order[hole], j]
+    for j in range(len(order)):
+        for hole in holes:
+            matrix[j, hole] = matrix[j, order[hole]]
