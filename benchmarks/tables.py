@@ -41,7 +41,7 @@ def measure(name: str, seed: int) -> dict[str, float]:
 
 
 def show(name: str, figures: pd.Series) -> None:
-    formats = "{:.3f} {:.3f} {:,.0f} {:,.0f} {:.2f} {:.1f} {:.1f}".split()
+    formats = ["{:.3f}", "{:.3f}", "{:,.0f}", "{:,.0f}", "{:.2f}", "{:.1f}", "{:.1f}"]
     print_row(name, *(form.format(value) for form, value in zip(formats, figures, strict=True)))
 
 

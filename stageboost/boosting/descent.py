@@ -25,7 +25,7 @@ GUARD = 50.0
 
 
 class Descent:
-    """A pool whose coefficients, inner products and rows' scores agree, and the means to move them."""
+    """A pool whose coefficients, inner products and rows' scores agree, and how to move them."""
 
     def __init__(
         self, rows: ShardedRows, context: Context, loss: Loss, free_terms: Sequence[Term]
@@ -46,7 +46,7 @@ class Descent:
         self.place(start)
         if not np.isfinite([self.totals.loss, *self.totals.residual]).all():
             raise ValueError(
-                f"loss={loss.name!r} is not finite at the start: are y and offset on a usable scale?"
+                f"loss={loss.name!r} is not finite at the start: check the scale of y and offset."
             )
         first_loss = self.totals.loss
         self.round_corners(SMOOTHING)

@@ -70,8 +70,8 @@ def fit(
             fold = validation.folds[0]
             return _finish(fold.run, fold.stages[: len(validation.losses)], goal, choice)
         bar.set_description("Refitting")
-        run, stages = _refit(data.whole, recipe, validation, choice.index, earlier, report)
-        return _finish(run, stages, goal, choice._replace(index=-1))
+        run, stages = _refit(data.whole, recipe, validation, choice.stage, earlier, report)
+        return _finish(run, stages, goal, choice._replace(stage=-1))
 
 
 def _refit(
@@ -137,7 +137,7 @@ def _honours_constraints(run: Run, stage: Stage) -> bool:
 
 def _finish(run: Run, stages: list[Stage], goal: Goal, choice: Choice) -> Fit:
     """Converge or refine the chosen stage, and let the rows go."""
-    stage, gap = stages[choice.index], None
+    stage, gap = stages[choice.stage], None
     if run.rows_are_held_out:  # it went on past the stage, and tried refinements
         run.restore(stage)
     # With no penalised term there is still the rounding of a loss's corner to take back.

@@ -53,7 +53,7 @@ class Pool:
     @property
     def entered(self) -> np.ndarray:
         """The positions of the penalised terms that are in the model."""
-        return self.n_free + self.columns["steps"][self.n_free :].any(axis=1).nonzero()[0]
+        return self.n_free + np.flatnonzero(self.columns["steps"][self.n_free :].any(axis=1))
 
     @property
     def l1_norm(self) -> float:

@@ -32,8 +32,8 @@ MOST_TERMS = 6000
 WORK = 8e10
 AMPLE_TERMS = 650
 STEEP = 0.005
-#: With max_terms, the path runs to this many times as many terms before pruning, within these bounds
-#: on the excess.
+#: With max_terms, the path runs to this many times as many terms before pruning, plus the first
+#: excess, but never more than the second past it.
 OVERSHOOT = 4
 EXCESS = (20, 500)
 #: The relaxations that are tried on a pruned model, and on any other.
@@ -55,7 +55,7 @@ class Goal(NamedTuple):
 class Choice(NamedTuple):
     """A stage of the path, and how to refine it."""
 
-    index: int
+    stage: int
     size: int | None
     relax: float
 
@@ -72,7 +72,7 @@ class Fold:
         self.curve: list[tuple[float, int]] = []
         self.trials: list[tuple[float, int]] = []
 
-    def advance(self, alphas: Sequence[float]) -> "Fold":
+    def advance(self, alphas: np.ndarray) -> "Fold":
         for alpha in alphas:
             self.stages.append(self.run.advance(alpha))
             self.curve.append(self._measure(self.stages[-1]))
@@ -111,7 +111,7 @@ def large_enough(n_terms: float, goal: Goal) -> bool:
 
 
 class Validation:
-    """The folds, advanced in step along one list of alphas so that their mean loss can stop them."""
+    """The folds, advanced in step along one list of alphas, so that their mean loss stops them."""
 
     def __init__(self, starts: Sequence[Callable[[], Run]], workers: Workers, goal: Goal) -> None:
         self.workers, self.goal = workers, goal
@@ -173,12 +173,12 @@ class Validation:
         if not goal.relax and (sizes[index] <= cap or goal.alpha is None):
             if sizes[index] > cap:
                 choice = choice._replace(
-                    index=int(np.argmin(np.where(sizes > cap, np.inf, merits)))
+                    stage=int(np.argmin(np.where(sizes > cap, np.inf, merits)))
                 )
-            best = _merit(losses[choice.index], sizes[choice.index])
+            best = float(_merit(losses[choice.stage], sizes[choice.stage]))
         # With less shrinkage an earlier stage may do better: walk back while that holds.
         for earlier in range(index, 0, -STRIDE) if goal.alpha is None else [index]:
-            amounts = PRUNED_AMOUNTS if sizes[earlier] > cap else AMOUNTS
+            amounts: Sequence[float] = PRUNED_AMOUNTS if sizes[earlier] > cap else AMOUNTS
             if goal.relax is not None:
                 amounts = (goal.relax,)
             elif MOST_RELAXED < sizes[earlier] <= cap:

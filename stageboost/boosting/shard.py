@@ -146,7 +146,7 @@ class Shard:
         return float((self.residual**2).sum())
 
     def freeze_curvature(self, count: int) -> None:
-        """Weigh all later entries of ``count`` Gram matrices by their outputs' present curvature."""
+        """From now on, weigh ``count`` Gram matrices by their outputs' present curvature."""
         self._gram_weights = [self.curvature[k::count].mean(axis=0) for k in range(count)]
 
     def gram(self, first: int) -> tuple[np.ndarray, ...]:

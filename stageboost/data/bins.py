@@ -77,8 +77,8 @@ class Bins:
 
     By position in ``features``: ``starts``; ``categorical``; ``low`` and ``high``, the finite
     bounds that hinges clip to; and ``has_missing``. By bin: ``lower`` and ``upper``, its extreme
-    values, and ``rise``, how far the mean of its clipped values lies above ``low``. A category has a bin for each of its
-    heaviest levels, then one for the rest, before the missing bin.
+    values, and ``rise``, how far the mean of its clipped values lies above ``low``. A category has
+    a bin for each of its heaviest levels, then one for the rest, before the missing bin.
     """
 
     def __init__(

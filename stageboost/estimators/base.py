@@ -187,7 +187,7 @@ class Booster(FittedBooster):
                 data = Data(folds, whole)
             earlier = self._path if resume else None
             draft._adopt(fit(recipe, goal, data, workers, earlier, bool(self.verbose)))
-        vars(self).update(vars(draft))
+        self.__dict__.update(draft.__dict__)
         return self
 
     def _begin(

@@ -156,7 +156,8 @@ class Learner(BaseEstimator, ABC):
     def check_integer(self, name: str, low: int, high: float = np.inf) -> int:
         """The parameter ``name``, refused unless it is a whole number within the bounds."""
         value = getattr(self, name)
-        if not isinstance(value, Integral) or isinstance(value, bool) or not low <= value <= high:
+        whole = isinstance(value, Integral) and not isinstance(value, bool)
+        if not whole or not low <= value <= high:
             bounds = f"from {low} to {high}" if high < np.inf else f"of at least {low}"
             raise ValueError(
                 f"{name} of {type(self).__name__} must be an integer {bounds}; got {value!r}."

@@ -13,11 +13,13 @@ CONSTANT = Term()
 PARENTS_PER_TERM = 0.3
 #: Branches grown from the constant in a round.
 BRANCHES = 4
-#: A parent's priority is its last score over the alpha of that time, plus this for each round since.
+#: A parent's priority is its last score over the alpha of that time, plus AGING for each round
+#: since. One that has never been scanned starts at FIRST_PRIORITY.
 AGING = 0.02
 FIRST_PRIORITY = 1.2
 #: Of more features than this, parents are scanned only on this many: the best alone.
 SCREENED = 128
+#: They are chosen again after this many sub-fits.
 RESCREEN_EVERY = 4
 MOST_BINS = 16384
 

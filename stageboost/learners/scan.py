@@ -87,10 +87,7 @@ def _best_hinge(
     sign: int,
     cost: float,
 ) -> int:
-    """The rank key of the best knot, among hinges that level off ``width`` bins from it.
-
-    Sums at cuts outside the bins are padded with those at the ends, and so are ``edges``.
-    """
+    """The rank key of the best knot, among hinges that level off ``width`` bins from it."""
     whole = n_bins if side > 0 else 0
     r0, w0, q0 = sums[R, whole], sums[W, whole], sums[Q, whole]
     rows0, filled0 = sums[ROWS, whole], sums[FILLED, whole]

@@ -161,11 +161,11 @@ class Splitter:
         if factor not in self._tidied:
             plainest = self.context.schema.features[factor.feature].threshold_between
             slack = ROUNDING * factor.size
-            ends = [
+            knot, limit = [
                 plainest(end - slack, end + slack) if end - slack < end else end
                 for end in (factor.knot, factor.limit)
             ]
-            self._tidied[factor] = Hinge(factor.feature, *ends)
+            self._tidied[factor] = Hinge(factor.feature, knot, limit)
         return self._tidied[factor]
 
     def _factor(self, position: int, kind: int, side: int, cut: int, *rest: int) -> Factor:
@@ -178,7 +178,7 @@ class Splitter:
             return Levels(feature, tuple(codes), len(levels))
         start = bins.starts[position]
         if kind == HINGE:
-            return Hinge(feature, *self._edges[[start + cut, start + rest[0]]].tolist())
+            return Hinge(feature, self._edges.item(start + cut), self._edges.item(start + rest[0]))
         threshold = self.context.schema.features[feature].threshold_between(
             float(bins.upper[start + cut - 1]), float(bins.lower[start + cut])
         )
