@@ -21,7 +21,7 @@ def converge(run: Run, alpha: float) -> None:
     exhaustive = all(search.exhaustive for search in run.searches)
     tolerance = STALLED if exhaustive else 25 * STALLED
     for level in LEVELS:
-        descent.round_corners(SMOOTHING * level)
+        descent.round_corners(SMOOTHING * level / 4)
         run.take_steps(alpha, COARSENESS * level)
         for _ in range(MOST_ROUNDS):
             before = descent.objective(alpha)

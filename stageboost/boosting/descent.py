@@ -1,19 +1,22 @@
 """Moves on the quadratic model, checked against the true loss."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from ..learners.base import Context
 from ..losses import Loss
+from ..losses.base import find_zero
+from ..losses.piecewise import PiecewiseLoss
 from ..model.terms import Term
 from .pool import Pool
 from .rows import ShardedRows
 from .shard import Shard, Totals
 from .steps import Move, Stepping, plan_move
 
-#: A corner of the loss is rounded off by this share of the mean loss.
-SMOOTHING = 0.2
+#: A corner of the loss is rounded off by this share of a row's typical loss.
+SMOOTHING = 0.8
 #: No row's curvature counts as less than this share of the mean.
 CURVATURE_FLOOR = 0.01
 #: The Gram matrices are recomputed after a rejected move, or once an output's mean curvature
@@ -33,15 +36,21 @@ class Descent:
         self.rows, self.loss = rows, loss
         weight, held_out, target, offset, extremes = rows.sum(Shard.totals)
         varies = len(set(extremes)) > 1
-        rows.update(Shard.normalise, weight, held_out)
+        #: Part of the intercept, taken off y so that a far-off y costs the scores no precision.
+        self.origin = (
+            target / weight if isinstance(loss, PiecewiseLoss) and not loss.margin else 0.0
+        )
+        rows.update(Shard.normalise, weight, held_out, self.origin)
         self.held_out_ratio = held_out / weight
         self.pool = Pool(rows, context, free_terms)
+        #: The steps see the loss with its corner rounded off.
+        self.rounded = loss.smoothed(1.0) is not loss
         self.smooth, self.damping = loss, 1.0
         self._floor = self._least_floor = self._drift = 0.0
         self._guard = np.inf
         start = self.pool.coef
         if loss.task != "classification" and loss.link in ("identity", "log"):
-            mean = target / weight
+            mean = target / weight - self.origin
             start[:, 0] = (np.log(mean) if loss.link == "log" else mean) - offset / weight
         self.place(start)
         if not np.isfinite([self.totals.loss, *self.totals.residual]).all():
@@ -56,6 +65,10 @@ class Descent:
         self.pool.refresh_inner()
         self.pool.refresh_grams()
         self.fit_free_terms()
+        # Outliers drag the mean, where the intercept starts, and so blunt the first rounding.
+        for _ in range(4 if self.rounded else 0):
+            self.round_corners(SMOOTHING)
+            self.fit_free_terms()
         #: False if what is left to fit is only rounding noise, as with a constant y.
         self.has_residual = abs(self.totals.loss) > 1e-13 * abs(first_loss) and varies
 
@@ -95,12 +108,26 @@ class Descent:
             self.damping, self._drift = 1.0, 0.0
 
     def round_corners(self, share: float) -> None:
-        """Smooth a loss that needs it, by this share of its present mean."""
-        smooth = self.loss.smoothed(share * abs(self.totals.loss) or 1e-300)
-        if smooth != self.smooth:
-            self.smooth = smooth
-            self.place(self.pool.columns["steps"].T.copy())
-            self.pool.refresh_inner()
+        """Smooth a loss that needs it, by this share of a row's typical loss."""
+        if not self.rounded:
+            return
+        self.smooth = self.loss.smoothed(share * self._typical_loss() or 1e-300)
+        self.place(self.pool.columns["steps"].T.copy())
+        self.pool.refresh_inner()
+
+    def _typical_loss(self) -> float:
+        """The mean loss with outliers capped, lest they blunt the corner that resists them."""
+        typical = mean = abs(self.totals.loss)
+        while self.loss.task == "regression" and typical > 1e-4 * mean:
+            earlier, typical = typical, self.rows.sum(Shard.capped_loss, self.loss, 8 * typical)
+            if typical > 0.8 * earlier:
+                break
+        return typical
+
+    def held_out_shift(self) -> float:
+        """The change of the intercept that gives the least true loss on the held-out rows."""
+        slope = partial(self.rows.sum, Shard.held_out_slope, self.loss)
+        return find_zero(slope, 0.0, self._typical_loss() or 1.0)
 
     def fit_free_terms(self) -> None:
         """Newton's method on the intercept and the unpenalised terms."""

@@ -65,7 +65,7 @@ def fit(
         bar.set_description("Validating")
         validation = Validation([partial(_start, f, recipe) for f in data.folds], workers, goal)
         validation.follow_path(report)
-        choice = validation.choose()
+        choice = validation.calibrate(validation.choose())
         if data.whole is None:
             fold = validation.folds[0]
             return _finish(fold.run, fold.stages[: len(validation.losses)], goal, choice)
@@ -141,7 +141,7 @@ def _finish(run: Run, stages: list[Stage], goal: Goal, choice: Choice) -> Fit:
     if run.rows_are_held_out:  # it went on past the stage, and tried refinements
         run.restore(stage)
     # With no penalised term there is still the rounding of a loss's corner to take back.
-    rounded = run.descent.has_residual and run.descent.smooth != run.descent.loss
+    rounded = run.descent.has_residual and run.descent.rounded
     unfinished = stage.alpha > 0 and (stage.alpha < run.first_alpha or rounded)
     if goal.alpha is not None and run.recipe.backward and unfinished:
         converge(run, stage.alpha)
@@ -155,8 +155,9 @@ def _finish(run: Run, stages: list[Stage], goal: Goal, choice: Choice) -> Fit:
     too_many = choice.size is not None and len(stage.ids) > choice.size
     if too_many or (choice.relax > 0 and stage.l1_norm > 0):
         stage = next(refine(run, stage, choice.size, [choice.relax]))
-    else:
+    elif not choice.shift:
         gap = duality_gap(run, stage.alpha)
+    stage = replace(stage, intercept=stage.intercept + choice.shift)
     run.rows.close()
     path = run.catalogue.path(stages)
     terms = path.terms

@@ -7,14 +7,15 @@ import numpy as np
 from ..model.path import Stage
 from .run import Run
 from .steps import projected_inner
-from .subsets import LeastSquares, eliminate, improve
+from .subsets import LeastSquares, eliminate, exchange, improve
 
 #: Fully relaxed is this share of alpha, which keeps separable classes' coefficients finite.
 LEAST_SHARE = 1e-3
 #: Terms are chosen at this share of alpha.
 PRUNING_SHARE = 0.1
 #: Rounds of looking for better terms to swap in, and the most terms for which that is done.
-EXCHANGE_ROUNDS = 8
+EXCHANGE_ROUNDS = 10
+ROUGH_ROUNDS = 3
 MOST_EXCHANGED = 120
 #: A swap must gain this many times what a column of noise does.
 SIGNIFICANCE = 3.0
@@ -29,31 +30,32 @@ def refine(
 ) -> Iterator[Stage]:
     """The stage with at most ``size`` terms, relaxed by each of the rising amounts.
 
-    ``rough`` relaxes by one Newton step each, which is enough to compare the amounts.
+    ``rough`` searches less and takes fewer Newton steps, which is enough to compare the amounts.
     """
     run.restore(stage)
     pruned = size is not None and len(stage.ids) > size
     if size is not None and pruned:
-        prune(run, size - (run.pool.n_free - 1))
+        prune(run, size - (run.pool.n_free - 1), rough)
     for amount in amounts:
         if amount > 0 or pruned:
             run.settle(stage.alpha * max(1 - amount, LEAST_SHARE), rough and not pruned)
         yield run.snapshot(stage.alpha)
 
 
-def prune(run: Run, size: int) -> None:
+def prune(run: Run, size: int, rough: bool) -> None:
     """Leave the best ``size`` penalised terms in the pool, by elimination and then by swaps."""
     pool, alpha = run.pool, PRUNING_SHARE * run.alpha
     if not run.descent.loss.quadratic:  # the quadratic model holds only nearby
         run.settle(alpha)
     _keep_only(run, eliminate(_least_squares(run), np.arange(len(pool) - pool.n_free), size))
-    for _ in range(EXCHANGE_ROUNDS if 0 < size <= MOST_EXCHANGED else 0):
+    swap, rounds = (exchange, ROUGH_ROUNDS) if rough else (improve, EXCHANGE_ROUNDS)
+    for _ in range(rounds if 0 < size <= MOST_EXCHANGED else 0):
         run.settle(alpha)
         terms = pool.terms[pool.n_free :]
         run.sub_fit(0.0, budget=4 * size + 32)
         pool.admit([v for s in run.searches for t in terms for v in s.variants(t)], -np.inf)
         chosen = np.arange(len(terms))
-        better = improve(_least_squares(run), chosen, size, SIGNIFICANCE * run.noise())
+        better = swap(_least_squares(run), chosen, size, SIGNIFICANCE * run.noise())
         _keep_only(run, better)
         if set(better) == set(chosen):
             break

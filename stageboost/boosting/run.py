@@ -20,7 +20,8 @@ from .steps import Stepping
 DECAY = 0.85
 #: With step="auto", one step moves a term's score by at most this share of alpha.
 COARSENESS = 0.45
-#: A round asks each learner for this many terms, or this share of the entered terms if more.
+#: A round asks each learner for this many terms for each of up to four outputs, or for this share
+#: of the entered terms if that is more.
 LEAST_BUDGET = 24
 BUDGET_SHARE = 0.3
 #: A greedy search runs every other round below the first of these many entered terms, and twice a
@@ -30,6 +31,9 @@ EFFORT = (20, 100)
 MARGIN = 0.25
 #: A term outside the model stays in the pool while it scores this share of alpha.
 LINGER = 0.9
+#: Where the quadratic model has left a term scoring this many times alpha, the run steps again.
+ASTRAY = 1.6
+MOST_MOVES = 6
 
 
 class Recipe(NamedTuple):
@@ -108,23 +112,26 @@ class Run:
     def sub_fit(self, alpha: float, budget: int | None = None) -> int:
         """Admit the learners' terms that beat alpha, and count them."""
         pool, entered = self.pool, self.pool.entered
-        budget = budget or max(LEAST_BUDGET, int(BUDGET_SHARE * len(entered)))
+        least = LEAST_BUDGET * min(self.recipe.context.n_outputs, 4)
+        budget = budget or max(least, int(BUDGET_SHARE * len(entered)))
         terms = [pool.terms[j] for j in entered.tolist()]
         state = Round(alpha, budget, terms, pool.coef[:, entered])
         return pool.admit([t for s in self.searches for t in s.propose(self.rows, state)], alpha)
 
-    def take_steps(self, alpha: float, coarseness: float | None = None) -> int:
-        """Step down to ``alpha`` over the pool, and count the steps."""
+    def take_steps(self, alpha: float, coarseness: float | None = None) -> None:
+        """Step down to ``alpha`` over the pool."""
         recipe = self.recipe
         how = Stepping(
             recipe.backward,
             recipe.step is not None,
             COARSENESS if coarseness is None else coarseness,
         )
-        move = self.descent.descend(max(self.alpha, alpha), alpha, how)
-        self.alpha = alpha
-        self._counts += move.forward, move.backward
-        return move.forward + move.backward
+        for _ in range(MOST_MOVES):
+            move = self.descent.descend(max(self.alpha, alpha), alpha, how)
+            self.alpha = alpha
+            self._counts += move.forward, move.backward
+            if recipe.loss.quadratic or how.fixed or self.pool.scores().max() < ASTRAY * alpha:
+                return
 
     def settle(self, alpha: float, rough: bool = False) -> None:
         """Move to the Lasso over the pool's terms alone, at a larger or a smaller alpha."""
@@ -153,7 +160,7 @@ class Run:
             alpha=float(alpha),
             ids=self.catalogue.identify(terms, columns),
             coef=coef[:, present] / columns["raw_weight"],
-            intercept=coef[:, 0],
+            intercept=coef[:, 0] + self.descent.origin,
             l1_norm=pool.l1_norm,
             train_loss=float(totals.loss),
             validation_loss=float(totals.validation_loss) if self.rows_are_held_out else np.nan,
@@ -170,7 +177,7 @@ class Run:
         found = np.array([term in positions for term in terms], dtype=bool)
         at = np.array([positions[term] for term in terms if term in positions], dtype=np.intp)
         steps = np.zeros(pool.coef.shape)
-        steps[:, 0] = stage.intercept / pool.unit
+        steps[:, 0] = (stage.intercept - self.descent.origin) / pool.unit
         steps[:, at] = stage.coef[:, found] * pool.columns["raw_weight"][at] / pool.unit
         steps[steps * pool.columns["sign"] < 0] = 0
         if self.recipe.step:  # back onto the lattice of the steps

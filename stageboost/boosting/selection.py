@@ -58,6 +58,7 @@ class Choice(NamedTuple):
     stage: int
     size: int | None
     relax: float
+    shift: float = 0.0  # of the intercept
 
 
 class Fold:
@@ -71,6 +72,7 @@ class Fold:
         #: The guarded held-out loss and the size of each stage, and of the latest refinements.
         self.curve: list[tuple[float, int]] = []
         self.trials: list[tuple[float, int]] = []
+        self.shift = 0.0
 
     def advance(self, alphas: np.ndarray) -> "Fold":
         for alpha in alphas:
@@ -81,6 +83,11 @@ class Fold:
     def try_out(self, index: int, size: int | None, amounts: Sequence[float]) -> "Fold":
         refined = refine(self.run, self.stages[index], size, amounts, rough=True)
         self.trials = [self._measure(stage) for stage in refined]
+        return self
+
+    def calibrate(self, choice: Choice) -> "Fold":
+        self.try_out(choice.stage, choice.size, [choice.relax])
+        self.shift = self.run.descent.held_out_shift()
         return self
 
     def _measure(self, stage: Stage) -> tuple[float, int]:
@@ -133,7 +140,7 @@ class Validation:
             self._curve.append(np.mean([fold.curve[index] for fold in self.folds], axis=0))
             report(stages[0])
             loss, size = self._curve[-1]
-            if loss < best - IMPROVEMENT * abs(loss):
+            if loss < best - IMPROVEMENT * self._scale():
                 best, waited = loss, 0
             elif any(stage.forward_steps for stage in stages):
                 waited += 2 if size > LARGE else 1
@@ -162,7 +169,7 @@ class Validation:
         cap = np.inf if goal.max_terms is None else goal.max_terms
         # Neighbouring stages are nearly one model, so averaging them removes only noise.
         smooth = np.convolve(np.pad(losses, 1, "edge"), [0.25, 0.5, 0.25], "valid")
-        merits = _merit(smooth, sizes)
+        merits = self._merit(smooth, sizes)
         index = len(losses) - 1 if goal.alpha is not None else int(np.nanargmin(merits))
         noise = np.mean([fold.noise for fold in self.folds]) / len(self.folds)
         if goal.alpha is None and not losses[0] - np.nanmin(losses) > EVIDENCE * noise:
@@ -175,7 +182,7 @@ class Validation:
                 choice = choice._replace(
                     stage=int(np.argmin(np.where(sizes > cap, np.inf, merits)))
                 )
-            best = float(_merit(losses[choice.stage], sizes[choice.stage]))
+            best = float(self._merit(losses[choice.stage], sizes[choice.stage]))
         # With less shrinkage an earlier stage may do better: walk back while that holds.
         for earlier in range(index, 0, -STRIDE) if goal.alpha is None else [index]:
             amounts: Sequence[float] = PRUNED_AMOUNTS if sizes[earlier] > cap else AMOUNTS
@@ -185,13 +192,36 @@ class Validation:
                 break
             trial = partial(Fold.try_out, index=earlier, size=goal.max_terms, amounts=amounts)
             self.folds = self.workers.map(trial, self.folds)
-            merits = _merit(*np.mean([fold.trials for fold in self.folds], axis=0).T)
+            merits = self._merit(*np.mean([fold.trials for fold in self.folds], axis=0).T)
             if merits.min() < best:
                 best = merits.min()
                 choice = Choice(earlier, goal.max_terms, amounts[int(merits.argmin())])
-            elif earlier < index or not merits.min() < best + 2 * PARSIMONY * abs(best):
+            elif earlier < index or not merits.min() < best + 2 * PARSIMONY * self._scale():
                 break
         return choice
+
+    def calibrate(self, choice: Choice) -> Choice:
+        """Set a median's or quantile's intercept on the held-out rows.
+
+        A rounded corner pushes a quantile outward, and fitting the noise pulls it inward.
+        """
+        descent = self.folds[0].run.descent
+        cornered = descent.rounded and descent.loss.task == "regression" and descent.has_residual
+        if self.goal.alpha is not None or not cornered:
+            return choice
+        self.folds = self.workers.map(partial(Fold.calibrate, choice=choice), self.folds)
+        return choice._replace(shift=float(np.mean([fold.shift for fold in self.folds])))
+
+    def _scale(self) -> float:
+        """What small changes of the loss are shares of: the least loss so far.
+
+        Or less, if no model can lower most of it, as with outliers under a robust loss.
+        """
+        least = min(loss for loss, _ in self._curve)
+        return min(abs(least), 4 * (self._curve[0][0] - least))
+
+    def _merit(self, loss: Any, size: Any) -> np.ndarray:
+        return loss + PARSIMONY * self._scale() * np.log1p(size)
 
     def terms_by_alpha(self, last: int) -> dict[float, list[Term]]:
         """The terms that any fold had at each stage before number ``last``."""
@@ -199,7 +229,3 @@ class Validation:
             alpha: [f.run.catalogue.terms[i] for f in self.folds for i in f.stages[k].ids.tolist()]
             for k, alpha in enumerate(self.alphas[: max(last, 0)])
         }
-
-
-def _merit(loss: Any, size: Any) -> np.ndarray:
-    return loss + PARSIMONY * np.abs(loss) * np.log1p(size)

@@ -71,11 +71,12 @@ class Shard:
         sums = (weight * y).sum(), (weight * offset).sum()
         return weight.sum(), self.validation.weight.sum(), *sums, extremes
 
-    def normalise(self, train_weight: float, validation_weight: float) -> None:
-        """Make the weights of all shards add up to one."""
+    def normalise(self, train_weight: float, validation_weight: float, origin: float) -> None:
+        """Make the weights of all shards add up to one, and measure y from ``origin``."""
+        self.y = self.y - origin
         self.weight = self.weight / train_weight
         weight = self.validation.weight / (validation_weight or 1.0)
-        self.validation = self.validation._replace(weight=weight)
+        self.validation = self.validation._replace(y=self.validation.y - origin, weight=weight)
 
     def move(
         self,
@@ -141,6 +142,14 @@ class Shard:
     def inner(self) -> np.ndarray:
         """Σ residual·t for each output and pool term t."""
         return self._moments(0, len(self.residual))
+
+    def capped_loss(self, loss: Loss, cap: float) -> float:
+        values = loss.value(self.y, self.scores[0, : len(self.y)])
+        return float((self.weight * np.minimum(values, cap)).sum())
+
+    def held_out_slope(self, loss: Loss, shift: float) -> float:
+        raw = self.scores[0, len(self.y) :] + shift
+        return float((self.validation.weight * loss.gradient(self.validation.y, raw)).sum())
 
     def residual_square(self) -> float:
         return float((self.residual**2).sum())

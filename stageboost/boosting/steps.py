@@ -15,8 +15,10 @@ TOLERANCE = 1e-6
 # The kernel returns after about this many updates, so that Ctrl-C is heard.
 _UPDATES_PER_CALL = 50_000_000
 #: With step="auto", a move that takes more steps than this for each term is crawling along a
-#: valley. BLasso then jumps to where the steps lead; ε-boosting goes on in the next round.
+#: valley. On a pool of up to MOST_JUMPED terms BLasso then jumps to where the steps lead;
+#: otherwise the next round goes on.
 CRAWL = 500
+MOST_JUMPED = 400
 
 
 class Stepping(NamedTuple):
@@ -112,7 +114,7 @@ def _take_steps(
             limit = int(min(allowed, _UPDATES_PER_CALL // n_terms))
             alpha = _step(*model, limit, alpha, inner, steps, counts)
             allowed -= limit
-    if alpha > 0 and how.backward:
+    if alpha > 0 and how.backward and (n_terms <= MOST_JUMPED or not how.coarseness):
         hessian = scale * gram.matrix[part, part]
         diagonal = scale * gram.variance[part]
         end = solve_lasso(hessian, diagonal, inner[part], steps[part], signs[part])

@@ -73,6 +73,11 @@ class Context:
         return MIN_ROWS if self.standardize else 1
 
     @property
+    def rarity(self) -> float:
+        """On a tiny table every term has few rows, and that should count against none."""
+        return min(RARITY, self.n_rows / 10)
+
+    @property
     def corner(self) -> float:
         """What is added to the variance of a product, over the square of its size."""
         return CORNER_ROWS / self.n_rows
@@ -83,7 +88,7 @@ class Context:
         ``spread`` is the term's standard deviation, ``count`` its nonzero rows, and ``cost`` is
         ``Term.cost``. A term's score is |residual · term| over this.
         """
-        weight = spread * cost * np.sqrt(1 + RARITY / np.maximum(count, 1))
+        weight = spread * cost * np.sqrt(1 + self.rarity / np.maximum(count, 1))
         allowed = (count >= self.min_rows) & (spread > 0)
         return np.where(allowed, weight if self.standardize else 1.0, np.inf)
 

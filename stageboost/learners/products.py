@@ -87,6 +87,7 @@ class ProductSearch(Search):
         self.splitter = context.cached(key, lambda: Splitter(context, features, *key[1:]))
         self.depth = depth
         self.n_outputs = context.n_outputs
+        self._breadth = min(context.n_outputs, 4)
         self.parents = _Parents(context.n_outputs)
         self._seen: set[Term] = set()
         self._positions = self._all_positions = np.arange(len(features))
@@ -99,7 +100,7 @@ class ProductSearch(Search):
     def propose(self, rows: Rows, state: Round) -> list[Term]:
         self._screen(rows, state)
         self._learn_parents(state.terms)
-        chosen, outputs = self.parents.choose(int(PARENTS_PER_TERM * state.budget))
+        chosen, outputs = self.parents.choose(int(PARENTS_PER_TERM * state.budget) * self._breadth)
         parents = [CONSTANT] * self.n_outputs + [self.parents.terms[j] for j in chosen]
         every_output = np.concatenate([np.arange(self.n_outputs), outputs])
         scans = [self.splitter.scan(rows, parents, every_output, self._positions)]
@@ -180,7 +181,7 @@ class ProductSearch(Search):
         growing = np.array([len(parent.factors) <= depth - 1 for parent in scan.parents])
         scores = scan.scores * growing[:, None]
         branches: dict[tuple[Term, int], None] = {}
-        for j, f in _largest(scores, BRANCHES, 0.0):
+        for j, f in _largest(scores, BRANCHES * self._breadth, 0.0):
             for term in self._with_sibling(self.splitter.child(scan, j, f)):
                 branches[term, int(scan.outputs[j])] = None
         return list(branches)

@@ -17,7 +17,7 @@ from ..model.terms import (
     Term,
     level_set_cost,
 )
-from .base import RARITY, Context, Rows
+from .base import Context, Rows
 from .histograms import build_histograms
 from .scan import HINGE, MISSING, STEP, Layout, Rule, scan
 
@@ -64,12 +64,9 @@ class Splitter:
         scores = np.empty((len(parents), len(positions)))
         found = np.empty((*scores.shape, 7), dtype=np.int64)
         unit = 1 / (np.abs(histograms[0, :, 0]).max() or 1.0)
+        context = self.context
         rule = Rule(
-            self.context.standardize,
-            float(self.context.min_rows),
-            RARITY,
-            self.context.corner,
-            unit,
+            context.standardize, float(context.min_rows), context.rarity, context.corner, unit
         )
         scratch = np.zeros((9, self._most_bins)), np.empty(256, dtype=np.int64), np.empty(256)
         scan(self.layout, rule, histograms, positions, signs, is_constant, scores, found, *scratch)

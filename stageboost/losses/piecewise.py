@@ -201,7 +201,10 @@ class PiecewiseLinear(PiecewiseLoss):
 
 @dataclass(frozen=True)
 class RoundedCorner(Loss):
-    """A hyperbola under a piecewise-linear loss, with the same asymptotic slopes."""
+    """A piecewise-linear loss with log cosh in place of its corner.
+
+    The slopes are reached exponentially fast, so the minimiser moves only to second order.
+    """
 
     sharp: PiecewiseLinear
     tolerance: float
@@ -211,12 +214,14 @@ class RoundedCorner(Loss):
         r, sign = self.sharp.argument(y, raw)
         r = r - at
         tilt, opening = (right + left) / 2, (right - left) / 2
-        width = self.tolerance / opening
-        length = np.hypot(r, width)
-        value = tilt * r + opening * (length - width)
-        # The geometric mean of the true curvature, which dies off too fast to step with, and that
-        # of the tightest parabola above the loss, which is too cautious.
-        return value, (tilt + opening * r / length) * sign, opening * (width / length) / length
+        width = self.tolerance / (opening * np.log(2))
+        t = np.maximum(np.abs(r) / width, 1e-8)
+        decay = np.exp(-2 * np.minimum(t, 300))
+        tanh = -np.expm1(-2 * t) / (1 + decay)
+        value = tilt * r + opening * (np.abs(r) + width * (np.log1p(decay) - np.log(2)))
+        # The true curvature dies off too fast to step with. This is that of the tightest parabola
+        # above the loss.
+        return value, (tilt + opening * np.copysign(tanh, r)) * sign, opening * tanh / (t * width)
 
     def value(self, y: np.ndarray, raw: np.ndarray) -> np.ndarray:
         return self.local_model(y, raw)[0]

@@ -11,9 +11,9 @@ from stageboost import StageBoostRegressor
 from stageboost.learners import FromEstimator, Linear, Stumps
 
 
-def fit_and_test(learners, truth):
+def fit_and_test(learners, truth, seed=0):
     """The share of the importance that estimators hold, and the error against the truth."""
-    random = np.random.default_rng(0)
+    random = np.random.default_rng(seed)
     X, X_test = random.random((2, 600, 3))
     y = truth(X) + 0.4 * random.normal(size=600)
     model = StageBoostRegressor(learners).fit(X[:450], y[:450], X_val=X[450:], y_val=y[450:])
@@ -27,9 +27,11 @@ def test_memorising_the_residual_wins_nothing():
         return (X[:, 0] > 0.5) + X[:, 1]
 
     plain = [Stumps(), Linear()]
-    share, error = fit_and_test([*plain, FromEstimator(DecisionTreeRegressor())], additive)
-    assert share < 0.1
-    assert error < 1.25 * fit_and_test(plain, additive)[1]
+    mixed = [*plain, FromEstimator(DecisionTreeRegressor())]
+    shares, errors = np.transpose([fit_and_test(mixed, additive, seed) for seed in range(4)])
+    assert shares.max() < 0.1
+    # One fit's error moves by a third with its choice of stage, so compare the means.
+    assert errors.mean() < 1.25 * np.mean([fit_and_test(plain, additive, s)[1] for s in range(4)])
 
 
 def test_an_estimator_that_generalises_does_win():

@@ -98,7 +98,7 @@ def test_a_rounded_corner_lies_just_below_the_loss(name):
     loss, smooth = ALL[name], ALL[name].smoothed(0.05)
     _, y, _, raw = draw(loss)
     shortfall = loss.value(y, raw) - smooth.value(y, raw)
-    assert 0 <= shortfall.min() <= shortfall.max() <= 0.05
+    assert 0 <= shortfall.min() <= shortfall.max() <= 0.05 + 1e-12
     np.testing.assert_allclose(smooth.gradient(y, raw), slope(smooth.value, y, raw), atol=1e-6)
 
 
