@@ -16,7 +16,7 @@ from .rows import Threads
 Split = tuple[np.ndarray, np.ndarray]
 N_FOLDS = 5
 #: Folds are used until this many rows have been held out.
-ENOUGH_HELD_OUT = 1500
+ENOUGH_HELD_OUT = 800
 
 
 def make_splits(

@@ -19,8 +19,10 @@ ROUGH_ROUNDS = 3
 MOST_EXCHANGED = 120
 #: A swap must gain this many times what a column of noise does.
 SIGNIFICANCE = 3.0
-#: A term costs this many such gains, times the square of its penalty weight over its spread.
+#: A term costs this many such gains, times the square of its penalty weight over its spread,
+#: and this many more for each factor after its first.
 PARSIMONY = 6.0
+SIMPLICITY = 4.0
 #: A ridge of this share of each variance keeps out near twins whose large coefficients cancel.
 RIDGE = 2e-3
 
@@ -71,8 +73,10 @@ def _least_squares(run: Run) -> LeastSquares:
         hessian = scale * gram.matrix[penalised, penalised]
         targets.append(projected_inner(pool, k)[0][penalised] + hessian @ coef[penalised])
         hessians.append(hessian + np.diag(RIDGE * scale * gram.variance[penalised]))
-    costs = pool.columns["raw_weight"][penalised] / pool.columns["spread"][penalised]
-    costs = PARSIMONY * run.noise() * costs**2 * run.recipe.context.standardize
+    weights = pool.columns["raw_weight"][penalised] / pool.columns["spread"][penalised]
+    factors = np.array([len(term.factors) for term in pool.terms[penalised]])
+    costs = PARSIMONY * weights**2 * run.recipe.context.standardize + SIMPLICITY * (factors - 1)
+    costs *= run.noise()
     return LeastSquares(
         np.array(hessians), np.array(targets), pool.columns["sign"][penalised], costs
     )
