@@ -62,7 +62,12 @@ def main() -> None:
         # Each nonzero reads a row number, a value and a residual.
         ("inner products", row_kernels.moments, shard.inner, nonzeros * 24),
         # Each factor reads a column, and reads and writes the product.
-        ("predict", program.add_terms, lambda: model._model.raw_scores(table), n_rows * factors * 24),
+        (
+            "predict",
+            program.add_terms,
+            lambda: model._model.raw_scores(table),
+            n_rows * factors * 24,
+        ),
     ]:
         seconds = timed(call, 5)[0]
         rate = traffic / seconds / 1e9

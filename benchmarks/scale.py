@@ -2,13 +2,14 @@
 
 import argparse
 import os
-import resource
+import re
 import subprocess
 import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
 
 import lightgbm as lgb
 import numpy as np
@@ -71,11 +72,19 @@ def threads() -> None:
     print("identical models:", fits[0][1].terms_.equals(fits[1][1].terms_))
 
 
-def _fit_long(n_rows: int, alpha: float | str) -> tuple[float, int, float]:
+def _fit_long(n_rows: int, alpha: float | str) -> tuple[float, int, float, float]:
+    """Seconds, terms, and the process's peak MB before it has the table and after the fit."""
+
+    def peak() -> float:
+        return (
+            int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1.024e-3
+        )
+
     compile_kernels()
+    before = peak()
     X, y = synthetic(n_rows, 50)
     seconds, model = timed(lambda: StageBoostRegressor(alpha=alpha, n_jobs=THREADS).fit(X, y))
-    return seconds, model.n_terms_, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+    return seconds, model.n_terms_, before, peak()
 
 
 def long() -> None:
@@ -84,11 +93,12 @@ def long() -> None:
             return executor.submit(_fit_long, *args).result()
 
     # One alpha, well above the noise of either table, gives both about the same terms.
-    (short, few, _), (longer, many, _) = (in_new_process(n, 0.02) for n in (10**5, 10**6))
+    (short, few, *_), (longer, many, *_) = (in_new_process(n, 0.05) for n in (10**5, 10**6))
     show(f"seconds for 1,000,000 rows ({many} terms) over 100,000 ({few})", longer, short, 12)
-    seconds, terms, peak = in_new_process(10**6, "auto")
+    seconds, terms, before, peak = in_new_process(10**6, "auto")
     print(f"default fit of 1,000,000 × 50: {terms} terms in {seconds:.0f} s")
-    show("its process's peak MB, input included, over the input's", peak / 1e6, 400, 3)
+    show("peak MB, with the input, over the input's", peak - before, 400, 3)
+    print(f"Python and the imports hold another {before:.0f} MB")
 
 
 def wide() -> None:

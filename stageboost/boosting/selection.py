@@ -30,7 +30,7 @@ MOST_TERMS = 6000
 #: Time grows as rows × terms². Unless max_terms is given, validation ends once that passes WORK and
 #: the terms pass AMPLE_TERMS. It warns if the last stage still lowered the loss by the share STEEP.
 WORK = 8e10
-AMPLE_TERMS = 650
+AMPLE_TERMS = 1000
 STEEP = 0.005
 #: With max_terms, the path runs to this many times as many terms before pruning, plus the first
 #: excess, but never more than the second past it.
