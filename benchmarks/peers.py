@@ -17,6 +17,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from scipy.special import expit
+from sklearn.linear_model import LinearRegression, LogisticRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 from .datasets import MAIN, Split, split
 
@@ -58,7 +61,6 @@ def aplr(data: Split, size: int) -> tuple:
 
 def figs(data: Split, size: int) -> tuple:
     from imodels import FIGSRegressor
-    from sklearn.linear_model import LogisticRegression
 
     X, X_test = numeric(data)
     model = FIGSRegressor(max_rules=size).fit(X, data.y)
@@ -79,11 +81,16 @@ def figs(data: Split, size: int) -> tuple:
 def rulefit(data: Split, size: int) -> tuple:
     from imodels import RuleFitClassifier, RuleFitRegressor
 
-    X, X_test = numeric(data)
+    X, X_test = (pd.DataFrame(part).add_prefix("x") for part in numeric(data))
     kind = RuleFitClassifier if data.classes else RuleFitRegressor
-    model = kind(max_rules=size, random_state=0).fit(X, data.y)
+    y = data.y if data.classes else (data.y - data.y.mean()) / data.y.std()
+    model = kind(max_rules=size, random_state=0).fit(X, y, feature_names=list(X))
     rules = model._get_rules().query("coef != 0")["rule"]
-    prediction = (model.predict_proba if data.classes else model.predict)(X_test)
+    # A Lasso stopped this early is badly shrunk, so the rules that it picks are refitted.
+    train, test = (np.column_stack([t.eval(rule) for rule in rules]) * 1.0 for t in (X, X_test))
+    linear = LogisticRegression(max_iter=1000) if data.classes else LinearRegression()
+    refit = make_pipeline(StandardScaler(), linear).fit(train, data.y)
+    prediction = (refit.predict_proba if data.classes else refit.predict)(test)
     return prediction, len(rules), int(sum(rule.count(" and ") + 1 for rule in rules))
 
 

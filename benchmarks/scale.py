@@ -8,14 +8,17 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 
 import lightgbm as lgb
 import numpy as np
+from sklearn.datasets import load_digits
+from sklearn.metrics import log_loss
 from sklearn.model_selection import train_test_split
 
-from stageboost import StageBoostRegressor
+from stageboost import StageBoostClassifier, StageBoostRegressor
 
 from .datasets import split
 from .lightgbm_peer import tuned
@@ -109,21 +112,34 @@ def wide() -> None:
     print("RMSE: {:.3f}, and LightGBM's {:.3f}".format(*errors))
 
 
+def classes() -> None:
+    X, X_test, y, y_test = train_test_split(*load_digits(return_X_y=True), random_state=0)
+    models = StageBoostClassifier(n_jobs=THREADS), lgb.LGBMClassifier(n_jobs=THREADS, verbose=-1)
+    for model in models:
+        seconds = timed(partial(model.fit, X, y))[0]
+        loss = log_loss(y_test, model.predict_proba(X_test))
+        print(
+            f"ten classes of digits, {type(model).__name__}: {seconds:.1f} s, log loss {loss:.3f}"
+        )
+
+
 def one_row() -> None:
     for table in ("concrete", "cells"):  # the two with no category
         data = split(table, 0)
         X = data.X.to_numpy(dtype=float)
         model, trees = booster(data).fit(X, data.y), lgb.Booster(model_str=tuned(table, 0)["model"])
         row, predict = X[:1], model.predict_proba if data.classes else model.predict
-        ours = timed(lambda: predict(row), 2000)[0]  # noqa: B023
-        theirs = timed(lambda: trees.predict(row, num_threads=1), 2000)[0]  # noqa: B023
+        ours = timed(partial(predict, row), 2000)[0]
+        theirs = timed(partial(trees.predict, row, num_threads=1), 2000)[0]
         show(f"one row of {table}, µs", ours * 1e6, theirs * 1e6, 1)
 
 
 SMALL_FIT = """
-from sklearn.datasets import load_diabetes
+import numpy as np
 from stageboost import StageBoostRegressor
-X, y = load_diabetes(return_X_y=True)
+rng = np.random.default_rng(0)
+X = rng.random((500, 10))
+y = np.sin(6 * X[:, 0]) + X[:, 1] * X[:, 2] + 0.3 * rng.normal(size=500)
 StageBoostRegressor().fit(X, y).predict(X)
 """
 
@@ -138,14 +154,14 @@ def start_up() -> None:
             return time.perf_counter() - start
 
         first = run(SMALL_FIT)
-        later, imports = (min(map(run, [c] * 3)) for c in (SMALL_FIT, "import sklearn, numba"))
+        later, imports = (min(map(run, [c] * 5)) for c in (SMALL_FIT, "import sklearn, numba"))
     print(f"first ever import and fit: {first:.1f} s ({verdict(first, 15)})")
     print(
         f"later: {later:.2f} s, the imports alone {imports:.2f} s ({verdict(later - imports, 1)})"
     )
 
 
-PARTS = {part.__name__: part for part in (flights, threads, long, wide, one_row, start_up)}
+PARTS = {part.__name__: part for part in (flights, threads, long, wide, classes, one_row, start_up)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

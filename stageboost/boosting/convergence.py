@@ -7,7 +7,7 @@ from sklearn.exceptions import ConvergenceWarning
 from .descent import SMOOTHING
 from .run import COARSENESS, Run
 
-#: Steps end this much finer than along the path, and corners are rounded this much less.
+#: Steps end this much finer than along the path, and corners are rounded a quarter of this.
 LEVELS = (1 / 4, 1 / 16, 1 / 64, 1 / 256)
 #: A round that lowers the objective by less than this share has stalled.
 STALLED = 2e-5

@@ -69,8 +69,8 @@ class Pool:
         scores[: self.n_free] = 0
         return scores
 
-    def admit(self, terms: Sequence[Term], alpha: float) -> int:
-        """Let in the new terms whose exact score beats alpha, and count them."""
+    def admit(self, terms: Sequence[Term], alpha: float) -> None:
+        """Let in the new terms whose exact score beats alpha."""
         first = len(self)
         sign = self.context.constraints.sign
         new = [t for t in dict.fromkeys(terms) if t not in self.known and sign(t) is not None]
@@ -81,7 +81,6 @@ class Pool:
             self._drop(wanted)
         if len(self) > first:
             self._extend_grams(first)
-        return len(self) - first
 
     def keep(self, wanted: np.ndarray) -> None:
         """Drop the other terms."""

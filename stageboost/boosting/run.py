@@ -2,15 +2,16 @@
 
 from bisect import bisect
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..learners.base import Context, Learner, Round, Search
 from ..losses import Loss
 from ..model.describe import describe_term
-from ..model.path import Path, Stage
+from ..model.path import Stage
 from ..model.terms import Term
+from .catalogue import Catalogue
 from .descent import SMOOTHING, Descent
 from .rows import ShardedRows
 from .shard import Shard
@@ -109,23 +110,19 @@ class Run:
                 self.drop_dead_terms()
         return self.snapshot(alpha)
 
-    def sub_fit(self, alpha: float, budget: int | None = None) -> int:
-        """Admit the learners' terms that beat alpha, and count them."""
+    def sub_fit(self, alpha: float, budget: int | None = None) -> None:
+        """Admit the learners' terms that beat alpha."""
         pool, entered = self.pool, self.pool.entered
         least = LEAST_BUDGET * min(self.recipe.context.n_outputs, 4)
         budget = budget or max(least, int(BUDGET_SHARE * len(entered)))
         terms = [pool.terms[j] for j in entered.tolist()]
         state = Round(alpha, budget, terms, pool.coef[:, entered])
-        return pool.admit([t for s in self.searches for t in s.propose(self.rows, state)], alpha)
+        pool.admit([t for s in self.searches for t in s.propose(self.rows, state)], alpha)
 
-    def take_steps(self, alpha: float, coarseness: float | None = None) -> None:
+    def take_steps(self, alpha: float, coarseness: float = COARSENESS) -> None:
         """Step down to ``alpha`` over the pool."""
         recipe = self.recipe
-        how = Stepping(
-            recipe.backward,
-            recipe.step is not None,
-            COARSENESS if coarseness is None else coarseness,
-        )
+        how = Stepping(recipe.backward, recipe.step is not None, coarseness)
         for _ in range(MOST_MOVES):
             move = self.descent.descend(max(self.alpha, alpha), alpha, how)
             self.alpha = alpha
@@ -143,9 +140,9 @@ class Run:
             if descent.loss.quadratic or gain < 3e-4 * abs(before):
                 return
 
-    def drop_dead_terms(self, linger: float | None = None) -> None:
+    def drop_dead_terms(self, linger: float = LINGER) -> None:
         """Keep the model's terms, and any that score above ``linger`` times alpha."""
-        alive = self.pool.scores() > (linger or LINGER) * self.alpha
+        alive = self.pool.scores() > linger * self.alpha
         alive[: self.pool.n_free] = alive[self.pool.entered] = True
         self.pool.keep(alive)
 
@@ -205,25 +202,3 @@ class Run:
         """By how much fitting one column of pure noise would lower the loss."""
         square = self.rows.sum(Shard.residual_square)
         return float(square / self.descent.totals.curvature.mean() / self.descent.damping / 2)
-
-
-class Catalogue:
-    """Every term that has been in a run's model, with its training statistics."""
-
-    def __init__(self) -> None:
-        self.terms: list[Term] = []
-        self._ids: dict[Term, int] = {}
-        self._statistics = np.empty((0, 3))
-
-    def identify(self, terms: Sequence[Term], columns: Any) -> np.ndarray:
-        """The terms' numbers. ``columns`` has their support, mean and spread by name."""
-        ids = np.array([self._ids.setdefault(t, len(self._ids)) for t in terms], dtype=np.int64)
-        new = np.flatnonzero(ids >= len(self.terms))
-        self.terms += [terms[j] for j in new.tolist()]
-        self._statistics = np.concatenate([self._statistics, np.empty((len(new), 3))])
-        for k, name in enumerate(("support", "mean", "spread")):
-            self._statistics[ids, k] = columns[name]
-        return ids
-
-    def path(self, stages: Sequence[Stage]) -> Path:
-        return Path(tuple(stages), tuple(self.terms), *self._statistics.T.copy())

@@ -10,10 +10,9 @@ from sklearn.exceptions import ConvergenceWarning
 
 from ..model.path import Stage
 from ..model.terms import Term
-from . import run as runs
 from .folds import Workers
 from .refinement import refine
-from .run import Run
+from .run import DECAY, Run
 
 #: The search for alpha ends after this many stages that moved and did not lower the held-out loss
 #: by the share IMPROVEMENT. Stages of a model above LARGE terms are dear, and count double.
@@ -99,8 +98,8 @@ def schedule(first: float, last: float | None) -> np.ndarray:
     if first == 0 or (last or 0) >= first:
         return np.array([last or first])
     end = last or LEAST_ALPHA * first
-    count = int(np.ceil(np.log(end / first) / np.log(runs.DECAY) - 1e-6))
-    return np.append(first * runs.DECAY ** np.arange(count), end)
+    count = int(np.ceil(np.log(end / first) / np.log(DECAY) - 1e-6))
+    return np.append(first * DECAY ** np.arange(count), end)
 
 
 def large_enough(n_terms: float, goal: Goal) -> bool:
@@ -174,21 +173,28 @@ class Validation:
         noise = np.mean([fold.noise for fold in self.folds]) / len(self.folds)
         if goal.alpha is None and not losses[0] - np.nanmin(losses) > EVIDENCE * noise:
             return Choice(0, goal.max_terms, goal.relax or 0.0)
-        best, choice = np.inf, Choice(index, goal.max_terms, goal.relax or 0.0)
+        choice = Choice(index, goal.max_terms, goal.relax or 0.0)
         if goal.relax == 0 and sizes[index] <= cap:
             return choice
-        if not goal.relax and (sizes[index] <= cap or goal.alpha is None):
-            if sizes[index] > cap:
-                choice = choice._replace(
-                    stage=int(np.argmin(np.where(sizes > cap, np.inf, merits)))
-                )
-            best = float(self._merit(losses[choice.stage], sizes[choice.stage]))
-        # With less shrinkage an earlier stage may do better: walk back while that holds.
+        if goal.relax or (sizes[index] > cap and goal.alpha is not None):
+            return self._try_refinements(index, choice, np.inf)
+        # The best stage that needs no refinement is the one to beat.
+        plain = (
+            index if sizes[index] <= cap else int(np.where(sizes > cap, np.inf, merits).argmin())
+        )
+        merit = float(self._merit(losses[plain], sizes[plain]))
+        return self._try_refinements(index, choice._replace(stage=plain), merit)
+
+    def _try_refinements(self, index: int, choice: Choice, best: float) -> Choice:
+        """With less shrinkage an earlier stage may do better: walk back while that holds."""
+        goal = self.goal
         for earlier in range(index, 0, -STRIDE) if goal.alpha is None else [index]:
-            amounts: Sequence[float] = PRUNED_AMOUNTS if sizes[earlier] > cap else AMOUNTS
+            size = self._curve[earlier][1]
+            pruned = goal.max_terms is not None and size > goal.max_terms
+            amounts: Sequence[float] = PRUNED_AMOUNTS if pruned else AMOUNTS
             if goal.relax is not None:
                 amounts = (goal.relax,)
-            elif MOST_RELAXED < sizes[earlier] <= cap:
+            elif size > MOST_RELAXED and not pruned:
                 break
             trial = partial(Fold.try_out, index=earlier, size=goal.max_terms, amounts=amounts)
             self.folds = self.workers.map(trial, self.folds)
