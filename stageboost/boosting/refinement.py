@@ -10,6 +10,7 @@ from .steps import projected_inner
 from .subsets import LeastSquares, eliminate, exchange, improve
 
 #: Fully relaxed is this share of alpha, which keeps separable classes' coefficients finite.
+#: Least squares needs no such help, and gets its square.
 LEAST_SHARE = 1e-3
 #: Terms are chosen at this share of alpha.
 PRUNING_SHARE = 0.1
@@ -17,6 +18,8 @@ PRUNING_SHARE = 0.1
 EXCHANGE_ROUNDS = 10
 ROUGH_ROUNDS = 3
 MOST_EXCHANGED = 120
+#: A round varies at most this many terms, and only models of up to this size grow and cut back.
+VARIED = 40
 #: A swap must gain this many times what a column of noise does.
 SIGNIFICANCE = 3.0
 #: A term costs this many such gains, times the square of its penalty weight over its spread,
@@ -38,9 +41,10 @@ def refine(
     pruned = size is not None and len(stage.ids) > size
     if size is not None and pruned:
         prune(run, size - (run.pool.n_free - 1), rough)
+    least = LEAST_SHARE**2 if run.descent.loss.quadratic else LEAST_SHARE
     for amount in amounts:
         if amount > 0 or pruned:
-            run.settle(stage.alpha * max(1 - amount, LEAST_SHARE), rough and not pruned)
+            run.settle(stage.alpha * max(1 - amount, least), rough and not pruned)
         yield run.snapshot(stage.alpha)
 
 
@@ -50,12 +54,15 @@ def prune(run: Run, size: int, rough: bool) -> None:
     if not run.descent.loss.quadratic:  # the quadratic model holds only nearby
         run.settle(alpha)
     _keep_only(run, eliminate(_least_squares(run), np.arange(len(pool) - pool.n_free), size))
-    swap, rounds = (exchange, ROUGH_ROUNDS) if rough else (improve, EXCHANGE_ROUNDS)
-    for _ in range(rounds if 0 < size <= MOST_EXCHANGED else 0):
+    swap = exchange if rough or size > VARIED else improve
+    rounds = ROUGH_ROUNDS if rough else EXCHANGE_ROUNDS
+    for turn in range(rounds if 0 < size <= MOST_EXCHANGED else 0):
         run.settle(alpha)
         terms = pool.terms[pool.n_free :]
-        run.sub_fit(0.0, budget=4 * size + 32)
-        pool.admit([v for s in run.searches for t in terms for v in s.variants(t)], -np.inf)
+        stride = -(-size // VARIED)
+        varied = terms[turn % stride :: stride]
+        run.sub_fit(0.0, budget=4 * min(size, VARIED) + 32)
+        pool.admit([v for s in run.searches for t in varied for v in s.variants(t)], -np.inf)
         chosen = np.arange(len(terms))
         better = swap(_least_squares(run), chosen, size, SIGNIFICANCE * run.noise())
         _keep_only(run, better)
