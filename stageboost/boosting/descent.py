@@ -111,7 +111,7 @@ class Descent:
         """Smooth a loss that needs it, by this share of a row's typical loss."""
         if not self.rounded:
             return
-        self.smooth = self.loss.smoothed(share * self._typical_loss() or 1e-300)
+        self.smooth = self.loss.smoothed(share * self._typical_loss() or 1e-100)
         self.place(self.pool.columns["steps"].T.copy())
         self.pool.refresh_inner()
 

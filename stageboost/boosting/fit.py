@@ -55,21 +55,21 @@ def fit(
 
         if not data.folds:
             assert data.whole is not None
-            bar.set_description("Fitting")
+            bar.set_description_str("Fitting")
             run = _start(data.whole, recipe)
             # With too few rows to hold any out, nothing speaks for any term.
             last = run.first_alpha if goal.alpha is None else goal.alpha
             stages = _follow(run, schedule(run.first_alpha, last), goal, earlier, report, {})
             return _finish(run, stages, goal, Choice(-1, goal.max_terms, goal.relax or 0.0))
 
-        bar.set_description("Validating")
+        bar.set_description_str("Validating")
         validation = Validation([partial(_start, f, recipe) for f in data.folds], workers, goal)
         validation.follow_path(report)
         choice = validation.calibrate(validation.choose())
         if data.whole is None:
             fold = validation.folds[0]
             return _finish(fold.run, fold.stages[: len(validation.losses)], goal, choice)
-        bar.set_description("Refitting")
+        bar.set_description_str("Refitting")
         run, stages = _refit(data.whole, recipe, validation, choice.stage, earlier, report)
         return _finish(run, stages, goal, choice._replace(stage=-1))
 

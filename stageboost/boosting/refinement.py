@@ -17,7 +17,7 @@ PRUNING_SHARE = 0.1
 #: Rounds of looking for better terms to swap in, and the most terms for which that is done.
 EXCHANGE_ROUNDS = 10
 ROUGH_ROUNDS = 3
-MOST_EXCHANGED = 120
+MOST_EXCHANGED = 80
 #: A round varies at most this many terms, and only models of up to this size grow and cut back.
 VARIED = 40
 #: A swap must gain this many times what a column of noise does.

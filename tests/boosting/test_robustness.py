@@ -20,6 +20,14 @@ def test_outliers_in_y_do_not_move_a_robust_fit(loss, size):
     assert np.abs(model.predict(X) - truth).mean() < 0.15
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("n_rows", [1, 40])
+def test_a_corner_with_nothing_left_to_fit_is_quiet(n_rows):
+    X = np.arange(n_rows, dtype=float)[:, None]
+    model = StageBoostRegressor(loss=Quantile(0.9)).fit(X, np.full(n_rows, 2.0))
+    assert model.predict(X) == pytest.approx(2.0)
+
+
 def test_a_quantile_covers_its_share_of_new_rows():
     def coverage(seed):
         rng = np.random.default_rng(seed)
