@@ -21,7 +21,7 @@ from .steps import Stepping
 DECAY = 0.85
 #: With step="auto", one step moves a term's score by at most this share of alpha.
 COARSENESS = 0.45
-#: A round asks each learner for this many terms for each of up to four outputs, or for this share
+#: A round asks each learner for this many terms times ``Context.breadth``, or for this share
 #: of the entered terms if that is more.
 LEAST_BUDGET = 24
 BUDGET_SHARE = 0.3
@@ -113,7 +113,7 @@ class Run:
     def sub_fit(self, alpha: float, budget: int | None = None) -> None:
         """Admit the learners' terms that beat alpha."""
         pool, entered = self.pool, self.pool.entered
-        least = LEAST_BUDGET * min(self.recipe.context.n_outputs, 4)
+        least = LEAST_BUDGET * self.recipe.context.breadth
         budget = budget or max(least, int(BUDGET_SHARE * len(entered)))
         terms = [pool.terms[j] for j in entered.tolist()]
         state = Round(alpha, budget, terms, pool.coef[:, entered])

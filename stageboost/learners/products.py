@@ -87,7 +87,7 @@ class ProductSearch(Search):
         self.splitter = context.cached(key, lambda: Splitter(context, features, *key[1:]))
         self.depth = depth
         self.n_outputs = context.n_outputs
-        self._breadth = min(context.n_outputs, 4)
+        self._breadth = context.breadth
         self.parents = _Parents(context.n_outputs)
         self._seen: set[Term] = set()
         self._positions = self._all_positions = np.arange(len(features))

@@ -46,9 +46,9 @@ class Splitter:
         self.context = context
         self.hinges = hinges
         self.bins = Bins(context.summaries, context.schema, features, max_bins)
-        self.layout = _lay_out(self.bins, context, hinges)
         self._most_bins = int(np.diff(self.bins.starts).max())
         self._edges = _edges(self.bins)
+        self.layout = _lay_out(self.bins, self._edges, context, hinges)
         self._features = np.array(features)
         self._positions = {feature: position for position, feature in enumerate(features)}
         self._factors: dict[tuple, Factor] = {}
@@ -57,20 +57,19 @@ class Splitter:
     def scan(
         self, rows: Rows, parents: Sequence[Term], outputs: np.ndarray, positions: np.ndarray
     ) -> Scan:
-        constraints = self.context.constraints
+        context, constraints = self.context, self.context.constraints
         histograms = rows.sum(build_histograms, self.bins, parents, outputs, positions)
         signs = np.array([constraints.sign(parent) or 0 for parent in parents])
         is_constant = np.array([not parent.factors for parent in parents])
         scores = np.empty((len(parents), len(positions)))
         found = np.empty((*scores.shape, 7), dtype=np.int64)
         unit = 1 / (np.abs(histograms[0, :, 0]).max() or 1.0)
-        context = self.context
         rule = Rule(
             context.standardize, float(context.min_rows), context.rarity, context.corner, unit
         )
         scratch = np.zeros((9, self._most_bins)), np.empty(256, dtype=np.int64), np.empty(256)
         scan(self.layout, rule, histograms, positions, signs, is_constant, scores, found, *scratch)
-        if self.context.standardize:
+        if context.standardize:
             scores /= np.array([parent.cost * INTERACTION_COST for parent in parents])[:, None]
         else:
             scores *= np.array([parent.size for parent in parents])[:, None]
@@ -97,9 +96,7 @@ class Splitter:
 
     def mirror(self, factor: Factor) -> Factor | None:
         """The factor that covers the other side, if there is one."""
-        position = self.position(factor.feature)
-        if position is None:
-            return None
+        position = self._positions[factor.feature]
         if isinstance(factor, Step):
             return Step(factor.feature, factor.threshold, not factor.above)
         if isinstance(factor, Missing):
@@ -204,7 +201,7 @@ def _edges(bins: Bins) -> np.ndarray:
     return np.minimum(np.fmax(np.roll(bins.upper, 1), low), high)
 
 
-def _lay_out(bins: Bins, context: Context, hinges: bool) -> Layout:
+def _lay_out(bins: Bins, edges: np.ndarray, context: Context, hinges: bool) -> Layout:
     sizes, spans = np.diff(bins.starts), bins.high - bins.low
     low, span = np.repeat(bins.low, sizes), np.repeat(np.where(spans > 0, spans, 1.0), sizes)
     costs, hinge_costs = np.ones((2, len(low))), 1 / span[bins.starts[:-1]]
@@ -221,7 +218,7 @@ def _lay_out(bins: Bins, context: Context, hinges: bool) -> Layout:
         context.constraints.directions[bins.features],
         np.where(hinges & (spans > 0), hinge_costs, np.inf),
         np.nan_to_num(bins.rise / span),
-        (_edges(bins) - low) / span,
+        (edges - low) / span,
         costs,
         np.array(WIDTHS),
     )
