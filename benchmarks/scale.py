@@ -21,7 +21,7 @@ from sklearn.model_selection import train_test_split
 from stageboost import StageBoostClassifier, StageBoostRegressor
 
 from .datasets import split
-from .lightgbm_peer import tuned
+from .boosted_trees import tuned
 from .report import THREADS, timed, verdict
 from .tables import booster
 
@@ -127,7 +127,7 @@ def one_row() -> None:
     for table in ("concrete", "cells"):  # the two with no category
         data = split(table, 0)
         X = data.X.to_numpy(dtype=float)
-        model, trees = booster(data).fit(X, data.y), lgb.Booster(model_str=tuned(table, 0)["model"])
+        model, trees = booster(data).fit(X, data.y), lgb.Booster(model_str=tuned(data)["model"])
         row, predict = X[:1], model.predict_proba if data.classes else model.predict
         ours = timed(partial(predict, row), 2000)[0]
         theirs = timed(partial(trees.predict, row, num_threads=1), 2000)[0]

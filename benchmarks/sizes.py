@@ -13,7 +13,7 @@ import matplotlib.pyplot as plt
 import pandas as pd
 
 from .datasets import MAIN, split
-from .lightgbm_peer import default_model, tuned
+from .boosted_trees import default_model, tuned
 from .peers import PEERS, result_file
 from .report import geometric_mean, print_header, print_row
 from .tables import booster
@@ -41,7 +41,8 @@ def size_of_trees(trees: lgb.Booster) -> dict[str, int]:
 
 
 def measure(table: str, seed: int) -> list[dict]:
-    data, peer, results = split(table, seed), tuned(table, seed), {}
+    data = split(table, seed)
+    peer, results = tuned(data), {}
     for name, parameters in OURS.items():
         start = time.process_time()
         model = booster(data, n_jobs=1, **parameters).fit(data.X, data.y)

@@ -12,7 +12,7 @@ import pandas as pd
 from stageboost import StageBoostClassifier, StageBoostRegressor
 
 from .datasets import EXTRA, MAIN, Split, split
-from .lightgbm_peer import default_model, tuned
+from .boosted_trees import default_model, tuned
 from .report import THREADS, geometric_mean, print_header, print_row, timed, verdict
 
 

@@ -1,0 +1,95 @@
+"""LightGBM and CatBoost as peers, and a disk cache for their slow results."""
+
+from pathlib import Path
+
+import lightgbm as lgb
+import numpy as np
+import pandas as pd
+from catboost import CatBoostClassifier, CatBoostRegressor
+from joblib import Memory
+from sklearn.model_selection import train_test_split
+
+from .datasets import Split
+
+cached = Memory(Path(__file__).parent / ".cache", verbose=0, compress=1).cache
+#: Past this many training rows times (classes - 1), one holdout takes the place of five folds.
+MOST_FOLDED = 8000
+
+
+def _objective(data: Split) -> dict:
+    if not data.classes:
+        return {"objective": "regression"}
+    count = int(data.y.max()) + 1
+    return (
+        {"objective": "binary"} if count == 2 else {"objective": "multiclass", "num_class": count}
+    )
+
+
+def tune(data: Split, threads: int = 2, offset=None, **objective) -> tuple[dict, int]:
+    """The parameters and rounds that held-out rows pick."""
+    objective, folds = objective or _objective(data), None
+    if len(data.y) * max(objective.get("num_class", 1) - 1, 1) > MOST_FOLDED:
+        rows, strata = np.arange(len(data.y)), data.y if data.classes else None
+        folds = [train_test_split(rows, test_size=0.2, random_state=0, stratify=strata)]
+    trials = []
+    for leaves in (4, 16, 64):
+        params = objective | {
+            "learning_rate": 0.05,
+            "feature_fraction": 0.7,
+            "num_leaves": leaves,
+            "num_threads": threads,
+            "verbose": -1,
+        }
+        history = lgb.cv(
+            params,
+            lgb.Dataset(data.X, data.y, init_score=offset),
+            num_boost_round=3000,
+            folds=folds,
+            nfold=5,
+            stratified=data.classes,
+            callbacks=[lgb.early_stopping(50, verbose=False)],
+        )
+        curve = next(values for key, values in history.items() if key.endswith("-mean"))
+        trials.append((min(curve), params, int(np.argmin(curve)) + 1))
+    return min(trials, key=lambda trial: trial[0])[1:]
+
+
+def count_leaves(booster: lgb.Booster) -> int:
+    lines = booster.model_to_string().splitlines()
+    return sum(int(line.split("=")[1]) for line in lines if line.startswith("num_leaves="))
+
+
+@cached
+def tuned(data: Split) -> dict:
+    """Tuned LightGBM's test loss, leaves and model text on one split."""
+    params, rounds = tune(data, threads=1)
+    booster = lgb.train(params, lgb.Dataset(data.X, data.y), rounds)
+    return {
+        "loss": data.loss(booster.predict(data.X_test)),
+        "leaves": count_leaves(booster),
+        "model": booster.model_to_string(),
+    }
+
+
+def default_model(data: Split, threads: int = 2):
+    kind = lgb.LGBMClassifier if data.classes else lgb.LGBMRegressor
+    return kind(n_jobs=threads, verbose=-1)
+
+
+def _levels_as_text(X: pd.DataFrame) -> pd.DataFrame:
+    """CatBoost takes no missing level."""
+    return X.assign(**{name: list(map(str, X[name])) for name in X.select_dtypes("category")})
+
+
+def fit_catboost(data: Split, threads: int = 2):
+    kind = CatBoostClassifier if data.classes else CatBoostRegressor
+    model = kind(thread_count=threads, verbose=False, allow_writing_files=False)
+    categories = list(data.X.select_dtypes("category"))
+    return model.fit(_levels_as_text(data.X), data.y, cat_features=categories)
+
+
+@cached
+def catboost_loss(data: Split) -> float:
+    """Default CatBoost's test loss on one split."""
+    model, X_test = fit_catboost(data, threads=1), _levels_as_text(data.X_test)
+    return data.loss(model.predict_proba(X_test) if data.classes else model.predict(X_test))
