@@ -14,7 +14,7 @@ from stageboost.boosting import row_kernels, steps  # noqa: E402
 from stageboost.boosting.shard import Sample, Shard  # noqa: E402
 from stageboost.data.bins import Bins, summarise  # noqa: E402
 from stageboost.data.schema import read_training_table  # noqa: E402
-from stageboost.learners import histograms, scan  # noqa: E402
+from stageboost.learners.search import histograms, scan  # noqa: E402
 from stageboost.model import program  # noqa: E402
 
 from .datasets import split  # noqa: E402

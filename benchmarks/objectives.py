@@ -6,8 +6,8 @@ from sklearn.metrics import mean_pinball_loss, mean_poisson_deviance
 
 from stageboost.losses import Quantile
 
-from .datasets import Split, split
 from .boosted_trees import cached, tune
+from .datasets import Split, split
 from .report import geometric_mean, print_header, print_row, verdict
 from .tables import booster
 

@@ -20,8 +20,8 @@ from sklearn.model_selection import train_test_split
 
 from stageboost import StageBoostClassifier, StageBoostRegressor
 
-from .datasets import split
 from .boosted_trees import tuned
+from .datasets import split
 from .report import THREADS, timed, verdict
 from .tables import booster
 

@@ -12,8 +12,8 @@ import lightgbm as lgb
 import matplotlib.pyplot as plt
 import pandas as pd
 
-from .datasets import MAIN, split
 from .boosted_trees import default_model, tuned
+from .datasets import MAIN, split
 from .peers import PEERS, result_file
 from .report import geometric_mean, print_header, print_row
 from .tables import booster

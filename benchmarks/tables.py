@@ -11,8 +11,8 @@ import pandas as pd
 
 from stageboost import StageBoostClassifier, StageBoostRegressor
 
-from .datasets import EXTRA, MAIN, Split, split
 from .boosted_trees import default_model, tuned
+from .datasets import EXTRA, MAIN, Split, split
 from .report import THREADS, geometric_mean, print_header, print_row, timed, verdict
 
 

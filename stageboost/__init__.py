@@ -1,10 +1,12 @@
 """Boosting with backward steps: accurate models that a person can read."""
 
-from .estimators.boosters import StageBoostClassifier, StageBoostRegressor
-from .estimators.comparison import compare_methods
+from ._moved import alias_moved_modules as _alias_moved_modules
+from .comparison import compare_methods
+from .estimators.boosters import StageBoostClassifier, StageBoostRegressor, load
 from .estimators.paths import PathClassifier, PathRegressor
-from .estimators.persistence import load
 from .estimators.tv_spline import TVSplineRegressor
+
+_alias_moved_modules()
 
 __version__ = "0.1.0"
 __all__ = [

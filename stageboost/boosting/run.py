@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..explain.describe import describe_term
 from ..learners.base import Context, Learner, Round, Search
 from ..losses import Loss
-from ..model.describe import describe_term
 from ..model.path import Stage
 from ..model.terms import Term
 from .catalogue import Catalogue

@@ -21,10 +21,10 @@ from ..data.schema import Schema, read_training_table
 from ..data.table import Table
 from ..data.targets import check_offset, check_weights
 from ..learners.base import Context
-from ..learners.constraints import Constraints
 from ..learners.given import Given
 from ..losses import Loss
 from ..losses.names import resolve_loss
+from ..model.constraints import Constraints
 from . import arguments
 from .fitted import FittedBooster
 

@@ -1,5 +1,6 @@
 """The regressor and the classifier."""
 
+import os
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,6 +16,7 @@ from ..losses.base import inverse_link
 from ..losses.likelihood import Multinomial
 from ..losses.names import LOSSES
 from .base import PARAMETERS, Booster
+from .document import load_estimator
 
 
 class StageBoostRegressor(RegressorMixin, Booster):
@@ -151,3 +153,12 @@ class StageBoostClassifier(ClassifierMixin, Booster):
     def staged_predict_proba(self, X: Any, offset: Any = None) -> Iterator[np.ndarray]:
         """Probabilities, at the stages of ``staged_decision_function``."""
         return map(self._probabilities, self._staged_raw_scores(X, offset))
+
+
+def load(path: str | os.PathLike) -> StageBoostRegressor | StageBoostClassifier:
+    """The estimator that ``save`` wrote to ``path``, with bit-identical predictions.
+
+    Loading never runs code from the file. A file that is damaged, too large or from a newer
+    format raises ValueError.
+    """
+    return load_estimator(path, [StageBoostRegressor, StageBoostClassifier])

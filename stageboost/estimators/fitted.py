@@ -14,12 +14,14 @@ from sklearn.exceptions import NotFittedError
 
 from ..data.table import Table
 from ..data.targets import check_offset
+from ..explain import tables
+from ..explain.describe import describe_terms
+from ..export.sql.expression import to_sql
 from ..losses import Loss
-from ..model import report, sql
-from ..model.describe import describe_terms
 from ..model.model import Model
 from ..model.path import Path, Stage
 from .arguments import check_alpha, check_count
+from .document import save_estimator
 
 # A sparse transform goes through dense blocks of this many values.
 _BLOCK_VALUES = 2**22
@@ -78,7 +80,7 @@ class FittedBooster(TransformerMixin, BaseEstimator):
     @property
     def terms_(self) -> pd.DataFrame:
         """One row a term, the most important first: its text, coefficient, support, importance."""
-        return report.terms_frame(self._fitted, self._output_names)
+        return tables.terms_frame(self._fitted, self._output_names)
 
     @property
     def path_(self) -> pd.DataFrame:
@@ -88,7 +90,7 @@ class FittedBooster(TransformerMixin, BaseEstimator):
 
     @property
     def feature_importances_(self) -> np.ndarray:
-        return report.feature_importances(self._fitted)
+        return tables.feature_importances(self._fitted)
 
     def _read(self, X: Any, offset: Any = None) -> tuple[Table, np.ndarray | None]:
         model = self._fitted
@@ -173,7 +175,7 @@ class FittedBooster(TransformerMixin, BaseEstimator):
         """Contributions by "term" or by "feature". Each row adds up to the raw score."""
         table, offset = self._read(X, offset)
         index = X.index if isinstance(X, pd.DataFrame) else None
-        return report.explain(self._model, table, by, offset, self._output_names, index)
+        return tables.explain(self._model, table, by, offset, self._output_names, index)
 
     def _title(self) -> str:
         count = f"{self.n_terms_} term{'s' * (self.n_terms_ != 1)}"
@@ -183,7 +185,7 @@ class FittedBooster(TransformerMixin, BaseEstimator):
         """The model as text, with all its terms or the ``max_rows`` most important."""
         if max_rows is not None:
             check_count("max_rows", max_rows)
-        return report.summary_text(self._fitted, self._title(), self._output_names, max_rows)
+        return tables.summary_text(self._fitted, self._title(), self._output_names, max_rows)
 
     def __str__(self) -> str:
         return self.summary(30) if self.__sklearn_is_fitted__() else repr(self)
@@ -191,7 +193,7 @@ class FittedBooster(TransformerMixin, BaseEstimator):
     def _repr_html_inner(self) -> str:
         if not self.__sklearn_is_fitted__():
             return super()._repr_html_inner()
-        return report.summary_html(self._model, self._title(), self._output_names)
+        return tables.summary_html(self._model, self._title(), self._output_names)
 
     def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
         if not self.__sklearn_is_fitted__():
@@ -200,8 +202,6 @@ class FittedBooster(TransformerMixin, BaseEstimator):
 
     def save(self, path: str | os.PathLike) -> None:
         """Write the whole estimator as JSON, for ``stageboost.load``."""
-        from .persistence import save_estimator  # it needs the classes that derive from this one
-
         _ = self._fitted
         save_estimator(self, path)
 
@@ -221,7 +221,7 @@ class FittedBooster(TransformerMixin, BaseEstimator):
             output = labels.index(label)
         elif label is not None:
             raise ValueError("label is only for a model of more than two classes.")
-        return sql.to_sql(model, dialect, output=output, raw=raw, offset=offset)
+        return to_sql(model, dialect, output=output, raw=raw, offset=offset)
 
 
 def _raw_score(model: Model, table: Table, offset: np.ndarray | None) -> np.ndarray:

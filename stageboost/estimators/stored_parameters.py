@@ -14,9 +14,9 @@ import pandas as pd
 from sklearn import model_selection
 
 from .. import learners, losses
+from ..export.json.fields import Field, float_to_data
+from ..export.json.file import MAX_VALUES, FormatError
 from ..losses.likelihood import Multinomial
-from ..model.storage_fields import Field, float_to_data
-from ..model.storage_file import MAX_VALUES, FormatError
 
 COLLECTIONS = {"tuple": tuple, "set": set, "frozenset": frozenset}
 DTYPES = ("bool", "str", "object", "float16", "float32", "float64") + tuple(

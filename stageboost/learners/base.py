@@ -12,9 +12,9 @@ from sklearn.base import BaseEstimator
 from ..data.bins import Summary
 from ..data.schema import Schema
 from ..data.table import Table
+from ..model.constraints import Constraints, feature_positions
 from ..model.sparse import Evaluator
 from ..model.terms import Term
-from .constraints import Constraints, feature_positions
 
 #: With ``standardize``, a term needs this many nonzero rows ...
 MIN_ROWS = 5

@@ -16,9 +16,9 @@ from ..data.table import ColumnTable, Encoded, Table
 from ..model.program import Program, evaluate_terms
 from ..model.terms import Factor, Missing, Power, Term
 from .base import Context, Learner, Round, Rows, Search, Shard
-from .checks import without_monotone
-from .extent import measure
 from .linear import indicators
+from .search.checks import without_monotone
+from .search.extent import measure
 
 #: What the estimator sees: each column's term, and the unit that it is divided by.
 Columns = Sequence[tuple[Term, float]]

@@ -10,9 +10,9 @@ from ..data.bins import Bins
 from ..data.schema import Feature
 from ..model.terms import Bump, Term
 from .base import Context, Learner, Round, Rows, Search
-from .bump_fit import NARROWEST, WIDEST, Bumps, Frame, climb, histograms, score
-from .checks import ordered_features, without_monotone
-from .extent import measure, plain_near
+from .search.bump_fit import NARROWEST, WIDEST, Bumps, Frame, climb, histograms, score
+from .search.checks import ordered_features, without_monotone
+from .search.extent import measure, plain_near
 
 #: Starts come from histograms of this many bins, tried with bumps over these numbers of bins.
 BINS = 32

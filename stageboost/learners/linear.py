@@ -10,8 +10,8 @@ from ..data.bins import MAX_LEVELS
 from ..data.table import Table
 from ..model.terms import Levels, Power, Term
 from .base import Context, Learner, Round, Rows, Search, Shard
-from .checks import check_flag
-from .extent import measure, plain_bounds, plain_near
+from .search.checks import check_flag
+from .search.extent import measure, plain_bounds, plain_near
 
 #: A feature whose mean is more than this many spreads from zero is measured from near its mean,
 #: because training values are rounded to float32.

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..model.terms import Hinge, Levels, Missing, Step, Term
 from .base import Context, Learner, Round, Rows, Search
-from .splitter import Scan, Splitter
+from .search.splitter import Scan, Splitter
 
 CONSTANT = Term()
 #: Parents scanned in a round, for each term that is wanted.

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..model.terms import Factor, Hinge, Missing, Power, Step, Term
 from .base import Context, Learner, Round, Rows, Search
-from .checks import check_flag, ordered_features
-from .extent import measure, plain_bounds, plain_near
-from .knots import lay_knots, residual_moments, truncated_sums, weight_moments
+from .search.checks import check_flag, ordered_features
+from .search.extent import measure, plain_bounds, plain_near
+from .search.knots import lay_knots, residual_moments, truncated_sums, weight_moments
 
 #: By degree, the default ``max_bins``. The smoother a term, the less its knot's place matters.
 DEFAULT_BINS = (4096, 4096, 256, 256)

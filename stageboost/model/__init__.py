@@ -1,1 +1,1 @@
-"""Terms and fitted models as plain data: evaluate, describe, save, export."""
+"""Terms and fitted models as plain data, and their evaluation."""

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 
 from ..data.schema import Feature
 from ..estimators.arguments import check_count, require
+from ..explain.notation import value_text
+from ..explain.tables import explain
 from ..losses.base import inverse_link
-from ..model import report
-from ..model.notation import value_text
 from . import canvas
 
 
@@ -40,7 +40,7 @@ def waterfall(
     require(holds and -table.n_rows <= row < table.n_rows, "row", wanted, row)
     rows = np.array([row % table.n_rows])
     table, offset = table.take(rows), None if offset is None else offset[rows]
-    explained = report.explain(fitted, table, by, offset)
+    explained = explain(fitted, table, by, offset)
     scores = explained.to_numpy().reshape(len(fitted.coef), -1).sum(axis=1)
     if label is None:
         output = int(scores.argmax())

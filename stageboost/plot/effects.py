@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..learners.constraints import feature_positions
+from ..model.constraints import feature_positions
 from . import canvas
 from .dependence import partial_dependence
 from .scales import LevelScale, scale_of

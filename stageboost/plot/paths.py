@@ -15,7 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 from ..estimators.arguments import check_count, require
 from ..estimators.fitted import FittedBooster
 from ..estimators.paths import PathClassifier, PathRegressor
-from ..model.describe import describe_terms
+from ..explain.describe import describe_terms
 from ..solvers import Path
 from ..solvers.blasso_steps import StepPath
 from . import canvas

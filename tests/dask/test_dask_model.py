@@ -12,9 +12,8 @@ from numpy.testing import assert_array_equal
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 
-from stageboost import StageBoostClassifier, StageBoostRegressor
+from stageboost import StageBoostClassifier, StageBoostRegressor, load
 from stageboost.dask import DaskStageBoostClassifier, DaskStageBoostRegressor
-from stageboost.estimators.persistence import load
 from tests.dask.clusters import chunked, table
 
 X, Y = table(500)

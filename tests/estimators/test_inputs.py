@@ -10,11 +10,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
-from stageboost import StageBoostClassifier, StageBoostRegressor
+from stageboost import StageBoostClassifier, StageBoostRegressor, load
 from stageboost.estimators import base
-from stageboost.estimators.persistence import load
 from stageboost.learners import Stumps, Trees
-from tests.model.databases import POSTGRES, evaluate
+from tests.export.databases import POSTGRES, evaluate
 
 pytestmark = pytest.mark.filterwarnings("error")
 N = 240

@@ -12,13 +12,12 @@ from sklearn import model_selection
 from sklearn.base import clone
 from sklearn.tree import DecisionTreeRegressor
 
-from stageboost import StageBoostClassifier, StageBoostRegressor, losses
+from stageboost import StageBoostClassifier, StageBoostRegressor, load, losses
 from stageboost.estimators import stored_parameters
-from stageboost.estimators.persistence import load
+from stageboost.export.json.fields import Field
+from stageboost.export.json.file import checksum
+from stageboost.export.json.models import FACTORS
 from stageboost.learners import FromEstimator, Gaussians, Linear, Splines, Stumps, Trees
-from stageboost.model.storage import FACTORS
-from stageboost.model.storage_fields import Field
-from stageboost.model.storage_file import checksum
 from tests.model.random_models import awkward_frame
 
 FIXTURES = Path(__file__).parent / "fixtures"

@@ -13,7 +13,7 @@ from stageboost.data.bins import summarise
 from stageboost.data.schema import read_training_table
 from stageboost.learners import Splines, Term
 from stageboost.learners.base import Context, Round
-from stageboost.learners.constraints import Constraints
+from stageboost.model.constraints import Constraints
 from stageboost.model.program import Program, evaluate_terms
 
 

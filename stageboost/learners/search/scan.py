@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import kernel
-from .._simd import key_index, key_value, rank_key
+from ..._jit import kernel
+from ..._simd import key_index, key_value, rank_key
 
 # The kinds of factor. A factor's side is +1 if it is large for high values and -1 for low ones;
 # a missing-value factor on side -1 is "is present".

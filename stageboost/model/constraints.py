@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..data.schema import Feature, Schema
-from ..model.terms import Factor, Levels, Term
+from .terms import Factor, Levels, Term
 
 
 def feature_positions(features: Any, schema: Schema, argument: str) -> list[int]:

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from stageboost.data.schema import Feature, Schema, read_training_table
-from stageboost.model.describe import describe_term, describe_terms, legend
-from stageboost.model.notation import value_text
+from stageboost.explain.describe import describe_term, describe_terms, legend
+from stageboost.explain.notation import value_text
 from stageboost.model.terms import Bump, Factor, Hinge, Levels, Missing, Power, Step, Term
 from tests.model.random_models import random_model
 

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from stageboost.data.schema import Feature, Schema
-from stageboost.model import report
+from stageboost.explain import tables
 from stageboost.model.terms import Hinge, Levels, Step, Term
 from tests.model.random_models import awkward_frame, model_of, random_model
 
@@ -21,12 +21,12 @@ SMALL = replace(model_of(SCHEMA, TERMS, [0.5, -4]), intercept=np.array([3.0]))
 @pytest.mark.parametrize("n_terms", [0, 25])
 @pytest.mark.parametrize("classes", [None, ["a", "b", "c"]])
 def test_contributions_add_up_to_the_raw_score(by, n_terms, classes, monkeypatch):
-    monkeypatch.setattr(report, "BLOCK_VALUES", 1500)
+    monkeypatch.setattr(tables, "BLOCK_VALUES", 1500)
     model = random_model(FRAME, n_terms, *(("softmax", 3) if classes else ()))
     table = model.schema.encode(FRAME)
     offset = np.random.default_rng(0).normal(size=(len(FRAME), len(model.coef)))
     for given in (None, offset):
-        frame = report.explain(model, table, by, given, classes)
+        frame = tables.explain(model, table, by, given, classes)
         parts = [frame[name] for name in classes] if classes else [frame]
         totals = np.column_stack([part.sum(axis=1) for part in parts])
         assert_allclose(
@@ -37,18 +37,18 @@ def test_contributions_add_up_to_the_raw_score(by, n_terms, classes, monkeypatch
 
 def test_an_interaction_is_split_evenly():
     table = SCHEMA.encode(np.array([[60.0, 0, 1], [20, 0, 1]]))
-    by_feature = report.explain(SMALL, table, "feature", index=["p", "q"])
+    by_feature = tables.explain(SMALL, table, "feature", index=["p", "q"])
     expected = {"(intercept)": [3.0, 3], "age": [8.0, 0], "intercept": [-2.0, 0]}
     pd.testing.assert_frame_equal(by_feature, pd.DataFrame(expected, index=["p", "q"]))
-    assert_allclose(report.feature_importances(SMALL), np.array([2.5, 0, 2]) / 4.5)
+    assert_allclose(tables.feature_importances(SMALL), np.array([2.5, 0, 2]) / 4.5)
     with pytest.raises(ValueError, match="by must be.*'row'"):
-        report.explain(SMALL, table, "row")
+        tables.explain(SMALL, table, "row")
 
 
 def test_importance_is_the_spread_of_a_contribution():
     model = random_model(FRAME, 20)
-    terms = report.terms_frame(model)
-    contributions = report.explain(model, model.schema.encode(FRAME))[terms["term"]]
+    terms = tables.terms_frame(model)
+    contributions = tables.explain(model, model.schema.encode(FRAME))[terms["term"]]
     assert list(terms) == ["term", "coef", "support", "importance"]
     assert_allclose(terms["importance"], contributions.std(ddof=0), atol=1e-15)
     assert_array_equal(terms["coef"], model.coef[0])
@@ -56,12 +56,12 @@ def test_importance_is_the_spread_of_a_contribution():
 
 def test_each_class_has_a_column():
     model = random_model(FRAME, 4, "softmax", 3)
-    terms = report.terms_frame(model, ["term", "b", 3])
+    terms = tables.terms_frame(model, ["term", "b", 3])
     assert_array_equal(terms[["coef_term", "coef_b", "coef_3"]].T, model.coef)
 
 
 def test_the_summary():
-    lines = report.summary_text(SMALL, "Title").splitlines()
+    lines = tables.summary_text(SMALL, "Title").splitlines()
     assert lines[:6] == [
         "Title",
         "",
@@ -70,15 +70,15 @@ def test_the_summary():
         "+0.5   100.0%       11.1%  clip(age - 40, 0, 30)",
         "  -4   100.0%       88.9%  age > 50 and intercept > 0",
     ]
-    assert "88.9%  ... and 1 more term\n" in report.summary_text(SMALL, "Title", max_rows=1)
+    assert "88.9%  ... and 1 more term\n" in tables.summary_text(SMALL, "Title", max_rows=1)
 
 
 def test_a_model_with_no_terms():
     model = random_model(FRAME, 0)
-    assert report.terms_frame(model).shape == (0, 4)
-    assert_array_equal(report.feature_importances(model), np.zeros(FRAME.shape[1]))
-    assert "no terms" in report.summary_text(model, "Title")
-    assert "no terms" in report.summary_html(model, "Title")
+    assert tables.terms_frame(model).shape == (0, 4)
+    assert_array_equal(tables.feature_importances(model), np.zeros(FRAME.shape[1]))
+    assert "no terms" in tables.summary_text(model, "Title")
+    assert "no terms" in tables.summary_html(model, "Title")
 
 
 def test_text_stays_text_in_html():
@@ -94,6 +94,6 @@ def test_text_stays_text_in_html():
     markup = "<b>R&amp;D</b>"
     schema = Schema((Feature(markup, "category", (markup,)),), True)
     model = model_of(schema, [Term([Levels(0, (0,))])], [[1], [2]], "softmax")
-    Page().feed(report.summary_html(model, markup, [markup, "other"]))
+    Page().feed(tables.summary_html(model, markup, [markup, "other"]))
     assert "b" not in Page.tags
     assert "".join(Page.text).count(markup) == 4

@@ -8,8 +8,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
 from ..data.schema import Feature, Schema
+from ..model.terms import Bump, Factor, Hinge, Levels, Missing, Power, Step, Term
 from .notation import EXACT, decimal, distance_text, level_text, name_text, value_text
-from .terms import Bump, Factor, Hinge, Levels, Missing, Power, Step, Term
 
 BUILT_IN = (Step, Levels, Missing, Hinge, Power, Bump)
 

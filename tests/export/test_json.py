@@ -10,11 +10,18 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from stageboost.data.schema import Feature, Schema
-from stageboost.model import storage, storage_file
+from stageboost.explain.tables import summary_text
+from stageboost.export.json import models
+from stageboost.export.json.fields import Field
+from stageboost.export.json.file import (
+    MAX_BYTES,
+    MAX_CONTAINERS,
+    MAX_VALUES,
+    FormatError,
+    read_document,
+    write_document,
+)
 from stageboost.model.path import Path, Stage
-from stageboost.model.report import summary_text
-from stageboost.model.storage_fields import Field
-from stageboost.model.storage_file import FormatError, read_document, write_document
 from stageboost.model.terms import Levels, Step, Term
 from tests.model.random_models import awkward_frame, model_of, random_model, surprising_rows
 
@@ -26,13 +33,13 @@ STAGES = (
     Stage(0.1, np.array([4, 2]), MODEL.coef[:, :2], MODEL.intercept, 2.0, 0.5, 0.6, 7, 1),
 )
 PATH = Path(STAGES, MODEL.terms, MODEL.support, MODEL.mean, MODEL.spread)
-CONTENT = {"model": storage.model_to_data(MODEL), "path": storage.path_to_data(PATH)}
+CONTENT = {"model": models.model_to_data(MODEL), "path": models.path_to_data(PATH)}
 quick = settings(derandomize=True, max_examples=250, deadline=None)
 
 
 def parse(document):
-    model = storage.model_from_data(Field(document)["model"])
-    return model, storage.path_from_data(Field(document)["path"], model)
+    model = models.model_from_data(Field(document)["model"])
+    return model, models.path_from_data(Field(document)["path"], model)
 
 
 @pytest.fixture(scope="module")
@@ -53,7 +60,7 @@ def assert_intact(model, path):
     assert path.terms == PATH.terms
     scores = [m.raw_scores(m.schema.encode(ROWS)).tobytes() for m in (model, MODEL)]
     assert scores[0] == scores[1]
-    for name in storage.STATISTICS:
+    for name in models.STATISTICS:
         assert_array_equal([getattr(model, name), getattr(path, name)], [getattr(MODEL, name)] * 2)
     for stage, original in zip(path.stages, STAGES, strict=True):
         for field in fields(Stage):
@@ -63,8 +70,8 @@ def assert_intact(model, path):
 
 
 def test_the_format_holds_every_field_of_every_factor():
-    assert {type(f) for term in MODEL.terms for f in term.factors} == set(storage._KINDS)
-    for kind, stored in storage.FACTORS.values():
+    assert {type(f) for term in MODEL.terms for f in term.factors} == set(models._KINDS)
+    for kind, stored in models.FACTORS.values():
         assert {field.name for field in fields(kind)} == {"feature", *stored}
 
 
@@ -86,8 +93,8 @@ def test_layout_and_encoding_do_not_matter(saved, rewrite):
 def test_levels_keep_their_types(tmp_path):
     levels = (-np.inf, False, 2, 2.5, 2**70, "2", "[[" * 50 + '\\"', "inf", "\ud800")
     model = model_of(Schema((Feature("c", "category", levels),), True), [Term([Levels(0, (1,))])])
-    write_document(storage.model_to_data(model), tmp_path / "m")
-    loaded = storage.model_from_data(Field(read_document(tmp_path / "m")))
+    write_document(models.model_to_data(model), tmp_path / "m")
+    loaded = models.model_from_data(Field(read_document(tmp_path / "m")))
     assert repr(loaded.schema) == repr(model.schema)
 
 
@@ -147,8 +154,8 @@ def test_whatever_passes_the_checksum_is_refused_or_usable(random, value):
         (lambda data: data.replace(b'"version": 1', b'"version": 2'), "version 2, newer"),
         (lambda data: data.replace(b'"above": true', b'"above": false'), "checksum"),
         (lambda data: b'{"a":' + b"[" * 10**6, "nested too deep"),
-        (lambda data: b'{"a":[' + b"[]," * storage_file.MAX_CONTAINERS, "too large"),
-        (lambda data: b'{"a":[' + b"," * (storage_file.MAX_VALUES + 1), "too large"),
+        (lambda data: b'{"a":[' + b"[]," * MAX_CONTAINERS, "too large"),
+        (lambda data: b'{"a":[' + b"," * (MAX_VALUES + 1), "too large"),
     ],
 )
 def test_refusals_name_their_cause(saved, change, cause):
@@ -159,7 +166,7 @@ def test_refusals_name_their_cause(saved, change, cause):
 
 def test_a_huge_file_is_refused_unread(tmp_path):
     with open(tmp_path / "huge", "wb") as file:
-        file.truncate(storage_file.MAX_BYTES + 1)
+        file.truncate(MAX_BYTES + 1)
     with pytest.raises(FormatError, match="too large"):
         read_document(tmp_path / "huge")
 
@@ -195,4 +202,4 @@ def test_a_subclass_of_a_factor_is_refused_by_name():
         pass
 
     with pytest.raises(TypeError, match="MyStep"):
-        storage.model_to_data(model_of(MODEL.schema, [Term([MyStep(0, 1.0, True)])]))
+        models.model_to_data(model_of(MODEL.schema, [Term([MyStep(0, 1.0, True)])]))

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..data.columns import Level
-from ..data.schema import Feature, Schema
-from .describe import BUILT_IN
-from .model import Model
-from .sql_dialects import DIALECTS, Dialect
-from .terms import Bump, Factor, Hinge, Levels, Missing, Power, Step, Term
+from ...data.columns import Level
+from ...data.schema import Feature, Schema
+from ...explain.describe import BUILT_IN
+from ...model.model import Model
+from ...model.terms import Bump, Factor, Hinge, Levels, Missing, Power, Step, Term
+from .dialects import DIALECTS, Dialect
 
 #: Databases limit the depth of an expression, so long sums are bracketed in groups of this many.
 GROUP = 32

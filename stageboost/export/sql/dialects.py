@@ -2,7 +2,7 @@
 
 from decimal import Decimal
 
-from .notation import number_text
+from ...explain.notation import number_text
 
 
 class Dialect:

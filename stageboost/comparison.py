@@ -9,8 +9,8 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.model_selection import check_cv
 
-from . import arguments
-from .base import Booster
+from .estimators import arguments
+from .estimators.base import Booster
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,7 +37,7 @@ class Comparison:
         self, x: str = "n_terms", y: str = "validation_loss", *, ax: "Axes | None" = None
     ) -> "Axes":
         """Draw one column of ``paths`` against another, with a ring at each ``best`` stage."""
-        from ..plot.paths import method_curves  # matplotlib is optional
+        from .plot.paths import method_curves  # matplotlib is optional
 
         return method_curves(self.paths, self.best, x, y, ax)
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import kernel
-from ..data.table import Table
-from .base import Context, Rows, Shard
+from ..._jit import kernel
+from ...data.table import Table
+from ..base import Context, Rows, Shard
 
 #: Passes over the rows, each for all bumps.
 PASSES = 7

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .base import Context, Learner
+from ..base import Context, Learner
 
 
 def check_flag(learner: Learner, name: str) -> bool:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data.bins import Bins
-from ..model.terms import (
+from ...data.bins import Bins
+from ...model.terms import (
     INTERACTION_COST,
     STEP_COST,
     Factor,
@@ -17,7 +17,7 @@ from ..model.terms import (
     Term,
     level_set_cost,
 )
-from .base import Context, Rows
+from ..base import Context, Rows
 from .histograms import build_histograms
 from .scan import HINGE, MISSING, STEP, Layout, Rule, scan
 

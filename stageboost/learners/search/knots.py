@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import kernel
-from ..data.bins import Bins
-from ..data.table import Table
-from .base import Context, Shard
+from ..._jit import kernel
+from ...data.bins import Bins
+from ...data.table import Table
+from ..base import Context, Shard
 from .extent import Extent
 
 

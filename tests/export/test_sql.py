@@ -7,11 +7,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from stageboost.data.schema import Feature, Schema, read_training_table
+from stageboost.export.sql.dialects import DIALECTS as WRITERS
+from stageboost.export.sql.expression import to_sql
 from stageboost.losses.base import inverse_link
-from stageboost.model.sql import to_sql
-from stageboost.model.sql_dialects import DIALECTS as WRITERS
 from stageboost.model.terms import Factor, Hinge, Levels, Missing, Step, Term
-from tests.model.databases import DIALECTS, evaluate
+from tests.export.databases import DIALECTS, evaluate
 from tests.model.random_models import awkward_frame, model_of, random_model, surprising_rows
 
 FRAME = awkward_frame()

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data.bins import Summary
-from ..data.schema import Feature
+from ...data.bins import Summary
+from ...data.schema import Feature
 
 
 class Extent(NamedTuple):

@@ -11,8 +11,8 @@ from stageboost.boosting.shard import Sample
 from stageboost.data.bins import summarise
 from stageboost.data.schema import read_training_table
 from stageboost.learners.base import Context
-from stageboost.learners.constraints import Constraints
-from stageboost.learners.splitter import Splitter
+from stageboost.learners.search.splitter import Splitter
+from stageboost.model.constraints import Constraints
 from stageboost.model.program import Program, evaluate_terms
 from stageboost.model.terms import Hinge, Levels, Missing, Step, Term
 

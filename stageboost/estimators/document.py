@@ -1,38 +1,36 @@
-"""Save a fitted booster as JSON, and load it back whole."""
+"""A whole fitted booster to the JSON document of a model file, and back."""
 
 import os
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from sklearn.base import is_classifier
 
+from ..export.json.fields import Field, float_to_data
+from ..export.json.file import FileName, FormatError, read_document, write_document
+from ..export.json.models import model_from_data, model_to_data, path_from_data, path_to_data
 from ..losses import Loss
-from ..model import storage
-from ..model.storage_fields import Field, float_to_data
-from ..model.storage_file import FileName, FormatError, read_document, write_document
-from .boosters import StageBoostClassifier, StageBoostRegressor
 from .stored_parameters import build, parameters_to_data, value_from_data, value_to_data
 
-ESTIMATORS = {kind.__name__: kind for kind in (StageBoostRegressor, StageBoostClassifier)}
+ESTIMATORS = ("StageBoostRegressor", "StageBoostClassifier")
 
 
 def save_estimator(estimator: Any, path: FileName) -> None:
     """Write a fitted booster to ``path``. If that fails, any file there stays as it was."""
+    kind = _stored_class(estimator)
     try:
-        content = _estimator_to_data(estimator)
-        _estimator_from_data(Field(content))  # never write what would not load
+        content = _estimator_to_data(estimator, kind)
+        _estimator_from_data(Field(content), [kind])  # never write what would not load
         write_document(content, path)
     except FormatError as error:
         raise ValueError(f"Cannot save the model to {os.fspath(path)!r}: {error}.") from None
 
 
-def load(path: FileName) -> StageBoostRegressor | StageBoostClassifier:
-    """The estimator that ``save`` wrote to ``path``, with bit-identical predictions.
-
-    Loading never runs code from the file. A file that is damaged, too large or from a newer
-    format raises ValueError.
-    """
+def load_estimator(path: FileName, kinds: Sequence[type]) -> Any:
+    """The estimator in the file, which must be of one of these classes."""
     try:
-        return _estimator_from_data(Field(read_document(path)))
+        return _estimator_from_data(Field(read_document(path)), kinds)
     except FormatError as error:
         raise ValueError(f"Cannot load {os.fspath(path)!r}: {error}.") from None
 
@@ -40,8 +38,8 @@ def load(path: FileName) -> StageBoostRegressor | StageBoostClassifier:
 def _stored_class(estimator: Any) -> Any:
     """The package's own variants differ only in how they fit. A user's may predict otherwise."""
     given = type(estimator)
-    for kind in ESTIMATORS.values():
-        if issubclass(given, kind) and given.__module__.startswith("stageboost."):
+    for kind in given.__mro__:
+        if kind.__name__ in ESTIMATORS and given.__module__.startswith("stageboost."):
             return kind
     raise TypeError(
         f"A {given.__name__} cannot be saved: a model file holds no code, so only "
@@ -49,8 +47,8 @@ def _stored_class(estimator: Any) -> Any:
     )
 
 
-def _estimator_to_data(estimator: Any) -> dict[str, Any]:
-    kind, gap = _stored_class(estimator), estimator.duality_gap_
+def _estimator_to_data(estimator: Any, kind: Any) -> dict[str, Any]:
+    gap = estimator.duality_gap_
     parameters = {name: getattr(estimator, name) for name in kind().get_params(deep=False)}
     content = {
         "estimator": kind.__name__,
@@ -61,25 +59,26 @@ def _estimator_to_data(estimator: Any) -> dict[str, Any]:
         "relax": float(estimator.relax_),
         "duality_gap": None if gap is None else float_to_data(gap),
     }
-    if kind is StageBoostClassifier:
+    if is_classifier(estimator):
         content["classes"] = value_to_data(estimator.classes_, "classes_")
-    model, path = storage.model_to_data(estimator._model), storage.path_to_data(estimator._path)
+    model, path = model_to_data(estimator._model), path_to_data(estimator._path)
     return {**content, "model": model, "path": path}
 
 
-def _estimator_from_data(data: Field) -> Any:
-    estimator = build(ESTIMATORS[data["estimator"].choice(ESTIMATORS)], data["parameters"])
+def _estimator_from_data(data: Field, kinds: Sequence[type]) -> Any:
+    by_name = {kind.__name__: kind for kind in kinds}
+    estimator = build(by_name[data["estimator"].choice(by_name)], data["parameters"])
     if data["transform_output"].value is not None:
         estimator.set_output(transform=data["transform_output"].text())
-    model = estimator._model = storage.model_from_data(data["model"])
-    estimator._path = storage.path_from_data(data["path"], model)
+    model = estimator._model = model_from_data(data["model"])
+    estimator._path = path_from_data(data["path"], model)
     estimator.loss_ = value_from_data(data["loss"])
     if not isinstance(estimator.loss_, Loss) or estimator.loss_.link != model.link:
         raise data["loss"].refuse("a loss with the model's link")
     estimator.alpha_, estimator.relax_ = data["alpha"].any_float(), data["relax"].number()
     gap = data["duality_gap"]
     estimator.duality_gap_ = None if gap.value is None else gap.any_float()
-    if isinstance(estimator, StageBoostClassifier):
+    if is_classifier(estimator):
         estimator.classes_ = _read_classes(data["classes"], max(2, len(model.intercept)))
     elif len(model.intercept) > 1:
         raise data["model"].refuse("a model with one output")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .storage_file import FormatError
+from .file import FormatError
 
 NOT_FINITE = ("inf", "-inf", "nan")
 

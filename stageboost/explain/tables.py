@@ -10,8 +10,8 @@ import pandas as pd
 from scipy import sparse
 
 from ..data.table import Table
+from ..model.model import Model
 from .describe import describe_terms, legend
-from .model import Model
 
 SCORES = {
     "identity": "score",

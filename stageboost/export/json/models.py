@@ -8,14 +8,14 @@ from typing import Any, get_args
 
 import numpy as np
 
-from ..data.columns import Kind
-from ..data.schema import Feature, Schema
-from ..data.summary import MAX_LEVELS
-from ..losses.base import Link
-from .model import Model
-from .path import Path, Stage
-from .storage_fields import Field, float_to_data
-from .terms import Bump, Factor, Hinge, Levels, Missing, Power, Step, Term
+from ...data.columns import Kind
+from ...data.schema import Feature, Schema
+from ...data.summary import MAX_LEVELS
+from ...losses.base import Link
+from ...model.model import Model
+from ...model.path import Path, Stage
+from ...model.terms import Bump, Factor, Hinge, Levels, Missing, Power, Step, Term
+from .fields import Field, float_to_data
 
 MAX_FEATURES = 1_000_000
 MAX_OUTPUTS = 10_000

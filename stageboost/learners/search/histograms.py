@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from .._jit import kernel
-from .._simd import add_four, aligned_empty
-from ..data.bins import Bins
-from ..model.sparse import SPARSE_BLOCK, SparseTerms, list_nonzeros
-from ..model.terms import Term
-from .base import Shard
+from ..._jit import kernel
+from ..._simd import add_four, aligned_empty
+from ...data.bins import Bins
+from ...model.sparse import SPARSE_BLOCK, SparseTerms, list_nonzeros
+from ...model.terms import Term
+from ..base import Shard
 
 # Features are taken this many at a time, so that their histograms stay in cache.
 _TILE = 128

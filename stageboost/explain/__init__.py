@@ -1,0 +1,1 @@
+"""A fitted model as text and tables for people."""

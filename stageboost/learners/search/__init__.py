@@ -1,0 +1,1 @@
+"""The machinery that the dictionaries search with."""
