@@ -10,8 +10,9 @@ os.environ["NUMBA_CACHE_DIR"] = _CACHE.name
 
 import numpy as np  # noqa: E402
 
-from stageboost.boosting import row_kernels, steps  # noqa: E402
-from stageboost.boosting.shard import Sample, Shard  # noqa: E402
+from stageboost.boosting import steps  # noqa: E402
+from stageboost.boosting.rows import kernels  # noqa: E402
+from stageboost.boosting.rows.shard import Sample, Shard  # noqa: E402
 from stageboost.data.bins import Bins, summarise  # noqa: E402
 from stageboost.data.schema import read_training_table  # noqa: E402
 from stageboost.learners.search import histograms, scan  # noqa: E402
@@ -51,7 +52,7 @@ def main() -> None:
     print_header("kernel", "packed float64 instructions", "ms", "GB/s", "over memory's")
     for name, kernel, call, traffic in [
         # Each nonzero reads one panel row of 32 float32.
-        ("Gram rows", row_kernels._gram_columns, lambda: shard.gram(n_terms - 32), nonzeros * 128),
+        ("Gram rows", kernels._gram_columns, lambda: shard.gram(n_terms - 32), nonzeros * 128),
         # Each nonzero reads a bin number, and reads and writes four sums, for each feature.
         (
             "histograms",
@@ -60,7 +61,7 @@ def main() -> None:
             nonzeros * n_features * 65,
         ),
         # Each nonzero reads a row number, a value and a residual.
-        ("inner products", row_kernels.moments, shard.inner, nonzeros * 24),
+        ("inner products", kernels.moments, shard.inner, nonzeros * 24),
         # Each factor reads a column, and reads and writes the product.
         (
             "predict",
@@ -73,7 +74,7 @@ def main() -> None:
         rate = traffic / seconds / 1e9
         figures = f"{seconds * 1e3:.1f}", f"{rate:.0f}", f"{rate / bandwidth:.1f}"
         print_row(name, vector_instructions(kernel), *figures)
-    for name, kernel in ("ε-steps", steps._step), ("histogram scan", scan.scan):
+    for name, kernel in ("ε-steps", steps.take_steps), ("histogram scan", scan.scan):
         print_row(name, vector_instructions(kernel), "", "", "")
 
 

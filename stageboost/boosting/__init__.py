@@ -1,1 +1,1 @@
-"""The BLasso run: pool, steps, choice of alpha, refit."""
+"""The booster. ``blasso.py`` is the algorithm, and ``fit.py`` a whole fit."""

@@ -1,7 +1,6 @@
 """The numbering of a run's terms, which its stages refer to."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -17,15 +16,17 @@ class Catalogue:
         self._ids: dict[Term, int] = {}
         self._statistics = np.empty((0, 3))
 
-    def identify(self, terms: Sequence[Term], columns: Any) -> np.ndarray:
-        """The terms' numbers. ``columns`` has their support, mean and spread by name."""
+    def identify(self, terms: Sequence[Term], statistics: Sequence[np.ndarray]) -> np.ndarray:
+        """The terms' numbers. ``statistics`` has their support, mean and spread."""
         ids = np.array([self._ids.setdefault(t, len(self._ids)) for t in terms], dtype=np.int64)
         new = np.flatnonzero(ids >= len(self.terms))
         self.terms += [terms[j] for j in new.tolist()]
         self._statistics = np.concatenate([self._statistics, np.empty((len(new), 3))])
-        for k, name in enumerate(("support", "mean", "spread")):
-            self._statistics[ids, k] = columns[name]
+        self._statistics[ids] = np.transpose(statistics)
         return ids
+
+    def terms_of(self, stage: Stage) -> list[Term]:
+        return [self.terms[i] for i in stage.ids.tolist()]
 
     def path(self, stages: Sequence[Stage]) -> Path:
         return Path(tuple(stages), tuple(self.terms), *self._statistics.T.copy())

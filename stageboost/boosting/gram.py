@@ -15,7 +15,7 @@ class Gram:
     """
 
     def __init__(self, n_free: int) -> None:
-        self.free = slice(1, n_free)
+        self.n_free, self.free = n_free, slice(1, n_free)
         #: Larger than the pool, so that it seldom has to grow.
         self.matrix = np.zeros((0, 0))
         self.centre, self.variance = np.zeros(0), np.zeros(0)

@@ -1,5 +1,6 @@
 """BLasso's ε-steps (Zhao and Yu, 2007, Algorithm 1) on a quadratic model of the loss."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,6 @@ from .._jit import kernel
 from .._simd import key_index, rank_key
 from .exact import solve_lasso
 from .gram import Gram
-from .pool import Pool
 
 #: The paper's ξ, as a share of alpha·ε.
 TOLERANCE = 1e-6
@@ -22,15 +22,49 @@ MOST_JUMPED = 400
 
 
 class Stepping(NamedTuple):
-    """How to step.
+    """Step from ``alpha`` until a forward step would relax it below ``target``.
 
-    Without a fixed ε, one step moves a term's score by at most ``coarseness`` times alpha. A
-    coarseness of zero asks for the limit of ever smaller steps.
+    With an infinite target, only the unpenalised terms move. Unless ε is ``fixed``, one step moves
+    a term's score by at most ``coarseness`` times the target; zero asks for the limit of ever
+    smaller steps.
     """
 
-    backward: bool
-    fixed: bool
-    coarseness: float
+    alpha: float
+    target: float
+    backward: bool = True
+    fixed: bool = False
+    coarseness: float = 0.0
+
+
+class Quadratic(NamedTuple):
+    """A model of the loss in one output's coefficients, about the present ones.
+
+    Its Hessian is the Gram matrix, scaled so that the intercept's curvature is ``stiffness``.
+    """
+
+    gram: Gram
+    stiffness: float
+    inner: np.ndarray  # minus its gradient
+    steps: np.ndarray  # the coefficients, in steps of ``unit``
+    signs: np.ndarray
+    unit: float
+
+    @property
+    def scale(self) -> float:
+        return self.stiffness / self.gram.total
+
+    def projected_inner(self) -> tuple[np.ndarray, np.ndarray]:
+        """Minus the gradient once the unpenalised terms are at their optimum, and along them.
+
+        The second is in their whitened coordinates.
+        """
+        gram = self.gram
+        inner, pull = self.inner - gram.centre * self.inner[0], np.zeros(0)
+        if gram.n_free > 1:
+            pull = gram.whitener @ inner[gram.free]
+            inner -= gram.loading @ pull
+        inner[: gram.n_free] = 0
+        return inner, pull
 
 
 class Move(NamedTuple):
@@ -44,102 +78,80 @@ class Move(NamedTuple):
     backward: int
 
 
-def projected_inner(pool: Pool, output: int) -> tuple[np.ndarray, np.ndarray]:
-    """Minus the gradient once the unpenalised terms are at their optimum, and along those terms.
+class Terrain(NamedTuple):
+    """What the steps never change: by term, but for the first three."""
 
-    The second is in their whitened coordinates.
-    """
-    gram, inner = pool.gram(output), pool.columns["inner"][:, output]
-    inner, pull = inner - gram.centre * inner[0], np.zeros(0)
-    if pool.n_free > 1:
-        pull = gram.whitener @ inner[gram.free]
-        inner -= gram.loading @ pull
-    inner[: pool.n_free] = 0
-    return inner, pull
+    gram: np.ndarray
+    scale: float
+    backward: bool
+    curvature: np.ndarray
+    size: np.ndarray  # of one step, in units
+    signs: np.ndarray
 
 
-def plan_move(
-    pool: Pool, alpha: float, target: float, how: Stepping, stiffness: np.ndarray
-) -> Move:
-    """Step from ``alpha`` until a forward step would relax it below ``target``.
+class Walk(NamedTuple):
+    """What the steps change."""
 
-    The model's Hessian for each output is its Gram matrix, scaled so that the intercept's curvature
-    is that output's ``stiffness``. Outputs do not interact in it, so each steps by itself. With an
-    infinite target, only the unpenalised terms move.
-    """
-    before = pool.columns["steps"].T
-    steps, inners = np.array(before, order="C"), np.zeros(before.shape)
-    linear = quadratic = 0.0
-    counts = np.zeros(2, dtype=np.int64)
-    for k, residual in enumerate(pool.columns["inner"][0]):
-        gram, (inner, pull) = pool.gram(k), projected_inner(pool, k)
-        scale, inners[k] = stiffness[k] / gram.total, inner
-        if target < np.inf:
-            # In units of the target, so that rounding is the same at any scale of y.
-            inners[k] /= target
-            model = pool, gram, scale * pool.unit / target
-            _take_steps(*model, inners[k], steps[k], alpha / target, how, counts)
-            inners[k] *= target
-        change = (steps[k] - before[k]) * pool.unit
-        newton = residual**2 / stiffness[k] + pull @ pull / scale
-        linear += newton + inner @ change
-        quadratic += (newton + (inner - inners[k]) @ change) / 2
-        if pool.n_free > 1:
-            change[gram.free] = (pull / scale - change @ gram.loading) @ gram.whitener
-        change[0] = residual / stiffness[k] - gram.centre @ change
-        steps[k, : pool.n_free] += change[: pool.n_free] / pool.unit
-    return Move(steps, inners, linear, quadratic, int(counts[0]), int(counts[1]))
+    inner: np.ndarray
+    steps: np.ndarray
+    counts: np.ndarray  # forward, backward
 
 
-def _take_steps(
-    pool: Pool,
-    gram: Gram,
-    scale: float,
-    inner: np.ndarray,
-    steps: np.ndarray,
-    alpha: float,
-    how: Stepping,
-    counts: np.ndarray,
-) -> None:
-    n_terms, part = len(pool), slice(pool.n_free, len(pool))
-    signs, size = np.array(pool.columns["sign"]), np.ones(n_terms)
+def plan_move(models: Sequence[Quadratic], how: Stepping) -> Move:
+    """Outputs do not interact in the model of the loss, so each steps by itself."""
+    steps, inner, *totals = zip(*(_plan_output(model, how) for model in models), strict=True)
+    return Move(np.array(steps), np.array(inner), *map(sum, totals))
+
+
+def _plan_output(model: Quadratic, how: Stepping) -> Move:
+    gram, scale, residual = model.gram, model.scale, model.inner[0]
+    before, pull = model.projected_inner()
+    inner, steps, counts = walk = Walk(before.copy(), model.steps.copy(), np.zeros(2, np.int64))
+    if how.target < np.inf:
+        # In units of the target, so that rounding is the same at any scale of y.
+        inner /= how.target
+        _step_to_target(model, how, walk)
+        inner *= how.target
+    change = (steps - model.steps) * model.unit
+    newton = residual**2 / model.stiffness + pull @ pull / scale
+    linear, quadratic = newton + before @ change, (newton + (before - inner) @ change) / 2
+    if gram.n_free > 1:
+        change[gram.free] = (pull / scale - change @ gram.loading) @ gram.whitener
+    change[0] = residual / model.stiffness - gram.centre @ change
+    steps[: gram.n_free] += change[: gram.n_free] / model.unit
+    return Move(steps, inner, linear, quadratic, *counts.tolist())
+
+
+def _step_to_target(model: Quadratic, how: Stepping, walk: Walk) -> None:
+    gram, scale, alpha = model.gram, model.scale * model.unit / how.target, how.alpha / how.target
+    n_terms = len(walk.steps)
+    part, size = slice(gram.n_free, n_terms), np.ones(n_terms)
     if how.coarseness:
         curvature = scale * np.maximum(gram.matrix.diagonal()[:n_terms], 1e-13 * gram.variance)
-        curvature[: pool.n_free] = allowed = np.inf
+        curvature[: gram.n_free] = allowed = np.inf
         if not how.fixed:  # powers of two, so that sums of steps are exact
             size[part] = np.exp2(np.floor(np.log2(how.coarseness / curvature[part])))
             allowed = CRAWL * (n_terms + 20)
-        model = gram.matrix, scale, curvature, size, signs, how.backward
+        terrain = Terrain(gram.matrix, scale, how.backward, curvature, size, model.signs.copy())
         while alpha > 0 and allowed > 0:
             limit = int(min(allowed, _UPDATES_PER_CALL // n_terms))
-            alpha = _step(*model, limit, alpha, inner, steps, counts)
+            alpha = take_steps(terrain, walk, alpha, limit)
             allowed -= limit
     if alpha > 0 and how.backward and (n_terms <= MOST_JUMPED or not how.coarseness):
+        inner, steps = walk.inner[part], walk.steps[part]
         hessian = scale * gram.matrix[part, part]
-        diagonal = scale * gram.variance[part]
-        end = solve_lasso(hessian, diagonal, inner[part], steps[part], signs[part])
-        inner[part] -= hessian @ (end - steps[part])
-        steps[part] = end
+        end = solve_lasso(hessian, scale * gram.variance[part], inner, steps, model.signs[part])
+        inner -= hessian @ (end - steps)
+        steps[:] = end
 
 
 @kernel
-def _step(
-    gram: np.ndarray,
-    scale: float,
-    curvature: np.ndarray,
-    size: np.ndarray,
-    signs: np.ndarray,
-    backward: bool,
-    limit: int,
-    alpha: float,
-    inner: np.ndarray,
-    steps: np.ndarray,
-    counts: np.ndarray,
-) -> float:
+def take_steps(terrain: Terrain, walk: Walk, alpha: float, limit: int) -> float:
     """Take up to ``limit`` steps and return alpha, or return zero on reaching the target.
 
     All changes of the loss are per unit of step. Alpha is in units of the target.
     """
+    (gram, scale, backward, curvature, size, signs), (inner, steps, counts) = terrain, walk
     n_terms = len(inner)
     forward_cost, backward_cost, side = np.empty(n_terms), np.empty(n_terms), np.empty(n_terms)
     for j in range(n_terms):
@@ -158,10 +170,10 @@ def _step(
             saving = alpha - side[j] * value - backward_cost[j]
             best_backward = max(best_backward, rank_key(saving, j))
         moved = key_index(best_backward)
-        if moved > 0:  # it lowers the penalised loss by more than ξ
+        if moved > 0:  # a backward step lowers the penalised loss by more than ξ
             amount = -side[moved] * min(size[moved], abs(steps[moved]))
             counts[1] += 1
-        else:
+        else:  # a forward step, and alpha relaxes to what it gains
             moved = key_index(best_forward)
             gain = abs(inner[moved]) - forward_cost[moved]
             if not gain > 1:

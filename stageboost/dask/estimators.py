@@ -10,9 +10,10 @@ import numpy as np
 from sklearn.utils.metaestimators import available_if
 
 from ..boosting.fit import Data, fit
-from ..boosting.folds import N_FOLDS, Workers, count_used_folds
-from ..boosting.rows import Threads
-from ..boosting.run import Recipe
+from ..boosting.recipe import Recipe
+from ..boosting.rows.threads import Threads
+from ..boosting.validation.splits import N_FOLDS, count_used_folds
+from ..boosting.validation.workers import Workers
 from ..data.schema import schema_from_summary
 from ..data.table import Table
 from ..estimators import arguments

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..boosting.folds import deal_folds
-from ..boosting.shard import Sample
+from ..boosting.rows.shard import Sample
+from ..boosting.validation.splits import deal_folds
 from ..data import bins, summary
 from ..data.schema import Feature, Schema, summarise
 from ..data.table import MatrixTable

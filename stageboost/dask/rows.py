@@ -15,7 +15,8 @@ import dask
 import numpy as np
 from distributed import Future
 
-from ..boosting.rows import add, count_shards
+from ..boosting.rows.interface import add
+from ..boosting.rows.local import count_shards
 from .cluster import POLL, Cluster, WorkerLost
 from .holder import Holder, Request, Span
 from .partitions import Partitions

@@ -9,7 +9,7 @@ import numpy as np
 from joblib import cpu_count
 from sklearn.utils import check_random_state
 
-from ..boosting.selection import Goal
+from ..boosting.recipe import Goal
 from ..learners import Learner, Products
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from stageboost import StageBoostClassifier, StageBoostRegressor
-from stageboost.boosting import selection
+from stageboost.boosting.validation import curve
 from stageboost.learners import Stumps
 from stageboost.losses import Quantile
 
@@ -59,8 +59,8 @@ def test_many_classes_converge_on_collinear_terms():
 
 
 def test_stopping_to_save_time_is_announced_and_max_terms_lifts_it(monkeypatch):
-    monkeypatch.setattr(selection, "WORK", 1.0)
-    monkeypatch.setattr(selection, "AMPLE_TERMS", 5)
+    monkeypatch.setattr(curve, "WORK", 1.0)
+    monkeypatch.setattr(curve, "AMPLE_TERMS", 5)
     X = np.random.default_rng(0).random((800, 4))
     y = np.sin(9 * X).sum(axis=1)
     with pytest.warns(UserWarning, match="To save time the path was stopped"):

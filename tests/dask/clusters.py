@@ -8,7 +8,7 @@ import numpy as np
 from dask import delayed
 from distributed import LocalCluster
 
-from stageboost.boosting.rows import SPLIT_ROWS
+from stageboost.boosting.rows.local import SPLIT_ROWS
 
 #: Enough for both workers to hold some.
 N_ROWS = SPLIT_ROWS + 2000

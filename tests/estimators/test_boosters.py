@@ -196,7 +196,7 @@ BAD_ARGUMENTS = {
 @pytest.fixture
 def no_work(monkeypatch):
     monkeypatch.setattr(
-        "stageboost.boosting.run.Run.__init__", lambda *_: pytest.fail("work began")
+        "stageboost.boosting.blasso.Run.__init__", lambda *_: pytest.fail("work began")
     )
 
 

@@ -9,7 +9,7 @@ from sklearn.base import clone
 from sklearn.tree import DecisionTreeRegressor
 
 from stageboost import StageBoostClassifier, StageBoostRegressor, load
-from stageboost.boosting import rows as sharding
+from stageboost.boosting.rows import local as sharding
 from stageboost.learners import (
     FromEstimator,
     Gaussians,

@@ -1,5 +1,7 @@
 """Histograms of the rows under a parent term."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._jit import kernel
@@ -13,6 +15,16 @@ from ..base import Shard
 _TILE = 128
 
 
+class BinnedRows(NamedTuple):
+    """A shard's rows, and where the wanted features' bins lie in a histogram."""
+
+    residual: np.ndarray
+    weight: np.ndarray
+    codes: np.ndarray
+    positions: np.ndarray
+    offsets: np.ndarray
+
+
 def build_histograms(
     shard: Shard, bins: Bins, parents: list[Term], outputs: np.ndarray, positions: np.ndarray
 ) -> np.ndarray:
@@ -24,24 +36,16 @@ def build_histograms(
     offsets = np.zeros(len(positions) + 1, dtype=np.int64)
     np.cumsum(bins.starts[positions + 1] - bins.starts[positions], out=offsets[1:])
     histograms = aligned_empty(len(parents) * offsets[-1] * 4).reshape(len(parents), -1, 4)
-    sparse = shard.evaluator.mark(parents)
-    _accumulate(
-        sparse, outputs, shard.residual, shard.weight, codes, positions, offsets, histograms
-    )
+    binned = BinnedRows(shard.residual, shard.weight, codes, positions, offsets)
+    _accumulate(binned, shard.evaluator.mark(parents), outputs, histograms)
     return histograms
 
 
 @kernel(allocates=False)
 def _accumulate(
-    sparse: SparseTerms,
-    outputs: np.ndarray,
-    residual: np.ndarray,
-    weight: np.ndarray,
-    codes: np.ndarray,
-    positions: np.ndarray,
-    offsets: np.ndarray,
-    histograms: np.ndarray,
+    binned: BinnedRows, sparse: SparseTerms, outputs: np.ndarray, histograms: np.ndarray
 ) -> None:
+    residual, weight, codes, positions, offsets = binned
     rows, values = sparse.rows, sparse.values
     for j in range(len(outputs)):
         histogram, target = histograms[j], residual[outputs[j]]

@@ -44,6 +44,34 @@ class Rule(NamedTuple):
     unit: float  # scores are in this unit, so that their squares fit a float32
 
 
+class Parents(NamedTuple):
+    """The terms to extend, each with its histogram over the features at ``positions``."""
+
+    histograms: np.ndarray
+    positions: np.ndarray
+    signs: np.ndarray
+    is_constant: np.ndarray
+
+
+class Best(NamedTuple):
+    """The best factor for parent j on feature f.
+
+    ``scores[j, f]`` leaves out the parent's cost. ``found[j, f]`` is the factor's kind, its side,
+    its cut, and then a hinge's other cut or a bitset of levels.
+    """
+
+    scores: np.ndarray
+    found: np.ndarray
+
+
+class Scratch(NamedTuple):
+    """One feature's running sums and, for a category, its levels in order with their keys."""
+
+    sums: np.ndarray
+    order: np.ndarray
+    keys: np.ndarray
+
+
 @kernel(inline=True)
 def _score(
     rule: Rule, inner: float, mean: float, square: float, rows: float, sign: int, top: float = 1.0
@@ -124,24 +152,10 @@ def _order_levels(bins: np.ndarray, by_residual: bool, order: np.ndarray, keys: 
 
 
 @kernel(allocates=False)
-def scan(
-    layout: Layout,
-    common: Rule,
-    histograms: np.ndarray,
-    positions: np.ndarray,
-    signs: np.ndarray,
-    is_constant: np.ndarray,
-    scores: np.ndarray,
-    found: np.ndarray,
-    sums: np.ndarray,
-    order: np.ndarray,
-    keys: np.ndarray,
-) -> None:
-    """Find the best factor on each feature for each parent.
-
-    ``scores`` leaves out the parent's cost. ``found[j, f]`` becomes the factor's kind, its side,
-    its cut, and then a hinge's other cut or a bitset of levels. The rest is scratch.
-    """
+def scan(layout: Layout, common: Rule, parents: Parents, out: Best, scratch: Scratch) -> None:
+    """Find the best factor on each feature for each parent."""
+    histograms, positions, signs, is_constant = parents
+    (scores, found), (sums, order, keys) = out, scratch
     for j in range(len(histograms)):
         offset, corner = 0, 0.0 if is_constant[j] else common.corner
         rule = Rule(common.standardize, common.min_rows, common.rarity, corner, common.unit)

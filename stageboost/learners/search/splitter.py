@@ -19,7 +19,7 @@ from ...model.terms import (
 )
 from ..base import Context, Rows
 from .histograms import build_histograms
-from .scan import HINGE, MISSING, STEP, Layout, Rule, scan
+from .scan import HINGE, MISSING, STEP, Best, Layout, Parents, Rule, Scratch, scan
 
 #: A finished hinge's knot and limit move by at most this share of the distance between them.
 ROUNDING = 2e-5
@@ -67,8 +67,9 @@ class Splitter:
         rule = Rule(
             context.standardize, float(context.min_rows), context.rarity, context.corner, unit
         )
-        scratch = np.zeros((9, self._most_bins)), np.empty(256, dtype=np.int64), np.empty(256)
-        scan(self.layout, rule, histograms, positions, signs, is_constant, scores, found, *scratch)
+        scratch = Scratch(np.zeros((9, self._most_bins)), np.empty(256, np.int64), np.empty(256))
+        extended = Parents(histograms, positions, signs, is_constant)
+        scan(self.layout, rule, extended, Best(scores, found), scratch)
         if context.standardize:
             scores /= np.array([parent.cost * INTERACTION_COST for parent in parents])[:, None]
         else:

@@ -4,8 +4,9 @@ import warnings
 
 from sklearn.exceptions import ConvergenceWarning
 
-from .descent import SMOOTHING
-from .run import COARSENESS, Run
+from ..blasso import Run
+from ..policy import COARSENESS, LINGER
+from ..rows.scores import SMOOTHING
 
 #: Steps end this much finer than along the path, and corners are rounded a quarter of this.
 LEVELS = (1 / 4, 1 / 16, 1 / 64, 1 / 256)
@@ -16,20 +17,19 @@ MOST_ROUNDS = 200
 
 def converge(run: Run, alpha: float) -> None:
     """Search and step at one alpha, ever more finely, until nothing more is gained."""
-    descent = run.descent
+    descent, pool = run.descent, run.pool
     # A greedy search never runs out of new terms, each worth less than the last.
-    exhaustive = all(search.exhaustive for search in run.searches)
-    tolerance = STALLED if exhaustive else 25 * STALLED
+    tolerance = STALLED if run.exhaustive else 25 * STALLED
     for level in LEVELS:
-        descent.round_corners(SMOOTHING * level / 4)
-        run.take_steps(alpha, COARSENESS * level)
+        run.scores.round_corners(SMOOTHING * level / 4)
+        run.step_to(alpha, COARSENESS * level)
         for _ in range(MOST_ROUNDS):
             before = descent.objective(alpha)
-            if not descent.loss.quadratic:
-                run.pool.refresh_grams()
-            run.sub_fit(alpha)
-            run.take_steps(alpha, COARSENESS * level)
-            run.drop_dead_terms()
+            if not run.recipe.loss.quadratic:
+                pool.refresh_grams()
+            pool.admit(run.sub_fit(alpha), alpha)
+            run.step_to(alpha, COARSENESS * level)
+            pool.dismiss(LINGER * alpha)
             if before - descent.objective(alpha) <= tolerance * abs(before):
                 break
         else:
@@ -51,16 +51,15 @@ def duality_gap(run: Run, alpha: float) -> float | None:
     is convex and at most zero at zero, so the dual objective there is at least s·(loss - g·f).
     A loss with rounded corners lies below the true one, so its bound holds for that too.
     """
-    descent, pool = run.descent, run.pool
-    if not (descent.loss.nonnegative and all(search.exhaustive for search in run.searches)):
+    scores, pool = run.scores, run.pool
+    if not (scores.loss.nonnegative and run.exhaustive):
         return None
-    if not descent.has_residual:
+    if not scores.has_residual:
         return 0.0
-    descent.fit_free_terms()
-    pool.refresh_inner()
-    run.sub_fit(alpha)
-    best = pool.scores().max()
+    run.descent.fit_free_terms()
+    scores.rescore()  # so that the bound rests on the rows, and not on the Gram matrix
+    pool.admit(run.sub_fit(alpha), alpha)
+    best = pool.pulls().max()
     shrink = alpha / best if best > alpha else 1.0
-    aligned = (pool.columns["inner"][1:].T * pool.coef[:, 1:]).sum()
-    dual = shrink * (descent.totals.smooth_loss + aligned)
-    return max(float(descent.totals.loss + alpha * pool.l1_norm - dual), 0.0)
+    dual = shrink * (scores.totals.smooth_loss + (pool.inner * pool.coef)[:, 1:].sum())
+    return max(float(scores.totals.loss + alpha * pool.l1_norm - dual), 0.0)

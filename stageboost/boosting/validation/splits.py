@@ -1,17 +1,12 @@
-"""Which rows are held out, and where the folds' runs do their work."""
+"""Which rows are held out."""
 
 import reprlib
-from collections.abc import Callable, Sequence
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
-from joblib.parallel import get_active_backend
 from sklearn.model_selection import GroupKFold, KFold, StratifiedKFold, check_cv
-
-from .rows import Threads
 
 Split = tuple[np.ndarray, np.ndarray]
 N_FOLDS = 5
@@ -89,19 +84,3 @@ def _deal(y: np.ndarray, classes: bool, seed: int) -> list[Split]:
         fold[np.bincount(y.astype(int))[y.astype(int)] == 1] = -1
     splits = [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(N_FOLDS)]
     return [(train, test) for train, test in splits if len(train) and len(test)]
-
-
-class Workers:
-    """Calls a function on every fold: on threads, or on the joblib back end that the user chose."""
-
-    def __init__(self, threads: Threads, joblib: bool = True) -> None:
-        self.threads = threads
-        backend = get_active_backend(prefer="threads")[0]
-        # joblib's own threads are polled every 10 ms, which is longer than a round.
-        self.remote = joblib and not getattr(backend, "supports_sharedmem", False)
-
-    def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
-        if self.remote:
-            parallel = Parallel(n_jobs=max(self.threads.count, 2), max_nbytes=None)
-            return parallel(delayed(function)(item) for item in items)
-        return list(self.threads.map(function, items))

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from stageboost.boosting.row_kernels import gram_columns, moments, move_scores
+from stageboost.boosting.rows.kernels import gram_columns, moments, move_scores
 from stageboost.data.table import MatrixTable
 from stageboost.model.sparse import Evaluator
 from stageboost.model.terms import Hinge, Levels, Missing, Step, Term

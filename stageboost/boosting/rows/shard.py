@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..data.table import Table
-from ..losses import Loss
-from ..model.sparse import Evaluator, SparseTerms
-from ..model.terms import Term
-from .row_kernels import gram_columns, moments, move_scores
+from ...data.table import Table
+from ...losses import Loss
+from ...model.sparse import Evaluator, SparseTerms
+from ...model.terms import Term
+from .kernels import gram_columns, moments, move_scores
 
 
 class Sample(NamedTuple):
@@ -23,6 +23,27 @@ class Sample(NamedTuple):
     def take(self, rows: np.ndarray | slice) -> "Sample":
         offset = None if self.offset is None else self.offset[rows]
         return Sample(self.table.take(rows), self.y[rows], self.weight[rows], offset)
+
+
+class Census(NamedTuple):
+    """What the rows hold, before any fitting."""
+
+    weight: float
+    held_out_weight: float
+    target: float  # the weighted sum of y
+    offset: float
+    extremes: list[tuple[float, float]]  # each shard's least and greatest y and offset
+
+
+class Scoring(NamedTuple):
+    """How the rows are scored. Derivatives are those of ``smooth``."""
+
+    loss: Loss
+    smooth: Loss
+    #: No row's curvature is below this.
+    floor: float = 0.0
+    #: The guarded loss takes no held-out row's loss as more than this above its least so far.
+    guard: float = np.inf
 
 
 class Totals(NamedTuple):
@@ -63,9 +84,8 @@ class Shard:
             self._cache[key] = build(self.table)
         return self._cache[key]
 
-    def totals(self) -> tuple[float, float, float, float, list]:
-        """The training and validation weight, the weighted sums of y and of the offset, and the
-        extremes of both."""
+    def census(self) -> tuple:
+        """The fields of ``Census``."""
         y, weight, offset = self.y, self.weight, self.scores[0, : len(self.y)]
         extremes = [(y.min(), offset.min()), (y.max(), offset.max())] if len(y) else []
         sums = (weight * y).sum(), (weight * offset).sum()
@@ -78,22 +98,12 @@ class Shard:
         weight = self.validation.weight / (validation_weight or 1.0)
         self.validation = self.validation._replace(y=self.validation.y - origin, weight=weight)
 
-    def move(
-        self,
-        shift: np.ndarray,
-        change: np.ndarray,
-        loss: Loss,
-        smooth: Loss,
-        floor: float,
-        guard: float,
-    ) -> tuple:
-        """Change the intercept and the coefficients, and return the fields of ``Totals``.
-
-        Derivatives are those of ``smooth``, with no curvature below ``floor``. The guarded loss
-        takes no held-out row's loss as more than ``guard`` above its least so far.
-        """
+    def move(self, shift: np.ndarray, change: np.ndarray | None, scoring: Scoring) -> tuple:
+        """Change the intercept and any coefficients, and return the fields of ``Totals``."""
+        loss, smooth, floor, guard = scoring
         self.scores += shift[:, None]
-        move_scores(self._pool(), change, self.scores)
+        if change is not None:
+            move_scores(self._pool(), change, self.scores)
         raw = self.scores.T if loss.link == "softmax" else self.scores[0]
         train, held_out = raw[: len(self.y)], raw[len(self.y) :]
         # A step that overflows is seen from its loss, and taken back.

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._jit import kernel
-from .._simd import PANEL, add_weighted_rows, aligned_empty
-from ..model.sparse import SPARSE_BLOCK, SparseTerms, list_nonzeros
+from ..._jit import kernel
+from ..._simd import PANEL, add_weighted_rows, aligned_empty
+from ...model.sparse import SPARSE_BLOCK, SparseTerms, list_nonzeros
 
 # The float32 values of the new terms on one block of rows should stay in the level-2 cache.
 _PANEL_ENTRIES = 2**17

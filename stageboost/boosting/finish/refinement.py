@@ -4,9 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..model.path import Stage
-from .run import Run
-from .steps import projected_inner
+from ...model.path import Stage
+from ..blasso import Run
 from .subsets import LeastSquares, eliminate, exchange, improve
 
 #: Fully relaxed is this share of alpha, which keeps separable classes' coefficients finite.
@@ -40,31 +39,32 @@ def refine(
     run.restore(stage)
     pruned = size is not None and len(stage.ids) > size
     if size is not None and pruned:
-        prune(run, size - (run.pool.n_free - 1), rough)
-    least = LEAST_SHARE**2 if run.descent.loss.quadratic else LEAST_SHARE
+        prune(run, PRUNING_SHARE * stage.alpha, size - (run.pool.n_free - 1), rough)
+    least = LEAST_SHARE**2 if run.recipe.loss.quadratic else LEAST_SHARE
     for amount in amounts:
         if amount > 0 or pruned:
-            run.settle(stage.alpha * max(1 - amount, least), rough and not pruned)
-        yield run.snapshot(stage.alpha)
+            alpha = stage.alpha * max(1 - amount, least)
+            run.descent.settle(alpha, 1 if rough and not pruned else 30)
+        yield run.record(stage.alpha)
 
 
-def prune(run: Run, size: int, rough: bool) -> None:
+def prune(run: Run, alpha: float, size: int, rough: bool) -> None:
     """Leave the best ``size`` penalised terms in the pool, by elimination and then by swaps."""
-    pool, alpha = run.pool, PRUNING_SHARE * run.alpha
-    if not run.descent.loss.quadratic:  # the quadratic model holds only nearby
-        run.settle(alpha)
+    pool = run.pool
+    if not run.recipe.loss.quadratic:  # the quadratic model holds only nearby
+        run.descent.settle(alpha)
     _keep_only(run, eliminate(_least_squares(run), np.arange(len(pool) - pool.n_free), size))
     swap = exchange if rough or size > VARIED else improve
     rounds = ROUGH_ROUNDS if rough else EXCHANGE_ROUNDS
     for turn in range(rounds if 0 < size <= MOST_EXCHANGED else 0):
-        run.settle(alpha)
+        run.descent.settle(alpha)
         terms = pool.terms[pool.n_free :]
         stride = -(-size // VARIED)
         varied = terms[turn % stride :: stride]
-        run.sub_fit(0.0, budget=4 * min(size, VARIED) + 32)
+        pool.admit(run.sub_fit(0.0, budget=4 * min(size, VARIED) + 32), 0.0)
         pool.admit([v for s in run.searches for t in varied for v in s.variants(t)], -np.inf)
         chosen = np.arange(len(terms))
-        better = swap(_least_squares(run), chosen, size, SIGNIFICANCE * run.noise())
+        better = swap(_least_squares(run), chosen, size, SIGNIFICANCE * run.descent.noise())
         _keep_only(run, better)
         if set(better) == set(chosen):
             break
@@ -75,21 +75,30 @@ def _least_squares(run: Run) -> LeastSquares:
     pool = run.pool
     penalised = slice(pool.n_free, len(pool))
     hessians, targets = [], []
-    for k, (coef, stiffness) in enumerate(zip(pool.coef, run.descent.stiffness, strict=True)):
-        gram, scale = pool.gram(k), stiffness / pool.gram(k).total
+    for output, coef in enumerate(pool.coef):
+        model = pool.quadratic(output, run.descent.damping)
+        gram, scale = model.gram, model.scale
         hessian = scale * gram.matrix[penalised, penalised]
-        targets.append(projected_inner(pool, k)[0][penalised] + hessian @ coef[penalised])
+        targets.append(model.projected_inner()[0][penalised] + hessian @ coef[penalised])
         hessians.append(hessian + np.diag(RIDGE * scale * gram.variance[penalised]))
-    weights = pool.columns["raw_weight"][penalised] / pool.columns["spread"][penalised]
+    weights = pool.facts.raw_weight[penalised] / pool.facts.spread[penalised]
     factors = np.array([len(term.factors) for term in pool.terms[penalised]])
     costs = PARSIMONY * weights**2 * run.recipe.context.standardize + SIMPLICITY * (factors - 1)
-    costs *= run.noise()
-    return LeastSquares(
-        np.array(hessians), np.array(targets), pool.columns["sign"][penalised], costs
-    )
+    costs *= run.descent.noise()
+    return LeastSquares(np.array(hessians), np.array(targets), pool.facts.sign[penalised], costs)
 
 
 def _keep_only(run: Run, chosen: np.ndarray) -> None:
-    unwanted = np.arange(len(run.pool)) >= run.pool.n_free
-    unwanted[run.pool.n_free + chosen] = False
-    run.remove(unwanted)
+    """Keep these penalised terms in the pool. If the model held others, it starts again with none.
+
+    What is left of a model can be far worse than no model, and too far for Newton's method.
+    """
+    pool = run.pool
+    wanted = np.arange(len(pool)) < pool.n_free
+    wanted[pool.n_free + chosen] = True
+    restart = pool.steps[:, ~wanted].any()
+    if restart:
+        pool.place(np.pad(run.first_steps, ((0, 0), (0, len(pool) - pool.n_free))))
+    pool.keep(wanted)
+    if restart:
+        run.descent.start_afresh()

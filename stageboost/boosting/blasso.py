@@ -1,0 +1,104 @@
+"""BLasso (Zhao and Yu, 2007) over an infinite dictionary."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..learners.base import Round
+from ..model.path import Stage
+from ..model.terms import Term
+from . import policy
+from .catalogue import Catalogue
+from .descent import Descent
+from .pool import Pool
+from .recipe import Recipe
+from .rows.interface import ShardedRows
+from .rows.scores import Scores
+from .steps import Stepping
+
+
+class Run:
+    """Starts at the model with no penalised term, and moves to ever smaller alphas."""
+
+    def __init__(self, rows: ShardedRows, recipe: Recipe) -> None:
+        self.rows, self.recipe, self.catalogue = rows, recipe, Catalogue()
+        self.searches, free_terms = recipe.start_searches()
+        self.exhaustive = all(search.exhaustive for search in self.searches)
+        exact = self.exhaustive or recipe.step is not None
+        self.effort = policy.Effort(exact, recipe.context.breadth)
+        self.scores = Scores(rows, recipe.loss, recipe.context.n_outputs)
+        self.pool = Pool(self.scores, recipe.context, free_terms)
+        self.descent = Descent(self.pool)
+        self._counts = np.zeros(2, dtype=int)
+        #: The present alpha: to begin with, the largest at which any term would enter.
+        self.alpha = self.first_alpha = self._start()
+        self.pool.set_unit(recipe.step or self.alpha / self.scores.totals.curvature.mean() or 1.0)
+        self.first_steps = self.pool.steps[:, : self.pool.n_free]
+
+    def advance(self, alpha: float, offered: Sequence[Term] | None = None) -> Stage:
+        """Follow the path down to ``alpha``. Terms that are ``offered`` replace the sub-fit."""
+        pool = self.pool
+        if alpha < self.alpha:
+            self.scores.round_corners()
+        for aim in self.effort.rounds(self.alpha, alpha, len(pool.entered), offered is None):
+            pool.admit(self.sub_fit(aim.bar) if offered is None else offered, aim.bar)
+            self.step_to(aim.alpha)
+            pool.dismiss(policy.LINGER * aim.alpha)
+        return self.record(alpha)
+
+    def sub_fit(self, bar: float, budget: int | None = None) -> list[Term]:
+        """The forward step's search: each learner's best terms for the present residual."""
+        if bar == np.inf:
+            return []
+        pool, entered = self.pool, self.pool.entered
+        terms = [pool.terms[j] for j in entered.tolist()]
+        state = Round(bar, budget or self.effort.budget(len(terms)), terms, pool.coef[:, entered])
+        return [term for search in self.searches for term in search.propose(self.rows, state)]
+
+    def step_to(self, target: float, coarseness: float = policy.COARSENESS) -> None:
+        """Step backward where that pays, and otherwise forward, until alpha relaxes to target."""
+        recipe, fixed = self.recipe, self.recipe.step is not None
+        for _ in range(policy.MOST_MOVES):
+            how = Stepping(max(self.alpha, target), target, recipe.backward, fixed, coarseness)
+            move = self.descent.descend(how)
+            self.alpha = target
+            self._counts += move.forward, move.backward
+            if recipe.loss.quadratic or fixed or self.pool.pulls().max() < policy.ASTRAY * target:
+                return
+
+    def record(self, alpha: float) -> Stage:
+        """The present model, with the steps taken since the last record."""
+        pool, totals = self.pool, self.scores.totals
+        present = np.concatenate([np.arange(1, pool.n_free), pool.entered])
+        _, weight, _, *statistics = (column[present] for column in pool.facts)
+        coef, (forward, backward) = pool.coef, self._counts.tolist()
+        self._counts[:] = 0
+        return Stage(
+            alpha=float(alpha),
+            ids=self.catalogue.identify([pool.terms[j] for j in present.tolist()], statistics),
+            coef=coef[:, present] / weight,
+            intercept=coef[:, 0] + self.scores.origin,
+            l1_norm=pool.l1_norm,
+            train_loss=float(totals.loss),
+            validation_loss=float(totals.validation_loss) if self.scores.held_out_ratio else np.nan,
+            forward_steps=forward,
+            backward_steps=backward,
+        )
+
+    def restore(self, stage: Stage) -> None:
+        """Go to a stage whose terms are in this run's catalogue."""
+        terms = self.catalogue.terms_of(stage)
+        self.pool.load(terms, stage.coef, stage.intercept, self.recipe.step is not None)
+        self.descent.start_afresh()
+        self.pool.dismiss(np.inf)
+        self.alpha = stage.alpha
+
+    def _start(self) -> float:
+        """Fit the unpenalised terms, and return the alpha at which another would enter."""
+        self.descent.fit_free_terms()
+        # Outliers drag the mean, where the intercept starts, and so blunt the first rounding.
+        for _ in range(4 if self.scores.rounded else 0):
+            self.scores.round_corners()
+            self.descent.fit_free_terms()
+        self.pool.admit(self.sub_fit(0.0), 0.0)
+        return float(self.pool.pulls().max()) if self.scores.has_residual else 0.0

@@ -1,0 +1,1 @@
+"""From a stage of the path to the fitted model: converged, pruned or relaxed."""

@@ -1,0 +1,65 @@
+"""The fitted model and its path, from a run's stages."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from ...model.model import Model
+from ...model.path import Path, Stage
+from ..blasso import Run
+from ..recipe import Choice, Goal
+from .convergence import converge, duality_gap
+from .refinement import refine
+
+
+class Fit(NamedTuple):
+    model: Model
+    path: Path
+    alpha: float
+    relax: float
+    gap: float | None
+
+
+def finish(run: Run, stages: list[Stage], goal: Goal, choice: Choice) -> Fit:
+    """Converge or refine the chosen stage, and let the rows go."""
+    if run.scores.held_out_ratio:  # the run went on past the stage, and tried refinements
+        run.restore(stages[choice.stage])
+    if goal.alpha is not None and run.recipe.backward:
+        stages = [*stages[:-1], _converged(run, stages[-1])]
+    stage, gap = _refined(run, stages[choice.stage], choice)
+    run.rows.close()
+    path = _tidied(run, run.catalogue.path(stages))
+    model = path.model_at(stage, run.recipe.context.schema, run.recipe.loss.link)
+    return Fit(model, path, stage.alpha, choice.relax, gap)
+
+
+def _converged(run: Run, stage: Stage) -> Stage:
+    """The stage at the optimum for its alpha."""
+    # With no penalised term there is still the rounding of a loss's corner to take back.
+    rounded = run.scores.has_residual and run.scores.rounded
+    if not (stage.alpha > 0 and (stage.alpha < run.first_alpha or rounded)):
+        return stage
+    converge(run, stage.alpha)
+    last = run.record(stage.alpha)
+    return replace(
+        last,
+        validation_loss=(last if run.scores.held_out_ratio else stage).validation_loss,
+        forward_steps=stage.forward_steps + last.forward_steps,
+        backward_steps=stage.backward_steps + last.backward_steps,
+    )
+
+
+def _refined(run: Run, stage: Stage, choice: Choice) -> tuple[Stage, float | None]:
+    """The stage as chosen and, if that leaves it a Lasso, its duality gap."""
+    too_many = choice.size is not None and len(stage.ids) > choice.size
+    if too_many or (choice.relax > 0 and stage.l1_norm > 0):
+        stage = next(refine(run, stage, choice.size, [choice.relax]))
+    elif not choice.shift:
+        return stage, duality_gap(run, stage.alpha)
+    return replace(stage, intercept=stage.intercept + choice.shift), None
+
+
+def _tidied(run: Run, path: Path) -> Path:
+    terms = path.terms
+    for search in run.searches:
+        terms = tuple(map(search.tidy, terms))
+    return replace(path, terms=terms)

@@ -1,0 +1,90 @@
+"""How fast alpha falls, how hard each round searches, and how long a path may get."""
+
+import warnings
+from bisect import bisect
+from typing import NamedTuple
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+#: Each stage relaxes alpha by this factor.
+DECAY = 0.85
+#: With step="auto", one step moves a term's score by at most this share of alpha.
+COARSENESS = 0.45
+#: A round asks each learner for this many terms times ``Context.breadth``, or for this share
+#: of the entered terms if that is more.
+LEAST_BUDGET = 24
+BUDGET_SHARE = 0.3
+#: A greedy search runs every other stage below the first of these many entered terms, and twice a
+#: stage from the second.
+EFFORT = (20, 100)
+#: A candidate must beat alpha by this share of the coarseness, or no step along it would pay.
+MARGIN = 0.25
+#: A term outside the model stays in the pool while it scores this share of alpha.
+LINGER = 0.9
+#: Where the quadratic model has left a term scoring this many times alpha, the run steps again.
+ASTRAY = 1.6
+MOST_MOVES = 6
+#: No path goes below this share of its first alpha, nor far past this many terms.
+LEAST_ALPHA = 1e-7
+MOST_TERMS = 6000
+#: With max_terms, the path runs to this many times as many terms before pruning, plus the first
+#: excess, but never more than the second past it.
+OVERSHOOT = 4
+EXCESS = (20, 500)
+
+
+class Aim(NamedTuple):
+    """One round steps down to ``alpha``, with the new terms that score above ``bar``."""
+
+    alpha: float
+    bar: float
+
+
+class Effort:
+    """How hard a run searches. An ``exact`` one follows the Lasso's path as closely as it can."""
+
+    def __init__(self, exact: bool, breadth: int) -> None:
+        self.exact, self._breadth = exact, breadth
+        self._resting = False
+
+    def rounds(self, start: float, end: float, n_entered: int, searching: bool) -> list[Aim]:
+        """The rounds that take alpha from ``start`` to ``end``."""
+        if not end < start:
+            return []
+        level = 2 if self.exact else bisect(EFFORT, n_entered)
+        self._resting = level == 0 and not self._resting
+        alphas = [np.sqrt(start) * np.sqrt(end), end] if level == 2 and searching else [end]
+        margin = 1.0 if self.exact else 1 + MARGIN * COARSENESS
+        if level == 0 and searching:
+            return [Aim(end, np.inf if self._resting else end * margin * DECAY)]
+        return [Aim(alpha, alpha * margin) for alpha in alphas]
+
+    def budget(self, n_entered: int) -> int:
+        return max(LEAST_BUDGET * self._breadth, int(BUDGET_SHARE * n_entered))
+
+
+def schedule(first: float, last: float | None) -> np.ndarray:
+    """Falling alphas from ``first``, ending at ``last`` if that is given."""
+    if first == 0 or (last or 0) >= first:
+        return np.array([last or first])
+    end = last or LEAST_ALPHA * first
+    count = int(np.ceil(np.log(end / first) / np.log(DECAY) - 1e-6))
+    return np.append(first * DECAY ** np.arange(count), end)
+
+
+def enough_to_prune(n_terms: float, max_terms: int) -> bool:
+    """Whether a model of ``max_terms`` has enough terms to be chosen from."""
+    return n_terms >= min(OVERSHOOT * max_terms + EXCESS[0], max_terms + EXCESS[1])
+
+
+def too_large(n_terms: float) -> bool:
+    """Whether a path must end here, wherever its alpha is."""
+    if n_terms > MOST_TERMS:
+        warnings.warn(
+            f"The path was stopped at over {MOST_TERMS} terms, before it reached its best or given "
+            "alpha. Set max_terms or a larger alpha to choose a size yourself.",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    return n_terms > MOST_TERMS

@@ -1,0 +1,1 @@
+"""All that touches rows, as sums over shards."""

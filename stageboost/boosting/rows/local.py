@@ -1,0 +1,49 @@
+"""The rows in this process, cut into shards for its threads."""
+
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from .interface import add
+from .shard import Sample, Shard
+from .threads import Threads
+
+#: Fewer rows than this are one shard; more are at least two, of at most SHARD_ROWS each.
+SPLIT_ROWS = 6000
+SHARD_ROWS = 65536
+
+
+def count_shards(n_rows: int) -> int:
+    """It depends on the rows alone, so that the number of threads never changes the model."""
+    if n_rows < SPLIT_ROWS:
+        return 1
+    return 2 * -(-n_rows // (2 * SHARD_ROWS))
+
+
+class LocalRows:
+    """Shards in this process."""
+
+    def __init__(self, train: Sample, validation: Sample, n_outputs: int, threads: Threads) -> None:
+        count = count_shards(len(train.y))
+        self.threads = threads
+        self.shards = [
+            Shard(*pieces, n_outputs)
+            for pieces in zip(_cut(train, count), _cut(validation, count), strict=True)
+        ]
+
+    def sum(self, function: Callable[..., Any], *args: Any) -> Any:
+        return reduce(add, self.threads.map(lambda shard: function(shard, *args), self.shards))
+
+    update = sum
+
+    def close(self) -> None:
+        self.shards = []
+
+
+def _cut(sample: Sample, count: int) -> list[Sample]:
+    bounds = np.linspace(0, len(sample.y), count + 1).astype(int)
+    return [
+        sample.take(slice(start, stop)) for start, stop in zip(bounds, bounds[1:], strict=False)
+    ]

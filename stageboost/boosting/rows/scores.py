@@ -1,0 +1,110 @@
+"""The rows' raw scores under one loss, and what follows from them."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...losses import Loss
+from ...losses.base import find_zero
+from ...losses.piecewise import PiecewiseLoss
+from .interface import ShardedRows
+from .shard import Census, Scoring, Shard, Totals
+
+#: A corner of the loss is rounded off by this share of a row's typical loss.
+SMOOTHING = 0.8
+#: No row's curvature counts as less than this share of the mean.
+CURVATURE_FLOOR = 0.01
+#: In the guarded held-out loss, a row's loss counts as at most its least so far plus this many
+#: times the mean, so that one wild prediction cannot end a regression's path.
+GUARD = 50.0
+
+
+class Scores:
+    """They start at the constant ``start``. Every change gives ``totals`` a new object."""
+
+    totals: Totals
+
+    def __init__(self, rows: ShardedRows, loss: Loss, n_outputs: int) -> None:
+        self.rows, self.loss, self._scoring = rows, loss, Scoring(loss, loss)
+        census = Census(*rows.sum(Shard.census))
+        #: Part of the intercept, taken off y so that a far-off y costs the scores no precision.
+        self.origin, constant = _rough_intercept(loss, census)
+        rows.update(Shard.normalise, census.weight, census.held_out_weight, self.origin)
+        self.held_out_ratio = census.held_out_weight / census.weight
+        #: The steps see the loss with its corner rounded off.
+        self.rounded = loss.smoothed(1.0) is not loss
+        self.start = np.full(n_outputs, constant)
+        self.move(self.start)
+        if not np.isfinite([self.totals.loss, *self.totals.residual]).all():
+            raise ValueError(
+                f"loss={loss.name!r} is not finite at the start: check the scale of y and offset."
+            )
+        self._rounding_noise = 1e-13 * abs(self.totals.loss)
+        self._varies = len(set(census.extremes)) > 1
+        self.round_corners()
+        self._least_floor = 1e-6 * self.totals.curvature.mean() or self._flat_start_curvature()
+        self.rescore(floor=self._least_floor)
+
+    @property
+    def has_residual(self) -> bool:
+        """False if what is left to fit is only rounding noise, as with a constant y."""
+        return self._varies and abs(self.totals.loss) > self._rounding_noise
+
+    @property
+    def perfect(self) -> bool:
+        """The loss has vanished, as when classes are separated."""
+        return self.loss.nonnegative and self.totals.loss < 1e-12 * self._least_floor
+
+    def move(self, shift: np.ndarray, change: np.ndarray | None = None) -> None:
+        """Add ``shift`` to the intercept, and ``change`` to the coefficients of the pool."""
+        self.totals = Totals(*self.rows.update(Shard.move, shift, change, self._scoring))
+        if self.loss.task == "regression" and 0 < self.totals.guarded_loss < np.inf:
+            self._scoring = self._scoring._replace(guard=GUARD * self.totals.guarded_loss)
+
+    def follow_curvature(self) -> None:
+        """From the next move on, floor each row's curvature by the present mean."""
+        floor = max(CURVATURE_FLOOR * self.totals.curvature.mean(), self._least_floor)
+        self._scoring = self._scoring._replace(floor=floor)
+
+    def round_corners(self, share: float = SMOOTHING) -> None:
+        """Smooth a loss that needs it, by this share of a row's typical loss."""
+        if self.rounded:
+            self.rescore(smooth=self.loss.smoothed(share * self._typical_loss() or 1e-100))
+
+    def held_out_shift(self) -> float:
+        """The change of the intercept that gives the least true loss on the held-out rows."""
+        slope = partial(self.rows.sum, Shard.held_out_slope, self.loss)
+        return find_zero(slope, 0.0, self._typical_loss() or 1.0)
+
+    def residual_square(self) -> float:
+        return self.rows.sum(Shard.residual_square)
+
+    def rescore(self, **changes: Any) -> None:
+        """Score the rows again where they stand, with these changes to the ``Scoring``."""
+        self._scoring = self._scoring._replace(**changes)
+        self.move(np.zeros_like(self.start))
+
+    def _flat_start_curvature(self) -> float:
+        """A guess, for a loss that is straight at every row; the damping corrects it."""
+        slope = float(np.abs(self.totals.residual).max())
+        return slope**2 / abs(self.totals.loss) if slope and self.totals.loss else 1.0
+
+    def _typical_loss(self) -> float:
+        """The mean loss with outliers capped, lest they blunt the corner that resists them."""
+        typical = mean = abs(self.totals.loss)
+        while self.loss.task == "regression" and typical > 1e-4 * mean:
+            earlier, typical = typical, self.rows.sum(Shard.capped_loss, self.loss, 8 * typical)
+            if typical > 0.8 * earlier:
+                break
+        return typical
+
+
+def _rough_intercept(loss: Loss, census: Census) -> tuple[float, float]:
+    """A start for Newton's method, in two parts: what is taken off y, and the rest."""
+    mean = census.target / census.weight
+    origin = mean if isinstance(loss, PiecewiseLoss) and not loss.margin else 0.0
+    if loss.task == "classification" or loss.link not in ("identity", "log"):
+        return origin, 0.0
+    rest = np.log(mean - origin) if loss.link == "log" else mean - origin
+    return origin, rest - census.offset / census.weight

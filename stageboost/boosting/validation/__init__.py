@@ -1,0 +1,1 @@
+"""What held-out rows decide: where the path stops, and which model is kept."""

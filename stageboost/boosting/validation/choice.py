@@ -1,0 +1,77 @@
+"""Choosing the stage, its size and its relaxation from the held-out losses."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..recipe import Choice, Goal
+from .curve import PARSIMONY, Curve
+from .folds import Folds
+
+#: Any term at all needs a held-out gain of this many times what one column of noise would bring.
+EVIDENCE = 5.0
+#: The relaxations that are tried on a pruned model, and on any other.
+PRUNED_AMOUNTS = (0.0, 0.5, 0.75, 0.9, 1.0)
+AMOUNTS = (0.25, 0.6, 1.0)
+#: Relaxing is tried on every STRIDE-th stage back from the best, up to MOST_RELAXED terms.
+STRIDE = 3
+MOST_RELAXED = 150
+
+
+def choose(folds: Folds, goal: Goal) -> Choice:
+    """The model that is best on the held-out rows."""
+    choice = Choice(0, goal.max_terms, goal.relax or 0.0)
+    if goal.alpha is not None:
+        return _best_refinement(folds, goal, len(folds.losses) - 1)
+    if folds.curve.losses[0] - np.nanmin(folds.curve.losses) > EVIDENCE * folds.noise:
+        choice = _best_refinement(folds, goal, _best_stage(folds.curve))
+    scores = folds.folds[0].run.scores
+    if scores.rounded and scores.loss.task == "regression" and scores.has_residual:
+        # A rounded corner pushes a quantile outward, and fitting the noise pulls it inward.
+        return choice._replace(shift=folds.held_out_shift(choice))
+    return choice
+
+
+def _best_stage(curve: Curve, most_terms: float = np.inf) -> int:
+    # Neighbouring stages are nearly one model, so averaging them removes only noise.
+    smooth = np.convolve(np.pad(curve.losses, 1, "edge"), [0.25, 0.5, 0.25], "valid")
+    merits = curve.merit(smooth, curve.sizes)
+    return int(np.nanargmin(np.where(np.greater(curve.sizes, most_terms), np.inf, merits)))
+
+
+def _best_refinement(folds: Folds, goal: Goal, index: int) -> Choice:
+    """With less shrinkage an earlier stage may do better: walk back while that holds."""
+    curve, cap = folds.curve, np.inf if goal.max_terms is None else goal.max_terms
+    if goal.relax == 0 and curve.sizes[index] <= cap:
+        return Choice(index, goal.max_terms, 0.0)
+    plain, best = _unrefined_rival(curve, goal, index, cap)
+    choice = Choice(plain, goal.max_terms, goal.relax or 0.0)
+    for earlier in range(index, 0, -STRIDE) if goal.alpha is None else [index]:
+        amounts = _amounts(goal, curve.sizes[earlier], cap)
+        if not amounts:
+            break
+        merits = folds.try_out(earlier, goal.max_terms, amounts)
+        if merits.min() < best:
+            best = merits.min()
+            choice = Choice(earlier, goal.max_terms, amounts[int(merits.argmin())])
+        elif earlier < index or not merits.min() < best + 2 * PARSIMONY * curve.scale:
+            break
+    return choice
+
+
+def _unrefined_rival(curve: Curve, goal: Goal, index: int, cap: float) -> tuple[int, float]:
+    """The stage that a refinement must beat and its merit, which is infinite if none would do."""
+    too_large = curve.sizes[index] > cap
+    if goal.relax or (too_large and goal.alpha is not None):
+        return index, np.inf
+    plain = _best_stage(curve, cap) if too_large else index
+    return plain, float(curve.merit(curve.losses[plain], curve.sizes[plain]))
+
+
+def _amounts(goal: Goal, size: float, cap: float) -> Sequence[float]:
+    """The relaxations to try on a stage of this size."""
+    if goal.relax is not None:
+        return [goal.relax]
+    if size > cap:
+        return PRUNED_AMOUNTS
+    return AMOUNTS if size <= MOST_RELAXED else []

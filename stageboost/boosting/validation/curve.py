@@ -1,0 +1,77 @@
+"""The held-out loss along the path, and when it says to stop."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from ..policy import enough_to_prune, too_large
+from ..recipe import Goal
+
+#: The search for alpha ends after this many stages that moved and did not lower the held-out loss
+#: by the share IMPROVEMENT. Stages of a model above LARGE terms are dear, and count double.
+PATIENCE = 3
+IMPROVEMENT = 1e-3
+LARGE = 600
+#: Of two models, one with e times the terms must have a held-out loss that is lower by this share.
+PARSIMONY = 0.003
+#: Time grows as rows × terms². Unless max_terms is given, validation ends once that passes WORK and
+#: the terms pass AMPLE_TERMS. It warns if the last stage still lowered the loss by the share STEEP.
+WORK = 8e10
+AMPLE_TERMS = 1000
+STEEP = 0.005
+
+
+class Curve:
+    """The folds' mean guarded loss and number of terms at each stage so far."""
+
+    def __init__(self, goal: Goal, n_rows: int) -> None:
+        self.goal, self._n_rows = goal, n_rows
+        self.losses: list[float] = []
+        self.sizes: list[float] = []
+        self._best, self._waited = np.inf, 0
+
+    def add(self, loss: float, size: float, moved: bool) -> None:
+        self.losses.append(loss)
+        self.sizes.append(size)
+        if loss < self._best - IMPROVEMENT * self.scale:
+            self._best, self._waited = loss, 0
+        elif moved:
+            self._waited += 2 if size > LARGE else 1
+
+    @property
+    def scale(self) -> float:
+        """What small changes of the loss are shares of: the least loss so far.
+
+        Or less, if no model can lower most of it, as with outliers under a robust loss.
+        """
+        least = min(self.losses)
+        return min(abs(least), 4 * (self.losses[0] - least))
+
+    def merit(self, loss: Any, size: Any) -> np.ndarray:
+        """The lower, the better a model of this held-out loss and size is."""
+        return loss + PARSIMONY * self.scale * np.log1p(size)
+
+    def ends(self) -> bool:
+        """Whether the path should go no further."""
+        goal, size = self.goal, self.sizes[-1]
+        if goal.alpha is None and self._waited >= PATIENCE:
+            return True
+        if goal.alpha is None and goal.max_terms is not None:
+            return enough_to_prune(size, goal.max_terms)
+        return too_large(size) or self._out_of_work()
+
+    def _out_of_work(self) -> bool:
+        goal, losses, size = self.goal, self.losses, self.sizes[-1]
+        limit = max(AMPLE_TERMS, np.sqrt(WORK / self._n_rows))
+        if goal.alpha is not None or goal.max_terms is not None or size <= limit:
+            return False
+        if len(losses) > 1 and losses[-2] - losses[-1] > STEEP * abs(losses[-1]):
+            warnings.warn(
+                f"To save time the path was stopped at about {size:.0f} terms, while the held-out "
+                "loss was still falling. Set max_terms to allow a larger model.",
+                ConvergenceWarning,
+                stacklevel=2,
+            )
+        return True

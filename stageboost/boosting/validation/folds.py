@@ -1,0 +1,100 @@
+"""Runs with held-out rows, advanced in step along one list of alphas."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from ...model.path import Stage
+from ...model.terms import Term
+from ..blasso import Run
+from ..finish.refinement import refine
+from ..policy import schedule
+from ..recipe import Choice, Goal
+from .curve import Curve
+from .workers import Workers
+
+
+class Fold:
+    """A run with held-out rows. Methods return it, for the sake of workers in other processes."""
+
+    def __init__(self, start: Callable[[], Run]) -> None:
+        self.run = start()
+        #: What one column of noise would gain on the held-out rows.
+        self.noise = self.run.descent.noise() / self.run.scores.held_out_ratio
+        self.stages: list[Stage] = []
+        #: The guarded held-out loss and the size of each stage, and of the latest refinements.
+        self.curve: list[tuple[float, int]] = []
+        self.trials: list[tuple[float, int]] = []
+        self.shift = 0.0
+
+    def advance(self, alphas: np.ndarray) -> "Fold":
+        for alpha in alphas:
+            self.stages.append(self.run.advance(alpha))
+            self.curve.append(self._measure(self.stages[-1]))
+        return self
+
+    def try_out(self, index: int, size: int | None, amounts: Sequence[float]) -> "Fold":
+        refined = refine(self.run, self.stages[index], size, amounts, rough=True)
+        self.trials = [self._measure(stage) for stage in refined]
+        return self
+
+    def calibrate(self, choice: Choice) -> "Fold":
+        self.try_out(choice.stage, choice.size, [choice.relax])
+        self.shift = self.run.scores.held_out_shift()
+        return self
+
+    def _measure(self, stage: Stage) -> tuple[float, int]:
+        return self.run.scores.totals.guarded_loss, len(stage.ids)
+
+
+class Folds:
+    """All folds of a fit. What they measure is averaged."""
+
+    def __init__(self, starts: Sequence[Callable[[], Run]], workers: Workers, goal: Goal) -> None:
+        self._workers = workers
+        self.folds: list[Fold] = workers.map(Fold, starts)
+        self.alphas = schedule(max(fold.run.first_alpha for fold in self.folds), goal.alpha)
+        self.curve = Curve(goal, self.folds[0].run.recipe.context.n_rows)
+        #: The plain held-out loss at each stage.
+        self.losses: list[float] = []
+        #: What one column of noise would gain on all the held-out rows.
+        self.noise = float(np.mean([fold.noise for fold in self.folds])) / len(self.folds)
+
+    def follow_path(self, report: Callable[[Stage], None]) -> None:
+        for index in range(len(self.alphas)):
+            if index == len(self.folds[0].stages):
+                # Another process is sent the whole run, so it gets several stages at once.
+                alphas = self.alphas[index : index + (8 if self._workers.remote else 1)]
+                self._each(partial(Fold.advance, alphas=alphas))
+            stages = [fold.stages[index] for fold in self.folds]
+            self.losses.append(sum(stage.validation_loss for stage in stages) / len(stages))
+            loss, size = np.mean([fold.curve[index] for fold in self.folds], axis=0)
+            self.curve.add(loss, size, moved=any(stage.forward_steps for stage in stages))
+            report(stages[0])
+            if self.curve.ends():
+                return
+
+    def try_out(self, index: int, size: int | None, amounts: Sequence[float]) -> np.ndarray:
+        """The merit of a stage cut to ``size`` terms, and relaxed by each of the amounts."""
+        self._each(partial(Fold.try_out, index=index, size=size, amounts=amounts))
+        return self.curve.merit(*np.mean([fold.trials for fold in self.folds], axis=0).T)
+
+    def held_out_shift(self, choice: Choice) -> float:
+        """The change of the chosen model's intercept that the held-out rows ask for."""
+        self._each(partial(Fold.calibrate, choice=choice))
+        return float(np.mean([fold.shift for fold in self.folds]))
+
+    def terms_by_alpha(self, last: int) -> dict[float, list[Term]]:
+        """The terms that any fold had at each stage before number ``last``."""
+        return {
+            alpha: [term for f in self.folds for term in f.run.catalogue.terms_of(f.stages[k])]
+            for k, alpha in enumerate(self.alphas[: max(last, 0)])
+        }
+
+    def close(self) -> None:
+        while self.folds:
+            self.folds.pop().run.rows.close()
+
+    def _each(self, function: Callable[[Fold], Fold]) -> None:
+        self.folds = self._workers.map(function, self.folds)
