@@ -35,12 +35,14 @@ def follow_spline_loss(problem: Problem, loss: PiecewiseQuadratic, alpha_min: fl
     while homotopy.alpha > last:
         ties.visit(homotopy.piece, homotopy.signs)
         before = homotopy.alpha
-        if homotopy.advance(homotopy.direction(), last, ties):
-            if homotopy.alpha < before:
-                ties.progress()
-            if rows.alphas[-2:] == [homotopy.alpha] * 2:
-                rows.pop()  # only the two ends of a jump matter
-            record()
+        moved = homotopy.advance(homotopy.direction(), last, ties)
+        if homotopy.alpha < before:
+            ties.progress()
+        # A row is the state after all the events of its breakpoint: one that takes no step can
+        # still clear what rounding left of a coefficient. Of a jump, only the two ends matter.
+        if not moved or rows.alphas[-2:] == [homotopy.alpha] * 2:
+            rows.pop()
+        record()
     path = homotopy.units.path_down_to(alpha_min, rows)
     blurred = [np.abs(values).sum() > _LARGEST_EXACT_NORM for values in rows.values]
     if any(blurred):

@@ -75,6 +75,12 @@ def make_hard_problem(kind, seed, labels=False, largest=30):
     return X, y, {"sample_weight": weight, "fit_intercept": bool(rng.integers(4))}
 
 
+@pytest.fixture
+def hard_problem():
+    """A function of (kind, seed) that makes one problem."""
+    return make_hard_problem
+
+
 @pytest.fixture(params=KINDS)
 def hard_problems(request):
     """A function that yields ``count`` problems; a test that takes it runs once for each kind."""

@@ -27,6 +27,12 @@ SMOOTH = {
 }
 
 
+def violation_with_middles(X, y, path, **options):
+    rows = path.coefs, path.intercepts, path.alphas
+    with_middles = [np.concatenate([row, (row[1:] + row[:-1]) / 2]) for row in rows]
+    return optimality_violation(X, y, *with_middles, **options)
+
+
 @pytest.mark.filterwarnings("ignore::scipy.linalg.LinAlgWarning")
 @pytest.mark.parametrize("name", SMOOTH)
 def test_spline_losses_are_optimal_at_and_between_breakpoints(hard_problems, name):
@@ -34,9 +40,22 @@ def test_spline_losses_are_optimal_at_and_between_breakpoints(hard_problems, nam
         options["loss"] = SMOOTH[name](np.abs(y).max() or 1.0)
         path = exact_path(X, y, **options)
         assert path.alphas[-1] == 0 and (np.diff(path.alphas) <= 0).all()
-        rows = path.coefs, path.intercepts, path.alphas
-        with_middles = [np.concatenate([row, (row[1:] + row[:-1]) / 2]) for row in rows]
-        assert optimality_violation(X, y, *with_middles, **options) < 1e-8
+        assert violation_with_middles(X, y, path, **options) < 1e-8
+
+
+@pytest.mark.parametrize(("name", "seed"), [("tube", 0), ("squared_hinge", 43)])
+def test_a_coefficient_that_leaves_in_a_tie_is_zero_at_that_breakpoint(hard_problem, name, seed):
+    X, y, options = hard_problem("stumps", seed, labels="hinge" in name, largest=22)
+    options["loss"] = SMOOTH[name](np.abs(y).max())
+    # Rounding decides which of the tied events comes first. Each order of the rows rounds
+    # differently, so on any processor some of them put the coefficient's event last.
+    weight = np.ones(len(y)) if options["sample_weight"] is None else options["sample_weight"]
+    rng = np.random.default_rng(0)
+    for _ in range(100):
+        rows = rng.permutation(len(y))
+        options["sample_weight"] = weight[rows]
+        path = exact_path(X[rows], y[rows], **options)
+        assert violation_with_middles(X[rows], y[rows], path, **options) < 1e-8
 
 
 @pytest.mark.parametrize("loss", [Quantile(0.2), "hinge", "max_error"], ids=str)
