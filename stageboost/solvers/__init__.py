@@ -2,6 +2,7 @@
 
 from .blasso import blasso_path
 from .exact import exact_path
+from .exactness import InexactWarning
 from .iso import iso_lambda_path, iso_norm_path
 from .lars import lars_path
 from .optimality import optimality_violation
@@ -10,6 +11,7 @@ from .stepwise import stepwise_path
 from .tv_path import tv_spline_path
 
 __all__ = [
+    "InexactWarning",
     "Path",
     "blasso_path",
     "exact_path",

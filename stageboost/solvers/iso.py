@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .active_set import NOISE, ActiveSet, descend
+from .audit import Audit, report
 from .design import Rows, unit_least_squares
 from .path import Path
 from .problem import Problem, check_count, check_problem, check_vector
@@ -34,7 +35,7 @@ def iso_lambda_path(
         count = check_count("alphas, as a count,", alphas)
         descent = _Descent(problem, coef_init)
         depth = 1e-3 if len(problem.X) > problem.X.shape[1] else 1e-2
-        grid = descent.alpha_max() * depth ** np.linspace(0, 1, count)
+        grid = descent.alpha_max * descent.units.alpha_scale * depth ** np.linspace(0, 1, count)
     else:
         grid = _check_levels("alphas", alphas)[::-1].copy()
         descent = _Descent(problem, coef_init)
@@ -69,8 +70,11 @@ def iso_norm_path(
         descent.coef *= levels[0] / norm
     for level in levels:
         descent.solve(level, True, 0.95)
+        descent.check_norm(level)
     # Rounding alone can make the multipliers of two close norms rise.
-    return descent.path(np.minimum.accumulate(descent.rows.alphas) * units.alpha_scale)
+    alphas = np.minimum.accumulate(descent.rows.alphas)
+    descent.rows.alphas = alphas.tolist()
+    return descent.path(alphas * units.alpha_scale)
 
 
 def _check_levels(name: str, values: ArrayLike) -> np.ndarray:
@@ -88,12 +92,14 @@ class _Descent:
         start = None if coef_init is None else check_vector("coef_init", coef_init, n_columns)
         self.columns, self.target, self.units = unit_least_squares(problem)
         self.penalty = self.units.penalty
+        self.alpha_max = float(np.max(np.abs(self.columns @ self.target) / self.penalty))
         self.active = ActiveSet(*self.columns.shape)
         self.coef, self.signs = np.zeros((2, n_columns))
         self.residual = self.target.copy()
         self.rows = Rows()
         self.screen = Screen(self.columns, self.penalty) if n_columns >= _SCREEN_FROM else None
         self.candidates = np.arange(0 if self.screen else n_columns)
+        self.ever_candidate = np.zeros(n_columns, dtype=bool)
         if start is not None:
             self._start_from(start * (self.units.x_scale / self.units.y_scale))
 
@@ -101,9 +107,6 @@ class _Descent:
         for j in np.argsort(-np.abs(start))[: np.count_nonzero(start)]:
             if self.active.add(j, self.columns[j]):
                 self.coef[j], self.signs[j] = start[j], np.sign(start[j])
-
-    def alpha_max(self) -> float:
-        return np.max(np.abs(self.columns @ self.target) / self.penalty) * self.units.alpha_scale
 
     def solve(self, level: float, fixed_norm: bool, next_share: float) -> None:
         """Record the solution at ``level``. The next alpha is about ``next_share`` of this one."""
@@ -126,10 +129,24 @@ class _Descent:
                 self.candidates = near
                 break
             self.candidates = wider
+        self.ever_candidate[self.candidates] = True
         members = active.members.copy()
         self.rows.add_sparse(alpha, members, self.coef[members])
+
+    def check_norm(self, level: float) -> None:
+        """Warn unless the last solution keeps to this bound, and meets it if its alpha is not 0."""
+        alpha, penalty = self.rows.alphas[-1], self.penalty[self.rows.features[-1]]
+        excess = penalty @ np.abs(self.rows.values[-1]) - level
+        # A tiny bound is no surer than the rounding of a coefficient of ordinary size.
+        scale = level + penalty.max(initial=1.0)
+        report((abs(excess) if alpha > 0 else excess) / scale, alpha * self.units.alpha_scale)
 
     def path(self, alphas: np.ndarray) -> Path:
         starts_empty = np.abs(self.rows.values[0]).sum() <= NOISE
         span = float(alphas[-1]), np.inf if starts_empty else float(alphas[0])
-        return self.units.path(alphas, self.rows, span=span)
+        path = self.units.path(alphas, self.rows, span=span)
+        # The screen has shown every other column to be within its bound at every alpha.
+        (near,) = self.ever_candidate.nonzero()
+        audit = Audit(self.rows, self.units, self.alpha_max)
+        audit.check(self.columns, lambda scores: self.target - scores, audit.signs(), bounded=near)
+        return path

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from .._jit import kernel
 from .active_set import NOISE, ActiveSet
+from .audit import Audit, signs_at_ends
 from .design import Rows, unit_least_squares
 from .path import Path
 from .problem import Problem, check_number, check_option, check_problem
@@ -42,7 +43,13 @@ def follow_lars(problem: Problem, method: str, alpha_min: float) -> Path:
     while lars.alpha > last:
         lars.advance(lars.choose_direction(), last)
         rows.add(lars.alpha, lars.coef)
-    return units.path_down_to(alpha_min, rows)
+    path = units.path_down_to(alpha_min, rows)
+    audit = Audit(rows, units, alpha_max=rows.alphas[0])
+    signs = audit.signs_beside()
+    if method == "stagewise":  # the columns at the bound are those that move, not those in use
+        signs = signs_at_ends(np.sign(np.diff(audit.coefs, axis=0)), np.zeros_like(signs))
+    audit.check(columns, lambda scores: target - scores, signs, signed=method != "lar")
+    return path
 
 
 class _Lars:

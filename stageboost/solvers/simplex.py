@@ -15,6 +15,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..losses.piecewise import PiecewiseLinear
+from .audit import report
 from .design import Rows, Units, alpha_scale, unit_columns
 from .path import Path
 from .problem import Problem
@@ -47,6 +48,7 @@ def follow_linear_loss(problem: Problem, loss: PiecewiseLinear | None, alpha_min
     rows = Rows()
     vertex.solve()
     held = vertex.coef
+    checks = []
     while True:
         ties.visit(vertex.sides, vertex.signs)
         lower, event, way = vertex.next_event(alpha, penalty, ties)
@@ -61,10 +63,15 @@ def follow_linear_loss(problem: Problem, loss: PiecewiseLinear | None, alpha_min
                 rows.add(alpha, held[:n_features], held[n_features])
             elif rows.alphas[-1] == alpha:
                 rows.pop()  # only the two ends of a jump matter
+            checks.append((vertex.breach(np.array([held, vertex.coef]), alpha, penalty), alpha))
             held = vertex.coef
             rows.add(alpha, held[:n_features], held[n_features])
     rows.add(last, held[:n_features], held[n_features])
-    return units.path_down_to(alpha_min, rows, "constant")
+    checks.append((vertex.breach(held[None], last, penalty), last))
+    path = units.path_down_to(alpha_min, rows, "constant")
+    violation, alpha = checks[np.argmax([breach for breach, _ in checks])]
+    report(violation, alpha * units.alpha_scale)
+    return path
 
 
 @dataclass
@@ -113,6 +120,7 @@ class _Vertex:
         slope = (self.signs * penalty)[self.members]
         start, drift = self._divide(unmet, True), self._divide(slope, True)
         multipliers[:, self.corners] = start, drift
+        self.multipliers = multipliers
         correlation, change = multipliers @ self.columns.T
 
         above, below = start - self.high[self.corners], self.low[self.corners] - start
@@ -133,6 +141,21 @@ class _Vertex:
         alphas = excess_there / relief
         event = ties.choose(possible[alphas >= alphas.max() * (1 - 1e-12)], excess)
         return float(alphas.max()), event, ways[event]
+
+    def breach(self, coefs: np.ndarray, alpha: float, penalty: np.ndarray) -> float:
+        """How far the multipliers of the last ``next_event`` are from proving ``coefs`` optimal.
+
+        A solution that is optimal at both ends of its piece is optimal all along it.
+        """
+        residuals = self.target - coefs @ self.columns
+        near = _PIVOT_NOISE * (np.abs(coefs).sum(axis=1, keepdims=True) + np.abs(self.target))
+        # Only a row at its corner has a choice of multiplier.
+        least = np.where(residuals > near, self.high, self.low)
+        most = np.where(residuals < -near, self.low, self.high)
+        multipliers = np.clip(self.multipliers[0] + alpha * self.multipliers[1], least, most)
+        correlation, bound = multipliers @ self.columns.T - self.cost, alpha * penalty
+        missed = np.abs(correlation - np.sign(coefs) * bound)
+        return float(np.max(missed - bound * (coefs == 0)))
 
     def pivot(self, event: int, way: float, ties: TieBreaker) -> None:
         """Follow the edge that ``event`` opens to the next vertex."""

@@ -1,14 +1,13 @@
 """Rosset and Zhu's Algorithm 1: the L1 path of a quadratic-spline loss."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import LinAlgWarning
 
 from ..losses.base import margin_sign
 from ..losses.piecewise import PiecewiseQuadratic
 from .active_set import DEPENDENT, ActiveSet
+from .audit import Audit
 from .design import Rows, Units, alpha_scale, unit_columns
 from .path import Path
 from .problem import Problem
@@ -19,7 +18,6 @@ _NOISE = 1e-12
 # Below this distance from the span, on the rows with curvature, a column makes the path jump.
 _SINGULAR = 1e-11
 _UPDATES_BEFORE_REFACTORING = 500
-_LARGEST_EXACT_NORM = 3e7
 
 
 def follow_spline_loss(problem: Problem, loss: PiecewiseQuadratic, alpha_min: float) -> Path:
@@ -44,16 +42,9 @@ def follow_spline_loss(problem: Problem, loss: PiecewiseQuadratic, alpha_min: fl
             rows.pop()
         record()
     path = homotopy.units.path_down_to(alpha_min, rows)
-    blurred = [np.abs(values).sum() > _LARGEST_EXACT_NORM for values in rows.values]
-    if any(blurred):
-        warnings.warn(
-            f"From alpha={path.alphas[blurred.index(True)]:.3g} down, the coefficients are so "
-            "large that rounding them can break optimality by more than 1e-8. Columns are nearly "
-            "dependent, or the loss's quadratic pieces are very narrow. Raise alpha_min to stop "
-            "before that.",
-            LinAlgWarning,
-            stacklevel=3,
-        )
+    audit = Audit(rows, homotopy.units, alpha_max=rows.alphas[0])
+    columns = homotopy.columns[:n_features]
+    audit.check(columns, homotopy.pull, audit.signs_beside(), intercept=problem.fit_intercept)
     return path
 
 
@@ -111,6 +102,12 @@ class _Homotopy:
         self.active = ActiveSet(*self.columns.shape)
         self.waiting = [len(columns)] if problem.fit_intercept else []
         self.updates, self.newest = 0, -1
+        self.loss, self.y, self.constant, self.gradient_scale = loss, y, constant, gradient_scale
+
+    def pull(self, scores: np.ndarray) -> np.ndarray:
+        """Each row's share of the negative gradient at these scores, from the loss itself."""
+        raw = self.constant + self.units.y_scale * scores
+        return self.loss.gradient(self.y, raw) * (self.weight / -self.gradient_scale)
 
     def direction(self) -> _Direction:
         """Newton's direction, or a null direction of the Hessian if a lower alpha gains by it."""

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg.blas import dger
 
 from .active_set import DEPENDENT, NOISE, ActiveSet
+from .audit import Audit
 from .design import Rows, unit_least_squares
 from .path import Path
 from .problem import check_count, check_problem
@@ -47,4 +48,10 @@ def stepwise_path(
             direction = active.basis[active.size - 1]
             outside = dger(-1.0, direction, outside @ direction, a=outside.T, overwrite_a=True).T
         outside[best] = 0.0
-    return units.path(np.array(rows.alphas) * units.alpha_scale, rows, "constant")
+    path = units.path(np.array(rows.alphas) * units.alpha_scale, rows, "constant")
+    # Each row is a fit with no penalty, which asks nothing of the columns left out.
+    audit = Audit(rows, units, alpha_max=rows.alphas[0])
+    audit.check(
+        columns, lambda scores: target - scores, audit.signs(), penalised=False, bounded=slice(0)
+    )
+    return path

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._jit import kernel
+from .exactness import EXACT, warn_if_inexact
 from .tv_basis import Spline
 from .tv_sample import Sample, check_sample
 
@@ -65,6 +66,15 @@ class Dual:
         powers = (x - x[self.split])[:, None] ** np.arange(self.order)
         tilt = np.abs((weight * residual) @ powers) / (weight @ np.abs(powers) + 1e-300)
         return float(np.concatenate((excess, miss, tilt)).max())
+
+    def check(self, spline: Spline, alpha: float, tolerance: float = EXACT) -> None:
+        """Warn unless ``spline`` is optimal at ``alpha``."""
+        cause = (
+            f"Rounding limits a spline of order {self.order} on this x. Lower the order or "
+            "max_knots, or raise alpha."
+        )
+        unit = self.sample.units.alpha_unit(self.order)
+        warn_if_inexact(self.violation(spline, alpha), alpha * unit, cause, tolerance)
 
 
 def spline_violation(

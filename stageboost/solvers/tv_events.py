@@ -12,6 +12,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from .tv_basis import Spline, fit_at_knots, knot_sequence
+from .tv_dual import Dual
 from .tv_homotopy import follow_hinges
 from .tv_sample import Sample
 
@@ -48,6 +49,7 @@ class Events:
             # Ties can also leave a knot with no jump for a whole stretch of the path.
             real = signs * spline.inner_jumps > _ROUNDING
             if real.all():
+                Dual(self.sample, self.order).check(spline, alpha)
                 return spline
             points = points[real]
 

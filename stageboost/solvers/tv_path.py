@@ -115,6 +115,9 @@ def tv_spline_path(
     alpha_min = 0.0 if alpha_min is None else check_number("alpha_min", alpha_min)
     sample = check_sample(x, y, sample_weight)
     path = SplinePath(sample, order, alpha_min, max_knots)
+    if order <= 2:
+        # Every spline is checked as it is made. The last one depends on all the events.
+        path.spline_at(path.alphas[-1])
     if alpha_min and path._met_rounding and path.alphas[0]:
         warnings.warn(
             f"The spline path ends at alpha={path.alphas[-1]:.3g}, above alpha_min: rounding "

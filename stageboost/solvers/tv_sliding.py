@@ -6,11 +6,9 @@ solution. Adding the peaks of g as knots converges by itself, slowly and leaving
 steps on the knots' places make it fast, and are kept only when they lower the objective.
 """
 
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
 
 from .tv_basis import Spline, fit_at_knots, newton_moves
 from .tv_dual import Dual
@@ -73,15 +71,7 @@ class SlidingKnots:
             slides = 0 if moved is None else slides + 1
             high = excess > max(AIM, worst / 100)
             spline = moved or self._add(alpha, spline, places[high], np.sign(heights[high]))
-        violation = self.dual.violation(best, alpha)
-        if not violation <= PROMISE:
-            warnings.warn(
-                f"The spline of order {self.order} at alpha="
-                f"{alpha * self.sample.units.alpha_unit(self.order):.3g} is optimal only to "
-                f"{violation:.1e}: rounding limits it. Lower the order or max_knots.",
-                ConvergenceWarning,
-                stacklevel=2,
-            )
+        self.dual.check(best, alpha, PROMISE)
         return best
 
     def _residual(self, spline: Spline) -> np.ndarray:

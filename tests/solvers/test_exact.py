@@ -1,14 +1,17 @@
+import warnings
+
 import cvxpy as cp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.linalg import LinAlgWarning
 from sklearn.datasets import load_diabetes
 
 from stageboost.losses import Huber, HuberizedHinge, LogLoss, QuadraticSpline, Quantile
 from stageboost.losses.names import resolve_loss
-from stageboost.solvers import exact_path, lars_path, optimality_violation
+from stageboost.solvers import InexactWarning, exact_path, lars_path, optimality_violation
 from stageboost.solvers.ties import TieBreaker
+
+pytestmark = pytest.mark.filterwarnings("error::stageboost.solvers.InexactWarning")
 
 
 def tube(width):
@@ -33,7 +36,6 @@ def violation_with_middles(X, y, path, **options):
     return optimality_violation(X, y, *with_middles, **options)
 
 
-@pytest.mark.filterwarnings("ignore::scipy.linalg.LinAlgWarning")
 @pytest.mark.parametrize("name", SMOOTH)
 def test_spline_losses_are_optimal_at_and_between_breakpoints(hard_problems, name):
     for X, y, options in hard_problems(7, labels="hinge" in name, largest=22):
@@ -134,7 +136,6 @@ def test_a_long_path_does_not_drift():
     assert optimality_violation(X, y, path.coefs, path.intercepts, path.alphas, loss=loss) < 1e-10
 
 
-@pytest.mark.filterwarnings("ignore::scipy.linalg.LinAlgWarning")
 @pytest.mark.parametrize("gap", [1e-5, 1e-6, 1e-7, 1e-9])
 def test_nearly_equal_columns_reach_the_end(gap):
     for seed in range(3):
@@ -143,16 +144,19 @@ def test_nearly_equal_columns_reach_the_end(gap):
         y = X[:, 0] + rng.normal(size=len(X))
         X, y = np.hstack([X, X + gap * rng.normal(size=X.shape)]), y > np.median(y)
         loss = HuberizedHinge(0.9)
-        path = exact_path(X, y, loss)
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            path = exact_path(X, y, loss)
         rows = path.coefs, path.intercepts, path.alphas
-        assert optimality_violation(X, y, *rows, loss=loss) < 1e-5
+        # The two measures round differently, so near 1e-8 either may be the larger.
+        assert optimality_violation(X, y, *rows, loss=loss) < (1e-5 if caught else 1e-7)
         modest = np.abs(path.coefs).sum(axis=1) < 1e6
         assert optimality_violation(X, y, *(row[modest] for row in rows), loss=loss) < 1e-8
 
 
 def test_warns_when_rounding_the_coefficients_breaks_optimality():
-    with pytest.warns(LinAlgWarning, match="very narrow"):
-        exact_path([[1.0], [2.0]], [1.0, 2.0], Huber(1e-10))
+    rng = np.random.default_rng(0)
+    with pytest.warns(InexactWarning, match="very narrow"):
+        exact_path(rng.normal(size=(10, 3)), rng.normal(size=10), Huber(1e-12))
 
 
 @pytest.mark.parametrize("loss", ["huber", "quantile", "max_error"])

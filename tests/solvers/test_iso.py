@@ -5,6 +5,8 @@ from sklearn.datasets import load_diabetes
 
 from stageboost.solvers import iso_lambda_path, iso_norm_path, lars_path, optimality_violation
 
+pytestmark = pytest.mark.filterwarnings("error::stageboost.solvers.InexactWarning")
+
 X, y = load_diabetes(return_X_y=True)
 
 

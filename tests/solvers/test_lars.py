@@ -7,6 +7,8 @@ from sklearn.datasets import load_diabetes
 
 from stageboost.solvers import lars_path, optimality_violation
 
+pytestmark = pytest.mark.filterwarnings("error::stageboost.solvers.InexactWarning")
+
 X, y = load_diabetes(return_X_y=True)
 
 

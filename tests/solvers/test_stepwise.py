@@ -1,8 +1,11 @@
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 from sklearn.datasets import load_diabetes
 
 from stageboost.solvers import optimality_violation, stepwise_path
+
+pytestmark = pytest.mark.filterwarnings("error::stageboost.solvers.InexactWarning")
 
 
 def test_matches_trying_every_column():

@@ -10,7 +10,13 @@ from hypothesis import strategies as st
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import lars_path
 
-from stageboost.solvers import optimality_violation, tv_spline_path
+from stageboost.solvers import (
+    InexactWarning,
+    optimality_violation,
+    tv_events,
+    tv_sliding,
+    tv_spline_path,
+)
 
 pytestmark = pytest.mark.filterwarnings("error")
 ORDERS = [1, 2, 3, 4, 5]
@@ -184,6 +190,32 @@ def test_limits(order):
     with pytest.raises(ValueError, match="below the end of this path"):
         path.predict(x, path.alphas[-1] / 2)
     assert tv_spline_path(x, y, order, alpha_min=1e3).alphas.tolist() == [1e3]
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_a_path_whose_events_are_late_is_reported(monkeypatch, order):
+    events = tv_events.Events
+
+    def late_events(sample, order, alphas, *rest):
+        return events(sample, order, alphas / 2, *rest)
+
+    monkeypatch.setattr(tv_events, "Events", late_events)
+    with pytest.warns(InexactWarning, match=f"order {order}"):
+        tv_spline_path(*wave(), order, max_knots=8)
+
+
+def test_knots_that_do_not_settle_are_reported(monkeypatch):
+    path = tv_spline_path(*wave(), 3, max_knots=8)
+    monkeypatch.setattr(tv_sliding, "_MAX_ROUNDS", 1)
+    with pytest.warns(InexactWarning, match="order 3") as caught:
+        path.spline_at(path.alphas[0] * 0.9)
+    assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_as_few_points_as_the_order_allows_are_interpolated(order):
+    x, y = wave(order)
+    np.testing.assert_allclose(tv_spline_path(x, y, order).predict(x, 0), y)
 
 
 def test_alpha_min_that_rounding_hides_is_reported():
