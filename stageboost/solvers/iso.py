@@ -130,8 +130,24 @@ class _Descent:
                 break
             self.candidates = wider
         self.ever_candidate[self.candidates] = True
+        if fixed_norm:
+            alpha = self._sharpen(alpha, level)
         members = active.members.copy()
         self.rows.add_sparse(alpha, members, self.coef[members])
+
+    def _sharpen(self, alpha: float, bound: float) -> float:
+        """The multiplier of a norm, raised so that no column of a higher penalty passes it.
+
+        A norm fixes alpha only to within rounding, and a small column's penalty magnifies that
+        error. At a breakpoint such a column's own correlation is the finer measure of alpha.
+        """
+        members = self.active.members
+        penalty = self.penalty[members]
+        if penalty @ np.abs(self.coef[members]) < bound * (1 - NOISE):
+            return alpha
+        dearer = self.candidates[self.penalty[self.candidates] > penalty.max(initial=0.0)]
+        reached = np.abs(self.columns[dearer] @ self.residual) / self.penalty[dearer]
+        return float(reached.max(initial=alpha))
 
     def check_norm(self, level: float) -> None:
         """Warn unless the last solution keeps to this bound, and meets it if its alpha is not 0."""

@@ -62,6 +62,13 @@ def test_norms_find_the_homotopys_breakpoints():
     assert_allclose(path.coefs, exact.coefs, atol=1e-7)
 
 
+def test_norms_within_rounding_of_where_a_tiny_column_enters(hard_problem):
+    X, y, options = hard_problem("mixed_scales", 209)
+    for norm in np.abs(lars_path(X, y, **options).coefs[1:]).sum(axis=1):
+        for bound in norm + np.spacing(norm) * np.arange(-20, 21):
+            assert violation(X, y, iso_norm_path(X, y, bound, **options), **options) < 1e-8
+
+
 def test_grids():
     path = iso_lambda_path(X, y, 4)
     assert_allclose(path.alphas, lars_path(X, y).alphas[0] * np.logspace(0, -3, 4))
