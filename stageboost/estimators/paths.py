@@ -17,9 +17,16 @@ from sklearn.utils.validation import check_consistent_length, check_is_fitted, v
 
 from ..losses import Loss, SquaredError
 from ..solvers import Path, exact_path, lars_path, stepwise_path
-from ..solvers.exact import MAX_ERROR, loss_for_problem, resolve_exact_loss
+from ..solvers.exact import MAX_ERROR, resolve_exact_loss
 from ..solvers.lars import METHODS
-from ..solvers.problem import check_count, check_number, check_option, check_problem, check_weights
+from ..solvers.problem import (
+    check_count,
+    check_number,
+    check_option,
+    check_problem,
+    check_weights,
+    loss_for_problem,
+)
 
 __all__ = ["PathClassifier", "PathRegressor"]
 

@@ -15,10 +15,17 @@ from ..losses.piecewise import PiecewiseQuadratic
 from .blasso_general import Walker
 from .blasso_gram import BACKWARD, BLASSO, STAGEWISE, walk_least_squares
 from .blasso_objective import AnyLoss, LossFunction, MeanLoss, Objective, SquaredLoss
+from .blasso_squares import LeastSquares
 from .blasso_steps import StepPath, Walk, falling_rows, reversed_rows
-from .exact import loss_for_problem
 from .penalties import PenaltyLike, resolve_penalty
-from .problem import LeastSquares, Problem, check_count, check_number, check_option, check_problem
+from .problem import (
+    Problem,
+    check_count,
+    check_number,
+    check_option,
+    check_problem,
+    loss_for_problem,
+)
 
 _AUTO_STEP = 0.002
 
@@ -94,7 +101,7 @@ def blasso_path(
             "joint_moves and alpha_min."
         )
 
-    squares = problem.least_squares()
+    squares = LeastSquares.of(problem)
     spreads = _root_sum_of_squares(squares.columns)
     if isinstance(step, str) and step == "auto":
         step = _AUTO_STEP * _score_scale(loss, squares) / (spreads.max() or 1.0)

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from .._jit import kernel
+from .blasso_squares import LeastSquares
 from .blasso_steps import Walk
-from .problem import LeastSquares
 
 #: The paper's ξ, as a share of the best gain that one step can make from the empty model.
 TOLERANCE = 1e-10

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..losses import Loss
 from .blasso_gram import GramRows
+from .blasso_squares import LeastSquares
 from .penalties import Bridge, Penalty
-from .problem import LeastSquares
 
 LossFunction = Callable[[np.ndarray, np.ndarray], np.ndarray | float]
 ROUNDING = 64 * np.finfo(float).eps

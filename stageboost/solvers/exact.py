@@ -1,14 +1,13 @@
 """Exact L1 paths for losses made of quadratic or linear pieces (Rosset and Zhu, 2007)."""
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ..losses import Loss, SquaredError
 from ..losses.names import LOSSES, resolve_loss
-from ..losses.piecewise import PiecewiseLinear, PiecewiseLoss, PiecewiseQuadratic
+from ..losses.piecewise import PiecewiseLinear, PiecewiseQuadratic
 from .lars import follow_lars
 from .path import Path
-from .problem import Problem, check_labels, check_number, check_problem, check_vector
+from .problem import check_number, check_problem, loss_for_problem, takes_labels
 from .simplex import follow_linear_loss
 from .spline_homotopy import follow_spline_loss
 
@@ -61,26 +60,7 @@ def resolve_exact_loss(loss: object, task: str = "any") -> Loss | None:
     if loss == MAX_ERROR:
         return None
     chosen = resolve_loss(loss, task)
-    if task != "any" and _takes_labels(chosen) != (task == "classification"):
+    if task != "any" and takes_labels(chosen) != (task == "classification"):
         argument = "margin" if task == "classification" else "residual"
         raise ValueError(f"loss must be a function of the {argument} for {task}.")
     return chosen
-
-
-def loss_for_problem(loss: Loss, problem: Problem, sample_weight: ArrayLike | None) -> Loss:
-    """Check ``y`` against the loss, and fill in any parameter that follows the data."""
-    if _takes_labels(loss):
-        check_labels(problem.y)
-    else:
-        loss.check_target(problem.y)
-    if sample_weight is None:
-        return loss.for_target(problem.y, np.ones(len(problem.y)))
-    # Whole weights sum exactly, so their median is that of repeated rows; their shares do not.
-    weight = check_vector("sample_weight", sample_weight)
-    weight = weight[weight > 0]
-    whole = len(weight) == len(problem.y) and weight.max() < 2**40
-    return loss.for_target(problem.y, weight if whole else problem.weight)
-
-
-def _takes_labels(loss: Loss) -> bool:
-    return loss.margin if isinstance(loss, PiecewiseLoss) else loss.task == "classification"

@@ -7,8 +7,15 @@ from scipy.optimize import linprog
 from ..losses import Loss, SquaredError
 from ..losses.names import resolve_loss
 from ..losses.piecewise import PiecewiseLinear, PiecewiseLoss
-from .exact import MAX_ERROR, loss_for_problem
-from .problem import Problem, check_matrix, check_number, check_problem, check_vector
+from .exact import MAX_ERROR
+from .problem import (
+    Problem,
+    check_matrix,
+    check_number,
+    check_problem,
+    check_vector,
+    loss_for_problem,
+)
 from .tv_basis import Spline
 from .tv_dual import spline_violation
 

@@ -9,6 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from ..losses import Loss
+from ..losses.piecewise import PiecewiseLoss
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -36,28 +39,6 @@ class Problem:
     def median(self) -> float:
         """The lower weighted median of y, whichever way the weights were rounded."""
         return float(np.quantile(self.y, 0.5 - 1e-12, weights=self.weight, method="inverted_cdf"))
-
-    def least_squares(self) -> "LeastSquares":
-        """The same problem under squared error, with weights and intercept folded in."""
-        root = np.sqrt(self.weight)
-        X, x_mean = self.centre(self.X)
-        y, y_mean = self.centre(self.y)
-        columns = np.multiply(X.T, root, order="C")
-        return LeastSquares(columns, y * root, x_mean, float(y_mean))
-
-
-@dataclass(frozen=True)
-class LeastSquares:
-    """Mean squared error as ½‖target − coef @ columns‖². ``columns`` is (p, n), in C order."""
-
-    columns: np.ndarray
-    target: np.ndarray
-    x_mean: np.ndarray
-    y_mean: float
-
-    def intercepts(self, coefs: Any) -> np.ndarray:
-        """The best intercept for each row of ``coefs``."""
-        return self.y_mean - coefs @ self.x_mean
 
 
 def check_problem(
@@ -160,6 +141,26 @@ def check_labels(y: np.ndarray) -> None:
         raise ValueError(f"y holds only one class, {labels[0]}; this loss needs two.")
     if labels not in ([0, 1], [-1, 1]):
         raise ValueError(f"y must hold 0 and 1, or -1 and 1, for this loss; it holds {labels[:5]}.")
+
+
+def loss_for_problem(loss: Loss, problem: Problem, sample_weight: ArrayLike | None) -> Loss:
+    """Check ``y`` against the loss, and fill in any parameter that follows the data."""
+    if takes_labels(loss):
+        check_labels(problem.y)
+    else:
+        loss.check_target(problem.y)
+    if sample_weight is None:
+        return loss.for_target(problem.y, np.ones(len(problem.y)))
+    # Whole weights sum exactly, so their median is that of repeated rows; their shares do not.
+    weight = check_vector("sample_weight", sample_weight)
+    weight = weight[weight > 0]
+    whole = len(weight) == len(problem.y) and weight.max() < 2**40
+    return loss.for_target(problem.y, weight if whole else problem.weight)
+
+
+def takes_labels(loss: Loss) -> bool:
+    """Whether ``y`` holds classes under this loss."""
+    return loss.margin if isinstance(loss, PiecewiseLoss) else loss.task == "classification"
 
 
 def _as_floats(name: str, values: Any) -> np.ndarray:
