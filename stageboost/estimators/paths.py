@@ -17,8 +17,8 @@ from sklearn.utils.validation import check_consistent_length, check_is_fitted, v
 
 from ..losses import Loss, SquaredError
 from ..solvers import Path, exact_path, lars_path, stepwise_path
-from ..solvers.exact import MAX_ERROR, resolve_exact_loss
-from ..solvers.lars import METHODS
+from ..solvers.linear.exact import MAX_ERROR, resolve_exact_loss
+from ..solvers.linear.lars import METHODS
 from ..solvers.problem import (
     check_count,
     check_number,

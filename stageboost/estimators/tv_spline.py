@@ -10,9 +10,9 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ..solvers.problem import check_count, check_number, check_vector, check_weights
-from ..solvers.tv_path import SplinePath, tv_spline_path
-from ..solvers.tv_sample import check_sample
-from ..solvers.tv_sliding import STAGES_PER_DECADE
+from ..solvers.splines.path import SplinePath, tv_spline_path
+from ..solvers.splines.sample import check_sample
+from ..solvers.splines.sliding import STAGES_PER_DECADE
 
 
 class TVSplineRegressor(RegressorMixin, BaseEstimator):

@@ -17,7 +17,7 @@ from ..estimators.fitted import FittedBooster
 from ..estimators.paths import PathClassifier, PathRegressor
 from ..explain.describe import describe_terms
 from ..solvers import Path
-from ..solvers.blasso_steps import StepPath
+from ..solvers.blasso.steps import StepPath
 from . import canvas
 
 #: A longer path is drawn through this many of its rows, evenly spaced.

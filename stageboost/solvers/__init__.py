@@ -1,14 +1,14 @@
 """Exact and reference path algorithms for mean loss + alpha × penalty."""
 
-from .blasso import blasso_path
-from .exact import exact_path
+from .blasso.path import blasso_path
 from .exactness import InexactWarning
-from .iso import iso_lambda_path, iso_norm_path
-from .lars import lars_path
+from .linear.exact import exact_path
+from .linear.iso import iso_lambda_path, iso_norm_path
+from .linear.lars import lars_path
+from .linear.stepwise import stepwise_path
 from .optimality import optimality_violation
 from .path import Path
-from .stepwise import stepwise_path
-from .tv_path import tv_spline_path
+from .splines.path import tv_spline_path
 
 __all__ = [
     "InexactWarning",

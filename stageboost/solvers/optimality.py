@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 from ..losses import Loss, SquaredError
 from ..losses.names import resolve_loss
 from ..losses.piecewise import PiecewiseLinear, PiecewiseLoss
-from .exact import MAX_ERROR
+from .linear.exact import MAX_ERROR
 from .problem import (
     Problem,
     check_matrix,
@@ -16,8 +16,8 @@ from .problem import (
     check_vector,
     loss_for_problem,
 )
-from .tv_basis import Spline
-from .tv_dual import spline_violation
+from .splines.basis import Spline
+from .splines.dual import spline_violation
 
 _ROUNDING = 4 * np.finfo(float).eps
 

@@ -1,0 +1,1 @@
+"""Exact paths of linear models on a fixed matrix."""

@@ -1,0 +1,1 @@
+"""Splines of one feature under a total-variation penalty."""
