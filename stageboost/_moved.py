@@ -5,6 +5,13 @@ import sys
 
 MOVED = {
     "estimators.comparison": "comparison",
+    "solvers.blasso_steps": "solvers.blasso.steps",
+    "solvers.tv_basis": "solvers.splines.basis",
+    "solvers.tv_dual": "solvers.splines.dual",
+    "solvers.tv_events": "solvers.splines.events",
+    "solvers.tv_path": "solvers.splines.path",
+    "solvers.tv_sample": "solvers.splines.sample",
+    "solvers.tv_sliding": "solvers.splines.sliding",
 }
 
 

@@ -6,7 +6,7 @@ try:
     import distributed  # noqa: F401
 except ImportError as error:
     raise ImportError(
-        f"stageboost.dask needs Dask: pip install 'stageboost[dask]'. ({error})"
+        f'stageboost.dask needs Dask: pip install ".[dask]" in a clone of stageboost. ({error})'
     ) from error
 
 from .estimators import DaskStageBoostClassifier, DaskStageBoostRegressor

@@ -4,7 +4,7 @@ try:
     import matplotlib  # noqa: F401
 except ImportError as error:
     raise ImportError(
-        "stageboost.plot needs matplotlib, which is optional: pip install 'stageboost[plot]'."
+        "stageboost.plot needs matplotlib, which is optional: pip install matplotlib."
     ) from error
 
 from .contributions import waterfall

@@ -106,4 +106,4 @@ def test_without_dask_the_import_names_the_extra():
         "sys.modules['distributed'] = None; import stageboost.dask"
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
-    assert "pip install 'stageboost[dask]'" in done.stderr.splitlines()[-1]
+    assert 'pip install ".[dask]"' in done.stderr.splitlines()[-1]
