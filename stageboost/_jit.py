@@ -1,12 +1,20 @@
 """The one decorator that compiles the package's kernels."""
 
+import hashlib
+import inspect
+import re
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.caching import FunctionCache
 
 # Never "nnan" or "ninf", which delete isnan; never "arcp" or "afn", which change single results.
 _REORDER_SUMS = {"reassoc", "contract", "nsz"}
+_RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]+) import", re.MULTILINE)
 
 
 def kernel(
@@ -21,7 +29,6 @@ def kernel(
     ``reorder`` lets the compiler regroup and fuse arithmetic, which a sum needs in order to
     vectorise. ``inline`` is for small helpers of other kernels. A kernel that ``allocates`` no
     array is spared the atomic reference counts that every slice and call would otherwise cost.
-    The cache misses edits to a callee in another file, so a kernel and its callees share a file.
     """
 
     def compile_lazily(function: Callable[..., Any]) -> Any:
@@ -33,9 +40,39 @@ def kernel(
             "no_cfunc_wrapper": True,
             "_nrt": allocates,
         }
-        try:
-            return numba.njit(cache=True, **options)(function)
-        except RuntimeError:  # numba found nowhere to write
-            return numba.njit(**options)(function)
+        compiled = numba.njit(**options)(function)
+        with suppress(RuntimeError, OSError):  # nowhere to write, or no source to read
+            compiled._cache = _Cache(function)
+        return compiled
 
     return compile_lazily if function is None else compile_lazily(function)
+
+
+class _Cache(FunctionCache):
+    """numba's own cache misses a changed callee in another file, and raises if a file is bad."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file._source_stamp = _digest(Path(inspect.getfile(function)))
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # damaged, or it names a class of another release
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(sig, data)
+
+
+@cache
+def _digest(path: Path) -> str:
+    """Of a module's source, and of all that it imports from the package, which has no circle."""
+    source = path.read_text("utf-8")
+    for dots, name in _RELATIVE_IMPORT.findall(source):
+        module = path.parents[len(dots) - 1].joinpath(*name.split("."))
+        source += _digest(module / "__init__.py" if module.is_dir() else module.with_suffix(".py"))
+    return hashlib.sha256(source.encode()).hexdigest()

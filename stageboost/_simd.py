@@ -10,13 +10,13 @@ from numba.core import cgutils
 
 # An intrinsic's first parameter is the compiler's, so its signature is not that of its calls.
 intrinsic: Callable[[Any], Any] = extending.intrinsic
-#: The columns that ``add_weighted_rows`` handles in one call.
-PANEL = 32
+#: The columns that ``add_weighted_rows`` handles in one call, by their type.
+PANEL = {"float32": 32, "float64": 8}
 
 
 def aligned_empty(size: int, dtype: type = np.float64) -> np.ndarray:
     """An array that starts on a cache line, so that no vector in it straddles two."""
-    memory: np.ndarray = np.empty(size + 16, dtype)
+    memory: np.ndarray = np.empty(size + 64, dtype)
     first = -memory.__array_interface__["data"][0] % 64 // memory.itemsize
     return memory[first : first + size]
 
@@ -43,53 +43,53 @@ def add_four(_: Any, array: Any, index: Any, values: Any) -> Any:
 
 
 @intrinsic
-def add_weighted_rows(
-    _: Any, out: Any, at: Any, panel: Any, rows: Any, values: Any, count: Any
-) -> Any:
-    """``out.flat[at : at + PANEL] += values[:count] @ panel[rows[:count]]``, in registers.
+def add_weighted_rows(_: Any, out: Any, panel: Any, rows: Any, values: Any) -> Any:
+    """``out[:width] += values @ panel[rows]`` in float64 registers, for a flat ``panel``.
 
-    ``panel`` is float32 with PANEL columns; the sums are float64.
+    Its width is ``PANEL[its type]``.
     """
+    width = PANEL[str(panel.dtype)]
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        def pointer(argument: int, index: Any, width: int) -> Any:
-            return _vector_at(
-                context, builder, signature.args[argument], args[argument], index, width
+        def load(argument: int, index: Any, count: int, kind: Any) -> Any:
+            """``count`` entries from ``index`` on, widened to ``kind``."""
+            array = signature.args[argument]
+            vector = builder.load(
+                _vector_at(context, builder, array, args[argument], index, count), align=1
             )
+            widen = builder.zext if isinstance(kind, ir.IntType) else builder.fpext
+            return widen(vector, ir.VectorType(kind, count))
 
-        def element(argument: int, index: Any) -> Any:
-            return builder.load(pointer(argument, index, 1), align=8)
-
-        wide = ir.VectorType(ir.DoubleType(), PANEL)
-        lanes = ir.VectorType(ir.IntType(32), PANEL)(None)
-        target = pointer(0, args[1], PANEL)
-        total = cgutils.alloca_once_value(builder, builder.load(target, align=8))
-        with cgutils.for_range(builder, args[5]) as loop:
-            row = builder.extract_element(element(3, loop.index), ir.IntType(32)(0))
-            value = element(4, loop.index)
-            entries = builder.load(pointer(2, builder.mul(row, row.type(PANEL)), PANEL), align=4)
-            product = builder.fmul(
-                builder.fpext(entries, wide),
-                builder.shuffle_vector(value, value, lanes),
-                flags=["contract"],
-            )
+        double, index = ir.DoubleType(), ir.IntType(64)
+        lanes = ir.VectorType(ir.IntType(32), width)(None)
+        total = cgutils.alloca_once_value(builder, load(0, index(0), width, double))
+        count = context.make_array(signature.args[2])(context, builder, args[2]).nitems
+        with cgutils.for_range(builder, count) as loop:
+            row = builder.extract_element(load(2, loop.index, 1, index), index(0))
+            value = load(3, loop.index, 1, double)
+            entries = load(1, builder.mul(row, index(width)), width, double)
+            spread = builder.shuffle_vector(value, value, lanes)
+            product = builder.fmul(entries, spread, flags=["contract"])
             builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
+        target = _vector_at(context, builder, signature.args[0], args[0], index(0), width)
         builder.store(builder.load(total), target, align=8)
 
-    return types.void(out, types.int64, panel, rows, values, types.int64), generate
+    return types.void(out, panel, rows, values), generate
 
 
 @intrinsic
-def nonzero_bits(_: Any, array: Any, index: Any) -> Any:
-    """A word whose bit i is set where ``array[index + i]`` is not zero."""
+def bits_within(_: Any, array: Any, index: Any, low: Any, high: Any) -> Any:
+    """A word whose bit i is set where x = ``array[index + i]`` is <= high, and not <= low."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         source = _vector_at(context, builder, signature.args[0], args[0], args[1], 64)
-        values = builder.load(source, align=8)
-        flags = builder.fcmp_ordered("!=", values, values.type(None))
-        return builder.bitcast(flags, ir.IntType(64))
+        x, lanes = builder.load(source, align=8), ir.VectorType(ir.IntType(32), 64)(None)
+        low, high = (builder.insert_element(x, end, ir.IntType(32)(0)) for end in args[2:])
+        above = builder.fcmp_unordered(">", x, builder.shuffle_vector(low, low, lanes))
+        below = builder.fcmp_ordered("<=", x, builder.shuffle_vector(high, high, lanes))
+        return builder.bitcast(builder.and_(above, below), ir.IntType(64))
 
-    return types.uint64(array, types.int64), generate
+    return types.uint64(array, types.int64, types.float64, types.float64), generate
 
 
 @intrinsic

@@ -63,7 +63,11 @@ class Run:
             move = self.descent.descend(how)
             self.alpha = target
             self._counts += move.forward, move.backward
-            if recipe.loss.quadratic or fixed or self.pool.pulls().max() < policy.ASTRAY * target:
+            if (
+                recipe.loss.quadratic
+                or fixed
+                or self.pool.strongest_pull() < policy.ASTRAY * target
+            ):
                 return
 
     def record(self, alpha: float) -> Stage:
@@ -101,4 +105,4 @@ class Run:
             self.scores.round_corners()
             self.descent.fit_free_terms()
         self.pool.admit(self.sub_fit(0.0), 0.0)
-        return float(self.pool.pulls().max()) if self.scores.has_residual else 0.0
+        return self.pool.strongest_pull() if self.scores.has_residual else 0.0

@@ -18,7 +18,7 @@ class Descent:
         self.pool, self.scores = pool, pool.scores
         #: The model is given this many times the loss's curvature.
         self.damping = 1.0
-        self._drift = 0.0
+        self._drift = np.zeros(len(pool.steps))
 
     def objective(self, alpha: float) -> float:
         """The penalised loss that the steps lower."""
@@ -49,7 +49,7 @@ class Descent:
                 self._accept(before, ratio)
                 return move
             self.damping *= min(max(ratio, 1.5), 10.0) if ratio == ratio else 10.0
-            self._drift = np.inf
+            self._drift[:] = np.inf
             pool.place(start)
         raise ValueError(
             f"No step lowers loss={scores.loss.name!r}: is it convex, and is its gradient right?"
@@ -77,12 +77,12 @@ class Descent:
         """Forget the curvature, after a jump to distant coefficients."""
         if not self.scores.loss.quadratic:
             self.pool.refresh_grams()
-            self.damping, self._drift = 1.0, 0.0
+            self.damping, self._drift[:] = 1.0, 0.0
 
     def _accept(self, before: Totals, ratio: float) -> None:
         self.damping = max(self.damping * np.sqrt(min(max(ratio, 0.01), 4.0)), 1e-3)
         self.scores.follow_curvature()
-        self._drift += np.abs(np.log(self.scores.totals.curvature / before.curvature)).max()
-        if self._drift > np.log(DRIFT):
-            self.pool.refresh_grams()
-            self._drift = 0.0
+        self._drift += np.abs(np.log(self.scores.totals.curvature / before.curvature))
+        if drifted := np.flatnonzero(self._drift > np.log(DRIFT)).tolist():
+            self.pool.refresh_grams(drifted)
+            self._drift[drifted] = 0.0

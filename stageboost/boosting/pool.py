@@ -1,19 +1,18 @@
 """The terms that a run can step along, with their coefficients and inner products."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from ..learners.base import Context
+from ..model.program import Program
 from ..model.terms import Term
 from .gram import Gram
 from .rows.scores import Scores
 from .rows.shard import Shard, Totals
-from .steps import Move, Quadratic, Stepping, plan_move
-
-#: Each class has a Gram matrix of its own, but past this many they share, to bound the memory.
-MOST_GRAMS = 12
+from .steps import Move, Quadratic, Stepping, plan
 
 
 class Facts(NamedTuple):
@@ -33,6 +32,9 @@ class Pool:
     Every term is divided by its penalty weight here, so the penalty is the plain L1 norm of
     ``coef``. Arrays of coefficients and inner products have the shape (outputs, terms). Only the
     pool's methods change them, and they move the rows' scores along.
+
+    Among many classes a term serves few. So each output steps only along its own terms, those that
+    have scored high for it, and has a Gram matrix of those alone.
     """
 
     def __init__(self, scores: Scores, context: Context, free_terms: Sequence[Term]) -> None:
@@ -43,13 +45,15 @@ class Pool:
         # Counted in steps of one unit, so that a term leaves at exactly zero.
         self._steps, self._unit = np.zeros((context.n_outputs, 0)), 1.0
         self._inner = np.zeros((context.n_outputs, 0))
+        self._owned = np.zeros((context.n_outputs, 0), dtype=bool)
         #: The scores that the inner products belong to.
         self._inner_at: Totals | None = None
         self._append([Term(), *free_terms], penalised=False)
+        self._grams: list[Gram] = []
         self._drop((self.facts.spread > 0) | (np.arange(len(self)) == 0))
-        self._steps[:, 0] = scores.start
+        self._steps[:, 0], self._owned[:] = scores.start, True
         self.n_free = len(self)
-        self._grams = [Gram(self.n_free) for _ in range(min(context.n_outputs, MOST_GRAMS))]
+        self._grams = [Gram(self.n_free) for _ in range(context.n_outputs)]
         self.refresh_grams()
 
     def __len__(self) -> int:
@@ -86,53 +90,44 @@ class Pool:
     def l1_norm(self) -> float:
         return float(np.abs(self._steps[:, self.n_free :]).sum() * self._unit)
 
-    def pulls(self) -> np.ndarray:
-        """The alpha below which each term would enter, or grow; zero for an unpenalised term."""
-        inner, sign = self.inner, self.facts.sign
-        pulls = np.where(sign == 0, np.abs(inner), sign * inner).max(axis=0)
-        pulls[: self.n_free] = 0
-        return pulls
+    def strongest_pull(self) -> float:
+        """The alpha below which some output would take a forward step."""
+        return float(self._pulls()[self._owned].max())
 
     def quadratic(self, output: int, damping: float) -> Quadratic:
-        """One output's model of the loss, ``damping`` times as curved as the loss is now."""
-        gram = self._grams[output % len(self._grams)]
+        """The loss in an output's own terms, ``damping`` times as curved as it is now."""
+        gram = self._grams[output]
         stiffness = damping * self.scores.totals.curvature[output]
-        state = self.inner[output], self.steps[output], self.facts.sign
-        return Quadratic(gram, stiffness, *state, self._unit)
+        state = self.inner[output], self._steps[output], self.facts.sign
+        return Quadratic(gram, stiffness, *(values[gram.terms] for values in state), self._unit)
 
     def admit(self, terms: Sequence[Term], bar: float) -> None:
-        """Let in the new terms whose exact score beats ``bar``."""
-        first, sign = len(self), self._context.constraints.sign
-        new = [t for t in dict.fromkeys(terms) if t not in self._known and sign(t) is not None]
-        if new:
-            self._append(new, penalised=True)
-            wanted = (self.pulls() > bar) & np.isfinite(self.facts.weight)
-            wanted[:first] = True
-            self._drop(wanted)
-        if len(self) > first:
-            self._extend_grams(first)
+        """Give each output the terms, new or in the pool, whose exact score beats ``bar``."""
+        self._offer(terms)
+        self._own((self._pulls() > bar) & np.isfinite(self.facts.weight))
 
     def dismiss(self, bar: float) -> None:
         """Drop the candidates that do not score above ``bar``."""
-        wanted = self.pulls() > bar
-        wanted[: self.n_free] = wanted[self.entered] = True
-        self.keep(wanted)
+        self._disown((self._pulls() <= bar) & (self._steps == 0))
 
     def keep(self, wanted: np.ndarray) -> None:
         """Drop the other terms, from the model too."""
         if self._steps[:, ~wanted].any():
             self.place(self._steps * wanted)
-        if (order := self._drop(wanted)) is not None:
-            for gram in self._grams:
-                gram.keep(order)
+        self._disown(~wanted)
 
     def step(self, how: Stepping, damping: float) -> Move:
         """Take BLasso's steps on the quadratic model, and go where they lead."""
-        move = plan_move([self.quadratic(k, damping) for k in range(len(self._steps))], how)
-        self.place(move.steps)
-        if self.scores.loss.quadratic:  # the model is exact, and so are its inner products
-            self._inner, self._inner_at = move.inner.copy(), self.scores.totals
-        return move
+        steps, inner = np.zeros((2, *self._steps.shape))
+        # Outputs do not interact in the model, so each steps by itself.
+        moves = []
+        for k, gram in enumerate(self._grams):
+            steps[k, gram.terms], inner[k, gram.terms], move = plan(self.quadratic(k, damping), how)
+            moves.append(move)
+        self.place(steps)
+        if self.scores.loss.quadratic and len(steps) == 1:  # the model is exact
+            self._inner, self._inner_at = inner, self.scores.totals
+        return Move(*map(sum, zip(*moves, strict=True)))
 
     def place(self, steps: np.ndarray) -> None:
         """Go to these coefficients."""
@@ -146,54 +141,92 @@ class Pool:
         self, terms: Sequence[Term], coef: np.ndarray, intercept: np.ndarray, whole_steps: bool
     ) -> None:
         """Go to this model, given in the user's units, as far as its terms and signs may enter."""
-        self.admit(terms, -np.inf)
+        self._offer(terms)
         positions = {term: j for j, term in enumerate(self.terms)}
-        found = np.array([term in positions for term in terms], dtype=bool)
-        at = np.array([positions[term] for term in terms if term in positions], dtype=np.intp)
+        allowed = np.append(np.isfinite(self.facts.weight), False)
+        at = np.array([positions.get(term, -1) for term in terms], dtype=np.intp)
+        found, at = allowed[at], at[allowed[at]]
         steps = np.zeros(self._steps.shape)
         steps[:, 0] = (intercept - self.scores.origin) / self._unit
         steps[:, at] = coef[:, found] * self.facts.raw_weight[at] / self._unit
         steps[steps * self.facts.sign < 0] = 0
         if whole_steps:
             steps[:, self.n_free :] = np.round(steps[:, self.n_free :])
-        self.place(steps)
+        self.place(steps[:, self._own(steps != 0)])
 
     def set_unit(self, unit: float) -> None:
         """Count the coefficients in steps of this size."""
         self._steps, self._unit = self.coef / unit, unit
 
-    def refresh_grams(self) -> None:
-        """Compute the Gram matrices afresh, under the present curvature."""
-        self._rows.update(Shard.freeze_curvature, len(self._grams))
-        self._extend_grams(0)
+    def refresh_grams(self, outputs: Sequence[int] | None = None) -> None:
+        """Compute these outputs' Gram matrices afresh, under the present curvature."""
+        outputs = range(len(self._grams)) if outputs is None else outputs
+        self._rows.update(Shard.freeze_curvature, outputs)
+        self._sum_grams([(k, self._grams[k].terms, 0) for k in outputs])
 
-    def _extend_grams(self, first: int) -> None:
-        for gram, sums in zip(self._grams, self._rows.sum(Shard.gram, first), strict=True):
-            gram.extend(sums, first, 1 / self.facts.weight)
+    def _pulls(self) -> np.ndarray:
+        """The alpha below which each term would enter, or grow; zero for an unpenalised term."""
+        pulls = np.abs(self.inner)
+        if self._context.constraints.monotone:
+            pulls = np.where(self.facts.sign == 0, pulls, self.facts.sign * self.inner)
+        pulls[:, : self.n_free] = 0
+        return pulls
+
+    def _offer(self, terms: Sequence[Term]) -> None:
+        """Add the terms that are new and allowed, as yet for no output."""
+        sign = self._context.constraints.sign
+        new = [t for t in dict.fromkeys(terms) if t not in self._known and sign(t) is not None]
+        if new:
+            self._append(new, penalised=True)
+
+    def _own(self, wanted: np.ndarray) -> np.ndarray:
+        """Give the outputs these terms, and drop any that none has. Returns the old positions."""
+        joining = wanted & ~self._owned
+        self._owned |= joining
+        kept = self._drop(self._owned.any(axis=0))
+        requests = []
+        for k in np.flatnonzero(joining.any(axis=1)).tolist():
+            old = self._grams[k].terms
+            requests.append((k, np.concatenate([old, np.flatnonzero(joining[k, kept])]), len(old)))
+        self._sum_grams(requests)
+        return kept
+
+    def _disown(self, unwanted: np.ndarray) -> None:
+        self._owned &= ~unwanted
+        self._owned[:, : self.n_free] = True
+        for gram, owned in zip(self._grams, self._owned, strict=True):
+            gram.keep(owned)
+        self._drop(self._owned.any(axis=0))
+
+    def _sum_grams(self, requests: Sequence[tuple[int, np.ndarray, int]]) -> None:
+        if requests:
+            all_sums = self._rows.sum(Shard.gram, requests)
+            for (output, terms, _), sums in zip(requests, all_sums, strict=True):
+                self._grams[output].extend(terms, sums, self.facts.weight)
 
     def _append(self, terms: Sequence[Term], penalised: bool) -> None:
-        sums = self._rows.update(Shard.append, terms)
-        facts = _weigh(terms, sums[-4:], self._context, penalised)
+        moments, inner = self._rows.update(Shard.append, Program(terms, scaled=True))
+        facts = _weigh(terms, moments, self._context, penalised)
         self.terms += tuple(terms)
         self._known.update(terms)
-        self._facts = np.hstack([self._facts, facts])
-        self._inner = np.hstack([self._inner, sums[:-4] / facts.weight])
-        self._steps = np.hstack([self._steps, np.zeros((len(self._steps), len(terms)))])
+        self._facts = np.concatenate([self._facts, facts], axis=1)
+        self._inner = np.concatenate([self._inner, inner / facts.weight], axis=1)
+        self._steps = np.concatenate([self._steps, np.zeros(inner.shape)], axis=1)
+        self._owned = np.concatenate([self._owned, np.zeros(inner.shape, dtype=bool)], axis=1)
 
-    def _drop(self, wanted: np.ndarray) -> np.ndarray | None:
-        """The last terms fill the holes, so that little moves. Returns the new order, if any."""
-        size = np.count_nonzero(wanted)
-        if size == len(self):
-            return None
-        order = np.arange(size)
-        order[~wanted[:size]] = size + wanted[size:].nonzero()[0]
-        self._rows.update(Shard.keep, order)
-        self._known.difference_update(self.terms[j] for j in (~wanted).nonzero()[0].tolist())
-        self.terms = tuple(self.terms[j] for j in order.tolist())
-        self._facts, self._inner, self._steps = (
-            values.take(order, axis=1) for values in (self._facts, self._inner, self._steps)
-        )
-        return order
+    def _drop(self, wanted: np.ndarray) -> np.ndarray:
+        """Returns the old positions of the terms that stay."""
+        kept = wanted.nonzero()[0]
+        if len(kept) < len(self):
+            self._rows.update(Shard.keep, kept)
+            self._known.difference_update(compress(self.terms, (~wanted).tolist()))
+            self.terms = tuple(compress(self.terms, wanted.tolist()))
+            arrays = self._facts, self._inner, self._steps, self._owned
+            self._facts, self._inner, self._steps, self._owned = (a.take(kept, 1) for a in arrays)
+            positions = wanted.cumsum() - 1
+            for gram in self._grams:
+                gram.terms = positions[gram.terms]
+        return kept
 
 
 def _weigh(terms: Sequence[Term], sums: np.ndarray, context: Context, penalised: bool) -> Facts:

@@ -1,6 +1,5 @@
 """BLasso's ε-steps (Zhao and Yu, 2007, Algorithm 1) on a quadratic model of the loss."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -68,10 +67,8 @@ class Quadratic(NamedTuple):
 
 
 class Move(NamedTuple):
-    """Where some steps lead, and what the model predicts: the loss falls by linear - quadratic."""
+    """Some steps, along which the model predicts that the loss falls by linear - quadratic."""
 
-    steps: np.ndarray  # (outputs, terms), as in the pool
-    inner: np.ndarray  # Σ residual·t there
     linear: float
     quadratic: float
     forward: int
@@ -97,13 +94,8 @@ class Walk(NamedTuple):
     counts: np.ndarray  # forward, backward
 
 
-def plan_move(models: Sequence[Quadratic], how: Stepping) -> Move:
-    """Outputs do not interact in the model of the loss, so each steps by itself."""
-    steps, inner, *totals = zip(*(_plan_output(model, how) for model in models), strict=True)
-    return Move(np.array(steps), np.array(inner), *map(sum, totals))
-
-
-def _plan_output(model: Quadratic, how: Stepping) -> Move:
+def plan(model: Quadratic, how: Stepping) -> tuple[np.ndarray, np.ndarray, Move]:
+    """Where the steps lead, and the inner products there."""
     gram, scale, residual = model.gram, model.scale, model.inner[0]
     before, pull = model.projected_inner()
     inner, steps, counts = walk = Walk(before.copy(), model.steps.copy(), np.zeros(2, np.int64))
@@ -119,7 +111,7 @@ def _plan_output(model: Quadratic, how: Stepping) -> Move:
         change[gram.free] = (pull / scale - change @ gram.loading) @ gram.whitener
     change[0] = residual / model.stiffness - gram.centre @ change
     steps[: gram.n_free] += change[: gram.n_free] / model.unit
-    return Move(steps, inner, linear, quadratic, *counts.tolist())
+    return steps, inner, Move(linear, quadratic, *counts.tolist())
 
 
 def _step_to_target(model: Quadratic, how: Stepping, walk: Walk) -> None:
@@ -132,7 +124,7 @@ def _step_to_target(model: Quadratic, how: Stepping, walk: Walk) -> None:
         if not how.fixed:  # powers of two, so that sums of steps are exact
             size[part] = np.exp2(np.floor(np.log2(how.coarseness / curvature[part])))
             allowed = CRAWL * (n_terms + 20)
-        terrain = Terrain(gram.matrix, scale, how.backward, curvature, size, model.signs.copy())
+        terrain = Terrain(gram.matrix, scale, how.backward, curvature, size, model.signs)
         while alpha > 0 and allowed > 0:
             limit = int(min(allowed, _UPDATES_PER_CALL // n_terms))
             alpha = take_steps(terrain, walk, alpha, limit)

@@ -13,7 +13,7 @@ from sklearn.utils.validation import has_fit_parameter
 
 from ..data.bins import MAX_LEVELS
 from ..data.table import ColumnTable, Encoded, Table
-from ..model.program import Program, evaluate_terms
+from ..model.program import Program
 from ..model.terms import Factor, Missing, Power, Term
 from .base import Context, Learner, Round, Rows, Search, Shard
 from .linear import indicators
@@ -78,9 +78,7 @@ def _encode(context: Context, j: int) -> Sequence[tuple[Factor, float]]:
 
 
 def _design(table: Table, columns: Columns) -> np.ndarray:
-    program, values = Program(), np.empty((len(columns), table.n_rows))
-    compiled = program.compile([term for term, _ in columns])
-    evaluate_terms(program.code, compiled, program.read(table), values)
+    values = Program([term for term, _ in columns]).values(table)
     return values.T / [unit for _, unit in columns]
 
 

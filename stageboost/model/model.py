@@ -8,7 +8,7 @@ import numpy as np
 from ..data.schema import Schema
 from ..data.table import Table
 from ..losses.base import Link
-from .program import BLOCK, Program, add_terms, evaluate_terms
+from .program import BLOCK, Program, add_terms, read_inputs
 from .terms import Term
 
 
@@ -31,9 +31,8 @@ class Model:
     spread: np.ndarray
 
     @cached_property
-    def _compiled(self) -> tuple[Program, np.ndarray, np.ndarray]:
-        program = Program()
-        return program, program.compile(self.terms), np.array(self.coef, dtype=float, order="C")
+    def _compiled(self) -> tuple[Program, np.ndarray]:
+        return Program(self.terms), np.array(self.coef, dtype=float, order="C")
 
     @cached_property
     def features(self) -> list[int]:
@@ -46,14 +45,11 @@ class Model:
 
     def raw_scores(self, table: Table) -> np.ndarray:
         """The raw scores, of shape (rows, outputs)."""
-        program, terms, coef = self._compiled
+        program, coef = self._compiled
         scores = np.zeros((len(coef), table.n_rows))
-        add_terms(program.code, terms, program.read(table), coef, scores, np.empty(BLOCK))
+        add_terms(program.code, read_inputs(program.sources, table), coef, scores, np.empty(BLOCK))
         return scores.T + self.intercept
 
     def term_values(self, table: Table) -> np.ndarray:
         """Each term's values, of shape (rows, terms)."""
-        program, terms, _ = self._compiled
-        values = np.empty((len(terms), table.n_rows))
-        evaluate_terms(program.code, terms, program.read(table), values)
-        return values.T
+        return self._compiled[0].values(table).T

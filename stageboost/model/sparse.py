@@ -1,4 +1,4 @@
-"""Terms on a fixed set of rows, held as bitsets of where they are not zero."""
+"""Terms on a fixed set of rows, as lists of where they are not zero and of their values there."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,116 +6,123 @@ from typing import NamedTuple
 import numpy as np
 
 from .._jit import kernel
-from .._simd import count_bits, lowest_bit, nonzero_bits
+from .._simd import bits_within, count_bits, lowest_bit
 from ..data.table import Table
-from .program import BLOCK, LAST_INDICATOR, Program, evaluate_block, multiply_by_factor
-from .terms import Term
+from .program import (
+    BLOCK,
+    HIGH,
+    INPUT,
+    LOW,
+    OPERATION,
+    WITHIN,
+    Code,
+    Program,
+    multiply_by_factor,
+    read_inputs,
+)
+from .terms import Factor
 
-#: The most rows that ``list_nonzeros`` takes at once.
-SPARSE_BLOCK = 2048
+#: Row numbers are 16 bits wide.
+MOST_ROWS = 2**16
+#: ``list_nonzeros`` may write this far past the end of a list.
+OVERRUN = 8
 
 
-class SparseTerms(NamedTuple):
-    """What a kernel needs to list any term's nonzero rows and its values there.
+class Listing(NamedTuple):
+    """Room for nonzeros. Values are float32, which halves the memory that passes over them read."""
 
-    The last three are buffers for one block of rows.
-    """
-
-    code: np.ndarray
-    inputs: np.ndarray
-    terms: np.ndarray
-    masks: np.ndarray
     rows: np.ndarray
     values: np.ndarray
-    scratch: np.ndarray
+
+    @classmethod
+    def empty(cls, size: int) -> "Listing":
+        return cls(np.empty(size + OVERRUN, np.uint16), np.empty(size + OVERRUN, np.float32))
+
+
+class Bound(NamedTuple):
+    """A program with the inputs that it reads, and scratch for one block of rows."""
+
+    code: Code
+    inputs: np.ndarray
+    words: np.ndarray
+    gathered: np.ndarray
+    product: np.ndarray
 
 
 class Evaluator:
-    """Evaluates terms, each divided by its size, on some tables laid end to end."""
+    """Keeps the columns that terms have read, of some tables laid end to end."""
 
     def __init__(self, tables: Sequence[Table]) -> None:
         self.tables = tables
         self.n_rows = sum(table.n_rows for table in tables)
-        self.program = Program(scaled=True)
+        assert self.n_rows <= MOST_ROWS
+        #: For one term's nonzeros.
+        self.listing = Listing.empty(self.n_rows)
         # Pages that are never written cost no memory, so most fits need never grow this.
-        self.inputs = np.empty((min(tables[0].n_features, 64), self.n_rows))
-        self._n_read = 0
+        self._inputs = np.empty((min(tables[0].n_features, 64), -(-self.n_rows // 64) * 64))
+        self._places: dict[int | Factor, int] = {}
+        self._scratch = np.empty(BLOCK // 64, np.uint64), np.empty(BLOCK), np.empty(BLOCK)
 
-    def mark(self, terms: Sequence[Term]) -> SparseTerms:
-        compiled = self.program.compile(terms)
-        if len(self.program.inputs) > self._n_read:
-            self._read_new_inputs()
-        masks = np.empty((len(terms), -(-self.n_rows // 64)), dtype=np.uint64)
-        sparse = self.view(compiled, masks)
-        _mark(sparse)
-        return sparse
+    def bind(self, program: Program) -> Bound:
+        """It holds until the next call."""
+        places = self._places
+        if new := [source for source in program.sources if source not in places]:
+            # A factor's own values come last, and are not kept: it is seldom evaluated twice.
+            new.sort(key=lambda source: isinstance(source, Factor))
+            self._read(new, len(places))
+            places = places | {source: at for at, source in enumerate(new, len(places))}
+            self._places = {s: at for s, at in places.items() if not isinstance(s, Factor)}
+        rows = np.array([places[source] for source in program.sources], dtype=np.intp)
+        return Bound(program.code_for(rows), self._inputs, *self._scratch)
 
-    def view(self, terms: np.ndarray, masks: np.ndarray) -> SparseTerms:
-        """Terms that this evaluator marked earlier."""
-        size = SPARSE_BLOCK + 64
-        buffers = np.empty(size, dtype=np.int64), np.empty(size), np.empty(size)
-        return SparseTerms(self.program.code, self.inputs, terms, masks, *buffers)
-
-    def _read_new_inputs(self) -> None:
-        known, wanted = self._n_read, len(self.program.inputs)
-        if wanted > len(self.inputs):
-            grown = np.empty((2 * wanted, self.n_rows))
-            grown[:known] = self.inputs[:known]
-            self.inputs = grown
-        start = 0
+    def _read(self, sources: Sequence[int | Factor], first: int) -> None:
+        last, start = first + len(sources), 0
+        if last > len(self._inputs):
+            grown = np.empty((2 * last, self._inputs.shape[1]))
+            grown[:first] = self._inputs[:first]
+            self._inputs = grown
         for table in self.tables:
-            self.inputs[known:wanted, start : start + table.n_rows] = self.program.read(
-                table, known
-            )
+            self._inputs[first:last, start : start + table.n_rows] = read_inputs(sources, table)
             start += table.n_rows
-        self._n_read = wanted
 
 
 @kernel(allocates=False)
-def _mark(sparse: SparseTerms) -> None:
-    code, inputs, terms, masks, _, values, _ = sparse
-    for start in range(0, inputs.shape[1], BLOCK):
-        stop = min(start + BLOCK, inputs.shape[1])
-        for i in range(stop - start, BLOCK + 64):
-            values[i] = 0.0
-        for j in range(len(terms)):
-            evaluate_block(code, terms[j], inputs, start, stop, values)
-            for first in range(0, stop - start, 64):
-                masks[j, (start + first) >> 6] = nonzero_bits(values, first)
+def list_nonzeros(bound: Bound, j: int, n_rows: int, out: Listing, end: int) -> int:
+    """List term j's nonzeros among the first rows, from ``end`` in ``out``; return the new end.
 
-
-@kernel(allocates=False)
-def list_nonzeros(sparse: SparseTerms, j: int, start: int, stop: int) -> int:
-    """List term j's nonzero rows from ``start`` (a multiple of 64) to ``stop``, and count them.
-
-    ``sparse.rows`` counts from ``start``. ``sparse.values`` are rounded to float32, so that every
-    kernel sees the same ones as the float32 panels of the Gram kernel.
+    Comparisons rule out most rows, 64 at a time, and the factors are evaluated on the rest.
     """
-    rows, values, scratch = sparse.rows, sparse.values, sparse.scratch
-    count, mask = 0, sparse.masks[j]
-    for first in range(0, stop - start, 64):
-        word = mask[np.uint64((start + first) >> 6)]
-        if stop - start - first < 64:
-            word &= (np.uint64(1) << np.uint64(stop - start - first)) - np.uint64(1)
-        at = count
-        count += count_bits(word)
-        # Eight at a time, whether or not there are eight: a loop over single bits mispredicts.
-        while at < count:
-            for i in range(8):
-                rows[np.uint64(at + i)] = first + lowest_bit(word)
-                word &= word - np.uint64(1)
-            at += 8
-    for i in range(count):
-        values[i] = 1.0
-    code, rounded = sparse.code, True
-    for at in sparse.terms[j]:
-        if at >= 0 and code[at] > LAST_INDICATOR:
-            x = sparse.inputs[np.int64(code[at + 1])][start:stop]
-            for i in range(count):
-                scratch[i] = x[np.uint64(rows[i])]
-            multiply_by_factor(code, at, scratch[:count], values)
-            rounded = False
-    if not rounded:
+    (code, starts, firsts), inputs, words, gathered, product = bound
+    factors = starts[firsts[j] : firsts[j + 1]]
+    for start in range(0, n_rows, BLOCK):
+        length = min(BLOCK, n_rows - start)
+        n_words = (length + 63) >> 6
+        for w in range(n_words):
+            words[w] = ~np.uint64(0) >> np.uint64(max(64 * w + 64 - length, 0))
+        for at in factors:
+            x, low, high = inputs[np.int64(code[at + INPUT])], code[at + LOW], code[at + HIGH]
+            for w in range(n_words if high == high else 0):
+                words[w] &= bits_within(x, start + 64 * w, low, high)
+        rows, count = out.rows[end:], 0
+        for w in range(n_words):
+            word, at = words[w], count
+            count += count_bits(word)
+            # Several at a time, even if there are fewer: a loop over single bits mispredicts.
+            while at < count:
+                for i in range(OVERRUN):
+                    rows[np.uint64(at + i)] = start + 64 * w + lowest_bit(word)
+                    word &= word - np.uint64(1)
+                at += OVERRUN
         for i in range(count):
-            values[i] = np.float32(values[i])
-    return count
+            product[i] = 1.0
+        for at in factors:
+            if code[at + OPERATION] != WITHIN:
+                x = inputs[np.int64(code[at + INPUT])]
+                for i in range(count):
+                    gathered[i] = x[rows[i]]
+                multiply_by_factor(code, at, gathered[:count], product)
+        for i in range(count):
+            value = np.float32(product[i])
+            out.rows[np.uint64(end)], out.values[np.uint64(end)] = rows[i], value
+            end += value != 0
+    return end

@@ -63,7 +63,7 @@ class Factor:
         return hash(self), self.cost, self.size
 
     def __getstate__(self) -> dict:
-        return {name: value for name, value in vars(self).items() if name != "_facts"}
+        return {k: v for k, v in vars(self).items() if k not in ("_facts", "_compiled")}
 
 
 @dataclass(frozen=True)

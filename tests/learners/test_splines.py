@@ -15,20 +15,13 @@ from stageboost.data.schema import read_training_table
 from stageboost.learners import Splines, Term
 from stageboost.learners.base import Context, Round
 from stageboost.model.constraints import Constraints
-from stageboost.model.program import Program, evaluate_terms
+from stageboost.model.program import Program
 
 
 def wiggle(n_rows=150):
     random = np.random.default_rng(0)
     x = random.uniform(0, 10, n_rows).round(2)
     return x[:, None], np.sin(x) + 0.3 * x + 0.1 * random.normal(size=n_rows)
-
-
-def values_of(terms, table):
-    program, values = Program(), np.empty((len(terms), table.n_rows))
-    compiled = program.compile(terms)
-    evaluate_terms(program.code, compiled, program.read(table), values)
-    return values
 
 
 @settings(max_examples=60, deadline=None, derandomize=True)
@@ -65,7 +58,7 @@ def test_the_first_proposal_is_the_best_of_the_dictionary_by_brute_force(
         if order > 1 or n % basis.n_places not in basis.knots.starts
     ]
     terms = [first] + [Term([basis.factor(number)]) for number in numbers]
-    values = values_of(terms, table)
+    values = Program(terms).values(table)
     spread = np.sqrt((values - (values @ weight)[:, None]) ** 2 @ weight)
     costs, signs = np.array([(t.cost, constraints.sign(t)) for t in terms]).T
     inner = np.where(signs, signs * (values @ residual), np.abs(values @ residual))

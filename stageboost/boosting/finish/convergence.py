@@ -59,7 +59,7 @@ def duality_gap(run: Run, alpha: float) -> float | None:
     run.descent.fit_free_terms()
     scores.rescore()  # so that the bound rests on the rows, and not on the Gram matrix
     pool.admit(run.sub_fit(alpha), alpha)
-    best = pool.pulls().max()
+    best = pool.strongest_pull()
     shrink = alpha / best if best > alpha else 1.0
     dual = shrink * (scores.totals.smooth_loss + (pool.inner * pool.coef)[:, 1:].sum())
     return max(float(scores.totals.loss + alpha * pool.l1_norm - dual), 0.0)

@@ -51,6 +51,7 @@ def refine(
 def prune(run: Run, alpha: float, size: int, rough: bool) -> None:
     """Leave the best ``size`` penalised terms in the pool, by elimination and then by swaps."""
     pool = run.pool
+    pool.admit([], -np.inf)
     if not run.recipe.loss.quadratic:  # the quadratic model holds only nearby
         run.descent.settle(alpha)
     _keep_only(run, eliminate(_least_squares(run), np.arange(len(pool) - pool.n_free), size))
@@ -78,9 +79,10 @@ def _least_squares(run: Run) -> LeastSquares:
     for output, coef in enumerate(pool.coef):
         model = pool.quadratic(output, run.descent.damping)
         gram, scale = model.gram, model.scale
-        hessian = scale * gram.matrix[penalised, penalised]
-        targets.append(model.projected_inner()[0][penalised] + hessian @ coef[penalised])
-        hessians.append(hessian + np.diag(RIDGE * scale * gram.variance[penalised]))
+        at = np.argsort(gram.terms)[penalised]
+        hessian = scale * gram.matrix[np.ix_(at, at)]
+        targets.append(model.projected_inner()[0][at] + hessian @ coef[penalised])
+        hessians.append(hessian + np.diag(RIDGE * scale * gram.variance[at]))
     weights = pool.facts.raw_weight[penalised] / pool.facts.spread[penalised]
     factors = np.array([len(term.factors) for term in pool.terms[penalised]])
     costs = PARSIMONY * weights**2 * run.recipe.context.standardize + SIMPLICITY * (factors - 1)

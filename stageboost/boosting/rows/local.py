@@ -6,27 +6,28 @@ from typing import Any
 
 import numpy as np
 
+from ...model.sparse import MOST_ROWS
 from .interface import add
 from .shard import Sample, Shard
 from .threads import Threads
 
 #: Fewer rows than this are one shard; more are at least two, of at most SHARD_ROWS each.
 SPLIT_ROWS = 6000
-SHARD_ROWS = 65536
+SHARD_ROWS = MOST_ROWS - 2  # with its held-out rows; cutting either part can round up
 
 
-def count_shards(n_rows: int) -> int:
+def count_shards(n_rows: int, n_held_out: int = 0) -> int:
     """It depends on the rows alone, so that the number of threads never changes the model."""
-    if n_rows < SPLIT_ROWS:
+    if n_rows < SPLIT_ROWS and n_rows + n_held_out <= SHARD_ROWS:
         return 1
-    return 2 * -(-n_rows // (2 * SHARD_ROWS))
+    return 2 * -(-(n_rows + n_held_out) // (2 * SHARD_ROWS))
 
 
 class LocalRows:
     """Shards in this process."""
 
     def __init__(self, train: Sample, validation: Sample, n_outputs: int, threads: Threads) -> None:
-        count = count_shards(len(train.y))
+        count = count_shards(len(train.y), len(validation.y))
         self.threads = threads
         self.shards = [
             Shard(*pieces, n_outputs)

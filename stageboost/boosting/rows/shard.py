@@ -7,9 +7,11 @@ import numpy as np
 
 from ...data.table import Table
 from ...losses import Loss
-from ...model.sparse import Evaluator, SparseTerms
-from ...model.terms import Term
-from .kernels import gram_columns, moments, move_scores
+from ...model.program import Program
+from ...model.sparse import Evaluator
+from .columns import Columns
+from .gram_kernels import gram_rows
+from .kernels import inner_products, moments, move_scores
 
 
 class Sample(NamedTuple):
@@ -58,7 +60,7 @@ class Totals(NamedTuple):
 
 
 class Shard:
-    """Training rows, then validation rows, with their scores and the pool's bitsets.
+    """Training rows, then validation rows, with their scores and the pool's terms.
 
     What a method returns is added up over the shards, and never grows with the number of rows.
     """
@@ -73,10 +75,9 @@ class Shard:
         if validation.offset is not None:
             self.scores[:, len(self.y) :] = validation.offset.T
         self.residual = self.curvature = np.zeros((n_outputs, len(self.y)))
-        self._gram_weights = [self.weight]
+        self._gram_weights = np.zeros_like(self.curvature)
         self._least_losses = np.full(len(validation.y), np.inf)
-        self._terms = np.empty((0, 0), dtype=np.int64)
-        self._masks = np.empty((0, -(-self.evaluator.n_rows // 64)), dtype=np.uint64)
+        self._terms = Columns(len(self.y), self.evaluator.n_rows)
         self._cache: dict[Hashable, Any] = {}
 
     def cached(self, key: Hashable, build: Callable[[Table], Any]) -> Any:
@@ -103,7 +104,7 @@ class Shard:
         loss, smooth, floor, guard = scoring
         self.scores += shift[:, None]
         if change is not None:
-            move_scores(self._pool(), change, self.scores)
+            move_scores(self._terms.select(), change, self.scores)
         raw = self.scores.T if loss.link == "softmax" else self.scores[0]
         train, held_out = raw[: len(self.y)], raw[len(self.y) :]
         # A step that overflows is seen from its loss, and taken back.
@@ -129,29 +130,21 @@ class Shard:
     def _by_output(self, values: np.ndarray, weight: np.ndarray) -> np.ndarray:
         return np.multiply(values.T, weight, order="C").reshape(self.residual.shape)
 
-    def append(self, terms: Sequence[Term]) -> np.ndarray:
-        """Add terms to the pool, and return all their ``moments``."""
-        new, known = self.evaluator.mark(terms), len(self._terms)
-        total, width = known + len(terms), max(self._terms.shape[1], new.terms.shape[1])
-        compiled = np.full((total, width), -1)
-        compiled[:known, : self._terms.shape[1]] = self._terms
-        compiled[known:, : new.terms.shape[1]] = new.terms
-        if total > len(self._masks):
-            grown = np.empty((2 * total, self._masks.shape[1]), dtype=np.uint64)
-            grown[:known] = self._masks[:known]
-            self._masks = grown
-        self._terms, self._masks[known:total] = compiled, new.masks
-        return self._moments(known, len(self.residual) + 4)
+    def append(self, terms: Program) -> tuple[np.ndarray, np.ndarray]:
+        """Add terms to the pool, and return their ``moments`` and inner products."""
+        first, sums = len(self._terms), np.empty((4, terms.n_terms))
+        self._terms.append(self.evaluator.bind(terms))
+        new = self._terms.select(slice(first, None))
+        moments(new, self.weight, sums)
+        return sums, inner_products(new, self.residual)
 
     def keep(self, order: np.ndarray) -> None:
         """Keep these terms of the pool, in this order."""
-        moved = np.flatnonzero(order != np.arange(len(order)))
-        self._masks[moved] = self._masks[order[moved]]
-        self._terms = self._terms[order]
+        self._terms.keep(order)
 
     def inner(self) -> np.ndarray:
         """Σ residual·t for each output and pool term t."""
-        return self._moments(0, len(self.residual))
+        return inner_products(self._terms.select(), self.residual)
 
     def capped_loss(self, loss: Loss, cap: float) -> float:
         values = loss.value(self.y, self.scores[0, : len(self.y)])
@@ -164,18 +157,14 @@ class Shard:
     def residual_square(self) -> float:
         return float((self.residual**2).sum())
 
-    def freeze_curvature(self, count: int) -> None:
-        """From now on, weigh ``count`` Gram matrices by their outputs' present curvature."""
-        self._gram_weights = [self.curvature[k::count].mean(axis=0) for k in range(count)]
+    def freeze_curvature(self, outputs: Sequence[int]) -> None:
+        """From now on, weigh these outputs' Gram matrices by their present curvature."""
+        for output in outputs:
+            self._gram_weights[output] = self.curvature[output]
 
-    def gram(self, first: int) -> tuple[np.ndarray, ...]:
-        """Each Gram matrix's columns from ``first`` on, correct on and above the diagonal."""
-        return tuple(gram_columns(self._pool(), first, weight) for weight in self._gram_weights)
-
-    def _moments(self, first: int, count: int) -> np.ndarray:
-        out = np.zeros((count, len(self._terms) - first))
-        moments(self._pool(), first, self.residual, self.weight, out)
-        return out
-
-    def _pool(self) -> SparseTerms:
-        return self.evaluator.view(self._terms, self._masks)
+    def gram(self, wanted: Sequence[tuple[int, np.ndarray, int]]) -> tuple[np.ndarray, ...]:
+        """For each (output, its terms, first): its Gram matrix's rows from ``first`` on."""
+        return tuple(
+            gram_rows(self._terms.select(terms), first, self._gram_weights[output])
+            for output, terms, first in wanted
+        )

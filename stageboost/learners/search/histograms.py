@@ -7,8 +7,8 @@ import numpy as np
 from ..._jit import kernel
 from ..._simd import add_four, aligned_empty
 from ...data.bins import Bins
-from ...model.sparse import SPARSE_BLOCK, SparseTerms, list_nonzeros
-from ...model.terms import Term
+from ...model.program import Program
+from ...model.sparse import Bound, Listing, list_nonzeros
 from ..base import Shard
 
 # Features are taken this many at a time, so that their histograms stay in cache.
@@ -26,7 +26,7 @@ class BinnedRows(NamedTuple):
 
 
 def build_histograms(
-    shard: Shard, bins: Bins, parents: list[Term], outputs: np.ndarray, positions: np.ndarray
+    shard: Shard, bins: Bins, parents: Program, outputs: np.ndarray, positions: np.ndarray
 ) -> np.ndarray:
     """Sums of (residual·p, weight·p, weight·p², 1) over the rows where the parent p is not zero.
 
@@ -35,28 +35,30 @@ def build_histograms(
     codes = shard.cached(bins.key, bins.codes)
     offsets = np.zeros(len(positions) + 1, dtype=np.int64)
     np.cumsum(bins.starts[positions + 1] - bins.starts[positions], out=offsets[1:])
-    histograms = aligned_empty(len(parents) * offsets[-1] * 4).reshape(len(parents), -1, 4)
+    histograms = aligned_empty(len(outputs) * offsets[-1] * 4).reshape(len(outputs), -1, 4)
     binned = BinnedRows(shard.residual, shard.weight, codes, positions, offsets)
-    _accumulate(binned, shard.evaluator.mark(parents), outputs, histograms)
+    _accumulate(binned, shard.evaluator.bind(parents), shard.evaluator.listing, outputs, histograms)
     return histograms
 
 
 @kernel(allocates=False)
 def _accumulate(
-    binned: BinnedRows, sparse: SparseTerms, outputs: np.ndarray, histograms: np.ndarray
+    binned: BinnedRows,
+    parents: Bound,
+    listing: Listing,
+    outputs: np.ndarray,
+    histograms: np.ndarray,
 ) -> None:
     residual, weight, codes, positions, offsets = binned
-    rows, values = sparse.rows, sparse.values
+    rows, values = listing
     for j in range(len(outputs)):
         histogram, target = histograms[j], residual[outputs[j]]
         histogram[:] = 0.0
-        for start in range(0, len(codes), SPARSE_BLOCK):
-            stop = min(start + SPARSE_BLOCK, len(codes))
-            count = list_nonzeros(sparse, j, start, stop)
-            for first in range(0, len(positions), _TILE):
-                last = min(first + _TILE, len(positions))
-                for i in range(count):
-                    row, p = np.uint64(start + rows[i]), values[i]
-                    sums = (target[row] * p, weight[row] * p, weight[row] * p * p, 1.0)
-                    for f in range(np.uint64(first), np.uint64(last)):
-                        add_four(histogram, offsets[f] + codes[row, np.uint64(positions[f])], sums)
+        count = list_nonzeros(parents, j, len(codes), listing, 0)
+        for first in range(0, len(positions), _TILE):
+            last = min(first + _TILE, len(positions))
+            for i in range(count):
+                row, p = rows[i], np.float64(values[i])
+                sums = (target[row] * p, weight[row] * p, weight[row] * p * p, 1.0)
+                for f in range(np.uint64(first), np.uint64(last)):
+                    add_four(histogram, offsets[f] + codes[row, np.uint64(positions[f])], sums)

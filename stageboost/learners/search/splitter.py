@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.bins import Bins
+from ...model.program import Program
 from ...model.terms import (
     INTERACTION_COST,
     STEP_COST,
@@ -58,7 +59,8 @@ class Splitter:
         self, rows: Rows, parents: Sequence[Term], outputs: np.ndarray, positions: np.ndarray
     ) -> Scan:
         context, constraints = self.context, self.context.constraints
-        histograms = rows.sum(build_histograms, self.bins, parents, outputs, positions)
+        program = Program(parents, scaled=True)
+        histograms = rows.sum(build_histograms, self.bins, program, outputs, positions)
         signs = np.array([constraints.sign(parent) or 0 for parent in parents])
         is_constant = np.array([not parent.factors for parent in parents])
         scores = np.empty((len(parents), len(positions)))

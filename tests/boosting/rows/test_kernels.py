@@ -3,8 +3,11 @@
 import numpy as np
 import pytest
 
-from stageboost.boosting.rows.kernels import gram_columns, moments, move_scores
+from stageboost.boosting.rows import gram_kernels
+from stageboost.boosting.rows.columns import Columns
+from stageboost.boosting.rows.kernels import inner_products, moments, move_scores
 from stageboost.data.table import MatrixTable
+from stageboost.model.program import Program
 from stageboost.model.sparse import Evaluator
 from stageboost.model.terms import Hinge, Levels, Missing, Step, Term
 
@@ -21,39 +24,60 @@ def random_terms(rng, X, count):
             (Hinge(0, t, u), np.nan_to_num((x.clip(t, u) - t) / (u - t))),
             (Hinge(0, u, t), np.nan_to_num((u - x.clip(t, u)) / (u - t))),
             (Levels(1, (0, 2), 4), np.isin(level, (0, 2))),
+            (Levels(1, (1, 2), 4), np.isin(level, (1, 2))),
             (Missing(0), np.isnan(x)),
+            (Missing(1, False), ~np.isnan(level)),
         ]
-        picked = [choices[k] for k in rng.choice(6, rng.integers(4), replace=False)]
+        picked = [choices[k] for k in rng.choice(8, rng.integers(4), replace=False)]
         terms.append(Term(factor for factor, _ in picked))
         columns.append(np.prod([np.ones(len(X)), *(values for _, values in picked)], axis=0))
     return terms, np.array(columns)
 
 
-@pytest.mark.parametrize(
-    ("n_train", "n_held_out"), [(1, 0), (63, 2), (64, 64), (2049, 7), (4500, 0)]
-)
-def test_sums_over_the_training_rows_equal_dense_products(n_train, n_held_out):
+@pytest.fixture(params=[(1, 0), (63, 2), (64, 64), (1025, 7), (4500, 0), (60_000, 5536)], ids=str)
+def pool(request):
+    """75 terms that stayed while others came and went; their values; and the training rows."""
+    n_train, n_rows = request.param[0], sum(request.param)
     rng = np.random.default_rng(n_train)
-    n_rows = n_train + n_held_out
     X = np.column_stack([rng.normal(size=n_rows), rng.integers(-1, 4, n_rows)])
     X[rng.random(X.shape) < 0.1] = np.nan
-    terms, everywhere = random_terms(rng, X, 75)
-    sparse = Evaluator([MatrixTable(X[:n_train]), MatrixTable(X[n_train:])]).mark(terms)
+    evaluator = Evaluator([MatrixTable(X[:n_train]), MatrixTable(X[n_train:])])
+    columns, dense = Columns(n_train, n_rows), np.empty((0, n_rows))
+    for size in (25, 50, 75):
+        terms, values = random_terms(rng, X, 40)
+        columns.append(evaluator.bind(Program(terms, scaled=True)))
+        kept = rng.permutation(len(columns))[:size]
+        columns.keep(kept)
+        dense = np.vstack([dense, values])[kept]
+    return columns, dense, n_train
+
+
+def test_products_with_vectors_equal_dense_ones(pool):
+    (columns, everywhere, n_train), rng = pool, np.random.default_rng(0)
     dense, weight = everywhere[:, :n_train], rng.random(n_train)
-    residual = rng.normal(size=(2, n_train))
+    sums = np.zeros((4, 75))
+    moments(columns.select(), weight, sums)
+    expected = dense @ weight, dense**2 @ weight, (dense != 0) @ weight, (dense != 0).sum(axis=1)
+    np.testing.assert_allclose(sums, expected, rtol=1e-6)
 
-    sums = np.zeros((6, 70))
-    moments(sparse, 5, residual, weight, sums)
-    expected = [*residual @ dense.T, dense @ weight, dense**2 @ weight, (dense != 0) @ weight]
-    np.testing.assert_allclose(sums[:5], np.array(expected)[:, 5:], atol=1e-4)
-    np.testing.assert_array_equal(sums[5], np.count_nonzero(dense[5:], axis=1))
-
-    for first in (0, 40, 74):
-        found = gram_columns(sparse, first, weight)[:, : 75 - first]
-        gram = (dense * weight) @ dense[first:].T
-        np.testing.assert_allclose(np.triu(found, -first), np.triu(gram, -first), rtol=1e-6)
+    for n_outputs in (1, 3, 8, 11):
+        residual = rng.normal(size=(n_outputs, n_train))
+        found = inner_products(columns.select(), residual)
+        np.testing.assert_allclose(found, residual @ dense.T, atol=1e-4)
 
     change = rng.normal(size=(2, 75)) * (rng.random((2, 75)) < 0.5)
-    scores = np.zeros((2, n_rows))
-    move_scores(sparse, change, scores)
+    scores = np.zeros((2, everywhere.shape[1]))
+    move_scores(columns.select(), change, scores)
     np.testing.assert_allclose(scores, change @ everywhere, atol=1e-5)
+
+
+@pytest.mark.parametrize("panel_cost", [0, np.inf], ids=["panels", "products"])
+def test_gram_rows_equal_dense_ones(pool, panel_cost, monkeypatch):
+    monkeypatch.setattr(gram_kernels, "_PANEL_COST", panel_cost)
+    (columns, everywhere, n_train), rng = pool, np.random.default_rng(0)
+    chosen, weight = rng.permutation(75)[:70], rng.random(n_train)
+    dense = everywhere[chosen, :n_train]
+    for first in (0, 35, 69):
+        found = gram_kernels.gram_rows(columns.select(chosen), first, weight)
+        gram = (dense[first:] * weight) @ dense.T
+        np.testing.assert_allclose(np.tril(found, first), np.tril(gram, first), rtol=1e-6)

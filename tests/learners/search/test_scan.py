@@ -14,7 +14,7 @@ from stageboost.data.schema import read_training_table
 from stageboost.learners.base import Context
 from stageboost.learners.search.splitter import Splitter
 from stageboost.model.constraints import Constraints
-from stageboost.model.program import Program, evaluate_terms
+from stageboost.model.program import Program
 from stageboost.model.terms import Hinge, Levels, Missing, Step, Term
 
 
@@ -37,9 +37,7 @@ def test_the_scan_reports_true_scores_and_misses_no_better_factor(seed, standard
     rows.shards[0].residual = residual[None]
 
     def score(term):
-        program, values = Program(), np.empty((1, n_rows))
-        compiled = program.compile([term])
-        evaluate_terms(program.code, compiled, program.read(table), values)
+        values = Program([term]).values(table)
         variance = np.cov(values[0], aweights=weight, ddof=0)
         variance += context.corner * term.size**2 * (len(term.factors) > 1)
         penalty = context.penalty_weight(np.sqrt(variance), np.count_nonzero(values), term.cost)
