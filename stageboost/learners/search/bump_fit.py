@@ -55,6 +55,14 @@ class Climb(NamedTuple):
     rarity: np.ndarray  # what each one's score is to be divided by
 
 
+class BumpSums(NamedTuple):
+    """Sums over the rows, by bump, of the bump and then of its derivatives."""
+
+    inner: np.ndarray  # against the residual
+    mean: np.ndarray  # against the weight
+    gram: np.ndarray  # against one another, weighted: the upper triangle
+
+
 def climb(rows: Rows, context: Context, frame: Frame, bumps: Bumps) -> Climb:
     """Rarity plays no part in the steps, where it would only make every bump too wide."""
     scores, rarity, steps = _appraise(rows, context, frame, bumps)
@@ -121,8 +129,8 @@ def _appraise(rows: Rows, context: Context, frame: Frame, bumps: Bumps) -> tuple
 
 def _sums(shard: Shard, frame: Frame, bumps: Bumps) -> tuple[np.ndarray, ...]:
     count, size = len(bumps.axes), 1 + 2 * bumps.axes.shape[1]
-    out = np.zeros((count, size)), np.zeros((count, size)), np.zeros((count, size, size))
-    _accumulate(shard.cached(frame.key, frame.read), shard.residual, shard.weight, bumps, *out)
+    out = BumpSums(np.zeros((count, size)), np.zeros((count, size)), np.zeros((count, size, size)))
+    _accumulate(shard.cached(frame.key, frame.read), shard.residual, shard.weight, bumps, out)
     return *out, shard.residual.sum(axis=1)
 
 
@@ -160,15 +168,10 @@ def _square_distances(places: np.ndarray, bumps: Bumps, j: int, out: np.ndarray)
 
 @kernel(reorder=True)
 def _accumulate(
-    places: np.ndarray,
-    residual: np.ndarray,
-    weight: np.ndarray,
-    bumps: Bumps,
-    inner: np.ndarray,
-    mean: np.ndarray,
-    gram: np.ndarray,
+    places: np.ndarray, residual: np.ndarray, weight: np.ndarray, bumps: Bumps, out: BumpSums
 ) -> None:
     """Add up the bump and its derivatives: against the residual, the weight, and one another."""
+    inner, mean, gram = out
     block, size = 512, inner.shape[1]
     distances, near = np.empty(len(weight)), np.empty(len(weight), dtype=np.uint64)
     basis, target, share = np.zeros((size, block)), np.empty(block), np.empty(block)

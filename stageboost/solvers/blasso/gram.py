@@ -5,6 +5,8 @@ products with the residual, and changes c by −s·G_j. Row j of the Gram matrix
 column j first moves.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
@@ -19,6 +21,30 @@ _FINISHED, _FULL = -1, -2
 _CHUNK = 1 << 16
 
 
+class StepRule(NamedTuple):
+    """How a walk steps, and where it ends."""
+
+    step: float
+    slack: float  # the least fall of the objective, over the step, that counts
+    mode: int
+    limit: float  # on alpha
+
+
+class Position(NamedTuple):
+    """What the steps change, by column."""
+
+    inner: np.ndarray
+    counts: np.ndarray
+
+
+class KnownGram(NamedTuple):
+    """The arrays of a ``GramRows``, valid until it admits another column."""
+
+    diagonal: np.ndarray
+    rows: np.ndarray
+    slots: np.ndarray
+
+
 class GramRows:
     """Rows of the Gram matrix, each computed on first use. ``slots`` says where, or is -1."""
 
@@ -27,6 +53,10 @@ class GramRows:
         self.diagonal = np.einsum("ij,ij->i", columns, columns)
         self.slots = np.full(len(columns), -1)
         self.rows = np.empty((min(len(columns), 16), len(columns)))
+
+    @property
+    def known(self) -> KnownGram:
+        return KnownGram(self.diagonal, self.rows, self.slots)
 
     def admit(self, column: int) -> None:
         if self.count == len(self.rows):
@@ -49,24 +79,13 @@ def walk_least_squares(
     gram, counts = GramRows(problem.columns), start.copy()
     slack = TOLERANCE * np.abs(problem.columns @ problem.target).max()
     inner = problem.columns @ (problem.target - step * counts @ problem.columns)
+    rule, position = StepRule(step, slack, mode, limit), Position(inner, counts)
     alpha = 0.0 if mode == BACKWARD else np.inf
     records, taken, status = [], 0, _FULL
     record = np.empty((_CHUNK, 4))
     while status != _FINISHED and taken <= max_steps:
         room = record[: max_steps + 1 - taken]
-        made, alpha, status = _take_steps(
-            inner,
-            counts,
-            gram.diagonal,
-            gram.rows,
-            gram.slots,
-            step,
-            slack,
-            mode,
-            alpha,
-            limit,
-            room,
-        )
+        made, alpha, status = _take_steps(gram.known, rule, position, alpha, room)
         records.append(room[:made].copy())
         taken += made
         if status >= 0:
@@ -81,23 +100,16 @@ def walk_least_squares(
 
 @kernel
 def _take_steps(
-    inner: np.ndarray,
-    counts: np.ndarray,
-    diagonal: np.ndarray,
-    rows: np.ndarray,
-    slots: np.ndarray,
-    step: float,
-    slack: float,
-    mode: int,
-    alpha: float,
-    limit: float,
-    record: np.ndarray,
+    gram: KnownGram, rule: StepRule, position: Position, alpha: float, record: np.ndarray
 ) -> tuple[int, float, int]:
     """Fill ``record`` with (column, sign, alpha, backward) rows.
 
     Returns their number, alpha, and why it stopped: the column whose Gram row is needed, if that.
     Gains and costs are changes of the loss over ε, so they compare directly with alpha.
     """
+    diagonal, rows, slots = gram
+    step, slack, mode, limit = rule
+    inner, counts = position
     for made in range(len(record)):
         gain, forward, cost, backward = -np.inf, 0, np.inf, -1
         for j in range(len(inner)):

@@ -5,6 +5,8 @@ it resolves columns 1e-8 apart, which the Gram matrix alone cannot tell from equ
 stored transposed: ``basis[k]`` and ``factor[k]`` are the k-th columns of Q and R.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._jit import kernel
@@ -14,6 +16,32 @@ from ..._jit import kernel
 DEPENDENT = 5e-9
 #: A correlation of unit vectors that may be rounding error alone.
 NOISE = 1e-13
+
+
+class Lasso(NamedTuple):
+    """The problem that one descent solves."""
+
+    columns: np.ndarray
+    target: np.ndarray
+    penalty: np.ndarray
+    level: float  # alpha, or the bound on the norm if fixed_norm
+    fixed_norm: bool
+
+
+class Iterate(NamedTuple):
+    """Where a descent stands. It changes all three in place."""
+
+    coef: np.ndarray
+    signs: np.ndarray  # zero outside the active set
+    residual: np.ndarray
+
+
+class Factors(NamedTuple):
+    """An active set's Q, R and column numbers, with the room beyond its size."""
+
+    basis: np.ndarray
+    factor: np.ndarray
+    numbers: np.ndarray
 
 
 class ActiveSet:
@@ -30,6 +58,10 @@ class ActiveSet:
     def members(self) -> np.ndarray:
         """The active columns' numbers: a view, which updates change."""
         return self.index[: self.size]
+
+    @property
+    def factors(self) -> Factors:
+        return Factors(self.basis, self.factor, self.index)
 
     def add(self, number: int, column: np.ndarray, tolerance: float = DEPENDENT) -> bool:
         """Take a column in, unless it lies within ``tolerance`` of the span."""
@@ -178,17 +210,16 @@ def _add_to_row(
 
 @kernel(reorder=True)
 def _minimise_on_signs(
-    basis: np.ndarray,
-    factor: np.ndarray,
+    lasso: Lasso,
+    factors: Factors,
     size: int,
-    target: np.ndarray,
     slope: np.ndarray,
-    level: float,
-    fixed_norm: bool,
     goal: np.ndarray,
     residual: np.ndarray,
 ) -> float:
     """Fill in the minimiser for the penalty gradient ``slope`` (overwritten); return its alpha."""
+    target, level, fixed_norm = lasso.target, lasso.level, lasso.fixed_norm
+    basis, factor = factors.basis, factors.factor
     first_slope = slope[0]
     _solve_lower(factor, size, slope)
     full_norm = norm_per_alpha = 0.0
@@ -260,34 +291,22 @@ def _move_to_first_zero(
 
 @kernel
 def descend(
-    columns: np.ndarray,
-    target: np.ndarray,
-    penalty: np.ndarray,
-    basis: np.ndarray,
-    factor: np.ndarray,
-    index: np.ndarray,
-    size: int,
-    coef: np.ndarray,
-    signs: np.ndarray,
-    residual: np.ndarray,
-    candidates: np.ndarray,
-    level: float,
-    fixed_norm: bool,
+    lasso: Lasso, iterate: Iterate, factors: Factors, size: int, candidates: np.ndarray
 ) -> tuple[int, float]:
     """Loth and Preux's descent to the Lasso solution over the active and candidate columns.
 
-    ``level`` is alpha, or the bound on the norm if ``fixed_norm``. ``signs`` is zero outside the
-    active set. Returns the new size and alpha, which is NaN if the descent did not end.
+    Returns the new size and alpha, which is NaN if the descent did not end.
     """
+    columns, penalty = lasso.columns, lasso.penalty
+    coef, signs, residual = iterate
+    basis, factor, index = factors
     slope, move = np.empty(len(index)), np.empty(len(index))
     refused, n_refused = np.empty(len(candidates), np.intp), 0
     newest = -1
     for _ in range(1000 * len(index) + 10 * len(candidates)):
         for k in range(size):
             slope[k] = signs[index[k]] * penalty[index[k]]
-        alpha = _minimise_on_signs(
-            basis, factor, size, target, slope, level, fixed_norm, move, residual
-        )
+        alpha = _minimise_on_signs(lasso, factors, size, slope, move, residual)
         for k in range(size):
             move[k] -= coef[index[k]]
         position, step = _move_to_first_zero(index, size, coef, signs, move, 1.0)

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from ..path import Path
 from ..problem import Problem, check_count, check_problem, check_vector
-from .active_set import NOISE, ActiveSet, descend
+from .active_set import NOISE, ActiveSet, Iterate, Lasso, descend
 from .audit import Audit, report
 from .design import Rows, unit_least_squares
 from .screening import Screen
@@ -111,12 +111,10 @@ class _Descent:
     def solve(self, level: float, fixed_norm: bool, next_share: float) -> None:
         """Record the solution at ``level``. The next alpha is about ``next_share`` of this one."""
         active = self.active
+        lasso = Lasso(self.columns, self.target, self.penalty, level, fixed_norm)
+        at = Iterate(self.coef, self.signs, self.residual)
         while True:
-            active.size, alpha = descend(
-                self.columns, self.target, self.penalty, active.basis, active.factor, active.index,
-                active.size, self.coef, self.signs, self.residual, self.candidates, level,
-                fixed_norm,
-            )  # fmt: skip
+            active.size, alpha = descend(lasso, at, active.factors, active.size, self.candidates)
             if alpha != alpha:
                 raise RuntimeError("The descent is cycling: the columns are too ill-conditioned.")
             if self.screen is None:

@@ -1,8 +1,38 @@
 """Find the over-correlated columns of a wide problem without reading them all."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._jit import kernel
+
+
+class Bound(NamedTuple):
+    """Two orthogonal directions, and what is known of each column without reading it."""
+
+    shared: np.ndarray
+    reference: np.ndarray
+    along_shared: np.ndarray
+    along_reference: np.ndarray
+    outside: np.ndarray  # the column's length outside shared
+    penalty: np.ndarray
+
+
+class Query(NamedTuple):
+    """The solution to screen against, and how far ahead of it to look."""
+
+    residual: np.ndarray
+    signs: np.ndarray
+    alpha: float
+    lead: float
+
+
+class Scratch(NamedTuple):
+    """Work space that every query reuses."""
+
+    rest: np.ndarray  # the residual outside shared
+    margins: np.ndarray  # by which each column's bound passes alpha
+    found: np.ndarray  # column numbers, filled from the front
 
 
 class Screen:
@@ -15,19 +45,18 @@ class Screen:
     """
 
     def __init__(self, columns: np.ndarray, penalty: np.ndarray) -> None:
-        self.columns, self.penalty = columns, penalty
-        sample = columns[:: max(1, len(columns) // 64)]
+        self.columns = columns
+        n_columns, n_rows = columns.shape
+        sample = columns[:: max(1, n_columns // 64)]
         shared = sample[np.argmax(np.abs(sample).sum(axis=1))]
         for _ in range(2):
             shared = (sample @ shared) @ sample
-        self.shared = shared / (np.linalg.norm(shared) or 1.0)
-        self.along_shared = columns @ self.shared
-        self.outside = np.sqrt(np.maximum(1 - self.along_shared**2, 0) + 1e-12)
-        self.reference = np.zeros(columns.shape[1])
-        self.along_reference = np.zeros(len(columns))
-        self._rest = np.empty(columns.shape[1])
-        self._margins = np.empty(len(columns))
-        self._found = np.empty(len(columns), dtype=np.intp)
+        shared = shared / (np.linalg.norm(shared) or 1.0)
+        along_shared = columns @ shared
+        outside = np.sqrt(np.maximum(1 - along_shared**2, 0) + 1e-12)
+        reference, along_reference = np.zeros(n_rows), np.zeros(n_columns)
+        self.bound = Bound(shared, reference, along_shared, along_reference, outside, penalty)
+        self.scratch = Scratch(np.empty(n_rows), np.empty(n_columns), np.empty(n_columns, np.intp))
 
     def near(
         self, residual: np.ndarray, signs: np.ndarray, alpha: float, lead: float
@@ -36,41 +65,23 @@ class Screen:
 
         ``lead`` says how soon: it is the margin given to a column that shares nothing.
         """
-        n_doubtful, shared_part, length = _in_doubt(
-            residual, self.shared, self.reference, self.along_shared, self.along_reference,
-            self.outside, self.penalty, alpha, lead, self._rest, self._margins, self._found,
-        )  # fmt: skip
+        bound, found, query = self.bound, self.scratch.found, Query(residual, signs, alpha, lead)
+        n_doubtful, shared_part, length = _in_doubt(bound, query, self.scratch)
         # Scattered reads cost more than a sweep, and a sweep makes the next bounds tight again.
         if n_doubtful > len(self.columns) // 8:
-            np.divide(residual - shared_part * self.shared, length or 1.0, out=self.reference)
-            np.dot(self.columns, self.reference, out=self.along_reference)
-            n_doubtful, _, _ = _in_doubt(
-                residual, self.shared, self.reference, self.along_shared, self.along_reference,
-                self.outside, self.penalty, alpha, lead, self._rest, self._margins, self._found,
-            )  # fmt: skip
-        count, excess = _keep_near(
-            self.columns, self.penalty, self.outside, residual, signs, alpha, lead, self._found,
-            n_doubtful,
-        )  # fmt: skip
-        return self._found[:count].copy(), excess
+            np.divide(residual - shared_part * bound.shared, length or 1.0, out=bound.reference)
+            np.dot(self.columns, bound.reference, out=bound.along_reference)
+            n_doubtful, _, _ = _in_doubt(bound, query, self.scratch)
+        count, excess = _keep_near(self.columns, bound, query, found, n_doubtful)
+        return found[:count].copy(), excess
 
 
 @kernel(reorder=True)
-def _in_doubt(
-    residual: np.ndarray,
-    shared: np.ndarray,
-    reference: np.ndarray,
-    along_shared: np.ndarray,
-    along_reference: np.ndarray,
-    outside: np.ndarray,
-    penalty: np.ndarray,
-    alpha: float,
-    lead: float,
-    rest: np.ndarray,
-    margins: np.ndarray,
-    found: np.ndarray,
-) -> tuple[int, float, float]:
+def _in_doubt(bound: Bound, query: Query, scratch: Scratch) -> tuple[int, float, float]:
     """List the doubtful columns. Return their count, a, and the length outside ``shared``."""
+    shared, reference, along_shared, along_reference, outside, penalty = bound
+    residual, _, alpha, lead = query
+    rest, margins, found = scratch
     a = b = squares = unknown = drift = 0.0
     for i in range(len(rest)):
         a += shared[i] * residual[i]
@@ -96,16 +107,10 @@ def _in_doubt(
 
 @kernel(reorder=True)
 def _keep_near(
-    columns: np.ndarray,
-    penalty: np.ndarray,
-    outside: np.ndarray,
-    residual: np.ndarray,
-    signs: np.ndarray,
-    alpha: float,
-    lead: float,
-    found: np.ndarray,
-    n_doubtful: int,
+    columns: np.ndarray, bound: Bound, query: Query, found: np.ndarray, n_doubtful: int
 ) -> tuple[int, float]:
+    outside, penalty = bound.outside, bound.penalty
+    residual, signs, alpha, lead = query
     count, excess = 0, 0.0
     for k in range(n_doubtful):
         j = found[k]

@@ -6,6 +6,7 @@ knot, is a short linear form in theirs. So every fit is one banded solve.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -63,6 +64,18 @@ class Spline:
         return f"Spline(order {self.order}, {len(self.inner_jumps)} knots)"
 
 
+class Observed(NamedTuple):
+    """A sample's arrays, in a form that a kernel can take."""
+
+    x: np.ndarray
+    y: np.ndarray
+    weight: np.ndarray
+
+
+def _observed(sample: Sample) -> Observed:
+    return Observed(sample.x, sample.y, sample.weight)
+
+
 def knot_sequence(sample: Sample, order: int, knots: np.ndarray) -> np.ndarray:
     return np.concatenate((sample.x[:1].repeat(order), knots, sample.x[-1:].repeat(order)))
 
@@ -74,7 +87,7 @@ def fit_at_knots(sample: Sample, order: int, knots: np.ndarray, pull: np.ndarray
     the direction in which only the penalty falls, which shows the caller what knot to drop.
     """
     sequence = knot_sequence(sample, order, knots)
-    weights, jumps, _ = _fit(sample.x, sample.y, sample.weight, sequence, order, pull, np.empty(0))
+    weights, jumps, _ = _fit(_observed(sample), sequence, order, pull, np.empty(0))
     return Spline(order, sample.units, sequence, weights, jumps)
 
 
@@ -88,7 +101,7 @@ def newton_moves(
     """
     sequence = knot_sequence(sample, spline.order, spline.inner_knots.repeat(2))
     pull = alpha * np.sign(spline.inner_jumps)
-    return _fit(sample.x, sample.y, sample.weight, sequence, spline.order, pull, stiffness)[1:]
+    return _fit(_observed(sample), sequence, spline.order, pull, stiffness)[1:]
 
 
 @kernel
@@ -184,15 +197,10 @@ def _substitute(factor: np.ndarray, right: np.ndarray) -> None:
 
 @kernel
 def _fit(
-    x: np.ndarray,
-    y: np.ndarray,
-    weight: np.ndarray,
-    sequence: np.ndarray,
-    order: int,
-    pull: np.ndarray,
-    stiffness: np.ndarray,
+    observed: Observed, sequence: np.ndarray, order: int, pull: np.ndarray, stiffness: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The B-spline weights, the jumps, and jump × shift. Knots are double if given stiffness."""
+    x, y, weight = observed
     size, copies = len(sequence) - order, 2 if len(stiffness) else 1
     width = order + copies
     band, right, values = np.zeros((size, width)), np.zeros(size), np.empty(order)

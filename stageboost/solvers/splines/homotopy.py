@@ -7,6 +7,8 @@ the moments of every aligned block of rows. They give the fit in the hat basis, 
 reach alpha are opened. Between events the fit and g are ``fixed + alpha × moving``.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._jit import kernel
@@ -20,6 +22,15 @@ _ROUNDING = 8 * np.finfo(float).eps
 _TIE = 1 - 1e-12
 
 
+class Chain(NamedTuple):
+    """The knots from left to right, with room for more. The ends of the data count as knots."""
+
+    points: np.ndarray  # each one's place in x
+    signs: np.ndarray  # of its jump, and zero at the ends
+    moments: np.ndarray  # of the segment to its right
+    values: np.ndarray  # the fit there: fixed, moving, and work space
+
+
 def follow_hinges(
     sample: Sample, alpha_min: float, max_knots: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, bool]:
@@ -28,24 +39,22 @@ def follow_hinges(
     leaves = 1 << (n - 2).bit_length()
     tree = np.zeros((2 * leaves, 9))
     _build_tree(x, sample.y, sample.weight, tree)
-    # The ends of the data bound the outer segments, like knots of sign zero.
     capacity = min(max_knots, n) + 3
     points, signs = np.zeros(capacity, dtype=np.int64), np.zeros(capacity)
     moments, values = np.zeros((capacity, 5)), np.zeros((capacity, 3))
+    chain = Chain(points, signs, moments, values)
     points[1], count = n - 1, 2
     _sum_segment(x, tree, 0, n - 1, moments[0])
 
     events: list[tuple[float, int, float]] = []
     alpha, stride, ties = float(x[-1] - x[0]), 1.0, 0
     while ties <= 100 + 20 * n:
-        _solve_hats(x, sample.y[-1], sample.weight[-1], points[:count], signs, moments, values)
+        _solve_hats(x, sample.y[-1], sample.weight[-1], chain, count)
         # The nearer the lowest alpha searched, the fewer blocks are opened.
         point, lowest = -1, alpha
         while point < 0 and lowest > alpha_min:
             lowest = max(alpha * (1 - stride), alpha_min)
-            found, point, place, sign = _next_event(
-                x, tree, points[:count], signs, moments, values, alpha, lowest
-            )
+            found, point, place, sign = _next_event(x, tree, chain, count, alpha, lowest)
             stride *= 8 if point < 0 else 1
         if point < 0 or (sign and count - 2 == max_knots):
             alpha, ties = alpha_min if point < 0 else found, 0
@@ -127,17 +136,10 @@ def _sum_segment(x: np.ndarray, tree: np.ndarray, start: int, stop: int, total: 
 
 
 @kernel
-def _solve_hats(
-    x: np.ndarray,
-    last_y: float,
-    last_weight: float,
-    points: np.ndarray,
-    signs: np.ndarray,
-    moments: np.ndarray,
-    values: np.ndarray,
-) -> None:
+def _solve_hats(x: np.ndarray, last_y: float, last_weight: float, chain: Chain, count: int) -> None:
     """Put the fit's fixed and moving value at each knot in ``values[:, :2]`` (tridiagonal)."""
-    last = len(points) - 1
+    points, signs, moments, values = chain
+    last = count - 1
     pivot, fixed, moving = 0.0, 0.0, 0.0
     for j in range(last):
         length = x[points[j + 1]] - x[points[j]]
@@ -159,23 +161,17 @@ def _solve_hats(
 
 @kernel
 def _next_event(
-    x: np.ndarray,
-    tree: np.ndarray,
-    points: np.ndarray,
-    signs: np.ndarray,
-    moments: np.ndarray,
-    values: np.ndarray,
-    alpha: float,
-    best: float,
+    x: np.ndarray, tree: np.ndarray, chain: Chain, count: int, alpha: float, best: float
 ) -> tuple[float, int, int, float]:
     """The first event above ``best``: alpha, point (-1 for none), place among the knots, new sign.
 
     Of several events at the present alpha the leftmost is taken. That is Murty's rule for a
     complementarity problem, which cannot cycle. Fixed parts end in 0, moving ones in 1.
     """
+    points, signs, moments, values = chain
     leaves, point, place, sign = len(tree) // 2, -1, 0, 0.0
     before0, before1, before_noise = 0.0, 0.0, 0.0
-    for j in range(len(points) - 1):
+    for j in range(count - 1):
         start, stop = points[j], points[j + 1]
         length = x[stop] - x[start]
         value0, value1 = values[j, 0], values[j, 1]

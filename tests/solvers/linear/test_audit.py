@@ -88,7 +88,11 @@ def test_a_column_that_never_enters(monkeypatch):
 
 def test_a_solution_for_the_wrong_norm(monkeypatch):
     descend = iso.descend
-    monkeypatch.setattr(iso, "descend", lambda *state: descend(*state[:-2], state[-2] * 0.99, True))
+
+    def fall_short(lasso, *state):
+        return descend(lasso._replace(level=0.99 * lasso.level), *state)
+
+    monkeypatch.setattr(iso, "descend", fall_short)
     with pytest.warns(InexactWarning):
         iso_norm_path(X, y, [0.5, 1.0])
 
