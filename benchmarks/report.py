@@ -1,7 +1,11 @@
-"""Timing and printing, for all the benchmarks."""
+"""Time, memory and printing, for all the benchmarks."""
 
+import re
 import time
 from collections.abc import Callable, Iterable
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
 
 import numpy as np
 
@@ -16,6 +20,16 @@ def timed(function: Callable, repeats: int = 1) -> tuple[float, object]:
         result = function()
         times.append(time.perf_counter() - start)
     return min(times), result
+
+
+def in_new_process(function: Callable, *args: object):
+    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as executor:
+        return executor.submit(function, *args).result()
+
+
+def peak_megabytes() -> float:
+    """The most memory that this process has held, on Linux."""
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1.024e-3
 
 
 def geometric_mean(values: Iterable[float]) -> float:
@@ -34,3 +48,10 @@ def print_header(*names: str) -> None:
 
 def verdict(value: float, most: float) -> str:
     return f"target ≤ {most:.3g}: {'met' if value <= most else 'MISSED'}"
+
+
+def show_ratio(label: str, ours: float, theirs: float, most: float) -> None:
+    ratio = ours / theirs
+    print(
+        f"{label}: {ours:.4g} over {theirs:.4g} is {ratio:.3f} ({verdict(ratio, most)})", flush=True
+    )

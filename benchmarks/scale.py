@@ -2,35 +2,22 @@
 
 import argparse
 import os
-import re
 import subprocess
 import sys
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from multiprocessing import get_context
-from pathlib import Path
 
 import lightgbm as lgb
 import numpy as np
-from sklearn.datasets import load_digits
-from sklearn.metrics import log_loss
 from sklearn.model_selection import train_test_split
 
-from stageboost import StageBoostClassifier, StageBoostRegressor
+from stageboost import StageBoostRegressor
 
 from .boosted_trees import tuned
 from .datasets import split
-from .report import THREADS, timed, verdict
+from .report import THREADS, in_new_process, peak_megabytes, show_ratio, timed, verdict
 from .tables import booster
-
-
-def show(label: str, ours: float, theirs: float, most: float) -> None:
-    ratio = ours / theirs
-    print(
-        f"{label}: {ours:.4g} over {theirs:.4g} is {ratio:.3f} ({verdict(ratio, most)})", flush=True
-    )
 
 
 def synthetic(n_rows: int, n_features: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
@@ -64,63 +51,46 @@ def flights() -> None:
     )
     peer_seconds, peer = timed(fit_peer)
     print(f"LightGBM: {peer.best_iteration_} trees")
-    show("seconds", seconds, peer_seconds, 1.5)
-    show("RMSE", data.score(model), data.score(peer), 1.03)
+    show_ratio("seconds", seconds, peer_seconds, 1.5)
+    show_ratio("RMSE", data.score(model), data.score(peer), 1.03)
 
 
 def threads() -> None:
     data = split("flights", 0)
     fits = [timed(lambda n=n: booster(data, n_jobs=n).fit(data.X, data.y)) for n in (2, 1)]
-    show("flights, seconds on two threads over one", fits[0][0], fits[1][0], 1 / 1.6)
+    show_ratio("flights, seconds on two threads over one", fits[0][0], fits[1][0], 1 / 1.6)
     print("identical models:", fits[0][1].terms_.equals(fits[1][1].terms_))
 
 
 def _fit_long(n_rows: int, alpha: float | str) -> tuple[float, int, float, float]:
     """Seconds, terms, and the process's peak MB before it has the table and after the fit."""
-
-    def peak() -> float:
-        return (
-            int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1.024e-3
-        )
-
     compile_kernels()
-    before = peak()
+    before = peak_megabytes()
     X, y = synthetic(n_rows, 50)
     seconds, model = timed(lambda: StageBoostRegressor(alpha=alpha, n_jobs=THREADS).fit(X, y))
-    return seconds, model.n_terms_, before, peak()
+    return seconds, model.n_terms_, before, peak_megabytes()
 
 
 def long() -> None:
-    def in_new_process(*args):
-        with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as executor:
-            return executor.submit(_fit_long, *args).result()
-
     # One alpha, well above the noise of either table, gives both about the same terms.
-    (short, few, *_), (longer, many, *_) = (in_new_process(n, 0.05) for n in (10**5, 10**6))
-    show(f"seconds for 1,000,000 rows ({many} terms) over 100,000 ({few})", longer, short, 12)
-    seconds, terms, before, peak = in_new_process(10**6, "auto")
+    (short, few, *_), (longer, many, *_) = (
+        in_new_process(_fit_long, n, 0.05) for n in (10**5, 10**6)
+    )
+    show_ratio(f"seconds for 1,000,000 rows ({many} terms) over 100,000 ({few})", longer, short, 12)
+    seconds, terms, before, peak = in_new_process(_fit_long, 10**6, "auto")
     print(f"default fit of 1,000,000 × 50: {terms} terms in {seconds:.0f} s")
-    show("peak MB, with the input, over the input's", peak - before, 400, 3)
+    show_ratio("peak MB, with the input, over the input's", peak - before, 400, 3)
     print(f"Python and the imports hold another {before:.0f} MB")
 
 
 def wide() -> None:
     (X, y), (X_test, y_test) = synthetic(200, 20000), synthetic(1000, 20000, seed=1)
     ours, peer = StageBoostRegressor(n_jobs=THREADS), lgb.LGBMRegressor(n_jobs=THREADS, verbose=-1)
-    show("200 × 20,000, seconds", *(timed(lambda m=m: m.fit(X, y))[0] for m in (ours, peer)), 4)
+    show_ratio(
+        "200 × 20,000, seconds", *(timed(lambda m=m: m.fit(X, y))[0] for m in (ours, peer)), 4
+    )
     errors = (np.sqrt(np.mean((m.predict(X_test) - y_test) ** 2)) for m in (ours, peer))
     print("RMSE: {:.3f}, and LightGBM's {:.3f}".format(*errors))
-
-
-def classes() -> None:
-    X, X_test, y, y_test = train_test_split(*load_digits(return_X_y=True), random_state=0)
-    models = StageBoostClassifier(n_jobs=THREADS), lgb.LGBMClassifier(n_jobs=THREADS, verbose=-1)
-    for model in models:
-        seconds = timed(partial(model.fit, X, y))[0]
-        loss = log_loss(y_test, model.predict_proba(X_test))
-        print(
-            f"ten classes of digits, {type(model).__name__}: {seconds:.1f} s, log loss {loss:.3f}"
-        )
 
 
 def one_row() -> None:
@@ -131,7 +101,7 @@ def one_row() -> None:
         row, predict = X[:1], model.predict_proba if data.classes else model.predict
         ours = timed(partial(predict, row), 2000)[0]
         theirs = timed(partial(trees.predict, row, num_threads=1), 2000)[0]
-        show(f"one row of {table}, µs", ours * 1e6, theirs * 1e6, 1)
+        show_ratio(f"one row of {table}, µs", ours * 1e6, theirs * 1e6, 1)
 
 
 SMALL_FIT = """
@@ -155,13 +125,13 @@ def start_up() -> None:
 
         first = run(SMALL_FIT)
         later, imports = (min(map(run, [c] * 5)) for c in (SMALL_FIT, "import sklearn, numba"))
-    print(f"first ever import and fit: {first:.1f} s ({verdict(first, 15)})")
+    print(f"first ever import and fit: {first:.1f} s ({verdict(first, 12)})")
     print(
         f"later: {later:.2f} s, the imports alone {imports:.2f} s ({verdict(later - imports, 1)})"
     )
 
 
-PARTS = {part.__name__: part for part in (flights, threads, long, wide, classes, one_row, start_up)}
+PARTS = {part.__name__: part for part in (flights, threads, long, wide, one_row, start_up)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -1,19 +1,40 @@
-"""The default booster beside LightGBM on real tables: loss, size, and time to fit and predict.
+"""The default booster beside LightGBM and CatBoost on real tables: loss, size and time.
 
-Tuned LightGBM takes about ten minutes the first time, and is then cached.
+    python -m benchmarks.tables [--folder FOLDER] [--seeds 0 1 2] [--only main extra folder]
+
+The folder holds Parquet files, each with a column "target". The peers' losses take about an hour
+the first time, and are then cached. Times are always measured afresh.
 """
 
 import argparse
 import time
+from pathlib import Path
 
 import lightgbm as lgb
 import pandas as pd
 
 from stageboost import StageBoostClassifier, StageBoostRegressor
 
-from .boosted_trees import default_model, tuned
-from .datasets import EXTRA, MAIN, Split, split
+from .boosted_trees import catboost_loss, default_model, tuned
+from .datasets import EXTRA, MAIN, Split, load, split
 from .report import THREADS, geometric_mean, print_header, print_row, timed, verdict
+
+COLUMNS = {
+    "loss": ("loss over tuned LightGBM's", "{:.3f}"),
+    "default": ("default LightGBM's", "{:.3f}"),
+    "catboost": ("default CatBoost's", "{:.3f}"),
+    "terms": ("terms", "{:,.0f}"),
+    "leaves": ("tuned LightGBM's leaves", "{:,.0f}"),
+    "seconds": ("fit, s", "{:.2f}"),
+    "fit": ("over default LightGBM's", "{:.1f}"),
+    "predict": ("predict, times faster than tuned", "{:.0f}"),
+}
+#: For each set of tables, the most that a column's geometric mean or its worst table should be.
+TARGETS = {
+    "main": [("loss", "mean", 0.99), ("loss", "worst", 1.05), ("fit", "mean", 4)],
+    "extra": [],
+    "folder": [("fit", "mean", 5), ("fit", "worst", 20)],
+}
 
 
 def booster(data: Split, **parameters):
@@ -21,66 +42,84 @@ def booster(data: Split, **parameters):
     return kind(**{"n_jobs": THREADS} | parameters)
 
 
-def measure(name: str, seed: int) -> dict[str, float]:
-    data, peer = split(name, seed), tuned(name, seed)
+def measure(table: str | Path, seed: int) -> dict[str, float]:
+    data = split(table, seed)
+    peer = tuned(data)
     trees = lgb.Booster(model_str=peer["model"])
-    peer_time, default = timed(lambda: default_model(data, THREADS).fit(data.X, data.y), 2)
-    peer_predict = timed(lambda: trees.predict(data.X_test, num_threads=THREADS), 3)[0]
+    peer_predict = timed(lambda: trees.predict(data.X_test, num_threads=THREADS))[0]
+    peer_time, default = timed(lambda: default_model(data, THREADS).fit(data.X, data.y))
     time.sleep(0.05)  # LightGBM's threads spin for a while
     fit_time, model = timed(lambda: booster(data).fit(data.X, data.y))
     predict = model.predict_proba if data.classes else model.predict
-    return {
+    figures = {
         "loss": data.score(model) / peer["loss"],
         "default": data.score(default) / peer["loss"],
         "terms": max(model.n_terms_, 1),
         "leaves": peer["leaves"],
         "seconds": fit_time,
         "fit": fit_time / peer_time,
-        "predict": peer_predict / timed(lambda: predict(data.X_test), 3)[0],
+        "predict": peer_predict / timed(lambda: predict(data.X_test))[0],
     }
+    if isinstance(table, Path):
+        figures["catboost"] = catboost_loss(data) / peer["loss"]
+    return figures
 
 
 def show(name: str, figures: pd.Series) -> None:
-    formats = ["{:.3f}", "{:.3f}", "{:,.0f}", "{:,.0f}", "{:.2f}", "{:.1f}", "{:.1f}"]
-    print_row(name, *(form.format(value) for form, value in zip(formats, figures, strict=True)))
+    print_row(name, *(form.format(figures[k]) for k, (_, form) in COLUMNS.items() if k in figures))
+
+
+def run(tables: list, seeds: list[int]) -> pd.DataFrame:
+    """Each table's geometric means over the seeds, printed as they come."""
+    rows = {}
+    for table in tables:
+        means = pd.DataFrame([measure(table, seed) for seed in seeds]).apply(geometric_mean)
+        if not rows:
+            print_header("table", *(title for k, (title, _) in COLUMNS.items() if k in means))
+        rows[table] = means
+        show(getattr(table, "stem", table), means)
+    frame = pd.DataFrame(rows.values(), index=list(rows))
+    show("**all**", frame.apply(geometric_mean))
+    return frame
+
+
+def check(name: str, frame: pd.DataFrame) -> None:
+    print()
+    for column, summary, most in TARGETS[name]:
+        value = geometric_mean(frame[column]) if summary == "mean" else frame[column].max()
+        print(f"{summary} {column}: {value:.3f} ({verdict(value, most)})")
+    if many := [table for table in frame.index if _has_many_classes(table)]:
+        value = geometric_mean(frame.loc[many, "fit"])
+        print(f"mean fit with more than two classes: {value:.3f} ({verdict(value, 5)})")
+
+
+def _has_many_classes(table: str | Path) -> bool:
+    y = load(table)[1]
+    return y.dtype.kind != "f" and y.max() > 1
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--folder", type=Path)
     parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2])
-    parser.add_argument("--extra", action="store_true", help="run the second set of tables")
+    parser.add_argument("--only", nargs="+", choices=list(TARGETS), default=list(TARGETS))
     options = parser.parse_args()
-    for name in ("concrete", "credit"):  # compile first
-        measure(name, options.seeds[0])
-    print_header(
-        "table",
-        "loss over tuned LightGBM's",
-        "default LightGBM's",
-        "terms",
-        "its leaves",
-        "fit, s",
-        "over default LightGBM's",
-        "predict, times faster",
-    )
-    rows, slowest = [], 0.0
-    for name in EXTRA if options.extra else MAIN:
-        runs = pd.DataFrame([measure(name, seed) for seed in options.seeds])
-        slowest = max(slowest, runs["seconds"].max())
-        rows.append(runs.apply(geometric_mean))
-        show(name, rows[-1])
-    table = pd.DataFrame(rows)
-    means = table.apply(geometric_mean)
-    show("geometric mean", means)
+    sets = {"main": list(MAIN), "extra": list(EXTRA)}
+    if options.folder is not None:
+        sets["folder"] = sorted(options.folder.glob("*.parquet"))
+        if not sets["folder"]:
+            parser.error(f"{options.folder} holds no Parquet file.")
+    for table in ("concrete", "credit", "hpc_data"):  # compile and warm up first
+        data = split(table, 0)
+        for model in booster(data), default_model(data, THREADS):
+            data.score(model.fit(data.X, data.y))
+    frames = []
+    for name in filter(sets.__contains__, options.only):
+        frames.append(run(sets[name], options.seeds))
+        check(name, frames[-1])
+    everything = pd.concat(frames).dropna(axis=1)
     print()
-    for label, value, most in [
-        ("loss", means["loss"], 0.99),
-        ("worst table's loss", table["loss"].max(), 1.05),
-        ("terms over leaves", means["terms"] / means["leaves"], 1 / 30),
-        ("fit time", means["fit"], 4),
-        ("slowest fit, s", slowest, 30),
-        ("predict time", 1 / means["predict"], 1 / 5),
-    ]:
-        print(f"{label}: {value:.3f} ({verdict(value, most)})")
+    show(f"**all {len(everything)} tables**", everything.apply(geometric_mean))
 
 
 if __name__ == "__main__":

@@ -10,8 +10,8 @@ from numba.core import cgutils
 
 # An intrinsic's first parameter is the compiler's, so its signature is not that of its calls.
 intrinsic: Callable[[Any], Any] = extending.intrinsic
-#: The columns that ``add_weighted_rows`` handles in one call, by their type.
-PANEL = {"float32": 32, "float64": 8}
+#: The columns that ``add_weighted_rows`` handles in one call.
+PANEL = 16
 
 
 def aligned_empty(size: int, dtype: type = np.float64) -> np.ndarray:
@@ -43,12 +43,13 @@ def add_four(_: Any, array: Any, index: Any, values: Any) -> Any:
 
 
 @intrinsic
-def add_weighted_rows(_: Any, out: Any, panel: Any, rows: Any, values: Any) -> Any:
-    """``out[:width] += values @ panel[rows]`` in float64 registers, for a flat ``panel``.
+def add_weighted_rows(
+    _: Any, out: Any, panel: Any, start: Any, weight: Any, rows: Any, values: Any
+) -> Any:
+    """``out[:PANEL] += (values * weight[rows]) @ panel[rows - start]``, in registers.
 
-    Its width is ``PANEL[its type]``.
+    The panel is flat, with PANEL entries a row. ``weight`` may be None.
     """
-    width = PANEL[str(panel.dtype)]
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         def load(argument: int, index: Any, count: int, kind: Any) -> Any:
@@ -61,20 +62,22 @@ def add_weighted_rows(_: Any, out: Any, panel: Any, rows: Any, values: Any) -> A
             return widen(vector, ir.VectorType(kind, count))
 
         double, index = ir.DoubleType(), ir.IntType(64)
-        lanes = ir.VectorType(ir.IntType(32), width)(None)
-        total = cgutils.alloca_once_value(builder, load(0, index(0), width, double))
-        count = context.make_array(signature.args[2])(context, builder, args[2]).nitems
+        lanes = ir.VectorType(ir.IntType(32), PANEL)(None)
+        total = cgutils.alloca_once_value(builder, load(0, index(0), PANEL, double))
+        count = context.make_array(signature.args[4])(context, builder, args[4]).nitems
         with cgutils.for_range(builder, count) as loop:
-            row = builder.extract_element(load(2, loop.index, 1, index), index(0))
-            value = load(3, loop.index, 1, double)
-            entries = load(1, builder.mul(row, index(width)), width, double)
+            row = builder.extract_element(load(4, loop.index, 1, index), index(0))
+            value = load(5, loop.index, 1, double)
+            if weight != types.none:
+                value = builder.fmul(value, load(3, row, 1, double))
+            entries = load(1, builder.mul(builder.sub(row, args[2]), index(PANEL)), PANEL, double)
             spread = builder.shuffle_vector(value, value, lanes)
             product = builder.fmul(entries, spread, flags=["contract"])
             builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
-        target = _vector_at(context, builder, signature.args[0], args[0], index(0), width)
+        target = _vector_at(context, builder, signature.args[0], args[0], index(0), PANEL)
         builder.store(builder.load(total), target, align=8)
 
-    return types.void(out, panel, rows, values), generate
+    return types.void(out, panel, types.int64, weight, rows, values), generate
 
 
 @intrinsic

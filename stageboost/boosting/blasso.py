@@ -25,7 +25,7 @@ class Run:
         self.searches, free_terms = recipe.start_searches()
         self.exhaustive = all(search.exhaustive for search in self.searches)
         exact = self.exhaustive or recipe.step is not None
-        self.effort = policy.Effort(exact, recipe.context.breadth)
+        self.effort = policy.Effort(exact, recipe.context.n_outputs)
         self.scores = Scores(rows, recipe.loss, recipe.context.n_outputs)
         self.pool = Pool(self.scores, recipe.context, free_terms)
         self.descent = Descent(self.pool)
@@ -35,27 +35,28 @@ class Run:
         self.pool.set_unit(recipe.step or self.alpha / self.scores.totals.curvature.mean() or 1.0)
         self.first_steps = self.pool.steps[:, : self.pool.n_free]
 
-    def advance(self, alpha: float, offered: Sequence[Term] | None = None) -> Stage:
-        """Follow the path down to ``alpha``. Terms that are ``offered`` replace the sub-fit."""
+    def advance(self, alpha: float, offered: Sequence[Term] = (), search: bool = True) -> Stage:
+        """Follow the path down to ``alpha``. Some terms may be ``offered`` unsought."""
         pool = self.pool
         if alpha < self.alpha:
             self.scores.round_corners()
-        for aim in self.effort.rounds(self.alpha, alpha, len(pool.entered), offered is None):
-            pool.admit(self.sub_fit(aim.bar) if offered is None else offered, aim.bar)
-            self.step_to(aim.alpha)
+        for aim in self.effort.rounds(self.alpha, alpha, len(pool.entered), search):
+            found = self.sub_fit(aim.bar) if aim.searches else []
+            pool.admit([*offered, *found], aim.bar)
+            self.step_to(aim.alpha, self.effort.coarseness)
             pool.dismiss(policy.LINGER * aim.alpha)
         return self.record(alpha)
 
     def sub_fit(self, bar: float, budget: int | None = None) -> list[Term]:
         """The forward step's search: each learner's best terms for the present residual."""
-        if bar == np.inf:
-            return []
         pool, entered = self.pool, self.pool.entered
         terms = [pool.terms[j] for j in entered.tolist()]
         state = Round(bar, budget or self.effort.budget(len(terms)), terms, pool.coef[:, entered])
-        return [term for search in self.searches for term in search.propose(self.rows, state)]
+        found = [term for search in self.searches for term in search.propose(self.rows, state)]
+        # A search may pass over an entered term that another class could use.
+        return found + terms if self.effort.exact or policy.SHARE else found
 
-    def step_to(self, target: float, coarseness: float = policy.COARSENESS) -> None:
+    def step_to(self, target: float, coarseness: float) -> None:
         """Step backward where that pays, and otherwise forward, until alpha relaxes to target."""
         recipe, fixed = self.recipe, self.recipe.step is not None
         for _ in range(policy.MOST_MOVES):

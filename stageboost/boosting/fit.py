@@ -20,9 +20,6 @@ from .validation.choice import choose
 from .validation.folds import Folds
 from .validation.workers import Workers
 
-#: In a refit, a greedy search runs for this many last stages. Earlier ones take the folds' terms.
-SEARCHED_STAGES = 3
-
 OpenRows = Callable[[], ShardedRows]
 
 
@@ -57,7 +54,7 @@ def fit(
             return finish(fold.run, fold.stages[: len(folds.losses)], goal, choice)
 
         bar.set_description_str("Refitting")
-        offers = folds.terms_by_alpha(choice.stage + 1 - SEARCHED_STAGES)
+        offers = folds.terms_by_alpha(choice.stage + 1)
         folds.close()
         run = _start(data.whole, recipe)
         alphas = _refit_alphas(folds.alphas[: choice.stage + 1], run.first_alpha, goal)
@@ -100,7 +97,9 @@ def _follow(
         alphas = np.append(alphas[:-1][alphas[:-1] < run.alpha], alphas[-1])
         stages = [stage for stage in stages if stage.alpha > alphas[0]]
     for alpha in alphas:
-        stages.append(run.advance(alpha, offers.get(alpha)))
+        # The folds have searched already; but the last stage should see all rows' residuals.
+        search = alpha not in offers or alpha == alphas[-1]
+        stages.append(run.advance(alpha, offers.get(alpha, ()), search))
         report(stages[-1])
         if too_large(len(stages[-1].ids)):
             break

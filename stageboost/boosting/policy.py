@@ -1,7 +1,6 @@
 """How fast alpha falls, how hard each round searches, and how long a path may get."""
 
 import warnings
-from bisect import bisect
 from typing import NamedTuple
 
 import numpy as np
@@ -9,22 +8,22 @@ from sklearn.exceptions import ConvergenceWarning
 
 #: Each stage relaxes alpha by this factor.
 DECAY = 0.85
-#: With step="auto", one step moves a term's score by at most this share of alpha.
-COARSENESS = 0.45
-#: A round asks each learner for this many terms times ``Context.breadth``, or for this share
-#: of the entered terms if that is more.
-LEAST_BUDGET = 24
+#: With step="auto", one step moves a term's score by at most this share of alpha; or the second,
+#: where a greedy search leaves the path rough anyway.
+COARSENESS, GREEDY_COARSENESS = 0.45, 0.8
+#: A round asks each learner for this many terms, and half as many again for each further output;
+#: or for this share of the entered terms if that is more.
+LEAST_BUDGET = 16
 BUDGET_SHARE = 0.3
 #: A greedy search runs every other stage below the first of these many entered terms, and twice a
-#: stage from the second.
-EFFORT = (20, 100)
-#: A candidate must beat alpha by this share of the coarseness, or no step along it would pay.
-MARGIN = 0.25
+#: stage from the second. Most of what it finds early is replaced later.
+EFFORT = (40, 150)
 #: A term outside the model stays in the pool while it scores this share of alpha.
 LINGER = 0.9
 #: Where the quadratic model has left a term scoring this many times alpha, the run steps again.
 ASTRAY = 1.6
 MOST_MOVES = 6
+SHARE = 0
 #: No path goes below this share of its first alpha, nor far past this many terms.
 LEAST_ALPHA = 1e-7
 MOST_TERMS = 6000
@@ -39,29 +38,32 @@ class Aim(NamedTuple):
 
     alpha: float
     bar: float
+    searches: bool
 
 
 class Effort:
     """How hard a run searches. An ``exact`` one follows the Lasso's path as closely as it can."""
 
-    def __init__(self, exact: bool, breadth: int) -> None:
-        self.exact, self._breadth = exact, breadth
+    def __init__(self, exact: bool, n_outputs: int) -> None:
+        self.exact, self._n_outputs = exact, n_outputs
+        self.coarseness = COARSENESS if exact else GREEDY_COARSENESS
         self._resting = False
 
     def rounds(self, start: float, end: float, n_entered: int, searching: bool) -> list[Aim]:
         """The rounds that take alpha from ``start`` to ``end``."""
         if not end < start:
             return []
-        level = 2 if self.exact else bisect(EFFORT, n_entered)
-        self._resting = level == 0 and not self._resting
-        alphas = [np.sqrt(start) * np.sqrt(end), end] if level == 2 and searching else [end]
-        margin = 1.0 if self.exact else 1 + MARGIN * COARSENESS
-        if level == 0 and searching:
-            return [Aim(end, np.inf if self._resting else end * margin * DECAY)]
-        return [Aim(alpha, alpha * margin) for alpha in alphas]
+        # No step would pay along a term that beats alpha by less.
+        margin = 1.0 if self.exact else 1 + self.coarseness / 4
+        if searching and (self.exact or n_entered >= EFFORT[1]):
+            return [Aim(a, a * margin, True) for a in (np.sqrt(start) * np.sqrt(end), end)]
+        if searching and n_entered < EFFORT[0]:
+            self._resting = not self._resting
+            return [Aim(end, end * margin * DECAY, not self._resting)]
+        return [Aim(end, end * margin, searching)]
 
     def budget(self, n_entered: int) -> int:
-        return max(LEAST_BUDGET * self._breadth, int(BUDGET_SHARE * n_entered))
+        return max(LEAST_BUDGET * (self._n_outputs + 1) // 2, int(BUDGET_SHARE * n_entered))
 
 
 def schedule(first: float, last: float | None) -> np.ndarray:

@@ -11,8 +11,12 @@ from ..model.program import Program
 from ..model.terms import Term
 from .gram import Gram
 from .rows.scores import Scores
-from .rows.shard import Shard, Totals
+from .rows.shard import Shard
 from .steps import Move, Quadratic, Stepping, plan
+
+#: Where the curvature varies, a row with less than this share of the mean counts only on the
+#: diagonal of a Gram matrix. Of many classes, a row is in doubt about few.
+LIGHT = 0.2
 
 
 class Facts(NamedTuple):
@@ -47,7 +51,7 @@ class Pool:
         self._inner = np.zeros((context.n_outputs, 0))
         self._owned = np.zeros((context.n_outputs, 0), dtype=bool)
         #: The scores that the inner products belong to.
-        self._inner_at: Totals | None = None
+        self._inner_at = scores.totals
         self._append([Term(), *free_terms], penalised=False)
         self._grams: list[Gram] = []
         self._drop((self.facts.spread > 0) | (np.arange(len(self)) == 0))
@@ -75,9 +79,9 @@ class Pool:
 
     @property
     def inner(self) -> np.ndarray:
-        """Σ residual·term, summed afresh if the rows' scores have changed."""
+        """Σ residual·term for each output's own terms, summed afresh if the scores have changed."""
         if self._inner_at is not self.scores.totals:
-            self._inner = self._rows.sum(Shard.inner) / self.facts.weight
+            self._inner = self._sum_inner(self._owned)
             self._inner_at = self.scores.totals
         return _read_only(self._inner)
 
@@ -103,6 +107,9 @@ class Pool:
 
     def admit(self, terms: Sequence[Term], bar: float) -> None:
         """Give each output the terms, new or in the pool, whose exact score beats ``bar``."""
+        if len(self._grams) > 1 and (known := self._known.intersection(terms)):
+            wanted = np.array([term in known for term in self.terms]) & ~self._owned
+            self._inner = np.where(wanted, self._sum_inner(wanted), self.inner)
         self._offer(terms)
         self._own((self._pulls() > bar) & np.isfinite(self.facts.weight))
 
@@ -161,8 +168,11 @@ class Pool:
     def refresh_grams(self, outputs: Sequence[int] | None = None) -> None:
         """Compute these outputs' Gram matrices afresh, under the present curvature."""
         outputs = range(len(self._grams)) if outputs is None else outputs
-        self._rows.update(Shard.freeze_curvature, outputs)
+        self._rows.update(Shard.freeze_curvature, outputs, LIGHT * self.scores.totals.curvature)
         self._sum_grams([(k, self._grams[k].terms, 0) for k in outputs])
+
+    def _sum_inner(self, wanted: np.ndarray) -> np.ndarray:
+        return self._rows.sum(Shard.inner, wanted) / self.facts.weight
 
     def _pulls(self) -> np.ndarray:
         """The alpha below which each term would enter, or grow; zero for an unpenalised term."""
@@ -205,12 +215,13 @@ class Pool:
                 self._grams[output].extend(terms, sums, self.facts.weight)
 
     def _append(self, terms: Sequence[Term], penalised: bool) -> None:
+        old_inner = self.inner
         moments, inner = self._rows.update(Shard.append, Program(terms, scaled=True))
         facts = _weigh(terms, moments, self._context, penalised)
         self.terms += tuple(terms)
         self._known.update(terms)
         self._facts = np.concatenate([self._facts, facts], axis=1)
-        self._inner = np.concatenate([self._inner, inner / facts.weight], axis=1)
+        self._inner = np.concatenate([old_inner, inner / facts.weight], axis=1)
         self._steps = np.concatenate([self._steps, np.zeros(inner.shape)], axis=1)
         self._owned = np.concatenate([self._owned, np.zeros(inner.shape, dtype=bool)], axis=1)
 

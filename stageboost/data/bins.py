@@ -9,8 +9,6 @@ from .._jit import kernel
 from .schema import Schema
 from .table import Table
 
-#: A category's lighter levels share one bin, which no level set holds.
-MAX_LEVELS = 254
 #: The share of the weight at each end that hinges clip.
 CLIPPED = 0.002
 #: Summaries keep this many runs of a numeric feature's values.
@@ -78,7 +76,7 @@ class Bins:
     By position in ``features``: ``starts``; ``categorical``; ``low`` and ``high``, the finite
     bounds that hinges clip to; and ``has_missing``. By bin: ``lower`` and ``upper``, its extreme
     values, and ``rise``, how far the mean of its clipped values lies above ``low``. A category has
-    a bin for each of its heaviest levels, then one for the rest, before the missing bin.
+    a bin for each of its levels, then one for any other, before the missing bin.
     """
 
     def __init__(
@@ -107,9 +105,7 @@ class Bins:
 
 
 def _level_bins(summary: Summary) -> tuple[np.ndarray, float, float]:
-    seen = summary.lower >= 0
-    heaviest = np.argsort(-summary.weight[seen].astype(np.float32), kind="stable")[:MAX_LEVELS]
-    levels = np.append(np.sort(summary.lower[seen][heaviest]), [np.nan, np.nan])
+    levels = np.append(summary.lower[summary.lower >= 0], [np.nan, np.nan])
     return np.array([levels] * 3), 0.0, 0.0
 
 

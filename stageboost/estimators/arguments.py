@@ -75,7 +75,7 @@ def read_goal(model: Any) -> Goal:
 
 def read_learners(learners: Any) -> list[Learner]:
     if _is(learners, "auto"):
-        return [Products()]
+        return [Products(max_factors=4)]
     listed = [learners] if isinstance(learners, Learner) else learners
     holds = isinstance(listed, list | tuple) and all(isinstance(one, Learner) for one in listed)
     require(holds and len(listed) > 0, "learners", "'auto' or a list such as [Stumps()]", learners)

@@ -35,7 +35,7 @@ PARAMETERS = """
     Parameters
     ----------
     learners : "auto" or list of Learner
-        The dictionary of terms. "auto" is ``[Products()]``: products of up to three steps, level
+        The dictionary of terms. "auto" is ``[Products(max_factors=4)]``: products of steps, level
         sets and hinges.
     loss : str or Loss
         A name, or an object from ``stageboost.losses`` or of your own.

@@ -73,11 +73,6 @@ class Context:
         return MIN_ROWS if self.standardize else 1
 
     @property
-    def breadth(self) -> int:
-        """How many times wider than for one output a search is; capped, as classes share terms."""
-        return min(self.n_outputs, 4)
-
-    @property
     def rarity(self) -> float:
         """On a tiny table every term has few rows, and that should count against none."""
         return min(RARITY, self.n_rows / 10)

@@ -11,7 +11,6 @@ from sklearn.model_selection import KFold
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
-from ..data.bins import MAX_LEVELS
 from ..data.table import ColumnTable, Encoded, Table
 from ..model.program import Program
 from ..model.terms import Factor, Missing, Power, Term
@@ -24,6 +23,8 @@ from .search.extent import measure
 Columns = Sequence[tuple[Term, float]]
 
 FOLDS = 3
+#: Each level is a dense column.
+MAX_LEVELS = 254
 #: A term's optimism alone scores at most this many times what a column of noise does.
 CHANCE = 1.0
 

@@ -6,7 +6,6 @@ import numpy as np
 from scipy import sparse
 
 from .._jit import kernel
-from ..data.bins import MAX_LEVELS
 from ..data.table import Table
 from ..model.terms import Levels, Power, Term
 from .base import Context, Learner, Round, Rows, Search, Shard
@@ -63,7 +62,8 @@ def indicators(context: Context, j: int, baseline: bool) -> list[Levels]:
     codes = summary.lower[summary.lower >= 0].astype(int).tolist()
     complete = not summary.missing and len(codes) == len(summary.lower)
     first = complete and (baseline or len(codes) <= 2)
-    return [Levels(j, (code,), min(len(codes), MAX_LEVELS)) for code in codes[first:]]
+    # Past some hundreds of levels, more hardly raise the best chance score.
+    return [Levels(j, (code,), min(len(codes), 254)) for code in codes[first:]]
 
 
 class Columns:

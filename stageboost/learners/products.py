@@ -1,22 +1,26 @@
 """Products of steps, level sets and hinges: the default dictionary, trees and stumps."""
 
+import random
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..model.terms import Hinge, Levels, Missing, Step, Term
 from .base import Context, Learner, Round, Rows, Search
-from .search.splitter import Scan, Splitter
+from .search.splitter import Splitter
 
 CONSTANT = Term()
-#: Parents scanned in a round, for each term that is wanted.
-PARENTS_PER_TERM = 0.3
-#: Branches grown from the constant in a round.
-BRANCHES = 4
-#: A parent's priority is its last score over the alpha of that time, plus AGING for each round
-#: since. One that has never been scanned starts at FIRST_PRIORITY.
-AGING = 0.02
-FIRST_PRIORITY = 1.2
+#: A parent offers only its best few children. The rest fit much the same residual, and many
+#: different terms do more for a model than the highest scores do.
+CHILDREN = 2
+#: The chances that a drawn term loses a factor although it has room to grow, and that one of its
+#: factors is turned to the other side.
+DROPPED, MIRRORED = 0.4, 0.35
+#: Half of each feature is a parent once in this many sub-fits, and in the first. That finds the
+#: interactions whose features do nothing alone.
+HALVES_EVERY = 6
+ROOT = 1000
+LEADS = 0
 #: Of more features than this, parents are scanned only on this many: the best alone.
 SCREENED = 128
 #: They are chosen again after this many sub-fits.
@@ -27,9 +31,9 @@ MOST_BINS = 16384
 class Products(Learner):
     """Products of up to ``max_factors`` steps, level sets, hinges and missing-value indicators.
 
-    This is what ``learners="auto"`` uses. Thresholds and knots lie on ``max_bins`` quantiles:
-    by default one for every 64 rows, but from 64 to 192. A hinge levels off at a later knot, or at
-    the 0.2% or 99.8% quantile of its feature.
+    ``learners="auto"`` is this with four factors. Thresholds and knots lie on ``max_bins``
+    quantiles: by default one for every 64 rows, but from 64 to 192. A hinge levels off at a later
+    knot, or at the 0.2% or 99.8% quantile of its feature.
     """
 
     def __init__(
@@ -76,7 +80,7 @@ class Stumps(Learner):
 
 
 class ProductSearch(Search):
-    """Grows greedy branches from the constant, and extends the relatives of entered terms."""
+    """Multiplies parents by their best factors: the constant, and relatives of entered terms."""
 
     def __init__(self, learner: Learner, context: Context, depth: int, hinges: bool) -> None:
         features = learner.select_features(context)
@@ -87,11 +91,10 @@ class ProductSearch(Search):
         self.splitter = context.cached(key, lambda: Splitter(context, features, *key[1:]))
         self.depth = depth
         self.n_outputs = context.n_outputs
-        self._breadth = context.breadth
-        self.parents = _Parents(context.n_outputs)
-        self._seen: set[Term] = set()
+        self._random = random.Random(context.seed)
         self._positions = self._all_positions = np.arange(len(features))
         self._rounds = 0
+        self._leads = []
         # Sorting finds the best level set only if the penalty does not depend on the set.
         bins = self.splitter.bins
         many_levels = (np.diff(bins.starts)[bins.categorical] > 4).any()
@@ -99,20 +102,23 @@ class ProductSearch(Search):
 
     def propose(self, rows: Rows, state: Round) -> list[Term]:
         self._screen(rows, state)
-        self._learn_parents(state.terms)
-        chosen, outputs = self.parents.choose(int(PARENTS_PER_TERM * state.budget) * self._breadth)
-        parents = [CONSTANT] * self.n_outputs + [self.parents.terms[j] for j in chosen]
-        every_output = np.concatenate([np.arange(self.n_outputs), outputs])
-        scans = [self.splitter.scan(rows, parents, every_output, self._positions)]
-        best = scans[-1].scores[self.n_outputs :].max(axis=1)
-        self.parents.record(chosen, outputs, best / (state.alpha or np.inf))
-        for depth in range(1, self.depth):
-            branches = self._branches(scans[-1], depth)
-            if not branches:
-                break
-            parents, outputs = [term for term, _ in branches], np.array([k for _, k in branches])
-            scans.append(self.splitter.scan(rows, parents, outputs, self._positions))
-        return self._best(scans, state)
+        parents = [(CONSTANT, k) for k in range(self.n_outputs)]
+        if self.depth > 1:
+            parents = list(dict.fromkeys(parents + self._halves() + self._relatives(state)))
+        terms, outputs = [term for term, _ in parents], np.array([k for _, k in parents])
+        scan = self.splitter.scan(rows, terms, outputs, self._positions)
+        # Rounded, so that rounding noise cannot decide a tie.
+        scores = (scan.scores / (scan.scores.max() or 1.0)).astype(np.float32)
+        order = np.argsort(-scores, axis=1, kind="stable")
+        wanted = np.take_along_axis(scan.scores, order, axis=1) > state.alpha
+        wanted[self.n_outputs :, CHILDREN:] = False
+        parent, rank = wanted.nonzero()
+        feature = order[parent, rank]
+        # Every parent's best child comes before any second best.
+        best = np.lexsort((-scores[parent, feature], np.where(parent < self.n_outputs, rank // (1 + scores.shape[1] // ROOT), rank)))[: state.budget]
+        ch = self.splitter.children(scan, parent[best], feature[best])
+        self._leads = list(zip(ch, outputs[parent[best]].tolist()))[: int(LEADS * state.budget)]
+        return ch
 
     def variants(self, term: Term) -> list[Term]:
         if not self._owns(term):
@@ -140,13 +146,6 @@ class ProductSearch(Search):
         entered = {self.splitter.position(j) for term in state.terms for j in term.features}
         self._positions = np.array(sorted({*promising.tolist(), *entered} - {None}))
 
-    def _learn_parents(self, entered: Sequence[Term]) -> None:
-        for term in entered:
-            if term not in self._seen:
-                self._seen.add(term)
-                if self.depth > 1 and self._owns(term):
-                    self.parents.add(self._relatives(term))
-
     def _owns(self, term: Term) -> bool:
         """Whether the term is in this dictionary, and not only in another learner's."""
         hinges = self.splitter.hinges
@@ -164,65 +163,30 @@ class ProductSearch(Search):
             for factor in term.factors
         )
 
-    def _relatives(self, term: Term) -> list[Term]:
-        """The term less one factor and, if it has room to grow, itself and its mirror image."""
-        factors = list(term.factors)
-        relatives = [Term(factors[:j] + factors[j + 1 :]) for j in range(len(factors))]
-        if len(factors) < self.depth:
-            relatives += self._with_sibling(term)
-        return [relative for relative in relatives if relative.factors]
+    def _halves(self) -> list[tuple[Term, int]]:
+        positions = self._positions.tolist()
+        if self._rounds > 1:
+            positions = positions[self._rounds % HALVES_EVERY :: HALVES_EVERY]
+        halves = [self.splitter.half(position, self._random) for position in positions]
+        return [(Term([half]), self._random.randrange(self.n_outputs)) for half in halves if half]
 
-    def _with_sibling(self, term: Term) -> list[Term]:
-        mirror = self.splitter.mirror(term.factors[-1])
-        return [term] if mirror is None else [term, Term([*term.factors[:-1], mirror])]
-
-    def _branches(self, scan: Scan, depth: int) -> list[tuple[Term, int]]:
-        """Both sides of the best splits that reach this depth."""
-        growing = np.array([len(parent.factors) <= depth - 1 for parent in scan.parents])
-        scores = scan.scores * growing[:, None]
-        branches: dict[tuple[Term, int], None] = {}
-        for j, f in _largest(scores, BRANCHES * self._breadth, 0.0):
-            for term in self._with_sibling(self.splitter.child(scan, j, f)):
-                branches[term, int(scan.outputs[j])] = None
-        return list(branches)
-
-    def _best(self, scans: list[Scan], state: Round) -> list[Term]:
-        scores = np.concatenate([scan.scores for scan in scans])
-        sources = [(scan, j) for scan in scans for j in range(len(scan.parents))]
-        return [
-            self.splitter.child(*sources[j], f)
-            for j, f in _largest(scores, state.budget, state.alpha)
-        ]
-
-
-def _largest(scores: np.ndarray, count: int, above: float) -> list[tuple[int, int]]:
-    """The row and column of up to ``count`` of the largest scores, ties going to the first."""
-    candidates = np.flatnonzero(scores > above)
-    values = scores.ravel()[candidates]
-    ranked = np.argsort((values / -values.max(initial=0)).astype(np.float32), kind="stable")[:count]
-    return [divmod(index, scores.shape[1]) for index in candidates[ranked].tolist()]
-
-
-class _Parents:
-    """Terms that are worth extending, and how soon each should be scanned for each output."""
-
-    def __init__(self, n_outputs: int) -> None:
-        self.terms: list[Term] = []
-        self._known: set[Term] = set()
-        self._priority = np.empty((0, n_outputs))
-
-    def add(self, terms: Sequence[Term]) -> None:
-        for term in terms:
-            if term not in self._known:
-                self._known.add(term)
-                self.terms.append(term)
-
-    def choose(self, count: int) -> tuple[np.ndarray, np.ndarray]:
-        known, n_outputs = self._priority.shape
-        new = np.full((len(self.terms) - known, n_outputs), FIRST_PRIORITY)
-        self._priority = np.concatenate([self._priority + AGING, new])
-        first = np.argsort(-self._priority.astype(np.float32).ravel(), kind="stable")[:count]
-        return np.divmod(first, n_outputs)
-
-    def record(self, chosen: np.ndarray, outputs: np.ndarray, priority: np.ndarray) -> None:
-        self._priority[chosen, outputs] = priority
+    def _relatives(self, state: Round) -> list[tuple[Term, int]]:
+        """Entered terms, drawn by their size and varied, each with an output that uses it."""
+        outputs, entered = state.coef.nonzero()
+        if not len(entered):
+            return []
+        draw, relatives = self._random.random, []
+        sizes = np.abs(state.coef[outputs, entered]).cumsum()
+        drawn = sizes.searchsorted(
+            [draw() * sizes[-1] for _ in range(state.budget // CHILDREN + 1)]
+        )
+        for term, output in self._leads + list(zip([state.terms[j] for j in entered[drawn].tolist()], outputs[drawn].tolist(), strict=True)):
+            if self._owns(term):
+                factors = list(term.factors)
+                if len(factors) == self.depth or (len(factors) > 1 and draw() < DROPPED):
+                    del factors[int(draw() * len(factors))]
+                if draw() < MIRRORED:
+                    at = int(draw() * len(factors))
+                    factors[at] = self.splitter.mirror(factors[at]) or factors[at]
+                relatives.append((Term(factors), output))
+        return relatives

@@ -85,7 +85,7 @@ def _read_input(source: int | Factor, table: Table) -> np.ndarray:
 
 def _compile(factor: Factor) -> tuple[int | None, bytes]:
     """The factor's feature and instruction, which it keeps: a fit compiles it many times."""
-    operation, *numbers = _instruction(factor, 1 / factor.size)
+    operation, *numbers = _instruction(factor, 1 / (factor.size or 1.0))
     instruction = pack(f"{len(numbers) + 2}d", operation, 0, *numbers)
     compiled = None if operation == GIVEN else factor.feature, instruction
     vars(factor)["_compiled"] = compiled

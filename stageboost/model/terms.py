@@ -190,8 +190,9 @@ INTERACTION_COST = 1.15
 
 def level_set_cost(size: int, choices: int) -> float:
     """The best of m sets scores about sqrt(log m) on pure noise, so the cost grows like that."""
-    sets = math.comb(max(choices, size), size)
-    return STEP_COST * math.sqrt(1 + 0.07 * (math.log(max(sets, 2)) - math.log(2)))
+    others = max(choices - size, 0)
+    log_sets = math.lgamma(size + others + 1) - math.lgamma(size + 1) - math.lgamma(others + 1)
+    return STEP_COST * math.sqrt(1 + 0.07 * max(log_sets - math.log(2), 0))
 
 
 class Term:

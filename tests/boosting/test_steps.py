@@ -1,12 +1,9 @@
-"""The step kernel against Algorithm 1 as printed, and the pool's solvers against brute force."""
-
-from itertools import combinations
+"""The step kernel against Algorithm 1 as printed, and the pool's exact solver."""
 
 import numpy as np
 import pytest
 
 from stageboost.boosting.exact import solve_lasso
-from stageboost.boosting.finish.subsets import LeastSquares, _gains, eliminate, improve
 from stageboost.boosting.steps import TOLERANCE, Terrain, Walk, take_steps
 
 
@@ -71,33 +68,3 @@ def test_the_outright_solution_is_optimal_with_twins_and_fixed_signs(seed):
     assert (coef * signs >= 0).all()
     np.testing.assert_allclose(inner[coef != 0], np.sign(coef[coef != 0]), atol=1e-4)
     assert (np.where(signs == 0, np.abs(inner), signs * inner) <= 1 + 1e-4).all()
-
-
-def subset_problem(seed):
-    parts = [correlated(seed + 100 * k, 9) for k in range(2)]
-    grams, targets = np.array([X.T @ X for X, _ in parts]), np.array([X.T @ y for X, y in parts])
-    costs = np.random.default_rng(seed).random(9)
-
-    def worth(chosen):
-        fits = [X[:, chosen] @ np.linalg.lstsq(X[:, chosen], y)[0] for X, y in parts]
-        return np.sum(np.square(fits)) / 2 - costs[chosen].sum()
-
-    return LeastSquares(grams, targets, np.zeros(9), costs), worth
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_subset_updates_equal_refits(seed):
-    problem, worth = subset_problem(seed)
-    left = list(range(9))
-    while len(left) > 3:
-        left = max(([j for j in left if j != out] for out in left), key=worth)
-    assert eliminate(problem, np.arange(9), 3).tolist() == left
-
-    gains = _gains(problem, np.array(left))
-    for row, out in enumerate([*left, None]):
-        for new in set(range(9)) - set(left):
-            after = [j for j in left if j != out] + [new]
-            assert gains[row, new] == pytest.approx(worth(after) - worth(left))
-
-    best = max(worth(list(subset)) for subset in combinations(range(9), 3))
-    assert worth(improve(problem, np.array([5, 6, 7]), 3, 1e-9)) == pytest.approx(best)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...model.path import Stage
 from ..blasso import Run
-from .subsets import LeastSquares, eliminate, exchange, improve
+from .subsets import LeastSquares, Output, eliminate, exchange, improve
 
 #: Fully relaxed is this share of alpha, which keeps separable classes' coefficients finite.
 #: Least squares needs no such help, and gets its square.
@@ -51,12 +51,12 @@ def refine(
 def prune(run: Run, alpha: float, size: int, rough: bool) -> None:
     """Leave the best ``size`` penalised terms in the pool, by elimination and then by swaps."""
     pool = run.pool
-    pool.admit([], -np.inf)
     if not run.recipe.loss.quadratic:  # the quadratic model holds only nearby
         run.descent.settle(alpha)
     _keep_only(run, eliminate(_least_squares(run), np.arange(len(pool) - pool.n_free), size))
     swap = exchange if rough or size > VARIED else improve
     rounds = ROUGH_ROUNDS if rough else EXCHANGE_ROUNDS
+    pool.admit(pool.terms, alpha)  # a term that stays may now serve more classes
     for turn in range(rounds if 0 < size <= MOST_EXCHANGED else 0):
         run.descent.settle(alpha)
         terms = pool.terms[pool.n_free :]
@@ -75,19 +75,19 @@ def _least_squares(run: Run) -> LeastSquares:
     """The loss's quadratic model over the pool's penalised terms."""
     pool = run.pool
     penalised = slice(pool.n_free, len(pool))
-    hessians, targets = [], []
-    for output, coef in enumerate(pool.coef):
-        model = pool.quadratic(output, run.descent.damping)
-        gram, scale = model.gram, model.scale
-        at = np.argsort(gram.terms)[penalised]
-        hessian = scale * gram.matrix[np.ix_(at, at)]
-        targets.append(model.projected_inner()[0][at] + hessian @ coef[penalised])
-        hessians.append(hessian + np.diag(RIDGE * scale * gram.variance[at]))
+    outputs = []
+    for k in range(len(pool.steps)):
+        model = pool.quadratic(k, run.descent.damping)
+        gram, at = model.gram, np.argsort(model.gram.terms)[pool.n_free :]
+        hessian = model.scale * gram.matrix[at[:, None], at]
+        target = model.projected_inner()[0][at] + hessian @ model.steps[at] * model.unit
+        hessian += np.diag(RIDGE * model.scale * gram.variance[at])
+        outputs.append(Output(gram.terms[at] - pool.n_free, hessian, target))
     weights = pool.facts.raw_weight[penalised] / pool.facts.spread[penalised]
     factors = np.array([len(term.factors) for term in pool.terms[penalised]])
     costs = PARSIMONY * weights**2 * run.recipe.context.standardize + SIMPLICITY * (factors - 1)
     costs *= run.descent.noise()
-    return LeastSquares(np.array(hessians), np.array(targets), pool.facts.sign[penalised], costs)
+    return LeastSquares(outputs, pool.facts.sign[penalised], costs)
 
 
 def _keep_only(run: Run, chosen: np.ndarray) -> None:

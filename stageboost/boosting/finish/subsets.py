@@ -1,26 +1,34 @@
 """The best few columns of a least-squares problem, from its Gram matrices alone."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.blas import dger
 
 
-class LeastSquares(NamedTuple):
-    """Maximise the sum over outputs of target·z - z·gram·z / 2, with z zero outside one subset."""
+class Output(NamedTuple):
+    """One output maximises target·z - z·gram·z / 2, over the rising ``columns`` that it may use."""
 
-    gram: np.ndarray  # (outputs, columns, columns)
-    target: np.ndarray  # (outputs, columns)
+    columns: np.ndarray
+    gram: np.ndarray
+    target: np.ndarray
+
+    def solve(self, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The inverse Gram matrix of the columns at these places, and their coefficients."""
+        inverse = np.linalg.inv(self.gram[chosen[:, None], chosen])
+        return inverse, inverse @ self.target[chosen]
+
+
+class LeastSquares(NamedTuple):
+    """All outputs draw on one subset. Except in ``eliminate``, each may use every column."""
+
+    outputs: Sequence[Output]
     signs: np.ndarray  # the sign that a column's coefficient must have, or 0
     costs: np.ndarray  # what having a column in the subset costs
 
-    def solve(self, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The inverses of a subset's Gram matrices, and its coefficients."""
-        inverse = np.linalg.inv(self.gram[:, chosen[:, None], chosen])
-        return inverse, (inverse @ self.target[:, chosen, None])[:, :, 0]
-
     def worth(self, chosen: np.ndarray) -> float:
-        gain = (self.target[:, chosen] * self.solve(chosen)[1]).sum() / 2
+        gain = sum(output.target[chosen] @ output.solve(chosen)[1] for output in self.outputs) / 2
         return float(gain - self.costs[chosen].sum())
 
 
@@ -37,22 +45,42 @@ def improve(problem: LeastSquares, chosen: np.ndarray, size: int, least_gain: fl
 
 def eliminate(problem: LeastSquares, chosen: np.ndarray, size: int) -> np.ndarray:
     """Drop the column that a refit misses least, until ``size`` are left."""
-    while len(chosen) > size:
-        inverses, coef = problem.solve(chosen)
-        signs, costs = problem.signs[chosen], problem.costs[chosen]
-        left = np.ones(len(chosen), dtype=bool)
-        # Downdates lose accuracy, so the inverse is taken afresh after each third.
-        for _ in range(min(len(chosen) - size, len(chosen) // 3 + 1)):
-            gain = (coef**2 / np.where(left, inverses.diagonal(0, 1, 2), 1)).sum(axis=0) / 2
-            gain[signs * coef[0] < 0] = 0
-            j = np.argmin(np.where(left, gain - costs, np.inf))
-            for inverse, row in zip(inverses, coef, strict=True):
-                column = inverse[j].copy()
-                row -= column * (row[j] / column[j])
-                inverse[:] = dger(-1 / column[j], column, column, a=inverse.T, overwrite_a=True).T
-            left[j] = False
-        chosen = chosen[left]
-    return chosen
+    left = np.zeros(len(problem.costs), dtype=bool)
+    left[chosen] = True
+    while (count := np.count_nonzero(left)) > size:
+        refits = [_Refit(output, left, problem.signs) for output in problem.outputs]
+        # Downdates lose accuracy, so the inverses are taken afresh after each third.
+        for _ in range(min(count - size, count // 3 + 1)):
+            missed = -problem.costs
+            for refit in refits:
+                missed[refit.columns] += refit.gains(left)
+            column = int(np.argmin(np.where(left, missed, np.inf)))
+            for refit in refits:
+                refit.drop(column)
+            left[column] = False
+    return chosen[left[chosen]]
+
+
+class _Refit:
+    """An output's least-squares fit to the columns that are left."""
+
+    def __init__(self, output: Output, left: np.ndarray, signs: np.ndarray) -> None:
+        places = np.flatnonzero(left[output.columns])
+        self.columns = output.columns[places]
+        self._inverse, self._coef = output.solve(places)
+        self._signs = signs[self.columns]
+        self._places = {column: j for j, column in enumerate(self.columns.tolist())}
+
+    def gains(self, left: np.ndarray) -> np.ndarray:
+        """What the fit would lose without each column."""
+        pivots = np.where(left[self.columns], self._inverse.diagonal(), 1)
+        return np.where(self._signs * self._coef < 0, 0, self._coef**2 / pivots / 2)
+
+    def drop(self, column: int) -> None:
+        if (j := self._places.get(column)) is not None:
+            row = self._inverse[j].copy()
+            self._coef -= row * (self._coef[j] / row[j])
+            self._inverse = dger(-1 / row[j], row, row, a=self._inverse.T, overwrite_a=True).T
 
 
 def exchange(problem: LeastSquares, chosen: np.ndarray, size: int, least_gain: float) -> np.ndarray:
@@ -77,7 +105,8 @@ def exchange(problem: LeastSquares, chosen: np.ndarray, size: int, least_gain: f
 def _gains(problem: LeastSquares, chosen: np.ndarray) -> np.ndarray:
     """What each column gains in place of chosen column j, in row j; in the last row, of none."""
     gains = np.append(problem.costs[chosen], 0.0)[:, None] - problem.costs
-    for gram, target, inverse, coef in zip(*problem[:2], *problem.solve(chosen), strict=True):
+    for output in problem.outputs:
+        (_, gram, target), (inverse, coef) = output, output.solve(chosen)
         rows, pivots = gram[chosen], inverse.diagonal()
         shares = np.vstack([inverse @ rows, np.zeros(len(gram))])
         variance = gram.diagonal() - np.einsum("ij,ij->j", shares[:-1], rows)

@@ -9,27 +9,69 @@ from ..._simd import PANEL, add_weighted_rows
 from ...model.scratch import scratch
 from .columns import BEGIN, HELD_OUT, Sparse, seek
 
-_WIDTH = PANEL["float32"]
 #: What either method writes out for one block of rows should stay in the level-2 cache.
 _BLOCK_BYTES = 2**19
-#: One row of a panel costs about as much as this many single products.
-_PANEL_COST = 5
+#: One row of a panel costs about as much as this many single products. Those need each nonzero
+#: listed by its row first, which costs as much as this many panels.
+_PANEL_COST, _LISTING_COST = 2.5, 3
 
 
-def gram_rows(sparse: Sparse, first: int, weight: np.ndarray) -> np.ndarray:
+class RowWeights:
+    """A Gram matrix's row weights. Rows that are not ``heavy`` count on its diagonal alone."""
+
+    def __init__(self, weight: np.ndarray, heavy: np.ndarray) -> None:
+        self.heavy, self.light = weight[heavy], np.where(heavy, 0.0, weight)
+        #: Each row's number among the heavy ones, or -1.
+        self.places = np.where(heavy, heavy.cumsum() - 1, -1).astype(np.int32)
+
+
+def gram_rows(sparse: Sparse, first: int, weights: RowWeights) -> np.ndarray:
     """Σ weight · term (first + l) · term j at [l, j], correct at least where j <= first + l."""
+    if len(weights.heavy) == len(weights.places):
+        return _all_products(sparse, first, weights.heavy)
+    size = (sparse.spans[:, HELD_OUT] - sparse.spans[:, BEGIN]).sum() + 1
+    lists = scratch("heavy_rows", size, np.uint16), scratch("heavy_values", size, np.float32)
+    heavy = Sparse(*lists, np.empty_like(sparse.spans))
+    _list_heavy_rows(sparse, weights.places, heavy)
+    out = _all_products(heavy, first, weights.heavy)
+    _add_diagonal(sparse, weights.light, out)
+    return out
+
+
+@kernel(allocates=False)
+def _list_heavy_rows(sparse: Sparse, places: np.ndarray, out: Sparse) -> None:
+    (rows, values, spans), end = sparse, np.uint64(0)
+    for j in range(len(spans)):
+        out.spans[j, BEGIN] = end
+        for at in range(np.uint64(spans[j, BEGIN]), np.uint64(spans[j, HELD_OUT])):
+            place = places[rows[at]]
+            out.rows[end], out.values[end] = place, values[at]
+            end += np.uint64(place >= 0)
+        out.spans[j, HELD_OUT] = end
+
+
+@kernel(reorder=True, allocates=False)
+def _add_diagonal(sparse: Sparse, weight: np.ndarray, out: np.ndarray) -> None:
+    (rows, values, spans), first = sparse, len(sparse.spans) - len(out)
+    for j in range(first, len(spans)):
+        total = 0.0
+        for at in range(np.uint64(spans[j, BEGIN]), np.uint64(spans[j, HELD_OUT])):
+            total += weight[rows[at]] * values[at] * values[at]
+        out[j - first, j] += total
+
+
+def _all_products(sparse: Sparse, first: int, weight: np.ndarray) -> np.ndarray:
     counts = sparse.spans[:, HELD_OUT] - sparse.spans[:, BEGIN]
     n_terms, n_rows = len(counts), max(len(weight), 1)
-    n_panels, places = -((first - n_terms) // _WIDTH), sparse.spans[:, BEGIN].copy()
-    if counts[first:].sum() < _PANEL_COST * n_panels * n_rows:
+    n_panels, places = -((first - n_terms) // PANEL), sparse.spans[:, BEGIN].copy()
+    if counts[first:].sum() < _PANEL_COST * (n_panels - _LISTING_COST) * n_rows:
         out = np.zeros((n_terms - first, n_terms))
         _by_products(sparse, weight, places, _lay_out_rows(sparse, n_rows), out)
         return out
-    block = min(max(256, _BLOCK_BYTES // (4 * _WIDTH * n_panels)), n_rows)
-    panels = scratch("panels", n_panels * _WIDTH * block, np.float32).reshape(n_panels, -1)
-    buffers = scratch("block_rows", block, np.uint16), scratch("block_values", block)
-    out = np.zeros((n_terms, n_panels * _WIDTH))
-    _by_panels(sparse, first, weight, places, Panels(panels, *buffers), out)
+    block = min(max(256, _BLOCK_BYTES // (8 * PANEL * n_panels)), n_rows)
+    panels = scratch("panels", n_panels * PANEL * block).reshape(n_panels, -1)
+    out = np.zeros((n_terms, n_panels * PANEL))
+    _by_panels(sparse, first, weight, places, panels, out)
     return np.ascontiguousarray(out.T[: n_terms - first])
 
 
@@ -88,38 +130,30 @@ def _by_products(
                         sums[row_terms[other]] += factor * row_values[other]
 
 
-class Panels(NamedTuple):
-    """Room for a block of rows: the new terms, _WIDTH to a panel; and one term's nonzeros."""
-
-    dense: np.ndarray
-    rows: np.ndarray
-    values: np.ndarray
-
-
 @kernel(allocates=False)
 def _by_panels(
     sparse: Sparse,
     first: int,
     weight: np.ndarray,
     places: np.ndarray,
-    panels: Panels,
+    panels: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """For dense new terms: each nonzero of any term costs a few vector operations a panel."""
-    (rows, values, spans), (dense, block_rows, block_values) = sparse, panels
-    for start in range(0, len(weight), len(block_rows)):
-        dense[:] = 0
+    """For dense new terms: each nonzero of any term costs a few vector operations a panel.
+
+    A panel holds PANEL of the new terms side by side, on a block of rows.
+    """
+    (rows, values, spans), block = sparse, panels.shape[1] // PANEL
+    for start in range(0, len(weight), block):
+        panels[:] = 0
         # From the last term down, so that a term's own panel and all later ones are ready.
         for j in range(len(spans) - 1, -1, -1):
             begin = places[j]
-            places[j] = seek(rows, begin, spans[j, HELD_OUT], start + len(block_rows))
+            places[j] = seek(rows, begin, min(begin + block, spans[j, HELD_OUT]), start + block)
             own_rows, own_values = rows[begin : places[j]], values[begin : places[j]]
-            count, own_panel = len(own_rows), max(j - first, 0) // _WIDTH
-            for i in range(count):
-                block_rows[i] = own_rows[i] - start
-                block_values[i] = own_values[i] * weight[own_rows[i]]
-            for i in range(count if j >= first else 0):
-                dense[own_panel, block_rows[i] * _WIDTH + (j - first) % _WIDTH] = own_values[i]
-            for panel in range(own_panel, len(dense)):
-                sums = out[j][panel * _WIDTH :]
-                add_weighted_rows(sums, dense[panel], block_rows[:count], block_values)
+            own_panel, lane = divmod(max(j - first, 0), PANEL)
+            for i in range(len(own_rows) if j >= first else 0):
+                panels[own_panel, np.uint64((own_rows[i] - start) * PANEL + lane)] = own_values[i]
+            for panel in range(own_panel, len(panels)):
+                sums = out[j][panel * PANEL :]
+                add_weighted_rows(sums, panels[panel], start, weight, own_rows, own_values)

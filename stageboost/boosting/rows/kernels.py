@@ -7,8 +7,6 @@ from ..._simd import PANEL, add_weighted_rows
 from ...model.scratch import scratch
 from .columns import BEGIN, END, HELD_OUT, Sparse
 
-_LANES = PANEL["float64"]
-
 
 @kernel(reorder=True, allocates=False)
 def moments(sparse: Sparse, weight: np.ndarray, out: np.ndarray) -> None:
@@ -29,33 +27,39 @@ def inner_products(sparse: Sparse, residual: np.ndarray) -> np.ndarray:
     """Σ residual[k]·t at [k, j], for term number j. Several outputs share each pass."""
     if len(residual) == 1:
         out = np.empty((1, len(sparse.spans)))
-        _one_output(sparse, residual[0], out[0])
+        some_inner_products(sparse, residual, np.ones(out.shape, dtype=bool), out)
         return out
-    out = np.zeros((len(sparse.spans), len(residual) + _LANES))
-    _many_outputs(sparse, residual, scratch("lanes", _LANES * residual.shape[1]), out)
+    out = np.zeros((len(sparse.spans), len(residual) + PANEL))
+    _many_outputs(sparse, residual, scratch("lanes", PANEL * residual.shape[1]), out)
     return out.T[: len(residual)]
 
 
 @kernel(reorder=True, allocates=False)
-def _one_output(sparse: Sparse, residual: np.ndarray, out: np.ndarray) -> None:
+def some_inner_products(
+    sparse: Sparse, residual: np.ndarray, wanted: np.ndarray, out: np.ndarray
+) -> None:
+    """Fill ``out`` as ``inner_products`` would, but only where ``wanted``."""
     rows, values, spans = sparse
-    for j in range(len(spans)):
-        total = 0.0
-        for at in range(np.uint64(spans[j, BEGIN]), np.uint64(spans[j, HELD_OUT])):
-            total += residual[rows[at]] * values[at]
-        out[j] = total
+    for k in range(len(residual)):
+        own = residual[k]
+        for j in range(len(spans)):
+            if wanted[k, j]:
+                total = 0.0
+                for at in range(np.uint64(spans[j, BEGIN]), np.uint64(spans[j, HELD_OUT])):
+                    total += own[rows[at]] * values[at]
+                out[k, j] = total
 
 
 @kernel(allocates=False)
 def _many_outputs(sparse: Sparse, residual: np.ndarray, panel: np.ndarray, out: np.ndarray) -> None:
     rows, values, spans = sparse
-    for first in range(0, len(residual), _LANES):
+    for first in range(0, len(residual), PANEL):
         for i in range(residual.shape[1]):
-            for lane in range(_LANES):
-                panel[i * _LANES + lane] = residual[min(first + lane, len(residual) - 1), i]
+            for lane in range(PANEL):
+                panel[i * PANEL + lane] = residual[min(first + lane, len(residual) - 1), i]
         for j in range(len(spans)):
             begin, end = spans[j, BEGIN], spans[j, HELD_OUT]
-            add_weighted_rows(out[j][first:], panel, rows[begin:end], values[begin:end])
+            add_weighted_rows(out[j][first:], panel, 0, None, rows[begin:end], values[begin:end])
 
 
 @kernel(allocates=False)

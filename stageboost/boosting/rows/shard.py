@@ -10,8 +10,8 @@ from ...losses import Loss
 from ...model.program import Program
 from ...model.sparse import Evaluator
 from .columns import Columns
-from .gram_kernels import gram_rows
-from .kernels import inner_products, moments, move_scores
+from .gram_kernels import RowWeights, gram_rows
+from .kernels import inner_products, moments, move_scores, some_inner_products
 
 
 class Sample(NamedTuple):
@@ -75,7 +75,7 @@ class Shard:
         if validation.offset is not None:
             self.scores[:, len(self.y) :] = validation.offset.T
         self.residual = self.curvature = np.zeros((n_outputs, len(self.y)))
-        self._gram_weights = np.zeros_like(self.curvature)
+        self._gram_weights: dict[int, RowWeights] = {}
         self._least_losses = np.full(len(validation.y), np.inf)
         self._terms = Columns(len(self.y), self.evaluator.n_rows)
         self._cache: dict[Hashable, Any] = {}
@@ -142,9 +142,11 @@ class Shard:
         """Keep these terms of the pool, in this order."""
         self._terms.keep(order)
 
-    def inner(self) -> np.ndarray:
-        """Σ residual·t for each output and pool term t."""
-        return inner_products(self._terms.select(), self.residual)
+    def inner(self, wanted: np.ndarray) -> np.ndarray:
+        """Σ residual[k]·(term j) for each [k, j] that is wanted, and zero elsewhere."""
+        out = np.zeros(wanted.shape)
+        some_inner_products(self._terms.select(), self.residual, wanted, out)
+        return out
 
     def capped_loss(self, loss: Loss, cap: float) -> float:
         values = loss.value(self.y, self.scores[0, : len(self.y)])
@@ -157,10 +159,14 @@ class Shard:
     def residual_square(self) -> float:
         return float((self.residual**2).sum())
 
-    def freeze_curvature(self, outputs: Sequence[int]) -> None:
-        """From now on, weigh these outputs' Gram matrices by their present curvature."""
+    def freeze_curvature(self, outputs: Sequence[int], bars: np.ndarray) -> None:
+        """From now on, weigh these outputs' Gram matrices by their present curvature.
+
+        Rows whose curvature is below the output's bar count on the diagonal alone.
+        """
         for output in outputs:
-            self._gram_weights[output] = self.curvature[output]
+            weight = self.curvature[output]
+            self._gram_weights[output] = RowWeights(weight, weight >= bars[output] * self.weight)
 
     def gram(self, wanted: Sequence[tuple[int, np.ndarray, int]]) -> tuple[np.ndarray, ...]:
         """For each (output, its terms, first): its Gram matrix's rows from ``first`` on."""

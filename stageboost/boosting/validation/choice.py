@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..recipe import Choice, Goal
-from .curve import PARSIMONY, Curve
+from .curve import Curve
 from .folds import Folds
 
 #: Any term at all needs a held-out gain of this many times what one column of noise would bring.
@@ -13,9 +13,8 @@ EVIDENCE = 5.0
 #: The relaxations that are tried on a pruned model, and on any other.
 PRUNED_AMOUNTS = (0.0, 0.5, 0.75, 0.9, 1.0)
 AMOUNTS = (0.25, 0.6, 1.0)
-#: Relaxing is tried on every STRIDE-th stage back from the best, up to MOST_RELAXED terms.
-STRIDE = 3
-MOST_RELAXED = 150
+#: Larger models gain nothing by it.
+MOST_RELAXED = 60
 
 
 def choose(folds: Folds, goal: Goal) -> Choice:
@@ -40,23 +39,16 @@ def _best_stage(curve: Curve, most_terms: float = np.inf) -> int:
 
 
 def _best_refinement(folds: Folds, goal: Goal, index: int) -> Choice:
-    """With less shrinkage an earlier stage may do better: walk back while that holds."""
+    """The stage relaxed or pruned, if that beats the best stage that needs neither."""
     curve, cap = folds.curve, np.inf if goal.max_terms is None else goal.max_terms
     if goal.relax == 0 and curve.sizes[index] <= cap:
         return Choice(index, goal.max_terms, 0.0)
-    plain, best = _unrefined_rival(curve, goal, index, cap)
-    choice = Choice(plain, goal.max_terms, goal.relax or 0.0)
-    for earlier in range(index, 0, -STRIDE) if goal.alpha is None else [index]:
-        amounts = _amounts(goal, curve.sizes[earlier], cap)
-        if not amounts:
-            break
-        merits = folds.try_out(earlier, goal.max_terms, amounts)
-        if merits.min() < best:
-            best = merits.min()
-            choice = Choice(earlier, goal.max_terms, amounts[int(merits.argmin())])
-        elif earlier < index or not merits.min() < best + 2 * PARSIMONY * curve.scale:
-            break
-    return choice
+    plain, to_beat = _unrefined_rival(curve, goal, index, cap)
+    if amounts := _amounts(goal, curve.sizes[index], cap):
+        merits = folds.try_out(index, goal.max_terms, amounts)
+        if merits.min() < to_beat:
+            return Choice(index, goal.max_terms, amounts[int(merits.argmin())])
+    return Choice(plain, goal.max_terms, goal.relax or 0.0)
 
 
 def _unrefined_rival(curve: Curve, goal: Goal, index: int, cap: float) -> tuple[int, float]:

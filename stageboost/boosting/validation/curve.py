@@ -9,15 +9,15 @@ from sklearn.exceptions import ConvergenceWarning
 from ..policy import enough_to_prune, too_large
 from ..recipe import Goal
 
-#: The search for alpha ends after this many stages that moved and did not lower the held-out loss
-#: by the share IMPROVEMENT. Stages of a model above LARGE terms are dear, and count double.
+#: The search for alpha ends after this many stages that moved and found no better model, or once
+#: it has EXTRA more terms than the best. Those last stages are the dearest.
 PATIENCE = 3
-IMPROVEMENT = 1e-3
-LARGE = 600
+EXTRA = 60
 #: Of two models, one with e times the terms must have a held-out loss that is lower by this share.
-PARSIMONY = 0.003
-#: Time grows as rows × terms². Unless max_terms is given, validation ends once that passes WORK and
-#: the terms pass AMPLE_TERMS. It warns if the last stage still lowered the loss by the share STEEP.
+#: A few terms more are no burden, so both sizes count FEW more.
+PARSIMONY, FEW = 0.008, 15
+#: Time grows as rows × terms² / outputs. Unless max_terms is given, validation ends once that
+#: passes WORK and the terms pass AMPLE_TERMS. It warns if the last stage lowered the loss by STEEP.
 WORK = 8e10
 AMPLE_TERMS = 1000
 STEEP = 0.005
@@ -26,19 +26,20 @@ STEEP = 0.005
 class Curve:
     """The folds' mean guarded loss and number of terms at each stage so far."""
 
-    def __init__(self, goal: Goal, n_rows: int) -> None:
-        self.goal, self._n_rows = goal, n_rows
+    def __init__(self, goal: Goal, n_rows: int, n_outputs: int) -> None:
+        self.goal, self._n_rows, self._n_outputs = goal, n_rows, n_outputs
         self.losses: list[float] = []
         self.sizes: list[float] = []
-        self._best, self._waited = np.inf, 0
+        self._best, self._waited = 0, 0
 
     def add(self, loss: float, size: float, moved: bool) -> None:
         self.losses.append(loss)
         self.sizes.append(size)
-        if loss < self._best - IMPROVEMENT * self.scale:
-            self._best, self._waited = loss, 0
+        merit, best = (self.merit(self.losses[k], self.sizes[k]) for k in (-1, self._best))
+        if merit < best - 1e-4 * self.scale:
+            self._best, self._waited = len(self.losses) - 1, 0
         elif moved:
-            self._waited += 2 if size > LARGE else 1
+            self._waited += 1 if size < self.sizes[self._best] + EXTRA else PATIENCE
 
     @property
     def scale(self) -> float:
@@ -51,7 +52,7 @@ class Curve:
 
     def merit(self, loss: Any, size: Any) -> np.ndarray:
         """The lower, the better a model of this held-out loss and size is."""
-        return loss + PARSIMONY * self.scale * np.log1p(size)
+        return loss + PARSIMONY * self.scale * np.log(np.add(size, FEW))
 
     def ends(self) -> bool:
         """Whether the path should go no further."""
@@ -64,7 +65,7 @@ class Curve:
 
     def _out_of_work(self) -> bool:
         goal, losses, size = self.goal, self.losses, self.sizes[-1]
-        limit = max(AMPLE_TERMS, np.sqrt(WORK / self._n_rows))
+        limit = max(AMPLE_TERMS, np.sqrt(WORK * self._n_outputs / self._n_rows))
         if goal.alpha is not None or goal.max_terms is not None or size <= limit:
             return False
         if len(losses) > 1 and losses[-2] - losses[-1] > STEEP * abs(losses[-1]):

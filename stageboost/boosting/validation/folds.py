@@ -55,7 +55,8 @@ class Folds:
         self._workers = workers
         self.folds: list[Fold] = workers.map(Fold, starts)
         self.alphas = schedule(max(fold.run.first_alpha for fold in self.folds), goal.alpha)
-        self.curve = Curve(goal, self.folds[0].run.recipe.context.n_rows)
+        context = self.folds[0].run.recipe.context
+        self.curve = Curve(goal, context.n_rows, context.n_outputs)
         #: The plain held-out loss at each stage.
         self.losses: list[float] = []
         #: What one column of noise would gain on all the held-out rows.
@@ -89,7 +90,7 @@ class Folds:
         """The terms that any fold had at each stage before number ``last``."""
         return {
             alpha: [term for f in self.folds for term in f.run.catalogue.terms_of(f.stages[k])]
-            for k, alpha in enumerate(self.alphas[: max(last, 0)])
+            for k, alpha in enumerate(self.alphas[:last])
         }
 
     def close(self) -> None:

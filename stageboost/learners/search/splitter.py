@@ -1,6 +1,7 @@
 """From histograms to terms: the best ways to multiply some parents by one more factor."""
 
 from collections.abc import Sequence
+from random import Random
 from typing import NamedTuple
 
 import numpy as np
@@ -20,12 +21,15 @@ from ...model.terms import (
 )
 from ..base import Context, Rows
 from .histograms import build_histograms
-from .scan import HINGE, MISSING, STEP, Best, Layout, Parents, Rule, Scratch, scan
+from .levels import rank_levels
+from .scan import HINGE, MISSING, PADDING, STEP, Best, Layout, Parents, Rule, scan
 
 #: A finished hinge's knot and limit move by at most this share of the distance between them.
 ROUNDING = 2e-5
 #: A hinge runs to the end of its feature, or levels off after one of these shares of the bins.
-WIDTHS = (1.0, 0.4, 0.15)
+WIDTHS = (1.0, 0.3, 0.08)
+#: Parents are taken so many at a time that their histograms have about this many bins.
+BATCH_BINS = 2**18
 #: The moves, in bins, that ``near`` tries.
 SHIFTS = (-8, -3, -1, 1, 3, 8)
 
@@ -34,10 +38,10 @@ class Scan(NamedTuple):
     """The best factor for each parent on each feature, and the score of their product."""
 
     parents: Sequence[Term]
-    outputs: np.ndarray
     positions: np.ndarray
     scores: np.ndarray
     found: np.ndarray
+    ranking: np.ndarray
 
 
 class Splitter:
@@ -47,7 +51,7 @@ class Splitter:
         self.context = context
         self.hinges = hinges
         self.bins = Bins(context.summaries, context.schema, features, max_bins)
-        self._most_bins = int(np.diff(self.bins.starts).max())
+        self._most_bins = int(np.diff(self.bins.starts).max()) + PADDING
         self._edges = _edges(self.bins)
         self.layout = _lay_out(self.bins, self._edges, context, hinges)
         self._features = np.array(features)
@@ -59,35 +63,50 @@ class Splitter:
         self, rows: Rows, parents: Sequence[Term], outputs: np.ndarray, positions: np.ndarray
     ) -> Scan:
         context, constraints = self.context, self.context.constraints
-        program = Program(parents, scaled=True)
-        histograms = rows.sum(build_histograms, self.bins, program, outputs, positions)
-        signs = np.array([constraints.sign(parent) or 0 for parent in parents])
-        is_constant = np.array([not parent.factors for parent in parents])
-        scores = np.empty((len(parents), len(positions)))
-        found = np.empty((*scores.shape, 7), dtype=np.int64)
-        unit = 1 / (np.abs(histograms[0, :, 0]).max() or 1.0)
-        rule = Rule(
-            context.standardize, float(context.min_rows), context.rarity, context.corner, unit
-        )
-        scratch = Scratch(np.zeros((9, self._most_bins)), np.empty(256, np.int64), np.empty(256))
-        extended = Parents(histograms, positions, signs, is_constant)
-        scan(self.layout, rule, extended, Best(scores, found), scratch)
+        size = 1 + BATCH_BINS // int(np.diff(self.bins.starts)[positions].sum())
+        batches = [
+            self._scan_batch(rows, parents[at : at + size], outputs[at : at + size], positions)
+            for at in range(0, len(parents), size)
+        ]
+        scores, found, ranking = map(np.concatenate, zip(*batches, strict=True))
         if context.standardize:
-            scores /= np.array([parent.cost * INTERACTION_COST for parent in parents])[:, None]
+            scores /= INTERACTION_COST * np.array([parent.cost for parent in parents])[:, None]
         else:
             scores *= np.array([parent.size for parent in parents])[:, None]
         if constraints.limits_interactions:
             for row, parent in zip(scores, parents, strict=True):
                 row *= constraints.partners(parent.features)[self._features[positions]]
-        return Scan(parents, outputs, positions, scores, found)
+        return Scan(parents, positions, scores, found, ranking)
 
-    def child(self, scan: Scan, j: int, f: int) -> Term:
-        """Parent j times its best factor on the scan's feature f."""
-        key = (int(scan.positions[f]), *scan.found[j, f].tolist())
-        factor = self._factors.get(key)
-        if factor is None:
-            factor = self._factors[key] = self._factor(*key)
-        return multiply(scan.parents[j], factor)
+    def _scan_batch(
+        self, rows: Rows, parents: Sequence[Term], outputs: np.ndarray, positions: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        context, program = self.context, Program(parents, scaled=True)
+        histograms = rows.sum(build_histograms, self.bins, program, outputs, positions)
+        signs = np.array([context.constraints.sign(parent) or 0 for parent in parents])
+        is_constant = np.array([not parent.factors for parent in parents])
+        ranking = rank_levels(self.layout, histograms, positions, context)
+        unit = 1 / (np.abs(histograms[0, :, 0]).max() or 1.0)
+        rule = Rule(
+            context.standardize, float(context.min_rows), context.rarity, context.corner, unit
+        )
+        shape = len(parents), len(positions)
+        best = Best(np.empty(shape), np.empty((*shape, 4), dtype=np.int64))
+        extended = Parents(histograms, ranking, positions, signs, is_constant)
+        scan(self.layout, rule, extended, best, np.zeros((9, self._most_bins)))
+        return *best, ranking
+
+    def children(self, scan: Scan, parents: np.ndarray, features: np.ndarray) -> list[Term]:
+        """These parents of a scan, each times its best factor on one of the scan's features."""
+        children = []
+        found = scan.positions[features].tolist(), scan.found[parents, features].tolist()
+        for j, position, (kind, side, cut, end) in zip(parents.tolist(), *found, strict=True):
+            if kind == STEP and self.bins.categorical[position]:
+                factor = self._level_set(position, np.sort(scan.ranking[j, cut:end]))
+            else:
+                factor = self._factor(position, kind, side, cut, end)
+            children.append(multiply(scan.parents[j], factor))
+        return children
 
     def position(self, feature: int) -> int | None:
         return self._positions.get(feature)
@@ -96,6 +115,17 @@ class Splitter:
         """The levels that a category's sets are drawn from."""
         start, stop = self.bins.starts[position : position + 2]
         return self.bins.upper[start : stop - 2].astype(int).tolist()
+
+    def half(self, position: int, random: Random) -> Factor | None:
+        """A factor that covers about half of a feature's bins, if it has two."""
+        categorical = self.bins.categorical[position]
+        count = int(self.bins.starts[position + 1] - self.bins.starts[position] - 1 - categorical)
+        if count < 2:
+            return None
+        if categorical:
+            return self._level_set(position, np.sort(random.sample(range(count), count // 2)))
+        cut = round(count * random.uniform(0.3, 0.7))
+        return self._factor(position, STEP, random.choice((-1, 1)), cut)
 
     def mirror(self, factor: Factor) -> Factor | None:
         """The factor that covers the other side, if there is one."""
@@ -165,17 +195,24 @@ class Splitter:
             self._tidied[factor] = Hinge(factor.feature, knot, limit)
         return self._tidied[factor]
 
-    def _factor(self, position: int, kind: int, side: int, cut: int, *rest: int) -> Factor:
-        bins, feature = self.bins, self.bins.features[position]
+    def _level_set(self, position: int, bins: np.ndarray) -> Factor:
+        start, stop = self.bins.starts[position : position + 2].tolist()
+        codes = self.bins.upper[start + bins].astype(int).tolist()
+        return Levels(self.bins.features[position], tuple(codes), stop - start - 2)
+
+    def _factor(self, position: int, kind: int, side: int, cut: int, end: int = 0) -> Factor:
+        """Each is made once, for it keeps its compiled form."""
+        key = position, kind, side, cut, end
+        if key not in self._factors:
+            self._factors[key] = self._new_factor(*key)
+        return self._factors[key]
+
+    def _new_factor(self, position: int, kind: int, side: int, cut: int, end: int) -> Factor:
+        bins, feature, start = self.bins, self.bins.features[position], self.bins.starts[position]
         if kind == MISSING:
             return Missing(feature, side > 0)
-        if bins.categorical[position]:
-            levels = self.levels(position)
-            codes = [code for b, code in enumerate(levels) if rest[b >> 6] >> (b & 63) & 1]
-            return Levels(feature, tuple(codes), len(levels))
-        start = bins.starts[position]
         if kind == HINGE:
-            return Hinge(feature, self._edges.item(start + cut), self._edges.item(start + rest[0]))
+            return Hinge(feature, self._edges.item(start + cut), self._edges.item(start + end))
         threshold = self.context.schema.features[feature].threshold_between(
             float(bins.upper[start + cut - 1]), float(bins.lower[start + cut])
         )
@@ -221,7 +258,7 @@ def _lay_out(bins: Bins, edges: np.ndarray, context: Context, hinges: bool) -> L
         context.constraints.directions[bins.features],
         np.where(hinges & (spans > 0), hinge_costs, np.inf),
         np.nan_to_num(bins.rise / span),
-        (edges - low) / span,
-        costs,
+        np.pad((edges - low) / span, (0, PADDING)),
+        np.pad(costs, ((0, 0), (0, PADDING)), constant_values=1),
         np.array(WIDTHS),
     )

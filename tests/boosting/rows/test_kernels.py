@@ -5,7 +5,12 @@ import pytest
 
 from stageboost.boosting.rows import gram_kernels
 from stageboost.boosting.rows.columns import Columns
-from stageboost.boosting.rows.kernels import inner_products, moments, move_scores
+from stageboost.boosting.rows.kernels import (
+    inner_products,
+    moments,
+    move_scores,
+    some_inner_products,
+)
 from stageboost.data.table import MatrixTable
 from stageboost.model.program import Program
 from stageboost.model.sparse import Evaluator
@@ -64,6 +69,9 @@ def test_products_with_vectors_equal_dense_ones(pool):
         residual = rng.normal(size=(n_outputs, n_train))
         found = inner_products(columns.select(), residual)
         np.testing.assert_allclose(found, residual @ dense.T, atol=1e-4)
+        wanted, some = rng.random(found.shape) < 0.5, np.zeros(found.shape)
+        some_inner_products(columns.select(), residual, wanted, some)
+        np.testing.assert_allclose(some, wanted * (residual @ dense.T), atol=1e-4)
 
     change = rng.normal(size=(2, 75)) * (rng.random((2, 75)) < 0.5)
     scores = np.zeros((2, everywhere.shape[1]))
@@ -71,13 +79,16 @@ def test_products_with_vectors_equal_dense_ones(pool):
     np.testing.assert_allclose(scores, change @ everywhere, atol=1e-5)
 
 
-@pytest.mark.parametrize("panel_cost", [0, np.inf], ids=["panels", "products"])
-def test_gram_rows_equal_dense_ones(pool, panel_cost, monkeypatch):
-    monkeypatch.setattr(gram_kernels, "_PANEL_COST", panel_cost)
+@pytest.mark.parametrize("light", [0, 0.6])
+@pytest.mark.parametrize("listing_cost", [np.inf, -np.inf], ids=["panels", "products"])
+def test_gram_rows_equal_dense_ones(pool, listing_cost, light, monkeypatch):
+    monkeypatch.setattr(gram_kernels, "_LISTING_COST", listing_cost)
     (columns, everywhere, n_train), rng = pool, np.random.default_rng(0)
     chosen, weight = rng.permutation(75)[:70], rng.random(n_train)
-    dense = everywhere[chosen, :n_train]
+    dense, heavy = everywhere[chosen, :n_train], weight >= light
+    gram = (dense * weight * heavy) @ dense.T
+    np.fill_diagonal(gram, dense**2 @ weight)
     for first in (0, 35, 69):
-        found = gram_kernels.gram_rows(columns.select(chosen), first, weight)
-        gram = (dense[first:] * weight) @ dense.T
-        np.testing.assert_allclose(np.tril(found, first), np.tril(gram, first), rtol=1e-6)
+        weights = gram_kernels.RowWeights(weight, heavy)
+        found = gram_kernels.gram_rows(columns.select(chosen), first, weights)
+        np.testing.assert_allclose(np.tril(found, first), np.tril(gram[first:], first), rtol=1e-6)

@@ -60,7 +60,8 @@ def test_the_scan_reports_true_scores_and_misses_no_better_factor(seed, standard
     for j, parent in enumerate(parents):
         for f, factors in enumerate(rivals.values()):
             # The scan counts the rows on a falling hinge's knot as nonzero, which they are not.
-            assert score(splitter.child(found, j, f)) == pytest.approx(found.scores[j, f], rel=0.1)
+            (child,) = splitter.children(found, np.array([j]), np.array([f]))
+            assert score(child) == pytest.approx(found.scores[j, f], rel=0.1)
             if j == f == 0:  # alone, a step is offered by its smaller side only
                 steps = [s for s in factors if isinstance(s, Step)]
                 large = [s for s in steps if np.mean((X["a"] > s.threshold) == s.above) >= 0.5]

@@ -1,0 +1,50 @@
+"""The kernel cache, on a small package that is upgraded, damaged and starved of space."""
+
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import stageboost
+
+CALLEE = "from ._jit import kernel\n@kernel\ndef callee():\n    return {}\n"
+CALLER = (
+    "from ._jit import kernel\nfrom .callee import callee\n@kernel\ndef f():\n    return callee()\n"
+)
+RUN = "from toy.caller import f; print(f(), sum(f.stats.cache_hits.values()))"
+
+
+@pytest.fixture
+def package(tmp_path, monkeypatch):
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    folder = tmp_path / "toy"
+    folder.mkdir()
+    shutil.copy(Path(stageboost.__file__).with_name("_jit.py"), folder)
+    for name, text in {"__init__": "", "callee": CALLEE.format(1), "caller": CALLER}.items():
+        (folder / f"{name}.py").write_text(text)
+    return folder
+
+
+def run(package, prelude=""):
+    """The kernel's result, and whether it came from the cache."""
+    command = [sys.executable, "-B", "-c", prelude + RUN]
+    done = subprocess.run(command, cwd=package.parent, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return tuple(map(int, done.stdout.split()))
+
+
+def test_a_changed_callee_or_a_damaged_file_costs_one_compile(package):
+    assert run(package) == (1, False)
+    (package / "callee.py").write_text(CALLEE.format(2))
+    assert run(package) == (2, False)
+    for file in package.glob("__pycache__/*.nb?"):
+        file.write_bytes(file.read_bytes()[:40])
+    assert [run(package), run(package)] == [(2, False), (2, True)]
+
+
+def test_a_full_disk_costs_only_the_cache(package):
+    pytest.importorskip("resource")
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (10, 10)); "
+    assert run(package, limit) == (1, False)
