@@ -43,7 +43,7 @@ class Run:
         for aim in self.effort.rounds(self.alpha, alpha, len(pool.entered), search):
             found = self.sub_fit(aim.bar) if aim.searches else []
             pool.admit([*offered, *found], aim.bar)
-            self.step_to(aim.alpha, self.effort.coarseness)
+            self.step_to(aim.alpha, policy.COARSENESS)
             pool.dismiss(policy.LINGER * aim.alpha)
         return self.record(alpha)
 
@@ -54,7 +54,7 @@ class Run:
         state = Round(bar, budget or self.effort.budget(len(terms)), terms, pool.coef[:, entered])
         found = [term for search in self.searches for term in search.propose(self.rows, state)]
         # A search may pass over an entered term that another class could use.
-        return found + terms if self.effort.exact or policy.SHARE else found
+        return found + terms if self.effort.exact else found
 
     def step_to(self, target: float, coarseness: float) -> None:
         """Step backward where that pays, and otherwise forward, until alpha relaxes to target."""

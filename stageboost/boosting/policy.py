@@ -8,9 +8,8 @@ from sklearn.exceptions import ConvergenceWarning
 
 #: Each stage relaxes alpha by this factor.
 DECAY = 0.85
-#: With step="auto", one step moves a term's score by at most this share of alpha; or the second,
-#: where a greedy search leaves the path rough anyway.
-COARSENESS, GREEDY_COARSENESS = 0.45, 0.8
+#: With step="auto", one step moves a term's score by at most this share of alpha.
+COARSENESS = 0.45
 #: A round asks each learner for this many terms, and half as many again for each further output;
 #: or for this share of the entered terms if that is more.
 LEAST_BUDGET = 16
@@ -23,7 +22,6 @@ LINGER = 0.9
 #: Where the quadratic model has left a term scoring this many times alpha, the run steps again.
 ASTRAY = 1.6
 MOST_MOVES = 6
-SHARE = 0
 #: No path goes below this share of its first alpha, nor far past this many terms.
 LEAST_ALPHA = 1e-7
 MOST_TERMS = 6000
@@ -46,7 +44,6 @@ class Effort:
 
     def __init__(self, exact: bool, n_outputs: int) -> None:
         self.exact, self._n_outputs = exact, n_outputs
-        self.coarseness = COARSENESS if exact else GREEDY_COARSENESS
         self._resting = False
 
     def rounds(self, start: float, end: float, n_entered: int, searching: bool) -> list[Aim]:
@@ -54,7 +51,7 @@ class Effort:
         if not end < start:
             return []
         # No step would pay along a term that beats alpha by less.
-        margin = 1.0 if self.exact else 1 + self.coarseness / 4
+        margin = 1.0 if self.exact else 1 + COARSENESS / 4
         if searching and (self.exact or n_entered >= EFFORT[1]):
             return [Aim(a, a * margin, True) for a in (np.sqrt(start) * np.sqrt(end), end)]
         if searching and n_entered < EFFORT[0]:

@@ -16,7 +16,7 @@ _UPDATES_PER_CALL = 50_000_000
 #: With step="auto", a move that takes more steps than this for each term is crawling along a
 #: valley. On a pool of up to MOST_JUMPED terms BLasso then jumps to where the steps lead;
 #: otherwise the next round goes on.
-CRAWL = 500
+CRAWL = 100
 MOST_JUMPED = 400
 
 

@@ -74,8 +74,11 @@ class Context:
 
     @property
     def rarity(self) -> float:
-        """On a tiny table every term has few rows, and that should count against none."""
-        return min(RARITY, self.n_rows / 10)
+        """More with many classes, since few of a term's rows then bear on any one of them.
+
+        But on a tiny table every term has few rows, and that should count against none.
+        """
+        return min(RARITY * max(1, self.n_outputs / 2), self.n_rows / 10)
 
     @property
     def corner(self) -> float:

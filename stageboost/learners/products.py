@@ -19,8 +19,6 @@ DROPPED, MIRRORED = 0.4, 0.35
 #: Half of each feature is a parent once in this many sub-fits, and in the first. That finds the
 #: interactions whose features do nothing alone.
 HALVES_EVERY = 6
-ROOT = 1000
-LEADS = 0
 #: Of more features than this, parents are scanned only on this many: the best alone.
 SCREENED = 128
 #: They are chosen again after this many sub-fits.
@@ -94,7 +92,6 @@ class ProductSearch(Search):
         self._random = random.Random(context.seed)
         self._positions = self._all_positions = np.arange(len(features))
         self._rounds = 0
-        self._leads = []
         # Sorting finds the best level set only if the penalty does not depend on the set.
         bins = self.splitter.bins
         many_levels = (np.diff(bins.starts)[bins.categorical] > 4).any()
@@ -115,10 +112,8 @@ class ProductSearch(Search):
         parent, rank = wanted.nonzero()
         feature = order[parent, rank]
         # Every parent's best child comes before any second best.
-        best = np.lexsort((-scores[parent, feature], np.where(parent < self.n_outputs, rank // (1 + scores.shape[1] // ROOT), rank)))[: state.budget]
-        ch = self.splitter.children(scan, parent[best], feature[best])
-        self._leads = list(zip(ch, outputs[parent[best]].tolist()))[: int(LEADS * state.budget)]
-        return ch
+        best = np.lexsort((-scores[parent, feature], rank))[: state.budget]
+        return self.splitter.children(scan, parent[best], feature[best])
 
     def variants(self, term: Term) -> list[Term]:
         if not self._owns(term):
@@ -180,9 +175,9 @@ class ProductSearch(Search):
         drawn = sizes.searchsorted(
             [draw() * sizes[-1] for _ in range(state.budget // CHILDREN + 1)]
         )
-        for term, output in self._leads + list(zip([state.terms[j] for j in entered[drawn].tolist()], outputs[drawn].tolist(), strict=True)):
-            if self._owns(term):
-                factors = list(term.factors)
+        for j, output in zip(entered[drawn].tolist(), outputs[drawn].tolist(), strict=True):
+            if self._owns(state.terms[j]):
+                factors = list(state.terms[j].factors)
                 if len(factors) == self.depth or (len(factors) > 1 and draw() < DROPPED):
                     del factors[int(draw() * len(factors))]
                 if draw() < MIRRORED:

@@ -31,7 +31,7 @@ def describe_class(kind):
     """The constructor, and the public members that the package itself defines."""
     own = [base for base in kind.__mro__ if base.__module__.startswith("stageboost.")]
     names = sorted({name for base in own for name in vars(base) if not name.startswith("_")})
-    members = {"": describe_call(kind)}
+    members = {"": None if issubclass(kind, Warning) else describe_call(kind)}
     for name in names:
         if not name.startswith("set_"):  # scikit-learn writes these, and they vary with its version
             member = getattr(kind, name)

@@ -9,13 +9,13 @@ from sklearn.exceptions import ConvergenceWarning
 from ..policy import enough_to_prune, too_large
 from ..recipe import Goal
 
-#: The search for alpha ends after this many stages that moved and found no better model, or once
-#: it has EXTRA more terms than the best. Those last stages are the dearest.
+#: The search for alpha ends after this many stages that moved and found no better model. They are
+#: the dearest, so it also ends at EXTRA more terms than the best, unless it is still going downhill.
 PATIENCE = 3
 EXTRA = 60
 #: Of two models, one with e times the terms must have a held-out loss that is lower by this share.
 #: A few terms more are no burden, so both sizes count FEW more.
-PARSIMONY, FEW = 0.008, 15
+PARSIMONY, FEW = 0.006, 15
 #: Time grows as rows × terms² / outputs. Unless max_terms is given, validation ends once that
 #: passes WORK and the terms pass AMPLE_TERMS. It warns if the last stage lowered the loss by STEEP.
 WORK = 8e10
@@ -35,11 +35,13 @@ class Curve:
     def add(self, loss: float, size: float, moved: bool) -> None:
         self.losses.append(loss)
         self.sizes.append(size)
-        merit, best = (self.merit(self.losses[k], self.sizes[k]) for k in (-1, self._best))
-        if merit < best - 1e-4 * self.scale:
-            self._best, self._waited = len(self.losses) - 1, 0
+        merits = self.merit(self.losses, self.sizes)
+        if merits[-1] < merits[self._best] - 1e-4 * self.scale:
+            self._best, self._waited = len(merits) - 1, 0
+        elif size > self.sizes[self._best] + EXTRA and merits[-1] > merits[-3:][0]:
+            self._waited = PATIENCE
         elif moved:
-            self._waited += 1 if size < self.sizes[self._best] + EXTRA else PATIENCE
+            self._waited += 1
 
     @property
     def scale(self) -> float:

@@ -11,7 +11,7 @@ from sklearn.model_selection import GroupKFold, KFold, StratifiedKFold, check_cv
 Split = tuple[np.ndarray, np.ndarray]
 N_FOLDS = 5
 #: Folds are used until this many rows have been held out.
-ENOUGH_HELD_OUT = 400
+ENOUGH_HELD_OUT = 500
 
 
 def make_splits(
