@@ -10,7 +10,8 @@ from joblib import cpu_count
 from sklearn.utils import check_random_state
 
 from ..boosting.recipe import Goal
-from ..learners import Learner, Products
+from ..learners import Learner, Products, Projections, Prototypes
+from ..learners.base import Context
 
 
 def _is_number(value: Any, kind: type = Real) -> bool:
@@ -73,13 +74,22 @@ def read_goal(model: Any) -> Goal:
     return Goal(alpha, model.max_terms, relax)
 
 
-def read_learners(learners: Any) -> list[Learner]:
-    if _is(learners, "auto"):
-        return [Products(max_factors=4)]
+def read_learners(learners: Any, context: Context | None = None) -> list[Learner]:
+    """Without a context, "wide" is checked but not spelt out."""
+    if _is(learners, "auto", "wide"):
+        wide = learners == "wide" and context is not None and _can_blend(context)
+        return [Products(max_factors=4), *([Prototypes(), Projections()] if wide else [])]
     listed = [learners] if isinstance(learners, Learner) else learners
     holds = isinstance(listed, list | tuple) and all(isinstance(one, Learner) for one in listed)
-    require(holds and len(listed) > 0, "learners", "'auto' or a list such as [Stumps()]", learners)
+    wanted = "'auto', 'wide' or a list such as [Stumps()]"
+    require(holds and len(listed) > 0, "learners", wanted, learners)
     return list(listed)
+
+
+def _can_blend(context: Context) -> bool:
+    """Whether the table has two ordered features that are free to rise and fall."""
+    kinds = np.array([feature.kind for feature in context.schema.features])
+    return np.count_nonzero((kinds != "category") & (context.constraints.directions == 0)) > 1
 
 
 def read_seed(random_state: Any) -> int:

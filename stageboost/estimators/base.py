@@ -255,7 +255,7 @@ class Booster(FittedBooster):
             schema, summaries, n_rows, self._n_outputs, standardize, constraints, seed
         )
         step = None if isinstance(self.step, str) else float(self.step)
-        learners = arguments.read_learners(self.learners)
+        learners = arguments.read_learners(self.learners, context)
         recipe = Recipe(context, learners, self.loss_, self.method == "blasso", step)
         recipe.check(self.max_terms)
         return recipe

@@ -6,6 +6,8 @@ from .from_estimator import FromEstimator
 from .gaussians import Gaussians
 from .linear import Linear
 from .products import Products, Stumps, Trees
+from .projections import Projections
+from .prototypes import Prototypes
 from .splines import Splines
 
 __all__ = [
@@ -15,6 +17,8 @@ __all__ = [
     "Learner",
     "Linear",
     "Products",
+    "Projections",
+    "Prototypes",
     "Search",
     "Splines",
     "Stumps",

@@ -47,7 +47,9 @@ class Model:
         """The raw scores, of shape (rows, outputs)."""
         program, coef = self._compiled
         scores = np.zeros((len(coef), table.n_rows))
-        add_terms(program.code, read_inputs(program.sources, table), coef, scores, np.empty(BLOCK))
+        add_terms(
+            program.code, read_inputs(program.sources, table), coef, scores, np.empty(2 * BLOCK)
+        )
         return scores.T + self.intercept
 
     def term_values(self, table: Table) -> np.ndarray:

@@ -10,13 +10,17 @@ import numpy as np
 
 from .._jit import kernel
 from ..data.table import Table
+from .blends import LARGEST_PART, REACH, Blend, Projection
 from .terms import Bump, Factor, Hinge, Levels, Missing, Power, Step, Term
 
 # An instruction is its operation, the input that it reads, two bounds, a scale, and then the
 # operation's own parameters. Unless HIGH is NaN, the factor is zero outside LOW < x <= HIGH, where
 # a LOW of NaN bounds nothing. WITHIN is one inside them.
 OPERATION, INPUT, LOW, HIGH, SCALE, PARAMETERS = range(6)
-WITHIN, LEVELS, MISSING, RAMP, POWER, BUMP, GIVEN = range(7)
+WITHIN, LEVELS, MISSING, RAMP, POWER, BUMP, GIVEN, PROTOTYPE, PROJECTION = range(9)
+# A blend's parameters are its number of parts, its start, and then this many for each part: an
+# input, a centre, one over a scale, and a fill.
+PART = 4
 BLOCK = 1024
 
 
@@ -42,12 +46,18 @@ class Program:
             inputs.setdefault(factor if feature is None else feature, len(inputs))
             for factor, (feature, _) in zip(factors, compiled, strict=True)
         ]
-        self.sources, self._reads = list(inputs), np.array(reads, dtype=np.intp)
         pieces = [piece for _, piece in compiled]
         instructions = np.frombuffer(bytearray().join(pieces))
         starts = np.array([0, *accumulate(map(len, pieces))])[:-1] // instructions.itemsize
         firsts = np.array([0, *accumulate([len(term.factors) for term in terms])])
-        instructions[starts + INPUT] = self._reads
+        slots = [starts + INPUT]
+        for j in np.flatnonzero(instructions[starts] >= PROTOTYPE).tolist():
+            columns = factors[j].features
+            reads += [inputs.setdefault(feature, len(inputs)) for feature in columns]
+            slots.append(starts[j] + PARAMETERS + 2 + PART * np.arange(len(columns)))
+        self.sources, self._reads = list(inputs), np.array(reads, dtype=np.intp)
+        self._slots = np.concatenate(slots)
+        instructions[self._slots] = self._reads
         if not scaled:
             instructions[starts + SCALE] = np.copysign(1, instructions[starts + SCALE])
         self.code, self.n_terms = Code(instructions, starts, firsts), len(terms)
@@ -55,13 +65,13 @@ class Program:
     def code_for(self, rows: np.ndarray) -> Code:
         """The code for an array of inputs that holds the sources in these rows."""
         instructions = self.code.instructions.copy()
-        instructions[self.code.starts + INPUT] = rows[self._reads]
+        instructions[self._slots] = rows[self._reads]
         return Code(instructions, *self.code[1:])
 
     def values(self, table: Table) -> np.ndarray:
         """Of shape (terms, rows)."""
         values = np.empty((self.n_terms, table.n_rows))
-        evaluate_terms(self.code, read_inputs(self.sources, table), values)
+        evaluate_terms(self.code, read_inputs(self.sources, table), values, np.empty(BLOCK))
         return values
 
 
@@ -87,7 +97,7 @@ def _compile(factor: Factor) -> tuple[int | None, bytes]:
     """The factor's feature and instruction, which it keeps: a fit compiles it many times."""
     operation, *numbers = _instruction(factor, 1 / (factor.size or 1.0))
     instruction = pack(f"{len(numbers) + 2}d", operation, 0, *numbers)
-    compiled = None if operation == GIVEN else factor.feature, instruction
+    compiled = None if operation == GIVEN else factor.features[0], instruction
     vars(factor)["_compiled"] = compiled
     return compiled
 
@@ -121,12 +131,21 @@ def _instruction(factor: Factor, scale: float) -> Sequence[float]:
             return POWER, nan, nan, scale, *shape, factor.extend, factor.extend
         case Bump():
             return BUMP, nan, nan, 1, factor.centre, factor.width
+        case Blend():
+            parts = zip(factor.centres, factor.scales, factor.fills, strict=True)
+            numbers = [n for centre, size, fill in parts for n in (0, centre, 1 / size, fill)]
+            if isinstance(factor, Projection):
+                return PROJECTION, nan, nan, 1, len(factor.columns), factor.start, *numbers
+            return PROTOTYPE, nan, nan, 1, len(factor.columns), 0, *numbers
     return GIVEN, nan, nan, scale
 
 
 @kernel(allocates=False)
 def multiply_by_factor(code: np.ndarray, at: int, x: np.ndarray, out: np.ndarray) -> None:
-    """Multiply ``out`` by the factor whose instruction starts ``at``, evaluated on ``x``."""
+    """Multiply ``out`` by the factor whose instruction starts ``at``, evaluated on ``x``.
+
+    For a blend, or a factor that only Python can evaluate, ``x`` is its value.
+    """
     operation, scale, own = code[at + OPERATION], code[at + SCALE], at + PARAMETERS
     if operation == WITHIN:
         low, high = code[at + LOW], code[at + HIGH]
@@ -169,32 +188,71 @@ def multiply_by_factor(code: np.ndarray, at: int, x: np.ndarray, out: np.ndarray
 
 
 @kernel(allocates=False)
-def _evaluate_block(code: Code, j: int, inputs: np.ndarray, start: int, out: np.ndarray) -> None:
+def evaluate_blend(
+    code: np.ndarray, at: int, inputs: np.ndarray, start: int, out: np.ndarray
+) -> None:
+    """Fill ``out`` with the values of the blend at ``at``, on the rows from ``start``."""
+    own, squared = at + PARAMETERS, code[at + OPERATION] == PROTOTYPE
+    out[:] = code[own + 1]
+    for part in range(own + 2, own + 2 + PART * np.int64(code[own]), PART):
+        x = inputs[np.int64(code[part])][start:]
+        centre, slope, fill = code[part + 1], code[part + 2], code[part + 3]
+        for i in range(len(out)):
+            value = ((x[i] if x[i] == x[i] else fill) - centre) * slope
+            value = value if value > -LARGEST_PART else -LARGEST_PART
+            value = value if value < LARGEST_PART else LARGEST_PART
+            out[i] += value * value if squared else value
+    if squared:
+        for i in range(len(out)):
+            out[i] = _small_exp(-out[i] / 2) if out[i] < REACH else 0.0
+    else:
+        for i in range(len(out)):
+            out[i] = 0.0 if out[i] < 0 else 1.0 if out[i] > 1 else out[i]
+
+
+@kernel(inline=True)
+def _small_exp(x: float) -> float:
+    """exp, to 1e-14 for x from -7 to 0. Unlike the library's, it vectorises."""
+    value, x = 1.0, x / 32
+    for k in range(11, 0, -1):
+        value = 1 + value * (x * (1 / k))
+    for _ in range(5):
+        value *= value
+    return value
+
+
+@kernel(allocates=False)
+def _evaluate_block(
+    code: Code, j: int, inputs: np.ndarray, start: int, out: np.ndarray, spare: np.ndarray
+) -> None:
     """Fill ``out`` with term j's values on the rows from ``start``."""
     for i in range(len(out)):
         out[i] = 1.0
     for at in code.starts[code.firsts[j] : code.firsts[j + 1]]:
-        x = inputs[np.int64(code.instructions[at + INPUT])]
-        multiply_by_factor(code.instructions, at, x[start : start + len(out)], out)
+        x = inputs[np.int64(code.instructions[at + INPUT])][start : start + len(out)]
+        if code.instructions[at + OPERATION] >= PROTOTYPE:
+            x = spare[: len(out)]
+            evaluate_blend(code.instructions, at, inputs, start, x)
+        multiply_by_factor(code.instructions, at, x, out)
 
 
 @kernel(allocates=False)
-def evaluate_terms(code: Code, inputs: np.ndarray, out: np.ndarray) -> None:
-    """Fill ``out[j]`` with term j's values."""
+def evaluate_terms(code: Code, inputs: np.ndarray, out: np.ndarray, scratch: np.ndarray) -> None:
+    """Fill ``out[j]`` with term j's values. ``scratch`` holds a BLOCK."""
     for start in range(0, out.shape[1], BLOCK):
         for j in range(len(out)):
-            _evaluate_block(code, j, inputs, start, out[j][start : start + BLOCK])
+            _evaluate_block(code, j, inputs, start, out[j][start : start + BLOCK], scratch)
 
 
 @kernel(allocates=False)
 def add_terms(
     code: Code, inputs: np.ndarray, coef: np.ndarray, scores: np.ndarray, scratch: np.ndarray
 ) -> None:
-    """Add ``coef[k, j]`` times term j to ``scores[k]``. ``scratch`` holds a BLOCK."""
+    """Add ``coef[k, j]`` times term j to ``scores[k]``. ``scratch`` holds two BLOCKs."""
     for start in range(0, scores.shape[1], BLOCK):
         values = scratch[: min(BLOCK, scores.shape[1] - start)]
         for j in range(coef.shape[1]):
-            _evaluate_block(code, j, inputs, start, values)
+            _evaluate_block(code, j, inputs, start, values, scratch[BLOCK:])
             for k in range(len(coef)):
                 weight, block = coef[k, j], scores[k][start : start + BLOCK]
                 if weight != 0:

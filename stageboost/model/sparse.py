@@ -14,9 +14,11 @@ from .program import (
     INPUT,
     LOW,
     OPERATION,
+    PROTOTYPE,
     WITHIN,
     Code,
     Program,
+    evaluate_blend,
     multiply_by_factor,
     read_inputs,
 )
@@ -45,6 +47,7 @@ class Bound(NamedTuple):
     code: Code
     inputs: np.ndarray
     words: np.ndarray
+    blended: np.ndarray
     gathered: np.ndarray
     product: np.ndarray
 
@@ -61,7 +64,7 @@ class Evaluator:
         # Pages that are never written cost no memory, so most fits need never grow this.
         self._inputs = np.empty((min(tables[0].n_features, 64), -(-self.n_rows // 64) * 64))
         self._places: dict[int | Factor, int] = {}
-        self._scratch = np.empty(BLOCK // 64, np.uint64), np.empty(BLOCK), np.empty(BLOCK)
+        self._scratch = np.empty(BLOCK // 64, np.uint64), *np.empty((3, BLOCK))
 
     def bind(self, program: Program) -> Bound:
         """It holds until the next call."""
@@ -92,7 +95,7 @@ def list_nonzeros(bound: Bound, j: int, n_rows: int, out: Listing, end: int) -> 
 
     Comparisons rule out most rows, 64 at a time, and the factors are evaluated on the rest.
     """
-    (code, starts, firsts), inputs, words, gathered, product = bound
+    (code, starts, firsts), inputs, words, blended, gathered, product = bound
     factors = starts[firsts[j] : firsts[j + 1]]
     for start in range(0, n_rows, BLOCK):
         length = min(BLOCK, n_rows - start)
@@ -117,9 +120,12 @@ def list_nonzeros(bound: Bound, j: int, n_rows: int, out: Listing, end: int) -> 
             product[i] = 1.0
         for at in factors:
             if code[at + OPERATION] != WITHIN:
-                x = inputs[np.int64(code[at + INPUT])]
+                x, first = inputs[np.int64(code[at + INPUT])], 0
+                if code[at + OPERATION] >= PROTOTYPE:
+                    x, first = blended[:length], start
+                    evaluate_blend(code, at, inputs, start, x)
                 for i in range(count):
-                    gathered[i] = x[rows[i]]
+                    gathered[i] = x[np.uint64(rows[i] - first)]
                 multiply_by_factor(code, at, gathered[:count], product)
         for i in range(count):
             value = np.float32(product[i])

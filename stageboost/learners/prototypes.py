@@ -1,0 +1,136 @@
+"""Gaussian bumps about training rows, over many features at once."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._jit import kernel
+from .._simd import add_four, aligned_empty
+from ..model.blends import REACH, Prototype
+from ..model.program import BLOCK
+from ..model.terms import Term
+from .base import Context, Learner, Round, Rows, Search, Shard
+from .search.space import Axes, Space
+
+#: Rows tried as centres, for each term that is wanted.
+CENTRES = 3
+#: Each centre measures distance in its own way: the features' relevances, times lognormal noise.
+JITTER = 0.5
+#: A feature with less than this share of a centre's distance is left out of its term.
+LEAST_SHARE = 0.005
+#: The widths that are tried, in spreads of the features.
+WIDTHS = 1.0 * 2 ** (-np.arange(20) / 4)
+PRICE = 1.3
+PN = 0.0
+PK = 0.0
+POWER = 1.0
+
+# Squared distances are binned by a float32's exponent and first three bits, from 2⁻¹³ to 2⁴.
+_FIRST_BIN, _N_BINS = (127 - 13) * 8, 17 * 8
+_MIDDLES = ((_FIRST_BIN + np.arange(_N_BINS) << 20) + 2**19).astype(np.uint32).view(np.float32)
+_SQUARES = _MIDDLES[:, None] / WIDTHS**2
+_VALUES = np.where(_SQUARES < REACH, np.exp(-_SQUARES / 2), 0)
+
+
+class Prototypes(Learner):
+    """Bumps about training rows: ``exp(-Σ ((x - centre) / width)² / 2)`` over ordered features.
+
+    A feature is narrow if the rest of the model makes much of it, and left out if it makes little.
+    A fitted term holds the rounded values of one training row.
+    """
+
+    def __init__(self, features: Sequence[str | int] | None = None) -> None:
+        self.features = features
+
+    def prepare(self, context: Context) -> Search:
+        return PrototypeSearch(Space(self, context), context)
+
+
+class PrototypeSearch(Search):
+    """Draws badly fitted rows, and tries every width about each from a histogram of distances."""
+
+    def __init__(self, space: Space, context: Context) -> None:
+        self.space, self.context = space, context
+        self._random = np.random.default_rng(context.seed)
+
+    def propose(self, rows: Rows, state: Round) -> list[Term]:
+        space, random = self.space, self._random
+        if not len(space):
+            return []
+        chosen, relevance = space.relevant(state)
+        centres, outputs = space.draw(rows, chosen, CENTRES * state.budget, random.integers(2**62))
+        metrics = relevance**POWER * random.lognormal(0, JITTER, centres.shape)
+        metrics /= metrics.sum(axis=1, keepdims=True)
+        metrics[metrics < LEAST_SHARE] = 0
+        histograms = rows.sum(_distance_histograms, space.axes, chosen, centres, metrics, outputs)
+        prices = self._price(metrics)
+        scores = self._score(histograms, prices)
+        best, widths = scores.max(axis=1), WIDTHS[scores.argmax(axis=1)]
+        return [
+            Term([self._prototype(chosen, centres[j], metrics[j] / widths[j] ** 2, prices[j])])
+            for j in np.argsort(-best, kind="stable")[: state.budget]
+            if best[j] > state.alpha
+        ]
+
+    def _price(self, metrics: np.ndarray) -> np.ndarray:
+        k = 1 / (metrics**2).sum(axis=1)
+        return PRICE * (self.context.n_rows / 5000) ** -PN * (k / 6) ** PK
+
+    def _score(self, histograms: np.ndarray, prices: np.ndarray) -> np.ndarray:
+        """Of each centre at each width."""
+        residual, weight, count, _ = histograms.transpose(2, 0, 1)
+        inner, mean, square = residual @ _VALUES, weight @ _VALUES, weight @ _VALUES**2
+        spread = np.sqrt(np.maximum(square - mean**2, 0))
+        count = count @ (_VALUES > 0)
+        return np.abs(inner) / self.context.penalty_weight(spread, count, prices[:, None])
+
+    def _prototype(
+        self, chosen: np.ndarray, centre: np.ndarray, metric: np.ndarray, price: float
+    ) -> Prototype:
+        used = metric > 0
+        axes = chosen[used]
+        features, origins, spreads = (values[axes] for values in self.space.axes)
+        widths = spreads / np.sqrt(metric[used])
+        return Prototype(
+            columns=tuple(features.tolist()),
+            centres=self.space.plain(axes, origins + spreads * centre[used], widths / 10),
+            scales=self.space.plain(axes, widths, widths / 20),
+            fills=tuple(origins.tolist()),
+            price=round(float(price), 2),
+        )
+
+
+def _distance_histograms(
+    shard: Shard,
+    axes: Axes,
+    chosen: np.ndarray,
+    centres: np.ndarray,
+    metrics: np.ndarray,
+    outputs: np.ndarray,
+) -> np.ndarray:
+    """Sums of (residual, weight, 1, 0) over the rows at each squared distance from each centre."""
+    out = aligned_empty(len(centres) * _N_BINS * 4).reshape(-1, _N_BINS, 4)
+    out[:] = 0
+    rows = axes.coordinates(shard), shard.residual, shard.weight
+    tried = chosen, centres.astype(np.float32), metrics.astype(np.float32), outputs
+    squares = np.empty(BLOCK, np.float32)
+    _bin_distances(rows, tried, (squares, squares.view(np.int32)), out)
+    return out
+
+
+@kernel(allocates=False)
+def _bin_distances(rows: tuple, tried: tuple, scratch: tuple, out: np.ndarray) -> None:
+    (z, residual, weight), (chosen, centres, metrics, outputs) = rows, tried
+    squares, bits = scratch
+    for start in range(0, len(weight), BLOCK):
+        length, own_weight = min(BLOCK, len(weight) - start), weight[start:]
+        for j in range(len(centres)):
+            squares[:] = 0
+            for f in range(len(chosen)):
+                x, centre, metric = z[chosen[f]][start:], centres[j, f], metrics[j, f]
+                for i in range(length if metric else 0):
+                    squares[i] += metric * (x[i] - centre) * (x[i] - centre)
+            histogram, own = out[j], residual[outputs[j]][start:]
+            for i in range(length):
+                at = min(max((bits[i] >> 20) - _FIRST_BIN, 0), _N_BINS - 1)
+                add_four(histogram, at, (own[i], own_weight[i], 1.0, 0.0))
