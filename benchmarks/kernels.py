@@ -10,9 +10,10 @@ os.environ["NUMBA_CACHE_DIR"] = _CACHE.name
 
 import numpy as np  # noqa: E402
 
+from stageboost._simd import PANEL  # noqa: E402
 from stageboost.boosting import steps  # noqa: E402
-from stageboost.boosting.rows import kernels  # noqa: E402
-from stageboost.boosting.rows.shard import Sample, Shard  # noqa: E402
+from stageboost.boosting.rows import gram_kernels, kernels  # noqa: E402
+from stageboost.boosting.rows.shard import Sample, Scoring, Shard  # noqa: E402
 from stageboost.data.bins import Bins, summarise  # noqa: E402
 from stageboost.data.schema import read_training_table  # noqa: E402
 from stageboost.learners.search import histograms, scan  # noqa: E402
@@ -43,16 +44,25 @@ def main() -> None:
     n_rows, n_terms, n_features = table.n_rows, len(terms), table.n_features
     sample = Sample(table, data.y, np.full(n_rows, 1 / n_rows), None)
     shard = Shard(sample, sample.take(slice(0)), 1)
-    nonzeros = shard.append(terms)[-1].sum()
+    shard.move(np.zeros(1), None, Scoring(model.loss_, model.loss_))
+    shard.freeze_curvature([0], np.zeros(1))
+    compiled = program.Program(terms, scaled=True)
+    nonzeros = shard.append(compiled)[0][-1].sum()
+    last_panel = [(0, np.arange(n_terms), n_terms - PANEL)]
     bins = Bins(summarise(table, sample.weight, schema), schema, range(n_features), 192)
-    everything = bins, terms, np.zeros(n_terms, dtype=np.int64), np.arange(n_features)
+    everything = bins, compiled, np.zeros(n_terms, dtype=np.int64), np.arange(n_features)
     factors = sum(len(term.factors) for term in terms)
     print(f"diamonds, {n_terms} terms, {nonzeros / n_rows / n_terms:.0%} of their values nonzero")
 
     print_header("kernel", "packed float64 instructions", "ms", "GB/s", "over memory's")
     for name, kernel, call, traffic in [
-        # Each nonzero reads one panel row of 32 float32.
-        ("Gram rows", kernels._gram_columns, lambda: shard.gram(n_terms - 32), nonzeros * 128),
+        # Each nonzero reads one row of a float64 panel. One panel's terms always take this kernel.
+        (
+            "Gram rows",
+            gram_kernels._by_panels,
+            lambda: shard.gram(last_panel),
+            nonzeros * PANEL * 8,
+        ),
         # Each nonzero reads a bin number, and reads and writes four sums, for each feature.
         (
             "histograms",
@@ -60,8 +70,13 @@ def main() -> None:
             lambda: histograms.build_histograms(shard, *everything),
             nonzeros * n_features * 65,
         ),
-        # Each nonzero reads a row number, a value and a residual.
-        ("inner products", kernels.moments, shard.inner, nonzeros * 24),
+        # Each nonzero reads a 16-bit row number, a float32 value and a float64 residual.
+        (
+            "inner products",
+            kernels.some_inner_products,
+            lambda: shard.inner(np.ones((1, n_terms), dtype=bool)),
+            nonzeros * 14,
+        ),
         # Each factor reads a column, and reads and writes the product.
         (
             "predict",
