@@ -8,10 +8,21 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
 from ..data.schema import Feature, Schema
+from ..model.blends import Blend, Projection, Prototype
 from ..model.terms import Bump, Factor, Hinge, Levels, Missing, Power, Step, Term
-from .notation import EXACT, decimal, distance_text, level_text, name_text, value_text
+from .blends import blend_rules, projection_text, prototype_text
+from .notation import (
+    EXACT,
+    decimal,
+    difference_text,
+    distance_text,
+    level_text,
+    name_text,
+    shifted_text,
+    value_text,
+)
 
-BUILT_IN = (Step, Levels, Missing, Hinge, Power, Bump)
+BUILT_IN = (Step, Levels, Missing, Hinge, Power, Bump, Prototype, Projection)
 
 
 def describe_term(term: Term, schema: Schema) -> str:
@@ -21,15 +32,21 @@ def describe_term(term: Term, schema: Schema) -> str:
         groups[factor.features].append(factor)
     amounts: list[str] = []
     conditions: list[str] = []
+    by_blend = any(isinstance(factor, Blend) for factor in term.factors)
     for positions, factors in sorted(groups.items()):
         features = [schema.features[j] for j in positions]
+        names = [name_text(feature.name, by_blend) for feature in features]
+        xs = list(map(_variable, names, features))
         curves = [f for f in factors if isinstance(f, Hinge | Power | Bump)]
-        amounts += sorted(_amount(factor, features[0]) for factor in curves)
+        texts = [_amount(factor, xs[0], features[0]) for factor in curves]
+        texts += [prototype_text(f, xs, features) for f in factors if isinstance(f, Prototype)]
+        texts += [projection_text(f, xs, features) for f in factors if isinstance(f, Projection)]
+        amounts += sorted(texts)
         if features:
-            conditions += _conditions(factors, features[0])
+            conditions += _conditions(factors, names[0], features[0])
         foreign = [factor for factor in factors if not isinstance(factor, BUILT_IN)]
         for factor in sorted(foreign, key=repr):
-            text = factor.describe(*(name_text(feature.name) for feature in features))
+            text = factor.describe(*names)
             text = f"({text})" if len(term.factors) > 1 and " " in text else text
             (conditions if factor.indicator else amounts).append(text)
     return " if ".join(filter(None, [" * ".join(amounts), " and ".join(conditions)])) or "1"
@@ -53,11 +70,16 @@ def legend(terms: Sequence[Term], schema: Schema) -> list[str]:
     factors = [f for term in terms for f in term.factors if isinstance(f, BUILT_IN)]
     curves = [f for f in factors if isinstance(f, Hinge | Power | Bump)]
     numeric = curves + [f for f in factors if isinstance(f, Step)]
+    blends = [f for f in factors if isinstance(f, Blend)]
+    words = sorted({"near(...)" if isinstance(f, Prototype) else "ramp(...)" for f in blends})
+    outside = f" outside {' and '.join(words)}" if words else ""
     lines = [
         "A condition is 1 where it holds. A term is 0 where one fails, or where a value that it "
-        "uses is missing, unless it says otherwise."
+        f"uses{outside} is missing, unless it says otherwise.",
+        *blend_rules(blends),
     ]
-    if any(isinstance(f, Power) and _fills(f) for f in curves):
+    filled_ramp = any(isinstance(f, Projection) and f.fills != f.centres for f in blends)
+    if filled_ramp or any(isinstance(f, Power) and _fills(f) for f in curves):
         lines.append("fill(x, a) is a where x is missing.")
     if any(isinstance(f, Hinge | Power) and f.extend for f in curves):
         lines.append(
@@ -70,10 +92,10 @@ def legend(terms: Sequence[Term], schema: Schema) -> list[str]:
     return lines
 
 
-def _conditions(factors: Sequence[Factor], feature: Feature) -> list[str]:
+def _conditions(factors: Sequence[Factor], name: str, feature: Feature) -> list[str]:
     """One feature's steps, level sets and tests for missing, less any that others imply."""
-    name, conditions = name_text(feature.name), []
-    if bounds := _bounds(factors, feature):
+    conditions = []
+    if bounds := _bounds(factors, _variable(name, feature), feature):
         conditions.append(bounds)
     if sets := [set(f.codes) for f in factors if isinstance(f, Levels)]:
         codes = sorted(set.intersection(*sets))
@@ -92,7 +114,7 @@ def _conditions(factors: Sequence[Factor], feature: Feature) -> list[str]:
     return conditions
 
 
-def _bounds(factors: Sequence[Factor], feature: Feature) -> str | None:
+def _bounds(factors: Sequence[Factor], x: str, feature: Feature) -> str | None:
     steps = [f for f in factors if isinstance(f, Step)]
     low = max((step.threshold for step in steps if step.above), default=None)
     high = min((step.threshold for step in steps if not step.above), default=None)
@@ -102,34 +124,31 @@ def _bounds(factors: Sequence[Factor], feature: Feature) -> str | None:
                 low = None
             if high is not None and hinge.limit < hinge.knot <= high:
                 high = None
-    x = _variable(feature)
     if high is None:
         return None if low is None else f"{x} > {value_text(low, feature)}"
     start = "" if low is None else f"{value_text(low, feature)} < "
     return f"{start}{x} <= {value_text(high, feature)}"
 
 
-def _amount(factor: Hinge | Power | Bump, feature: Feature) -> str:
-    x = _variable(feature)
+def _amount(factor: Hinge | Power | Bump, x: str, feature: Feature) -> str:
     if isinstance(factor, Bump):
         width = distance_text(factor.width, feature)
-        return f"exp(-({_shifted(x, factor.centre, feature)} / {width})^2 / 2)"
+        return f"exp(-({shifted_text(x, factor.centre, feature)} / {width})^2 / 2)"
     exponent = "" if factor.degree == 1 else f"^{factor.degree}"
     if isinstance(factor, Hinge):
-        return _hinge(factor, feature, exponent)
+        return _hinge(factor, x, feature, exponent)
     low, high = value_text(factor.low, feature), value_text(factor.high, feature)
     if _fills(factor):
         x = f"fill({x}, {value_text(factor.fill, feature)})"
     if not factor.extend:
         x = f"clip({x}, {low}, {high})"
     tails = f" [straight outside {low} to {high}]" if factor.extend and exponent else ""
-    return _shifted(x, factor.centre, feature) + exponent + tails
+    return shifted_text(x, factor.centre, feature) + exponent + tails
 
 
-def _hinge(hinge: Hinge, feature: Feature, exponent: str) -> str:
-    x = _variable(feature)
+def _hinge(hinge: Hinge, x: str, feature: Feature, exponent: str) -> str:
     if hinge.limit > hinge.knot:
-        distance = _difference(x, hinge.knot, feature)
+        distance = difference_text(x, hinge.knot, feature)
     elif hinge.knot == 0 and feature.kind != "datetime":
         distance = f"-{x}"
     else:
@@ -141,19 +160,7 @@ def _hinge(hinge: Hinge, feature: Feature, exponent: str) -> str:
     return f"max({distance}, 0){exponent}{tail}"
 
 
-def _difference(x: str, origin: float, feature: Feature) -> str:
-    if feature.kind == "datetime" or origin > 0:
-        return f"{x} - {value_text(origin, feature)}"
-    return f"{x} + {value_text(-origin, feature)}" if origin else x
-
-
-def _shifted(x: str, origin: float, feature: Feature) -> str:
-    difference = _difference(x, origin, feature)
-    return x if difference == x else f"({difference})"
-
-
-def _variable(feature: Feature) -> str:
-    name = name_text(feature.name)
+def _variable(name: str, feature: Feature) -> str:
     return f"code({name})" if feature.kind == "category" else name
 
 

@@ -3,6 +3,7 @@
 import math
 import re
 from decimal import Context, Decimal
+from itertools import accumulate
 
 import numpy as np
 
@@ -20,13 +21,21 @@ _UNSAFE_NAME = re.compile(
     _UNSAFE + r"|[<>=*^`\[\]]|(^|\s)(and|if|in|is|[-+/])(\s|$)|^[-(]|^[\d.]+$"
     r"|^(clip|max|fill|exp|code)\("
 )
+_UNSAFE_BY_BLEND = re.compile(r"±|^(near|ramp)\(")
 
 
-def name_text(name: str) -> str:
-    if not _UNSAFE_NAME.search(name):
+def name_text(name: str, by_blend: bool = False) -> str:
+    """``by_blend`` is for a term with near(...) or ramp(...), in which more can be misread."""
+    misread = by_blend and (_UNSAFE_BY_BLEND.search(name) or not _balanced(name))
+    if not misread and not _UNSAFE_NAME.search(name):
         return name
     escaped = "".join(c if c.isprintable() and c != "\\" else repr(c)[1:-1] for c in name)
     return "`" + escaped.replace("`", "``") + "`"
+
+
+def _balanced(name: str) -> bool:
+    depths = [0, *accumulate((c == "(") - (c == ")") for c in name)]
+    return min(depths) == depths[-1] == 0
 
 
 def level_text(level: Level, feature: Feature) -> str:
@@ -59,6 +68,18 @@ def distance_text(value: float | Decimal, feature: Feature) -> str:
     if feature.kind in ("datetime", "duration") and abs(float(value)) < 1e18:
         return _duration_text(decimal(value))
     return number_text(value)
+
+
+def difference_text(x: str, origin: float, feature: Feature) -> str:
+    if feature.kind == "datetime" or origin > 0:
+        return f"{x} - {value_text(origin, feature)}"
+    return f"{x} + {value_text(-origin, feature)}" if origin else x
+
+
+def shifted_text(x: str, origin: float, feature: Feature) -> str:
+    """The difference, in brackets if it needs them."""
+    difference = difference_text(x, origin, feature)
+    return x if difference == x else f"({difference})"
 
 
 def _date_text(seconds: Decimal) -> str:

@@ -71,8 +71,26 @@ def test_wording(factors, text):
     assert describe_term(Term(factors[::-1]), SCHEMA) == text
 
 
+def read_near(inside, row):
+    total = 0
+    for part in inside.split(", "):
+        name, centre, scale, fill = re.fullmatch(r"(.) = (\S+) ± (\S+)(?: \[(.*)])?", part).groups()
+        x = float(fill or centre) if np.isnan(row[name]) else row[name]
+        total += ((x - float(centre)) / float(scale)) ** 2
+    return np.exp(-total / 2) if total < 14 else 0
+
+
+def read_ramp(inside, row):
+    start, rest = inside.split(" ", 1)
+    names = {"fill": lambda x, fill: fill if np.isnan(x) else x}
+    quotients = [eval(part, names, row) for part in re.findall(r"[-+] .*? / \S+", rest)]
+    return np.clip(float(start) + np.nansum(np.clip(quotients, -1000, 1000)), 0, 1)
+
+
 def read_amount(text, row):
     """The value of one printed amount, worked out from the text alone."""
+    if blend := re.fullmatch(r"(near|ramp)\((.*)\)", text):
+        return {"near": read_near, "ramp": read_ramp}[blend[1]](blend[2], row)
     names = {"clip": np.clip, "max": np.maximum, "exp": np.exp}
     names["fill"] = lambda x, fill: fill if np.isnan(x) else x
     formula, _, tail = text.replace("^", "**").partition(" [")
@@ -122,6 +140,7 @@ def test_what_is_printed_is_what_is_computed():
     model = random_model(frame, 250)
     frame.loc[len(frame)] = [-40.0, 25.0, "unseen"]
     lines = [describe_term(term, model.schema) for term in model.terms]
+    assert all(word in " ".join(lines) for word in ["near(", "ramp("])
     found = [[read_term(line, row) for line in lines] for row in frame.to_dict("records")]
     assert_allclose(found, model.term_values(model.schema.encode(frame)), rtol=1e-9, atol=1e-12)
 

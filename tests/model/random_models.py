@@ -1,9 +1,12 @@
 """An awkward table, and random models of every kind of factor on it."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
 from stageboost.data.schema import read_training_table
+from stageboost.model.blends import Projection, Prototype
 from stageboost.model.model import Model
 from stageboost.model.terms import Bump, Hinge, Levels, Missing, Power, Step, Term
 
@@ -31,7 +34,55 @@ def awkward_frame(n_rows=200, seed=0):
     return frame.mask(rng.random(frame.shape) < 0.1)
 
 
+def random_blend(rng, table, ordered):
+    """A prototype or a projection on some of these features, which varies over the table's rows."""
+    columns = sorted(rng.choice(ordered, rng.integers(1, len(ordered) + 1), replace=False).tolist())
+    centres, scales, fills = [], [], []
+    for x in table.columns(columns):
+        values = np.unique(x[np.isfinite(x)])
+        centre, fill = rng.choice(values, 2).tolist()
+        if values[0] < 0 < values[-1] and rng.random() < 0.2:
+            centre = 0.0
+        centres.append(centre)
+        scales.append(float(f"{values.std() * rng.uniform(0.3, 1) * len(columns) ** 0.5:.2g}"))
+        fills.append(centre if rng.random() < 0.5 else fill)
+    columns, centres, fills, price = tuple(columns), tuple(centres), tuple(fills), rng.uniform(1, 2)
+    if rng.random() < 0.5:
+        return Prototype(columns, centres, tuple(scales), fills, price)
+    signed = (rng.choice([-2, 2], len(columns)) * scales).tolist()
+    return Projection(columns, centres, tuple(signed), fills, price, round(rng.uniform(-0.2, 1), 2))
+
+
+def naive_blend(blend, table):
+    """A prototype's or a projection's values, a row at a time, from the definition alone."""
+    values = []
+    for row in table.columns(list(blend.columns)).T.tolist():
+        parts = [
+            min(max(((fill if math.isnan(x) else x) - centre) / scale, -1000), 1000)
+            for x, centre, scale, fill in zip(
+                row, blend.centres, blend.scales, blend.fills, strict=True
+            )
+        ]
+        if isinstance(blend, Projection):
+            values.append(min(max(blend.start + sum(parts), 0), 1))
+        else:
+            squares = sum(part * part for part in parts)
+            values.append(math.exp(-squares / 2) if squares < 14 else 0)
+    return np.array(values, dtype=float)
+
+
+def random_blends(frame, count, seed=0):
+    """The frame's schema, and blends on its numbers, dates and durations."""
+    rng = np.random.default_rng(seed)
+    schema, table = read_training_table(frame)
+    ordered = [j for j, feature in enumerate(schema.features) if feature.kind != "category"]
+    return schema, [random_blend(rng, table, ordered) for _ in range(count)]
+
+
 def random_factor(rng, schema, table, features):
+    ordered = [j for j in features if schema.features[j].kind != "category"]
+    if ordered and rng.random() < 0.2:
+        return random_blend(rng, table, ordered)
     j = int(rng.choice(features))
     feature, coin = schema.features[j], bool(rng.integers(2))
     if rng.random() < 0.1:
