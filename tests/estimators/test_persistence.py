@@ -195,3 +195,15 @@ def test_version_1_files_predict_what_they_did():
     )
     assert classifier.classes_.tolist() == ["high", "low", "mid", "très haut"]
     assert regressor.loss == losses.Tweedie(1.2) and regressor.cv.gap == 2
+
+
+def test_version_2_files_predict_what_they_did():
+    """This file is never written again either."""
+    recorded = json.loads((FIXTURES / "v2_predictions.json").read_text(encoding="utf-8"))
+    rows = pd.DataFrame(recorded["rows"]).astype({"when": "M8[us]", "wait": "m8[us]"})
+    regressor = load(FIXTURES / "v2_regressor.json")
+    kinds = {type(factor) for term in regressor._model.terms for factor in term.factors}
+    assert kinds == {FACTORS[name][0] for name in ("prototype", "projection", "step")}
+    assert_allclose(regressor.predict(rows), recorded["regressor"], rtol=1e-12)
+    assert_allclose(list(regressor.staged_predict(rows)), recorded["stages"], rtol=1e-12)
+    assert regressor.terms_["term"].tolist() == recorded["terms"]

@@ -21,6 +21,7 @@ from stageboost.export.json.file import (
     read_document,
     write_document,
 )
+from stageboost.model.blends import Blend, Projection, Prototype
 from stageboost.model.path import Path, Stage
 from stageboost.model.terms import Levels, Step, Term
 from tests.model.random_models import awkward_frame, model_of, random_model, surprising_rows
@@ -72,7 +73,38 @@ def assert_intact(model, path):
 def test_the_format_holds_every_field_of_every_factor():
     assert {type(f) for term in MODEL.terms for f in term.factors} == set(models._KINDS)
     for kind, stored in models.FACTORS.values():
-        assert {field.name for field in fields(kind)} == {"feature", *stored}
+        position = [] if issubclass(kind, Blend) else ["feature"]
+        assert {field.name for field in fields(kind)} == {*position, *stored}
+
+
+NEAR = Prototype((0, 8), (1.0, 2.0), (3.0, 4.0), (5.0, 6.0), 1.5)
+RAMP = Projection((0, 9), (1.0, 2.0), (3.0, -4.0), (1.0, 2.0), 1.5, 0.5)
+BAD_IN_ANY_BLEND = [
+    *[("columns", value) for value in ([], [1, 0], [0, 0], [0, 10], [-1, 0], [0, 4], [0, 1.0])],
+    *[
+        (key, value)
+        for key in ("centres", "scales", "fills")
+        for value in ([1.0], [1.0] * 3, [1.0, np.nan], [1.0, {"float": "inf"}], [1.0, True])
+    ],
+    ("scales", [1.0, -0.0]),
+    *[("price", value) for value in (0, -1.0, np.inf, None)],
+]
+
+
+@pytest.mark.parametrize(
+    ("blend", "key", "value"),
+    [
+        *[(blend, key, value) for blend in (NEAR, RAMP) for key, value in BAD_IN_ANY_BLEND],
+        (NEAR, "scales", [1.0, -1.0]),
+        (RAMP, "start", np.nan),
+    ],
+)
+def test_a_bad_blend_is_refused_by_its_key(blend, key, value):
+    data = models.model_to_data(model_of(MODEL.schema, [Term([blend])]))
+    assert models.model_from_data(Field(data)).terms == (Term([blend]),)
+    data["terms"][0]["factors"][0][key] = value
+    with pytest.raises(FormatError, match=rf"factors\[0\]\.{key}"):
+        models.model_from_data(Field(data))
 
 
 @pytest.mark.parametrize(
@@ -151,7 +183,7 @@ def test_whatever_passes_the_checksum_is_refused_or_usable(random, value):
         (lambda data: b"\x80\x04\x95 a pickle", "not JSON"),
         (lambda data: b"[1, 2]", "not a stageboost model"),
         (lambda data: b'{"learner": {}}', "not a stageboost model"),
-        (lambda data: data.replace(b'"version": 1', b'"version": 2'), "version 2, newer"),
+        (lambda data: data.replace(b'"version": 2', b'"version": 3'), "version 3, newer"),
         (lambda data: data.replace(b'"above": true', b'"above": false'), "checksum"),
         (lambda data: b'{"a":' + b"[" * 10**6, "nested too deep"),
         (lambda data: b'{"a":[' + b"[]," * MAX_CONTAINERS, "too large"),

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 FORMAT = "stageboost"
-VERSION = 1
+VERSION = 2
 
 MAX_BYTES = 256 * 2**20
 MAX_DEPTH = 32

@@ -3,7 +3,7 @@
 The names and fields here are the file format, and do not follow changes to the classes.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, get_args
 
 import numpy as np
@@ -12,6 +12,7 @@ from ...data.columns import Kind
 from ...data.schema import Feature, Schema
 from ...data.summary import MAX_LEVELS
 from ...losses.base import Link
+from ...model.blends import Blend, Projection, Prototype
 from ...model.model import Model
 from ...model.path import Path, Stage
 from ...model.terms import Bump, Factor, Hinge, Levels, Missing, Power, Step, Term
@@ -24,9 +25,25 @@ MAX_STAGES = 100_000
 MAX_FACTORS = 64
 MAX_DEGREE = 32
 
+
+def _integers(values: Iterable[int]) -> list[int]:
+    return list(map(int, values))
+
+
+def _floats(values: Iterable[float]) -> list[float]:
+    return list(map(float, values))
+
+
+_BLEND: dict[str, Callable[[Any], Any]] = {
+    "columns": _integers,
+    "centres": _floats,
+    "scales": _floats,
+    "fills": _floats,
+    "price": float,
+}
 FACTORS: dict[str, tuple[Any, dict[str, Callable[[Any], Any]]]] = {
     "step": (Step, {"threshold": float, "above": bool}),
-    "levels": (Levels, {"codes": lambda codes: list(map(int, codes)), "choices": int}),
+    "levels": (Levels, {"codes": _integers, "choices": int}),
     "missing": (Missing, {"missing": bool}),
     "hinge": (Hinge, {"knot": float, "limit": float, "degree": int, "extend": bool}),
     "power": (
@@ -41,6 +58,8 @@ FACTORS: dict[str, tuple[Any, dict[str, Callable[[Any], Any]]]] = {
         },
     ),
     "bump": (Bump, {"centre": float, "width": float}),
+    "prototype": (Prototype, _BLEND),
+    "projection": (Projection, {**_BLEND, "start": float}),
 }
 _KINDS = {kind: name for name, (kind, _) in FACTORS.items()}
 _READERS: dict[Any, Any] = {float: Field.number, bool: Field.flag, int: Field.integer}
@@ -139,11 +158,15 @@ def _factor_to_data(factor: Factor) -> dict[str, Any]:
         )
     kind = _KINDS[type(factor)]
     values = {name: plain(getattr(factor, name)) for name, plain in FACTORS[kind][1].items()}
+    if isinstance(factor, Blend):
+        return {"kind": kind, **values}
     return {"kind": kind, "feature": int(factor.feature), **values}
 
 
 def _read_factor(data: Field, schema: Schema) -> Factor:
     kind, fields = FACTORS[data["kind"].choice(FACTORS)]
+    if issubclass(kind, Blend):
+        return _read_blend(data, kind, schema)
     feature = data["feature"].integer(0, len(schema.features) - 1)
     values: dict[str, Any] = {}
     for name, plain in fields.items():
@@ -161,6 +184,27 @@ def _read_factor(data: Field, schema: Schema) -> Factor:
     if isinstance(factor, Bump) and factor.width <= 0:
         raise data.refuse("a bump with a width above zero")
     return factor
+
+
+def _read_blend(data: Field, kind: type[Blend], schema: Schema) -> Blend:
+    columns = data["columns"].positions(len(schema.features))
+    if not columns or columns != sorted(columns):
+        raise data["columns"].refuse("at least one position, in rising order")
+    if any(schema.features[j].kind == "category" for j in columns):
+        raise data["columns"].refuse("positions of numbers, dates or durations, not categories")
+    centres, scales, fills = (
+        tuple(data[name].numbers(len(columns)).tolist()) for name in ("centres", "scales", "fills")
+    )
+    price = data["price"].number()
+    if price <= 0:
+        raise data["price"].refuse("above zero")
+    if kind is Prototype:
+        if min(scales) <= 0:
+            raise data["scales"].refuse("numbers above zero")
+        return Prototype(tuple(columns), centres, scales, fills, price)
+    if 0 in scales:
+        raise data["scales"].refuse("numbers other than zero")
+    return Projection(tuple(columns), centres, scales, fills, price, data["start"].number())
 
 
 def _stage_to_data(stage: Stage) -> dict[str, Any]:
