@@ -8,6 +8,7 @@ import numpy as np
 from ...data.columns import Level
 from ...data.schema import Feature, Schema
 from ...explain.describe import BUILT_IN
+from ...model.blends import LARGEST_PART, REACH, Blend, Projection
 from ...model.model import Model
 from ...model.terms import Bump, Factor, Hinge, Levels, Missing, Power, Step, Term
 from .dialects import DIALECTS, Dialect
@@ -18,6 +19,11 @@ GROUP = 32
 MAX_EXPONENT = 700.0
 #: This many widths from its centre, a bump is below 1e-31, and counts as zero for the same reason.
 BUMP_REACH = 12
+#: A blend's parts are added in one run up to this many. In groups they would round differently,
+#: which could put a row on the other side of a prototype's edge.
+BLEND_GROUP = 256
+#: Nearly the largest float. Only taking away a centre beyond HUGE_CENTRE can overflow.
+HUGE, HUGE_CENTRE = 1.79e308, 1e290
 
 
 def to_sql(
@@ -87,8 +93,8 @@ def _offset_names(offset: str | Sequence[str] | None, n_outputs: int) -> list[st
     return [str(name) for name in names]
 
 
-def _sum(parts: list[str]) -> str:
-    if len(parts) <= GROUP:
+def _sum(parts: list[str], most: int = GROUP) -> str:
+    if len(parts) <= most:
         return "(" + "\n + ".join(parts) + ")"
     return _sum([_sum(parts[start : start + GROUP]) for start in range(0, len(parts), GROUP)])
 
@@ -121,6 +127,7 @@ class _Writer:
 
     def term(self, term: Term, coef: float) -> str:
         amounts = [self.amount(f) for f in term.factors if isinstance(f, Hinge | Power | Bump)]
+        amounts += [self.blend(f) for f in term.factors if isinstance(f, Blend)]
         product = " * ".join([self.dialect.coefficient(coef), *amounts])
         conditions = " AND ".join(self.condition(f) for f in term.factors if f.indicator)
         return f"CASE WHEN {conditions} THEN {product} ELSE 0 END" if conditions else product
@@ -167,13 +174,31 @@ class _Writer:
         sign = ["(-1)"] if isinstance(factor, Hinge) and factor.trend**factor.degree < 0 else []
         return " * ".join([*sign, *[inside] * (factor.degree - 1), last])
 
+    def blend(self, factor: Blend) -> str:
+        exact = self.dialect.exact
+        parts = list(map(self.part, factor.columns, factor.centres, factor.scales, factor.fills))
+        if isinstance(factor, Projection):
+            return self.clip(_sum([exact(factor.start), *parts], BLEND_GROUP), 0.0, 1.0)
+        squares = _sum([f"POWER({part}, 2)" for part in parts], BLEND_GROUP)
+        # NULL stands for out of reach. A CASE would need the whole sum twice.
+        within = f"NULLIF({self.dialect.least}({squares}, {exact(REACH)}), {exact(REACH)})"
+        return f"COALESCE(EXP(-{within} / 2), 0)"
+
+    def part(self, column: int, centre: float, scale: float, fill: float) -> str:
+        """One part of a blend. It is clipped before the division, which could overflow."""
+        dialect = self.dialect
+        x = f"COALESCE({self.value(self.schema.features[column])}, {dialect.exact(fill)})"
+        if abs(centre) > HUGE_CENTRE:
+            x = self.clip(x, max(centre - HUGE, -HUGE), min(centre + HUGE, HUGE))
+        reach = float(f"{min(LARGEST_PART * abs(scale), HUGE):.15g}")  # 70, not 70.00000000000001
+        return f"{self.clip(self.less(x, centre, scale), -reach, reach)} / {dialect.exact(scale)}"
+
     def less(self, x: str, origin: float, scale: float) -> str:
-        if origin:
-            return f"({x} - {self.dialect.exact(origin)})"
-        if not self.dialect.underflow_fails:
-            return x
-        dust = f"{abs(scale) * 1e-18:.0e}"  # rounds to zero a value that would underflow later
-        return f"({x} + {dust} - {dust})"
+        difference = f"({x} - {self.dialect.exact(origin)})" if origin else x
+        dust = abs(scale) * 1e-18  # rounds to zero a value that would underflow later
+        if not self.dialect.underflow_fails or abs(origin) > dust:
+            return difference
+        return f"({difference} + {dust:.0e} - {dust:.0e})"
 
     def clip(self, x: str, low: float, high: float) -> str:
         dialect = self.dialect
