@@ -21,6 +21,8 @@ SCORES = {
     "half_logit": "half the log odds",
     "softmax": "score",
 }
+#: Lines break best between a term's factors, and between the parts of a ramp(...) or a near(...).
+BEST_BREAKS = re.compile(r" (?=\* |if |and |[-+] \()|(?<=,) (?=[^,]* ± )")
 
 
 def open_axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.0)) -> Axes:
@@ -38,7 +40,7 @@ def open_axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.0)) -> Axes:
 def plain(text: Any, width: int = 48, lines: int = 3) -> str:
     """Users' text, wrapped and cut to fit, and safe from being typeset as mathematics."""
     parts: list[str] = []
-    for piece in re.split(r" (?=\* |if |and )", str(text)):  # best between a term's factors
+    for piece in BEST_BREAKS.split(str(text)):
         if parts and len(parts[-1]) + len(piece) < width and piece.isprintable():
             parts[-1] += f" {piece}"
         else:

@@ -6,12 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from ..data.table import ColumnTable, Encoded, Table
+from ..model.blends import Projection, Prototype
 from ..model.model import Model
 from ..model.terms import Term
+from .blends import blend_means
 
 #: Term values held at once.
 BLOCK_VALUES = 1 << 22
-#: A factor that cannot be split is averaged over this many rows, evenly spaced.
+#: Factors that cannot be split are averaged over this many evenly spaced rows, bar a lone blend.
 SAMPLED_ROWS = 100
 
 
@@ -22,19 +24,29 @@ def partial_dependence(model: Model, table: Table, grid: Mapping[int, np.ndarray
     factors. That costs points + rows, not points × rows.
     """
     n_points, fixed = len(next(iter(grid.values()))), set(grid)
-    inner, outer, entangled = [], [], []
+    inner, outer, entangled, blends = [], [], [], {}
     for j, term in enumerate(model.terms):
         inner.append(Term(f for f in term.factors if fixed.issuperset(f.features)))
         outer.append(Term(f for f in term.factors if fixed.isdisjoint(f.features)))
-        if len(inner[j].factors) + len(outer[j].factors) < len(term.factors):
+        across = [f for f in term.factors if f not in (*inner[j].factors, *outer[j].factors)]
+        if len(across) == 1 and isinstance(across[0], Prototype | Projection):
+            blends[j] = across[0]
+        elif across:
             entangled.append(j)
     coef = model.coef * _means(replace(model, terms=tuple(outer)), table)
-    coef[:, entangled] = 0
+    coef[:, [*entangled, *blends]] = 0
     points = _table(grid, table.n_features, n_points)
     scores = replace(model, terms=tuple(inner), coef=coef).raw_scores(points)
+    for j, blend in blends.items():
+        means = blend_means(blend, table, grid, _values(model, outer[j], table))
+        scores += np.outer(means * _values(model, inner[j], points), model.coef[:, j])
     if entangled:
         scores += _row_by_row(model, entangled, table, grid, n_points)
     return scores
+
+
+def _values(model: Model, term: Term, table: Table) -> np.ndarray:
+    return replace(model, terms=(term,)).term_values(table)[:, 0]
 
 
 def _means(model: Model, table: Table) -> np.ndarray:

@@ -19,6 +19,7 @@ from sklearn.tree import DecisionTreeRegressor
 
 from stageboost import PathClassifier, StageBoostClassifier, StageBoostRegressor, plot
 from stageboost.learners import FromEstimator
+from stageboost.plot.canvas import plain
 from stageboost.solvers import blasso_path, lars_path
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
@@ -76,9 +77,9 @@ def pyplot():
 
 def test_a_boosters_path_ends_at_its_coefficients(people, model, ax):
     assert plot.coefficient_path(model, n_named=1000, ax=ax) is ax
-    drawn = {" ".join(line.get_label().split()): line.get_ydata()[-1] for line in ax.lines}
+    drawn = {line.get_label(): line.get_ydata()[-1] for line in ax.lines}
     sizes = model.coef_ * model.transform(people[0]).std(axis=0)
-    assert_allclose([drawn[term] for term in model.terms_["term"]], sizes, rtol=1e-3)
+    assert_allclose([drawn[plain(term)] for term in model.terms_["term"]], sizes, rtol=1e-3)
     back = model.path_.query("backward_steps > 0")["l1_norm"]
     places = {x for x, _ in marks(ax, "backward") + marks(ax, "left")}
     assert places and places <= set(back)
@@ -191,6 +192,13 @@ def test_a_waterfall_explains_the_predicted_class(people, classes, ax):
     plot.waterfall(classes, people[0], row, ax=ax)
     assert ax.get_xlabel() == "score of top"
     assert ax.get_title() == f"probability {classes.predict_proba(people[0])[row, 2]:.3g}"
+
+
+def test_a_blends_label_breaks_between_its_parts():
+    near = "near(age = 41 ± 12 [38],\nincome = 52000 ± 8000)"
+    ramp = "ramp(0.3 + (age - 40) / 25\n- (income - 50000) / 20000)"
+    for label in near, ramp:
+        assert plain(label.replace("\n", " "), 40) == label
 
 
 def test_a_model_with_no_terms(pyplot):
