@@ -1,19 +1,20 @@
 """A whole fit: validate, run on all rows, finish."""
 
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
-from tqdm.auto import tqdm
 
 from ..model.path import Path, Stage
 from ..model.terms import Term
 from .blasso import Run
 from .finish.result import Fit, finish
 from .policy import schedule, too_large
+from .progress import Progress
 from .recipe import Choice, Goal, Recipe
 from .rows.interface import ShardedRows
 from .validation.choice import choose
@@ -34,18 +35,18 @@ def fit(
     recipe: Recipe, goal: Goal, data: Data, workers: Workers, earlier: Path | None, verbose: bool
 ) -> Fit:
     """``earlier`` is a path to go on from. Folds never do: it has seen their held-out rows."""
-    with tqdm(disable=not verbose, unit=" stages") as bar:
-        report = partial(_report, bar)
+    with closing(Progress(verbose)) as progress:
+        report = progress.report
         if not data.folds:
             assert data.whole is not None
-            bar.set_description_str("Fitting")
+            progress.begin("Fitting")
             run = _start(data.whole, recipe)
             # With too few rows to hold any out, nothing speaks for any term.
             last = run.first_alpha if goal.alpha is None else goal.alpha
             stages = _follow(run, schedule(run.first_alpha, last), earlier, {}, report)
             return finish(run, stages, goal, Choice(-1, goal.max_terms, goal.relax or 0.0))
 
-        bar.set_description_str("Validating")
+        progress.begin("Validating")
         folds = Folds([partial(_start, rows, recipe) for rows in data.folds], workers, goal)
         folds.follow_path(report)
         choice = choose(folds, goal)
@@ -53,7 +54,7 @@ def fit(
             fold = folds.folds[0]
             return finish(fold.run, fold.stages[: len(folds.losses)], goal, choice)
 
-        bar.set_description_str("Refitting")
+        progress.begin("Refitting")
         offers = folds.terms_by_alpha(choice.stage + 1)
         folds.close()
         run = _start(data.whole, recipe)
@@ -66,14 +67,6 @@ def fit(
 
 def _start(open_rows: OpenRows, recipe: Recipe) -> Run:
     return Run(open_rows(), recipe)
-
-
-def _report(bar: tqdm, stage: Stage) -> None:
-    if not bar.disable:
-        loss = {"held_out": stage.validation_loss} if stage.validation_loss >= 0 else {}
-        figures = {"alpha": stage.alpha, "terms": len(stage.ids), "loss": stage.train_loss}
-        bar.set_postfix(figures | loss, refresh=False)
-        bar.update()
 
 
 def _refit_alphas(alphas: np.ndarray, first: float, goal: Goal) -> np.ndarray:

@@ -44,7 +44,7 @@ class Effort:
 
     def __init__(self, exact: bool, n_outputs: int) -> None:
         self.exact, self._n_outputs = exact, n_outputs
-        self._resting = False
+        self._just_searched = True
 
     def rounds(self, start: float, end: float, n_entered: int, searching: bool) -> list[Aim]:
         """The rounds that take alpha from ``start`` to ``end``."""
@@ -55,8 +55,9 @@ class Effort:
         if searching and (self.exact or n_entered >= EFFORT[1]):
             return [Aim(a, a * margin, True) for a in (np.sqrt(start) * np.sqrt(end), end)]
         if searching and n_entered < EFFORT[0]:
-            self._resting = not self._resting
-            return [Aim(end, end * margin * DECAY, not self._resting)]
+            self._just_searched = not self._just_searched
+            return [Aim(end, end * margin * DECAY, self._just_searched)]
+        self._just_searched = searching
         return [Aim(end, end * margin, searching)]
 
     def budget(self, n_entered: int) -> int:

@@ -102,8 +102,8 @@ class Pool:
         """The loss in an output's own terms, ``damping`` times as curved as it is now."""
         gram = self._grams[output]
         stiffness = damping * self.scores.totals.curvature[output]
-        state = self.inner[output], self._steps[output], self.facts.sign
-        return Quadratic(gram, stiffness, *(values[gram.terms] for values in state), self._unit)
+        inner, steps = self.inner[output, gram.terms], self._steps[output, gram.terms]
+        return Quadratic(gram, stiffness, inner, steps, self.facts.sign[gram.terms], self._unit)
 
     def admit(self, terms: Sequence[Term], bar: float) -> None:
         """Give each output the terms, new or in the pool, whose exact score beats ``bar``."""
@@ -132,7 +132,7 @@ class Pool:
             steps[k, gram.terms], inner[k, gram.terms], move = plan(self.quadratic(k, damping), how)
             moves.append(move)
         self.place(steps)
-        if self.scores.loss.quadratic and len(steps) == 1:  # the model is exact
+        if self.scores.loss.quadratic and len(steps) == damping == 1:  # the model is exact
             self._inner, self._inner_at = inner, self.scores.totals
         return Move(*map(sum, zip(*moves, strict=True)))
 
@@ -193,7 +193,7 @@ class Pool:
         """Give the outputs these terms, and drop any that none has. Returns the old positions."""
         joining = wanted & ~self._owned
         self._owned |= joining
-        kept = self._drop(self._owned.any(axis=0))
+        kept = self._drop(self._owned.sum(axis=0) > 0)
         requests = []
         for k in np.flatnonzero(joining.any(axis=1)).tolist():
             old = self._grams[k].terms
@@ -206,7 +206,7 @@ class Pool:
         self._owned[:, : self.n_free] = True
         for gram, owned in zip(self._grams, self._owned, strict=True):
             gram.keep(owned)
-        self._drop(self._owned.any(axis=0))
+        self._drop(self._owned.sum(axis=0) > 0)
 
     def _sum_grams(self, requests: Sequence[tuple[int, np.ndarray, int]]) -> None:
         if requests:

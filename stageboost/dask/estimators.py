@@ -9,9 +9,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from sklearn.utils.metaestimators import available_if
 
+from .._threads import Threads
 from ..boosting.fit import Data, fit
 from ..boosting.recipe import Recipe
-from ..boosting.rows.threads import Threads
 from ..boosting.validation.splits import N_FOLDS, count_used_folds
 from ..boosting.validation.workers import Workers
 from ..data.schema import schema_from_summary

@@ -9,8 +9,8 @@ import numpy as np
 from distributed import get_worker
 from distributed.core import error_message
 
+from .._threads import Threads
 from ..boosting.rows.local import LocalRows
-from ..boosting.rows.threads import Threads
 from ..estimators.arguments import count_threads
 from .partitions import Part
 from .reading import Reader, changed, checksum

@@ -89,7 +89,7 @@ def read_learners(learners: Any, context: Context | None = None) -> list[Learner
 def _can_blend(context: Context) -> bool:
     """Whether the table has two ordered features that are free to rise and fall."""
     kinds = np.array([feature.kind for feature in context.schema.features])
-    return np.count_nonzero((kinds != "category") & (context.constraints.directions == 0)) > 1
+    return bool(np.sum((kinds != "category") & (context.constraints.directions == 0)) > 1)
 
 
 def read_seed(random_state: Any) -> int:

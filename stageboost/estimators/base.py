@@ -8,13 +8,13 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from sklearn.utils import Tags
 
+from .._threads import Threads
 from ..boosting.finish.refinement import LEAST_SHARE
 from ..boosting.finish.result import Fit
 from ..boosting.fit import Data, fit
 from ..boosting.recipe import Goal, Recipe
 from ..boosting.rows.local import LocalRows, count_shards
 from ..boosting.rows.shard import Sample
-from ..boosting.rows.threads import Threads
 from ..boosting.validation.splits import make_splits
 from ..boosting.validation.workers import Workers
 from ..data.bins import Summary, summarise

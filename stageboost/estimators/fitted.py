@@ -20,7 +20,7 @@ from ..export.sql.expression import to_sql
 from ..losses import Loss
 from ..model.model import Model
 from ..model.path import Path, Stage
-from .arguments import check_alpha, check_count
+from .arguments import check_alpha, check_count, count_threads
 from .document import save_estimator
 
 # A sparse transform goes through dense blocks of this many values.
@@ -36,6 +36,7 @@ class FittedBooster(TransformerMixin, BaseEstimator):
     alpha_: float
     relax_: float
     duality_gap_: float | None
+    n_jobs: int | None
     sparse_output: bool
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -99,13 +100,19 @@ class FittedBooster(TransformerMixin, BaseEstimator):
 
     def raw_score(self, X: Any, offset: Any = None) -> np.ndarray:
         """``intercept_ + transform(X) @ coef_ + offset``: the prediction before the link."""
-        return _raw_score(self._fitted, *self._read(X, offset))
+        return self._score_table(self._fitted, *self._read(X, offset))
+
+    def _score_table(self, model: Model, table: Table, offset: np.ndarray | None) -> np.ndarray:
+        scores = model.raw_scores(table, lambda: count_threads(self.n_jobs))
+        if offset is not None:
+            scores += offset
+        return scores[:, 0] if scores.shape[1] == 1 else scores
 
     def _staged_raw_scores(self, X: Any, offset: Any) -> Iterator[np.ndarray]:
         table, offset = self._read(X, offset)
-        final = _raw_score(self._model, table, offset)
+        final = self._score_table(self._model, table, offset)
         for stage in self._path.stages:
-            scores = _raw_score(self._model_at(stage), table, offset)
+            scores = self._score_table(self._model_at(stage), table, offset)
             yield scores
         if not np.array_equal(scores, final):
             yield final
@@ -222,10 +229,3 @@ class FittedBooster(TransformerMixin, BaseEstimator):
         elif label is not None:
             raise ValueError("label is only for a model of more than two classes.")
         return to_sql(model, dialect, output=output, raw=raw, offset=offset)
-
-
-def _raw_score(model: Model, table: Table, offset: np.ndarray | None) -> np.ndarray:
-    scores = model.raw_scores(table)
-    if offset is not None:
-        scores += offset
-    return scores[:, 0] if scores.shape[1] == 1 else scores

@@ -13,7 +13,7 @@ from .base import Context, Learner, Round, Rows, Search, Shard
 from .search.space import Axes, Space
 
 #: Ramps tried for each term that is wanted, and the share of them that start from entered ones.
-RAMPS = 0.5
+RAMPS = 0.15
 REVISED = 0.5
 #: Each takes this many steps uphill, which shrink from the first of these shares of its steepness
 #: to the second.
@@ -23,7 +23,7 @@ STRIDES = (0.5, 0.1)
 RIDGE = 0.1
 #: A new ramp rises over about this many spreads of its sum.
 LENGTH = 1.0
-PRICE = 1.3
+PRICE = 1.8
 PN = 0.0
 PK = 0.0
 
@@ -75,7 +75,11 @@ class ProjectionSearch(Search):
             )
             better = np.abs(inner) / weight > best_scores
             best_scores[better] = (np.abs(inner) / weight)[better]
-            best[better] = np.column_stack(ramps[1:3])[better]
+            # A ramp and one minus it are the same term. The smaller has fewer rows to compute.
+            sides = np.where(mean > 0.5, -1.0, 1.0)
+            smaller = np.column_stack(ramps[1:3]) * sides[:, None]
+            smaller[:, -1] += sides < 0
+            best[better] = smaller[better]
             ramps = self._step(ramps, gradient * np.sign(inner)[:, None], covariance, stride)
             ramps = ramps._replace(coef=inner / np.maximum(variance, 1e-12), mean=mean)
         found = best[best_scores > state.alpha]
@@ -84,7 +88,7 @@ class ProjectionSearch(Search):
     def _starting_ramps(self, rows: Rows, state: Round) -> Ramps:
         random, (chosen, relevance) = self._random, self.space.relevant(state)
         count = int(RAMPS * state.budget) + 1
-        through, outputs = self.space.draw(rows, chosen, count, random.integers(2**62))
+        through, outputs = self.space.draw(rows, chosen, count, random)
         slopes = self._thin(random.normal(size=through.shape) * np.sqrt(relevance))
         slopes /= LENGTH * np.linalg.norm(slopes, axis=1, keepdims=True)
         starts = 0.5 - (slopes * through).sum(axis=1)

@@ -20,10 +20,11 @@ JITTER = 0.5
 LEAST_SHARE = 0.005
 #: The widths that are tried, in spreads of the features.
 WIDTHS = 1.0 * 2 ** (-np.arange(20) / 4)
-PRICE = 1.3
+PRICE = 1.55
 PN = 0.0
 PK = 0.0
 POWER = 1.0
+SHARE = 0.5
 
 # Squared distances are binned by a float32's exponent and first three bits, from 2⁻¹³ to 2⁴.
 _FIRST_BIN, _N_BINS = (127 - 13) * 8, 17 * 8
@@ -58,7 +59,7 @@ class PrototypeSearch(Search):
         if not len(space):
             return []
         chosen, relevance = space.relevant(state)
-        centres, outputs = space.draw(rows, chosen, CENTRES * state.budget, random.integers(2**62))
+        centres, outputs = space.draw(rows, chosen, int(CENTRES * SHARE * state.budget), random)
         metrics = relevance**POWER * random.lognormal(0, JITTER, centres.shape)
         metrics /= metrics.sum(axis=1, keepdims=True)
         metrics[metrics < LEAST_SHARE] = 0
@@ -68,7 +69,7 @@ class PrototypeSearch(Search):
         best, widths = scores.max(axis=1), WIDTHS[scores.argmax(axis=1)]
         return [
             Term([self._prototype(chosen, centres[j], metrics[j] / widths[j] ** 2, prices[j])])
-            for j in np.argsort(-best, kind="stable")[: state.budget]
+            for j in np.argsort(-best, kind="stable")[: int(SHARE * state.budget)]
             if best[j] > state.alpha
         ]
 

@@ -38,12 +38,12 @@ class LogLoss(LinkedLoss):
     link = "logit"
 
     def local_model(self, y: np.ndarray, raw: np.ndarray) -> tuple[np.ndarray, ...]:
-        sign = margin_sign(y)
-        margin = sign * raw
-        odds = np.exp(-np.abs(margin))
+        against = 1.0 - 2.0 * (y > 0)  # arithmetic, for np.where mispredicts on mixed classes
+        deficit = against * raw
+        odds = np.exp(-np.abs(deficit))
         likelier = 1 / (1 + odds)
-        wrong = np.where(margin > 0, odds, 1.0) * likelier
-        return np.log1p(odds) - np.minimum(margin, 0), -sign * wrong, odds * likelier**2
+        wrong = np.maximum(odds, deficit >= 0) * likelier
+        return np.log1p(odds) + np.maximum(deficit, 0), against * wrong, odds * likelier**2
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,9 @@ from .terms import Factor
 
 #: Each part is clipped to this size, so that infinite and huge values are harmless.
 LARGEST_PART = 1000.0
-#: A prototype is zero from this sum of squared parts on, where it has fallen to about 0.001.
-REACH = 14.0
+#: A prototype is zero from this sum of squared parts on, where it has fallen to 0.001. It is not a
+#: round number, lest round data fall on it and rounding decide.
+REACH = 13.8155106
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,21 @@
 """A fitted model, apart from its trainer."""
 
+from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from .._threads import Threads
 from ..data.schema import Schema
 from ..data.table import Table
 from ..losses.base import Link
 from .program import BLOCK, Program, add_terms, read_inputs
 from .terms import Term
+
+#: Rows times the length of the program, in a piece that is worth a thread: some milliseconds.
+PIECE_WORK = 10**8
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,13 +49,22 @@ class Model:
         # joblib would hand the compiled arrays back read-only, which numba compiles afresh.
         return {name: value for name, value in vars(self).items() if name != "_compiled"}
 
-    def raw_scores(self, table: Table) -> np.ndarray:
-        """The raw scores, of shape (rows, outputs)."""
+    def raw_scores(self, table: Table, count_threads: Callable[[], int] = lambda: 1) -> np.ndarray:
+        """The raw scores, of shape (rows, outputs). Threads are counted only if they would pay."""
         program, coef = self._compiled
-        scores = np.zeros((len(coef), table.n_rows))
-        add_terms(
-            program.code, read_inputs(program.sources, table), coef, scores, np.empty(2 * BLOCK)
-        )
+        inputs, scores = read_inputs(program.sources, table), np.zeros((len(coef), table.n_rows))
+
+        def add(rows: tuple[int, int]) -> None:
+            add_terms(program.code, inputs, coef, rows, scores, np.empty(2 * BLOCK))
+
+        n_pieces = table.n_rows * len(program.code.instructions) // PIECE_WORK
+        if n_pieces < 2:
+            add((0, table.n_rows))
+        else:
+            size = BLOCK * (table.n_rows // n_pieces // BLOCK + 1)
+            starts = range(0, table.n_rows, size)
+            with closing(Threads(count_threads())) as threads:
+                list(threads.map(add, [(at, min(at + size, table.n_rows)) for at in starts]))
         return scores.T + self.intercept
 
     def term_values(self, table: Table) -> np.ndarray:

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._jit import kernel
 from ..data.table import Table
+from ..data.thresholds import LARGEST
 from .blends import LARGEST_PART, REACH, Blend, Projection
 from .terms import Bump, Factor, Hinge, Levels, Missing, Power, Step, Term
 
@@ -132,8 +133,9 @@ def _instruction(factor: Factor, scale: float) -> Sequence[float]:
         case Bump():
             return BUMP, nan, nan, 1, factor.centre, factor.width
         case Blend():
-            parts = zip(factor.centres, factor.scales, factor.fills, strict=True)
-            numbers = [n for centre, size, fill in parts for n in (0, centre, 1 / size, fill)]
+            slopes = [min(max(1 / size, -LARGEST), LARGEST) for size in factor.scales]
+            parts = zip(factor.centres, slopes, factor.fills, strict=True)
+            numbers = [number for part in parts for number in (0, *part)]
             if isinstance(factor, Projection):
                 return PROJECTION, nan, nan, 1, len(factor.columns), factor.start, *numbers
             return PROTOTYPE, nan, nan, 1, len(factor.columns), 0, *numbers
@@ -246,15 +248,20 @@ def evaluate_terms(code: Code, inputs: np.ndarray, out: np.ndarray, scratch: np.
 
 @kernel(allocates=False)
 def add_terms(
-    code: Code, inputs: np.ndarray, coef: np.ndarray, scores: np.ndarray, scratch: np.ndarray
+    code: Code,
+    inputs: np.ndarray,
+    coef: np.ndarray,
+    rows: tuple[int, int],
+    scores: np.ndarray,
+    scratch: np.ndarray,
 ) -> None:
-    """Add ``coef[k, j]`` times term j to ``scores[k]``. ``scratch`` holds two BLOCKs."""
-    for start in range(0, scores.shape[1], BLOCK):
-        values = scratch[: min(BLOCK, scores.shape[1] - start)]
+    """Add ``coef[k, j]`` times term j to a range of ``scores[k]``. ``scratch`` holds two BLOCKs."""
+    for start in range(rows[0], rows[1], BLOCK):
+        values = scratch[: min(BLOCK, rows[1] - start)]
         for j in range(coef.shape[1]):
             _evaluate_block(code, j, inputs, start, values, scratch[BLOCK:])
             for k in range(len(coef)):
-                weight, block = coef[k, j], scores[k][start : start + BLOCK]
+                weight, block = coef[k, j], scores[k][start : start + len(values)]
                 if weight != 0:
                     for i in range(len(block)):
                         block[i] += weight * values[i]

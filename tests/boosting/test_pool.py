@@ -5,13 +5,13 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import expit, softmax
 
+from stageboost._threads import Threads
 from stageboost.boosting.blasso import Run
 from stageboost.boosting.pool import LIGHT, Pool
 from stageboost.boosting.recipe import Recipe
 from stageboost.boosting.rows.local import LocalRows
 from stageboost.boosting.rows.scores import Scores
 from stageboost.boosting.rows.shard import Sample
-from stageboost.boosting.rows.threads import Threads
 from stageboost.boosting.steps import Stepping
 from stageboost.data.bins import summarise
 from stageboost.data.schema import read_training_table

@@ -70,7 +70,7 @@ def test_names_that_look_like_a_blend_are_quoted_only_beside_one(name):
 
 def test_the_legend_has_only_the_rules_that_apply():
     first, near = legend([Term([NEAR])], SCHEMA)
-    assert "uses outside near(...) is missing" in first and "S >= 14" in near
+    assert "uses outside near(...) is missing" in first and "S >= 13.8155106" in near
     first, ramp = legend([Term([RAMP])], SCHEMA)
     assert "uses outside ramp(...) is missing" in first and "±1000" in ramp
     rules = legend([Term([NEAR]), Term([FILLED_RAMP])], SCHEMA)

@@ -77,7 +77,7 @@ def read_near(inside, row):
         name, centre, scale, fill = re.fullmatch(r"(.) = (\S+) ± (\S+)(?: \[(.*)])?", part).groups()
         x = float(fill or centre) if np.isnan(row[name]) else row[name]
         total += ((x - float(centre)) / float(scale)) ** 2
-    return np.exp(-total / 2) if total < 14 else 0
+    return np.exp(-total / 2) if total < 13.8155106 else 0
 
 
 def read_ramp(inside, row):

@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stageboost import StageBoostRegressor
+from stageboost._threads import Threads
 from stageboost.boosting.rows.local import LocalRows
 from stageboost.boosting.rows.shard import Sample
-from stageboost.boosting.rows.threads import Threads
 from stageboost.data.bins import summarise
 from stageboost.data.schema import read_training_table
 from stageboost.learners import Splines, Term

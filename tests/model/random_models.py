@@ -67,7 +67,7 @@ def naive_blend(blend, table):
             values.append(min(max(blend.start + sum(parts), 0), 1))
         else:
             squares = sum(part * part for part in parts)
-            values.append(math.exp(-squares / 2) if squares < 14 else 0)
+            values.append(math.exp(-squares / 2) if squares < 13.8155106 else 0)
     return np.array(values, dtype=float)
 
 

@@ -25,7 +25,7 @@ def converge(run: Run, alpha: float) -> None:
         run.step_to(alpha, COARSENESS * level)
         for _ in range(MOST_ROUNDS):
             before = descent.objective(alpha)
-            if not run.recipe.loss.quadratic:
+            if run.exhaustive and not run.recipe.loss.quadratic:
                 pool.refresh_grams()
             pool.admit(run.sub_fit(alpha), alpha)
             run.step_to(alpha, COARSENESS * level)

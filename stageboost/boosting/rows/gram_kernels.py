@@ -19,10 +19,30 @@ _PANEL_COST, _LISTING_COST = 2.5, 3
 class RowWeights:
     """A Gram matrix's row weights. Rows that are not ``heavy`` count on its diagonal alone."""
 
-    def __init__(self, weight: np.ndarray, heavy: np.ndarray) -> None:
-        self.heavy, self.light = weight[heavy], np.where(heavy, 0.0, weight)
+    def __init__(self, n_rows: int) -> None:
+        self._room, self.light = np.empty((2, n_rows))
+        self.heavy = self._room[:0]
         #: Each row's number among the heavy ones, or -1.
-        self.places = np.where(heavy, heavy.cumsum() - 1, -1).astype(np.int32)
+        self.places = np.empty(n_rows, dtype=np.int32)
+
+    def set(self, weight: np.ndarray, heavy: np.ndarray) -> None:
+        self.heavy = self._room[: _sort_rows(weight, heavy, self._room, self.light, self.places)]
+
+
+@kernel(allocates=False)
+def _sort_rows(
+    weight: np.ndarray,
+    is_heavy: np.ndarray,
+    heavy: np.ndarray,
+    light: np.ndarray,
+    places: np.ndarray,
+) -> int:
+    count = 0
+    for i in range(len(weight)):
+        heavy[count] = weight[i]
+        light[i], places[i] = (0.0, count) if is_heavy[i] else (weight[i], -1)
+        count += is_heavy[i]
+    return count
 
 
 def gram_rows(sparse: Sparse, first: int, weights: RowWeights) -> np.ndarray:

@@ -8,10 +8,15 @@ import numpy as np
 from ...data.table import Table
 from ...losses import Loss
 from ...model.program import Program
+from ...model.scratch import scratch
 from ...model.sparse import Evaluator
 from .columns import Columns
 from .gram_kernels import RowWeights, gram_rows
 from .kernels import inner_products, moments, move_scores, some_inner_products
+
+#: A loss is given about this many scores at once. Its temporary arrays are then small enough for
+#: malloc to reuse; large ones are paged in afresh on every call, above all under Dask's settings.
+LOSS_BLOCK = 8000
 
 
 class Sample(NamedTuple):
@@ -74,8 +79,8 @@ class Shard:
             self.scores[:, : len(self.y)] = train.offset.T
         if validation.offset is not None:
             self.scores[:, len(self.y) :] = validation.offset.T
-        self.residual = self.curvature = np.zeros((n_outputs, len(self.y)))
-        self._gram_weights: dict[int, RowWeights] = {}
+        self.residual, self.curvature = np.zeros((2, n_outputs, len(self.y)))
+        self._gram_weights = [RowWeights(len(self.y)) for _ in range(n_outputs)]
         self._least_losses = np.full(len(validation.y), np.inf)
         self._terms = Columns(len(self.y), self.evaluator.n_rows)
         self._cache: dict[Hashable, Any] = {}
@@ -101,34 +106,39 @@ class Shard:
 
     def move(self, shift: np.ndarray, change: np.ndarray | None, scoring: Scoring) -> tuple:
         """Change the intercept and any coefficients, and return the fields of ``Totals``."""
-        loss, smooth, floor, guard = scoring
         self.scores += shift[:, None]
         if change is not None:
             move_scores(self._terms.select(), change, self.scores)
-        raw = self.scores.T if loss.link == "softmax" else self.scores[0]
+        raw = self.scores.T if scoring.loss.link == "softmax" else self.scores[0]
         train, held_out = raw[: len(self.y)], raw[len(self.y) :]
+        losses, size = np.zeros(4), max(LOSS_BLOCK // len(self.scores), 1000)
         # A step that overflows is seen from its loss, and taken back.
         with np.errstate(over="ignore", invalid="ignore"):
-            value, gradient, curvature = smooth.local_model(self.y, train)
-            self.residual = self._by_output(gradient, -self.weight)
-            self.curvature = self._by_output(np.maximum(curvature, floor), self.weight)
-            smooth_loss = (self.weight * value).sum()
-            mean = (
-                smooth_loss if smooth == loss else (self.weight * loss.value(self.y, train)).sum()
-            )
-            sums = self.residual.sum(axis=1), self.curvature.sum(axis=1)
-            return mean, smooth_loss, *self._held_out_losses(loss, held_out, guard), *sums
+            for at in range(0, len(train), size):
+                losses[:2] += self._score(scoring, train, slice(at, at + size))
+            for at in range(0, len(held_out), size):
+                losses[2:] += self._score_held_out(scoring, held_out, slice(at, at + size))
+            return *losses, self.residual.sum(axis=1), self.curvature.sum(axis=1)
 
-    def _held_out_losses(self, loss: Loss, raw: np.ndarray, guard: float) -> tuple[float, float]:
-        if not len(raw):
-            return 0.0, 0.0
-        values, weight = loss.value(self.validation.y, raw), self.validation.weight
-        self._least_losses = np.fmin(self._least_losses, values)
-        guarded = np.minimum(values, self._least_losses + guard)
-        return (weight * values).sum(), (weight * guarded).sum()
+    def _score(self, scoring: Scoring, raw: np.ndarray, rows: slice) -> tuple[float, float]:
+        """Renew these rows' residual and curvature, and return their true and smooth loss."""
+        (loss, smooth, floor, _), y, weight = scoring, self.y[rows], self.weight[rows]
+        value, gradient, curvature = smooth.local_model(y, raw[rows])
+        np.multiply(gradient.T, -weight, out=self.residual[:, rows])
+        np.multiply(np.maximum(curvature, floor).T, weight, out=self.curvature[:, rows])
+        smooth_loss = (weight * value).sum()
+        if smooth == loss:
+            return smooth_loss, smooth_loss
+        return (weight * loss.value(y, raw[rows])).sum(), smooth_loss
 
-    def _by_output(self, values: np.ndarray, weight: np.ndarray) -> np.ndarray:
-        return np.multiply(values.T, weight, order="C").reshape(self.residual.shape)
+    def _score_held_out(
+        self, scoring: Scoring, raw: np.ndarray, rows: slice
+    ) -> tuple[float, float]:
+        """These rows' plain and guarded loss."""
+        values = scoring.loss.value(self.validation.y[rows], raw[rows])
+        least, weight = self._least_losses[rows], self.validation.weight[rows]
+        np.fmin(least, values, out=least)
+        return (weight * values).sum(), (weight * np.minimum(values, least + scoring.guard)).sum()
 
     def append(self, terms: Program) -> tuple[np.ndarray, np.ndarray]:
         """Add terms to the pool, and return their ``moments`` and inner products."""
@@ -166,7 +176,8 @@ class Shard:
         """
         for output in outputs:
             weight = self.curvature[output]
-            self._gram_weights[output] = RowWeights(weight, weight >= bars[output] * self.weight)
+            bar = np.multiply(self.weight, bars[output], out=scratch("bar", len(weight)))
+            self._gram_weights[output].set(weight, weight >= bar)
 
     def gram(self, wanted: Sequence[tuple[int, np.ndarray, int]]) -> tuple[np.ndarray, ...]:
         """For each (output, its terms, first): its Gram matrix's rows from ``first`` on."""

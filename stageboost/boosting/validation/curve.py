@@ -10,9 +10,11 @@ from ..policy import enough_to_prune, too_large
 from ..recipe import Goal
 
 #: The search for alpha ends after this many stages that moved and found no better model. They are
-#: the dearest, so it also ends at EXTRA more terms than the best, unless it is still going downhill.
+#: the dearest, so it also ends at EXTRA more terms than the best, unless it still goes downhill.
 PATIENCE = 3
 EXTRA = 60
+#: With this many terms for each row, a fold can all but interpolate its training rows.
+SATURATED = 0.75
 #: Of two models, one with e times the terms must have a held-out loss that is lower by this share.
 #: A few terms more are no burden, so both sizes count FEW more.
 PARSIMONY, FEW = 0.006, 15
@@ -59,7 +61,8 @@ class Curve:
     def ends(self) -> bool:
         """Whether the path should go no further."""
         goal, size = self.goal, self.sizes[-1]
-        if goal.alpha is None and self._waited >= PATIENCE:
+        saturated = size > max(EXTRA, SATURATED * self._n_rows * self._n_outputs)
+        if goal.alpha is None and (self._waited >= PATIENCE or saturated):
             return True
         if goal.alpha is None and goal.max_terms is not None:
             return enough_to_prune(size, goal.max_terms)

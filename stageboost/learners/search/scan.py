@@ -186,8 +186,9 @@ def scan(layout: Layout, common: Rule, parents: Parents, out: Best, sums: np.nda
                     n_bins += bins[b, 3] > 0
             r = w = q = rows = 0.0
             for c in range(n_bins):
-                b = np.uint64(np.int64(ranking[j, first_level + c]) if categorical else c)
-                r, w, q, rows = r + bins[b, 0], w + bins[b, 1], q + bins[b, 2], rows + bins[b, 3]
+                at = np.uint64(np.int64(ranking[j, first_level + c]) if categorical else c)
+                r, w, q = r + bins[at, 0], w + bins[at, 1], q + bins[at, 2]
+                rows += bins[at, 3]
                 sums[R, c + 1], sums[W, c + 1], sums[Q, c + 1], sums[ROWS, c + 1] = r, w, q, rows
             other, missing = bins[-2], bins[-1]
             outside = missing[3] + (other[3] if categorical else 0.0)

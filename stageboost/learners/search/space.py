@@ -87,8 +87,11 @@ class Space:
         axes = np.array([self._positions.get(j, -1) for j in blend.columns])
         return axes, self.axes.spreads[axes] / blend.scales
 
-    def draw(self, rows: Rows, chosen: np.ndarray, count: int, seed: int) -> Drawn:
+    def draw(
+        self, rows: Rows, chosen: np.ndarray, count: int, random: np.random.Generator
+    ) -> Drawn:
         """Up to ``count`` rows on the chosen axes, drawn in proportion to their residuals."""
+        seed = int(random.integers(2**62))
         priorities, *drawn = (
             np.concatenate(part)
             for part in zip(*rows.sum(_draw, self.axes, chosen, count, seed), strict=True)
@@ -161,7 +164,7 @@ def _hash_rows(z: np.ndarray) -> np.ndarray:
 
 
 def _mix(bits: np.ndarray) -> np.ndarray:
-    """Multiplying by 2⁶⁴ over the golden ratio spreads low bits upward, and shifts bring them down."""
+    """Shifts carry high bits down, and a product with 2⁶⁴ over the golden ratio carries them up."""
     for _ in range(2):
         bits = (bits ^ (bits >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
     return bits

@@ -89,6 +89,7 @@ def test_gram_rows_equal_dense_ones(pool, listing_cost, light, monkeypatch):
     gram = (dense * weight * heavy) @ dense.T
     np.fill_diagonal(gram, dense**2 @ weight)
     for first in (0, 35, 69):
-        weights = gram_kernels.RowWeights(weight, heavy)
+        weights = gram_kernels.RowWeights(n_train)
+        weights.set(weight, heavy)
         found = gram_kernels.gram_rows(columns.select(chosen), first, weights)
         np.testing.assert_allclose(np.tril(found, first), np.tril(gram[first:], first), rtol=1e-6)

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from stageboost._threads import Threads
 from stageboost.boosting.rows.local import LocalRows
 from stageboost.boosting.rows.shard import Sample
-from stageboost.boosting.rows.threads import Threads
 from stageboost.data.bins import summarise
 from stageboost.data.schema import read_training_table
 from stageboost.learners.base import Context
