@@ -43,7 +43,7 @@ class Run:
         for aim in self.effort.rounds(self.alpha, alpha, len(pool.entered), search):
             found = self.sub_fit(aim.bar) if aim.searches else []
             pool.admit([*offered, *found], aim.bar)
-            self.step_to(aim.alpha, policy.COARSENESS)
+            self.step_to(aim.alpha, policy.COARSENESS, self.effort.exact)
             pool.dismiss(policy.LINGER * aim.alpha)
         return self.record(alpha)
 
@@ -56,11 +56,12 @@ class Run:
         # A search may pass over an entered term that another class could use.
         return found + terms if self.effort.exact else found
 
-    def step_to(self, target: float, coarseness: float) -> None:
+    def step_to(self, target: float, coarseness: float, thorough: bool = True) -> None:
         """Step backward where that pays, and otherwise forward, until alpha relaxes to target."""
         recipe, fixed = self.recipe, self.recipe.step is not None
         for _ in range(policy.MOST_MOVES):
-            how = Stepping(max(self.alpha, target), target, recipe.backward, fixed, coarseness)
+            start = max(self.alpha, target)
+            how = Stepping(start, target, recipe.backward, fixed, coarseness, thorough)
             move = self.descent.descend(how)
             self.alpha = target
             self._counts += move.forward, move.backward

@@ -14,9 +14,9 @@ TOLERANCE = 1e-6
 # The kernel returns after about this many updates, so that Ctrl-C is heard.
 _UPDATES_PER_CALL = 50_000_000
 #: With step="auto", a move that takes more steps than this for each term is crawling along a
-#: valley. On a pool of up to MOST_JUMPED terms BLasso then jumps to where the steps lead;
-#: otherwise the next round goes on.
-CRAWL = 100
+#: valley, and ends. A ``thorough`` one may take the second number, and then on a pool of up to
+#: MOST_JUMPED terms it jumps to where the steps lead.
+CRAWL, THOROUGH_CRAWL = 15, 500
 MOST_JUMPED = 400
 
 
@@ -33,6 +33,7 @@ class Stepping(NamedTuple):
     backward: bool = True
     fixed: bool = False
     coarseness: float = 0.0
+    thorough: bool = True
 
 
 class Quadratic(NamedTuple):
@@ -123,13 +124,14 @@ def _step_to_target(model: Quadratic, how: Stepping, walk: Walk) -> None:
         curvature[: gram.n_free] = allowed = np.inf
         if not how.fixed:  # powers of two, so that sums of steps are exact
             size[part] = np.exp2(np.floor(np.log2(how.coarseness / curvature[part])))
-            allowed = CRAWL * (n_terms + 20)
+            allowed = (THOROUGH_CRAWL if how.thorough else CRAWL) * (n_terms + 20)
         terrain = Terrain(gram.matrix, scale, how.backward, curvature, size, model.signs)
         while alpha > 0 and allowed > 0:
             limit = int(min(allowed, _UPDATES_PER_CALL // n_terms))
             alpha = take_steps(terrain, walk, alpha, limit)
             allowed -= limit
-    if alpha > 0 and how.backward and (n_terms <= MOST_JUMPED or not how.coarseness):
+    jumps = not how.coarseness or (how.thorough and n_terms <= MOST_JUMPED)
+    if alpha > 0 and how.backward and jumps:
         inner, steps = walk.inner[part], walk.steps[part]
         hessian = scale * gram.matrix[part, part]
         end = solve_lasso(hessian, scale * gram.variance[part], inner, steps, model.signs[part])

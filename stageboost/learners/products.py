@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..model.terms import Hinge, Levels, Missing, Step, Term
+from ..model.terms import Term
 from .base import Context, Learner, Round, Rows, Search
 from .search.splitter import Splitter
 
@@ -143,20 +143,7 @@ class ProductSearch(Search):
 
     def _owns(self, term: Term) -> bool:
         """Whether the term is in this dictionary, and not only in another learner's."""
-        hinges = self.splitter.hinges
-        return len(term.factors) <= self.depth and all(
-            (
-                isinstance(factor, Step | Levels | Missing)
-                or (
-                    hinges
-                    and isinstance(factor, Hinge)
-                    and factor.degree == 1
-                    and not factor.extend
-                )
-            )
-            and self.splitter.position(factor.feature) is not None
-            for factor in term.factors
-        )
+        return len(term.factors) <= self.depth and all(map(self.splitter.makes, term.factors))
 
     def _halves(self) -> list[tuple[Term, int]]:
         positions = self._positions.tolist()

@@ -10,7 +10,7 @@ from ..model.blends import Projection
 from ..model.program import BLOCK
 from ..model.terms import Term
 from .base import Context, Learner, Round, Rows, Search, Shard
-from .search.space import Axes, Space
+from .search.space import Axes, Space, price
 
 #: Ramps tried for each term that is wanted, and the share of them that start from entered ones.
 RAMPS = 0.15
@@ -21,11 +21,8 @@ STEPS = 8
 STRIDES = (0.5, 0.1)
 #: This is added to the features' variances, so that no step follows a direction with none.
 RIDGE = 0.1
-#: A new ramp rises over about this many spreads of its sum.
-LENGTH = 1.0
-PRICE = 1.8
-PN = 0.0
-PK = 0.0
+#: What each weight counts for in the price; they add as squares.
+FREEDOM = 4.0
 
 
 class Projections(Learner):
@@ -87,10 +84,10 @@ class ProjectionSearch(Search):
 
     def _starting_ramps(self, rows: Rows, state: Round) -> Ramps:
         random, (chosen, relevance) = self._random, self.space.relevant(state)
-        count = int(RAMPS * state.budget) + 1
+        count = int(RAMPS * state.budget) + 2
         through, outputs = self.space.draw(rows, chosen, count, random)
         slopes = self._thin(random.normal(size=through.shape) * np.sqrt(relevance))
-        slopes /= LENGTH * np.linalg.norm(slopes, axis=1, keepdims=True)
+        slopes /= np.linalg.norm(slopes, axis=1, keepdims=True)
         starts = 0.5 - (slopes * through).sum(axis=1)
         ours = [j for j, term in enumerate(state.terms) if isinstance(term.factors[0], Projection)]
         places = dict(zip(chosen.tolist(), range(len(chosen)), strict=True))
@@ -129,8 +126,7 @@ class ProjectionSearch(Search):
         return slopes * ((rank < self.max_features) & (size > 0.05 * size.max(axis=1)[:, None]))
 
     def _price(self, slopes: np.ndarray) -> np.ndarray:
-        k = np.count_nonzero(slopes, axis=-1)
-        return PRICE * (self.context.n_rows / 5000) ** -PN * (k / 6) ** PK
+        return price(FREEDOM * np.sqrt(np.count_nonzero(slopes, axis=-1)), self.context.n_rows)
 
     def _projection(self, chosen: np.ndarray, slopes: np.ndarray, start: float) -> Projection:
         axes = chosen[slopes != 0]
@@ -141,7 +137,7 @@ class ProjectionSearch(Search):
             centres=centres,
             scales=self.space.plain(axes, scales, np.abs(scales) / 100),
             fills=centres,
-            price=round(float(self._price(slopes)), 2),
+            price=float(self._price(slopes)),
             start=round(float(start), 2),
         )
 

@@ -10,21 +10,19 @@ from ..model.blends import REACH, Prototype
 from ..model.program import BLOCK
 from ..model.terms import Term
 from .base import Context, Learner, Round, Rows, Search, Shard
-from .search.space import Axes, Space
+from .search.space import Axes, Space, price
 
-#: Rows tried as centres, for each term that is wanted.
+#: The search offers this share of the terms that a round wants, and tries CENTRES rows for each.
+SHARE = 0.5
 CENTRES = 3
 #: Each centre measures distance in its own way: the features' relevances, times lognormal noise.
 JITTER = 0.5
 #: A feature with less than this share of a centre's distance is left out of its term.
 LEAST_SHARE = 0.005
 #: The widths that are tried, in spreads of the features.
-WIDTHS = 1.0 * 2 ** (-np.arange(20) / 4)
-PRICE = 1.55
-PN = 0.0
-PK = 0.0
-POWER = 1.0
-SHARE = 0.5
+WIDTHS = 2 ** (-np.arange(20) / 4)
+#: What the choice of a centre and a width counts for in the price.
+FREEDOM = 7.0
 
 # Squared distances are binned by a float32's exponent and first three bits, from 2⁻¹³ to 2⁴.
 _FIRST_BIN, _N_BINS = (127 - 13) * 8, 17 * 8
@@ -52,6 +50,7 @@ class PrototypeSearch(Search):
 
     def __init__(self, space: Space, context: Context) -> None:
         self.space, self.context = space, context
+        self._price = float(price(FREEDOM, context.n_rows))
         self._random = np.random.default_rng(context.seed)
 
     def propose(self, rows: Rows, state: Round) -> list[Term]:
@@ -59,35 +58,29 @@ class PrototypeSearch(Search):
         if not len(space):
             return []
         chosen, relevance = space.relevant(state)
-        centres, outputs = space.draw(rows, chosen, int(CENTRES * SHARE * state.budget), random)
-        metrics = relevance**POWER * random.lognormal(0, JITTER, centres.shape)
+        count = int(SHARE * state.budget) + 1
+        centres, outputs = space.draw(rows, chosen, CENTRES * count, random)
+        metrics = relevance * random.lognormal(0, JITTER, centres.shape)
         metrics /= metrics.sum(axis=1, keepdims=True)
         metrics[metrics < LEAST_SHARE] = 0
         histograms = rows.sum(_distance_histograms, space.axes, chosen, centres, metrics, outputs)
-        prices = self._price(metrics)
-        scores = self._score(histograms, prices)
+        scores = self._score(histograms)
         best, widths = scores.max(axis=1), WIDTHS[scores.argmax(axis=1)]
         return [
-            Term([self._prototype(chosen, centres[j], metrics[j] / widths[j] ** 2, prices[j])])
-            for j in np.argsort(-best, kind="stable")[: int(SHARE * state.budget)]
+            Term([self._prototype(chosen, centres[j], metrics[j] / widths[j] ** 2)])
+            for j in np.argsort(-best, kind="stable")[:count]
             if best[j] > state.alpha
         ]
 
-    def _price(self, metrics: np.ndarray) -> np.ndarray:
-        k = 1 / (metrics**2).sum(axis=1)
-        return PRICE * (self.context.n_rows / 5000) ** -PN * (k / 6) ** PK
-
-    def _score(self, histograms: np.ndarray, prices: np.ndarray) -> np.ndarray:
+    def _score(self, histograms: np.ndarray) -> np.ndarray:
         """Of each centre at each width."""
         residual, weight, count, _ = histograms.transpose(2, 0, 1)
         inner, mean, square = residual @ _VALUES, weight @ _VALUES, weight @ _VALUES**2
         spread = np.sqrt(np.maximum(square - mean**2, 0))
         count = count @ (_VALUES > 0)
-        return np.abs(inner) / self.context.penalty_weight(spread, count, prices[:, None])
+        return np.abs(inner) / self.context.penalty_weight(spread, count, self._price)
 
-    def _prototype(
-        self, chosen: np.ndarray, centre: np.ndarray, metric: np.ndarray, price: float
-    ) -> Prototype:
+    def _prototype(self, chosen: np.ndarray, centre: np.ndarray, metric: np.ndarray) -> Prototype:
         used = metric > 0
         axes = chosen[used]
         features, origins, spreads = (values[axes] for values in self.space.axes)
@@ -97,7 +90,7 @@ class PrototypeSearch(Search):
             centres=self.space.plain(axes, origins + spreads * centre[used], widths / 10),
             scales=self.space.plain(axes, widths, widths / 20),
             fills=tuple(origins.tolist()),
-            price=round(float(price), 2),
+            price=self._price,
         )
 
 

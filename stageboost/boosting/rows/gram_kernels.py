@@ -1,4 +1,4 @@
-"""Rows of a Gram matrix from sparse terms, by whichever of two methods is quicker."""
+"""Rows of a Gram matrix from sparse terms, each block by the quicker of two methods."""
 
 from typing import NamedTuple
 
@@ -11,9 +11,9 @@ from .columns import BEGIN, HELD_OUT, Sparse, seek
 
 #: What either method writes out for one block of rows should stay in the level-2 cache.
 _BLOCK_BYTES = 2**19
-#: One row of a panel costs about as much as this many single products. Those need each nonzero
-#: listed by its row first, which costs as much as this many panels.
-_PANEL_COST, _LISTING_COST = 2.5, 3
+#: Costs, in single products: adding a row of a panel; listing a nonzero by its row; and clearing
+#: and writing one entry of a panel.
+_PANEL_COST, _LISTING_COST, _CLEARING_COST, _WRITING_COST = 2.0, 6.0, 0.3, 1.5
 
 
 class RowWeights:
@@ -81,18 +81,41 @@ def _add_diagonal(sparse: Sparse, weight: np.ndarray, out: np.ndarray) -> None:
 
 
 def _all_products(sparse: Sparse, first: int, weight: np.ndarray) -> np.ndarray:
+    """Late terms are far sparser than early ones. So those early ones go in panels if it pays."""
     counts = sparse.spans[:, HELD_OUT] - sparse.spans[:, BEGIN]
-    n_terms, n_rows = len(counts), max(len(weight), 1)
-    n_panels, places = -((first - n_terms) // PANEL), sparse.spans[:, BEGIN].copy()
-    if counts[first:].sum() < _PANEL_COST * (n_panels - _LISTING_COST) * n_rows:
-        out = np.zeros((n_terms - first, n_terms))
-        _by_products(sparse, weight, places, _lay_out_rows(sparse, n_rows), out)
-        return out
-    block = min(max(256, _BLOCK_BYTES // (8 * PANEL * n_panels)), n_rows)
+    n_new, n_rows, new_nonzeros = len(counts) - first, max(len(weight), 1), counts[first:].sum()
+    by_products, by_panels = _LISTING_COST + new_nonzeros / n_rows, _PANEL_COST * -(-n_new // PANEL)
+    saved = counts[:first] * (min(by_products, by_panels) - _WRITING_COST)
+    dense = np.flatnonzero(saved > n_rows * _CLEARING_COST + new_nonzeros * _PANEL_COST / PANEL)
+    method = _from_products if by_products < by_panels else _from_panels
+    if len(dense) < PANEL:
+        return method(sparse, first, weight)
+    out, others = np.empty((n_new, len(counts))), np.delete(np.arange(len(counts)), dense)
+    out[:, others] = method(sparse._replace(spans=sparse.spans[others]), first - len(dense), weight)
+    turned = sparse._replace(spans=np.concatenate([sparse.spans[first:], sparse.spans[dense]]))
+    out[:, dense] = _panel_sums(turned, n_new, weight, n_new)
+    return out
+
+
+def _from_products(sparse: Sparse, first: int, weight: np.ndarray) -> np.ndarray:
+    out, places = np.zeros((len(sparse.spans) - first, len(sparse.spans))), sparse.spans[:, BEGIN]
+    _by_products(sparse, weight, places.copy(), _lay_out_rows(sparse, len(weight)), out)
+    return out
+
+
+def _from_panels(sparse: Sparse, first: int, weight: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(_panel_sums(sparse, first, weight, len(sparse.spans)).T)
+
+
+def _panel_sums(sparse: Sparse, first: int, weight: np.ndarray, n_terms: int) -> np.ndarray:
+    """The products of the first ``n_terms`` with those from ``first`` on, which go in panels."""
+    width = len(sparse.spans) - first
+    n_panels = -(-width // PANEL)
+    block = min(max(256, _BLOCK_BYTES // (8 * PANEL * n_panels)), len(weight) + 1)
     panels = scratch("panels", n_panels * PANEL * block).reshape(n_panels, -1)
     out = np.zeros((n_terms, n_panels * PANEL))
-    _by_panels(sparse, first, weight, places, panels, out)
-    return np.ascontiguousarray(out.T[: n_terms - first])
+    _by_panels(sparse, first, weight, sparse.spans[:, BEGIN].copy(), panels, out)
+    return out[:, :width]
 
 
 class ByRow(NamedTuple):
@@ -159,9 +182,9 @@ def _by_panels(
     panels: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """For dense new terms: each nonzero of any term costs a few vector operations a panel.
+    """Each nonzero of a term in ``out`` costs a few vector operations a panel.
 
-    A panel holds PANEL of the new terms side by side, on a block of rows.
+    A panel holds PANEL of the terms from ``first`` on side by side, on a block of rows.
     """
     (rows, values, spans), block = sparse, panels.shape[1] // PANEL
     for start in range(0, len(weight), block):
@@ -174,6 +197,6 @@ def _by_panels(
             own_panel, lane = divmod(max(j - first, 0), PANEL)
             for i in range(len(own_rows) if j >= first else 0):
                 panels[own_panel, np.uint64((own_rows[i] - start) * PANEL + lane)] = own_values[i]
-            for panel in range(own_panel, len(panels)):
+            for panel in range(own_panel, len(panels) if j < len(out) else 0):
                 sums = out[j][panel * PANEL :]
                 add_weighted_rows(sums, panels[panel], start, weight, own_rows, own_values)

@@ -20,7 +20,6 @@ CLIPPED = 0.02
 MOST_FEATURES = 40
 #: This share of all relevance is dealt evenly, so that a feature outside the model has a chance.
 EVEN = 0.05
-BLENDS = 1.0
 
 
 class Axes(NamedTuple):
@@ -101,7 +100,7 @@ class Space:
 
     def plain(self, axes: np.ndarray, values: np.ndarray, slack: np.ndarray) -> tuple[float, ...]:
         """Round values of these axes' features, each within its slack of the one given."""
-        rounded = round_to(values, np.floor(np.log10(2 * slack))).tolist()
+        rounded = _round_to(values, np.floor(np.log10(2 * slack))).tolist()
         for at, axis in enumerate(axes.tolist()):
             if (feature := self._features[axis]).kind != "number":
                 rounded[at] = plain_near(feature, values[at], slack[at])
@@ -110,14 +109,19 @@ class Space:
     def _share(self, term: Term) -> tuple[np.ndarray, np.ndarray]:
         if isinstance(blend := term.factors[0], Blend):
             axes, slopes = self.slopes(blend)
-            shares = BLENDS * slopes**2 / (slopes**2).sum()
+            shares = slopes**2 / (slopes**2).sum()
         else:
             axes = np.array([self._positions.get(j, -1) for j in term.features], dtype=int)
             shares = np.ones(len(axes)) / max(len(axes), 1)
         return axes[axes >= 0], shares[axes >= 0]
 
 
-def round_to(values: np.ndarray, exponents: np.ndarray) -> np.ndarray:
+def price(freedom: float | np.ndarray, n_rows: int) -> np.ndarray:
+    """A blend's cost. Its search can fit noise in many ways, which matters less the more rows."""
+    return np.round(1 + freedom / np.cbrt(n_rows), 2)
+
+
+def _round_to(values: np.ndarray, exponents: np.ndarray) -> np.ndarray:
     """The nearest multiples of these powers of ten, as the floats that print shortest."""
     unit = 10.0 ** np.abs(exponents)
     return (

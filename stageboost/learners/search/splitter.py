@@ -111,6 +111,14 @@ class Splitter:
     def position(self, feature: int) -> int | None:
         return self._positions.get(feature)
 
+    def makes(self, factor: Factor) -> bool:
+        """Whether the factor is of a kind and on a feature that a scan can find."""
+        if isinstance(factor, Hinge):
+            ours = self.hinges and factor.degree == 1 and not factor.extend
+        else:
+            ours = isinstance(factor, (Step, Levels, Missing))
+        return ours and factor.feature in self._positions
+
     def levels(self, position: int) -> list[int]:
         """The levels that a category's sets are drawn from."""
         start, stop = self.bins.starts[position : position + 2]

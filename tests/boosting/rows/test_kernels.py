@@ -80,9 +80,11 @@ def test_products_with_vectors_equal_dense_ones(pool):
 
 
 @pytest.mark.parametrize("light", [0, 0.6])
-@pytest.mark.parametrize("listing_cost", [np.inf, -np.inf], ids=["panels", "products"])
-def test_gram_rows_equal_dense_ones(pool, listing_cost, light, monkeypatch):
+@pytest.mark.parametrize("turned", [False, True])
+@pytest.mark.parametrize("listing_cost", [1e6, -1e6], ids=["panels", "products"])
+def test_gram_rows_equal_dense_ones(pool, listing_cost, turned, light, monkeypatch):
     monkeypatch.setattr(gram_kernels, "_LISTING_COST", listing_cost)
+    monkeypatch.setattr(gram_kernels, "_WRITING_COST", -1e9 if turned else 1e9)
     (columns, everywhere, n_train), rng = pool, np.random.default_rng(0)
     chosen, weight = rng.permutation(75)[:70], rng.random(n_train)
     dense, heavy = everywhere[chosen, :n_train], weight >= light
