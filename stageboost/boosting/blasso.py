@@ -27,7 +27,7 @@ class Run:
         exact = self.exhaustive or recipe.step is not None
         self.effort = policy.Effort(exact, recipe.context.n_outputs)
         self.scores = Scores(rows, recipe.loss, recipe.context.n_outputs)
-        self.pool = Pool(self.scores, recipe.context, free_terms)
+        self.pool = Pool(self.scores, recipe.context, free_terms, exact)
         self.descent = Descent(self.pool)
         self._counts = np.zeros(2, dtype=int)
         #: The present alpha: to begin with, the largest at which any term would enter.
@@ -59,7 +59,7 @@ class Run:
     def step_to(self, target: float, coarseness: float, thorough: bool = True) -> None:
         """Step backward where that pays, and otherwise forward, until alpha relaxes to target."""
         recipe, fixed = self.recipe, self.recipe.step is not None
-        for _ in range(policy.MOST_MOVES):
+        for _ in range(policy.THOROUGH_MOVES if thorough else policy.MOST_MOVES):
             start = max(self.alpha, target)
             how = Stepping(start, target, recipe.backward, fixed, coarseness, thorough)
             move = self.descent.descend(how)

@@ -10,7 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 DECAY = 0.85
 #: With step="auto", one step moves a term's score by at most this share of alpha.
 COARSENESS = 0.45
-#: A round asks each learner for this many terms, and half as many again for each further output;
+#: A round asks each learner for this many terms, and a quarter as many again for each further output;
 #: or for this share of the entered terms if that is more.
 LEAST_BUDGET = 16
 BUDGET_SHARE = 0.3
@@ -19,9 +19,10 @@ BUDGET_SHARE = 0.3
 EFFORT = (40, 150)
 #: A term outside the model stays in the pool while it scores this share of alpha.
 LINGER = 0.9
-#: Where the quadratic model has left a term scoring this many times alpha, the run steps again.
+#: Where the quadratic model has left a term scoring this many times alpha, the run steps again:
+#: up to this many moves in all, or the second number if it is to be thorough.
 ASTRAY = 1.6
-MOST_MOVES = 6
+MOST_MOVES, THOROUGH_MOVES = 2, 6
 #: No path goes below this share of its first alpha, nor far past this many terms.
 LEAST_ALPHA = 1e-7
 MOST_TERMS = 6000
@@ -61,7 +62,7 @@ class Effort:
         return [Aim(end, end * margin, searching)]
 
     def budget(self, n_entered: int) -> int:
-        return max(LEAST_BUDGET * (self._n_outputs + 1) // 2, int(BUDGET_SHARE * n_entered))
+        return max(LEAST_BUDGET * (self._n_outputs + 3) // 4, int(BUDGET_SHARE * n_entered))
 
 
 def schedule(first: float, last: float | None) -> np.ndarray:

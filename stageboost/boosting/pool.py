@@ -16,7 +16,10 @@ from .steps import Move, Quadratic, Stepping, plan
 
 #: Where the curvature varies, a row with less than this share of the mean counts only on the
 #: diagonal of a Gram matrix. Of many classes, a row is in doubt about few.
-LIGHT = 0.2
+LIGHT = 0.1
+#: Under a link, a badly fitted row has little curvature where it is, and much on the way to its
+#: target. So it counts as having at least this share of its residual.
+SECANT = 0.3
 
 
 class Facts(NamedTuple):
@@ -41,8 +44,13 @@ class Pool:
     have scored high for it, and has a Gram matrix of those alone.
     """
 
-    def __init__(self, scores: Scores, context: Context, free_terms: Sequence[Term]) -> None:
+    def __init__(
+        self, scores: Scores, context: Context, free_terms: Sequence[Term], exact: bool = False
+    ) -> None:
+        """Unless ``exact``, the Gram matrices are only as good as the steps need."""
         self.scores, self._rows, self._context = scores, scores.rows, context
+        self._light = 0.0 if exact else LIGHT
+        self._secant = 0.0 if exact or scores.loss.link == "identity" else SECANT
         self.terms: tuple[Term, ...] = ()
         self._known: set[Term] = set()
         self._facts = np.zeros((len(Facts._fields), 0))
@@ -168,7 +176,8 @@ class Pool:
     def refresh_grams(self, outputs: Sequence[int] | None = None) -> None:
         """Compute these outputs' Gram matrices afresh, under the present curvature."""
         outputs = range(len(self._grams)) if outputs is None else outputs
-        self._rows.update(Shard.freeze_curvature, outputs, LIGHT * self.scores.totals.curvature)
+        bars = self._light * self.scores.totals.curvature
+        self._rows.update(Shard.freeze_curvature, outputs, self._secant, bars)
         self._sum_grams([(k, self._grams[k].terms, 0) for k in outputs])
 
     def _sum_inner(self, wanted: np.ndarray) -> np.ndarray:

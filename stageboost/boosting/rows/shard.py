@@ -169,14 +169,18 @@ class Shard:
     def residual_square(self) -> float:
         return float((self.residual**2).sum())
 
-    def freeze_curvature(self, outputs: Sequence[int], bars: np.ndarray) -> None:
+    def freeze_curvature(self, outputs: Sequence[int], least: float, bars: np.ndarray) -> None:
         """From now on, weigh these outputs' Gram matrices by their present curvature.
 
-        Rows whose curvature is below the output's bar count on the diagonal alone.
+        A row weighs at least ``least`` times its residual. If it is still below the output's bar,
+        it counts on the diagonal alone.
         """
+        weight, bar = scratch("weight", len(self.y)), scratch("bar", len(self.y))
         for output in outputs:
-            weight = self.curvature[output]
-            bar = np.multiply(self.weight, bars[output], out=scratch("bar", len(weight)))
+            np.abs(self.residual[output], out=weight)
+            weight *= least
+            np.maximum(weight, self.curvature[output], out=weight)
+            np.multiply(self.weight, bars[output], out=bar)
             self._gram_weights[output].set(weight, weight >= bar)
 
     def gram(self, wanted: Sequence[tuple[int, np.ndarray, int]]) -> tuple[np.ndarray, ...]:
