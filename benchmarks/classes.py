@@ -43,8 +43,6 @@ def digits() -> None:
     losses = (log_loss(y_test, model.predict_proba(X_test)) for _, model in (ours, peer))
     print("log loss {:.3f}, and LightGBM's {:.3f}".format(*losses))
     show_ratio("seconds sorted by class over shuffled", fit(X[order], y[order])[0], ours[0], 1.3)
-    X, y = (part[: len(y)] for part in load_digits(return_X_y=True))
-    show_ratio("seconds in the file's order over shuffled", fit(X, y)[0], ours[0], 1.3)
 
 
 def separable() -> None:

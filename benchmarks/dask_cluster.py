@@ -1,6 +1,6 @@
 """A fit on two Dask worker processes against the same fit on two threads.
 
-    python -m benchmarks.dask_cluster [--rows 5000000] [--default-malloc]
+    python -m benchmarks.dask_cluster [--rows 5000000]
 
 The cluster first fits a twentieth of the rows, to show what does and does not grow with them.
 """
@@ -12,7 +12,6 @@ import threading
 import time
 from contextlib import contextmanager
 
-import dask
 import dask.array as da
 import numpy as np
 import pandas as pd
@@ -29,8 +28,6 @@ ALPHA = 1.0
 MOST_TIME = 1.5
 #: What counts as not growing, when the rows grow twentyfold.
 MOST_GROWTH = 1.25
-#: The limits that glibc settles on by itself, as in the local fit. Dask's nanny lowers them.
-MALLOC = {"MALLOC_MMAP_THRESHOLD_": 2**25, "MALLOC_TRIM_THRESHOLD_": 2**26}
 
 
 def friedman(seed, n_rows=PARTITION_ROWS):
@@ -98,12 +95,8 @@ def fit_on_cluster(client, n_partitions, trips):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=5_000_000)
-    parser.add_argument("--default-malloc", action="store_true")
     options = parser.parse_args()
     n_partitions = max(1, options.rows // PARTITION_ROWS)
-    if not options.default_malloc:
-        setting = "distributed.nanny.pre-spawn-environ"
-        dask.config.set({setting: dask.config.get(setting) | MALLOC})
     trips, logger = Trips(), logging.getLogger("stageboost.dask")
     logger.addHandler(trips)
     logger.setLevel(logging.DEBUG)

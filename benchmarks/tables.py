@@ -33,7 +33,13 @@ COLUMNS = {
 TARGETS = {
     "main": [("loss", "mean", 0.99), ("loss", "worst", 1.05), ("fit", "mean", 4)],
     "extra": [],
-    "folder": [("fit", "mean", 5), ("fit", "worst", 20)],
+    "folder": [
+        ("loss", "mean", 1.02),
+        ("loss", "worst", 1.12),
+        ("size", "mean", 1 / 40),
+        ("fit", "mean", 5),
+        ("fit", "worst", 20),
+    ],
 }
 
 
@@ -56,6 +62,7 @@ def measure(table: str | Path, seed: int) -> dict[str, float]:
         "default": data.score(default) / peer["loss"],
         "terms": max(model.n_terms_, 1),
         "leaves": peer["leaves"],
+        "size": max(model.n_terms_, 1) / peer["leaves"],
         "seconds": fit_time,
         "fit": fit_time / peer_time,
         "predict": peer_predict / timed(lambda: predict(data.X_test))[0],

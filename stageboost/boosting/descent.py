@@ -64,7 +64,7 @@ class Descent:
             if scores.loss.quadratic or converged or scores.perfect:
                 return
 
-    def settle(self, alpha: float, most_moves: int = 30) -> None:
+    def settle(self, alpha: float, most_moves: int) -> None:
         """Move to the Lasso over the pool's terms alone, at a larger or a smaller alpha."""
         for _ in range(most_moves):
             before = self.objective(alpha)

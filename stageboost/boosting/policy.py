@@ -10,7 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 DECAY = 0.85
 #: With step="auto", one step moves a term's score by at most this share of alpha.
 COARSENESS = 0.45
-#: A round asks each learner for this many terms, and a quarter as many again for each further output;
+#: A round asks each learner for this many terms, and a quarter more for each further output;
 #: or for this share of the entered terms if that is more.
 LEAST_BUDGET = 16
 BUDGET_SHARE = 0.3

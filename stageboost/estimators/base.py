@@ -34,9 +34,9 @@ PARAMETERS = """
 
     Parameters
     ----------
-    learners : "auto" or list of Learner
+    learners : "auto", "wide" or list of Learner
         The dictionary of terms. "auto" is ``[Products(max_factors=4)]``: products of steps, level
-        sets and hinges.
+        sets and hinges. "wide" adds ``Prototypes`` and ``Projections``, which read many features.
     loss : str or Loss
         A name, or an object from ``stageboost.losses`` or of your own.
     alpha : "auto" or float
@@ -61,7 +61,7 @@ PARAMETERS = """
     cv : "auto", int, splitter or list of splits
         The held-out rows. "auto" takes up to five folds, and fewer the larger the table is.
     n_jobs : int or None
-        Threads; None is every core that is available. It never changes the model.
+        Threads to fit and predict on; None is every available core. It never changes the model.
     random_state : int, RandomState or None
         Seeds the folds, and any learner that draws random numbers.
     verbose : bool

@@ -19,6 +19,9 @@ DROPPED, MIRRORED = 0.4, 0.35
 #: Half of each feature is a parent once in this many sub-fits, and in the first. That finds the
 #: interactions whose features do nothing alone.
 HALVES_EVERY = 6
+#: While a model is small enough to be read, its relatives are offered as they are too, so that a
+#: term can shed a needless factor.
+READABLE = 40
 #: Of more features than this, parents are scanned only on this many: the best alone.
 SCREENED = 128
 #: They are chosen again after this many sub-fits.
@@ -99,9 +102,9 @@ class ProductSearch(Search):
 
     def propose(self, rows: Rows, state: Round) -> list[Term]:
         self._screen(rows, state)
-        parents = [(CONSTANT, k) for k in range(self.n_outputs)]
-        if self.depth > 1:
-            parents = list(dict.fromkeys(parents + self._halves() + self._relatives(state)))
+        halves, relatives = (self._halves(), self._relatives(state)) if self.depth > 1 else ([], [])
+        constants = [(CONSTANT, k) for k in range(self.n_outputs)]
+        parents = list(dict.fromkeys(constants + halves + relatives))
         terms, outputs = [term for term, _ in parents], np.array([k for _, k in parents])
         scan = self.splitter.scan(rows, terms, outputs, self._positions)
         # Rounded, so that rounding noise cannot decide a tie.
@@ -113,7 +116,8 @@ class ProductSearch(Search):
         feature = order[parent, rank]
         # Every parent's best child comes before any second best.
         best = np.lexsort((-scores[parent, feature], rank))[: state.budget]
-        return self.splitter.children(scan, parent[best], feature[best])
+        simpler = [term for term, _ in relatives] if len(state.terms) < READABLE else []
+        return self.splitter.children(scan, parent[best], feature[best]) + simpler
 
     def variants(self, term: Term) -> list[Term]:
         if not self._owns(term):

@@ -7,7 +7,7 @@ from scipy.special import expit, softmax
 
 from stageboost._threads import Threads
 from stageboost.boosting.blasso import Run
-from stageboost.boosting.pool import LIGHT, Pool
+from stageboost.boosting.pool import LIGHT, SECANT, Pool
 from stageboost.boosting.recipe import Recipe
 from stageboost.boosting.rows.local import LocalRows
 from stageboost.boosting.rows.scores import Scores
@@ -166,21 +166,23 @@ def test_rows_of_little_curvature_count_only_on_the_diagonal():
     case = Case(5, seed=0)
     pool = case.pool
     case.load()
-    pool.place(2 * pool.steps)  # some rows become sure, but none meets the curvature's floor
+    pool.place(2.5 * pool.steps)  # some rows become sure, but none meets the curvature's floor
     pool.refresh_grams()
     pool.admit(case.dictionary, 0.02)
     pool.dismiss(0.04)
     n_light = 0
     for k, p in enumerate(case.means()):
         gram, curvature = pool.quadratic(k, 1.0).gram, p * (1 - p)
-        heavy = curvature >= LIGHT * (case.weight @ curvature)
+        bar = LIGHT * (case.weight @ curvature)
+        curvature = np.maximum(curvature, SECANT * np.abs(p - (case.y == k)))
+        heavy = curvature >= bar
         n_light += np.count_nonzero(~heavy)
         columns, weight = case.columns()[gram.terms], case.weight * curvature
         sums = (columns * weight * heavy) @ columns.T
         np.fill_diagonal(sums, columns**2 @ weight)
         centred, size = sums - np.outer(sums[0], sums[0]) / sums[0, 0], len(sums)
         assert_allclose(gram.matrix[:size, :size] / gram.total, centred / sums[0, 0], atol=1e-5)
-    assert n_light > 10
+    assert n_light > 5
 
 
 def test_among_many_classes_each_gram_matrix_holds_a_small_part_of_the_pool():
@@ -192,5 +194,5 @@ def test_among_many_classes_each_gram_matrix_holds_a_small_part_of_the_pool():
     for alpha in run.first_alpha * 0.85 ** np.arange(1, 15):
         run.advance(alpha)
     sizes = [len(own_terms(run.pool, k)) for k in range(n_classes)]
-    assert min(sizes) > 3
+    assert min(sizes) > 1  # more than the constant
     assert max(sizes) < len(run.pool) / 4

@@ -75,10 +75,11 @@ def test_awkward_partitions_give_the_local_fit(client):
     [
         {"learners": [Linear(features=[3], penalize=False), Splines(), Stumps(max_bins=64)]},
         {"learners": [Linear(), Gaussians(features=[2])], "alpha": 0.2},
+        {"learners": "wide", "alpha": 0.05},
         {"loss": "huber", "monotonic_cst": [1, 1, 0, 0]},
         {"loss": "poisson", "max_terms": 3, "relax": 0.5, "n_jobs": 2},
     ],
-    ids=["splines", "gaussians", "huber", "poisson"],
+    ids=["splines", "gaussians", "wide", "huber", "poisson"],
 )
 def test_learners_losses_and_limits_give_the_local_fit(client, parameters):
     X, y = table()

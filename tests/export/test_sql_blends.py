@@ -45,8 +45,8 @@ def test_extreme_values_raise_no_error(dialect):
     checked_values(dialect, read_training_table(frame)[0], blends, frame)
 
 
-def test_a_prototype_is_zero_on_its_edge(dialect):
-    frame = pd.DataFrame({"a": [49.0, 49], "b": [98.0, 98], "c": [147.0, 146.999]})
+def test_a_prototype_ends_at_its_reach(dialect):
+    frame = pd.DataFrame({"a": [49.0, 49], "b": [98.0, 98], "c": [145.486, 145.485]})
     blend = Prototype((0, 1, 2), (0, 0, 0), (49, 49, 49), (0, 0, 0), 1.0)
     found = checked_values(dialect, read_training_table(frame)[0], [blend], frame)
     assert found[0, 0] == 0 < found[1, 0]

@@ -159,9 +159,11 @@ def test_hubers_knot_follows_the_scale_of_y():
 
 
 def test_a_quantile_covers_its_share():
-    X, y, _, _ = draw(Quantile())
-    model = StageBoostRegressor([Linear()], loss=Quantile(0.9)).fit(X, y)
-    assert np.mean(y <= model.predict(X)) == pytest.approx(0.9, abs=0.03)
+    random = np.random.default_rng(0)
+    X = random.normal(size=(6000, 2))
+    y = X[:, 0] + 0.5 * random.normal(size=len(X))
+    model = StageBoostRegressor([Linear()], loss=Quantile(0.9)).fit(X[:1000], y[:1000])
+    assert np.mean(y[1000:] <= model.predict(X[1000:])) == pytest.approx(0.9, abs=0.03)
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,8 @@ LEVELS = (1 / 4, 1 / 16, 1 / 64, 1 / 256)
 #: A round that lowers the objective by less than this share has stalled.
 STALLED = 2e-5
 MOST_ROUNDS = 200
+#: With an exhaustive search, no term should end with a score above this many times alpha.
+CERTIFIED = 1.02
 
 
 def converge(run: Run, alpha: float) -> None:
@@ -40,6 +42,12 @@ def converge(run: Run, alpha: float) -> None:
                     ConvergenceWarning,
                     stacklevel=2,
                 )
+    # The objective stalls before the scores do, and the duality gap rests on the scores.
+    for _ in range(MOST_ROUNDS // 4 if run.exhaustive and not run.scores.rounded else 0):
+        pool.admit(run.sub_fit(alpha), alpha)
+        if pool.strongest_pull() <= CERTIFIED * alpha:
+            break
+        run.step_to(alpha, COARSENESS * LEVELS[-1])
     descent.fit_free_terms()
 
 

@@ -17,6 +17,9 @@ PRUNING_SHARE = 0.1
 EXCHANGE_ROUNDS = 10
 ROUGH_ROUNDS = 3
 MOST_EXCHANGED = 80
+#: Newton moves for a model that is only compared with others, and for the one that is kept. Only
+#: nearly separable classes need them all.
+ROUGH_MOVES, FINAL_MOVES = 5, 30
 #: A round varies at most this many terms, and only models of up to this size grow and cut back.
 VARIED = 40
 #: A swap must gain this many times what a column of noise does.
@@ -44,7 +47,7 @@ def refine(
     for amount in amounts:
         if amount > 0 or pruned:
             alpha = stage.alpha * max(1 - amount, least)
-            run.descent.settle(alpha, 1 if rough and not pruned else 30)
+            run.descent.settle(alpha, (ROUGH_MOVES if pruned else 1) if rough else FINAL_MOVES)
         yield run.record(stage.alpha)
 
 
@@ -52,13 +55,13 @@ def prune(run: Run, alpha: float, size: int, rough: bool) -> None:
     """Leave the best ``size`` penalised terms in the pool, by elimination and then by swaps."""
     pool = run.pool
     if not run.recipe.loss.quadratic:  # the quadratic model holds only nearby
-        run.descent.settle(alpha)
+        run.descent.settle(alpha, ROUGH_MOVES)
     _keep_only(run, eliminate(_least_squares(run), np.arange(len(pool) - pool.n_free), size))
     swap = exchange if rough or size > VARIED else improve
     rounds = ROUGH_ROUNDS if rough else EXCHANGE_ROUNDS
     pool.admit(pool.terms, alpha)  # a term that stays may now serve more classes
     for turn in range(rounds if 0 < size <= MOST_EXCHANGED else 0):
-        run.descent.settle(alpha)
+        run.descent.settle(alpha, ROUGH_MOVES)
         terms = pool.terms[pool.n_free :]
         stride = -(-size // VARIED)
         varied = terms[turn % stride :: stride]
