@@ -37,7 +37,7 @@ def more_classes() -> None:
 
 def digits() -> None:
     X, X_test, y, y_test = train_test_split(*load_digits(return_X_y=True), random_state=0)
-    peer = timed(lambda: lgb.LGBMClassifier(n_jobs=THREADS, verbose=-1).fit(X, y))
+    peer = timed(lambda: lgb.LGBMClassifier(n_jobs=THREADS, verbose=-1).fit(X, y), 3)
     ours, order = fit(X, y), np.argsort(y, kind="stable")
     show_ratio("digits, seconds over default LightGBM's", ours[0], peer[0], 5)
     losses = (log_loss(y_test, model.predict_proba(X_test)) for _, model in (ours, peer))

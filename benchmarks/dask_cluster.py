@@ -86,8 +86,8 @@ def fit_on_cluster(client, n_partitions, trips):
         "rounds": rounds,
         "round trips": len(calls),
         "quickest trip, ms": 1e3 * calls["seconds"].min(),
-        "kB sent a round": calls["sent"].sum() / rounds / 1e3,
-        "kB received a round": calls["received"].sum() / rounds / 1e3,
+        "kB sent a trip": calls["sent"].mean() / 1e3,
+        "kB received a trip": calls["received"].mean() / 1e3,
         "client's peak MB": peak[0],
     }
 
@@ -128,7 +128,7 @@ def main():
         "time over two threads'": (large["seconds"] / seconds, MOST_TIME),
         "test loss over two threads'": (ours / theirs, 1.01),
     }
-    for name in ("kB sent a round", "kB received a round", "client's peak MB"):
+    for name in ("kB sent a trip", "kB received a trip", "client's peak MB"):
         ratios[f"{name}, large over small"] = (large[name] / small[name], MOST_GROWTH)
     for name, (ratio, most) in ratios.items():
         print(f"{name:40} {ratio:6.3f}  {'meets' if ratio <= most else 'MISSES'} {most}")

@@ -48,14 +48,15 @@ def booster(data: Split, **parameters):
     return kind(**{"n_jobs": THREADS} | parameters)
 
 
-def measure(table: str | Path, seed: int) -> dict[str, float]:
+def measure(table: str | Path, seed: int, threads: int) -> dict[str, float]:
     data = split(table, seed)
     peer = tuned(data)
     trees = lgb.Booster(model_str=peer["model"])
-    peer_predict = timed(lambda: trees.predict(data.X_test, num_threads=THREADS))[0]
-    peer_time, default = timed(lambda: default_model(data, THREADS).fit(data.X, data.y))
+    peer_predict = timed(lambda: trees.predict(data.X_test, num_threads=threads))[0]
+    # On a shared machine its threads can stall tenfold, which would flatter us.
+    peer_time, default = timed(lambda: default_model(data, threads).fit(data.X, data.y), 3)
     time.sleep(0.05)  # LightGBM's threads spin for a while
-    fit_time, model = timed(lambda: booster(data).fit(data.X, data.y))
+    fit_time, model = timed(lambda: booster(data, n_jobs=threads).fit(data.X, data.y))
     predict = model.predict_proba if data.classes else model.predict
     figures = {
         "loss": data.score(model) / peer["loss"],
@@ -76,11 +77,11 @@ def show(name: str, figures: pd.Series) -> None:
     print_row(name, *(form.format(figures[k]) for k, (_, form) in COLUMNS.items() if k in figures))
 
 
-def run(tables: list, seeds: list[int]) -> pd.DataFrame:
+def run(tables: list, seeds: list[int], threads: int) -> pd.DataFrame:
     """Each table's geometric means over the seeds, printed as they come."""
     rows = {}
     for table in tables:
-        means = pd.DataFrame([measure(table, seed) for seed in seeds]).apply(geometric_mean)
+        means = pd.DataFrame([measure(table, s, threads) for s in seeds]).apply(geometric_mean)
         if not rows:
             print_header("table", *(title for k, (title, _) in COLUMNS.items() if k in means))
         rows[table] = means
@@ -109,6 +110,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--folder", type=Path)
     parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2])
+    parser.add_argument("--threads", type=int, default=THREADS)
     parser.add_argument("--only", nargs="+", choices=list(TARGETS), default=list(TARGETS))
     options = parser.parse_args()
     sets = {"main": list(MAIN), "extra": list(EXTRA)}
@@ -122,7 +124,7 @@ def main() -> None:
             data.score(model.fit(data.X, data.y))
     frames = []
     for name in filter(sets.__contains__, options.only):
-        frames.append(run(sets[name], options.seeds))
+        frames.append(run(sets[name], options.seeds, options.threads))
         check(name, frames[-1])
     everything = pd.concat(frames).dropna(axis=1)
     print()
