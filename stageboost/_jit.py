@@ -36,7 +36,7 @@ def kernel(
             "nogil": True,
             "error_model": "numpy",
             "fastmath": _REORDER_SUMS if reorder else False,
-            "inline": "always" if inline else "never",
+            "forceinline": inline,
             "no_cfunc_wrapper": True,
             "_nrt": allocates,
         }

@@ -195,7 +195,8 @@ def evaluate_blend(
 ) -> None:
     """Fill ``out`` with the values of the blend at ``at``, on the rows from ``start``."""
     own, squared = at + PARAMETERS, code[at + OPERATION] == PROTOTYPE
-    out[:] = code[own + 1]
+    for i in range(len(out)):
+        out[i] = code[own + 1]
     for part in range(own + 2, own + 2 + PART * np.int64(code[own]), PART):
         x = inputs[np.int64(code[part])][start:]
         centre, slope, fill = code[part + 1], code[part + 2], code[part + 3]

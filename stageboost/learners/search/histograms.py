@@ -54,7 +54,8 @@ def _accumulate(
     for j in range(len(outputs)):
         histogram, target = histograms[j], residual[outputs[j]]
         histogram[:] = 0.0
-        count = list_nonzeros(parents, j, len(codes), listing, 0)
+        # A literal zero would have numba compile the callee a second time.
+        count = list_nonzeros(parents, j, len(codes), listing, np.int64(0))
         for first in range(0, len(positions), _TILE):
             last = min(first + _TILE, len(positions))
             for i in range(count):
