@@ -80,7 +80,7 @@ def draw(means: pd.DataFrame) -> None:
     for ax, size in zip(axes, ("terms", "conditions"), strict=True):
         for (name, points), marker in zip(families, "osD^v<>PX", strict=False):
             if (tables := points["tables"].min()) < len(MAIN):
-                name += f" ({tables} of the {len(MAIN)} tables)"
+                name += f" ({tables:.0f} of the {len(MAIN)} tables)"
             style = {"color": "black", "linewidth": 2} if name == "stageboost" else {"linewidth": 1}
             ax.plot(points[size], points["loss"], marker=marker, label=name, **style)
         ax.axhline(1, color="grey", linewidth=0.6, zorder=0)
