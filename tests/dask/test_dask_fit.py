@@ -143,6 +143,7 @@ def test_persisted_rows_are_left_as_they_were(client):
     kept = client.persist([chunked(X), chunked(y)])
     DaskStageBoostRegressor([Linear()], alpha=0.5).fit(*kept)
     assert np.array_equal(kept[0].compute(), X)
+    client.cancel(kept)  # or they would stay until the garbage collector next runs
 
 
 def test_traffic_does_not_grow_with_rows(client, caplog, monkeypatch):
