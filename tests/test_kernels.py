@@ -9,7 +9,15 @@ from numpy.testing import assert_allclose
 from sklearn.linear_model import Lasso
 
 from stageboost import StageBoostClassifier, StageBoostRegressor
-from stageboost.learners import Gaussians, Linear, Products, Splines, Stumps
+from stageboost.learners import (
+    Gaussians,
+    Linear,
+    Products,
+    Projections,
+    Prototypes,
+    Splines,
+    Stumps,
+)
 from stageboost.solvers import blasso_path, exact_path, iso_lambda_path, lars_path
 
 
@@ -24,7 +32,9 @@ def test_training_and_prediction_kernels_agree(make_people, n_rows):
 
 
 @pytest.mark.parametrize(
-    "learner", [Products(), Stumps(), Linear(), Splines(3), Gaussians()], ids=repr
+    "learner",
+    [Products(), Stumps(), Linear(), Splines(3), Gaussians(), Prototypes(), Projections()],
+    ids=repr,
 )
 @pytest.mark.parametrize("n_classes", [2, 3])
 def test_every_learner_lowers_the_loss(make_people, learner, n_classes):
