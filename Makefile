@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint clean
+.PHONY: demo test test-lowest lint clean
 
 demo: $(VENV)/.has-examples
 	$(BIN)/python examples/demo.py
@@ -11,6 +11,13 @@ demo: $(VENV)/.has-examples
 # A file's tests stay in one process, so that they share its fitted models.
 test: $(VENV)/.has-test
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile $(ARGS)
+
+# The same tests, with the oldest release of each package that pyproject.toml allows.
+test-lowest:
+	mkdir -p build
+	sed 's/\[[a-z,]*\]>=/>=/' pyproject.toml | grep -oE '[a-z][a-z0-9-]*>=[0-9.]+' \
+		| grep -v setuptools | sed 's/>=/==/' > build/lowest.txt
+	$(MAKE) test VENV=.venv-lowest PIP_ARGS="--constraint build/lowest.txt"
 
 # mypy reads the types of the optional packages too.
 lint: $(VENV)/.has-test $(VENV)/.has-lint
@@ -20,7 +27,7 @@ lint: $(VENV)/.has-test $(VENV)/.has-lint
 	$(BIN)/lint-imports --no-cache
 
 clean:
-	rm -rf .venv build dist *.egg-info examples/output .hypothesis .mypy_cache .pytest_cache .ruff_cache
+	rm -rf .venv .venv-lowest build dist *.egg-info examples/output .hypothesis .mypy_cache .pytest_cache .ruff_cache
 	find . -name __pycache__ -prune -exec rm -rf {} +
 
 $(BIN)/pip:
@@ -30,7 +37,7 @@ $(BIN)/pip:
 # One stamp for each extra of pyproject.toml.
 $(VENV)/.has-%: pyproject.toml | $(BIN)/pip
 	@echo "Installing stageboost[$*] into $(VENV)"
-	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --editable ".[$*]"
+	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile $(PIP_ARGS) --editable ".[$*]"
 	@touch $@
 
 .NOTPARALLEL:

@@ -61,13 +61,15 @@ def count_leaves(booster: lgb.Booster) -> int:
 
 @cached
 def tuned(data: Split) -> dict:
-    """Tuned LightGBM's test loss, leaves and model text on one split."""
+    """Tuned LightGBM's test loss, leaves, model text and settings on one split."""
     params, rounds = tune(data, threads=1)
     booster = lgb.train(params, lgb.Dataset(data.X, data.y), rounds)
     return {
         "loss": data.loss(booster.predict(data.X_test)),
         "leaves": count_leaves(booster),
         "model": booster.model_to_string(),
+        "params": params,
+        "rounds": rounds,
     }
 
 

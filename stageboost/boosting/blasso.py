@@ -101,10 +101,6 @@ class Run:
 
     def _start(self) -> float:
         """Fit the unpenalised terms, and return the alpha at which another would enter."""
-        self.descent.fit_free_terms()
-        # Outliers drag the mean, where the intercept starts, and so blunt the first rounding.
-        for _ in range(4 if self.scores.rounded else 0):
-            self.scores.round_corners()
-            self.descent.fit_free_terms()
+        self.descent.start()
         self.pool.admit(self.sub_fit(0.0), 0.0)
         return self.pool.strongest_pull() if self.scores.has_residual else 0.0

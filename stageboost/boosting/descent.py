@@ -55,6 +55,14 @@ class Descent:
             f"No step lowers loss={scores.loss.name!r}: is it convex, and is its gradient right?"
         )
 
+    def start(self) -> None:
+        """Go to the best model that has no penalised term."""
+        self.fit_free_terms()
+        # Outliers drag the mean, where the intercept starts, and so blunt the first rounding.
+        for _ in range(4 if self.scores.rounded else 0):
+            self.scores.round_corners()
+            self.fit_free_terms()
+
     def fit_free_terms(self) -> None:
         """Newton's method on the intercept and the unpenalised terms."""
         scores = self.scores

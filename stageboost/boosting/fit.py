@@ -18,7 +18,9 @@ from .progress import Progress
 from .recipe import Choice, Goal, Recipe
 from .rows.interface import ShardedRows
 from .validation.choice import choose
+from .validation.evidence import weigh_rows
 from .validation.folds import Folds
+from .validation.splits import count_used_folds
 from .validation.workers import Workers
 
 OpenRows = Callable[[], ShardedRows]
@@ -29,6 +31,8 @@ class Data(NamedTuple):
 
     folds: Sequence[OpenRows]
     whole: OpenRows | None
+    #: Only as many of the folds are run as it takes to hold out enough evidence.
+    sparing: bool = False
 
 
 def fit(
@@ -37,6 +41,8 @@ def fit(
     """``earlier`` is a path to go on from. Folds never do: it has seen their held-out rows."""
     with closing(Progress(verbose)) as progress:
         report = progress.report
+        worth = weigh_rows((data.whole or data.folds[0])(), recipe)
+        recipe = recipe._replace(context=replace(recipe.context, row_worth=worth))
         if not data.folds:
             assert data.whole is not None
             progress.begin("Fitting")
@@ -47,7 +53,8 @@ def fit(
             return finish(run, stages, goal, Choice(-1, goal.max_terms, goal.relax or 0.0))
 
         progress.begin("Validating")
-        folds = Folds([partial(_start, rows, recipe) for rows in data.folds], workers, goal)
+        used = count_used_folds(worth * recipe.context.n_rows) if data.sparing else None
+        folds = Folds([partial(_start, rows, recipe) for rows in data.folds[:used]], workers, goal)
         folds.follow_path(report)
         choice = choose(folds, goal)
         if data.whole is None:

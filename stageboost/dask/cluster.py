@@ -11,12 +11,23 @@ import cloudpickle
 import dask
 from dask.delayed import Delayed
 from dask.utils import parse_timedelta
-from distributed import Actor, BaseActorFuture, Future, KilledWorker, get_client, wait
+from distributed import (
+    Actor,
+    BaseActorFuture,
+    Future,
+    KilledWorker,
+    get_client,
+    get_worker,
+    secede,
+    wait,
+)
 
 #: Seconds between looks at the cluster's health while a result is awaited.
 POLL = 0.25
 #: Summaries are merged this many at a time.
 FAN_IN = 8
+#: How the names of the tasks begin that keep a worker from looking idle.
+VIGIL = "stageboost-vigil-"
 TIMEOUT_SETTING = "distributed.comm.timeouts.connect"
 
 
@@ -128,7 +139,10 @@ class Cluster:
         self.workers()
         workers = self.client.scheduler_info(n_workers=-1)["workers"]
         paused = {address for address, one in workers.items() if one.get("status") == "paused"}
-        return any(tasks for at, tasks in self.client.processing().items() if at not in paused)
+        tasks = [
+            k for at, keys in self.client.processing().items() if at not in paused for k in keys
+        ]
+        return any(not str(key).startswith(VIGIL) for key in tasks)
 
     def _stalled(self) -> RuntimeError:
         return RuntimeError(
@@ -142,6 +156,10 @@ class Cluster:
         self.wait(future, address)
         # The future's own result would bind to the default client, and not the current one.
         self._actors[future.key] = Actor(kind, address, future.key)
+        # Calls to an actor are no tasks, so an adaptive cluster would retire its worker as idle.
+        self.submit(
+            _keep_vigil, str(future.key).encode(), key=f"{VIGIL}{future.key}", workers=[address]
+        )
 
     def call(self, future: Future, method: str, *args: Any) -> BaseActorFuture | None:
         """An actor's reply to come, or None if Dask already knows that it is lost."""
@@ -172,3 +190,11 @@ class Cluster:
         # Not left to the garbage collector, because a traceback keeps the futures alive.
         while self._futures:
             self.release(self._futures.pop())
+
+
+def _keep_vigil(actor: bytes) -> None:
+    """Last as long as the actor. Its key comes as bytes, which Dask does not resolve."""
+    secede()
+    worker = get_worker()
+    while actor.decode() in worker.state.actors and worker.status.name in ("running", "paused"):
+        time.sleep(POLL / 5)

@@ -7,24 +7,30 @@ from numbers import Integral
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from sklearn.metrics import accuracy_score, r2_score
 from sklearn.utils.metaestimators import available_if
 
 from .._threads import Threads
 from ..boosting.fit import Data, fit
 from ..boosting.recipe import Recipe
-from ..boosting.validation.splits import N_FOLDS, count_used_folds
+from ..boosting.validation.splits import N_FOLDS
 from ..boosting.validation.workers import Workers
 from ..data.schema import schema_from_summary
 from ..data.table import Table
 from ..estimators import arguments
-from ..estimators.base import PARAMETERS, Booster
-from ..estimators.boosters import StageBoostClassifier, StageBoostRegressor, _has_probabilities
+from ..estimators.base import Booster, describe_parameters
+from ..estimators.boosters import (
+    CLASS_WEIGHT,
+    StageBoostClassifier,
+    StageBoostRegressor,
+    _has_probabilities,
+)
 from ..losses import Loss
 from ..losses.names import resolve_loss
 from . import reading
 from .cluster import Cluster
 from .partitions import Partitions, is_collection
-from .prediction import predict_lazily
+from .prediction import predict_lazily, score_partitions
 from .reading import Digest, Reader, Survey
 from .rows import Parts, Shares
 
@@ -70,8 +76,7 @@ class DaskBooster(Booster):
             recipe, data = draft._load(parts, X_val is None and self._validates(goal), resume)
             workers = Workers(Threads(), joblib=False)
             draft._adopt(fit(recipe, goal, data, workers, earlier, bool(self.verbose)))
-        self.__dict__.update(vars(draft))
-        return self
+        return self._become(draft)
 
     def _refuse_unshardable(self, y: Any, groups: Any) -> None:
         if y is None:
@@ -114,7 +119,8 @@ class DaskBooster(Booster):
         whole = partial(shares.open, None)
         if "_val" in surveys:
             return recipe, Data([whole], None)
-        return recipe, Data([partial(shares.open, fold) for fold in folds], whole)
+        openers = [partial(shares.open, fold) for fold in folds]
+        return recipe, Data(openers, whole, sparing=isinstance(self.cv, str))
 
     def _survey(self, parts: Parts, suffix: str, resume: bool) -> Survey:
         source = parts.sources[suffix]
@@ -133,20 +139,20 @@ class DaskBooster(Booster):
         schema = self._model.schema if found.columns is None else schema_from_summary(found.columns)
         labels = np.array(list(found.labels), dtype=np.result_type(*found.label_types))
         self._learn_loss(self._check_target(labels, len(labels), "y"), resume)
-        homes = [found.labels[label] for label in np.unique(labels).tolist()]
+        classes = np.unique(labels).tolist()
+        homes = [found.labels[label] for label in classes]
+        self._learn_class_weight(np.array([found.totals[label] for label in classes]))
         heaviest = {suffix: one.heaviest for suffix, one in surveys.items()}
         estimator = copy.copy(self)
         for name in ("_model", "_path"):  # large, and of no use to a worker
             estimator.__dict__.pop(name, None)
         estimator.learners = "auto"
         seed = arguments.read_seed(self.random_state)
-        return Reader(estimator, schema, heaviest, homes, n_folds, seed)
+        return Reader(estimator, schema, heaviest, homes, sum(found.counts.values()), n_folds, seed)
 
     def _choose_folds(self, sizes: np.ndarray, n_rows: int) -> list[int]:
         folds = np.flatnonzero((sizes > 0) & (sizes < n_rows)).tolist()
-        if isinstance(self.cv, str):
-            return folds[: count_used_folds(n_rows)]
-        if len(folds) < len(sizes):
+        if len(folds) < len(sizes) and not isinstance(self.cv, str):
             raise ValueError(f"cv={self.cv} leaves a fold empty: X has only {n_rows} rows.")
         return folds
 
@@ -198,6 +204,15 @@ class DaskBooster(Booster):
         """The ordinary prediction; a lazy Dask array if X is a Dask collection."""
         return self._apply("predict", X, offset)
 
+    def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
+        """The ordinary score. Of Dask collections, y and the predictions come to the client."""
+        ordinary = self._as(self._ordinary)
+        if not is_collection(X):
+            return ordinary.score(X, y, sample_weight, offset)
+        self._check_scoring(X, y, sample_weight, offset)
+        metric = accuracy_score if self._task == "classification" else r2_score
+        return score_partitions(metric, ordinary.predict, Partitions(X, y, sample_weight, offset))
+
 
 def _refuse_collection(X: Any) -> None:
     if is_collection(X):
@@ -217,13 +232,13 @@ def _digest(parts: Parts, suffix: str, counts: dict[int, int], reader: Any) -> D
 
 
 class DaskStageBoostRegressor(DaskBooster, StageBoostRegressor):
-    __doc__ = "StageBoostRegressor" + _ON_DASK + PARAMETERS
+    __doc__ = "StageBoostRegressor" + _ON_DASK + describe_parameters()
 
     _ordinary = StageBoostRegressor
 
 
 class DaskStageBoostClassifier(DaskBooster, StageBoostClassifier):
-    __doc__ = "StageBoostClassifier" + _ON_DASK + PARAMETERS
+    __doc__ = "StageBoostClassifier" + _ON_DASK + describe_parameters(CLASS_WEIGHT)
 
     _ordinary = StageBoostClassifier
 

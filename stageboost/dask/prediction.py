@@ -1,4 +1,4 @@
-"""Predictions on a Dask collection, as a lazy array."""
+"""Predictions on a Dask collection, as a lazy array or as a score."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,7 +7,7 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
-from dask import delayed
+from dask import compute, delayed
 
 from .partitions import Part, Partitions
 
@@ -24,6 +24,26 @@ def predict_lazily(method: Callable[..., Any], X: Any, offset: Any, empty: np.nd
             for task, length in zip(tasks, partitions.lengths, strict=True)
         ]
     )
+
+
+def score_partitions(
+    metric: Callable[..., float], predict: Callable[..., Any], partitions: Partitions
+) -> float:
+    """The metric of all rows' y, predictions and weights."""
+    scorer = delayed(partial(_with_prediction, predict), pure=False, traverse=False)
+    tasks = [delayed(call)(scorer, partitions.task(number)) for number in range(len(partitions))]
+    if not (pieces := [piece for piece in compute(*tasks) if piece]):
+        raise ValueError("X has no rows.")
+    y, prediction, weight = map(np.concatenate, zip(*pieces, strict=True))
+    return metric(y, prediction, sample_weight=weight)
+
+
+def _with_prediction(predict: Callable[..., Any], part: Part) -> tuple[np.ndarray, ...]:
+    if not part.n_rows:
+        return ()
+    weight = np.broadcast_to(1.0 if part.weight is None else part.weight, part.n_rows)
+    with part.named_in_errors():
+        return np.asarray(part.y), predict(part.X, part.offset), weight
 
 
 def _predict(method: Callable[..., Any], empty: np.ndarray, part: Part) -> np.ndarray:

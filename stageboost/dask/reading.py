@@ -1,6 +1,7 @@
 """The two passes over the partitions that come before a fit. Both run on the workers."""
 
 import zlib
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -8,8 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..boosting.rows.shard import Sample
+from ..boosting.validation.copies import Repeats
 from ..boosting.validation.splits import deal_folds
 from ..data import bins, summary
+from ..data.hashing import mix
 from ..data.schema import Feature, Schema, summarise
 from ..data.table import MatrixTable
 from ..data.targets import check_weights
@@ -29,10 +32,12 @@ class Survey(NamedTuple):
     #: For a classifier, the first partition that holds each label; and the labels' dtypes.
     labels: dict[Any, int]
     label_types: set[np.dtype]
+    #: The weight that each label holds.
+    totals: Counter
 
 
 def survey(part: Part, estimator: Booster, learn_columns: bool) -> Survey:
-    nothing = Survey({}, 0.0, None, {}, set())
+    nothing = Survey({}, 0.0, None, {}, set(), Counter())
     if not part.n_rows:  # its dtypes may be anything
         return nothing
     with part.named_in_errors():
@@ -40,9 +45,12 @@ def survey(part: Part, estimator: Booster, learn_columns: bool) -> Survey:
         if not (keep := weight > 0).any():
             return nothing
         columns = summarise(part.X, None if keep.all() else keep) if learn_columns else None
-    labels = np.unique(y[keep]).tolist() if estimator._task == "classification" else []
-    counts = {part.number: int(keep.sum())}
-    return Survey(counts, weight.max(), columns, dict.fromkeys(labels, part.number), {y.dtype})
+    totals: Counter = Counter()
+    if estimator._task == "classification":
+        labels, codes = np.unique(y[keep], return_inverse=True)
+        totals.update(dict(zip(labels.tolist(), np.bincount(codes, weight[keep]), strict=True)))
+    counts, homes = {part.number: int(keep.sum())}, dict.fromkeys(totals, part.number)
+    return Survey(counts, weight.max(), columns, homes, {y.dtype}, totals)
 
 
 def merge_surveys(surveys: Sequence[Survey]) -> Survey:
@@ -53,6 +61,7 @@ def merge_surveys(surveys: Sequence[Survey]) -> Survey:
         summary.merge_summaries(columns) if columns else None,
         {label: number for one in surveys[::-1] for label, number in one.labels.items()},
         {dtype for one in surveys for dtype in one.label_types},
+        sum((one.totals for one in surveys), Counter()),
     )
 
 
@@ -74,6 +83,7 @@ class Reader:
     heaviest: dict[str, float]
     #: The first partition that holds each class.
     class_homes: list[int]
+    n_rows: int
     n_folds: int
     seed: int
 
@@ -82,14 +92,19 @@ class Reader:
             table = self.schema.encode(part.X, owner=type(self.estimator).__name__)
             y, weight = _check(part, self.estimator)
             sample = self.estimator._sample(table, y, weight, part.offset, part.suffix)
-        return sample._replace(weight=weight[weight > 0] / self.heaviest[part.suffix])
+        weight = weight[weight > 0] / self.heaviest[part.suffix]
+        return self.estimator._weigh_classes(sample._replace(weight=weight))
 
     def deal(self, part: Part, sample: Sample) -> np.ndarray:
         """The fold that holds each row out, or -1 for none."""
         if not self.n_folds:
             return np.full(len(sample.y), -1, dtype=np.int32)
         rng = np.random.default_rng([self.seed, part.number])
-        folds = deal_folds(sample.y, self.n_folds, rng).astype(np.int32)
+        folds = deal_folds(sample, bool(self.class_homes), self.n_folds, rng).astype(np.int32)
+        # A row's copies may be in any partition, so their values must decide their fold.
+        repeats = Repeats(sample)
+        rare = repeats.unlikely(self.n_rows)
+        folds[rare] = mix(repeats.hashes[rare] + np.uint64(self.seed)) % np.uint64(self.n_folds)
         # Partitions deal apart, so they might all put a rare class into the same fold.
         for code, home in enumerate(self.class_homes):
             if home == part.number:

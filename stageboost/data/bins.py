@@ -7,7 +7,7 @@ import numpy as np
 
 from .._jit import kernel
 from .schema import Schema
-from .table import Table
+from .table import Table, batches
 
 #: The share of the weight at each end that hinges clip.
 CLIPPED = 0.002
@@ -30,7 +30,7 @@ class Summary(NamedTuple):
 def summarise(table: Table, weight: np.ndarray, schema: Schema) -> list[Summary]:
     equal = weight.size == 0 or weight.min() == weight.max()
     summaries = []
-    for features in _batches(range(table.n_features), table.n_rows):
+    for features in batches(range(table.n_features), table.n_rows):
         for feature, x in zip(features, table.columns(features), strict=True):
             if equal:
                 x.sort()
@@ -65,11 +65,6 @@ def _thin(summary: Summary, kind: str) -> Summary:
     return Summary(summary.lower[starts], summary.upper[last], weight, summary.missing)
 
 
-def _batches(features: Sequence[int], n_rows: int) -> list[Sequence[int]]:
-    size = max(1, 2**21 // max(n_rows, 1))
-    return [features[start : start + size] for start in range(0, len(features), size)]
-
-
 class Bins:
     """The bins of some features, end to end. A feature's last bin holds its missing values.
 
@@ -98,7 +93,7 @@ class Bins:
         """Each row's bin of each feature, counted from the feature's start."""
         dtype = np.uint8 if np.diff(self.starts).max() <= 256 else np.uint16
         codes = np.empty((table.n_rows, len(self.features)), dtype=dtype)
-        for batch in _batches(range(len(self.features)), table.n_rows):
+        for batch in batches(range(len(self.features)), table.n_rows):
             columns = table.columns([self.features[position] for position in batch])
             _assign(columns, batch[0], self.starts, self.categorical, self.upper, codes)
         return codes

@@ -8,10 +8,13 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-Kind = Literal["number", "category", "datetime", "duration"]
+from .times import count_seconds, object_seconds, parse_iso, period_seconds
+
+Kind = Literal["number", "category", "ordinal", "datetime", "duration"]
 Level = str | bool | int | float
 
-TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+#: A feature keeps at most this many levels, the commonest. The rest count as never seen.
+MAX_LEVELS = 10_000
 NUMBER_TYPES = (Real, Decimal)
 DATE_TYPES = (datetime.date, np.datetime64, pd.Period)
 DURATION_TYPES = (datetime.timedelta, np.timedelta64, datetime.time)
@@ -27,11 +30,34 @@ class Column(NamedTuple):
     declared: bool = False
     #: Its dates came with a time zone.
     zoned: bool = False
+    #: Its dates came as text.
+    text: bool = False
+    #: The category is ordered, and ``levels`` is all its levels in that order.
+    ordered: bool = False
 
     def all_missing(self) -> bool:
         if self.kind == "category":
             return bool((self.values < 0).all())
         return bool(np.isnan(self.values[:1]).all() and np.isnan(self.values).all())
+
+    def used_codes(self, keep: np.ndarray | None = None) -> np.ndarray:
+        """The positions of the levels that any row holds, of the rows that ``keep`` marks."""
+        codes = pd.unique(self.values if keep is None else self.values[keep])
+        return codes[codes >= 0]
+
+
+def read_text_dates(column: Column, keep: np.ndarray | None = None) -> Column:
+    """The column as dates, if the rows that ``keep`` marks hold ISO 8601 text; else as it is."""
+    if column.kind != "category" or not any(map(parse_iso, column.levels)):
+        return column
+    seconds, zoned = np.full(len(column.levels) + 1, np.nan), False
+    for code in column.used_codes(keep).tolist():
+        if (parsed := parse_iso(column.levels[code])) is None:
+            return column
+        seconds[code], zoned = parsed[0], zoned or parsed[1]
+    if np.isnan(seconds).all():
+        return column
+    return Column("datetime", seconds[column.values], zoned=zoned, text=True)
 
 
 def read_numpy(values: np.ndarray, name: str) -> Column:
@@ -41,7 +67,7 @@ def read_numpy(values: np.ndarray, name: str) -> Column:
     if kind == "b":
         return Column("category", values.view(np.int8), [False, True])
     if kind in "Mm":
-        return Column("datetime" if kind == "M" else "duration", _seconds(values))
+        return Column("datetime" if kind == "M" else "duration", count_seconds(values))
     if kind == "c":
         raise ValueError(f"Complex data not supported: column {name!r} of X is complex.")
     return _read_objects(values.astype(object, copy=False), name)
@@ -53,13 +79,13 @@ def read_pandas(series: pd.Series, name: str) -> Column:
         return read_numpy(series.to_numpy(), name)
     array = series.array
     if isinstance(dtype, pd.CategoricalDtype):
-        return _read_categorical(array.codes, dtype.categories, name)
+        return _read_categorical(array.codes, dtype.categories, bool(dtype.ordered), name)
     if isinstance(dtype, pd.ArrowDtype):
         return read_arrow(array.__arrow_array__(), name)
     if isinstance(dtype, pd.DatetimeTZDtype):
-        return Column("datetime", _seconds(array.tz_convert(None).to_numpy()), zoned=True)
+        return Column("datetime", count_seconds(array.tz_convert(None).to_numpy()), zoned=True)
     if isinstance(dtype, pd.PeriodDtype):
-        return read_numpy(array.to_timestamp().to_numpy(), name)
+        return Column("datetime", period_seconds(array))
     if isinstance(dtype, pd.StringDtype | pd.BooleanDtype):
         codes, levels = array.factorize()
         return Column("category", _narrow(codes, len(levels)), levels.tolist())
@@ -78,7 +104,8 @@ def read_arrow(array: Any, name: str) -> Column:
         # By hand, as pandas refuses a dictionary that holds a null or a repeat.
         array = array.combine_chunks()
         codes = array.indices.cast(pa.int32()).fill_null(-1).to_numpy()
-        return _read_categorical(codes, array.dictionary.to_pandas(date_as_object=False), name)
+        categories = array.dictionary.to_pandas(date_as_object=False)
+        return _read_categorical(codes, categories, array.type.ordered, name)
     return read_pandas(array.to_pandas(date_as_object=False), name)
 
 
@@ -88,7 +115,10 @@ def read_narwhals(series: Any, name: str) -> Column:
     if series.implementation.is_pyarrow():
         return read_arrow(series.to_native(), name)
     dtype = series.dtype
-    if series.implementation.is_polars() and dtype in (nw.Categorical, nw.Enum):
+    if series.implementation.is_polars() and dtype == nw.Enum:
+        codes = series.to_native().to_physical().cast(int).fill_null(-1).to_numpy()
+        return _read_categorical(codes, pd.Index(dtype.categories), True, name)
+    if series.implementation.is_polars() and dtype == nw.Categorical:
         return _read_polars_categorical(series.to_native())
     if dtype in (nw.String, nw.Categorical, nw.Enum):
         levels = series.unique().drop_nulls().to_list()
@@ -99,7 +129,7 @@ def read_narwhals(series: Any, name: str) -> Column:
         return Column("category", _narrow(codes, len(levels)), levels, dtype != nw.String)
     if dtype == nw.Datetime and dtype.time_zone is not None:
         instants = series.dt.convert_time_zone("UTC").dt.replace_time_zone(None)
-        return Column("datetime", _seconds(instants.to_numpy()), zoned=True)
+        return Column("datetime", count_seconds(instants.to_numpy()), zoned=True)
     if dtype.is_nested():
         raise TypeError(_unreadable(name, str(dtype)))
     if dtype in (nw.Int128, nw.UInt128):
@@ -123,14 +153,17 @@ def plain_level(value: Any) -> Level:
     return str(value)
 
 
-def _read_categorical(codes: np.ndarray, categories: pd.Index | pd.Series, name: str) -> Column:
+def _read_categorical(
+    codes: np.ndarray, categories: pd.Index | pd.Series, ordered: bool, name: str
+) -> Column:
     if categories.dtype.kind in "Mm" or categories.dtype == object:
         first = categories.array[0] if len(categories) else None
         if isinstance(first, DATE_TYPES + DURATION_TYPES):
             dates = read_pandas(pd.Series(categories), name)
             if dates.kind != "category":
                 return dates._replace(values=np.append(dates.values, np.nan)[codes])
-    if len(categories) > 4 * len(codes) + 100:  # a few rows cut from a large frame
+    ordered = ordered and len(categories) <= MAX_LEVELS
+    if not ordered and len(categories) > 4 * len(codes) + 100:  # a few rows of a large frame
         used, positions = np.unique(codes, return_inverse=True)
         categories, codes = categories.take(used[used >= 0]), positions - (used < 0).sum()
     if categories.hasnans:
@@ -138,7 +171,7 @@ def _read_categorical(codes: np.ndarray, categories: pd.Index | pd.Series, name:
         codes = np.append(np.where(present, np.cumsum(present) - 1, -1), -1)[codes]
         categories = categories[present]
     levels = [value if type(value) is str else plain_level(value) for value in categories.tolist()]
-    return Column("category", codes, levels, declared=True)
+    return Column("category", codes, levels, declared=True, ordered=ordered)
 
 
 def _read_polars_categorical(series: Any) -> Column:
@@ -166,34 +199,14 @@ def _read_objects(values: np.ndarray, name: str) -> Column:
         return all(issubclass(kind, family) for kind in types)
 
     if types and all_are(DATE_TYPES):
-        moments = [v.to_timestamp() if isinstance(v, pd.Period) else v for v in distinct]
-        seconds = _seconds(pd.to_datetime(moments, utc=True).tz_convert(None).to_numpy())
-        zoned = any(getattr(moment, "tzinfo", None) is not None for moment in moments)
-        return Column("datetime", np.append(seconds, np.nan)[codes], zoned=zoned)
+        zoned = any(getattr(moment, "tzinfo", None) is not None for moment in distinct)
+        return Column("datetime", np.append(object_seconds(distinct), np.nan)[codes], zoned=zoned)
     if types and all_are(DURATION_TYPES):
-        spans = [v.isoformat() if isinstance(v, datetime.time) else v for v in distinct]
-        seconds = _seconds(pd.to_timedelta(spans).to_numpy())
-        return Column("duration", np.append(seconds, np.nan)[codes])
+        return Column("duration", np.append(object_seconds(distinct), np.nan)[codes])
     if all_are(NUMBER_TYPES) and types != {bool}:
         return Column("number", np.append(distinct.astype(float), np.nan)[codes])
     levels = distinct.tolist() if types == {str} else [plain_level(value) for value in distinct]
     return Column("category", _narrow(codes, len(levels)), levels)
-
-
-def _seconds(values: np.ndarray) -> np.ndarray:
-    """The nearest float to each exact count of seconds, so that the unit makes no difference."""
-    unit = np.datetime_data(values.dtype)[0]
-    if unit not in TICKS_PER_SECOND:
-        unit = "ns" if unit in ("ps", "fs", "as") else "s"
-    ticks = values.astype(f"{values.dtype.kind}8[{unit}]", copy=False).view(np.int64)
-    rate = TICKS_PER_SECOND[unit]
-    seconds = ticks / rate
-    inexact = np.abs(ticks) > 2**53  # these were rounded once already, on becoming floats
-    if inexact.any():
-        whole = ticks // rate
-        seconds = np.where(inexact, whole + (ticks - whole * rate) / rate, seconds)
-    seconds[np.isnat(values)] = np.nan
-    return seconds
 
 
 def _narrow(codes: np.ndarray, n_levels: int) -> np.ndarray:

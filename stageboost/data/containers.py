@@ -21,6 +21,12 @@ class Container:
 
     shape: tuple[int, int]
     names: list[str] | None = None
+    labels: Sequence[Any] = ()
+
+    @property
+    def integer_labels(self) -> tuple[int, ...]:
+        """The labels of a frame that has no names."""
+        return tuple(map(int, self.labels)) if self.names is None else ()
 
     def column(self, position: int, name: str) -> Column:
         """One column. Errors call it ``name``."""
@@ -44,10 +50,10 @@ class Array(Container):
 
 
 class Sparse(Container):
-    def __init__(self, matrix: Any, names: list[str] | None = None) -> None:
+    def __init__(self, matrix: Any, labels: Sequence[Any] = ()) -> None:
         # A copy, as SciPy sorts and merges entries in place.
         self.table = SparseTable(sparse.csc_array(matrix.tocsc(copy=True)))
-        self.shape, self.names = matrix.shape, names
+        self.shape, self.labels, self.names = matrix.shape, labels, _names(labels)
 
     def column(self, position: int, name: str) -> Column:
         return Column("number", self.table.column(position))
@@ -109,7 +115,7 @@ def count_rows(X: Any) -> int:
 def _open(X: Any) -> Container:
     if isinstance(X, pd.DataFrame):
         if X.shape[1] and _is_sparse(X.dtypes.iloc[0]) and all(map(_is_sparse, X.dtypes)):
-            return Sparse(X.sparse.to_coo(), _names(X.columns.tolist()))
+            return Sparse(X.sparse.to_coo(), X.columns.tolist())
         return PandasFrame(X)
     if sparse.issparse(X):
         _check_matrix(X, X)

@@ -2,18 +2,19 @@
 
 import warnings
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .columns import Column, Kind, Level
+from .columns import Column, Kind, Level, read_text_dates
 from .containers import Container, open_container
 from .summary import ColumnSummary, Summary, choose_levels, column_names, summarise_column
 from .table import ColumnTable, Encoded, MatrixTable, Table
 from .thresholds import plain_date, plain_duration, plain_number
+from .times import parse_iso
 
 UNSEEN = -1
 CONTENTS = {"number": "numbers", "datetime": "dates", "duration": "durations"}
@@ -23,13 +24,28 @@ CONTENTS = {"number": "numbers", "datetime": "dates", "duration": "durations"}
 class Feature:
     """A column. Dates encode as seconds since 1970 in UTC, and durations as seconds.
 
-    ``zoned`` says that the training dates came with a time zone.
+    Levels encode as their positions. An ordinal's are in their own order, and are used as numbers.
+    ``zoned`` says that the training dates came with a time zone, and ``text`` that they were text.
     """
 
     name: str
     kind: Kind = "number"
     levels: tuple[Level, ...] = ()
     zoned: bool = False
+    text: bool = False
+
+    @property
+    def is_time(self) -> bool:
+        return self.kind in ("datetime", "duration")
+
+    @property
+    def has_levels(self) -> bool:
+        return self.kind in ("category", "ordinal")
+
+    @cached_property
+    def mixes_types(self) -> bool:
+        """Whether some of its levels are text and some are not."""
+        return len({isinstance(level, str) for level in self.levels}) > 1
 
     def threshold_between(self, low: float, high: float) -> float:
         """The plainest finite t with low <= t < high."""
@@ -45,16 +61,21 @@ class Feature:
 
     def encode(self, column: Column) -> Encoded:
         """The column in this feature's terms, refused if it holds another kind of value."""
-        if self.kind == "category" and column.kind == "number":
+        if self.has_levels and column.kind == "number":
             codes, numbers = pd.factorize(
                 column.values.astype(column.values.dtype.type, copy=False)
             )
             column = Column("category", codes, numbers.tolist())
-        if self.kind == column.kind == "category":
+        if self.has_levels and column.kind == "category":
             lookup = [self._codes.get(level, UNSEEN) for level in column.levels]
             if max(lookup, default=0) == UNSEEN:
                 self._check_comparable(column)
-            return Encoded(column.values, np.array([*lookup, np.nan]))
+            places = np.array([*lookup, np.nan])
+            if self.kind == "ordinal":  # an unknown level has no place in the order
+                places[places == UNSEEN] = np.nan
+            return Encoded(column.values, places)
+        if self.kind == "datetime" and column.kind == "category":
+            column = self._parse_dates(column)
         if column.all_missing():
             return Encoded(np.broadcast_to(np.nan, len(column.values)))
         if self.kind == column.kind:
@@ -66,6 +87,17 @@ class Feature:
             lookup = [0 if isinstance(level, str) else level for level in column.levels]  # type: ignore[misc]
             return Encoded(column.values, np.array([*lookup, np.nan]))
         raise self._mismatch(column)
+
+    def _parse_dates(self, column: Column) -> Column:
+        if (dates := read_text_dates(column)).kind == "datetime":
+            return dates
+        for level in (column.levels[code] for code in column.used_codes()):
+            if parse_iso(level) is None:
+                raise ValueError(
+                    f"Column {self.name!r} of X held dates in training, but now {level!r}, which "
+                    "is not an ISO 8601 date such as 2024-01-31."
+                )
+        return Column("datetime", np.full(len(column.values), np.nan))  # only blanks
 
     def _check_comparable(self, column: Column) -> None:
         """Text never equals a number, so every row would pass silently as a level never seen."""
@@ -88,16 +120,20 @@ class Feature:
 
 
 def _example_text(column: Column) -> str | None:
-    levels = (column.levels[code] for code in pd.unique(column.values) if code >= 0)
+    levels = (column.levels[code] for code in column.used_codes())
     return next((level for level in levels if isinstance(level, str)), None)
 
 
 @dataclass(frozen=True)
 class Schema:
-    """The features. If ``named``, a frame's columns are found by name; otherwise by position."""
+    """The features. If ``named``, a frame's columns are found by name; otherwise by position.
+
+    ``labels`` are those of a training frame whose labels were all integers, and so no names.
+    """
 
     features: tuple[Feature, ...]
     named: bool
+    labels: tuple[int, ...] = field(default=(), compare=False)
 
     @cached_property
     def _all_numbers(self) -> bool:
@@ -106,6 +142,20 @@ class Schema:
     @cached_property
     def _names(self) -> list[str]:
         return [feature.name for feature in self.features]
+
+    @cached_property
+    def positions(self) -> dict[str, int]:
+        """Each feature's position, by its name."""
+        return {name: position for position, name in enumerate(self._names)}
+
+    def renamed(self, names: Sequence[Any], argument: str) -> "Schema":
+        if len(names := list(names)) != len(self.features):
+            raise ValueError(
+                f"{argument} should have length equal to number of features "
+                f"({len(self.features)}), got {len(names)}."
+            )
+        pairs = zip(self.features, names, strict=True)
+        return replace(self, features=tuple(replace(f, name=str(name)) for f, name in pairs))
 
     def encode(
         self,
@@ -149,6 +199,14 @@ class Schema:
                 f"X has {container.shape[1]} features, but {owner} is expecting "
                 f"{len(self.features)} features as input."
             )
+        labels = container.integer_labels
+        if labels != self.labels and sorted(labels) == sorted(self.labels):
+            warnings.warn(
+                "X has the training columns' integer labels in another order, but such columns are "
+                "matched by position. Put them in the training order, or give them names.",
+                UserWarning,
+                stacklevel=2,
+            )
         return range(len(self.features))
 
 
@@ -176,10 +234,10 @@ def schema_from_summary(summary: Summary) -> Schema:
     features = [
         Feature(name, "category", choose_levels(column, name))
         if column.kind == "category"
-        else Feature(name, column.kind or "number", zoned=column.zoned)
+        else Feature(name, column.kind or "number", column.order, column.zoned, column.text)
         for name, column in zip(summary.names, summary.columns, strict=True)
     ]
-    return Schema(tuple(features), summary.named)
+    return Schema(tuple(features), summary.named, summary.labels)
 
 
 def read_training_table(X: Any, keep: np.ndarray | None = None) -> tuple[Schema, Table]:
@@ -204,11 +262,13 @@ def _summarise(
             f"has {len(keep)}."
         )
     names, named = column_names(container), container.names is not None
+    labels = container.integer_labels
     if n_rows and (table := container.numbers()) is not None:
         summaries = [ColumnSummary("number")] * len(names)
         # A file reader takes a text column with no value in this piece for one of floats.
         for j in np.flatnonzero(np.isnan(table.take(slice(1)).columns(range(len(names))))):
             summaries[j] = summarise_column(Column("number", table.column(int(j))), None)
-        return Summary(names, named, tuple(summaries)), table
-    columns = [container.column(j, name) for j, name in enumerate(names)]
-    return Summary(names, named, tuple(summarise_column(c, keep) for c in columns)), columns
+        return Summary(names, named, tuple(summaries), labels), table
+    columns = [read_text_dates(container.column(j, name), keep) for j, name in enumerate(names)]
+    summaries = [summarise_column(column, keep) for column in columns]
+    return Summary(names, named, tuple(summaries), labels), columns

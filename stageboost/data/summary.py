@@ -9,17 +9,23 @@ from functools import reduce
 
 import numpy as np
 
-from .columns import Column, Kind, Level
+from .columns import MAX_LEVELS, Column, Kind, Level
 from .containers import Container
+from .times import parse_iso
 
-#: A feature keeps at most this many levels, the commonest. The rest count as never seen.
-MAX_LEVELS = 10_000
 #: A summary counts at most this many. Up to here, merging pieces equals reading the whole.
 MAX_COUNTED = 100_000
 #: Fewer one-off values than this are a small table, not an identifier.
 MIN_ONE_OFFS = 20
 
 NUMBER_AS_TEXT = re.compile(r"\s*[-+−]?[$€£]?\s?[.,]?\d[\d.,' ]*([eE][-+]?\d+)?[%$€£]?\s*")
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+DATE_AS_TEXT = re.compile(
+    r"^\s*(\d{4}([-/.])\d\d?\2\d|\d\d?([-/.])\d\d?\3\d{4}|\d\d?([-/])\d\d?\4\d\d\b"
+    r"|(19|20)\d\d([-/]\d\d$|[- ]?[wq]\d|\d{4}t\d|年)|\d\d?/(19|20)\d\d$)"
+    rf"|\d(st|nd|rd|th)?[-/. ]*{_MONTH}[-/., ]*\d|\b{_MONTH}[-/., ]+\d",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -32,6 +38,15 @@ class ColumnSummary:
     uncounted: int = 0
     declared: bool = False
     zoned: bool = False
+    text: bool = False
+    #: An ordered category's levels, all that were declared.
+    order: tuple[Level, ...] = ()
+
+    @property
+    def empty(self) -> bool:
+        """It holds no value, so another piece may hold any kind."""
+        no_level = not (self.counts or self.uncounted or self.order)
+        return self.kind is None or (self.kind == "category" and no_level)
 
 
 @dataclass(frozen=True)
@@ -39,6 +54,8 @@ class Summary:
     names: tuple[str, ...]
     named: bool
     columns: tuple[ColumnSummary, ...]
+    #: The columns' labels, if they are integers and so no names.
+    labels: tuple[int, ...] = ()
 
 
 def column_names(container: Container) -> tuple[str, ...]:
@@ -49,7 +66,9 @@ def summarise_column(column: Column, keep: np.ndarray | None) -> ColumnSummary:
     if column.kind != "category":
         if column.kind == "number" and column.all_missing():
             return ColumnSummary(None)
-        return ColumnSummary(column.kind, zoned=column.zoned)
+        return ColumnSummary(column.kind, zoned=column.zoned, text=column.text)
+    if column.ordered and column.levels:
+        return ColumnSummary("ordinal", order=tuple(dict.fromkeys(column.levels)))
     codes = column.values if keep is None else column.values[keep]
     rows = np.bincount(codes[codes >= 0], minlength=len(column.levels))
     counted = np.flatnonzero(rows > _rarest(rows))
@@ -70,15 +89,16 @@ def _merge_tables(first: Summary, second: Summary) -> Summary:
             f"The pieces of X have different columns: {first.names[:20]} and {second.names[:20]}."
         )
     columns = map(_merge_columns, first.columns, second.columns, first.names)
-    return Summary(first.names, first.named, tuple(columns))
+    return Summary(first.names, first.named, tuple(columns), first.labels)
 
 
 def _merge_columns(first: ColumnSummary, second: ColumnSummary, name: str) -> ColumnSummary:
-    if first.kind is None or second.kind is None:
-        return first if second.kind is None else second
+    if first.empty or second.empty:
+        return first if second.kind is None or not first.empty else second
     if first.kind != second.kind:
         raise ValueError(
             f"Column {name!r} of X is a {first.kind} in one piece and a {second.kind} in another."
+            + " Some of its text is no ISO 8601 date." * (first.text or second.text)
         )
     total = Counter(first.counts)
     total.update(second.counts)
@@ -86,7 +106,21 @@ def _merge_columns(first: ColumnSummary, second: ColumnSummary, name: str) -> Co
     counts = {level: count for level, count in total.items() if count > rarest}
     uncounted = first.uncounted + second.uncounted + total.total() - sum(counts.values())
     declared, zoned = first.declared or second.declared, first.zoned or second.zoned
-    return ColumnSummary(first.kind, counts, uncounted, declared, zoned)
+    text, order = first.text or second.text, _merge_orders(first.order, second.order, name)
+    return ColumnSummary(first.kind, counts, uncounted, declared, zoned, text, order)
+
+
+def _merge_orders(
+    first: tuple[Level, ...], second: tuple[Level, ...], name: str
+) -> tuple[Level, ...]:
+    shorter, longer = sorted((first, second), key=len)
+    rest = iter(longer)
+    if not all(level in rest for level in shorter):
+        raise ValueError(
+            f"Column {name!r} of X is an ordered category whose levels differ between pieces. "
+            "Give it one CategoricalDtype."
+        )
+    return longer
 
 
 def _rarest(rows: np.ndarray) -> int:
@@ -100,7 +134,7 @@ def choose_levels(column: ColumnSummary, name: str) -> tuple[Level, ...]:
     """A category's levels in order of value, with a warning if it hardly is a category."""
     counts = column.counts
     levels = sorted(counts, key=_by_value)
-    problems = [_numbers_as_text(levels, column.declared)]
+    problems = [_dates_as_text(levels) or _numbers_as_text(levels, column.declared)]
     one_offs = sum(count == 1 for count in counts.values()) + column.uncounted
     example = f", such as {levels[0]!r}" if levels else ""
     if one_offs >= MIN_ONE_OFFS and 2 * one_offs > sum(counts.values()) + column.uncounted:
@@ -123,6 +157,19 @@ def choose_levels(column: ColumnSummary, name: str) -> tuple[Level, ...]:
 
 def _by_value(level: Level) -> tuple[bool, Level]:
     return isinstance(level, str), level
+
+
+def _dates_as_text(levels: list[Level]) -> str | None:
+    texts = [level for level in levels if isinstance(level, str)]
+    sample = texts[:: len(texts) // 500 + 1]
+    dates = [text for text in sample if DATE_AS_TEXT.search(text[:40])]
+    if len(dates) < 3 or 2 * len(dates) <= len(sample):
+        return None
+    stray = next((level for level in levels if parse_iso(level) is None), dates[0])
+    return (
+        f"seems to hold dates as text, but {stray!r} is not an ISO 8601 date such as 2024-01-31, "
+        "so it is used as a category, with no order. Parse it with pandas.to_datetime."
+    )
 
 
 def _numbers_as_text(levels: list[Level], declared: bool) -> str | None:

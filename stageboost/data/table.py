@@ -125,6 +125,12 @@ class ColumnTable(Table):
         return ColumnTable(self._columns, self.n_features, chosen)
 
 
+def batches(features: Sequence[int], n_rows: int) -> list[Sequence[int]]:
+    """The features in groups whose columns take little memory together."""
+    size = max(1, 2**21 // max(n_rows, 1))
+    return [features[start : start + size] for start in range(0, len(features), size)]
+
+
 def _positions(rows: np.ndarray) -> np.ndarray:
     rows = np.asarray(rows)
     return np.flatnonzero(rows) if rows.dtype == bool else rows.astype(np.intp, copy=False)

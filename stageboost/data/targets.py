@@ -78,6 +78,24 @@ def check_labels(y: Any, n_rows: int, name: str = "y") -> np.ndarray:
     return labels
 
 
+def warn_if_reordered(**arguments: Any) -> None:
+    """Rows are paired by position, which is seldom meant if their labels would pair otherwise."""
+    indexes = [
+        (k, v.index) for k, v in arguments.items() if isinstance(v, pd.Series | pd.DataFrame)
+    ]
+    for name, index in indexes[1:]:
+        first_name, first = indexes[0]
+        if len(index) != len(first) or index.equals(first):
+            continue
+        if set(index.tolist()) == set(first.tolist()):
+            warnings.warn(
+                f"The indexes of {first_name} and {name} hold the same labels in another order, "
+                f"but rows are paired by position. Align them, or pass {name}.to_numpy().",
+                UserWarning,
+                stacklevel=3,
+            )
+
+
 def _as_array(values: Any, name: str) -> np.ndarray:
     if sparse.issparse(values):
         raise TypeError(f"{name} must be dense, but is sparse: pass {name}.toarray().")

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Mapping
 from numbers import Integral, Real
 from typing import Any, cast
 
@@ -90,6 +91,21 @@ def _can_blend(context: Context) -> bool:
     """Whether the table has two ordered features that are free to rise and fall."""
     kinds = np.array([feature.kind for feature in context.schema.features])
     return bool(np.sum((kinds != "category") & (context.constraints.directions == 0)) > 1)
+
+
+def read_class_weight(class_weight: Any, classes: np.ndarray, totals: np.ndarray) -> np.ndarray:
+    """What each class's weights are multiplied by, at most one. It holds ``totals`` before."""
+    if _is(class_weight, "balanced"):
+        return totals.min() / totals
+    given, labels = {} if class_weight is None else class_weight, classes.tolist()
+    require(isinstance(given, Mapping), "class_weight", "None, 'balanced' or a dict", given)
+    for label, weight in given.items():
+        if label not in labels:
+            raise ValueError(f"class_weight holds {label!r}, but the classes are {labels}.")
+        holds = _is_number(weight) and weight > 0
+        require(holds, f"class_weight of {label!r}", "a number above 0", weight)
+    factors = np.array([given.get(label, 1) for label in labels], dtype=float)
+    return factors / factors.max()
 
 
 def read_seed(random_state: Any) -> int:

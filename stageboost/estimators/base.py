@@ -1,6 +1,7 @@
 """The boosters' parameters, and fitting."""
 
 import copy
+import warnings
 from contextlib import closing
 from functools import partial
 from typing import Any, ClassVar, Self
@@ -13,24 +14,24 @@ from ..boosting.finish.refinement import LEAST_SHARE
 from ..boosting.finish.result import Fit
 from ..boosting.fit import Data, fit
 from ..boosting.recipe import Goal, Recipe
-from ..boosting.rows.local import LocalRows, count_shards
+from ..boosting.rows.local import LocalRows, count_shards, open_fold
 from ..boosting.rows.shard import Sample
-from ..boosting.validation.splits import make_splits
+from ..boosting.validation.splits import Split, make_splits
 from ..boosting.validation.workers import Workers
 from ..data.bins import Summary, summarise
 from ..data.containers import count_rows
 from ..data.schema import Schema, read_training_table
 from ..data.table import Table
-from ..data.targets import check_offset, check_weights
+from ..data.targets import check_offset, check_weights, warn_if_reordered
 from ..learners.base import Context
 from ..learners.given import Given
 from ..losses import Loss
 from ..losses.names import resolve_loss
 from ..model.constraints import Constraints
 from . import arguments
-from .fitted import FittedBooster
+from .fitted import ONLY_NOISE, FittedBooster
 
-PARAMETERS = """
+_PARAMETERS = """
 
     Parameters
     ----------
@@ -70,7 +71,7 @@ PARAMETERS = """
         Go on from the fitted model's path, with its columns and levels.
     sparse_output : bool
         Make ``transform`` return a sparse matrix.
-
+{more}
     Attributes
     ----------
     terms_, path_ : DataFrame
@@ -85,6 +86,11 @@ PARAMETERS = """
     loss_ : Loss
     feature_importances_, n_features_in_, feature_names_in_
     """
+
+
+def describe_parameters(more: str = "") -> str:
+    """The end of a booster's docstring, with any parameters that only it has."""
+    return _PARAMETERS.format(more=more)
 
 
 class Booster(FittedBooster):
@@ -148,6 +154,12 @@ class Booster(FittedBooster):
     def _encode_target(self, y: np.ndarray, name: str) -> np.ndarray:
         return y
 
+    def _learn_class_weight(self, totals: np.ndarray) -> None:
+        """``totals`` is the weight that each class holds."""
+
+    def _weigh_classes(self, sample: Sample) -> Sample:
+        return sample
+
     def fit(
         self,
         X: Any,
@@ -169,27 +181,38 @@ class Booster(FittedBooster):
         draft = copy.copy(self)
         resume = draft._begin(groups, X_val, y_val, offset, sample_weight_val, offset_val)
         schema, sample, keep = draft._read_training_rows(X, y, sample_weight, offset, resume)
-        recipe = draft._recipe(
-            schema, summarise(sample.table, sample.weight, schema), len(sample.y)
-        )
-        goal, outputs = arguments.read_goal(self), recipe.context.n_outputs
+        warn_if_reordered(X=X, groups=groups)
+        goal, outputs = arguments.read_goal(self), draft._n_outputs
+        splits: list[Split] = []
+        if X_val is None and self._validates(goal):
+            classes, seed = self._task == "classification", arguments.read_seed(self.random_state)
+            sample, splits = make_splits(self.cv, X, sample, keep, groups, classes, seed)
+        summaries = summarise(sample.table, sample.weight, schema)
+        recipe = draft._recipe(schema, summaries, len(sample.y))
         with closing(Threads(arguments.count_threads(self.n_jobs))) as threads:
             # Threads share a run's shards or, if it has only one, the folds.
             sharded = count_shards(len(sample.y) * 4 // 5) > 1
             workers = Workers(Threads() if sharded else threads)
             inner = threads if sharded and not workers.remote else Threads()
             if X_val is not None:
-                table = schema.encode(X_val, owner=type(self).__name__)
-                held_out = draft._sample(table, y_val, sample_weight_val, offset_val, "_val")
+                held_out = draft._read_held_out(schema, X_val, y_val, sample_weight_val, offset_val)
                 data = Data([partial(LocalRows, sample, held_out, outputs, inner)], None)
             else:
-                pairs = draft._hold_out(X, sample, keep, groups, recipe, goal)
-                folds = [partial(LocalRows, *pair, outputs, inner) for pair in pairs]
+                folds = [partial(open_fold, sample, split, outputs, inner) for split in splits]
                 whole = partial(LocalRows, sample, sample.take(slice(0)), outputs, threads)
-                data = Data(folds, whole)
+                data = Data(folds, whole, sparing=isinstance(self.cv, str))
             earlier = self._path if resume else None
             draft._adopt(fit(recipe, goal, data, workers, earlier, bool(self.verbose)))
-        self.__dict__.update(draft.__dict__)
+        return self._become(draft)
+
+    def _become(self, draft: Self) -> Self:
+        """Take on the state of a copy that has been fitted."""
+        chosen = isinstance(self.alpha, str) and self.max_terms != 0 and draft.alpha_ > 0
+        draft._only_noise = chosen and not draft.n_terms_
+        self.__dict__.update(vars(draft))
+        if self._only_noise:
+            advice = "To fit terms all the same, give alpha a number below"
+            warnings.warn(f"{ONLY_NOISE} {advice} {self.alpha_:.3g}.", UserWarning, stacklevel=3)
         return self
 
     def _begin(
@@ -208,6 +231,7 @@ class Booster(FittedBooster):
             raise ValueError("X_val takes the place of cv and groups: give one or the other.")
         if X_val is not None and (offset is None) != (offset_val is None):
             raise ValueError("With X_val, offset and offset_val must be given together.")
+        self._had_offset = offset is not None
         return bool(self.warm_start) and self.__sklearn_is_fitted__()
 
     def _read_training_rows(
@@ -215,6 +239,7 @@ class Booster(FittedBooster):
     ) -> tuple[Schema, Sample, np.ndarray]:
         """The rows of nonzero weight, and their mask in X. This sets ``loss_``."""
         n_rows = count_rows(X)
+        warn_if_reordered(X=X, y=y, sample_weight=sample_weight, offset=offset)
         y = self._check_target(y, n_rows, "y")
         keep = check_weights(sample_weight, n_rows) > 0
         if resume:
@@ -225,7 +250,14 @@ class Booster(FittedBooster):
         self._learn_loss(y[keep], resume)
         sample = self._sample(table, y, sample_weight, offset)
         self.loss_ = self.loss_.for_target(sample.y, sample.weight)
-        return schema, sample, keep
+        if self._task == "classification":
+            self._learn_class_weight(np.bincount(sample.y.astype(int), sample.weight))
+        return schema, self._weigh_classes(sample), keep
+
+    def _read_held_out(self, schema: Schema, X: Any, y: Any, weight: Any, offset: Any) -> Sample:
+        warn_if_reordered(X_val=X, y_val=y, sample_weight_val=weight, offset_val=offset)
+        table = schema.encode(X, owner=type(self).__name__)
+        return self._weigh_classes(self._sample(table, y, weight, offset, "_val"))
 
     def _learn_loss(self, y: np.ndarray, resume: bool) -> None:
         """Set ``loss_`` and any classes. ``y`` need hold each label only once."""
@@ -266,15 +298,6 @@ class Booster(FittedBooster):
             return True
         return goal.relax is None and (goal.max_terms is not None or not isinstance(self.cv, str))
 
-    def _hold_out(
-        self, X: Any, sample: Sample, keep: np.ndarray, groups: Any, recipe: Recipe, goal: Goal
-    ) -> list[tuple[Sample, Sample]]:
-        if not self._validates(goal):
-            return []
-        classes, seed = self._task == "classification", recipe.context.seed
-        splits = make_splits(self.cv, X, sample.y, keep, groups, classes, seed)
-        return [(sample.take(train), sample.take(test)) for train, test in splits]
-
     def _adopt(self, result: Fit) -> None:
         self._model, self._path, self.alpha_, self.relax_, self.duality_gap_ = result
         del self._n_outputs
@@ -297,6 +320,7 @@ class Booster(FittedBooster):
         other = copy.copy(self)
         other.learners = [Given([t for t in rest if t not in free], [t for t in rest if t in free])]
         other.method, other.step, other.max_terms = "blasso", "auto", None
+        other._had_offset = offset is not None
         schema, sample, keep = other._read_training_rows(X, y, sample_weight, offset, resume=True)
         recipe = other._recipe(schema, [], len(sample.y))
         goal = Goal(self.alpha_ * max(1 - self.relax_, LEAST_SHARE), None, 0.0)

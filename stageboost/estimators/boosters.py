@@ -7,20 +7,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn.base import ClassifierMixin, RegressorMixin
+from sklearn.metrics import accuracy_score, r2_score
 from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 
+from ..boosting.finish.result import Fit
+from ..boosting.rows.shard import Sample
 from ..data.targets import check_labels, check_numeric_target
 from ..losses import LogLoss, Loss
 from ..losses.base import inverse_link
 from ..losses.likelihood import Multinomial
 from ..losses.names import LOSSES
-from .base import PARAMETERS, Booster
+from .arguments import read_class_weight
+from .base import Booster, describe_parameters
 from .document import load_estimator
+
+CLASS_WEIGHT = """    class_weight : "balanced", dict or None
+        Multiplies each row's weight by its class's. "balanced" gives all classes the same total.
+"""
 
 
 class StageBoostRegressor(RegressorMixin, Booster):
-    __doc__ = "A small, readable regression model, boosted along the Lasso path." + PARAMETERS
+    __doc__ = "A small, readable regression model, boosted along the Lasso path."
+    __doc__ += describe_parameters()
 
     _task = "regression"
 
@@ -30,6 +39,11 @@ class StageBoostRegressor(RegressorMixin, Booster):
     def predict(self, X: Any, offset: Any = None) -> np.ndarray:
         """The raw score through the loss's link."""
         return inverse_link(self._fitted.link, self.raw_score(X, offset))
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
+        """R² of the predictions."""
+        self._check_scoring(X, y, sample_weight, offset)
+        return r2_score(y, self.predict(X, offset), sample_weight=sample_weight)
 
     def staged_predict(self, X: Any, offset: Any = None) -> Iterator[np.ndarray]:
         """Predictions for each row of ``path_``, then the fitted model's if it is not the last."""
@@ -49,10 +63,12 @@ def _has_probabilities(classifier: "StageBoostClassifier") -> bool:
 
 
 class StageBoostClassifier(ClassifierMixin, Booster):
-    __doc__ = "A small, readable classifier, boosted along the Lasso path." + PARAMETERS
+    __doc__ = "A small, readable classifier, boosted along the Lasso path."
+    __doc__ += describe_parameters(CLASS_WEIGHT)
 
     _task = "classification"
     classes_: np.ndarray
+    class_weight: Any = None  # for pickles of a release that had none
 
     def __init__(
         self,
@@ -73,9 +89,11 @@ class StageBoostClassifier(ClassifierMixin, Booster):
         verbose: bool = False,
         warm_start: bool = False,
         sparse_output: bool = False,
+        class_weight: Any = None,
     ) -> None:
-        # scikit-learn reads the parameters off this signature, which differs only in its loss.
+        # scikit-learn reads the parameters off this signature.
         parameters = {k: v for k, v in locals().items() if k not in ("self", "__class__")}
+        self.class_weight = parameters.pop("class_weight")
         super().__init__(**parameters)
 
     def __sklearn_tags__(self) -> Tags:
@@ -120,6 +138,16 @@ class StageBoostClassifier(ClassifierMixin, Booster):
             raise ValueError(f"{name} holds {y[codes < 0].tolist()[0]!r}, a class that y lacks.")
         return codes.astype(float)
 
+    def _learn_class_weight(self, totals: np.ndarray) -> None:
+        self._class_factors = read_class_weight(self.class_weight, self.classes_, totals)
+
+    def _weigh_classes(self, sample: Sample) -> Sample:
+        return sample._replace(weight=sample.weight * self._class_factors[sample.y.astype(int)])
+
+    def _adopt(self, result: Fit) -> None:
+        super()._adopt(result)
+        del self._class_factors
+
     def _labels(self, scores: np.ndarray) -> np.ndarray:
         return self.classes_[scores.argmax(axis=1) if scores.ndim > 1 else (scores > 0).astype(int)]
 
@@ -135,6 +163,11 @@ class StageBoostClassifier(ClassifierMixin, Booster):
     def predict(self, X: Any, offset: Any = None) -> np.ndarray:
         """The class with the highest score."""
         return self._labels(self.raw_score(X, offset))
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
+        """The share of rows whose class is predicted."""
+        self._check_scoring(X, y, sample_weight, offset)
+        return accuracy_score(y, self.predict(X, offset), sample_weight=sample_weight)
 
     @available_if(_has_probabilities)
     def predict_proba(self, X: Any, offset: Any = None) -> np.ndarray:

@@ -58,6 +58,8 @@ def _estimator_to_data(estimator: Any, kind: Any) -> dict[str, Any]:
         "alpha": float_to_data(estimator.alpha_),
         "relax": float(estimator.relax_),
         "duality_gap": None if gap is None else float_to_data(gap),
+        "had_offset": estimator._had_offset,
+        "only_noise": estimator._only_noise,
     }
     if is_classifier(estimator):
         content["classes"] = value_to_data(estimator.classes_, "classes_")
@@ -78,6 +80,8 @@ def _estimator_from_data(data: Field, kinds: Sequence[type]) -> Any:
     estimator.alpha_, estimator.relax_ = data["alpha"].any_float(), data["relax"].number()
     gap = data["duality_gap"]
     estimator.duality_gap_ = None if gap.value is None else gap.any_float()
+    estimator._had_offset = data.get("had_offset", False).flag()
+    estimator._only_noise = data.get("only_noise", False).flag()
     if is_classifier(estimator):
         estimator.classes_ = _read_classes(data["classes"], max(2, len(model.intercept)))
     elif len(model.intercept) > 1:

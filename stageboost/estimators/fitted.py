@@ -2,6 +2,7 @@
 
 import copy
 import os
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, Self
@@ -9,11 +10,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.base import TransformerMixin
 from sklearn.exceptions import NotFittedError
 
 from ..data.table import Table
-from ..data.targets import check_offset
+from ..data.targets import check_offset, warn_if_reordered
 from ..explain import tables
 from ..explain.describe import describe_terms
 from ..export.sql.expression import to_sql
@@ -22,12 +23,14 @@ from ..model.model import Model
 from ..model.path import Path, Stage
 from .arguments import check_alpha, check_count, count_threads
 from .document import save_estimator
+from .loss_parameters import LossParameters
 
 # A sparse transform goes through dense blocks of this many values.
 _BLOCK_VALUES = 2**22
+ONLY_NOISE = "No term did better than noise on the held-out rows, so the model is a constant."
 
 
-class FittedBooster(TransformerMixin, BaseEstimator):
+class FittedBooster(TransformerMixin, LossParameters):
     """All that follows from the fitted state, which is the annotated attributes below."""
 
     _model: Model
@@ -38,6 +41,13 @@ class FittedBooster(TransformerMixin, BaseEstimator):
     duality_gap_: float | None
     n_jobs: int | None
     sparse_output: bool
+    _had_offset = False
+    #: Validation left the model with no term.
+    _only_noise = False
+
+    # An offset that a search is given can only be meant for these.
+    __metadata_request__fit = {"offset": True}
+    __metadata_request__score = {"offset": True}
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_model" in vars(self)
@@ -63,13 +73,24 @@ class FittedBooster(TransformerMixin, BaseEstimator):
             raise AttributeError("feature_names_in_ exists only if X had column names.")
         return np.array([feature.name for feature in schema.features], dtype=object)
 
+    @feature_names_in_.setter
+    def feature_names_in_(self, names: Any) -> None:
+        """Rename the columns. With None, as shap sets on a copy, they are matched by position."""
+        schema = self._fitted.schema
+        schema = schema if names is None else schema.renamed(names, "feature_names_in_")
+        self._model = replace(self._model, schema=replace(schema, named=names is not None))
+
     @property
     def n_terms_(self) -> int:
         return len(self._fitted.terms)
 
     @property
     def coef_(self) -> np.ndarray:
-        """Of shape (terms,), or (terms, classes) with more than two classes."""
+        """One for each term, not each feature: of shape (terms,) or (terms, classes).
+
+        Tools that take ``coef_`` for a linear model's would misread it. Give ``SelectFromModel``
+        and ``RFE`` ``importance_getter="feature_importances_"``, and give shap ``model.predict``.
+        """
         coef = self._fitted.coef
         return coef[0].copy() if len(coef) == 1 else coef.T.copy()
 
@@ -96,6 +117,8 @@ class FittedBooster(TransformerMixin, BaseEstimator):
     def _read(self, X: Any, offset: Any = None) -> tuple[Table, np.ndarray | None]:
         model = self._fitted
         table = model.schema.encode(X, model.features, owner=type(self).__name__)
+        if offset is not None:
+            warn_if_reordered(X=X, offset=offset)
         return table, check_offset(offset, table.n_rows, len(model.intercept))
 
     def raw_score(self, X: Any, offset: Any = None) -> np.ndarray:
@@ -107,6 +130,16 @@ class FittedBooster(TransformerMixin, BaseEstimator):
         if offset is not None:
             scores += offset
         return scores[:, 0] if scores.shape[1] == 1 else scores
+
+    def _check_scoring(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> None:
+        warn_if_reordered(X=X, y=y, sample_weight=sample_weight)
+        if self._had_offset and offset is None:
+            warnings.warn(
+                "The model was fitted with an offset, but score was given none. In a search or a "
+                "cross-validation, call sklearn.set_config(enable_metadata_routing=True).",
+                UserWarning,
+                stacklevel=3,
+            )
 
     def _staged_raw_scores(self, X: Any, offset: Any) -> Iterator[np.ndarray]:
         table, offset = self._read(X, offset)
@@ -151,6 +184,7 @@ class FittedBooster(TransformerMixin, BaseEstimator):
         other = copy.copy(self)
         other._model, other._path = self._model_at(stages[-1]), replace(self._path, stages=stages)
         other.alpha_, other.relax_, other.duality_gap_ = stages[-1].alpha, 0.0, None
+        other._only_noise = self._only_noise and not other.n_terms_
         return other
 
     def transform(self, X: Any) -> Any:
@@ -166,16 +200,10 @@ class FittedBooster(TransformerMixin, BaseEstimator):
         """The terms as text. ``input_features`` names the columns of an array."""
         schema = self._fitted.schema
         if input_features is not None:
-            names = [str(name) for name in input_features]
-            if len(names) != len(schema.features):
-                raise ValueError(
-                    "input_features should have length equal to number of features "
-                    f"({len(schema.features)}), got {len(names)}."
-                )
-            if schema.named and names != list(self.feature_names_in_):
+            renamed = schema.renamed(input_features, "input_features")
+            if schema.named and renamed != schema:
                 raise ValueError("input_features is not equal to feature_names_in_.")
-            features = (replace(f, name=n) for f, n in zip(schema.features, names, strict=True))
-            schema = replace(schema, features=tuple(features))
+            schema = renamed
         return np.array(describe_terms(self._model.terms, schema), dtype=object)
 
     def explain(self, X: Any, by: str = "term", offset: Any = None) -> pd.DataFrame:
@@ -188,11 +216,14 @@ class FittedBooster(TransformerMixin, BaseEstimator):
         count = f"{self.n_terms_} term{'s' * (self.n_terms_ != 1)}"
         return f"{type(self).__name__}: {count}, {self.loss_.name}, alpha={self.alpha_:.3g}"
 
+    def _heading(self) -> str:
+        return f"{self._title()}\n{ONLY_NOISE}" if self._only_noise else self._title()
+
     def summary(self, max_rows: int | None = None) -> str:
         """The model as text, with all its terms or the ``max_rows`` most important."""
         if max_rows is not None:
             check_count("max_rows", max_rows)
-        return tables.summary_text(self._fitted, self._title(), self._output_names, max_rows)
+        return tables.summary_text(self._fitted, self._heading(), self._output_names, max_rows)
 
     def __str__(self) -> str:
         return self.summary(30) if self.__sklearn_is_fitted__() else repr(self)
@@ -200,7 +231,7 @@ class FittedBooster(TransformerMixin, BaseEstimator):
     def _repr_html_inner(self) -> str:
         if not self.__sklearn_is_fitted__():
             return super()._repr_html_inner()
-        return tables.summary_html(self._model, self._title(), self._output_names)
+        return tables.summary_html(self._model, self._heading(), self._output_names)
 
     def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
         if not self.__sklearn_is_fitted__():

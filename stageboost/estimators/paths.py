@@ -9,7 +9,7 @@ import numpy as np
 from joblib import Parallel, delayed
 from numpy.typing import ArrayLike
 from scipy import sparse
-from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin, is_classifier
+from sklearn.base import ClassifierMixin, RegressorMixin, is_classifier
 from sklearn.model_selection import GroupKFold, check_cv
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.multiclass import check_classification_targets
@@ -27,6 +27,7 @@ from ..solvers.problem import (
     check_weights,
     loss_for_problem,
 )
+from .loss_parameters import LossParameters
 
 __all__ = ["PathClassifier", "PathRegressor"]
 
@@ -35,7 +36,7 @@ Solver = Callable[..., Path]
 Split = tuple[np.ndarray, np.ndarray]
 
 
-class _PathModel(BaseEstimator):
+class _PathModel(LossParameters):
     """One path for each target vector, and one alpha for them all."""
 
     alpha: float | str

@@ -18,6 +18,7 @@ from .notation import (
     distance_text,
     level_text,
     name_text,
+    order_text,
     shifted_text,
     value_text,
 )
@@ -85,10 +86,13 @@ def legend(terms: Sequence[Term], schema: Schema) -> list[str]:
         lines.append(
             "Where nothing clips it, an infinite value counts as the training range's end."
         )
-    if any(schema.features[f.feature].kind in ("datetime", "duration") for f in curves):
+    if any(schema.features[f.feature].is_time for f in curves):
         lines.append("Time is multiplied as a number of seconds.")
     if any(schema.features[f.feature].kind == "category" for f in numeric):
         lines.append("code(x) is a level's place in sorted order, from 0, or -1 if never seen.")
+    for j in sorted({j for factor in numeric + blends for j in factor.features}):
+        if schema.features[j].kind == "ordinal":
+            lines.append(order_text(schema.features[j]))
     return lines
 
 
@@ -99,7 +103,7 @@ def _conditions(factors: Sequence[Factor], name: str, feature: Feature) -> list[
         conditions.append(bounds)
     if sets := [set(f.codes) for f in factors if isinstance(f, Levels)]:
         codes = sorted(set.intersection(*sets))
-        if feature.kind == "category":
+        if feature.has_levels:
             levels = [level_text(feature.levels[code], feature) for code in codes]
         else:
             levels = [f"{code} to under {code + 1}" for code in codes]
@@ -149,7 +153,7 @@ def _amount(factor: Hinge | Power | Bump, x: str, feature: Feature) -> str:
 def _hinge(hinge: Hinge, x: str, feature: Feature, exponent: str) -> str:
     if hinge.limit > hinge.knot:
         distance = difference_text(x, hinge.knot, feature)
-    elif hinge.knot == 0 and feature.kind != "datetime":
+    elif hinge.knot == 0 and feature.kind not in ("datetime", "ordinal"):
         distance = f"-{x}"
     else:
         distance = f"{value_text(hinge.knot, feature)} - {x}"

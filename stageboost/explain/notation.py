@@ -21,6 +21,7 @@ _UNSAFE_NAME = re.compile(
     _UNSAFE + r"|[<>=*^`\[\]]|(^|\s)(and|if|in|is|[-+/])(\s|$)|^[-(]|^[\d.]+$"
     r"|^(clip|max|fill|exp|code)\("
 )
+_UNSAFE_IN_SUMS = re.compile(r"[<>=*^±()\[\]]|(^|\s)(if|[-+/])(\s|$)|^-")
 _UNSAFE_BY_BLEND = re.compile(r"±|^(near|ramp)\(")
 
 
@@ -41,9 +42,18 @@ def _balanced(name: str) -> bool:
 def level_text(level: Level, feature: Feature) -> str:
     if not isinstance(level, str):
         return str(level)
-    # Levels that are not text come first.
-    mixed = not isinstance(feature.levels[0], str)
-    return repr(level) if mixed or _UNSAFE_LEVEL.search(level) else level
+    unsafe = _UNSAFE_LEVEL.search(level) or (
+        feature.kind == "ordinal" and _UNSAFE_IN_SUMS.search(level)
+    )
+    return repr(level) if feature.mixes_types or unsafe else level
+
+
+def order_text(feature: Feature) -> str:
+    """An ordinal's levels in their order, as a line of a legend."""
+    levels = [level_text(level, feature) for level in feature.levels]
+    if len(levels) > 12:
+        levels[6:-2] = ["..."]
+    return f"The order of {name_text(feature.name)} is {' < '.join(levels)}."
 
 
 def decimal(value: float | Decimal) -> Decimal:
@@ -60,18 +70,25 @@ def value_text(value: float, feature: Feature) -> str:
     """One of the feature's values."""
     if feature.kind == "datetime" and abs(value) < 1e18:
         return _date_text(decimal(value)) + (" UTC" if feature.zoned else "")
+    if feature.kind == "ordinal":
+        place = int(min(max(value, 0), len(feature.levels) - 1))
+        level, rest = level_text(feature.levels[place], feature), decimal(value) - place
+        sign = "+" if rest > 0 else "-"
+        return f"({level} {sign} {distance_text(abs(rest), feature)})" if rest else level
     return distance_text(value, feature)
 
 
 def distance_text(value: float | Decimal, feature: Feature) -> str:
     """A difference between two of the feature's values."""
-    if feature.kind in ("datetime", "duration") and abs(float(value)) < 1e18:
+    if feature.is_time and abs(float(value)) < 1e18:
         return _duration_text(decimal(value))
+    if feature.kind == "ordinal":
+        return f"{number_text(value)} level{'s' * (value != 1)}"
     return number_text(value)
 
 
 def difference_text(x: str, origin: float, feature: Feature) -> str:
-    if feature.kind == "datetime" or origin > 0:
+    if feature.kind in ("datetime", "ordinal") or origin > 0:
         return f"{x} - {value_text(origin, feature)}"
     return f"{x} + {value_text(-origin, feature)}" if origin else x
 

@@ -10,9 +10,10 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from ..data.bins import Summary
+from ..data.keys import feature_positions
 from ..data.schema import Schema
 from ..data.table import Table
-from ..model.constraints import Constraints, feature_positions
+from ..model.constraints import Constraints
 from ..model.sparse import Evaluator
 from ..model.terms import Term
 
@@ -60,6 +61,8 @@ class Context:
     standardize: bool
     constraints: Constraints
     seed: int
+    #: The share of an ordinary row's evidence that a row carries.
+    row_worth: float = 1.0
     _cache: dict = field(default_factory=dict)
 
     def cached(self, key: Hashable, build: Callable[[], Any]) -> Any:
@@ -74,11 +77,11 @@ class Context:
 
     @property
     def rarity(self) -> float:
-        """More with many classes, since few of a term's rows then bear on any one of them.
+        """More where few of a term's rows bear on it: with rare events, say, or many classes.
 
         But on a tiny table every term has few rows, and that should count against none.
         """
-        return min(RARITY * max(1, self.n_outputs / 2), self.n_rows / 10)
+        return min(RARITY * max(1, self.n_outputs / 2) / self.row_worth, self.n_rows / 10)
 
     @property
     def corner(self) -> float:

@@ -142,7 +142,7 @@ class GaussianSearch(Search):
 
     def _round(self, bump: Bump) -> Bump:
         feature, slack = self.context.schema.features[bump.feature], ROUNDING * bump.width
-        distance = Feature(feature.name, "number" if feature.kind == "number" else "duration")
+        distance = Feature(feature.name, "duration" if feature.is_time else "number")
         centre = plain_near(feature, bump.centre, slack)
         return replace(bump, centre=centre, width=plain_near(distance, bump.width, slack))
 

@@ -1,31 +1,14 @@
 """Which terms, with which signs, a model may hold."""
 
 from collections.abc import Iterable, Mapping
-from numbers import Integral
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from ..data.keys import feature_position, feature_positions
 from ..data.schema import Feature, Schema
 from .terms import Factor, Levels, Term
-
-
-def feature_positions(features: Any, schema: Schema, argument: str) -> list[int]:
-    """The distinct rising positions of features given by name or by position."""
-    if isinstance(features, str | Mapping) or not isinstance(features, Iterable):
-        raise ValueError(f"{argument} must be a list of names or positions; got {features!r}.")
-    names = {feature.name: j for j, feature in enumerate(schema.features)}
-    positions = set()
-    for feature in features:
-        if isinstance(feature, str) and feature in names:
-            positions.add(names[feature])
-        elif type(feature) is not bool and isinstance(feature, Integral):
-            if not 0 <= int(feature) < len(names):
-                raise ValueError(f"{argument} holds {feature}, but X has {len(names)} features.")
-            positions.add(int(feature))
-        else:
-            raise ValueError(f"{argument} holds {feature!r}, which is not a column of X.")
-    return sorted(positions)
 
 
 class Constraints:
@@ -92,12 +75,18 @@ def _is_boolean(feature: Feature) -> bool:
     return all(isinstance(level, bool | np.bool_) for level in feature.levels)
 
 
+def _is_indexed_by_name(values: pd.Series, schema: Schema) -> bool:
+    return values.index.dtype.kind != "i" and all(str(k) in schema.positions for k in values.index)
+
+
 def _read_directions(monotonic_cst: Any, schema: Schema) -> np.ndarray:
     directions = np.zeros(len(schema.features), dtype=np.int64)
     if monotonic_cst is None:
         return directions
+    if isinstance(monotonic_cst, pd.Series) and _is_indexed_by_name(monotonic_cst, schema):
+        monotonic_cst = monotonic_cst.to_dict()
     if isinstance(monotonic_cst, Mapping):
-        positions = [feature_positions([key], schema, "monotonic_cst")[0] for key in monotonic_cst]
+        positions = [feature_position(key, schema, "monotonic_cst") for key in monotonic_cst]
         values = list(monotonic_cst.values())
     elif np.array(monotonic_cst, dtype=object).shape == directions.shape:
         positions, values = list(range(len(directions))), list(monotonic_cst)
@@ -111,7 +100,10 @@ def _read_directions(monotonic_cst: Any, schema: Schema) -> np.ndarray:
         if np.ndim(value) or value not in (-1, 0, 1):
             raise ValueError(f"monotonic_cst must be -1, 0 or 1; {feature.name!r} has {value!r}.")
         if value and feature.kind == "category" and not _is_boolean(feature):
-            raise ValueError(f"monotonic_cst cannot hold for {feature.name!r}: it is a category.")
+            raise ValueError(
+                f"monotonic_cst cannot hold for {feature.name!r}: it is a category with no order. "
+                "Make it an ordered categorical."
+            )
         directions[j] = value
     return directions
 

@@ -64,7 +64,7 @@ def _setting(feature: Feature, value: float) -> str:
     name = feature.name if len(feature.name) <= 56 else feature.name[:55] + "…"
     if np.isnan(value):
         return f"{name} is missing"
-    if feature.kind == "category":
+    if feature.has_levels:
         return f"{name} = {feature.levels[int(value)] if value >= 0 else 'an unseen level'}"
     plain = feature.kind == "number" or np.isinf(value)
     return f"{name} = {f'{value:.8g}' if plain else value_text(value, feature)}"

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..model.constraints import feature_positions
+from ..data.keys import feature_position, feature_positions
 from . import canvas
 from .dependence import partial_dependence
 from .scales import LevelScale, scale_of
@@ -27,7 +27,7 @@ def shape(
     two classes there is a line for each, or for ``label`` alone.
     """
     fitted = canvas.fitted_model(model)
-    (position,) = feature_positions([feature], fitted.schema, "feature")
+    position = feature_position(feature, fitted.schema, "feature")
     outputs = range(len(fitted.coef)) if label is None else [canvas.output_of(model, label)]
     table, _ = model._read(X)
     scale = scale_of(fitted, table, position)
@@ -35,7 +35,7 @@ def shape(
     scores = partial_dependence(fitted, table, {position: np.append(points, np.nan)})
     scores, missing = scores[:-1, outputs], scores[-1, outputs]
     levels = isinstance(scale, LevelScale)
-    if isinstance(scale, LevelScale) and len(points) > 2:
+    if isinstance(scale, LevelScale) and not scale.ordered and len(points) > 2:
         order = np.argsort(scores[:, 0], kind="stable")
         scale.codes, points, scores = scale.codes[order], points[order], scores[order]
 
@@ -95,7 +95,7 @@ def surface(
     fitted = canvas.fitted_model(model)
     if len(feature_positions(features, fitted.schema, "features")) != 2 or len(features) != 2:
         raise ValueError(f"features must be two different columns; got {features!r}.")
-    first, second = (feature_positions([one], fitted.schema, "features")[0] for one in features)
+    first, second = (feature_position(one, fitted.schema, "features") for one in features)
     output = canvas.output_of(model, label)
     table, _ = model._read(X)
     across, up = scale_of(fitted, table, first), scale_of(fitted, table, second)

@@ -13,7 +13,7 @@ from ..model.model import Model
 from ..model.terms import Bump, Hinge, Step
 from .canvas import plain
 
-#: Of more levels than this, only the most common are drawn.
+#: Of more levels than this, or twice as many ordered ones, only the most common are drawn.
 MOST_LEVELS = 30
 #: This share of rows at each end is left off, unless the model still changes there.
 TAIL = 0.005
@@ -96,7 +96,9 @@ class LevelScale:
         self.feature, self.values = model.schema.features[position], table.column(position)
         known = self.values[self.values >= 0].astype(int)
         self.counts = np.bincount(known, minlength=len(self.feature.levels))
-        self.codes = np.sort(np.argsort(-self.counts, kind="stable")[:MOST_LEVELS])
+        self.ordered = self.feature.kind == "ordinal"
+        most = 2 * MOST_LEVELS if self.ordered else MOST_LEVELS
+        self.codes = np.sort(np.argsort(-self.counts, kind="stable")[:most])
 
     def points(self) -> np.ndarray:
         return self.codes.astype(float)
@@ -127,5 +129,5 @@ class LevelScale:
 
 
 def scale_of(model: Model, table: Table, position: int) -> OrderedScale | LevelScale:
-    levels = model.schema.features[position].kind == "category"
+    levels = model.schema.features[position].has_levels
     return (LevelScale if levels else OrderedScale)(model, table, position)

@@ -37,7 +37,9 @@ def test_with_the_same_validation_rows_it_is_the_local_fit(client):
 
 def test_with_defaults_the_test_loss_is_within_one_percent(client):
     (X, y), (X_test, y_test) = table(17_000), table(20_000, seed=1)
-    X += np.random.default_rng(0).random(X.shape) / 1000  # now the summaries are thinned
+    for rows in X, X_test:  # a step inside a bin would leave the loss to luck
+        rows[:, 0] = rows[:, 0] > 0.5
+    X[:, 1:] += np.random.default_rng(0).random((len(X), 3)) / 1000  # now summaries are thinned
     order = np.argsort(y)
     model = DaskStageBoostRegressor().fit(chunked(X[order]), chunked(y[order]))
     local = StageBoostRegressor().fit(X, y)
@@ -120,7 +122,7 @@ def test_every_fold_trains_on_every_class(client, monkeypatch):
         "stageboost.dask.estimators.fit",
         lambda recipe, goal, data, *_: (
             classes.extend(set(fold().sum(lambda shard: shard.y.tolist())) for fold in data.folds)
-            or [None] * 5
+            or [None, None, 0.0, None, None]
         ),
     )
     y = np.append(np.arange(10).repeat(2), np.zeros(6, dtype=int))

@@ -294,10 +294,11 @@ def test_a_splitter_equals_its_list_of_splits(people, cv):
 
 
 @pytest.mark.parametrize("cv", ["auto", 3, GroupKFold(3)])
-def test_groups_keep_copies_of_a_row_together(cv):
+def test_groups_keep_related_rows_together(cv):
     rng = np.random.default_rng(0)
     groups = np.repeat(np.arange(40), 10)
     X, y = rng.normal(size=(40, 4))[groups], rng.normal(size=40)[groups]
+    y += 0.01 * rng.normal(size=400)
     honest = StageBoostRegressor(cv=cv, max_terms=10).fit(X, y, groups=groups.astype(str))
     leaky = StageBoostRegressor(cv=2, max_terms=10).fit(X, y)
     least = [fitted.path_["validation_loss"].min() / (y.var() / 2) for fitted in (honest, leaky)]

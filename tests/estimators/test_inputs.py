@@ -1,6 +1,7 @@
 """Tables as users bring them, through fit, predict, save and SQL."""
 
 import copy
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -271,6 +272,7 @@ def test_labels_come_back_as_given(labels, ships):
 
 @pytest.mark.parametrize("n_rows", [2, 3, 5, 10])
 def test_a_handful_of_rows(n_rows, ships):
+    warnings.filterwarnings("ignore", "No term did better than noise")
     ships(StageBoostRegressor().fit(X[:n_rows], Y[:n_rows]), X[:20])
     ships(StageBoostClassifier().fit(X[:n_rows], np.arange(n_rows) == 0), X[:20])
 
@@ -279,7 +281,11 @@ def test_targets_with_nothing_to_learn(ships):
     constant = StageBoostRegressor().fit(X, np.full(N, 2.5))
     assert constant.n_terms_ == 0 and "no terms" in str(constant)
     assert_allclose(ships(constant, X), 2.5)
-    assert ships(StageBoostRegressor().fit(X, NOISE), X).std() < 0.2
+    with pytest.warns(UserWarning, match="No term did better than noise.*alpha a number below"):
+        empty = StageBoostRegressor().fit(X, NOISE)
+    assert "No term did better than noise" in str(empty)
+    assert_allclose(ships(empty, X), NOISE.mean())
+    assert "noise" not in str(constant) + str(StageBoostRegressor(alpha=9.0).fit(X, NOISE))
 
 
 @pytest.mark.parametrize("alpha", ["auto", 0.0])

@@ -43,6 +43,12 @@ class LocalRows:
         self.shards = []
 
 
+def open_fold(
+    sample: Sample, split: tuple[np.ndarray, np.ndarray], n_outputs: int, threads: Threads
+) -> LocalRows:
+    return LocalRows(sample.take(split[0]), sample.take(split[1]), n_outputs, threads)
+
+
 def _cut(sample: Sample, count: int) -> list[Sample]:
     bounds = np.linspace(0, len(sample.y), count + 1).astype(int)
     return [

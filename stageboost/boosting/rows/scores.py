@@ -18,6 +18,9 @@ CURVATURE_FLOOR = 0.01
 #: In the guarded held-out loss, a row's loss counts as at most its least so far plus this many
 #: times the mean, so that one wild prediction cannot end a regression's path.
 GUARD = 50.0
+#: Nor does a row count there as more than this share of all the weight, or 1/√rows if that is more,
+#: so that a few heavy rows cannot drown out the evidence of the rest.
+HEAVIEST = 0.01
 
 
 class Scores:
@@ -30,8 +33,13 @@ class Scores:
         census = Census(*rows.sum(Shard.census))
         #: Part of the intercept, taken off y so that a far-off y costs the scores no precision.
         self.origin, constant = _rough_intercept(loss, census)
-        rows.update(Shard.normalise, census.weight, census.held_out_weight, self.origin)
-        self.held_out_ratio = census.held_out_weight / census.weight
+        total = census.weight + census.held_out_weight
+        heaviest = total * max(HEAVIEST, census.n_rows**-0.5)
+        capped, square, train_square = rows.update(Shard.cap_weights, heaviest)
+        rows.update(Shard.normalise, census.weight, census.held_out_weight, capped, self.origin)
+        self.held_out_weight = capped
+        #: Held-out rows for each training row, both counted as Kish's effective sample size.
+        self.held_out_ratio = (capped / census.weight) ** 2 * train_square / (square or 1.0)
         #: The steps see the loss with its corner rounded off.
         self.rounded = loss.smoothed(1.0) is not loss
         self.start = np.full(n_outputs, constant)

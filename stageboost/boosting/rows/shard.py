@@ -35,6 +35,7 @@ class Sample(NamedTuple):
 class Census(NamedTuple):
     """What the rows hold, before any fitting."""
 
+    n_rows: int
     weight: float
     held_out_weight: float
     target: float  # the weighted sum of y
@@ -82,6 +83,7 @@ class Shard:
         self.residual, self.curvature = np.zeros((2, n_outputs, len(self.y)))
         self._gram_weights = [RowWeights(len(self.y)) for _ in range(n_outputs)]
         self._least_losses = np.full(len(validation.y), np.inf)
+        self._guarded_weight = validation.weight
         self._terms = Columns(len(self.y), self.evaluator.n_rows)
         self._cache: dict[Hashable, Any] = {}
 
@@ -95,12 +97,20 @@ class Shard:
         y, weight, offset = self.y, self.weight, self.scores[0, : len(self.y)]
         extremes = [(y.min(), offset.min()), (y.max(), offset.max())] if len(y) else []
         sums = (weight * y).sum(), (weight * offset).sum()
-        return weight.sum(), self.validation.weight.sum(), *sums, extremes
+        return self.evaluator.n_rows, weight.sum(), self.validation.weight.sum(), *sums, extremes
 
-    def normalise(self, train_weight: float, validation_weight: float, origin: float) -> None:
+    def cap_weights(self, heaviest: float) -> tuple[float, float, float]:
+        """Cap the guarded loss's weights. Returns their sum, their square, and training's."""
+        capped = self._guarded_weight = np.minimum(self.validation.weight, heaviest)
+        return capped.sum(), (capped**2).sum(), (self.weight**2).sum()
+
+    def normalise(
+        self, train_weight: float, validation_weight: float, guarded_weight: float, origin: float
+    ) -> None:
         """Make the weights of all shards add up to one, and measure y from ``origin``."""
         self.y = self.y - origin
         self.weight = self.weight / train_weight
+        self._guarded_weight = self._guarded_weight / (guarded_weight or 1.0)
         weight = self.validation.weight / (validation_weight or 1.0)
         self.validation = self.validation._replace(y=self.validation.y - origin, weight=weight)
 
@@ -138,7 +148,8 @@ class Shard:
         values = scoring.loss.value(self.validation.y[rows], raw[rows])
         least, weight = self._least_losses[rows], self.validation.weight[rows]
         np.fmin(least, values, out=least)
-        return (weight * values).sum(), (weight * np.minimum(values, least + scoring.guard)).sum()
+        guarded = np.minimum(values, least + scoring.guard)
+        return (weight * values).sum(), (self._guarded_weight[rows] * guarded).sum()
 
     def append(self, terms: Program) -> tuple[np.ndarray, np.ndarray]:
         """Add terms to the pool, and return their ``moments`` and inner products."""

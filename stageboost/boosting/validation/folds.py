@@ -49,7 +49,7 @@ class Fold:
 
 
 class Folds:
-    """All folds of a fit. What they measure is averaged."""
+    """All folds of a fit. What they measure is averaged by the weight that each holds out."""
 
     def __init__(self, starts: Sequence[Callable[[], Run]], workers: Workers, goal: Goal) -> None:
         self._workers = workers
@@ -59,8 +59,10 @@ class Folds:
         self.curve = Curve(goal, context.n_rows, context.n_outputs)
         #: The plain held-out loss at each stage.
         self.losses: list[float] = []
+        weights = np.array([fold.run.scores.held_out_weight for fold in self.folds])
+        self._shares = weights / weights.sum()
         #: What one column of noise would gain on all the held-out rows.
-        self.noise = float(np.mean([fold.noise for fold in self.folds])) / len(self.folds)
+        self.noise = float(self._shares**2 @ [fold.noise for fold in self.folds])
 
     def follow_path(self, report: Callable[[Stage], None]) -> None:
         for index in range(len(self.alphas)):
@@ -69,8 +71,8 @@ class Folds:
                 alphas = self.alphas[index : index + (8 if self._workers.remote else 1)]
                 self._each(partial(Fold.advance, alphas=alphas))
             stages = [fold.stages[index] for fold in self.folds]
-            self.losses.append(sum(stage.validation_loss for stage in stages) / len(stages))
-            loss, size = np.mean([fold.curve[index] for fold in self.folds], axis=0)
+            self.losses.append(float(self._mean([stage.validation_loss for stage in stages])))
+            loss, size = self._mean([fold.curve[index] for fold in self.folds])
             self.curve.add(loss, size, moved=any(stage.forward_steps for stage in stages))
             report(stages[0])
             if self.curve.ends():
@@ -79,12 +81,12 @@ class Folds:
     def try_out(self, index: int, size: int | None, amounts: Sequence[float]) -> np.ndarray:
         """The merit of a stage cut to ``size`` terms, and relaxed by each of the amounts."""
         self._each(partial(Fold.try_out, index=index, size=size, amounts=amounts))
-        return self.curve.merit(*np.mean([fold.trials for fold in self.folds], axis=0).T)
+        return self.curve.merit(*self._mean([fold.trials for fold in self.folds]).T)
 
     def held_out_shift(self, choice: Choice) -> float:
         """The change of the chosen model's intercept that the held-out rows ask for."""
         self._each(partial(Fold.calibrate, choice=choice))
-        return float(np.mean([fold.shift for fold in self.folds]))
+        return float(self._mean([fold.shift for fold in self.folds]))
 
     def terms_by_alpha(self, last: int) -> dict[float, list[Term]]:
         """The terms that any fold had at each stage before number ``last``."""
@@ -96,6 +98,9 @@ class Folds:
     def close(self) -> None:
         while self.folds:
             self.folds.pop().run.rows.close()
+
+    def _mean(self, values: list) -> np.ndarray:
+        return np.average(values, axis=0, weights=self._shares)
 
     def _each(self, function: Callable[[Fold], Fold]) -> None:
         self.folds = self._workers.map(function, self.folds)

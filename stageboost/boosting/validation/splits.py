@@ -1,6 +1,7 @@
 """Which rows are held out."""
 
 import reprlib
+import warnings
 from numbers import Integral
 from typing import Any
 
@@ -8,40 +9,72 @@ import numpy as np
 import pandas as pd
 from sklearn.model_selection import GroupKFold, KFold, StratifiedKFold, check_cv
 
+from ..rows.shard import Sample
+from .copies import find_originals, merge_copies
+
 Split = tuple[np.ndarray, np.ndarray]
 N_FOLDS = 5
-#: Folds are used until this many rows have been held out.
+#: Folds are used until the held-out rows are worth this many ordinary ones.
 ENOUGH_HELD_OUT = 500
+#: A user's split draws a warning if this share of its held-out rows are copies of training rows.
+LEAKY = 0.1
 
 
 def make_splits(
-    cv: Any, X: Any, y: np.ndarray, keep: np.ndarray, groups: Any, classes: bool, seed: int
-) -> list[Split]:
-    """Each fold's training and held-out rows, as positions among the rows of X that ``keep`` marks.
+    cv: Any, X: Any, sample: Sample, keep: np.ndarray, groups: Any, classes: bool, seed: int
+) -> tuple[Sample, list[Split]]:
+    """The rows to fit, and each fold's training and held-out rows as positions among them.
 
-    ``y`` is of those rows alone; ``groups`` and a splitter's row numbers are of all of X.
+    ``sample`` has the rows of X that ``keep`` marks; ``groups`` and a splitter's row numbers are
+    of all of X. Unless the splits are the user's own, copies of a row become one row.
     """
-    n_rows, kept = len(keep), np.flatnonzero(keep)
     if groups is not None:
-        if np.shape(groups) != (n_rows,):
-            raise ValueError(f"groups must have shape ({n_rows},); got {np.shape(groups)}.")
+        if np.shape(groups) != keep.shape:
+            raise ValueError(f"groups must have shape {keep.shape}; got {np.shape(groups)}.")
         if pd.isna(groups := np.asarray(groups)).any():
             raise ValueError("groups holds a missing value.")
-    if isinstance(cv, str):
-        n_used = count_used_folds(len(y))
-        if groups is None:
-            return _deal(y, classes, seed)[:n_used]
-        n_groups = len(pd.unique(groups[kept]))
-        if n_groups < 2:
-            raise ValueError("groups must hold at least two groups, so that one can be held out.")
-        splitter = GroupKFold(min(N_FOLDS, n_groups), shuffle=True, random_state=seed)
-        return list(splitter.split(y, y, groups[kept]))[:n_used]
+    if not isinstance(cv, str | Integral):
+        splits = _given_splits(cv, X, sample.y, keep, groups)
+        _warn_of_copies(find_originals(sample, None), splits)
+        return sample, splits
+    groups = None if groups is None else groups[keep]
+    sample, kept = merge_copies(sample, find_originals(sample, groups))
+    groups, y = None if groups is None else groups[kept], sample.y
     if isinstance(cv, Integral):
         kind = GroupKFold if groups is not None else StratifiedKFold if classes else KFold
-        splitter = kind(int(cv), shuffle=True, random_state=seed)
-        return _split(cv, splitter, y, y, None if groups is None else groups[kept])
-    positions, all_y = np.full(n_rows, -1), np.full(n_rows, y[0])
-    positions[kept], all_y[kept] = np.arange(len(kept)), y
+        return sample, _split(cv, kind(int(cv), shuffle=True, random_state=seed), y, y, groups)
+    if groups is None:
+        return sample, _deal(sample, classes, seed)
+    n_groups = len(pd.unique(groups))
+    if n_groups < 2:
+        raise ValueError("groups must hold at least two groups, so that one can be held out.")
+    splitter = GroupKFold(min(N_FOLDS, n_groups), shuffle=True, random_state=seed)
+    return sample, list(splitter.split(y, y, groups))
+
+
+def count_used_folds(evidence: float) -> int:
+    """How many of its folds cv="auto" runs, on rows that are worth this many ordinary ones."""
+    return int(min(N_FOLDS, np.ceil(ENOUGH_HELD_OUT * N_FOLDS / evidence)))
+
+
+def deal_folds(sample: Sample, classes: bool, n_folds: int, rng: np.random.Generator) -> np.ndarray:
+    """Each row's fold, dealt in order, so that every fold has its share of each part.
+
+    The order is by class and then by weight, or by how hard a row pulls on the mean of y.
+    """
+    y, weight = sample.y, sample.weight
+    keys = [weight, y] if classes else [y, weight * (y - np.average(y, weights=weight))]
+    order = rng.permutation(len(y))
+    order = order[np.lexsort([key[order] for key in keys])]
+    hands = rng.permuted(np.tile(np.arange(n_folds), (len(y) // n_folds + 1, 1)), axis=1)
+    fold = np.empty(len(y), dtype=int)
+    fold[order] = hands.ravel()[: len(y)]
+    return fold
+
+
+def _given_splits(cv: Any, X: Any, y: np.ndarray, keep: np.ndarray, groups: Any) -> list[Split]:
+    positions, all_y = np.full(len(keep), -1), np.full(len(keep), y[0])
+    positions[keep], all_y[keep] = np.arange(len(y)), y
     splits = []
     for split in _split(cv, cv, X, all_y, groups):
         try:
@@ -56,19 +89,16 @@ def make_splits(
     return splits
 
 
-def count_used_folds(n_rows: int) -> int:
-    """How many of its folds cv="auto" runs."""
-    return min(N_FOLDS, -(-ENOUGH_HELD_OUT * N_FOLDS // n_rows))
-
-
-def deal_folds(y: np.ndarray, n_folds: int, rng: np.random.Generator) -> np.ndarray:
-    """Each row's fold, dealt in the order of y, so that every fold has its share of each part."""
-    order = rng.permutation(len(y))
-    order = order[np.argsort(y[order], kind="stable")]
-    hands = rng.permuted(np.tile(np.arange(n_folds), (len(y) // n_folds + 1, 1)), axis=1)
-    fold = np.empty(len(y), dtype=int)
-    fold[order] = hands.ravel()[: len(y)]
-    return fold
+def _warn_of_copies(originals: np.ndarray, splits: list[Split]) -> None:
+    share = max(np.isin(originals[test], originals[train]).mean() for train, test in splits)
+    if share > LEAKY:
+        warnings.warn(
+            f"{share:.0%} of the rows that a split of cv holds out repeat one of its training "
+            "rows, so the model may memorise noise. Drop the duplicates, or let cv be 'auto' or "
+            "a number.",
+            UserWarning,
+            stacklevel=2,
+        )
 
 
 def _split(cv: Any, splitter: Any, X: Any, y: np.ndarray, groups: Any) -> list[Split]:
@@ -78,8 +108,8 @@ def _split(cv: Any, splitter: Any, X: Any, y: np.ndarray, groups: Any) -> list[S
         raise ValueError(f"cv={reprlib.repr(cv)} cannot split these rows: {error}") from error
 
 
-def _deal(y: np.ndarray, classes: bool, seed: int) -> list[Split]:
-    fold = deal_folds(y, N_FOLDS, np.random.default_rng(seed))
+def _deal(sample: Sample, classes: bool, seed: int) -> list[Split]:
+    y, fold = sample.y, deal_folds(sample, classes, N_FOLDS, np.random.default_rng(seed))
     if classes:  # a class's only row is always needed for training
         fold[np.bincount(y.astype(int))[y.astype(int)] == 1] = -1
     splits = [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(N_FOLDS)]

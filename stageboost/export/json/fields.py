@@ -30,6 +30,10 @@ class Field:
             raise self.refuse(f"an object with the key {key!r}")
         return Field(self.value[key], f"{self.where}.{key}".lstrip("."))
 
+    def get(self, key: str, default: Any) -> "Field":
+        """For a key that an earlier version of the format lacks."""
+        return self[key] if key in self.entries() else Field(default, key)
+
     def entries(self) -> dict[str, "Field"]:
         if not isinstance(self.value, dict):
             raise self.refuse("an object")

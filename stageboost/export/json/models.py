@@ -8,9 +8,8 @@ from typing import Any, get_args
 
 import numpy as np
 
-from ...data.columns import Kind
+from ...data.columns import MAX_LEVELS, Kind
 from ...data.schema import Feature, Schema
-from ...data.summary import MAX_LEVELS
 from ...losses.base import Link
 from ...model.blends import Blend, Projection, Prototype
 from ...model.model import Model
@@ -72,6 +71,7 @@ def model_to_data(model: Model) -> dict[str, Any]:
     terms = zip(model.coef.T.astype(float).tolist(), _terms_to_data(model), strict=True)
     return {
         "named": bool(model.schema.named),
+        "labels": list(model.schema.labels),
         "features": [_feature_to_data(feature) for feature in model.schema.features],
         "link": model.link,
         "intercept": model.intercept.astype(float).tolist(),
@@ -83,7 +83,8 @@ def model_from_data(data: Field) -> Model:
     features = tuple(map(_read_feature, data["features"].elements(MAX_FEATURES, 1)))
     if len({feature.name for feature in features}) < len(features):
         raise data["features"].refuse("features with different names")
-    schema = Schema(features, data["named"].flag())
+    labels = data.get("labels", []).elements(len(features))
+    schema = Schema(features, data["named"].flag(), tuple(v.integer(-(2**63)) for v in labels))
     link = data["link"].choice(get_args(Link))
     most, least = (MAX_OUTPUTS, 2) if link == "softmax" else (1, 1)
     n_outputs = len(data["intercept"].elements(most, least))
@@ -113,18 +114,24 @@ def path_from_data(data: Field, model: Model) -> Path:
 
 def _feature_to_data(feature: Feature) -> dict[str, Any]:
     data: dict[str, Any] = {"name": feature.name, "kind": feature.kind}
-    if feature.kind == "category":
+    if feature.has_levels:
         data["levels"] = [float_to_data(v) if isinstance(v, float) else v for v in feature.levels]
     if feature.kind == "datetime":
-        data["zoned"] = feature.zoned
+        data |= {"zoned": feature.zoned, "text": feature.text}
     return data
 
 
 def _read_feature(data: Field) -> Feature:
     name, kind = data["name"].text(), data["kind"].choice(get_args(Kind))
-    if kind != "category":
-        return Feature(name, kind, zoned=kind == "datetime" and data["zoned"].flag())
+    if kind == "datetime":
+        return Feature(name, kind, zoned=data["zoned"].flag(), text=data.get("text", False).flag())
+    if kind not in ("category", "ordinal"):
+        return Feature(name, kind)
     levels = tuple(level.scalar() for level in data["levels"].elements(MAX_LEVELS))
+    if kind == "ordinal":
+        if not 0 < len(set(levels)) == len(levels):
+            raise data["levels"].refuse("one or more different levels")
+        return Feature(name, kind, levels)
     keys = [(isinstance(level, str), level) for level in levels]
     if not all(first < second for first, second in zip(keys, keys[1:], strict=False)):
         raise data["levels"].refuse("in rising order, with text last and no repeats")
@@ -191,7 +198,7 @@ def _read_blend(data: Field, kind: type[Blend], schema: Schema) -> Blend:
     if not columns or columns != sorted(columns):
         raise data["columns"].refuse("at least one position, in rising order")
     if any(schema.features[j].kind == "category" for j in columns):
-        raise data["columns"].refuse("positions of numbers, dates or durations, not categories")
+        raise data["columns"].refuse("positions of ordered features, not categories")
     centres, scales, fills = (
         tuple(data[name].numbers(len(columns)).tolist()) for name in ("centres", "scales", "fills")
     )

@@ -38,6 +38,12 @@ class Dialect:
     def date(self, column: str) -> str:
         return f"CAST(EXTRACT(EPOCH FROM {column}) AS DOUBLE PRECISION)"
 
+    def text_date(self, column: str) -> str:
+        """Cast to the wrong type, text would lose its zone, or be given the session's."""
+        text = _whole_date(f"CAST({column} AS TEXT)")
+        zoned, plain = (self.date(f"CAST({text} AS {t})") for t in ("TIMESTAMPTZ", "TIMESTAMP"))
+        return f"CASE WHEN substr({text}, 11) ~ '.*[Z+-].*' THEN {zoned} ELSE {plain} END"
+
     def duration(self, column: str) -> str:
         return self.date(column)
 
@@ -109,8 +115,17 @@ class SQLite(Dialect):
         fraction = f"CASE WHEN substr({column}, 20, 1) = '.' THEN substr({column}, 20) ELSE 0 END"
         return f"(strftime('%s', {whole}) + CAST({fraction} AS REAL))"
 
+    def text_date(self, column: str) -> str:
+        return self.date(_whole_date(column))
+
     def duration(self, column: str) -> str:
         return self.number(column)
+
+
+def _whole_date(text: str) -> str:
+    """ISO 8601 text with no blanks around it, and with a day if it had only a month."""
+    text = f"NULLIF(trim({text}), '')"
+    return f"CASE WHEN length({text}) = 7 THEN {text} || '-01' ELSE {text} END"
 
 
 def _signed(constant: str) -> str:

@@ -209,14 +209,15 @@ class _Writer:
         """The feature's encoded value, NULL where it is missing."""
         column = self.dialect.identifier(feature.name)
         if feature.kind == "datetime":
-            return self.dialect.date(column)
+            return self.dialect.text_date(column) if feature.text else self.dialect.date(column)
         if feature.kind == "duration":
             return self.dialect.duration(column)
         if feature.kind == "number":
             return self.dialect.number(column)
         x, levels = self.level(feature), self.constants(feature, feature.levels)
         cases = "".join(f"WHEN {x} = {level} THEN {code} " for code, level in enumerate(levels))
-        return self.dialect.number(f"CASE {cases}WHEN {x} IS NOT NULL THEN -1 END")
+        unseen = f"WHEN {x} IS NOT NULL THEN -1 " * (feature.kind == "category")
+        return self.dialect.number(f"CASE {cases}{unseen}END")
 
     def level(self, feature: Feature) -> str:
         """A category's column, in the type of its ``constants``."""
@@ -233,8 +234,7 @@ class _Writer:
             return [str(int(level)) for level in levels]
         if holds == "numbers":
             return [self._any_float(float(level)) for level in levels]
-        mixed = bool(levels) and not isinstance(feature.levels[0], str)
-        if mixed and len(set(map(str, feature.levels))) < len(feature.levels):
+        if feature.mixes_types and len(set(map(str, feature.levels))) < len(feature.levels):
             raise ValueError(f"Column {feature.name!r} has levels that differ only in their type.")
         if any("\0" in str(level) for level in levels):
             raise ValueError(f"Column {feature.name!r} has a level with a NUL, which SQL forbids.")
@@ -247,7 +247,7 @@ class _Writer:
 
 
 def _holds(feature: Feature) -> str:
-    if not feature.levels or isinstance(feature.levels[-1], str):  # text comes last
-        return "text"
     types = set(map(type, feature.levels))
+    if not types or str in types:
+        return "text"
     return "booleans" if types == {bool} else "numbers" if float in types else "whole numbers"

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.bins import Summary
+from ...data.hashing import hash_columns, mix
 from ...data.schema import Feature
 from ...data.table import Table
 from ...model.blends import LARGEST_PART, Blend
@@ -102,7 +103,7 @@ class Space:
         """Round values of these axes' features, each within its slack of the one given."""
         rounded = _round_to(values, np.floor(np.log10(2 * slack))).tolist()
         for at, axis in enumerate(axes.tolist()):
-            if (feature := self._features[axis]).kind != "number":
+            if (feature := self._features[axis]).is_time:
                 rounded[at] = plain_near(feature, values[at], slack[at])
         return tuple(rounded)
 
@@ -154,21 +155,7 @@ def _origin_and_spread(summary: Summary, feature: Feature, extent: Extent) -> tu
 def _draw(shard: Shard, axes: Axes, chosen: np.ndarray, count: int, seed: int) -> list[tuple]:
     """Priority sampling. Chance is a hash of the row's values, so no cut into shards matters."""
     z, size = axes.coordinates(shard), np.abs(shard.residual)
-    hashes = shard.cached(("hashes", axes.features.tobytes()), lambda _: _hash_rows(z))
-    priority = size.sum(axis=0) / (_mix(hashes + np.uint64(seed)) + 1.0)
+    hashes = shard.cached(("hashes", axes.features.tobytes()), lambda _: hash_columns(z))
+    priority = size.sum(axis=0) / (mix(hashes + np.uint64(seed)) + 1.0)
     best = np.argpartition(-priority, count)[:count] if count < len(priority) else slice(None)
     return [(priority[best], z[:, best][chosen].T, size[:, best].argmax(axis=0))]
-
-
-def _hash_rows(z: np.ndarray) -> np.ndarray:
-    hashes = np.zeros(z.shape[1], dtype=np.uint64)
-    for column in z:
-        hashes = _mix(hashes + column.view(np.uint32))
-    return hashes
-
-
-def _mix(bits: np.ndarray) -> np.ndarray:
-    """Shifts carry high bits down, and a product with 2⁶⁴ over the golden ratio carries them up."""
-    for _ in range(2):
-        bits = (bits ^ (bits >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
-    return bits

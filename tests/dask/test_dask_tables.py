@@ -1,0 +1,58 @@
+"""Tables as people bring them, on a cluster."""
+
+import logging
+import time
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client
+from numpy.testing import assert_allclose
+
+from stageboost import StageBoostClassifier, StageBoostRegressor
+from stageboost.dask import DaskStageBoostClassifier, DaskStageBoostRegressor
+from tests.dask.clusters import chunked, local_cluster, partitioned, table
+
+
+def test_copies_in_other_partitions_stay_in_one_fold(client):
+    (X, y), (X_test, y_test) = table(600), table(3000, seed=1)
+    rows = np.tile(np.arange(600), 3)
+    model = DaskStageBoostRegressor().fit(chunked(X[rows], 500), chunked(y[rows], 500))
+    once = StageBoostRegressor().fit(X, y)
+    assert model.n_terms_ < 3 * once.n_terms_
+    assert model.score(X_test, y_test) > once.score(X_test, y_test) - 0.02
+
+
+def test_orders_text_dates_class_weights_and_score(client):
+    X, y = table(900)
+    frame = pd.DataFrame({"y": y > 3, "size": pd.cut(X[:, 1], 4, labels=["S", "M", "L", "XL"])})
+    days = pd.Timestamp("2020-01-01") + pd.to_timedelta(np.round(X[:, 0] * 1000), "D")
+    frame["day"] = pd.Series(days.strftime("%Y-%m-%d")).mask(np.arange(900) < 100)
+    whole, columns = partitioned(frame, [100, 100, 500]), ["size", "day"]
+    options = {"alpha": 0.03, "class_weight": "balanced", "monotonic_cst": {"size": 1}}
+    model = DaskStageBoostClassifier(**options).fit(whole[columns], whole["y"])
+    local = StageBoostClassifier(**options).fit(frame[columns], frame["y"])
+    assert model.n_terms_ == local.n_terms_ > 0
+    assert_allclose(model.raw_score(frame), local.raw_score(frame), atol=1e-5)
+    assert model.score(whole[columns], whole["y"]) == pytest.approx(model.score(frame, frame["y"]))
+
+
+def test_score_takes_weights_and_an_offset(client):
+    X, y = table(300)
+    model = DaskStageBoostRegressor(alpha=0.1).fit(chunked(X), chunked(y), offset=chunked(X[:, 3]))
+    given = X, y, X[:, 0], X[:, 3]
+    assert model.score(*(chunked(v, 70) for v in given)) == pytest.approx(model.score(*given))
+
+
+def test_an_adaptive_cluster_retires_no_worker_in_mid_fit(caplog):
+    X = da.random.default_rng(0).random((20_000, 4), chunks=(2_500, 4))
+    with local_cluster(n_workers=2) as cluster, Client(cluster, set_as_default=False) as client:
+        client.wait_for_workers(2)
+        busy = client.map(time.sleep, [0.5, 0.5], pure=False)
+        cluster.adapt(minimum=0, maximum=2, interval="200ms", wait_count=3, target_duration="10ms")
+        with client.as_current(), caplog.at_level(logging.WARNING, "stageboost.dask"):
+            model = DaskStageBoostRegressor(alpha=0.002).fit(X, da.sin(6 * X[:, 0] * X[:, 1]))
+        del busy
+    assert model.n_terms_ > 0
+    assert not [record for record in caplog.records if record.name == "stageboost.dask"]
