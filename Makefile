@@ -2,22 +2,27 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# A file's tests stay in one process, so that they share its fitted models.
+PYTEST = pytest -q -n 2 --dist loadfile $(ARGS)
 
 .PHONY: demo test test-lowest lint clean
 
 demo: $(VENV)/.has-examples
 	$(BIN)/python examples/demo.py
 
-# A file's tests stay in one process, so that they share its fitted models.
 test: $(VENV)/.has-test
-	$(BIN)/python -m pytest -q -n 2 --dist loadfile $(ARGS)
+	$(BIN)/python -m $(PYTEST)
 
-# The same tests, with the oldest release of each package that pyproject.toml allows.
-test-lowest:
+# The same tests, with the oldest release of each package that pyproject.toml allows. uv finds
+# releases of the other packages to suit them, which pip cannot do in reasonable time.
+test-lowest: $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
 	mkdir -p build
 	sed 's/\[[a-z,]*\]>=/>=/' pyproject.toml | grep -oE '[a-z][a-z0-9-]*>=[0-9.]+' \
 		| grep -v setuptools | sed 's/>=/==/' > build/lowest.txt
-	$(MAKE) test VENV=.venv-lowest PIP_ARGS="--constraint build/lowest.txt"
+	$(PYTHON) -m venv --clear build/lowest
+	$(BIN)/uv pip install --quiet --python build/lowest -c build/lowest.txt --editable ".[test]"
+	build/lowest/bin/python -m $(PYTEST)
 
 # mypy reads the types of the optional packages too.
 lint: $(VENV)/.has-test $(VENV)/.has-lint
@@ -27,7 +32,7 @@ lint: $(VENV)/.has-test $(VENV)/.has-lint
 	$(BIN)/lint-imports --no-cache
 
 clean:
-	rm -rf .venv .venv-lowest build dist *.egg-info examples/output .hypothesis .mypy_cache .pytest_cache .ruff_cache
+	rm -rf .venv build dist *.egg-info examples/output .hypothesis .mypy_cache .pytest_cache .ruff_cache
 	find . -name __pycache__ -prune -exec rm -rf {} +
 
 $(BIN)/pip:
@@ -37,7 +42,7 @@ $(BIN)/pip:
 # One stamp for each extra of pyproject.toml.
 $(VENV)/.has-%: pyproject.toml | $(BIN)/pip
 	@echo "Installing stageboost[$*] into $(VENV)"
-	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile $(PIP_ARGS) --editable ".[$*]"
+	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --editable ".[$*]"
 	@touch $@
 
 .NOTPARALLEL:

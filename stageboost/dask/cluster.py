@@ -165,7 +165,7 @@ class Cluster:
         """An actor's reply to come, or None if Dask already knows that it is lost."""
         try:
             return getattr(self._actors[future.key], method)(*args)
-        except RuntimeError:
+        except (RuntimeError, ValueError):  # older releases of Dask raise the second
             return None
 
     def receive(self, reply: BaseActorFuture | None, future: Future, address: str) -> Any:
