@@ -25,7 +25,7 @@ class Run:
         self.searches, free_terms = recipe.start_searches()
         self.exhaustive = all(search.exhaustive for search in self.searches)
         exact = self.exhaustive or recipe.step is not None
-        self.effort = policy.Effort(exact, recipe.context.n_outputs)
+        self.effort = policy.Effort(exact, recipe.capped, recipe.context.n_outputs)
         self.scores = Scores(rows, recipe.loss, recipe.context.n_outputs)
         self.pool = Pool(self.scores, recipe.context, free_terms, exact)
         self.descent = Descent(self.pool)

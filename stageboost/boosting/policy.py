@@ -17,6 +17,9 @@ BUDGET_SHARE = 0.3
 #: A greedy search runs every other stage below the first of these many entered terms, and twice a
 #: stage from the second. Most of what it finds early is replaced later.
 EFFORT = (40, 150)
+#: But a model of max_terms is made of those early finds. Its run always searches twice a stage,
+#: and asks for at least this many terms.
+CAPPED_BUDGET = 64
 #: A term outside the model stays in the pool while it scores this share of alpha.
 LINGER = 0.9
 #: Where the quadratic model has left a term scoring this many times alpha, the run steps again:
@@ -43,8 +46,9 @@ class Aim(NamedTuple):
 class Effort:
     """How hard a run searches. An ``exact`` one follows the Lasso's path as closely as it can."""
 
-    def __init__(self, exact: bool, n_outputs: int) -> None:
-        self.exact, self._n_outputs = exact, n_outputs
+    def __init__(self, exact: bool, capped: bool, n_outputs: int) -> None:
+        self.exact, self._capped = exact, capped
+        self._least_budget = max(LEAST_BUDGET * (n_outputs + 3) // 4, capped * CAPPED_BUDGET)
         self._just_searched = True
 
     def rounds(self, start: float, end: float, n_entered: int, searching: bool) -> list[Aim]:
@@ -53,7 +57,7 @@ class Effort:
             return []
         # No step would pay along a term that beats alpha by less.
         margin = 1.0 if self.exact else 1 + COARSENESS / 4
-        if searching and (self.exact or n_entered >= EFFORT[1]):
+        if searching and (self.exact or self._capped or n_entered >= EFFORT[1]):
             return [Aim(a, a * margin, True) for a in (np.sqrt(start) * np.sqrt(end), end)]
         if searching and n_entered < EFFORT[0]:
             self._just_searched = not self._just_searched
@@ -62,7 +66,7 @@ class Effort:
         return [Aim(end, end * margin, searching)]
 
     def budget(self, n_entered: int) -> int:
-        return max(LEAST_BUDGET * (self._n_outputs + 3) // 4, int(BUDGET_SHARE * n_entered))
+        return max(self._least_budget, int(BUDGET_SHARE * n_entered))
 
 
 def schedule(first: float, last: float | None) -> np.ndarray:

@@ -34,6 +34,8 @@ class Recipe(NamedTuple):
     loss: Loss
     backward: bool
     step: float | None
+    #: The model will be cut to ``max_terms``.
+    capped: bool = False
 
     def start_searches(self) -> tuple[list[Search], list[Term]]:
         """A new search for each learner, and all their unpenalised terms."""

@@ -288,7 +288,8 @@ class Booster(FittedBooster):
         )
         step = None if isinstance(self.step, str) else float(self.step)
         learners = arguments.read_learners(self.learners, context)
-        recipe = Recipe(context, learners, self.loss_, self.method == "blasso", step)
+        backward, capped = self.method == "blasso", self.max_terms is not None
+        recipe = Recipe(context, learners, self.loss_, backward, step, capped)
         recipe.check(self.max_terms)
         return recipe
 

@@ -56,6 +56,7 @@ def prune(run: Run, alpha: float, size: int, rough: bool) -> None:
     pool = run.pool
     if not run.recipe.loss.quadratic:  # the quadratic model holds only nearby
         run.descent.settle(alpha, ROUGH_MOVES)
+    reserve = pool.terms[pool.n_free :]  # after a swap, one that was cut may be worth its place
     _keep_only(run, eliminate(_least_squares(run), np.arange(len(pool) - pool.n_free), size))
     swap = exchange if rough or size > VARIED else improve
     rounds = ROUGH_ROUNDS if rough else EXCHANGE_ROUNDS
@@ -66,7 +67,8 @@ def prune(run: Run, alpha: float, size: int, rough: bool) -> None:
         stride = -(-size // VARIED)
         varied = terms[turn % stride :: stride]
         pool.admit(run.sub_fit(0.0, budget=4 * min(size, VARIED) + 32), 0.0)
-        pool.admit([v for s in run.searches for t in varied for v in s.variants(t)], -np.inf)
+        variants = [v for search in run.searches for t in varied for v in search.variants(t)]
+        pool.admit([*variants, *reserve], -np.inf)
         chosen = np.arange(len(terms))
         better = swap(_least_squares(run), chosen, size, SIGNIFICANCE * run.descent.noise())
         _keep_only(run, better)
