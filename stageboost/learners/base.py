@@ -137,6 +137,10 @@ class Search(ABC):
         """The term as the fitted model holds it: with rounder numbers, say, but all but equal."""
         return term
 
+    def _owns(self, term: Term) -> bool:
+        """Whether this search made the term, and lets the booster round its hinges."""
+        return False
+
 
 class Learner(BaseEstimator, ABC):
     """A dictionary of terms. ``features`` names or numbers the columns that it may use."""

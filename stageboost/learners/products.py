@@ -129,9 +129,6 @@ class ProductSearch(Search):
             variants += [Term(others)] if others else []
         return variants
 
-    def tidy(self, term: Term) -> Term:
-        return Term(map(self.splitter.tidy, term.factors)) if self._owns(term) else term
-
     def _screen(self, rows: Rows, state: Round) -> None:
         """On a wide table, narrow the search to the features that are entered or promising."""
         self._rounds += 1

@@ -9,6 +9,7 @@ from ..blasso import Run
 from ..recipe import Choice, Goal
 from .convergence import converge, duality_gap
 from .refinement import refine
+from .rounding import round_terms
 
 
 class Fit(NamedTuple):
@@ -26,9 +27,13 @@ def finish(run: Run, stages: list[Stage], goal: Goal, choice: Choice) -> Fit:
     if goal.alpha is not None and run.recipe.backward:
         stages = [*stages[:-1], _converged(run, stages[-1])]
     stage, gap = _refined(run, stages[choice.stage], choice)
+    exact = run.catalogue.path(stages)
+    path = readable = round_terms(run, exact)
+    # A stage of the path stays as it is, so that path_ and the duality gap describe it.
+    if stage is not stages[choice.stage] and run.recipe.context.standardize:
+        readable = round_terms(run, exact, to_read=stage)
     run.rows.close()
-    path = _tidied(run, run.catalogue.path(stages))
-    model = path.model_at(stage, run.recipe.context.schema, run.recipe.loss.link)
+    model = readable.model_at(stage, run.recipe.context.schema, run.recipe.loss.link)
     return Fit(model, path, stage.alpha, choice.relax, gap)
 
 
@@ -56,10 +61,3 @@ def _refined(run: Run, stage: Stage, choice: Choice) -> tuple[Stage, float | Non
     elif not choice.shift:
         return stage, duality_gap(run, stage.alpha)
     return replace(stage, intercept=stage.intercept + choice.shift), None
-
-
-def _tidied(run: Run, path: Path) -> Path:
-    terms = path.terms
-    for search in run.searches:
-        terms = tuple(map(search.tidy, terms))
-    return replace(path, terms=terms)

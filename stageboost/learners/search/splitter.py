@@ -24,8 +24,6 @@ from .histograms import build_histograms
 from .levels import rank_levels
 from .scan import HINGE, MISSING, PADDING, STEP, Best, Layout, Parents, Rule, scan
 
-#: A finished hinge's knot and limit move by at most this share of the distance between them.
-ROUNDING = 2e-5
 #: A hinge runs to the end of its feature, or levels off after one of these shares of the bins.
 WIDTHS = (1.0, 0.3, 0.08)
 #: Parents are taken so many at a time that their histograms have about this many bins.
@@ -57,7 +55,6 @@ class Splitter:
         self._features = np.array(features)
         self._positions = {feature: position for position, feature in enumerate(features)}
         self._factors: dict[tuple, Factor] = {}
-        self._tidied: dict[Factor, Factor] = {}
 
     def scan(
         self, rows: Rows, parents: Sequence[Term], outputs: np.ndarray, positions: np.ndarray
@@ -185,23 +182,6 @@ class Splitter:
                     ):
                         near.append(self._factor(position, HINGE, side, cut, end))
         return [other for other in near if other is not None and other != factor]
-
-    def tidy(self, factor: Factor) -> Factor:
-        """A hinge with its knot and limit rounded, by too little to matter.
-
-        This waits for the end of the fit, so that the fit itself does not depend on x's units.
-        """
-        if not isinstance(factor, Hinge):
-            return factor
-        if factor not in self._tidied:
-            plainest = self.context.schema.features[factor.feature].threshold_between
-            slack = ROUNDING * factor.size
-            knot, limit = [
-                plainest(end - slack, end + slack) if end - slack < end else end
-                for end in (factor.knot, factor.limit)
-            ]
-            self._tidied[factor] = Hinge(factor.feature, knot, limit)
-        return self._tidied[factor]
 
     def _level_set(self, position: int, bins: np.ndarray) -> Factor:
         start, stop = self.bins.starts[position : position + 2].tolist()
