@@ -91,7 +91,8 @@ def fit_catboost(data: Split, threads: int = 2):
 
 
 @cached
-def catboost_loss(data: Split) -> float:
-    """Default CatBoost's test loss on one split."""
+def catboost(data: Split) -> dict:
+    """Default CatBoost's test loss and leaves on one split."""
     model, X_test = fit_catboost(data, threads=1), _levels_as_text(data.X_test)
-    return data.loss(model.predict_proba(X_test) if data.classes else model.predict(X_test))
+    prediction = model.predict_proba(X_test) if data.classes else model.predict(X_test)
+    return {"loss": data.loss(prediction), "leaves": int(model.get_tree_leaf_counts().sum())}

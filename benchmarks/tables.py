@@ -15,7 +15,7 @@ import pandas as pd
 
 from stageboost import StageBoostClassifier, StageBoostRegressor
 
-from .boosted_trees import catboost_loss, default_model, tuned
+from .boosted_trees import catboost, default_model, tuned
 from .datasets import EXTRA, MAIN, Split, load, split
 from .report import THREADS, geometric_mean, print_header, print_row, timed, verdict
 
@@ -69,7 +69,7 @@ def measure(table: str | Path, seed: int, threads: int) -> dict[str, float]:
         "predict": peer_predict / timed(lambda: predict(data.X_test))[0],
     }
     if isinstance(table, Path):
-        figures["catboost"] = catboost_loss(data) / peer["loss"]
+        figures["catboost"] = catboost(data)["loss"] / peer["loss"]
     return figures
 
 

@@ -5,6 +5,7 @@ from .comparison import compare_methods
 from .estimators.boosters import StageBoostClassifier, StageBoostRegressor, load
 from .estimators.paths import PathClassifier, PathRegressor
 from .estimators.tv_spline import TVSplineRegressor
+from .estimators.uncertainty import bootstrap
 
 _alias_moved_modules()
 
@@ -15,6 +16,7 @@ __all__ = [
     "StageBoostClassifier",
     "StageBoostRegressor",
     "TVSplineRegressor",
+    "bootstrap",
     "compare_methods",
     "load",
 ]

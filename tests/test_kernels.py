@@ -29,6 +29,7 @@ def test_training_and_prediction_kernels_agree(make_people, n_rows):
         np.mean((y - model.predict(X)) ** 2) / 2, model.path_["train_loss"].iloc[-1], 1e-4
     )
     assert_allclose(model.intercept_ + model.transform(X) @ model.coef_, model.predict(X))
+    assert_allclose(model.explain(X, "shapley", background=X[1:]).sum(axis=1), model.predict(X))
 
 
 @pytest.mark.parametrize(

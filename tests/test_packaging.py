@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
+DATA = ["py.typed", "report/page.css", "report/page.html"]
 FIT = """
 import json, sys
 import numpy as np
@@ -59,7 +60,7 @@ def test_wheel_holds_the_package_and_nothing_else(wheel):
     sources = {path.relative_to(ROOT).as_posix() for path in ROOT.glob("stageboost/**/*.py")}
     metadata = f"stageboost-{stageboost.__version__}.dist-info/"
     shipped = {name for name in wheel.namelist() if not name.startswith(metadata)}
-    assert shipped == sources | {"stageboost/py.typed"}
+    assert shipped == sources | {f"stageboost/{name}" for name in DATA}
 
 
 def test_wheel_fits_outside_the_checkout_with_no_writable_cache(wheel, tmp_path):

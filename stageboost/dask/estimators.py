@@ -78,6 +78,11 @@ class DaskBooster(Booster):
             draft._adopt(fit(recipe, goal, data, workers, earlier, bool(self.verbose)))
         return self._become(draft)
 
+    def _refuse_bootstrap(self) -> None:
+        raise TypeError(
+            f"bootstrap does not run on Dask. Give it a {self._ordinary.__name__} and local rows."
+        )
+
     def _refuse_unshardable(self, y: Any, groups: Any) -> None:
         if y is None:
             self._check_target(y, 0, "y")

@@ -4,7 +4,7 @@ A table holds the caller's data as it came, and converts only the rows and colum
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -123,6 +123,24 @@ class ColumnTable(Table):
             present = np.arange(present.start, present.stop)
         chosen = present[rows if isinstance(rows, slice) else _positions(rows)]
         return ColumnTable(self._columns, self.n_features, chosen)
+
+
+def table_of(columns: Mapping[int, np.ndarray], n_features: int) -> Table:
+    """A table with only these columns, which are encoded and of one length."""
+    n_rows = len(next(iter(columns.values())))
+    return ColumnTable({j: Encoded(v) for j, v in columns.items()}, n_features, range(n_rows))
+
+
+def row_blocks(table: Table, length: int) -> Iterator[tuple[slice, Table]]:
+    for start in range(0, table.n_rows, length):
+        yield (rows := slice(start, start + length)), table.take(rows)
+
+
+def sample_rows(table: Table, most: int) -> Table:
+    """All the rows if they are few enough, and otherwise always the same random ones."""
+    if table.n_rows <= most:
+        return table
+    return table.take(np.sort(np.random.default_rng(0).choice(table.n_rows, most, replace=False)))
 
 
 def batches(features: Sequence[int], n_rows: int) -> list[Sequence[int]]:

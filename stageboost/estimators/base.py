@@ -29,7 +29,8 @@ from ..losses import Loss
 from ..losses.names import resolve_loss
 from ..model.constraints import Constraints
 from . import arguments
-from .fitted import ONLY_NOISE, FittedBooster
+from .explanations import ONLY_NOISE, Explanations
+from .exports import Exports
 
 _PARAMETERS = """
 
@@ -93,7 +94,7 @@ def describe_parameters(more: str = "") -> str:
     return _PARAMETERS.format(more=more)
 
 
-class Booster(FittedBooster):
+class Booster(Explanations, Exports):
     """What the regressor and the classifier share."""
 
     _task: ClassVar[str]
@@ -159,6 +160,9 @@ class Booster(FittedBooster):
 
     def _weigh_classes(self, sample: Sample) -> Sample:
         return sample
+
+    def _refuse_bootstrap(self) -> None:
+        """Raise if the rows cannot be reweighted in this process."""
 
     def fit(
         self,
@@ -308,14 +312,19 @@ class Booster(FittedBooster):
     ) -> Self:
         """A copy without these terms, with the rest refitted to X and y under the same shrinkage.
 
-        ``terms`` lists rows of ``terms_`` by number or by text.
+        ``terms`` lists rows of ``terms_`` by number, or by the text of their term or rule.
         """
-        model, names = self._fitted, list(self.get_feature_names_out())
+        model, frame = self._fitted, self.terms_
+        rows = {
+            key: j
+            for column in (frame.index, frame["term"], frame["rule"])
+            for j, key in enumerate(column)
+        }
         dropped = set()
         for term in [terms] if isinstance(terms, str) or not np.iterable(terms) else terms:
-            if isinstance(term, bool | np.bool_) or term not in [*names, *range(len(names))]:
+            if isinstance(term, bool | np.bool_) or term not in list(rows):
                 raise ValueError(f"terms holds {term!r}, which is not a row or a term of terms_.")
-            dropped.add(names.index(term) if isinstance(term, str) else term)
+            dropped.add(rows[term])
         rest = [term for j, term in enumerate(model.terms) if j not in dropped]
         free = {self._path.terms[i] for i in self._path.stages[0].ids}
         other = copy.copy(self)
@@ -325,6 +334,6 @@ class Booster(FittedBooster):
         schema, sample, keep = other._read_training_rows(X, y, sample_weight, offset, resume=True)
         recipe = other._recipe(schema, [], len(sample.y))
         goal = Goal(self.alpha_ * max(1 - self.relax_, LEAST_SHARE), None, 0.0)
-        rows = partial(LocalRows, sample, sample.take(slice(0)), other._n_outputs, Threads())
-        other._adopt(fit(recipe, goal, Data([], rows), Workers(Threads()), None, False))
+        whole = partial(LocalRows, sample, sample.take(slice(0)), other._n_outputs, Threads())
+        other._adopt(fit(recipe, goal, Data([], whole), Workers(Threads()), None, False))
         return other.set_params(**self.get_params(deep=False))

@@ -14,6 +14,8 @@ from sklearn.utils.metaestimators import available_if
 from ..boosting.finish.result import Fit
 from ..boosting.rows.shard import Sample
 from ..data.targets import check_labels, check_numeric_target
+from ..explain.assessment import Assessment, assess_amounts, assess_classes
+from ..explain.summary import Scale
 from ..losses import LogLoss, Loss
 from ..losses.base import inverse_link
 from ..losses.likelihood import Multinomial
@@ -33,8 +35,16 @@ class StageBoostRegressor(RegressorMixin, Booster):
 
     _task = "regression"
 
+    @property
+    def _scale(self) -> Scale:
+        return Scale("prediction") if self._fitted.link == "identity" else super()._scale
+
     def _check_target(self, y: Any, n_rows: int, name: str) -> np.ndarray:
         return check_numeric_target(y, n_rows, name)
+
+    def _assess(self, scores: np.ndarray, y: Any, weight: np.ndarray) -> Assessment:
+        self.loss_.check_target(y := self._check_target(y, len(scores), "y"))
+        return assess_amounts(self.loss_, scores, y, weight)
 
     def predict(self, X: Any, offset: Any = None) -> np.ndarray:
         """The raw score through the loss's link."""
@@ -105,6 +115,16 @@ class StageBoostClassifier(ClassifierMixin, Booster):
     def _output_names(self) -> Any:
         return self.classes_ if len(self._fitted.intercept) > 1 else None
 
+    @property
+    def _score_names(self) -> list[str]:
+        labels = self.classes_[1:] if self._output_names is None else self.classes_
+        return [f"{self._scale.name} of {label}" for label in labels]
+
+    def _assess(self, scores: np.ndarray, y: Any, weight: np.ndarray) -> Assessment:
+        codes = self._encode_target(self._check_target(y, len(scores), "y"), "y").astype(int)
+        chances = None if self._model.link == "identity" else self._probabilities(scores)
+        return assess_classes(self.classes_, scores, chances, codes, weight)
+
     def _title(self) -> str:
         title = super()._title()
         if len(self._model.intercept) > 1:
@@ -135,7 +155,9 @@ class StageBoostClassifier(ClassifierMixin, Booster):
     def _encode_target(self, y: np.ndarray, name: str) -> np.ndarray:
         codes = pd.Index(self.classes_).get_indexer(y)
         if (codes < 0).any():
-            raise ValueError(f"{name} holds {y[codes < 0].tolist()[0]!r}, a class that y lacks.")
+            raise ValueError(
+                f"{name} holds {y[codes < 0].tolist()[0]!r}, a class that was not in training."
+            )
         return codes.astype(float)
 
     def _learn_class_weight(self, totals: np.ndarray) -> None:

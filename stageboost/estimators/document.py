@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from sklearn.base import is_classifier
 
+from ..export.files import FileName
 from ..export.json.fields import Field, float_to_data
-from ..export.json.file import FileName, FormatError, read_document, write_document
+from ..export.json.file import FormatError, read_document, write_document
 from ..export.json.models import model_from_data, model_to_data, path_from_data, path_to_data
 from ..losses import Loss
 from .stored_parameters import build, parameters_to_data, value_from_data, value_to_data

@@ -1,7 +1,6 @@
-"""What a fitted booster offers: its terms, its path, explanations and exports."""
+"""What a fitted booster offers: its scores, its terms and its path."""
 
 import copy
-import os
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -13,21 +12,18 @@ from scipy import sparse
 from sklearn.base import TransformerMixin
 from sklearn.exceptions import NotFittedError
 
-from ..data.table import Table
+from ..data.table import Table, row_blocks
 from ..data.targets import check_offset, warn_if_reordered
 from ..explain import tables
 from ..explain.describe import describe_terms
-from ..export.sql.expression import to_sql
 from ..losses import Loss
 from ..model.model import Model
 from ..model.path import Path, Stage
 from .arguments import check_alpha, check_count, count_threads
-from .document import save_estimator
 from .loss_parameters import LossParameters
 
 # A sparse transform goes through dense blocks of this many values.
 _BLOCK_VALUES = 2**22
-ONLY_NOISE = "No term did better than noise on the held-out rows, so the model is a constant."
 
 
 class FittedBooster(TransformerMixin, LossParameters):
@@ -101,7 +97,7 @@ class FittedBooster(TransformerMixin, LossParameters):
 
     @property
     def terms_(self) -> pd.DataFrame:
-        """One row a term, the most important first: its text, coefficient, support, importance."""
+        """One row a term, the most important first: as a formula, and as a rule with its effect."""
         return tables.terms_frame(self._fitted, self._output_names)
 
     @property
@@ -193,7 +189,7 @@ class FittedBooster(TransformerMixin, LossParameters):
         if not self.sparse_output:
             return model.term_values(table)
         length = max(1, _BLOCK_VALUES // (len(model.terms) + 1))
-        blocks = (table.take(slice(i, i + length)) for i in range(0, table.n_rows, length))
+        blocks = (block for _, block in row_blocks(table, length))
         return sparse.vstack([sparse.csr_matrix(model.term_values(b)) for b in blocks], "csr")
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
@@ -205,58 +201,3 @@ class FittedBooster(TransformerMixin, LossParameters):
                 raise ValueError("input_features is not equal to feature_names_in_.")
             schema = renamed
         return np.array(describe_terms(self._model.terms, schema), dtype=object)
-
-    def explain(self, X: Any, by: str = "term", offset: Any = None) -> pd.DataFrame:
-        """Contributions by "term" or by "feature". Each row adds up to the raw score."""
-        table, offset = self._read(X, offset)
-        index = X.index if isinstance(X, pd.DataFrame) else None
-        return tables.explain(self._model, table, by, offset, self._output_names, index)
-
-    def _title(self) -> str:
-        count = f"{self.n_terms_} term{'s' * (self.n_terms_ != 1)}"
-        return f"{type(self).__name__}: {count}, {self.loss_.name}, alpha={self.alpha_:.3g}"
-
-    def _heading(self) -> str:
-        return f"{self._title()}\n{ONLY_NOISE}" if self._only_noise else self._title()
-
-    def summary(self, max_rows: int | None = None) -> str:
-        """The model as text, with all its terms or the ``max_rows`` most important."""
-        if max_rows is not None:
-            check_count("max_rows", max_rows)
-        return tables.summary_text(self._fitted, self._heading(), self._output_names, max_rows)
-
-    def __str__(self) -> str:
-        return self.summary(30) if self.__sklearn_is_fitted__() else repr(self)
-
-    def _repr_html_inner(self) -> str:
-        if not self.__sklearn_is_fitted__():
-            return super()._repr_html_inner()
-        return tables.summary_html(self._model, self._heading(), self._output_names)
-
-    def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
-        if not self.__sklearn_is_fitted__():
-            return super()._repr_mimebundle_(**kwargs)
-        return {"text/plain": str(self), "text/html": self._repr_html_inner()}
-
-    def save(self, path: str | os.PathLike) -> None:
-        """Write the whole estimator as JSON, for ``stageboost.load``."""
-        _ = self._fitted
-        save_estimator(self, path)
-
-    def to_sql(
-        self, dialect: str = "sqlite", *, label: Any = None, raw: bool = False, offset: Any = None
-    ) -> str:
-        """One SQL expression that equals ``predict``, or the positive class's probability.
-
-        With more than two classes, ``label`` is the class. ``raw`` gives the raw score instead,
-        and ``offset`` names a column to add to it.
-        """
-        model, output = self._fitted, None
-        if len(model.intercept) > 1:
-            labels = np.asarray(self._output_names).tolist()
-            if label not in labels:
-                raise ValueError(f"label must be one of the classes {labels}; got {label!r}.")
-            output = labels.index(label)
-        elif label is not None:
-            raise ValueError("label is only for a model of more than two classes.")
-        return to_sql(model, dialect, output=output, raw=raw, offset=offset)

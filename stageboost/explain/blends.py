@@ -7,8 +7,15 @@ from ..model.blends import LARGEST_PART, REACH, Blend, Projection, Prototype
 from .notation import distance_text, number_text, shifted_text, value_text
 
 
-def prototype_text(factor: Prototype, names: Sequence[str], features: Sequence[Feature]) -> str:
-    """``near(age = 41 ± 12 [38], income = 52000 ± 8000)``, given a name for each column."""
+def blend_text(factor: Blend, names: Sequence[str], features: Sequence[Feature]) -> str:
+    """Given a name for each of its columns."""
+    if isinstance(factor, Projection):
+        return _projection(factor, names, features)
+    return _prototype(factor, names, features)
+
+
+def _prototype(factor: Blend, names: Sequence[str], features: Sequence[Feature]) -> str:
+    """``near(age = 41 ± 12 [38], income = 52000 ± 8000)``"""
     parts, oddness = [], []
     for x, feature, centre, scale, fill in zip(
         names, features, factor.centres, factor.scales, factor.fills, strict=True
@@ -21,8 +28,8 @@ def prototype_text(factor: Prototype, names: Sequence[str], features: Sequence[F
     return f"near({', '.join(parts[k] for k in order)})"
 
 
-def projection_text(factor: Projection, names: Sequence[str], features: Sequence[Feature]) -> str:
-    """``ramp(0.3 + (age - 40) / 25 - debt / 900)``, given a name for each column."""
+def _projection(factor: Projection, names: Sequence[str], features: Sequence[Feature]) -> str:
+    """``ramp(0.3 + (age - 40) / 25 - debt / 900)``"""
     parts = [number_text(factor.start)]
     for x, feature, centre, scale, fill in zip(
         names, features, factor.centres, factor.scales, factor.fills, strict=True

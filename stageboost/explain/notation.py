@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from decimal import Context, Decimal
 from itertools import accumulate
 
@@ -18,20 +19,41 @@ UNITS = (("days", 86_400), ("h", 3600), ("min", 60))
 _UNSAFE = r"^$|^\s|\s$|[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff,{}]|\s#\d+$"
 _UNSAFE_LEVEL = re.compile(_UNSAFE + r"""|^['"]|\sand(\s|$)""")
 _UNSAFE_NAME = re.compile(
-    _UNSAFE + r"|[<>=*^`\[\]]|(^|\s)(and|if|in|is|[-+/])(\s|$)|^[-(]|^[\d.]+$"
+    _UNSAFE + r"|[<>=*^`\[\]]|(^|\s)(and|if|in|is|[-+/])(\s|$)|^[-+@(]|^[\d.]+$"
     r"|^(clip|max|fill|exp|code)\("
 )
 _UNSAFE_IN_SUMS = re.compile(r"[<>=*^±()\[\]]|(^|\s)(if|[-+/])(\s|$)|^-")
 _UNSAFE_BY_BLEND = re.compile(r"±|^(near|ramp)\(")
+_UNSAFE_IN_RULES = re.compile(r"(^|\s)(above|below|after|before|near|not)(\s|$)|^always$")
+#: A spreadsheet takes a cell that starts with a sign for a formula. ``-3 < age <= 5`` is harmless,
+#: but one that calls a function or another program is not.
+_FORMULA = re.compile(r"[=+@\t\r]|-.+[(|!]", re.DOTALL)
+
+
+def inert(text: str) -> str:
+    """A term's text, in brackets if a spreadsheet might otherwise run it."""
+    return f"({text})" if _FORMULA.match(text) else text
+
+
+def rule_name(name: str, by_blend: bool = False) -> str:
+    return _quoted(name) if _UNSAFE_IN_RULES.search(name) else name_text(name, by_blend)
 
 
 def name_text(name: str, by_blend: bool = False) -> str:
     """``by_blend`` is for a term with near(...) or ramp(...), in which more can be misread."""
     misread = by_blend and (_UNSAFE_BY_BLEND.search(name) or not _balanced(name))
-    if not misread and not _UNSAFE_NAME.search(name):
-        return name
+    return _quoted(name) if misread or _UNSAFE_NAME.search(name) else name
+
+
+def _quoted(name: str) -> str:
     escaped = "".join(c if c.isprintable() and c != "\\" else repr(c)[1:-1] for c in name)
     return "`" + escaped.replace("`", "``") + "`"
+
+
+def unused_label(label: str, taken: Sequence[str]) -> str:
+    while label in taken:
+        label = f"({label})"
+    return label
 
 
 def _balanced(name: str) -> bool:
@@ -76,6 +98,24 @@ def value_text(value: float, feature: Feature) -> str:
         sign = "+" if rest > 0 else "-"
         return f"({level} {sign} {distance_text(abs(rest), feature)})" if rest else level
     return distance_text(value, feature)
+
+
+def rough_text(value: float, feature: Feature) -> str:
+    """A row's value, for a label. Unlike a term's numbers it is rounded."""
+    if np.isnan(value):
+        return "missing"
+    if feature.has_levels:
+        return str(feature.levels[int(value)]) if value >= 0 else "an unseen level"
+    return (
+        f"{value:.8g}"
+        if feature.kind == "number" or np.isinf(value)
+        else value_text(value, feature)
+    )
+
+
+def setting_text(feature: Feature, value: float) -> str:
+    name = feature.name if len(feature.name) <= 56 else feature.name[:55] + "…"
+    return f"{name} {'is' if np.isnan(value) else '='} {rough_text(value, feature)}"
 
 
 def distance_text(value: float | Decimal, feature: Feature) -> str:

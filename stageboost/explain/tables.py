@@ -1,25 +1,19 @@
 """A model as tables for people: its terms, their importance, and each row's contributions."""
 
-import textwrap
-from collections.abc import Sequence
-from html import escape
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..data.table import Table
+from ..data.table import Table, row_blocks
 from ..model.model import Model
-from .describe import describe_terms, legend
+from .describe import describe_terms
+from .effects.attribution import shapley_values
+from .notation import unused_label
+from .rules import rule_texts, term_effects
 
-SCORES = {
-    "identity": "score",
-    "log": "log of the prediction",
-    "logit": "log odds",
-    "half_logit": "half the log odds",
-    "softmax": "each class's score (before the softmax)",
-}
 #: Term values held at once while they are shared out among features.
 BLOCK_VALUES = 1 << 22
 
@@ -35,50 +29,32 @@ def feature_importances(model: Model) -> np.ndarray:
     return totals / (totals.sum() or 1.0)
 
 
+def feature_ranks(model: Model) -> np.ndarray:
+    """0 for the most important feature, 1 for the next, and so on."""
+    return np.argsort(np.argsort(-feature_importances(model).astype(np.float32), kind="stable"))
+
+
 def terms_frame(model: Model, output_names: Sequence[Any] | None = None) -> pd.DataFrame:
-    """One row a term, in the model's order. With several outputs, ``coef_<name>`` for each."""
-    names = _output_names(model, output_names)
-    labels = ["coef"] if len(model.coef) == 1 else [f"coef_{name}" for name in names]
+    """One row a term, in the model's order."""
+    rules = rule_texts(model.terms, model.schema, feature_ranks(model))
     return pd.DataFrame(
         {
             "term": pd.Series(describe_terms(model.terms, model.schema), dtype=str),
-            **dict(zip(labels, model.coef, strict=True)),
+            **by_output("coef", model.coef, output_names),
             "support": model.support,
             "importance": term_importances(model),
+            **by_output("effect", term_effects(model), output_names),
+            "rule": pd.Series(rules, dtype=str),
         }
     )
 
 
-def summary_text(
-    model: Model, title: str, output_names: Sequence[Any] | None = None, max_rows: int | None = 30
-) -> str:
-    """The model as plain text. Terms come last on each line, so that none need be cut."""
-    rows, notes = _summary(model, output_names, max_rows)
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["  ".join([*map(str.rjust, row[:-1], widths), row[-1]]) for row in rows]
-    wrapped = [textwrap.fill(note, 100) for note in notes]
-    return "\n".join([title, "", *lines, "", *wrapped])
-
-
-def summary_html(
-    model: Model, title: str, output_names: Sequence[Any] | None = None, max_rows: int | None = 100
-) -> str:
-    """The model as a notebook shows it."""
-    rows, notes = _summary(model, output_names, max_rows)
-
-    def line(row: list[str], tag: str) -> str:
-        numbers = "".join(f'<{tag} style="text-align:right">{escape(c)}</{tag}>' for c in row[:-1])
-        style = "text-align:left;white-space:pre-wrap"
-        return f'<tr>{numbers}<{tag} style="{style}"><code>{escape(row[-1])}</code></{tag}></tr>'
-
-    body = "\n".join(line(row, "td") for row in rows[1:])
-    # The classes stop MathJax from typesetting what lies between two dollar signs.
-    return (
-        '<div class="stageboost tex2jax_ignore mathjax_ignore">\n'
-        f"<p><strong>{escape(title)}</strong></p>\n"
-        f"<table>\n<thead>{line(rows[0], 'th')}</thead>\n<tbody>\n{body}\n</tbody>\n</table>\n"
-        f"<p><small>{'<br>'.join(map(escape, notes))}</small></p>\n</div>"
-    )
+def by_output(label: str, values: np.ndarray, names: Sequence[Any] | None) -> dict[str, np.ndarray]:
+    """A column for each row of ``values``: ``label`` for one, and otherwise ``label_<name>``."""
+    if len(values) == 1:
+        return {label: values[0]}
+    pairs = zip(range(len(values)) if names is None else names, values, strict=True)
+    return {f"{label}_{name}": column for name, column in pairs}
 
 
 def explain(
@@ -88,39 +64,57 @@ def explain(
     offset: np.ndarray | None = None,
     output_names: Sequence[Any] | None = None,
     index: Any = None,
+    background: Table | None = None,
 ) -> pd.DataFrame:
     """Contributions that add up to each row's raw score.
 
     The columns are the intercept, any offset, then each term or each feature that the model uses.
-    A term is split evenly among its features. With several outputs the columns have two levels,
-    so that ``frame[name]`` is that table for one output.
+    With several outputs the columns have two levels, so that ``frame[name]`` is that table for one.
     """
+    if by not in ("term", "feature", "shapley"):
+        raise ValueError(f"by must be 'term', 'feature' or 'shapley'; got {by!r}.")
+    if (by == "shapley") != (background is not None):
+        raise ValueError(
+            "by='shapley' and background go together. The background is the rows to compare "
+            "with, such as the training rows."
+        )
     if by == "term":
-        labels, shares = describe_terms(model.terms, model.schema), None
-    elif by == "feature":
-        used = sorted({j for term in model.terms for j in term.features})
-        labels, shares = [model.schema.features[j].name for j in used], _shares(model)[:, used]
+        labels = describe_terms(model.terms, model.schema)
     else:
-        raise ValueError(f"by must be 'term' or 'feature'; got {by!r}.")
-    fixed = ["intercept"] if offset is None else ["intercept", "offset"]
-    labels = [_unused(label, labels) for label in fixed] + labels
-    values = np.empty((table.n_rows, len(model.coef), len(labels)))
-    values[:, :, 0] = model.intercept
+        labels = [model.schema.features[j].name for j in model.features]
+    if background is not None:
+        values = shapley_values(model, table, background)
+    else:
+        values = _contributions(model, table, by)
     if offset is not None:
-        values[:, :, 1] = np.reshape(offset, values.shape[:2])
-    length = max(1, BLOCK_VALUES // max(len(model.terms), 1))
-    for start in range(0, table.n_rows, length):
-        rows = slice(start, start + length)
-        term_values = model.term_values(table.take(rows))
-        for output, coef in enumerate(model.coef):
-            parts = term_values * coef + 0.0  # no negative zeros
-            values[rows, output, len(fixed) :] = parts if shares is None else parts @ shares
-    columns = pd.Index(labels)
+        values = np.insert(values, 1, np.reshape(offset, (table.n_rows, -1)).T, axis=1)
+    fixed = ["intercept"] if offset is None else ["intercept", "offset"]
+    columns = pd.Index([unused_label(label, labels) for label in fixed] + labels)
     if len(model.coef) > 1:
-        levels = [_output_names(model, output_names), labels]
+        levels = [list(range(len(model.coef)) if output_names is None else output_names), columns]
         columns = pd.MultiIndex.from_product(levels, names=["class", by])
-    flat = values.reshape(table.n_rows, len(columns))
+    flat = values.reshape(len(columns), table.n_rows).T
     return pd.DataFrame(flat, index=index, columns=columns, copy=False)
+
+
+def _contributions(model: Model, table: Table, by: str) -> np.ndarray:
+    """Of shape (outputs, 1 + terms or features, rows). A term's features share it evenly."""
+    shares = _shares(model)[:, model.features].T if by == "feature" else None
+    count = len(model.terms if shares is None else model.features)
+    values = np.empty((len(model.coef), 1 + count, table.n_rows))
+    values[:, 0] = model.intercept[:, None]
+    for rows, block in row_blocks(table, BLOCK_VALUES // (len(model.terms) + 1) + 1):
+        term_values = model.term_values(block).T
+        for out, coef in zip(values, model.coef, strict=True):
+            parts = term_values * coef[:, None] + 0.0  # no negative zeros
+            out[1:, rows] = parts if shares is None else shares @ parts
+    return values
+
+
+def strengths_frame(model: Model, strengths: Mapping[tuple[int, ...], float]) -> pd.DataFrame:
+    names = [tuple(model.schema.features[j].name for j in subset) for subset in strengths]
+    sizes = np.array(list(strengths.values()))
+    return pd.DataFrame({"features": pd.Series(names, dtype=object), "strength": sizes})
 
 
 def _shares(model: Model) -> sparse.csc_array:
@@ -131,46 +125,3 @@ def _shares(model: Model) -> sparse.csc_array:
     columns = np.array([j for positions in features for j in positions], dtype=np.intp)
     shape = len(counts), len(model.schema.features)
     return sparse.csc_array((1 / counts[rows], (rows, columns)), shape=shape)
-
-
-def _unused(label: str, taken: Sequence[str]) -> str:
-    while label in taken:
-        label = f"({label})"
-    return label
-
-
-def _output_names(model: Model, names: Sequence[Any] | None) -> list[Any]:
-    return list(range(len(model.coef)) if names is None else names)
-
-
-def _summary(
-    model: Model, output_names: Sequence[Any] | None, max_rows: int | None
-) -> tuple[list[list[str]], list[str]]:
-    """The cells of the summary's table, heading first, and the notes under it."""
-    if max_rows is not None and max_rows < 0:
-        raise ValueError(f"max_rows must be None or at least 0; got {max_rows!r}.")
-    shown, names = model.terms[:max_rows], _output_names(model, output_names)
-    importance = term_importances(model)
-    importance = importance / (importance.sum() or 1.0)
-    rows = [
-        [*(["coef"] if len(model.coef) == 1 else map(str, names)), "support", "importance", "term"],
-        [*map(_coefficient, model.intercept), "", "", "(intercept)"],
-    ]
-    for j, text in enumerate(describe_terms(shown, model.schema)):
-        coefficients = [_coefficient(value) if value else "." for value in model.coef[:, j]]
-        rows.append([*coefficients, _percent(model.support[j]), _percent(importance[j]), text])
-    if hidden := len(model.terms) - len(shown):
-        more = f"... and {hidden} more term{'s' * (hidden > 1)}"
-        rows.append([*[""] * (len(model.coef) + 1), _percent(importance[len(shown) :].sum()), more])
-    score = SCORES[model.link]
-    formula = f"{score[0].upper()}{score[1:]} = intercept"
-    formula += " + the sum of coef * term." if model.terms else ". The model has no terms."
-    return rows, [formula, *legend(shown, model.schema)]
-
-
-def _coefficient(value: float) -> str:
-    return f"{value:+.0f}" if 1e3 <= abs(value) < 1e12 else f"{value:+.4g}"
-
-
-def _percent(share: float) -> str:
-    return "<0.1%" if 0 < share < 0.0005 else f"{share:.1%}"

@@ -1,6 +1,6 @@
 """A fitted model, apart from its trainer."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
@@ -48,6 +48,13 @@ class Model:
     def __getstate__(self) -> dict:
         # joblib would hand the compiled arrays back read-only, which numba compiles afresh.
         return {name: value for name, value in vars(self).items() if name != "_compiled"}
+
+    def only(self, chosen: Sequence[int]) -> "Model":
+        """The terms at these positions, with no intercept."""
+        at = np.array(chosen, dtype=np.intp)
+        terms, zeros = tuple(self.terms[j] for j in chosen), np.zeros(len(self.coef))
+        statistics = self.support[at], self.mean[at], self.spread[at]
+        return Model(self.schema, self.link, terms, self.coef[:, at], zeros, *statistics)
 
     def raw_scores(self, table: Table, count_threads: Callable[[], int] = lambda: 1) -> np.ndarray:
         """The raw scores, of shape (rows, outputs). Threads are counted only if they would pay."""

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ..data.schema import Feature
+from ..drawing import canvas
 from ..estimators.arguments import check_count, require
-from ..explain.notation import value_text
+from ..explain.notation import setting_text
+from ..explain.summary import effect_text
 from ..explain.tables import explain
 from ..losses.base import inverse_link
-from . import canvas
+from .boosters import fitted_model, output_of, score_name
 
 
 def waterfall(
@@ -24,50 +25,45 @@ def waterfall(
     n_named: int = 10,
     label: Any = None,
     offset: Any = None,
+    background: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
     """From the intercept to the raw score of the row of X at position ``row``.
 
-    The bars are that row of ``model.explain(X, by, offset)``: the ``n_named`` largest, then the
-    others as one. With more than two classes, ``label`` is the class; by default the predicted one.
+    The bars are that row of ``model.explain``: the ``n_named`` largest, then the others as one.
+    With more than two classes, ``label`` is the class; by default the predicted one.
     """
-    fitted = canvas.fitted_model(model)
+    fitted = fitted_model(model)
     check_count("n_named", n_named)
-    output = canvas.output_of(model, label)
+    output = output_of(model, label)
     table, offset = model._read(X, offset)
     holds = isinstance(row, Integral) and not isinstance(row, bool)
     wanted = f"a position among X's {table.n_rows} rows"
     require(holds and -table.n_rows <= row < table.n_rows, "row", wanted, row)
     rows = np.array([row % table.n_rows])
     table, offset = table.take(rows), None if offset is None else offset[rows]
-    explained = explain(fitted, table, by, offset)
+    others = None if background is None else model._read_background(background)
+    explained = explain(fitted, table, by, offset, background=others)
     scores = explained.to_numpy().reshape(len(fitted.coef), -1).sum(axis=1)
     if label is None:
         output = int(scores.argmax())
     parts = (explained[output] if len(scores) > 1 else explained).iloc[0]
     n_fixed = 1 if offset is None else 2
-    if by == "feature":
-        values = (_setting(fitted.schema.features[j], table.column(j)[0]) for j in fitted.features)
-        parts.index = pd.Index([*parts.index[:n_fixed], *values])
-    names, amounts = _largest(parts, n_fixed, n_named, by)
+    if by == "term":
+        labels = list(model.terms_["rule"])
+    else:
+        features = fitted.schema.features
+        labels = [setting_text(features[j], table.column(j)[0]) for j in fitted.features]
+    parts.index = pd.Index([*parts.index[:n_fixed], *labels])
+    names, amounts = _largest(parts, n_fixed, n_named, "term" if by == "term" else "feature")
 
     ax = canvas.open_axes(ax, (8.0, 1.5 + 0.4 * len(names)))
     _draw(ax, names, amounts)
-    ax.set_xlabel(canvas.score_name(model, output))
+    ax.set_xlabel(score_name(model, output))
     if fitted.link != "identity":
         kind = "probability" if hasattr(model, "classes_") else "prediction"
         ax.set_title(f"{kind} {inverse_link(fitted.link, scores)[output]:.3g}", fontsize=10)
     return ax
-
-
-def _setting(feature: Feature, value: float) -> str:
-    name = feature.name if len(feature.name) <= 56 else feature.name[:55] + "…"
-    if np.isnan(value):
-        return f"{name} is missing"
-    if feature.has_levels:
-        return f"{name} = {feature.levels[int(value)] if value >= 0 else 'an unseen level'}"
-    plain = feature.kind == "number" or np.isinf(value)
-    return f"{name} = {f'{value:.8g}' if plain else value_text(value, feature)}"
 
 
 def _largest(parts: pd.Series, n_fixed: int, count: int, by: str) -> tuple[list[str], np.ndarray]:
@@ -90,12 +86,12 @@ def _draw(ax: Axes, names: list[str], amounts: np.ndarray) -> None:
     ax.vlines(ends, np.arange(count), np.arange(count) + 1, color="grey", linewidth=0.7, zorder=1)
     # Dots, since bars from zero would dwarf the others when the intercept is large.
     ax.plot(ends[[0, -1]], [0, count], "o", color=canvas.DARK, gid="ends")
-    texts = [_number(ends[0]), *(_number(change, "+") for change in changes), _number(ends[-1])]
+    texts = [effect_text(ends[0], ""), *map(effect_text, changes), effect_text(ends[-1], "")]
     rights = [ends[0], *np.maximum(ends[:-1], ends[1:]), ends[-1]]
     for place, (text, right) in enumerate(zip(texts, rights, strict=True)):
         shift: dict[str, Any] = {"xytext": (6, 0), "textcoords": "offset points"}
         ax.annotate(text, (right, place), va="center", fontsize=8, **shift)
-    ticks = [canvas.plain(name, 56, 2) for name in [*names, "total"]]
+    ticks = [canvas.plain(name, 64, 2) for name in [*names, "total"]]
     ax.set_yticks(range(count + 1), ticks, fontsize=8)
     spread = np.ptp(ends) or abs(ends[0]) or 1.0
     ax.set(xlim=(ends.min() - 0.05 * spread, ends.max() + 0.18 * spread), ylim=(count + 0.6, -0.6))
@@ -103,7 +99,3 @@ def _draw(ax: Axes, names: list[str], amounts: np.ndarray) -> None:
     ax.tick_params(axis="y", left=False)
     ax.grid(axis="y", color="#eceef0")
     ax.set_axisbelow(True)
-
-
-def _number(value: float, sign: str = "") -> str:
-    return f"{value:{sign},.0f}" if 1e3 <= abs(value) < 1e12 else f"{value:{sign}.{4 - len(sign)}g}"

@@ -12,13 +12,15 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 from scipy import sparse
 from sklearn.utils.validation import check_is_fitted
 
+from ..drawing import canvas
 from ..estimators.arguments import check_count, require
 from ..estimators.fitted import FittedBooster
 from ..estimators.paths import PathClassifier, PathRegressor
-from ..explain.describe import describe_terms
+from ..explain.rules import rule_texts
+from ..explain.tables import feature_ranks
 from ..solvers import Path
 from ..solvers.blasso.steps import StepPath
-from . import canvas
+from .boosters import fitted_model, output_of, score_name
 
 #: A longer path is drawn through this many of its rows, evenly spaced.
 MOST_ROWS = 2000
@@ -121,7 +123,7 @@ def _curves(model: Any, names: Sequence[Any] | None, label: Any) -> Curves:
             f"PathClassifier; got {type(model).__name__}."
         )
     check_is_fitted(model)
-    output = canvas.output_of(model, label)
+    output = output_of(model, label)
     names = getattr(model, "feature_names_in_", None) if names is None else names
     if isinstance(model, PathRegressor):
         return _solver_curves(model.path_, names)
@@ -132,7 +134,7 @@ def _curves(model: Any, names: Sequence[Any] | None, label: Any) -> Curves:
 
 def _booster_curves(estimator: Any, label: Any) -> Curves:
     model, path, frame = estimator._fitted, estimator._path, estimator.path_
-    output = canvas.output_of(estimator, label)
+    output = output_of(estimator, label)
     values = np.zeros((len(path.stages), len(path.terms)))
     for row, stage in zip(values, path.stages, strict=True):
         row[stage.ids] = stage.coef[output] * path.spread[stage.ids]
@@ -141,8 +143,8 @@ def _booster_curves(estimator: Any, label: Any) -> Curves:
     used = np.flatnonzero(values.any(axis=0))
     quantity = "coefficient × the term's spread"
     if len(model.coef) > 1:
-        quantity += f"\nin the {canvas.score_name(estimator, output)}"
-    names = describe_terms([path.terms[j] for j in used], model.schema)
+        quantity += f"\nin the {score_name(estimator, output)}"
+    names = rule_texts([path.terms[j] for j in used], model.schema, feature_ranks(model))
     alphas, norms = frame["alpha"].to_numpy(), frame["l1_norm"].to_numpy()
     return Curves(alphas, norms, values[:, used], names, backward[:, used], quantity)
 
@@ -168,7 +170,7 @@ def loss_curve(model: Any, *, ax: Axes | None = None) -> Axes:
     A dashed line stands at the fitted model's size. After ``max_terms`` or ``relax`` that model is
     not on the path, and its own loss is not drawn.
     """
-    canvas.fitted_model(model)
+    fitted_model(model)
     frame = model.path_
     ax = canvas.open_axes(ax)
     for column, colour in ("train_loss", canvas.BLUE), ("validation_loss", canvas.ORANGE):

@@ -4,7 +4,8 @@ from numpy.testing import assert_allclose
 
 from stageboost.data.schema import Feature, Schema
 from stageboost.explain import tables
-from stageboost.explain.describe import describe_term, legend
+from stageboost.explain.describe import describe_term
+from stageboost.explain.rules import rule_notes
 from stageboost.model.blends import Projection, Prototype
 from stageboost.model.terms import Hinge, Missing, Power, Step, Term
 from tests.model.random_models import (
@@ -69,12 +70,11 @@ def test_names_that_look_like_a_blend_are_quoted_only_beside_one(name):
 
 
 def test_the_legend_has_only_the_rules_that_apply():
-    first, near = legend([Term([NEAR])], SCHEMA)
-    assert "uses outside near(...) is missing" in first and "S >= 13.8155106" in near
-    first, ramp = legend([Term([RAMP])], SCHEMA)
-    assert "uses outside ramp(...) is missing" in first and "±1000" in ramp
-    rules = legend([Term([NEAR]), Term([FILLED_RAMP])], SCHEMA)
-    assert "outside near(...) and ramp(...)" in rules[0]
+    first, near = rule_notes([Term([NEAR])], SCHEMA)
+    assert "missing" in first and "S >= 13.8155106" in near
+    _, ramp = rule_notes([Term([RAMP])], SCHEMA)
+    assert "±1000" in ramp
+    rules = rule_notes([Term([NEAR]), Term([FILLED_RAMP])], SCHEMA)
     assert rules[1:] == [near, ramp, "fill(x, a) is a where x is missing."]
 
 

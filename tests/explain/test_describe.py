@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from stageboost.data.schema import Feature, Schema, read_training_table
-from stageboost.explain.describe import describe_term, describe_terms, legend
+from stageboost.explain.describe import describe_term, describe_terms
 from stageboost.explain.notation import value_text
+from stageboost.explain.rules import rule_notes
 from stageboost.model.terms import Bump, Factor, Hinge, Levels, Missing, Power, Step, Term
 from tests.model.random_models import random_model
 
@@ -180,7 +181,7 @@ def test_printed_times_read_back_as_the_same_float():
 
 
 def test_the_legend_has_only_the_rules_that_apply():
-    assert legend([], SCHEMA) == []
-    assert len(legend([Term([Step(3, 0, True)])], SCHEMA)) == 1
-    rules = " ".join(legend([Term([Power(3, 0, 1, 5, 9, 7)])], SCHEMA))
-    assert all(word in rules for word in ["fill(", "infinite", "seconds"])
+    assert rule_notes([], SCHEMA) == []
+    assert len(rule_notes([Term([Step(3, 0, True)])], SCHEMA)) == 1
+    rules = " ".join(rule_notes([Term([Power(3, 0, 2, 5, 9, 7)])], SCHEMA))
+    assert all(word in rules for word in ["fully at", "tangent"])

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from stageboost.data.schema import Feature, Schema
 from stageboost.explain import tables
+from stageboost.explain.summary import list_rules, summary_html, summary_text
 from stageboost.model.terms import Hinge, Levels, Step, Term
 from tests.model.random_models import awkward_frame, model_of, random_model
 
@@ -49,7 +50,7 @@ def test_importance_is_the_spread_of_a_contribution():
     model = random_model(FRAME, 20)
     terms = tables.terms_frame(model)
     contributions = tables.explain(model, model.schema.encode(FRAME))[terms["term"]]
-    assert list(terms) == ["term", "coef", "support", "importance"]
+    assert list(terms) == ["term", "coef", "support", "importance", "effect", "rule"]
     assert_allclose(terms["importance"], contributions.std(ddof=0), atol=1e-15)
     assert_array_equal(terms["coef"], model.coef[0])
 
@@ -61,24 +62,36 @@ def test_each_class_has_a_column():
 
 
 def test_the_summary():
-    lines = tables.summary_text(SMALL, "Title").splitlines()
-    assert lines[:6] == [
+    lines = summary_text("Title", list_rules(SMALL)).splitlines()
+    assert lines[:7] == [
         "Title",
         "",
-        "coef  support  importance  term",
-        "  +3                       (intercept)",
-        "+0.5   100.0%       11.1%  clip(age - 40, 0, 30)",
-        "  -4   100.0%       88.9%  age > 50 and intercept > 0",
+        "effect    rows  importance  rule",
+        "    +3                      (intercept)",
+        "",
+        "   +15  100.0%       11.1%  age above 40 (fully at 70)",
+        "    -4  100.0%       88.9%  age > 50 and intercept > 0",
     ]
-    assert "88.9%  ... and 1 more term\n" in tables.summary_text(SMALL, "Title", max_rows=1)
+    assert "88.9%  ... and 1 more term\n" in summary_text("Title", list_rules(SMALL, max_rows=1))
+
+
+def test_related_rules_stand_together_with_their_ratios():
+    low, high, other = Step(2, 0, False), Step(2, 5, True), Step(0, 1, True)
+    terms = [Term([low]), Term([other]), Term([other, high]), Term([high])]
+    listing = list_rules(model_of(SCHEMA, terms, [4, 3, 2, np.log(2)], "logit"))
+    assert [[row[-1] for row in group] for group in listing.groups[1:]] == [
+        ["intercept <= 0", "intercept > 5", "intercept > 5 and age > 1"],
+        ["age > 1"],
+    ]
+    assert (listing.heading[1], listing.groups[1][1][1]) == ("odds", "×2")
 
 
 def test_a_model_with_no_terms():
     model = random_model(FRAME, 0)
-    assert tables.terms_frame(model).shape == (0, 4)
+    assert tables.terms_frame(model).shape == (0, 6)
     assert_array_equal(tables.feature_importances(model), np.zeros(FRAME.shape[1]))
-    assert "no terms" in tables.summary_text(model, "Title")
-    assert "no terms" in tables.summary_html(model, "Title")
+    assert "no terms" in summary_text("Title", list_rules(model))
+    assert "no terms" in summary_html("Title", list_rules(model))
 
 
 def test_text_stays_text_in_html():
@@ -94,6 +107,6 @@ def test_text_stays_text_in_html():
     markup = "<b>R&amp;D</b>"
     schema = Schema((Feature(markup, "category", (markup,)),), True)
     model = model_of(schema, [Term([Levels(0, (0,))])], [[1], [2]], "softmax")
-    Page().feed(tables.summary_html(model, markup, [markup, "other"]))
+    Page().feed(summary_html(markup, list_rules(model, [markup, "other"])))
     assert "b" not in Page.tags
     assert "".join(Page.text).count(markup) == 4

@@ -17,9 +17,9 @@ from sklearn.datasets import load_diabetes
 from sklearn.exceptions import NotFittedError
 from sklearn.tree import DecisionTreeRegressor
 
-from stageboost import PathClassifier, StageBoostClassifier, StageBoostRegressor, plot
+from stageboost import PathClassifier, StageBoostClassifier, StageBoostRegressor, bootstrap, plot
+from stageboost.drawing.canvas import plain
 from stageboost.learners import FromEstimator
-from stageboost.plot.canvas import plain
 from stageboost.solvers import blasso_path, lars_path
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
@@ -79,7 +79,7 @@ def test_a_boosters_path_ends_at_its_coefficients(people, model, ax):
     assert plot.coefficient_path(model, n_named=1000, ax=ax) is ax
     drawn = {line.get_label(): line.get_ydata()[-1] for line in ax.lines}
     sizes = model.coef_ * model.transform(people[0]).std(axis=0)
-    assert_allclose([drawn[plain(term)] for term in model.terms_["term"]], sizes, rtol=1e-3)
+    assert_allclose([drawn[plain(term)] for term in model.terms_["rule"]], sizes, rtol=1e-3)
     back = model.path_.query("backward_steps > 0")["l1_norm"]
     places = {x for x, _ in marks(ax, "backward") + marks(ax, "left")}
     assert places and places <= set(back)
@@ -126,6 +126,9 @@ def test_a_shape_is_the_mean_prediction(people, model, ax, feature):
     (line,) = plot.shape(model, X, feature, ax=ax).lines
     for x, height in line.get_xydata()[::7]:
         assert height == pytest.approx(model.predict(X.assign(**{feature: x})).mean())
+    if feature == "age":  # which no row lacks
+        assert not ax.child_axes
+        return
     (missing,) = ax.child_axes[0].lines[0].get_ydata()
     assert missing == pytest.approx(model.predict(X.assign(**{feature: np.nan})).mean())
     assert f"missing ({X[feature].isna().mean():.0%} of rows)" in texts(ax)
@@ -185,6 +188,22 @@ def test_a_waterfall_runs_from_the_intercept_to_the_prediction(people, model, ax
     given, largest, others = (bar.get_width() for bar in ax.patches)
     assert_allclose([given, start + given + largest + others], [offset[-2], end])
     assert abs(largest) == pytest.approx(model.explain(X, by).iloc[-2, 1:].abs().max())
+
+
+def test_a_waterfall_of_shapley_values_starts_at_the_mean(people, model, ax):
+    X = people[0]
+    plot.waterfall(model, X, 3, by="shapley", background=X, ax=ax)
+    assert_allclose(
+        [x for x, _ in marks(ax, "ends")], [model.predict(X).mean(), model.predict(X)[3]]
+    )
+
+
+def test_a_band_is_that_of_the_bootstraps_table(people, model, ax):
+    X, fits = people[0], bootstrap(model, *people, n_fits=3)
+    (band,) = plot.shape(model, X, "job", bootstrap=fits, ax=ax).collections
+    table = fits.effect_table(X, ["job"]).dropna().sort_values("effect")
+    ends = np.array(band.get_segments())[:, :, 1]
+    assert_allclose(ends, table[["low", "high"]] + model.predict(X).mean())
 
 
 def test_a_waterfall_explains_the_predicted_class(people, classes, ax):

@@ -28,11 +28,7 @@ def make_splits(
     ``sample`` has the rows of X that ``keep`` marks; ``groups`` and a splitter's row numbers are
     of all of X. Unless the splits are the user's own, copies of a row become one row.
     """
-    if groups is not None:
-        if np.shape(groups) != keep.shape:
-            raise ValueError(f"groups must have shape {keep.shape}; got {np.shape(groups)}.")
-        if pd.isna(groups := np.asarray(groups)).any():
-            raise ValueError("groups holds a missing value.")
+    groups = None if groups is None else check_groups(groups, len(keep))
     if not isinstance(cv, str | Integral):
         splits = _given_splits(cv, X, sample.y, keep, groups)
         _warn_of_copies(find_originals(sample, None), splits)
@@ -50,6 +46,14 @@ def make_splits(
         raise ValueError("groups must hold at least two groups, so that one can be held out.")
     splitter = GroupKFold(min(N_FOLDS, n_groups), shuffle=True, random_state=seed)
     return sample, list(splitter.split(y, y, groups))
+
+
+def check_groups(groups: Any, n_rows: int) -> np.ndarray:
+    if np.shape(groups) != (n_rows,):
+        raise ValueError(f"groups must have shape {(n_rows,)}; got {np.shape(groups)}.")
+    if pd.isna(groups := np.asarray(groups)).any():
+        raise ValueError("groups holds a missing value.")
+    return groups
 
 
 def count_used_folds(evidence: float) -> int:

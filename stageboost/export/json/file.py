@@ -3,12 +3,11 @@
 import hashlib
 import json
 import os
-import secrets
-import shutil
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
+
+from ..files import FileName, replace_file
 
 FORMAT = "stageboost"
 VERSION = 2
@@ -19,7 +18,6 @@ MAX_DEPTH = 32
 MAX_CONTAINERS = 2_000_000
 MAX_VALUES = 20_000_000
 
-FileName = str | os.PathLike[str]
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 
 
@@ -34,25 +32,7 @@ def write_document(content: dict[str, Any], path: FileName) -> None:
     # A lone surrogate cannot be UTF-8, and its backslash form is its JSON escape.
     data = (_lay_out(document) + "\n").encode(errors="backslashreplace")
     _check_size(data)
-    target = os.path.realpath(path)  # write through a link, as open would
-    if os.path.isdir(target):
-        raise IsADirectoryError(f"Cannot save to {os.fspath(path)!r}: it is a folder.")
-    if os.path.exists(target) and not os.path.isfile(target):
-        raise OSError(f"Cannot save to {os.fspath(path)!r}: it is not an ordinary file.")
-    temporary = os.path.join(os.path.dirname(target), f".stageboost-{secrets.token_hex(8)}.tmp")
-    try:
-        with open(temporary, "xb") as file:
-            with suppress(OSError):  # there may be no old file, or no modes on this file system
-                shutil.copymode(target, temporary)
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(temporary, target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from error
-    finally:
-        with suppress(OSError):
-            os.remove(temporary)
+    replace_file(path, data)
 
 
 def read_document(path: FileName) -> dict[str, Any]:

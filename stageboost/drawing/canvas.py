@@ -1,4 +1,4 @@
-"""What all the pictures share: axes, colours, users' text and the choice of a class."""
+"""What all the pictures share: axes, colours and users' text."""
 
 import re
 import textwrap
@@ -10,17 +10,7 @@ from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from ..estimators.fitted import FittedBooster
-from ..model.model import Model
-
 BLUE, ORANGE, DARK, FAINT = "#1f6fb2", "#d9622b", "#333333", "#cfd3d8"
-SCORES = {
-    "identity": "score",
-    "log": "log of the prediction",
-    "logit": "log odds",
-    "half_logit": "half the log odds",
-    "softmax": "score",
-}
 #: Lines break best between a term's factors, and between the parts of a ramp(...) or a near(...).
 BEST_BREAKS = re.compile(r" (?=\* |if |and |[-+] \()|(?<=,) (?=[^,]* ± )")
 
@@ -40,8 +30,9 @@ def open_axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.0)) -> Axes:
 def plain(text: Any, width: int = 48, lines: int = 3) -> str:
     """Users' text, wrapped and cut to fit, and safe from being typeset as mathematics."""
     parts: list[str] = []
-    for piece in BEST_BREAKS.split(str(text)):
-        if parts and len(parts[-1]) + len(piece) < width and piece.isprintable():
+    printable = "".join(c if c.isprintable() else " " for c in str(text))
+    for piece in BEST_BREAKS.split(printable):
+        if parts and len(parts[-1]) + len(piece) < width:
             parts[-1] += f" {piece}"
         else:
             parts += textwrap.wrap(piece, width, break_on_hyphens=False)
@@ -65,32 +56,3 @@ def side_legend(ax: Axes, handles: Sequence[Artist], left: float = 1.01, **optio
 
 def note(ax: Axes, text: str) -> None:
     ax.text(0.5, 0.8, text, transform=ax.transAxes, ha="center", color="grey")
-
-
-def fitted_model(estimator: Any) -> Model:
-    if not isinstance(estimator, FittedBooster):
-        raise TypeError(
-            "model must be a fitted StageBoostRegressor or StageBoostClassifier; "
-            f"got {type(estimator).__name__}."
-        )
-    return estimator._fitted
-
-
-def output_of(estimator: Any, label: Any) -> int:
-    """The position of the class ``label`` among the outputs; the first if it is None."""
-    if label is None:
-        return 0
-    classes = np.asarray(getattr(estimator, "classes_", ())).tolist()
-    if len(classes) <= 2:
-        raise ValueError("label is only for a model of more than two classes.")
-    if label not in classes:
-        raise ValueError(f"label must be one of the classes {classes}; got {label!r}.")
-    return classes.index(label)
-
-
-def score_name(estimator: Any, output: int) -> str:
-    model = estimator._model
-    if not hasattr(estimator, "classes_"):
-        return "prediction" if model.link == "identity" else SCORES[model.link]
-    label = estimator.classes_[output if len(model.coef) > 1 else 1]
-    return f"{SCORES[model.link]} of {plain(label, 30, 1)}"

@@ -5,10 +5,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 from stageboost.data.table import ColumnTable, Encoded
+from stageboost.drawing.scales import scale_of
+from stageboost.explain.effects.dependence import partial_dependence
+from stageboost.explain.effects.entangled import SAMPLED_ROWS
 from stageboost.model.blends import Prototype
 from stageboost.model.terms import Hinge, Step, Term
-from stageboost.plot.dependence import SAMPLED_ROWS, partial_dependence
-from stageboost.plot.scales import scale_of
 from tests.model.random_models import awkward_frame, model_of, random_blends, surprising_rows
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

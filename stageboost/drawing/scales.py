@@ -8,9 +8,8 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import MaxNLocator
 
 from ..data.table import Table
-from ..model.blends import Prototype
+from ..explain.effects.lookup import find_breakpoints
 from ..model.model import Model
-from ..model.terms import Bump, Hinge, Step
 from .canvas import plain
 
 #: Of more levels than this, or twice as many ordered ones, only the most common are drawn.
@@ -26,12 +25,7 @@ class OrderedScale:
     def __init__(self, model: Model, table: Table, position: int) -> None:
         self.feature, self.values = model.schema.features[position], table.column(position)
         self.finite = self.values[np.isfinite(self.values)]
-        factors = [f for term in model.terms for f in term.factors if position in f.features]
-        self.steps = np.array([f.threshold for f in factors if isinstance(f, Step)])
-        bends = [v for f in factors if isinstance(f, Hinge) for v in (f.knot, f.limit)]
-        peaks = [f.centre for f in factors if isinstance(f, Bump)]
-        peaks += [f.centres[f.columns.index(position)] for f in factors if isinstance(f, Prototype)]
-        self.bends = np.array(bends + peaks)
+        self.steps, self.bends, _ = find_breakpoints(model, position)
         self.low, self.high = self._span()
         longest = max(abs(self.low), abs(self.high))
         fitting = (unit for unit in DURATION_UNITS if longest >= 3 * unit[1])

@@ -1,0 +1,131 @@
+"""The score, or an effect alone, against one feature or a pair."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import CenteredNorm
+
+from ..data.table import Table, sample_rows
+from ..explain.effects.bands import Refits
+from ..explain.effects.dependence import effect, mean_score, partial_dependence
+from ..explain.effects.lookup import crossed
+from ..model.model import Model
+from . import canvas
+from .scales import LevelScale, OrderedScale, scale_of
+
+#: The share of a shape's height that its histogram takes.
+DENSITY_HEIGHT = 0.16
+MOST_DOTS = 1500
+BAND_LEVEL = 0.9
+
+
+def draw_shape(
+    ax: Axes,
+    model: Model,
+    table: Table,
+    position: int,
+    outputs: Mapping[int, Any],
+    refits: Refits | None,
+    centred: bool = False,
+) -> None:
+    """A line for each of the named ``outputs``. If ``centred``, it is the main effect alone."""
+    scale = scale_of(model, table, position)
+    levels, points = isinstance(scale, LevelScale), scale.points()
+    missing_share = float(np.isnan(scale.values).mean())
+    grid = {position: np.append(points, [np.nan] * bool(missing_share))}
+    fitted = effect(model, table, grid)
+    band = [] if refits is None else list(refits.band(fitted, table, grid, BAND_LEVEL))
+    curves = np.array([fitted, *band]) + (0 if centred else mean_score(model, table))
+    curves, missing = np.split(curves[..., list(outputs)], [len(points)], axis=1)
+    if isinstance(scale, LevelScale) and not scale.ordered and len(points) > 2:
+        order = np.argsort(curves[0, :, 0], kind="stable")
+        scale.codes, points, curves = scale.codes[order], points[order], curves[:, order]
+
+    strip = _missing_strip(ax, missing_share) if missing_share else None
+    palette = canvas.colours(len(model.coef)) if len(model.coef) > 1 else [canvas.BLUE]
+    lines = []
+    for j, (output, name) in enumerate(outputs.items()):
+        label = canvas.plain(name, 20, 1) if len(outputs) > 1 else None
+        lines += _line(ax, scale.place(points), curves[..., j], levels, palette[output], label)
+        if strip is not None:
+            _line(strip, np.zeros(1), missing[..., j], True, palette[output], None)
+    _density(ax, scale)
+    _frame(ax, np.append(curves, missing), used=position in model.features)
+    scale.mark(ax.xaxis)
+    if len(outputs) > 1:
+        left = 1.17 if missing_share else 1.01
+        canvas.side_legend(ax, lines, left, title="class", ncols=-(-len(lines) // 18))
+
+
+def _line(ax: Axes, x: np.ndarray, ys: np.ndarray, dots: bool, colour: Any, label: Any) -> list:
+    """``ys`` is the line, then the ends of any band."""
+    if len(ys) > 1 and dots:
+        ax.vlines(x, *ys[1:], color=colour, alpha=0.3, linewidth=5, gid="band")
+    elif len(ys) > 1:
+        ax.fill_between(x, *ys[1:], color=colour, alpha=0.2, linewidth=0, gid="band")
+    return ax.plot(x, ys[0], "-o"[dots], color=colour, linewidth=1.8, markersize=5, label=label)
+
+
+def _density(ax: Axes, scale: OrderedScale | LevelScale) -> None:
+    counts, edges = scale.histogram()
+    heights, widths = DENSITY_HEIGHT * counts / max(counts.max(initial=0), 1), np.diff(edges)
+    bars: dict[str, Any] = {"color": canvas.FAINT, "transform": ax.get_xaxis_transform()}
+    filled = 0.7 if isinstance(scale, LevelScale) else 0.9
+    ax.bar(edges[:-1] + widths / 2, heights, widths * filled, **bars)
+
+
+def _frame(ax: Axes, values: np.ndarray, used: bool) -> None:
+    low, high = (values.min(), values.max()) if values.size else (0.0, 0.0)
+    spread = high - low if high - low > 1e-12 * abs(high) else abs(high) or 1.0
+    below, above = (1.6 * DENSITY_HEIGHT, 0.06) if used else (0.5, 0.5)
+    ax.set_ylim(low - below * spread, high + above * spread)
+    ax.margins(x=0.01)
+    ax.grid(axis="y", color="#eceef0")
+    ax.set_axisbelow(True)
+    if not used:
+        canvas.note(ax, "no term uses this feature")
+
+
+def _missing_strip(ax: Axes, share: float) -> Axes:
+    strip = ax.inset_axes((1.03, 0, 0.07, 1), sharey=ax)
+    percent = "<1%" if share < 0.01 else f"{share:.0%}"
+    strip.set_ylabel(f"missing ({percent} of rows)", fontsize=8, labelpad=2)
+    strip.yaxis.set_label_position("right")
+    strip.set(xlim=(-1, 1), xticks=[], facecolor="#f3f4f6")
+    strip.tick_params(axis="y", left=False, labelleft=False)
+    strip.yaxis.get_offset_text().set_visible(False)
+    strip.spines[["left", "top", "right", "bottom"]].set_visible(False)
+    return strip
+
+
+def draw_surface(
+    ax: Axes,
+    model: Model,
+    table: Table,
+    pair: tuple[int, int],
+    output: int,
+    label: str,
+    centred: bool = False,
+) -> None:
+    """With rows as dots. If ``centred``, it is the interaction alone."""
+    across, up = (scale_of(model, table, position) for position in pair)
+    (xs, x_edges), (ys, y_edges) = across.cells(), up.cells()
+    grid = crossed({pair[1]: ys, pair[0]: xs})
+    scores = (effect if centred else partial_dependence)(model, table, grid)[:, output]
+    colours: dict[str, Any] = {"cmap": "RdBu_r", "norm": CenteredNorm()} if centred else {}
+    cells = scores.reshape(len(ys), len(xs))
+    mesh = ax.pcolormesh(x_edges, y_edges, cells, rasterized=True, **colours)
+    ax.figure.colorbar(mesh, ax=ax, label=label)
+    rng, dots = np.random.default_rng(0), sample_rows(table, MOST_DOTS)
+    x, y = (
+        scale.place(dots.column(position))
+        + isinstance(scale, LevelScale) * rng.uniform(-0.35, 0.35, dots.n_rows)
+        for scale, position in zip((across, up), pair, strict=True)
+    )
+    style: dict[str, Any] = {"color": "white", "edgecolors": "black", "linewidths": 0.25}
+    ax.scatter(x, y, s=5, alpha=0.6, rasterized=True, **style)
+    ax.set(xlim=x_edges[[0, -1]], ylim=y_edges[[0, -1]])
+    across.mark(ax.xaxis)
+    up.mark(ax.yaxis)

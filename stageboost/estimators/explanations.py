@@ -1,0 +1,138 @@
+"""A fitted booster for people to read."""
+
+import os
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.table import Table
+from ..data.targets import check_weights
+from ..explain import tables
+from ..explain.assessment import Assessment
+from ..explain.effects.attribution import effect_strengths
+from ..explain.effects.bands import refits_of
+from ..explain.effects.dependence import effect
+from ..explain.effects.lookup import effect_positions, lookup_frame, lookup_grid
+from ..explain.summary import SCALES, Listing, Scale, list_rules, summary_html, summary_text
+from .arguments import check_count
+from .fitted import FittedBooster
+
+ONLY_NOISE = "No term did better than noise on the held-out rows, so the model is a constant."
+
+
+class Explanations(FittedBooster):
+    @property
+    def _scale(self) -> Scale:
+        return SCALES[self._fitted.link]
+
+    @property
+    def _score_names(self) -> list[str]:
+        """What each output's raw score is."""
+        return [self._scale.name]
+
+    def _assess(self, scores: np.ndarray, y: Any, weight: np.ndarray) -> Assessment:
+        """How well these raw scores suit y."""
+        raise NotImplementedError
+
+    def explain(
+        self, X: Any, by: str = "term", offset: Any = None, *, background: Any = None
+    ) -> pd.DataFrame:
+        """Contributions that add up to each row's raw score.
+
+        ``by`` is "term"; "feature", which splits each term evenly; or "shapley", for interventional
+        Shapley values against the rows of ``background``, whose mean score is the "intercept".
+        """
+        table, offset = self._read(X, offset)
+        index = X.index if isinstance(X, pd.DataFrame) else None
+        others = None if background is None else self._read_background(background)
+        return tables.explain(self._model, table, by, offset, self._output_names, index, others)
+
+    def _read_background(self, rows: Any) -> Table:
+        try:
+            return self._read(rows)[0]
+        except ValueError as error:
+            raise ValueError(f"background is read as X is, and was refused: {error}") from None
+
+    def effect_strengths(self, X: Any) -> pd.DataFrame:
+        """Main effects and interactions, ranked by their standard deviation over X's rows."""
+        return tables.strengths_frame(self._fitted, effect_strengths(self._model, self._read(X)[0]))
+
+    def effect_table(self, X: Any, features: Any) -> pd.DataFrame:
+        """One effect at its breakpoints or levels, and where a feature is missing.
+
+        A main effect is the partial dependence over X's rows, less their mean score. An interaction
+        is what is left of its partial dependence after the mean and the effects within it.
+        """
+        model = self._fitted
+        positions = effect_positions(features, model.schema)
+        table, _ = self._read(X)
+        grid = lookup_grid(model, table, positions)
+        columns = tables.by_output("effect", effect(model, table, grid).T, self._output_names)
+        return lookup_frame(model.schema, grid, columns)
+
+    def _title(self) -> str:
+        count = f"{self.n_terms_} term{'s' * (self.n_terms_ != 1)}"
+        return f"{type(self).__name__}: {count}, {self.loss_.name}, alpha={self.alpha_:.3g}"
+
+    def _heading(self) -> str:
+        return f"{self._title()}\n{ONLY_NOISE}" if self._only_noise else self._title()
+
+    def summary(self, max_rows: int | None = None) -> str:
+        """The model as rules, with all its terms or the ``max_rows`` most important."""
+        if max_rows is not None:
+            check_count("max_rows", max_rows)
+        return summary_text(self._heading(), self._listing(max_rows))
+
+    def _listing(self, max_rows: int | None) -> Listing:
+        return list_rules(self._fitted, self._output_names, max_rows, self._scale)
+
+    def __str__(self) -> str:
+        return self.summary(30) if self.__sklearn_is_fitted__() else repr(self)
+
+    def _repr_html_inner(self) -> str:
+        if not self.__sklearn_is_fitted__():
+            return super()._repr_html_inner()
+        return summary_html(self._heading(), self._listing(100))
+
+    def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
+        if not self.__sklearn_is_fitted__():
+            return super()._repr_mimebundle_(**kwargs)
+        return {"text/plain": str(self), "text/html": self._repr_html_inner()}
+
+    def report(
+        self,
+        path: str | os.PathLike,
+        X: Any,
+        y: Any = None,
+        bootstrap: Any = None,
+        *,
+        sample_weight: Any = None,
+        offset: Any = None,
+    ) -> None:
+        """Write one HTML file that describes the model over the rows of X, and works offline.
+
+        With ``y`` it shows the fit and its calibration, best judged on held-out rows. With the
+        result of ``stageboost.bootstrap`` the effects get bands. Needs the extra ``report``.
+        """
+        from ..report import Subject, write_report
+
+        refits, (table, offset) = refits_of(bootstrap, self._fitted), self._read(X, offset)
+        weight, assessment = check_weights(sample_weight, table.n_rows), None
+        if y is not None:
+            self._check_scoring(X, y, sample_weight, offset)
+            assessment = self._assess(self._score_table(self._model, table, offset), y, weight)
+        fitted = {"loss_": self.loss_, "alpha_": self.alpha_, "relax_": self.relax_}
+        subject = Subject(
+            heading=self._heading(),
+            model=self._model,
+            scale=self._scale,
+            score_names=self._score_names,
+            output_names=self._output_names,
+            settings=self.get_params(deep=False) | fitted,
+            table=table,
+            offset=offset,
+            assessment=assessment,
+            refits=refits,
+        )
+        write_report(subject, path)

@@ -1,0 +1,35 @@
+"""A fitted booster in other forms."""
+
+import os
+from typing import Any
+
+import numpy as np
+
+from ..export.sql.expression import to_sql
+from .document import save_estimator
+from .fitted import FittedBooster
+
+
+class Exports(FittedBooster):
+    def save(self, path: str | os.PathLike) -> None:
+        """Write the whole estimator as JSON, for ``stageboost.load``."""
+        _ = self._fitted
+        save_estimator(self, path)
+
+    def to_sql(
+        self, dialect: str = "sqlite", *, label: Any = None, raw: bool = False, offset: Any = None
+    ) -> str:
+        """One SQL expression that equals ``predict``, or the positive class's probability.
+
+        With more than two classes, ``label`` is the class. ``raw`` gives the raw score instead,
+        and ``offset`` names a column to add to it.
+        """
+        model, output = self._fitted, None
+        if len(model.intercept) > 1:
+            labels = np.asarray(self._output_names).tolist()
+            if label not in labels:
+                raise ValueError(f"label must be one of the classes {labels}; got {label!r}.")
+            output = labels.index(label)
+        elif label is not None:
+            raise ValueError("label is only for a model of more than two classes.")
+        return to_sql(model, dialect, output=output, raw=raw, offset=offset)

@@ -1,0 +1,137 @@
+"""How far a model's effects can be trusted."""
+
+import copy
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from sklearn.base import clone
+from tqdm.auto import tqdm
+
+from ..boosting.validation.copies import find_originals
+from ..boosting.validation.splits import check_groups
+from ..data.containers import count_rows
+from ..data.targets import check_weights
+from ..explain import tables
+from ..explain.effects.attribution import effect_strengths
+from ..explain.effects.bands import Refits
+from ..explain.effects.dependence import effect
+from ..explain.effects.lookup import effect_positions, lookup_frame, lookup_grid
+from ..model.model import Model
+from . import arguments
+from .base import Booster
+
+#: Unless the estimator is verbose, the progress bar waits this many seconds.
+QUIET_SECONDS = 5.0
+
+
+class Bootstrap:
+    """What ``bootstrap`` returns. ``estimator`` is the fitted model that the bands are for."""
+
+    def __init__(self, estimator: Booster, refits: Refits) -> None:
+        self.estimator, self._refits = estimator, refits
+
+    def __repr__(self) -> str:
+        return f"<{len(self._refits.models)} bootstrap fits of {self.estimator._title()}>"
+
+    def effect_table(self, X: Any, features: Any, level: float = 0.9) -> pd.DataFrame:
+        """The estimator's table at more points, with a band from "low" to "high" at each."""
+        holds = isinstance(level, Real) and 0 < float(level) < 1
+        arguments.require(holds, "level", "a number between 0 and 1", level)
+        model, names = self.estimator._fitted, self.estimator._output_names
+        positions = effect_positions(features, model.schema)
+        table = self.estimator._read(X)[0]
+        grid = lookup_grid(model, table, positions, dense=True)
+        fitted = effect(model, table, grid)
+        low, high = self._refits.band(fitted, table, grid, level)
+        columns: dict[str, np.ndarray] = {}
+        for label, values in ("effect", fitted), ("low", low), ("high", high):
+            columns |= tables.by_output(label, values.T, names)
+        return lookup_frame(model.schema, grid, columns)
+
+    def effect_strengths(self, X: Any) -> pd.DataFrame:
+        """The estimator's strengths, with "frequency": the share of fits that hold the effect."""
+        model = self.estimator._fitted
+        strengths = effect_strengths(model, self.estimator._read(X)[0])
+        frequencies = self._refits.frequencies(list(strengths))
+        return tables.strengths_frame(model, strengths).assign(frequency=frequencies)
+
+
+def bootstrap(
+    estimator: Any,
+    X: Any,
+    y: Any,
+    sample_weight: Any = None,
+    offset: Any = None,
+    groups: Any = None,
+    *,
+    n_fits: int = 20,
+    **validation: Any,
+) -> Bootstrap:
+    """Refit a booster under random row weights, for bands on its effects.
+
+    A fitted estimator must have been fitted to these rows; of any other, a copy is fitted first.
+    The arguments are those of ``fit``, and rows with equal ``groups`` get one weight. The
+    estimator's ``n_jobs``, ``random_state`` and ``verbose`` apply to the refits.
+    """
+    if not isinstance(estimator, Booster):
+        raise TypeError(f"estimator must be one of stageboost's boosters; got {estimator!r}.")
+    estimator._refuse_bootstrap()
+    arguments.check_count("n_fits", n_fits)
+    arguments.require(n_fits >= 2, "n_fits", "at least 2", n_fits)
+    if unknown := validation.keys() - {"X_val", "y_val", "sample_weight_val", "offset_val"}:
+        raise TypeError(f"bootstrap takes n_fits and the arguments of fit, not {min(unknown)!r}.")
+    if not estimator.__sklearn_is_fitted__():
+        estimator = clone(estimator).fit(X, y, sample_weight, offset, groups, **validation)
+    estimator = copy.copy(estimator)
+    units = _independent_units(estimator, X, y, sample_weight, offset, groups)
+    weight = check_weights(sample_weight, count_rows(X))
+    # Shrunk refits would all miss the truth on the same side, so they are relaxed in full. The
+    # weights double the variance of a term's score on noise, so alpha rises to keep noise out.
+    alpha = np.sqrt(2) * estimator.alpha_
+    template = clone(estimator).set_params(alpha=alpha, relax=1.0, loss=estimator.loss_)
+    template.set_params(cv="auto", n_jobs=1, verbose=False)
+    seeds = np.random.SeedSequence(arguments.read_seed(estimator.random_state)).spawn(n_fits)
+    threads = arguments.count_threads(estimator.n_jobs)
+    jobs = (delayed(_refit)(template, X, y, weight, offset, units, seed) for seed in seeds)
+    models = Parallel(threads, prefer="threads", return_as="generator")(jobs)
+    delay = 0 if estimator.verbose else QUIET_SECONDS
+    refits = Refits(list(tqdm(models, "Bootstrap", n_fits, unit=" fits", delay=delay)))
+    return Bootstrap(estimator, refits)
+
+
+def _independent_units(
+    estimator: Booster, X: Any, y: Any, weight: Any, offset: Any, groups: Any
+) -> np.ndarray:
+    """A number for each row, which its copies and the rest of its group share."""
+    if estimator._had_offset and offset is None:
+        raise ValueError("The estimator was fitted with an offset, so bootstrap needs it too.")
+    draft = copy.copy(estimator)
+    schema, sample, keep = draft._read_training_rows(X, y, weight, offset, resume=False)
+    if schema != estimator._model.schema or draft._score_names != estimator._score_names:
+        raise ValueError(
+            "The estimator was fitted to other columns, levels or classes than X and y hold. Pass "
+            "its training rows, or an estimator that is not fitted."
+        )
+    if groups is not None:
+        return pd.factorize(check_groups(groups, len(keep)))[0]
+    units = np.zeros(len(keep), dtype=np.intp)
+    units[keep] = find_originals(sample, None)
+    return units
+
+
+def _refit(
+    template: Booster,
+    X: Any,
+    y: Any,
+    weight: np.ndarray,
+    offset: Any,
+    units: np.ndarray,
+    seed: np.random.SeedSequence,
+) -> Model:
+    """Exponential weights vary as much as resampling does, but lose no rare level or class."""
+    random = np.random.default_rng(seed)
+    estimator = clone(template).set_params(random_state=int(random.integers(2**31)))
+    return estimator.fit(X, y, weight * random.exponential(size=len(units))[units], offset)._model

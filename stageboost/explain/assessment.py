@@ -1,0 +1,86 @@
+"""How well scores suit a target: a few figures, and calibration by tenths of the rows."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from sklearn import metrics
+
+from ..losses.base import Loss, inverse_link
+
+N_GROUPS = 10
+
+
+class Assessment(NamedTuple):
+    figures: dict[str, float]
+    #: By name, a row for each group: predicted, observed, and the standard error of that or NaN.
+    curves: dict[str, np.ndarray]
+    predicted: str
+    observed: str
+    #: The two should be equal.
+    diagonal: bool = True
+
+
+def assess_amounts(loss: Loss, raw: np.ndarray, y: np.ndarray, weight: np.ndarray) -> Assessment:
+    predicted = inverse_link(loss.link, raw)
+    figures = {
+        "R²": metrics.r2_score(y, predicted, sample_weight=weight) if len(y) > 1 else np.nan,
+        "root mean squared error": np.average((y - predicted) ** 2, weights=weight) ** 0.5,
+        "mean absolute error": np.average(np.abs(y - predicted), weights=weight),
+        f"mean loss ({loss.name})": np.average(loss.value(y, raw), weights=weight),
+    }
+    if loss.quadratic or loss.link != "identity":
+        return Assessment(figures, {"": _means(predicted, y, weight)}, "predicted", "observed mean")
+    points = []
+    for rows in similar_rows(raw, weight):  # a median, say, is not to be judged by the mean
+        centre = np.average(raw[rows], weights=weight[rows])
+        points.append(
+            (centre, centre + loss.best_constant(y[rows], weight[rows], raw[rows]), np.nan)
+        )
+    return Assessment(figures, {"": np.array(points)}, "predicted", f"best by {loss.name}")
+
+
+def assess_classes(
+    classes: np.ndarray,
+    raw: np.ndarray,
+    chances: np.ndarray | None,
+    codes: np.ndarray,
+    weight: np.ndarray,
+) -> Assessment:
+    """``chances`` has a column for each class, or is None for a loss that gives none."""
+    chosen = raw.argmax(axis=1) if raw.ndim > 1 else raw > 0
+    figures = {
+        "accuracy": np.average(chosen == codes, weights=weight),
+        "the commonest class's share": np.bincount(codes, weight).max() / weight.sum(),
+    }
+    if raw.ndim == 1 and np.ptp(codes[weight > 0]):
+        figures["area under the ROC curve"] = metrics.roc_auc_score(
+            codes, raw, sample_weight=weight
+        )
+    if chances is None:
+        curves = {"": _means(raw, codes, weight)}
+        return Assessment(figures, curves, "score", f"observed share of {classes[1]}", False)
+    own = chances[np.arange(len(codes)), codes]
+    figures["log loss"] = np.average(-np.log(own.clip(1e-300)), weights=weight)
+    shown = range(len(classes)) if raw.ndim > 1 else [1]
+    curves = {str(classes[k]): _means(chances[:, k], codes == k, weight) for k in shown}
+    whose = "" if raw.ndim > 1 else f" of {classes[1]}"
+    return Assessment(figures, curves, f"predicted probability{whose}", "observed share")
+
+
+def similar_rows(predicted: np.ndarray, weight: np.ndarray) -> Iterator[np.ndarray]:
+    """Groups of rows that have weight, by rising prediction. Equal predictions stay together."""
+    rows = np.flatnonzero(weight)
+    shares = np.arange(1, N_GROUPS) / N_GROUPS
+    groups = np.quantile(predicted[rows], shares).searchsorted(predicted[rows])
+    return (rows[groups == group] for group in np.unique(groups))
+
+
+def _means(predicted: np.ndarray, observed: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    points = []
+    for rows in similar_rows(predicted, weight):
+        shares = weight[rows] / weight[rows].sum()
+        mean = shares @ observed[rows]
+        error = np.linalg.norm(shares * (observed[rows] - mean))
+        points.append((shares @ predicted[rows], mean, error))
+    return np.array(points)

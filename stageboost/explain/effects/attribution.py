@@ -1,0 +1,114 @@
+"""A model's score shared out among its effects, and among its features as Shapley values."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from ...data.table import Table, row_blocks, sample_rows
+from ...model.model import Model
+from ...model.terms import Term
+from .entangled import TermMeans
+from .products import ProductEffects, is_product, subsets_of, subtract_subsets
+
+Subset = tuple[int, ...]
+#: A term that is no plain product is taken apart exactly up to this many features.
+MOST_EXACT = 6
+#: Past that, its Shapley values are means over this many random orders and their reverses.
+ORDERS = 4
+#: Strengths are measured on at most this many rows.
+STRENGTH_ROWS = 5000
+
+
+def shapley_values(model: Model, table: Table, background: Table) -> np.ndarray:
+    """Of shape (outputs, 1 + used features, rows): the mean score, then the interventional values.
+
+    Each effect is shared equally among its features, which gives Shapley's values (Harsanyi, 1963).
+    """
+    places = {j: at for at, j in enumerate(model.features, 1)}
+    values = np.zeros((len(model.coef), 1 + len(places), table.n_rows))
+    values[:, 0] = model.intercept[:, None]
+    plain, others = _divide(model)
+    for out, effects in zip(values, _by_output(plain, background), strict=True):
+        shares = _shares(effects.subsets, places)
+        for rows, block in row_blocks(table, effects.block):
+            out[:, rows] += shares @ effects.at(block)
+    random = np.random.default_rng(0)
+    for term, coef in zip(others.terms, others.coef.T, strict=True):
+        means = TermMeans(term, table, background)
+        if len(term.features) <= MOST_EXACT:
+            subsets, parts = _term_effects(term, means)
+        else:
+            subsets, parts = _sampled_values(term, means, random)
+        shared = _shares(subsets, places) @ parts
+        for output in np.flatnonzero(coef):
+            values[output] += coef[output] * shared
+    return values
+
+
+def effect_strengths(model: Model, table: Table) -> dict[Subset, float]:
+    """Each effect's standard deviation over the rows, summed over outputs; the largest first."""
+    table, (plain, others) = sample_rows(table, STRENGTH_ROWS), _divide(model)
+    strengths: dict[Subset, float] = defaultdict(float)
+    for effects, coef in zip(_by_output(plain, table), others.coef, strict=True):
+        values = np.hstack([effects.at(block) for _, block in row_blocks(table, effects.block)])
+        totals = dict(zip(effects.subsets, values, strict=True))
+        for j in np.flatnonzero(coef):
+            subsets, parts = _term_effects(
+                others.terms[j], TermMeans(others.terms[j], table, table)
+            )
+            for subset, part in zip(subsets, parts, strict=True):
+                totals[subset] = totals.get(subset, 0.0) + coef[j] * part
+        for subset in totals.keys() - {()}:
+            strengths[subset] += float(totals[subset].std())
+    return dict(sorted(strengths.items(), key=lambda item: (-item[1], item[0])))
+
+
+def _divide(model: Model) -> tuple[Model, Model]:
+    """The plain products, and the other terms."""
+    plain = np.array(list(map(is_product, model.terms)), dtype=bool)
+    return model.only(np.flatnonzero(plain).tolist()), model.only(np.flatnonzero(~plain).tolist())
+
+
+def _by_output(model: Model, background: Table) -> Iterator[ProductEffects]:
+    for coef in model.coef:  # among many classes a term serves few
+        used = np.flatnonzero(coef)
+        yield ProductEffects([model.terms[j] for j in used], coef[used], background)
+
+
+def _shares(subsets: list[Subset], places: dict[int, int]) -> sparse.csc_array:
+    """Of shape (1 + features, subsets). The empty subset goes to the first row."""
+    rows = [[places[j] for j in subset] or [0] for subset in subsets]
+    counts = np.array(list(map(len, rows)))
+    entries = (1 / counts).repeat(counts), [at for row in rows for at in row], [0, *counts.cumsum()]
+    return sparse.csc_array(entries, shape=(1 + len(places), len(subsets)))
+
+
+def _term_effects(term: Term, means: TermMeans) -> tuple[list[Subset], np.ndarray]:
+    """Of too many features, only the mean, the main effects, and all the rest as one."""
+    features = term.features
+    if len(features) <= MOST_EXACT:
+        values = np.array([means.at(subset) for subset in subsets_of(features)])
+        subtract_subsets(values, values.shape[1])
+        return subsets_of(features), values
+    subsets = [(), *((j,) for j in features), features]
+    values = np.array([means.at(subset) for subset in subsets])
+    values[1:-1] -= values[0]
+    values[-1] -= values[:-1].sum(axis=0)
+    return subsets, values
+
+
+def _sampled_values(
+    term: Term, means: TermMeans, random: np.random.Generator
+) -> tuple[list[Subset], np.ndarray]:
+    """The mean, then what each feature adds when they are set in turn. Any order adds up."""
+    features = np.array(term.features)
+    start, end = means.at(()), means.at(term.features)
+    gains = np.zeros((len(features), len(start)))
+    for _ in range(ORDERS):
+        drawn = random.permutation(len(features))
+        for order in drawn, drawn[::-1]:
+            way = [means.at(set(features[order[:size]].tolist())) for size in range(1, len(order))]
+            gains[order] += np.diff([start, *way, end], axis=0)
+    return [(), *((j,) for j in term.features)], np.vstack([start, gains / (2 * ORDERS)])

@@ -1,0 +1,61 @@
+"""Partial dependence: the mean raw score when some features are set to given values."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from ...data.table import Table, row_blocks, table_of
+from ...model.model import Model
+from ...model.program import Program
+from ...model.terms import Term
+from .entangled import TermMeans
+
+#: For each feature that is set, its encoded value at each point.
+Grid = Mapping[int, np.ndarray]
+#: Term values held at once.
+BLOCK_VALUES = 1 << 22
+
+
+def partial_dependence(model: Model, table: Table, grid: Grid) -> np.ndarray:
+    """Of shape (points, outputs).
+
+    A term is a product, so its mean is its factors on the set features times the mean of its other
+    factors. That costs points + rows, not points × rows.
+    """
+    points, fixed = table_of(grid, table.n_features), set(grid)
+    inner = [Term(f for f in t.factors if fixed.issuperset(f.features)) for t in model.terms]
+    outer = [Term(f for f in t.factors if fixed.isdisjoint(f.features)) for t in model.terms]
+    coef = model.coef * _means(outer, table)
+    scores = np.zeros((points.n_rows, len(coef)))
+    for j, term in enumerate(model.terms):
+        if len(inner[j].factors) + len(outer[j].factors) < len(term.factors):
+            scores += np.outer(TermMeans(term, points, table).at(fixed), model.coef[:, j])
+            coef[:, j] = 0
+    return scores + replace(model, terms=tuple(inner), coef=coef).raw_scores(points)
+
+
+def effect(model: Model, table: Table, grid: Grid) -> np.ndarray:
+    """What is left of the partial dependence after the mean and the effects of fewer features."""
+    model = terms_on(model, list(grid))  # all others cancel
+    total = (-1) ** len(grid) * mean_score(model, table)
+    for size in range(1, len(grid) + 1):
+        for subset in combinations(grid, size):
+            part = partial_dependence(model, table, {j: grid[j] for j in subset})
+            total = total + (-1) ** (len(grid) - size) * part
+    return total
+
+
+def terms_on(model: Model, features: Sequence[int]) -> Model:
+    """The terms that read all of these features."""
+    return model.only([j for j, t in enumerate(model.terms) if set(features) <= set(t.features)])
+
+
+def mean_score(model: Model, table: Table) -> np.ndarray:
+    return model.raw_scores(table).mean(axis=0)
+
+
+def _means(terms: Sequence[Term], table: Table) -> np.ndarray:
+    program, blocks = Program(terms), row_blocks(table, BLOCK_VALUES // (len(terms) + 1) + 1)
+    return np.sum([program.values(block).sum(axis=1) for _, block in blocks], axis=0) / table.n_rows

@@ -1,0 +1,134 @@
+"""A model as a list of rules to read: as text, and as a notebook shows it."""
+
+import math
+import re
+import textwrap
+from collections.abc import Sequence
+from html import escape
+from itertools import groupby
+from typing import Any, NamedTuple
+
+from ..model.model import Model
+from .rules import rule_notes, rule_texts, term_effects
+from .tables import feature_ranks, term_importances
+
+WIDTH = 100
+#: A long rule breaks before a feature, but not inside a name, a level set or a bracket.
+_PARTS = re.compile(
+    r"(?:`[^`]*`|\{[^}]*\}|\([^()]*\)|.)+?(?= and (?!(?:above|below|after|before|near|>|<=) )|$)"
+)
+
+
+class Scale(NamedTuple):
+    """What the raw score is, and what exp(``power`` × effect) multiplies, if anything."""
+
+    name: str
+    ratio: str | None = None
+    power: float = 1.0
+
+
+SCALES = {
+    "identity": Scale("score"),
+    "log": Scale("log of the prediction", "prediction"),
+    "logit": Scale("log odds", "odds"),
+    "half_logit": Scale("half the log odds", "odds", 2.0),
+    "softmax": Scale("score"),
+}
+
+
+class Listing(NamedTuple):
+    """Cells of text, with the rule last in each row. Related rules are in one group."""
+
+    heading: list[str]
+    groups: list[list[list[str]]]
+    notes: list[str]
+
+
+def list_rules(
+    model: Model,
+    output_names: Sequence[Any] | None = None,
+    max_rows: int | None = None,
+    scale: Scale | None = None,
+) -> Listing:
+    """The ``max_rows`` most important terms, grouped by their most important feature."""
+    scale, shown, ranks = scale or SCALES[model.link], model.terms[:max_rows], feature_ranks(model)
+    effects, importance = term_effects(model), term_importances(model)
+    importance = importance / (importance.sum() or 1.0)
+    texts = rule_texts(shown, model.schema, ranks)
+    keys = [sorted(ranks[list(term.features)].tolist()) for term in shown]
+
+    def row(j: int) -> list[str]:
+        cells = [effect_text(value) if value else "." for value in effects[:, j]]
+        ratio = [_ratio(scale.power * effects[0, j])] if scale.ratio else []
+        return [*cells, *ratio, percent(model.support[j]), percent(importance[j]), texts[j]]
+
+    names = range(len(effects)) if output_names is None else output_names
+    heading = ["effect"] if len(effects) == 1 else list(map(str, names))
+    heading += [*filter(None, [scale.ratio]), "rows", "importance", "rule"]
+    blanks = [""] * (len(heading) - len(effects) - 1)
+    groups = [[[*map(effect_text, model.intercept), *blanks, "(intercept)"]]]
+    order = sorted(range(len(shown)), key=keys.__getitem__)
+    groups += [list(map(row, js)) for _, js in groupby(order, key=lambda j: keys[j][:1])]
+    if hidden := len(model.terms) - len(shown):
+        more = f"... and {hidden} more term{'s' * (hidden > 1)}"
+        groups.append([[*[""] * (len(heading) - 2), percent(importance[len(shown) :].sum()), more]])
+    score = "Each class's score" if len(effects) > 1 else scale.name[0].upper() + scale.name[1:]
+    rest = " + the effect of each rule that holds." if model.terms else ". The model has no terms."
+    return Listing(
+        heading, groups, [f"{score} = intercept{rest}", *rule_notes(shown, model.schema)]
+    )
+
+
+def summary_text(title: str, listing: Listing) -> str:
+    rows = [listing.heading, *(row for group in listing.groups for row in group)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)][:-1]
+    indent = sum(widths) + 2 * len(widths)
+
+    def line(row: list[str]) -> str:
+        rule = ("\n" + " " * (indent + 2)).join(_wrapped(row[-1], max(WIDTH - indent, 50)))
+        return "  ".join([*map(str.rjust, row[:-1], widths), rule])
+
+    groups = ["\n".join(map(line, group)) for group in listing.groups]
+    table = line(listing.heading) + "\n" + "\n\n".join(groups)
+    notes = "\n".join(textwrap.fill(note, WIDTH) for note in listing.notes)
+    return f"{title}\n\n{table}\n\n{notes}"
+
+
+def summary_html(title: str, listing: Listing) -> str:
+    def line(row: list[str], tag: str = "td") -> str:
+        numbers = "".join(f'<{tag} style="text-align:right">{escape(c)}</{tag}>' for c in row[:-1])
+        style = "text-align:left;white-space:pre-wrap"
+        return f'<tr>{numbers}<{tag} style="{style}">{escape(row[-1])}</{tag}></tr>\n'
+
+    start = '<tbody style="border-top:1px solid #bbb">\n'
+    body = "".join(f"{start}{''.join(map(line, group))}</tbody>\n" for group in listing.groups)
+    # The classes stop MathJax from typesetting what lies between two dollar signs.
+    return (
+        '<div class="stageboost tex2jax_ignore mathjax_ignore">\n'
+        f"<p><strong>{escape(title)}</strong></p>\n"
+        f"<table>\n<thead>{line(listing.heading, 'th')}</thead>\n{body}</table>\n"
+        f"<p><small>{'<br>'.join(map(escape, listing.notes))}</small></p>\n</div>"
+    )
+
+
+def effect_text(value: float, sign: str = "+") -> str:
+    """To four significant digits, or to the unit."""
+    return f"{value:{sign},.0f}" if 1e3 <= abs(value) < 1e12 else f"{value + 0.0:{sign}.4g}"
+
+
+def percent(share: float) -> str:
+    return "<0.1%" if 0 < share < 0.0005 else f"{share:.1%}"
+
+
+def _ratio(effect: float) -> str:
+    return f"×{math.exp(effect):.3g}" if abs(effect) < 20 else ""
+
+
+def _wrapped(rule: str, width: int) -> list[str]:
+    lines: list[str] = []
+    for part in _PARTS.findall(rule):
+        if lines and len(lines[-1]) + len(part) <= width:
+            lines[-1] += part
+        else:
+            lines.append(part.removeprefix(" ") if lines else part)
+    return lines

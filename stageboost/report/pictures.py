@@ -1,0 +1,40 @@
+"""Pictures as addresses that hold their own data."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..drawing import canvas
+from ..explain.assessment import Assessment
+
+#: Text stays text, so that the browser's fonts draw any script; and equal input gives equal bytes.
+STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "stageboost", "text.usetex": False}
+
+
+def picture(draw: Callable[[Axes], object]) -> str:
+    """In an ``img``, an SVG can neither run a script nor fetch anything."""
+    with rc_context(STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure, file = Figure((5.2, 3.4), layout="constrained"), io.BytesIO()
+        draw(canvas.open_axes(figure.subplots()))
+        figure.savefig(file, format="svg", dpi=110, metadata={"Date": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(file.getvalue()).decode()
+
+
+def draw_calibration(ax: Axes, assessment: Assessment) -> None:
+    curves, lines = assessment.curves, []
+    for (name, points), colour in zip(curves.items(), canvas.colours(len(curves)), strict=True):
+        x, y, error = points.T
+        ax.vlines(x, y - 2 * error, y + 2 * error, color=colour, alpha=0.5)
+        lines += ax.plot(x, y, "o-", markersize=4, color=colour, label=canvas.plain(name, 20, 1))
+    if assessment.diagonal:
+        ax.axline((x[0], x[0]), slope=1, color="grey", linewidth=0.8, linestyle="--", zorder=0)
+    if 1 < len(curves) <= 18:
+        canvas.side_legend(ax, lines, title="class")
+    ax.set(xlabel=canvas.plain(assessment.predicted), ylabel=canvas.plain(assessment.observed))
