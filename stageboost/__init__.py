@@ -9,7 +9,7 @@ from .estimators.uncertainty import bootstrap
 
 _alias_moved_modules()
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "PathClassifier",
     "PathRegressor",

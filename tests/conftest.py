@@ -1,6 +1,7 @@
 """Settings and tables that all the tests may use."""
 
 import os
+import re
 
 import numpy as np
 import pandas as pd
@@ -41,3 +42,20 @@ def make_people():
         return X, y.to_numpy() + 0.6 * rng.normal(size=n_rows)
 
     return make
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--require-programs",
+        action="store_true",
+        help="fail the tests that would be skipped for want of PostgreSQL or Chromium",
+    )
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    wanting = report.skipped and re.search("POSTGRES|chromium", str(report.longrepr))
+    if wanting and item.config.getoption("--require-programs"):
+        report.outcome, report.longrepr = "failed", report.longrepr[-1]
+    return report

@@ -1,12 +1,13 @@
 """Bins for the histograms, from summaries that can be merged across pieces of a table."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .._jit import kernel
-from .schema import Schema
+from .schema import Schema, needs_double
 from .table import Table, batches
 
 #: The share of the weight at each end that hinges clip.
@@ -54,6 +55,17 @@ def merge_summaries(pieces: Sequence[Sequence[Summary]], schema: Schema) -> list
         summary = Summary(values, values, totals, sum(part.missing for part in parts))
         merged.append(_thin(summary, feature.kind))
     return merged
+
+
+def note_precision(schema: Schema, summaries: Sequence[Summary]) -> Schema:
+    """The schema, with ``double`` set on the numbers that need it."""
+    features = [
+        replace(feature, double=True)
+        if feature.kind == "number" and needs_double(lower)
+        else feature
+        for feature, (lower, *_) in zip(schema.features, summaries, strict=True)
+    ]
+    return replace(schema, features=tuple(features))
 
 
 def _thin(summary: Summary, kind: str) -> Summary:

@@ -33,6 +33,8 @@ class Feature:
     levels: tuple[Level, ...] = ()
     zoned: bool = False
     text: bool = False
+    #: Its training numbers were not all values of a float32.
+    double: bool = field(default=False, compare=False)
 
     @property
     def is_time(self) -> bool:
@@ -117,6 +119,11 @@ class Feature:
         else:
             now = f"values such as {column.levels[column.values.max()]!r}"
         return ValueError(f"Column {self.name!r} of X held {before} in training, but now {now}.")
+
+
+def needs_double(values: Any) -> bool:
+    with np.errstate(over="ignore"):
+        return bool((np.asarray(values, dtype=np.float32) != np.asarray(values, dtype=float)).any())
 
 
 def _example_text(column: Column) -> str | None:

@@ -56,7 +56,8 @@ def _as_numpy(value: object) -> np.datetime64 | np.timedelta64:
     if isinstance(value, datetime.timedelta):
         return np.timedelta64(value)
     if isinstance(value, datetime.time):
-        return pd.Timedelta(value.isoformat()).asm8
+        clock = pd.Timedelta(value.replace(tzinfo=None).isoformat())
+        return (clock - (value.utcoffset() or datetime.timedelta())).asm8
     return pd.Timestamp(value).asm8
 
 

@@ -18,7 +18,7 @@ from ..boosting.rows.local import LocalRows, count_shards, open_fold
 from ..boosting.rows.shard import Sample
 from ..boosting.validation.splits import Split, make_splits
 from ..boosting.validation.workers import Workers
-from ..data.bins import Summary, summarise
+from ..data.bins import Summary, note_precision, summarise
 from ..data.containers import count_rows
 from ..data.schema import Schema, read_training_table
 from ..data.table import Table
@@ -283,6 +283,7 @@ class Booster(Explanations, Exports):
         return sample
 
     def _recipe(self, schema: Schema, summaries: list[Summary], n_rows: int) -> Recipe:
+        schema = note_precision(schema, summaries) if summaries else schema
         constraints = Constraints(schema, self.monotonic_cst, self.interaction_cst)
         if constraints.monotone and self._n_outputs > 1:
             raise ValueError("monotonic_cst cannot be honoured with more than two classes.")

@@ -1,13 +1,16 @@
 """A fitted booster in other forms."""
 
 import os
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..export.sql.expression import to_sql
 from .document import save_estimator
 from .fitted import FittedBooster
+
+if TYPE_CHECKING:
+    from onnx import ModelProto
 
 
 class Exports(FittedBooster):
@@ -33,3 +36,14 @@ class Exports(FittedBooster):
         elif label is not None:
             raise ValueError("label is only for a model of more than two classes.")
         return to_sql(model, dialect, output=output, raw=raw, offset=offset)
+
+    def to_onnx(self, *, offset: str | None = None) -> "ModelProto":
+        """An ONNX model whose first output equals ``predict``, or a classifier's ``predict_proba``.
+
+        It has an input for each column that the terms use. ``offset`` names one more, which is
+        added to the raw score. Needs the extra ``onnx``.
+        """
+        from ..export.onnx import to_onnx
+
+        model, classes = self._fitted, getattr(self, "classes_", None)
+        return to_onnx(model, None if classes is None else classes.tolist(), offset)

@@ -107,6 +107,7 @@ def test_every_container_reads_alike(name):
         (pd.period_range("1970-01", periods=2, freq="M"), "datetime", (), [0, 31 * 86_400]),
         ([datetime.date(9999, 12, 31), None], "datetime", (), [253_402_214_400, NAN]),
         ([datetime.time(1, 30), None], "duration", (), [5400, NAN]),
+        ([datetime.time.fromisoformat("01:30+01:00")], "duration", (), [1800]),
         (pd.arrays.SparseArray([1.0, NAN]), "number", (), [1, NAN]),
         (pd.arrays.SparseArray([1, 0]), "number", (), [1, 0]),
     ],

@@ -1,22 +1,31 @@
 """Evaluate SQL expressions over a data frame in real databases.
 
-PostgreSQL is used only if STAGEBOOST_TEST_POSTGRES holds a psql connection string.
+PostgreSQL is used only if STAGEBOOST_TEST_POSTGRES holds a connection string.
 """
 
 import os
 import sqlite3
-import subprocess
 from contextlib import closing
 
 import duckdb
 import numpy as np
 import pandas as pd
+import psycopg
 import pyarrow as pa
 import pytest
 
 POSTGRES = os.environ.get("STAGEBOOST_TEST_POSTGRES")
 NO_SERVER = pytest.mark.skipif(not POSTGRES, reason="STAGEBOOST_TEST_POSTGRES is not set")
 DIALECTS = ["sqlite", "duckdb", pytest.param("postgresql", marks=NO_SERVER)]
+
+
+def connect(dialect):
+    """Nothing that is done on the connection is committed."""
+    if dialect == "postgresql":
+        return closing(psycopg.connect(POSTGRES, options="-c jit=off"))
+    if dialect == "duckdb":
+        return duckdb.connect(config={"threads": 1})
+    return closing(sqlite3.connect(":memory:"))
 
 
 def evaluate(dialect, expressions, frame):
@@ -44,7 +53,7 @@ def _rows(frame):
 
 
 def _sqlite(query, frame):
-    with closing(sqlite3.connect(":memory:")) as database:
+    with connect("sqlite") as database:
         database.execute(f"CREATE TABLE data ({', '.join(map(_quoted, frame))})")
         database.executemany(
             f"INSERT INTO data VALUES ({','.join('?' * frame.shape[1])})", _rows(frame)
@@ -59,11 +68,9 @@ def _duckdb(query, frame):
     columns = {
         name: pa.array(column, from_pandas=column.dtype != float) for name, column in frame.items()
     }
-    with duckdb.connect(config={"threads": 1}) as database:
+    with connect("duckdb") as database:
         database.register("arrow", pa.table(columns))
         database.execute("CREATE TABLE data AS SELECT * FROM arrow")
-        if len(query) > 200_000:  # planning takes time with the square of the length
-            database.execute("SET disabled_optimizers = 'common_subexpressions,in_clause'")
         return database.execute(query).fetchall()
 
 
@@ -88,8 +95,6 @@ def _postgresql(query, frame):
         "(" + ", ".join(constant(v, kind, i) for v, kind in zip(row, types, strict=True)) + ")"
         for i, row in enumerate(_rows(frame))
     )
-    script = f"CREATE TEMP TABLE data ({columns}); INSERT INTO data VALUES {values}; {query};"
-    command = ["psql", "-XAtq", "-v", "ON_ERROR_STOP=1", "-P", "null=nan", "-d", POSTGRES]
-    done = subprocess.run(command, input=script, capture_output=True, encoding="utf-8")
-    assert done.returncode == 0, done.stderr[:500]
-    return [line.split("|") for line in done.stdout.splitlines()]
+    with connect("postgresql") as database:
+        database.execute(f"CREATE TEMP TABLE data ({columns}); INSERT INTO data VALUES {values}")
+        return database.execute(query).fetchall()

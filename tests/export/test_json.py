@@ -1,6 +1,7 @@
 import copy
 import json
 import os
+import tracemalloc
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -235,3 +236,25 @@ def test_a_subclass_of_a_factor_is_refused_by_name():
 
     with pytest.raises(TypeError, match="MyStep"):
         models.model_to_data(model_of(MODEL.schema, [Term([MyStep(0, 1.0, True)])]))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_a_file_of_brackets_is_refused_in_little_more_memory_than_it_takes(tmp_path, encoding):
+    (tmp_path / "deep.json").write_text('{"😀":' + "[" * 50_000_000, encoding)
+    tracemalloc.start()
+    try:
+        with pytest.raises(ValueError, match="nested too deep"):
+            read_document(tmp_path / "deep.json")
+        assert tracemalloc.get_traced_memory()[1] < (tmp_path / "deep.json").stat().st_size + 3e7
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize("piece", [1, 2, 3, 5])
+def test_quotes_and_escapes_are_followed_across_pieces(piece, tmp_path, monkeypatch):
+    monkeypatch.setattr("stageboost.export.json.file.PIECE", piece)
+    content = {"a": ["\\", '\\"' + "[" * 40, "é\\\\" + "{" * 40, '"']}
+    write_document(content, tmp_path / "a.json")
+    assert read_document(tmp_path / "a.json")["a"] == content["a"]
+    with pytest.raises(ValueError, match="nested too deep"):
+        write_document(content | {"b": json.loads("[" * 40 + "]" * 40)}, tmp_path / "a.json")

@@ -1,8 +1,10 @@
 """The model file's envelope: JSON with a version and a checksum, written atomically."""
 
+import codecs
 import hashlib
 import json
 import os
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,7 @@ MAX_DEPTH = 32
 #: Arrays and objects, and values in them. These bound the memory that parsing takes.
 MAX_CONTAINERS = 2_000_000
 MAX_VALUES = 20_000_000
+PIECE = 2**20
 
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 
@@ -42,12 +45,12 @@ def read_document(path: FileName) -> dict[str, Any]:
         _check_bytes(size)
         data = file.read((size or MAX_BYTES) + 1)  # a pipe has no size
     try:
+        if (first := next(filter(None, map(str.lstrip, _decoded(data))), ""))[:1] != "{":
+            raise FormatError("it is not a stageboost model" if first else "it is empty")
+        _check_size(data)
         text = data.decode(json.detect_encoding(data))
     except UnicodeDecodeError:
         raise FormatError("it is not JSON text, or is damaged") from None
-    if not text.lstrip().startswith("{"):
-        raise FormatError("it is not a stageboost model" if text.strip() else "it is empty")
-    _check_size(text.encode())
     try:
         document = json.loads(text)
     except ValueError as error:
@@ -82,20 +85,33 @@ def _check_bytes(size: int) -> None:
 def _check_size(data: bytes) -> None:
     """Measure the document without parsing it, which is what could exhaust memory or the stack."""
     _check_bytes(len(data))
-    if data.count(b",") > MAX_VALUES:
-        raise FormatError(f"it is too large: over the limit of {MAX_VALUES:,} values")
-    unescaped = data.replace(b"\\\\", b"").replace(b'\\"', b"")
-    marks = np.frombuffer(unescaped.translate(None, _NOT_STRUCTURE), dtype=np.uint8)
-    quotes = marks == ord('"')
-    brackets = marks[~(np.logical_xor.accumulate(quotes) | quotes)]
-    first = brackets[: 2 * MAX_CONTAINERS]
-    steps = np.where((first == ord("[")) | (first == ord("{")), 1, -1)
-    if np.cumsum(steps).max(initial=0) > MAX_DEPTH:
-        raise FormatError(f"it is nested too deep: over the limit of {MAX_DEPTH} levels")
-    if len(brackets) > len(first):
-        raise FormatError(
-            f"it is too large: over the limit of {MAX_CONTAINERS:,} arrays and objects"
-        )
+    values = containers = depth = 0
+    quoted, escape = False, b""
+    for piece in _decoded(data):
+        text = (escape + piece.encode()).replace(b"\\\\", b"").replace(b'\\"', b"")
+        escape = b"\\" if text.endswith(b"\\") else b""
+        marks = np.frombuffer(text.translate(None, _NOT_STRUCTURE), dtype=np.uint8)
+        quotes = marks == ord('"')
+        brackets = marks[(np.logical_xor.accumulate(quotes) == quoted) & ~quotes]
+        quoted ^= bool(quotes.sum() % 2)
+        opening = (brackets == ord("[")) | (brackets == ord("{"))
+        depths = np.cumsum(np.append(depth, np.where(opening, 1, -1)))
+        if depths.max() > MAX_DEPTH:
+            raise FormatError(f"it is nested too deep: over the limit of {MAX_DEPTH} levels")
+        depth, values = depths[-1], values + text.count(b",")
+        containers += int(opening.sum())
+        if values > MAX_VALUES:
+            raise FormatError(f"it is too large: over the limit of {MAX_VALUES:,} values")
+        if containers > MAX_CONTAINERS:
+            raise FormatError(
+                f"it is too large: over the limit of {MAX_CONTAINERS:,} arrays and objects"
+            )
+
+
+def _decoded(data: bytes) -> Iterator[str]:
+    """The text a piece at a time, so that measuring it takes little memory."""
+    pieces = (data[start : start + PIECE] for start in range(0, len(data), PIECE))
+    return codecs.iterdecode(pieces, json.detect_encoding(data))
 
 
 def _lay_out(value: Any, indent: str = "") -> str:

@@ -116,6 +116,8 @@ def _feature_to_data(feature: Feature) -> dict[str, Any]:
     data: dict[str, Any] = {"name": feature.name, "kind": feature.kind}
     if feature.has_levels:
         data["levels"] = [float_to_data(v) if isinstance(v, float) else v for v in feature.levels]
+    if feature.kind == "number":
+        data["double"] = feature.double
     if feature.kind == "datetime":
         data |= {"zoned": feature.zoned, "text": feature.text}
     return data
@@ -126,7 +128,7 @@ def _read_feature(data: Field) -> Feature:
     if kind == "datetime":
         return Feature(name, kind, zoned=data["zoned"].flag(), text=data.get("text", False).flag())
     if kind not in ("category", "ordinal"):
-        return Feature(name, kind)
+        return Feature(name, kind, double=data.get("double", False).flag())
     levels = tuple(level.scalar() for level in data["levels"].elements(MAX_LEVELS))
     if kind == "ordinal":
         if not 0 < len(set(levels)) == len(levels):

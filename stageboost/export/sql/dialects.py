@@ -1,8 +1,13 @@
 """How each database spells names, constants and a column's encoded value."""
 
+import re
+from collections.abc import Sequence
 from decimal import Decimal
 
+from ...data.columns import Level
 from ...explain.notation import number_text
+
+_ADDRESS = re.compile(r"(\d+(\.\d+){3}|[\da-f]*:[\da-f]*:[\da-f:.]*)(/\d+)?")
 
 
 class Dialect:
@@ -13,6 +18,8 @@ class Dialect:
     infinity = "CAST('Infinity' AS DOUBLE PRECISION)"
     #: A product too small for a float is an error, not zero.
     underflow_fails = False
+    #: One column can hold both numbers and text.
+    mixes_types = False
 
     def identifier(self, name: str) -> str:
         return '"' + name.replace('"', '""') + '"'
@@ -23,6 +30,10 @@ class Dialect:
 
     def text(self, value: str) -> str:
         return "'" + value.replace("'", "''") + "'"
+
+    def easy_to_plan(self, expression: str, column: str) -> str:
+        """A long expression, in a form that the planner can cope with. It reads ``column``."""
+        return expression
 
     def exact(self, value: float) -> str:
         """A constant that is read as precisely this float."""
@@ -35,12 +46,20 @@ class Dialect:
     def number(self, column: str) -> str:
         return f"NULLIF(CAST({column} AS DOUBLE PRECISION), 'NaN')"
 
+    def decimal(self, column: str) -> str:
+        """A number that the model saw with more digits than a float32 has."""
+        return self.number(column)
+
+    def label(self, column: str, levels: Sequence[Level]) -> str:
+        """Text that compares byte for byte, whatever the column's collation."""
+        return f'CAST({column} AS TEXT) COLLATE "C"'
+
     def date(self, column: str) -> str:
         return f"CAST(EXTRACT(EPOCH FROM {column}) AS DOUBLE PRECISION)"
 
     def text_date(self, column: str) -> str:
         """Cast to the wrong type, text would lose its zone, or be given the session's."""
-        text = _whole_date(f"CAST({column} AS TEXT)")
+        text = _whole_date(self.label(column, ()))
         zoned, plain = (self.date(f"CAST({text} AS {t})") for t in ("TIMESTAMPTZ", "TIMESTAMP"))
         return f"CASE WHEN substr({text}, 11) ~ '.*[Z+-].*' THEN {zoned} ELSE {plain} END"
 
@@ -63,6 +82,27 @@ class PostgreSQL(Dialect):
     def coefficient(self, value: float) -> str:
         return _signed(f"{number_text(value)}::float8")
 
+    def decimal(self, column: str) -> str:
+        # Clients get a real as its shortest decimal, 0.1, but a cast gives 0.10000000149. The
+        # constant takes the column's type, and only a real cannot hold it. The planner folds that.
+        is_real = f"COALESCE({2**24 + 1}, {column}) <> {2**24 + 1}"
+        either = f"CASE WHEN {is_real} THEN {column}::text::float8 ELSE {column}::float8 END"
+        return f"NULLIF({either}, 'NaN')"
+
+    def label(self, column: str, levels: Sequence[Level]) -> str:
+        # A cast takes the padding off a char(n), and gives an inet a mask. concat shows what a
+        # client gets, but a generated column may not call it, so it is used only where needed.
+        texts = list(map(str, levels))
+        padded = len(set(map(len, texts))) == 1 and any(text.endswith(" ") for text in texts)
+        if padded or (texts and all(map(_ADDRESS.fullmatch, texts))):
+            column = f"CASE WHEN {column} IS NOT NULL THEN concat({column}) END"
+        return super().label(column, levels)
+
+    def duration(self, column: str) -> str:
+        # A year is 365.25 days to EPOCH, and 365 to psycopg.
+        years = f"EXTRACT(YEAR FROM CAST({column} AS INTERVAL))"
+        return f"CAST(EXTRACT(EPOCH FROM {column}) - 21600 * {years} AS DOUBLE PRECISION)"
+
 
 class DuckDB(Dialect):
     name = "duckdb"
@@ -72,15 +112,24 @@ class DuckDB(Dialect):
         return _signed(text if "e" in text else f"{text}e0")
 
     def date(self, column: str) -> str:
+        endless = f"CAST(CAST({column} AS TEXT) AS DOUBLE)"
+        return f"CASE WHEN isinf({column}) THEN {endless} ELSE {self.duration(column)} END"
+
+    def easy_to_plan(self, expression: str, column: str) -> str:
+        # The search for common subexpressions takes quadratic time, but never enters a CASE.
+        return f"CASE WHEN {column} IS NULL OR {column} IS NOT NULL THEN {expression} END"
+
+    def duration(self, column: str) -> str:
         return f"(epoch_us({column}) / 1e6)"  # epoch rounds twice if there is a time zone
 
 
 class SQLite(Dialect):
-    """Dates are ISO 8601 text, and durations are numbers of seconds. NaN is stored as NULL."""
+    """It has no types for times, so durations are numbers of seconds. NaN is stored as NULL."""
 
     name = "sqlite"
     least, greatest = "MIN", "MAX"
     infinity = "9e999"
+    mixes_types = True
 
     def identifier(self, name: str) -> str:
         # In double quotes, a column that is not there would silently become a string.
@@ -107,13 +156,27 @@ class SQLite(Dialect):
         return f"(CAST({numerator >> spare} AS REAL){''.join(f' {operator} {p}' for p in powers)})"
 
     def number(self, column: str) -> str:
-        return f"CAST({column} AS REAL)"
+        return f"CAST(NULLIF({column}, '') AS REAL)"  # an import of CSV leaves blanks
+
+    def label(self, column: str, levels: Sequence[Level]) -> str:
+        if all(isinstance(level, str) for level in levels):
+            return f"CAST({column} AS TEXT) COLLATE BINARY"
+        return f"+{column} COLLATE BINARY"  # each value in its own type
 
     def date(self, column: str) -> str:
-        # strftime would round to milliseconds, so the fraction is cut out and added back.
-        whole = f"substr({column}, 1, 19) || ltrim(substr({column}, 20), '.0123456789')"
-        fraction = f"CASE WHEN substr({column}, 20, 1) = '.' THEN substr({column}, 20) ELSE 0 END"
-        return f"(strftime('%s', {whole}) + CAST({fraction} AS REAL))"
+        # strftime rounds to milliseconds, and knows only one way to write a zone. So it gets the
+        # text up to the minute. A cast reads as much of any text as is a number.
+        minute = f"strftime('%s', substr({column}, 1, 16))"
+        seconds = f"CASE WHEN substr({column}, 17, 1) = ':' THEN substr({column}, 18) ELSE 0 END"
+        zone = f"replace(ltrim(substr({column}, 17), ' :.0123456789'), ':', '')"
+        hours, minutes = f"substr({zone}, 1, 3)", f"substr({zone}, 1, 1) || substr({zone}, 4, 2)"
+        shift = f"3600 * CAST({hours} AS INTEGER) - 60 * CAST({minutes} AS INTEGER)"
+        return (
+            f"CASE WHEN typeof({column}) = 'text' "
+            f"THEN {minute} - {shift} + CAST({seconds} AS REAL) "
+            f"WHEN {column} BETWEEN 1e6 AND 5373484 THEN strftime('%s', {column}) + 0.0 "  # Julian
+            f"ELSE {column} + 0.0 END"
+        )
 
     def text_date(self, column: str) -> str:
         return self.date(_whole_date(column))

@@ -2,28 +2,22 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from math import isfinite
 
 import numpy as np
 
-from ...data.columns import Level
-from ...data.schema import Feature, Schema
-from ...explain.describe import BUILT_IN
-from ...model.blends import LARGEST_PART, REACH, Blend, Projection
 from ...model.model import Model
-from ...model.terms import Bump, Factor, Hinge, Levels, Missing, Power, Step, Term
+from ..formulas import TESTS, Formula, term_formulas
+from .columns import Column
 from .dialects import DIALECTS, Dialect
 
 #: Databases limit the depth of an expression, so long sums are bracketed in groups of this many.
 GROUP = 32
+#: A sum within a factor is added in one run up to this many parts. In groups they would round
+#: differently, which could put a row on the other side of a prototype's edge.
+INNER_GROUP = 256
 #: PostgreSQL raises an error where exp would overflow or underflow.
 MAX_EXPONENT = 700.0
-#: This many widths from its centre, a bump is below 1e-31, and counts as zero for the same reason.
-BUMP_REACH = 12
-#: A blend's parts are added in one run up to this many. In groups they would round differently,
-#: which could put a row on the other side of a prototype's edge.
-BLEND_GROUP = 256
-#: Nearly the largest float. Only taking away a centre beyond HUGE_CENTRE can overflow.
-HUGE, HUGE_CENTRE = 1.79e308, 1e290
 
 
 def to_sql(
@@ -47,14 +41,14 @@ def to_sql(
     if output is None or output not in range(n_outputs):
         raise ValueError(f"output must pick one of the model's {n_outputs} scores; got {output!r}.")
     names = _offset_names(offset, n_outputs)
-    writer = _Writer(DIALECTS[dialect], model.schema)
-    writer.check(model.terms, names)
+    formulas, writer = term_formulas(model.terms, "SQL"), _Writer(DIALECTS[dialect], model)
+    _check_names(writer.dialect, model, names)
     offsets = [writer.dialect.number(writer.dialect.identifier(name)) for name in names]
 
     def score(weights: np.ndarray) -> str:
         """A weighted sum of the outputs' raw scores."""
         parts = [writer.dialect.coefficient(weights @ model.intercept)]
-        for coef, term in zip(weights @ model.coef, model.terms, strict=True):
+        for coef, term in zip(weights @ model.coef, formulas, strict=True):
             if coef:
                 parts.append(writer.term(term, coef))
         for weight, column in zip(weights, offsets, strict=False):
@@ -62,7 +56,10 @@ def to_sql(
                 parts.append(
                     column if weight == 1 else f"{writer.dialect.exact(weight)} * {column}"
                 )
-        return _sum(parts)
+        if len(parts) <= GROUP or not model.features:
+            return _sum(parts)
+        column = writer.dialect.identifier(model.schema.features[model.features[0]].name)
+        return writer.dialect.easy_to_plan(_sum(parts), column)
 
     def exp(weights: np.ndarray) -> str:
         return f"EXP({writer.clip(score(weights), -MAX_EXPONENT, MAX_EXPONENT)})"
@@ -99,103 +96,84 @@ def _sum(parts: list[str], most: int = GROUP) -> str:
     return _sum([_sum(parts[start : start + GROUP]) for start in range(0, len(parts), GROUP)])
 
 
-class _Writer:
-    """Writes terms so that they are never NULL, and follow the compiled program's arithmetic."""
-
-    def __init__(self, dialect: Dialect, schema: Schema) -> None:
-        self.dialect, self.schema = dialect, schema
-
-    def check(self, terms: Sequence[Term], offsets: list[str]) -> None:
-        for factor in (factor for term in terms for factor in term.factors):
-            if type(factor) not in BUILT_IN:
-                raise TypeError(
-                    f"A term with a {type(factor).__name__} factor cannot be exported to SQL: "
-                    "only the package's own factors can."
-                )
-        alike: dict[bytes, set[str]] = defaultdict(set)
-        for name in [feature.name for feature in self.schema.features] + offsets:
-            alike[self.dialect.folded(name)].add(name)
-        used = sorted({j for term in terms for j in term.features})
-        for name in [self.schema.features[j].name for j in used] + offsets:
-            if not name or "\0" in name:
-                raise ValueError(f"The column name {name!r} cannot be written in SQL.")
-            if len(twins := alike[self.dialect.folded(name)]) > 1:
-                raise ValueError(
-                    f"{self.dialect.name} cannot tell the columns {sorted(twins)} apart. Rename "
-                    "one and fit again."
-                )
-
-    def term(self, term: Term, coef: float) -> str:
-        amounts = [self.amount(f) for f in term.factors if isinstance(f, Hinge | Power | Bump)]
-        amounts += [self.blend(f) for f in term.factors if isinstance(f, Blend)]
-        product = " * ".join([self.dialect.coefficient(coef), *amounts])
-        conditions = " AND ".join(self.condition(f) for f in term.factors if f.indicator)
-        return f"CASE WHEN {conditions} THEN {product} ELSE 0 END" if conditions else product
-
-    def condition(self, factor: Factor) -> str:
-        feature = self.schema.features[factor.feature]
-        if isinstance(factor, Step):
-            operator = ">" if factor.above else "<="
-            return f"{self.value(feature)} {operator} {self.dialect.exact(factor.threshold)}"
-        if isinstance(factor, Missing):
-            x = self.level(feature) if feature.kind == "category" else self.value(feature)
-            if feature.kind == "category" and _holds(feature) == "whole numbers":
-                x = self.dialect.number(x)  # with gaps they are often stored as floats, and NaN
-            return f"{x} IS NULL" if factor.missing else f"{x} IS NOT NULL"
-        assert isinstance(factor, Levels)
-        if feature.kind != "category":
-            raise ValueError(f"A Levels factor reads {feature.name!r}, which is not a category.")
-        levels = self.constants(feature, [feature.levels[code] for code in factor.codes])
-        return f"{self.level(feature)} IN ({', '.join(levels)})"
-
-    def amount(self, factor: Hinge | Power | Bump) -> str:
-        exact, x = self.dialect.exact, self.value(self.schema.features[factor.feature])
-        if isinstance(factor, Bump):
-            reach = BUMP_REACH * abs(factor.width)
-            near = f"{x} BETWEEN {exact(factor.centre - reach)} AND {exact(factor.centre + reach)}"
-            distance = f"{self.less(x, factor.centre, factor.width)} / {exact(factor.width)}"
-            return f"CASE WHEN {near} THEN EXP(-POWER({distance}, 2) / 2) ELSE 0 END"
-        if isinstance(factor, Hinge):
-            low, high = sorted((factor.knot, factor.limit))
-            centre = fill = factor.knot
-            left, right = factor.extend and low < centre, factor.extend and high > centre
-        else:
-            low, high, centre, fill = factor.low, factor.high, factor.centre, factor.fill
-            left = right = factor.extend
-        x = f"COALESCE({x}, {exact(fill)})"
-        inside = last = self.less(self.clip(x, low, high), centre, high - low)
-        if left or right:
-            sides = [(f"{x} < {exact(low)}", low)] * left + [(f"{x} > {exact(high)}", high)] * right
-            cases = " ".join(
-                f"WHEN {past} THEN {self.less(x, bound, high - low)}" for past, bound in sides
+def _check_names(dialect: Dialect, model: Model, offsets: list[str]) -> None:
+    names = [feature.name for feature in model.schema.features]
+    alike: dict[bytes, set[str]] = defaultdict(set)
+    for name in names + offsets:
+        alike[dialect.folded(name)].add(name)
+    for name in [names[j] for j in model.features] + offsets:
+        if not name or "\0" in name:
+            raise ValueError(f"The column name {name!r} cannot be written in SQL.")
+        if len(twins := alike[dialect.folded(name)]) > 1:
+            raise ValueError(
+                f"{dialect.name} cannot tell the columns {sorted(twins)} apart. Rename one and "
+                "fit again."
             )
-            beyond = f"CASE WHEN ABS({x}) = {self.dialect.infinity} THEN 0 {cases} ELSE 0 END"
-            last = f"({inside} + {factor.degree} * {beyond})"
-        sign = ["(-1)"] if isinstance(factor, Hinge) and factor.trend**factor.degree < 0 else []
-        return " * ".join([*sign, *[inside] * (factor.degree - 1), last])
 
-    def blend(self, factor: Blend) -> str:
-        exact = self.dialect.exact
-        parts = list(map(self.part, factor.columns, factor.centres, factor.scales, factor.fills))
-        if isinstance(factor, Projection):
-            return self.clip(_sum([exact(factor.start), *parts], BLEND_GROUP), 0.0, 1.0)
-        squares = _sum([f"POWER({part}, 2)" for part in parts], BLEND_GROUP)
-        # NULL stands for out of reach. A CASE would need the whole sum twice.
-        within = f"NULLIF({self.dialect.least}({squares}, {exact(REACH)}), {exact(REACH)})"
-        return f"COALESCE(EXP(-{within} / 2), 0)"
 
-    def part(self, column: int, centre: float, scale: float, fill: float) -> str:
-        """One part of a blend. It is clipped before the division, which could overflow."""
-        dialect = self.dialect
-        x = f"COALESCE({self.value(self.schema.features[column])}, {dialect.exact(fill)})"
-        if abs(centre) > HUGE_CENTRE:
-            x = self.clip(x, max(centre - HUGE, -HUGE), min(centre + HUGE, HUGE))
-        reach = float(f"{min(LARGEST_PART * abs(scale), HUGE):.15g}")  # 70, not 70.00000000000001
-        return f"{self.clip(self.less(x, centre, scale), -reach, reach)} / {dialect.exact(scale)}"
+class _Writer:
+    """Writes formulas so that they are never NULL."""
 
-    def less(self, x: str, origin: float, scale: float) -> str:
+    def __init__(self, dialect: Dialect, model: Model) -> None:
+        self.dialect = dialect
+        self.columns = {j: Column(dialect, model.schema.features[j]) for j in model.features}
+
+    def term(self, product: Formula, coef: float) -> str:
+        amounts = [self.amount(x) for x in product.arguments if x.primitive not in TESTS]
+        tests = " AND ".join(self.test(x) for x in product.arguments if x.primitive in TESTS)
+        value = " * ".join([self.dialect.coefficient(coef), *amounts])
+        return f"CASE WHEN {tests} THEN {value} ELSE 0 END" if tests else value
+
+    def test(self, formula: Formula) -> str:
+        column = self.columns[formula.arguments[0]]
+        match formula:
+            case "above", (_, threshold):
+                return f"{column.value} > {self.dialect.exact(threshold)}"
+            case "at_most", (_, threshold):
+                return f"{column.value} <= {self.dialect.exact(threshold)}"
+            case "among", (_, codes):
+                return column.among(codes)
+        return f"{column.nullable} IS {'NULL' if formula.primitive == 'missing' else 'NOT NULL'}"
+
+    def amount(self, formula: Formula) -> str:
+        amount, exact = self.amount, self.dialect.exact
+        match formula:
+            case "filled", (j, fill):
+                return f"COALESCE({self.columns[j].value}, {exact(fill)})"
+            case "number", (value,):
+                return exact(value)
+            case "clip", (x, low, high):
+                return self.clip(amount(x), low, high)
+            case "less", (x, origin, size):
+                return self.less(amount(x), origin, size)
+            case "beyond", (x, low, high, size):
+                return self.beyond(amount(x), low, high, size)
+            case "over", (x, divisor):
+                return f"{amount(x)} / {exact(divisor)}"
+            case "square", (x,):
+                return f"POWER({amount(x)}, 2)"
+            case "bell", (x, reach):
+                # NULL stands for out of reach. A CASE would need x twice.
+                within = (
+                    f"NULLIF({self.dialect.least}({amount(x)}, {exact(reach)}), {exact(reach)})"
+                )
+                return f"COALESCE(EXP(-{within} / 2), 0)"
+            case "sum", items:
+                return _sum(list(map(amount, items)), INNER_GROUP)
+        assert formula.primitive == "product"
+        return " * ".join(map(amount, formula.arguments))
+
+    def beyond(self, x: str, low: float, high: float, size: float) -> str:
+        cases = "".join(
+            f"WHEN {x} {side} {self.dialect.exact(bound)} THEN {self.less(x, bound, size)} "
+            for side, bound in (("<", low), (">", high))
+            if isfinite(bound)
+        )
+        return f"CASE WHEN ABS({x}) = {self.dialect.infinity} THEN 0 {cases}ELSE 0 END"
+
+    def less(self, x: str, origin: float, size: float) -> str:
         difference = f"({x} - {self.dialect.exact(origin)})" if origin else x
-        dust = abs(scale) * 1e-18  # rounds to zero a value that would underflow later
+        dust = abs(size) * 1e-18  # rounds to zero a value that would underflow later
         if not self.dialect.underflow_fails or abs(origin) > dust:
             return difference
         return f"({difference} + {dust:.0e} - {dust:.0e})"
@@ -204,50 +182,3 @@ class _Writer:
         dialect = self.dialect
         raised = f"{dialect.greatest}({x}, {dialect.exact(low)})"
         return f"{dialect.least}({raised}, {dialect.exact(high)})"
-
-    def value(self, feature: Feature) -> str:
-        """The feature's encoded value, NULL where it is missing."""
-        column = self.dialect.identifier(feature.name)
-        if feature.kind == "datetime":
-            return self.dialect.text_date(column) if feature.text else self.dialect.date(column)
-        if feature.kind == "duration":
-            return self.dialect.duration(column)
-        if feature.kind == "number":
-            return self.dialect.number(column)
-        x, levels = self.level(feature), self.constants(feature, feature.levels)
-        cases = "".join(f"WHEN {x} = {level} THEN {code} " for code, level in enumerate(levels))
-        unseen = f"WHEN {x} IS NOT NULL THEN -1 " * (feature.kind == "category")
-        return self.dialect.number(f"CASE {cases}{unseen}END")
-
-    def level(self, feature: Feature) -> str:
-        """A category's column, in the type of its ``constants``."""
-        column, holds = self.dialect.identifier(feature.name), _holds(feature)
-        if holds == "whole numbers":
-            return column  # a float could not tell large codes apart
-        if holds == "numbers":
-            return self.dialect.number(column)
-        return f"CAST({column} AS {'INTEGER' if holds == 'booleans' else 'TEXT'})"
-
-    def constants(self, feature: Feature, levels: Sequence[Level]) -> list[str]:
-        holds = _holds(feature)
-        if holds in ("booleans", "whole numbers"):
-            return [str(int(level)) for level in levels]
-        if holds == "numbers":
-            return [self._any_float(float(level)) for level in levels]
-        if feature.mixes_types and len(set(map(str, feature.levels))) < len(feature.levels):
-            raise ValueError(f"Column {feature.name!r} has levels that differ only in their type.")
-        if any("\0" in str(level) for level in levels):
-            raise ValueError(f"Column {feature.name!r} has a level with a NUL, which SQL forbids.")
-        return [self.dialect.text(str(level)) for level in levels]
-
-    def _any_float(self, value: float) -> str:
-        if np.isfinite(value):
-            return self.dialect.exact(value)
-        return self.dialect.infinity if value > 0 else f"-{self.dialect.infinity}"
-
-
-def _holds(feature: Feature) -> str:
-    types = set(map(type, feature.levels))
-    if not types or str in types:
-        return "text"
-    return "booleans" if types == {bool} else "numbers" if float in types else "whole numbers"

@@ -1,0 +1,16 @@
+"""A feature's levels in a system whose columns have one type."""
+
+from ..data.schema import Feature
+
+
+def level_type(feature: Feature) -> type:
+    """The narrowest of bool, int, float and str that can stand for all the levels."""
+    types = set(map(type, feature.levels))
+    if not types or str in types:
+        return str
+    return bool if types == {bool} else float if float in types else int
+
+
+def check_levels_as_text(feature: Feature) -> None:
+    if feature.mixes_types and len(set(map(str, feature.levels))) < len(feature.levels):
+        raise ValueError(f"Column {feature.name!r} has levels that differ only in their type.")

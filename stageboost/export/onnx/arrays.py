@@ -1,0 +1,116 @@
+"""Many formulas at once, with one operator for all uses of a primitive.
+
+Every tensor here has a row for each formula, and a column for each row of the table.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from onnx import TensorProto
+
+from ..formulas import Formula
+from .graph import Graph
+
+
+class Evaluator:
+    """``inputs`` holds the encoded features, each in the row that ``rows`` gives."""
+
+    def __init__(self, graph: Graph, inputs: str, rows: Mapping[int, int]) -> None:
+        self._graph, self._inputs, self._rows = graph, inputs, rows
+        #: The most rows of any tensor so far.
+        self.height = len(rows)
+
+    def locate(self, formulas: Sequence[Formula]) -> tuple[str, np.ndarray]:
+        """A tensor with the values of each distinct formula, and the row of each one given."""
+        groups: dict[str, list[Formula]] = defaultdict(list)
+        for formula in sorted(dict.fromkeys(formulas), key=lambda one: len(one.arguments)):
+            groups[formula.primitive].append(formula)
+        tensors = [tensor for group in groups.values() for tensor in self._evaluate(group)]
+        places = {one: at for at, one in enumerate(f for group in groups.values() for f in group)}
+        self.height = max(self.height, len(formulas))
+        whole = self._graph("Concat", *tensors, axis=0) if len(tensors) > 1 else tensors[0]
+        return whole, np.array([places[formula] for formula in formulas])
+
+    def _values(self, formulas: Sequence[Formula]) -> str:
+        tensor, places = self.locate(formulas)
+        in_order = np.array_equal(places, np.arange(len(places)))
+        return tensor if in_order else self._graph("Gather", tensor, places)
+
+    def _columns(self, features: Sequence[int]) -> str:
+        return self._graph("Gather", self._inputs, [self._rows[j] for j in features])
+
+    def _evaluate(self, group: list[Formula]) -> list[str]:
+        """Formulas of one primitive, as tensors to be stacked."""
+        primitive = group[0].primitive
+        if primitive in ("sum", "product"):
+            return self._combine(group)
+        first, *others = zip(*(formula.arguments for formula in group), strict=True)
+        if primitive == "among":
+            return [self._among(first, others[0])]
+        if primitive == "number":
+            width = self._graph("Shape", self._inputs, start=1)
+            return [self._graph("Expand", _upright(first), width)]
+        x = self._values(first) if isinstance(first[0], Formula) else self._columns(first)
+        return [self._apply(primitive, x, *map(_upright, others))]
+
+    def _apply(self, primitive: str, x: str, *constants: np.ndarray) -> str:
+        graph = self._graph
+        match primitive, constants:
+            case "above", (threshold,):
+                return graph.as_double(graph("Greater", x, threshold))
+            case "at_most", (threshold,):
+                return graph.as_double(graph("LessOrEqual", x, threshold))
+            case "missing", ():
+                return graph.as_double(graph("IsNaN", x))
+            case "present", ():
+                return graph.as_double(graph("Not", graph("IsNaN", x)))
+            case "filled", (fill,):
+                return graph("Where", graph("IsNaN", x), fill, x)
+            case "clip", (low, high):
+                return graph("Min", graph("Max", x, low), high)
+            case "less", (origin, _):
+                return graph("Sub", x, origin)
+            case "beyond", (low, high, _):
+                rest = graph("Sub", x, self._apply("clip", x, low, high))
+                return graph("Where", graph("IsInf", x), 0.0, rest)
+            case "over", (divisor,):
+                return graph("Div", x, divisor)
+            case "square", ():
+                return graph("Mul", x, x)
+        assert primitive == "bell"
+        height = graph("Exp", graph("Mul", graph("Min", x, *constants), -0.5))
+        return graph("Mul", height, graph.as_double(graph("Less", x, *constants)))
+
+    def _combine(self, group: list[Formula]) -> list[str]:
+        """Sums or products, which come in order of their number of items."""
+        graph, counts = self._graph, np.array([len(formula.arguments) for formula in group])
+        items, places = self.locate([item for formula in group for item in formula.arguments])
+        tensors = []
+        for count in np.unique(counts):
+            own = places[counts.repeat(counts) == count].reshape(-1, count)
+            if group[0].primitive == "sum":
+                tensors.append(graph("ReduceSum", graph("Gather", items, own), [1], keepdims=0))
+            else:
+                factors = [graph("Gather", items, column) for column in own.T]
+                tensors.append(reduce(lambda a, b: graph("Mul", a, b), factors))
+        return tensors
+
+    def _among(self, features: Sequence[int], sets: Sequence[tuple[int, ...]]) -> str:
+        """A table of flags, with a stretch for each set that has a zero at both ends."""
+        graph = self._graph
+        below, above = _upright([min(s) - 1 for s in sets]), _upright([max(s) + 1 for s in sets])
+        ends = np.cumsum(above - below + 1)[:, None]
+        shifts, flags = ends - 1 - above, np.zeros(int(ends[-1, 0]), dtype=bool)
+        for shift, codes in zip(shifts[:, 0].astype(int), sets, strict=True):
+            flags[shift + np.array(codes)] = True
+        known = self._apply("filled", self._inputs, np.array(-1.0))
+        x = graph("Gather", known, [self._rows[j] for j in features])
+        places = graph("Add", self._apply("clip", x, below, above), shifts)
+        return graph.as_double(graph("Gather", flags, graph("Cast", places, to=TensorProto.INT64)))
+
+
+def _upright(values: Any) -> np.ndarray:
+    return np.array(values, dtype=float)[:, None]

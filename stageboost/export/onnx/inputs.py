@@ -1,0 +1,53 @@
+"""A graph's inputs, and their encoded values."""
+
+import numpy as np
+from onnx import TensorProto, ValueInfoProto, helper
+
+from ...data.schema import UNSEEN, Feature
+from ..levels import check_levels_as_text, level_type
+from .graph import Graph, doubles
+
+#: Text that means missing, unless it is a level. onnxruntime makes the last three of Python's
+#: None, NaN and pandas' NA.
+MISSING_TEXT = ("", "None", "nan", "<NA>")
+MEANINGS = {"datetime": "seconds since 1970 in UTC", "duration": "seconds"}
+
+
+def declare(feature: Feature) -> ValueInfoProto:
+    if feature.has_levels and level_type(feature) is str:
+        doc = f"a level; missing is any of {_missing_text(feature)}"
+        return helper.make_tensor_value_info(feature.name, TensorProto.STRING, ["rows"], doc)
+    meaning = "a level" if feature.has_levels else MEANINGS.get(feature.kind, "a number")
+    return doubles(feature.name, ["rows"], f"{meaning}; missing is NaN")
+
+
+def encode(graph: Graph, feature: Feature) -> str:
+    """Doubles, as ``Feature.encode`` gives them."""
+    x, codes = feature.name, np.arange(len(feature.levels), dtype=float)
+    if not feature.has_levels:
+        return x
+    unseen = float(UNSEEN) if feature.kind == "category" else np.nan
+    if level_type(feature) is str:
+        check_levels_as_text(feature)
+        missing = _missing_text(feature)
+        keys = np.array([*map(str, feature.levels), *missing], dtype=object)
+        return _look_up(graph, x, keys, np.append(codes, [np.nan] * len(missing)), unseen)
+    keys = np.array(feature.levels, dtype=float)
+    if len(set(keys)) < len(keys):
+        raise ValueError(f"Column {x!r} has levels that are equal as doubles. Make them text.")
+    absent = graph("IsNaN", x)
+    found = _look_up(graph, graph("Where", absent, 0.0, x), keys, codes, unseen)
+    return graph("Where", absent, np.nan, found)
+
+
+def _missing_text(feature: Feature) -> list[str]:
+    return [text for text in MISSING_TEXT if text not in feature.levels]
+
+
+def _look_up(graph: Graph, x: str, keys: np.ndarray, values: np.ndarray, other: float) -> str:
+    """Unique numbers values in the order that they first occur, so the keys go in front."""
+    together, count = graph("Concat", keys, x, axis=0), len(keys)
+    outputs = [next(graph.names) for _ in range(3)]
+    places = graph.node("Unique", [together], outputs, sorted=0)[2]
+    places = graph("Min", graph("Slice", places, [count], [2**62]), count)
+    return graph("Gather", np.append(values, other), places)

@@ -1,0 +1,105 @@
+"""The whole graph: inputs, raw scores a block of rows at a time, and the link."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from onnx import ModelProto, helper
+
+from ...explain.notation import unused_label
+from ...model.model import Model
+from ..formulas import term_formulas
+from .arrays import Evaluator
+from .graph import Graph, doubles, fresh_names
+from .inputs import declare, encode
+
+#: Versions that onnxruntime has read since 2023.
+OPSET, IR_VERSION = 18, 8
+#: A block has about so many values in its tallest tensor, so that memory does not grow with the
+#: rows; but at least so many rows, or the operators' inner loops would be too short.
+BLOCK_VALUES, LEAST_BLOCK = 2**18, 32
+
+
+def to_onnx(
+    model: Model, classes: Sequence[Any] | None = None, offset: str | None = None
+) -> ModelProto:
+    """``classes`` makes it a classifier, and ``offset`` names an input to add to the raw score."""
+    used = model.features or [0]  # even a constant must learn the number of rows
+    features = [model.schema.features[j] for j in used]
+    names = [feature.name for feature in features]
+    if offset is not None and (not isinstance(offset, str) or offset in ["", *names]):
+        raise ValueError(f"offset must be a name that no used column has; got {offset!r}.")
+    if "" in names:
+        raise ValueError("A column whose name is empty cannot be an ONNX input.")
+    names += [] if offset is None else [offset]
+    graph, inputs = Graph(fresh_names(set(names))), list(map(declare, features))
+    rows = [graph("Unsqueeze", encode(graph, feature), [0]) for feature in features]
+    raw = _raw_scores(graph, model, graph("Concat", *rows, axis=0), used)
+    shape: list[Any] = ["rows", len(model.coef)]
+    if len(model.coef) == 1:
+        raw, shape = graph("Squeeze", raw, [1]), ["rows"]
+    if offset is not None:
+        inputs.append(doubles(offset, shape, "added to the raw score"))
+        raw = graph("Add", raw, offset)
+
+    results = {"raw_score": (raw, shape)}
+    if classes is None:
+        results = {"prediction": (_linked(graph, model.link, raw), shape)} | results
+    elif model.link != "identity":
+        both = raw if len(shape) > 1 else graph("Mul", graph("Unsqueeze", raw, [1]), [-1.0, 1.0])
+        chances = _linked(graph, model.link, both), ["rows", len(classes)]
+        results = {"probabilities": chances} | results
+    outputs = []
+    for label, (tensor, size) in results.items():
+        (name,) = graph.node("Identity", [tensor], [unused_label(label, names)])
+        outputs.append(doubles(name, size))
+    proto = helper.make_model(
+        graph.finish("stageboost", inputs, outputs),
+        opset_imports=[helper.make_opsetid("", OPSET)],
+        ir_version=IR_VERSION,
+        producer_name="stageboost",
+    )
+    if classes is not None:
+        helper.set_model_props(proto, {"classes": json.dumps(list(classes), default=str)})
+    return proto
+
+
+def _linked(graph: Graph, link: str, raw: str) -> str:
+    if link == "identity":
+        return raw
+    if link == "log":
+        return graph("Exp", raw)
+    if link == "softmax":
+        return graph("Softmax", raw, axis=1)
+    odds_against = graph("Exp", graph("Mul", raw, -2.0 if link == "half_logit" else -1.0))
+    return graph("Div", 1.0, graph("Add", odds_against, 1.0))
+
+
+def _raw_scores(graph: Graph, model: Model, encoded: str, used: list[int]) -> str:
+    """From (features, rows) to (rows, outputs)."""
+    n_rows, n_outputs = graph("Shape", encoded, start=1), len(model.coef)
+    if not model.terms:
+        return graph("Expand", model.intercept, graph("Concat", n_rows, [n_outputs], axis=0))
+    body, block = Graph(graph.names), next(graph.names)
+    evaluator = Evaluator(body, block, {j: at for at, j in enumerate(used)})
+    values, places = evaluator.locate(term_formulas(model.terms, "ONNX"))
+    coef = np.zeros((places.max() + 1, n_outputs))
+    np.add.at(coef, places, model.coef.T)
+    scores = body("Transpose", body("MatMul", coef.T, values))
+    step = body.finish(
+        "block", [doubles(block, [len(used), None])], [doubles(scores, [None, n_outputs])]
+    )
+    # Blocks of one length, with little padding: a single row is a block of one.
+    most = max(BLOCK_VALUES // evaluator.height, LEAST_BLOCK)
+    n_blocks = graph("Add", graph("Div", n_rows, most), 1)
+    length = graph(
+        "Max", graph("Div", graph("Add", n_rows, graph("Sub", n_blocks, 1)), n_blocks), 1
+    )
+    padding = graph("Sub", graph("Mul", n_blocks, length), n_rows)
+    zeros = graph("Expand", 0.0, graph("Concat", [len(used)], padding, axis=0))
+    padded = graph("Concat", encoded, zeros, axis=1)
+    blocks = graph("Reshape", padded, graph("Concat", [len(used)], n_blocks, length, axis=0))
+    stacked = graph("Scan", blocks, body=step, num_scan_inputs=1, scan_input_axes=[1])
+    whole = graph("Slice", graph("Reshape", stacked, [-1, n_outputs]), [0], n_rows)
+    return graph("Add", whole, model.intercept)
