@@ -2,8 +2,10 @@
 
 from ._moved import alias_moved_modules as _alias_moved_modules
 from .comparison import compare_methods
-from .estimators.boosters import StageBoostClassifier, StageBoostRegressor, load
+from .estimators.boosters import StageBoostClassifier, StageBoostRegressor
+from .estimators.loading import load
 from .estimators.paths import PathClassifier, PathRegressor
+from .estimators.survival import StageBoostSurvival
 from .estimators.tv_spline import TVSplineRegressor
 from .estimators.uncertainty import bootstrap
 
@@ -15,6 +17,7 @@ __all__ = [
     "PathRegressor",
     "StageBoostClassifier",
     "StageBoostRegressor",
+    "StageBoostSurvival",
     "TVSplineRegressor",
     "bootstrap",
     "compare_methods",

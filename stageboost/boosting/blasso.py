@@ -74,6 +74,7 @@ class Run:
 
     def record(self, alpha: float) -> Stage:
         """The present model, with the steps taken since the last record."""
+        self.scores.estimate()
         pool, totals = self.pool, self.scores.totals
         present = np.concatenate([np.arange(1, pool.n_free), pool.entered])
         _, weight, _, *statistics = (column[present] for column in pool.facts)

@@ -59,8 +59,10 @@ class Descent:
         """Go to the best model that has no penalised term."""
         self.fit_free_terms()
         # Outliers drag the mean, where the intercept starts, and so blunt the first rounding.
-        for _ in range(4 if self.scores.rounded else 0):
+        # An estimated parameter, too, must settle together with the terms.
+        for _ in range(4 if self.scores.rounded or self.scores.estimates else 0):
             self.scores.round_corners()
+            self.scores.estimate()
             self.fit_free_terms()
 
     def fit_free_terms(self) -> None:
@@ -77,6 +79,7 @@ class Descent:
         for _ in range(most_moves):
             before = self.objective(alpha)
             self.descend(Stepping(alpha, alpha))
+            self.scores.estimate()
             gain = (before - self.objective(alpha)) * max(self.damping, 1.0)
             if self.scores.loss.quadratic or gain < 3e-4 * abs(before):
                 return

@@ -32,6 +32,9 @@ from . import arguments
 from .explanations import ONLY_NOISE, Explanations
 from .exports import Exports
 
+_LOSS = """    loss : str or Loss
+        A name, or an object from ``stageboost.losses`` or of your own.
+"""
 _PARAMETERS = """
 
     Parameters
@@ -39,9 +42,7 @@ _PARAMETERS = """
     learners : "auto", "wide" or list of Learner
         The dictionary of terms. "auto" is ``[Products(max_factors=4)]``: products of steps, level
         sets and hinges. "wide" adds ``Prototypes`` and ``Projections``, which read many features.
-    loss : str or Loss
-        A name, or an object from ``stageboost.losses`` or of your own.
-    alpha : "auto" or float
+{loss}    alpha : "auto" or float
         The objective is mean loss + alpha × penalty. "auto" chooses on held-out rows, then refits
         on all rows.
     max_terms : int or None
@@ -89,13 +90,13 @@ _PARAMETERS = """
     """
 
 
-def describe_parameters(more: str = "") -> str:
+def describe_parameters(more: str = "", loss: bool = True) -> str:
     """The end of a booster's docstring, with any parameters that only it has."""
-    return _PARAMETERS.format(more=more)
+    return _PARAMETERS.format(more=more, loss=_LOSS * loss)
 
 
 class Booster(Explanations, Exports):
-    """What the regressor and the classifier share."""
+    """What all the boosters share."""
 
     _task: ClassVar[str]
     #: Score the path on held-out rows even if they have nothing to choose.
@@ -206,7 +207,7 @@ class Booster(Explanations, Exports):
                 whole = partial(LocalRows, sample, sample.take(slice(0)), outputs, threads)
                 data = Data(folds, whole, sparing=isinstance(self.cv, str))
             earlier = self._path if resume else None
-            draft._adopt(fit(recipe, goal, data, workers, earlier, bool(self.verbose)))
+            draft._adopt(fit(recipe, goal, data, workers, earlier, bool(self.verbose)), sample)
         return self._become(draft)
 
     def _become(self, draft: Self) -> Self:
@@ -304,8 +305,9 @@ class Booster(Explanations, Exports):
             return True
         return goal.relax is None and (goal.max_terms is not None or not isinstance(self.cv, str))
 
-    def _adopt(self, result: Fit) -> None:
-        self._model, self._path, self.alpha_, self.relax_, self.duality_gap_ = result
+    def _adopt(self, result: Fit, sample: Sample | None = None) -> None:
+        """``sample`` is the training rows, unless they are on a cluster."""
+        self._model, self._path, self.alpha_, self.relax_, self.duality_gap_, self.loss_ = result
         del self._n_outputs
 
     def drop_terms(
@@ -336,5 +338,5 @@ class Booster(Explanations, Exports):
         recipe = other._recipe(schema, [], len(sample.y))
         goal = Goal(self.alpha_ * max(1 - self.relax_, LEAST_SHARE), None, 0.0)
         whole = partial(LocalRows, sample, sample.take(slice(0)), other._n_outputs, Threads())
-        other._adopt(fit(recipe, goal, Data([], whole), Workers(Threads()), None, False))
+        other._adopt(fit(recipe, goal, Data([], whole), Workers(Threads()), None, False), sample)
         return other.set_params(**self.get_params(deep=False))

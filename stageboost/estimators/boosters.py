@@ -1,6 +1,5 @@
 """The regressor and the classifier."""
 
-import os
 from collections.abc import Iterator
 from typing import Any
 
@@ -22,7 +21,6 @@ from ..losses.likelihood import Multinomial
 from ..losses.names import LOSSES
 from .arguments import read_class_weight
 from .base import Booster, describe_parameters
-from .document import load_estimator
 
 CLASS_WEIGHT = """    class_weight : "balanced", dict or None
         Multiplies each row's weight by its class's. "balanced" gives all classes the same total.
@@ -166,8 +164,8 @@ class StageBoostClassifier(ClassifierMixin, Booster):
     def _weigh_classes(self, sample: Sample) -> Sample:
         return sample._replace(weight=sample.weight * self._class_factors[sample.y.astype(int)])
 
-    def _adopt(self, result: Fit) -> None:
-        super()._adopt(result)
+    def _adopt(self, result: Fit, sample: Sample | None = None) -> None:
+        super()._adopt(result, sample)
         del self._class_factors
 
     def _labels(self, scores: np.ndarray) -> np.ndarray:
@@ -208,12 +206,3 @@ class StageBoostClassifier(ClassifierMixin, Booster):
     def staged_predict_proba(self, X: Any, offset: Any = None) -> Iterator[np.ndarray]:
         """Probabilities, at the stages of ``staged_decision_function``."""
         return map(self._probabilities, self._staged_raw_scores(X, offset))
-
-
-def load(path: str | os.PathLike) -> StageBoostRegressor | StageBoostClassifier:
-    """The estimator that ``save`` wrote to ``path``, with bit-identical predictions.
-
-    Loading never runs code from the file. A file that is damaged, too large or from a newer
-    format raises ValueError.
-    """
-    return load_estimator(path, [StageBoostRegressor, StageBoostClassifier])

@@ -10,11 +10,18 @@ from sklearn.base import is_classifier
 from ..export.files import FileName
 from ..export.json.fields import Field, float_to_data
 from ..export.json.file import FormatError, read_document, write_document
-from ..export.json.models import model_from_data, model_to_data, path_from_data, path_to_data
+from ..export.json.models import (
+    baseline_from_data,
+    baseline_to_data,
+    model_from_data,
+    model_to_data,
+    path_from_data,
+    path_to_data,
+)
 from ..losses import Loss
 from .stored_parameters import build, parameters_to_data, value_from_data, value_to_data
 
-ESTIMATORS = ("StageBoostRegressor", "StageBoostClassifier")
+ESTIMATORS = ("StageBoostRegressor", "StageBoostClassifier", "StageBoostSurvival")
 
 
 def save_estimator(estimator: Any, path: FileName) -> None:
@@ -44,7 +51,7 @@ def _stored_class(estimator: Any) -> Any:
             return kind
     raise TypeError(
         f"A {given.__name__} cannot be saved: a model file holds no code, so only "
-        f"{' and '.join(ESTIMATORS)} themselves can. Use pickle instead."
+        f"{', '.join(ESTIMATORS)} themselves can. Use pickle instead."
     )
 
 
@@ -64,6 +71,8 @@ def _estimator_to_data(estimator: Any, kind: Any) -> dict[str, Any]:
     }
     if is_classifier(estimator):
         content["classes"] = value_to_data(estimator.classes_, "classes_")
+    if estimator._task == "survival":
+        content["baseline"] = baseline_to_data(estimator._baseline)
     model, path = model_to_data(estimator._model), path_to_data(estimator._path)
     return {**content, "model": model, "path": path}
 
@@ -87,6 +96,8 @@ def _estimator_from_data(data: Field, kinds: Sequence[type]) -> Any:
         estimator.classes_ = _read_classes(data["classes"], max(2, len(model.intercept)))
     elif len(model.intercept) > 1:
         raise data["model"].refuse("a model with one output")
+    if estimator._task == "survival":
+        estimator._baseline = baseline_from_data(data["baseline"])
     return estimator
 
 

@@ -69,7 +69,7 @@ class Explanations(FittedBooster):
         table, _ = self._read(X)
         grid = lookup_grid(model, table, positions)
         columns = tables.by_output("effect", effect(model, table, grid).T, self._output_names)
-        return lookup_frame(model.schema, grid, columns)
+        return self._with_ratios(lookup_frame(model.schema, grid, columns))
 
     def _title(self) -> str:
         count = f"{self.n_terms_} term{'s' * (self.n_terms_ != 1)}"

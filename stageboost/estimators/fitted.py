@@ -98,7 +98,11 @@ class FittedBooster(TransformerMixin, LossParameters):
     @property
     def terms_(self) -> pd.DataFrame:
         """One row a term, the most important first: as a formula, and as a rule with its effect."""
-        return tables.terms_frame(self._fitted, self._output_names)
+        return self._with_ratios(tables.terms_frame(self._fitted, self._output_names))
+
+    def _with_ratios(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """A table of effects, with any other way in which this kind of model's are read."""
+        return frame
 
     @property
     def path_(self) -> pd.DataFrame:

@@ -16,6 +16,7 @@ from sklearn import model_selection
 from .. import learners, losses
 from ..export.json.fields import Field, float_to_data
 from ..export.json.file import MAX_VALUES, FormatError
+from ..losses.coupled import Cox
 from ..losses.likelihood import Multinomial
 
 COLLECTIONS = {"tuple": tuple, "set": set, "frozenset": frozenset}
@@ -65,7 +66,7 @@ def _classes() -> dict[str, dict[str, type]]:
 
     return {
         "learner": concrete(learners, learners.Learner),
-        "loss": {**concrete(losses, losses.Loss), "Multinomial": Multinomial},
+        "loss": {**concrete(losses, losses.Loss), "Multinomial": Multinomial, "Cox": Cox},
         "splitter": {name: getattr(model_selection, name) for name in SPLITTERS},
     }
 

@@ -49,7 +49,7 @@ class Bootstrap:
         columns: dict[str, np.ndarray] = {}
         for label, values in ("effect", fitted), ("low", low), ("high", high):
             columns |= tables.by_output(label, values.T, names)
-        return lookup_frame(model.schema, grid, columns)
+        return self.estimator._with_ratios(lookup_frame(model.schema, grid, columns))
 
     def effect_strengths(self, X: Any) -> pd.DataFrame:
         """The estimator's strengths, with "frequency": the share of fits that hold the effect."""
@@ -91,8 +91,8 @@ def bootstrap(
     # Shrunk refits would all miss the truth on the same side, so they are relaxed in full. The
     # weights double the variance of a term's score on noise, so alpha rises to keep noise out.
     alpha = np.sqrt(2) * estimator.alpha_
-    template = clone(estimator).set_params(alpha=alpha, relax=1.0, loss=estimator.loss_)
-    template.set_params(cv="auto", n_jobs=1, verbose=False)
+    template = clone(estimator).set_params(alpha=alpha, relax=1.0, cv="auto", n_jobs=1)
+    template.verbose, template.loss = False, estimator.loss_
     seeds = np.random.SeedSequence(arguments.read_seed(estimator.random_state)).spawn(n_fits)
     threads = arguments.count_threads(estimator.n_jobs)
     jobs = (delayed(_refit)(template, X, y, weight, offset, units, seed) for seed in seeds)

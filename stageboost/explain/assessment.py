@@ -7,6 +7,8 @@ import numpy as np
 from sklearn import metrics
 
 from ..losses.base import Loss, inverse_link
+from ..model.baseline import Baseline
+from .concordance import concordance
 
 N_GROUPS = 10
 
@@ -66,6 +68,29 @@ def assess_classes(
     curves = {str(classes[k]): _means(chances[:, k], codes == k, weight) for k in shown}
     whose = "" if raw.ndim > 1 else f" of {classes[1]}"
     return Assessment(figures, curves, f"predicted probability{whose}", "observed share")
+
+
+def assess_survival(
+    baseline: Baseline | None, raw: np.ndarray, outcomes: np.ndarray, weight: np.ndarray
+) -> Assessment:
+    """Calibration at the median time of an event, against Kaplan and Meier's estimate."""
+    event, time = outcomes["event"], outcomes["time"]
+    horizon = float(np.quantile(time[event] if event.any() else time, 0.5, method="lower"))
+    figures = {
+        "concordance": concordance(outcomes, raw, weight),
+        "share of rows with an event": np.average(event, weights=weight),
+    }
+    predicted = raw if baseline is None else 1 - baseline.survival(raw, np.array([horizon]))[:, 0]
+    points = []
+    for rows in similar_rows(predicted, weight):
+        times, places = np.unique(time[rows], return_inverse=True)
+        at_risk = np.bincount(places, weight[rows])[::-1].cumsum()[::-1]
+        spared = 1 - np.bincount(places, (weight * event)[rows]) / at_risk
+        mean = np.average(predicted[rows], weights=weight[rows])
+        points.append((mean, 1 - spared[times <= horizon].prod(), np.nan))
+    name = "score" if baseline is None else f"predicted chance of an event by time {horizon:g}"
+    observed = f"Kaplan-Meier estimate at time {horizon:g}"
+    return Assessment(figures, {"": np.array(points)}, name, observed, baseline is not None)
 
 
 def similar_rows(predicted: np.ndarray, weight: np.ndarray) -> Iterator[np.ndarray]:

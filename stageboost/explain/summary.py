@@ -59,7 +59,7 @@ def list_rules(
 
     def row(j: int) -> list[str]:
         cells = [effect_text(value) if value else "." for value in effects[:, j]]
-        ratio = [_ratio(scale.power * effects[0, j])] if scale.ratio else []
+        ratio = [ratio_text(scale.power * effects[0, j])] if scale.ratio else []
         return [*cells, *ratio, percent(model.support[j]), percent(importance[j]), texts[j]]
 
     names = range(len(effects)) if output_names is None else output_names
@@ -120,7 +120,7 @@ def percent(share: float) -> str:
     return "<0.1%" if 0 < share < 0.0005 else f"{share:.1%}"
 
 
-def _ratio(effect: float) -> str:
+def ratio_text(effect: float) -> str:
     return f"×{math.exp(effect):.3g}" if abs(effect) < 20 else ""
 
 

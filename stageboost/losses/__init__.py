@@ -1,7 +1,7 @@
 """Losses: value, gradient, curvature and link."""
 
 from .base import Loss
-from .likelihood import Exponential, Gamma, LogLoss, Poisson, Tweedie
+from .likelihood import Exponential, Gamma, LogLoss, NegativeBinomial, Poisson, Tweedie
 from .piecewise import (
     AbsoluteError,
     Hinge,
@@ -22,6 +22,7 @@ __all__ = [
     "HuberizedHinge",
     "LogLoss",
     "Loss",
+    "NegativeBinomial",
     "Poisson",
     "QuadraticSpline",
     "Quantile",

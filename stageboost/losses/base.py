@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 from scipy.special import expit, softmax
 
 Link = Literal["identity", "log", "logit", "half_logit", "softmax"]
+RowMean = Callable[[Callable[[np.ndarray, np.ndarray], np.ndarray]], float]
 
 
 def inverse_link(link: Link, raw: np.ndarray) -> np.ndarray:
@@ -32,7 +33,7 @@ class Loss(ABC):
     curvatures have one column a class.
     """
 
-    task: ClassVar[Literal["regression", "classification", "any"]] = "any"
+    task: ClassVar[Literal["regression", "classification", "survival", "any"]] = "any"
     #: How a raw score becomes a prediction. A classifier has probabilities unless "identity".
     link: ClassVar[Link] = "identity"
     #: The curvature is the same at every score, so a quadratic model is exact.
@@ -72,6 +73,13 @@ class Loss(ABC):
 
     def for_target(self, y: np.ndarray, weight: np.ndarray) -> "Loss":
         """This loss, with any parameter that follows the data filled in."""
+        return self
+
+    def _estimated(self, mean: RowMean | None) -> "Loss":
+        """This loss, with any parameter that follows the fit set to suit the present scores.
+
+        ``mean`` averages a function of y and the raw score. It is None before there are scores.
+        """
         return self
 
     def best_constant(

@@ -1,12 +1,14 @@
-"""Smooth losses with a link. Deviances are halved, and zero at a perfect fit."""
+"""Smooth losses with a link. Deviances are halved."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
-from scipy.special import xlogy
+from scipy.optimize import brentq
+from scipy.special import digamma, gammaln, xlogy
 
-from .base import Loss, margin_sign
+from .base import Loss, RowMean, margin_sign
 from .piecewise import check_between
 
 
@@ -138,3 +140,55 @@ class Tweedie(MeanLoss):
         falling, rising = y * np.exp(low * raw), np.exp(high * raw)
         value = y**high / (low * high) - falling / low + rising / high
         return value, rising - falling, high * rising - low * falling
+
+
+#: An estimated dispersion lies between these. At the first, the loss is all but Poisson's.
+DISPERSIONS = (1e-6, 1e4)
+
+
+@dataclass(frozen=True)
+class NegativeBinomial(MeanLoss):
+    """For counts whose variance is μ + ``dispersion``·μ². A booster estimates a None as it fits.
+
+    The value is the negative log likelihood less that of a perfect Poisson fit, so that it also
+    compares dispersions.
+    """
+
+    dispersion: float | None = None
+
+    name = "negative_binomial"
+
+    def __post_init__(self) -> None:
+        if self.dispersion is not None:
+            check_between("NegativeBinomial's dispersion", self.dispersion, 0, np.inf)
+
+    def local_model(self, y: np.ndarray, raw: np.ndarray) -> tuple[np.ndarray, ...]:
+        if self.dispersion is None:
+            raise ValueError("Only a booster estimates NegativeBinomial's dispersion: give it one.")
+        size, mean = 1 / self.dispersion, np.exp(raw)
+        excess = 1 + mean / size
+        fixed = xlogy(y, y * size) - y - gammaln(y + size) + gammaln(size)
+        value = (y + size) * np.log1p(mean / size) - y * raw + fixed
+        return value, (mean - y) / excess, mean * (1 + y / size) / excess**2
+
+    def _estimated(self, mean: RowMean | None) -> Loss:
+        if self.dispersion is not None:
+            return self
+        if mean is None:
+            return NegativeBinomial(1.0)
+
+        @cache
+        def slope(log_dispersion: float) -> float:
+            return mean(partial(_dispersion_slope, np.exp(-log_dispersion)))
+
+        low, high = np.log(DISPERSIONS)
+        if slope(low) >= 0 or slope(high) <= 0:
+            return NegativeBinomial(DISPERSIONS[0] if slope(low) >= 0 else DISPERSIONS[1])
+        return NegativeBinomial(float(np.exp(brentq(slope, low, high, xtol=1e-7))))
+
+
+def _dispersion_slope(size: float, y: np.ndarray, raw: np.ndarray) -> np.ndarray:
+    """The loss's derivative in the log of the dispersion, which is 1 / ``size``."""
+    mean = np.exp(raw)
+    gain = digamma(y + size) - digamma(size) - np.log1p(mean / size) + (mean - y) / (size + mean)
+    return size * gain

@@ -1,7 +1,7 @@
 """Losses by name."""
 
 from .base import Loss
-from .likelihood import Exponential, Gamma, LogLoss, Poisson, Tweedie
+from .likelihood import Exponential, Gamma, LogLoss, NegativeBinomial, Poisson, Tweedie
 from .piecewise import (
     AbsoluteError,
     Hinge,
@@ -18,6 +18,7 @@ LOSSES: dict[str, type[Loss]] = {
     "absolute_error": AbsoluteError,
     "quantile": Quantile,
     "poisson": Poisson,
+    "negative_binomial": NegativeBinomial,
     "gamma": Gamma,
     "tweedie": Tweedie,
     "log_loss": LogLoss,

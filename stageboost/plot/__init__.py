@@ -10,5 +10,6 @@ except ImportError as error:
 from .contributions import waterfall
 from .effects import shape, surface
 from .paths import coefficient_path, loss_curve
+from .survival import survival_curves
 
-__all__ = ["coefficient_path", "loss_curve", "shape", "surface", "waterfall"]
+__all__ = ["coefficient_path", "loss_curve", "shape", "surface", "survival_curves", "waterfall"]

@@ -14,7 +14,7 @@ from ..explain.effects.attribution import Subset, effect_strengths
 from ..explain.effects.dependence import Grid, effect
 from ..explain.effects.lookup import crossed
 from ..explain.notation import rough_text
-from ..explain.summary import percent
+from ..explain.summary import percent, ratio_text
 from .pictures import picture
 from .subject import Subject
 
@@ -73,6 +73,10 @@ def _main_panel(subject: Subject, table: Table, position: int) -> Panel:
 
     cells = zip(values, shares, _aligned(columns), strict=True)
     rows = [[rough_text(value, feature), percent(share), *row] for value, share, row in cells]
+    if subject.scale.ratio:
+        heading.append(subject.scale.ratio)
+        for row, value in zip(rows, effects[:, 0], strict=True):
+            row.append(ratio_text(subject.scale.power * value))
     count = "rows" if feature.has_levels else "rows up to it"
     caption = f"The {len(names)} classes that it moves most." * (len(names) < len(model.coef))
     return Panel(feature.name, picture(draw), ["value", count, *heading], rows, caption)

@@ -33,7 +33,7 @@ class Example(NamedTuple):
     start: float
     reasons: list[tuple[str, float]]
     score: float
-    #: The score through the link, if there is one.
+    #: What the score means, if it is on a scale of logs.
     outcome: tuple[str, float] | None
 
 
@@ -91,12 +91,17 @@ def _examples(subject: Subject, background: Table) -> list[Example]:
             reasons[N_REASONS:] = [(f"{len(rest)} other features", sum(part for _, part in rest))]
         if subject.offset is not None:
             reasons.append(("offset", subject.offset[row, output]))
-        linked = inverse_link(model.link, scores[row])[output]
-        kind = subject.scale.ratio if model.link == "log" else "probability"
-        outcome = None if model.link == "identity" else (str(kind), linked)
+        outcome = _outcome(subject, scores[row], output)
         name = subject.score_names[output]
         examples.append(Example(title, row, name, start, reasons, scores[row, output], outcome))
     return examples
+
+
+def _outcome(subject: Subject, scores: np.ndarray, output: int) -> tuple[str, float] | None:
+    if (link := subject.model.link) != "identity":
+        return "prediction" if link == "log" else "probability", inverse_link(link, scores)[output]
+    ratio = subject.scale.ratio
+    return None if ratio is None else (f"relative {ratio}", np.exp(scores[output]))
 
 
 def _short(value: Any) -> str:

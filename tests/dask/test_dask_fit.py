@@ -122,7 +122,7 @@ def test_every_fold_trains_on_every_class(client, monkeypatch):
         "stageboost.dask.estimators.fit",
         lambda recipe, goal, data, *_: (
             classes.extend(set(fold().sum(lambda shard: shard.y.tolist())) for fold in data.folds)
-            or [None, None, 0.0, None, None]
+            or [None, None, 0.0, None, None, None]
         ),
     )
     y = np.append(np.arange(10).repeat(2), np.zeros(6, dtype=int))

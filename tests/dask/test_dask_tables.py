@@ -45,6 +45,15 @@ def test_score_takes_weights_and_an_offset(client):
     assert model.score(*(chunked(v, 70) for v in given)) == pytest.approx(model.score(*given))
 
 
+def test_a_dispersion_is_estimated_from_all_shards(client):
+    X, y = table()
+    counts, options = np.floor(np.exp(y / 2)), {"loss": "negative_binomial", "alpha": 0.2}
+    model = DaskStageBoostRegressor(**options).fit(chunked(X), chunked(counts))
+    local = StageBoostRegressor(**options).fit(X, counts)
+    assert model.loss_.dispersion == pytest.approx(local.loss_.dispersion, rel=1e-4)
+    assert local.loss_.dispersion > 0.01
+
+
 def test_an_adaptive_cluster_retires_no_worker_in_mid_fit(caplog):
     X = da.random.default_rng(0).random((20_000, 4), chunks=(2_500, 4))
     with local_cluster(n_workers=2) as cluster, Client(cluster, set_as_default=False) as client:

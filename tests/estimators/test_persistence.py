@@ -207,3 +207,12 @@ def test_version_2_files_predict_what_they_did():
     assert_allclose(regressor.predict(rows), recorded["regressor"], rtol=1e-12)
     assert_allclose(list(regressor.staged_predict(rows)), recorded["stages"], rtol=1e-12)
     assert regressor.terms_["term"].tolist() == recorded["terms"]
+
+
+def test_a_version_2_survival_model_predicts_what_it_did():
+    """Its file has an ordinal, dates as text and a baseline, and is never written again."""
+    recorded = json.loads((FIXTURES / "v2_survival_predictions.json").read_text(encoding="utf-8"))
+    model, rows = load(FIXTURES / "v2_survival.json"), pd.DataFrame(recorded["rows"])
+    assert model._model.features == [0, 1, 2] and model._had_offset
+    assert_allclose(model.predict_survival(rows, [1, 3]), recorded["survival"], rtol=1e-12)
+    assert model.terms_["term"].tolist() == recorded["terms"]

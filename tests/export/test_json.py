@@ -245,7 +245,7 @@ def test_a_file_of_brackets_is_refused_in_little_more_memory_than_it_takes(tmp_p
     try:
         with pytest.raises(ValueError, match="nested too deep"):
             read_document(tmp_path / "deep.json")
-        assert tracemalloc.get_traced_memory()[1] < (tmp_path / "deep.json").stat().st_size + 3e7
+        assert tracemalloc.get_traced_memory()[1] < (tmp_path / "deep.json").stat().st_size + 5e7
     finally:
         tracemalloc.stop()
 

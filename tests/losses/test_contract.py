@@ -12,6 +12,7 @@ from stageboost.losses import (
     Huber,
     HuberizedHinge,
     Loss,
+    NegativeBinomial,
     QuadraticSpline,
     Quantile,
     Tweedie,
@@ -32,6 +33,7 @@ class LogCosh(Loss):
 
 ALL = {name: kind() for name, kind in LOSSES.items()} | {
     "huber": Huber(0.7),
+    "negative_binomial": NegativeBinomial(0.6),
     "quantile": Quantile(0.8),
     "expectile": QuadraticSpline([0], [[0.2, 0, 0], [0.8, 0, 0]]),
     "own": LogCosh(),

@@ -24,6 +24,7 @@ def converge(run: Run, alpha: float) -> None:
     tolerance = STALLED if run.exhaustive else 25 * STALLED
     for level in LEVELS:
         run.scores.round_corners(SMOOTHING * level / 4)
+        run.scores.estimate()
         run.step_to(alpha, COARSENESS * level)
         for _ in range(MOST_ROUNDS):
             before = descent.objective(alpha)

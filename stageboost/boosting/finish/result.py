@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+from ...losses import Loss
 from ...model.model import Model
 from ...model.path import Path, Stage
 from ..blasso import Run
@@ -18,12 +19,14 @@ class Fit(NamedTuple):
     alpha: float
     relax: float
     gap: float | None
+    loss: Loss
 
 
 def finish(run: Run, stages: list[Stage], goal: Goal, choice: Choice) -> Fit:
     """Converge or refine the chosen stage, and let the rows go."""
     if run.scores.held_out_ratio:  # the run went on past the stage, and tried refinements
         run.restore(stages[choice.stage])
+        run.scores.estimate()
     if goal.alpha is not None and run.recipe.backward:
         stages = [*stages[:-1], _converged(run, stages[-1])]
     stage, gap = _refined(run, stages[choice.stage], choice)
@@ -34,7 +37,7 @@ def finish(run: Run, stages: list[Stage], goal: Goal, choice: Choice) -> Fit:
         readable = round_terms(run, exact, to_read=stage)
     run.rows.close()
     model = readable.model_at(stage, run.recipe.context.schema, run.recipe.loss.link)
-    return Fit(model, path, stage.alpha, choice.relax, gap)
+    return Fit(model, path, stage.alpha, choice.relax, gap, run.scores.loss)
 
 
 def _converged(run: Run, stage: Stage) -> Stage:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...losses import Loss
 from ...losses.base import find_zero
+from ...losses.coupled import CoupledLoss
 from ...losses.piecewise import PiecewiseLoss
 from .interface import ShardedRows
 from .shard import Census, Scoring, Shard, Totals
@@ -29,7 +30,10 @@ class Scores:
     totals: Totals
 
     def __init__(self, rows: ShardedRows, loss: Loss, n_outputs: int) -> None:
-        self.rows, self.loss, self._scoring = rows, loss, Scoring(loss, loss)
+        self.rows, self._asked_for, self.loss = rows, loss, loss._estimated(None)
+        #: ``loss`` has a parameter that follows the fit.
+        self.estimates = self.loss is not loss
+        self._scoring = Scoring(self.loss, self.loss, self.loss)
         census = Census(*rows.sum(Shard.census))
         #: Part of the intercept, taken off y so that a far-off y costs the scores no precision.
         self.origin, constant = _rough_intercept(loss, census)
@@ -66,6 +70,13 @@ class Scores:
 
     def move(self, shift: np.ndarray, change: np.ndarray | None = None) -> None:
         """Add ``shift`` to the intercept, and ``change`` to the coefficients of the pool."""
+        if isinstance(self.loss, CoupledLoss):
+            # Held-out rows are coupled only to one another.
+            parts = self.rows.update(Shard.couple, shift, change, self.loss)
+            with np.errstate(all="ignore"):  # a step that overflows is seen from its loss
+                train, held_out = map(self.loss.given, parts)
+            self._scoring = self._scoring._replace(loss=train, smooth=train, held_out=held_out)
+            shift, change = np.zeros_like(shift), None
         self.totals = Totals(*self.rows.update(Shard.move, shift, change, self._scoring))
         if self.loss.task == "regression" and 0 < self.totals.guarded_loss < np.inf:
             self._scoring = self._scoring._replace(guard=GUARD * self.totals.guarded_loss)
@@ -79,6 +90,12 @@ class Scores:
         """Smooth a loss that needs it, by this share of a row's typical loss."""
         if self.rounded:
             self.rescore(smooth=self.loss.smoothed(share * self._typical_loss() or 1e-100))
+
+    def estimate(self) -> None:
+        """Suit any parameter of the loss that follows the fit to the present scores."""
+        if self.estimates:
+            self.loss = self._asked_for._estimated(partial(self.rows.sum, Shard.mean_of))
+            self.rescore(loss=self.loss, smooth=self.loss, held_out=self.loss)
 
     def held_out_shift(self) -> float:
         """The change of the intercept that gives the least true loss on the held-out rows."""
@@ -102,15 +119,20 @@ class Scores:
         """The mean loss with outliers capped, lest they blunt the corner that resists them."""
         typical = mean = abs(self.totals.loss)
         while self.loss.task == "regression" and typical > 1e-4 * mean:
-            earlier, typical = typical, self.rows.sum(Shard.capped_loss, self.loss, 8 * typical)
+            capped = partial(_capped_loss, self.loss, 8 * typical)
+            earlier, typical = typical, self.rows.sum(Shard.mean_of, capped)
             if typical > 0.8 * earlier:
                 break
         return typical
 
 
+def _capped_loss(loss: Loss, cap: float, y: np.ndarray, raw: np.ndarray) -> np.ndarray:
+    return np.minimum(loss.value(y, raw), cap)
+
+
 def _rough_intercept(loss: Loss, census: Census) -> tuple[float, float]:
     """A start for Newton's method, in two parts: what is taken off y, and the rest."""
-    mean = census.target / census.weight
+    mean = 0.0 if loss.task == "survival" else census.target / census.weight
     origin = mean if isinstance(loss, PiecewiseLoss) and not loss.margin else 0.0
     if loss.task == "classification" or loss.link not in ("identity", "log"):
         return origin, 0.0

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...data.table import Table
 from ...losses import Loss
+from ...losses.coupled import CoupledLoss
 from ...model.program import Program
 from ...model.scratch import scratch
 from ...model.sparse import Evaluator
@@ -48,6 +49,7 @@ class Scoring(NamedTuple):
 
     loss: Loss
     smooth: Loss
+    held_out: Loss
     #: No row's curvature is below this.
     floor: float = 0.0
     #: The guarded loss takes no held-out row's loss as more than this above its least so far.
@@ -116,9 +118,7 @@ class Shard:
 
     def move(self, shift: np.ndarray, change: np.ndarray | None, scoring: Scoring) -> tuple:
         """Change the intercept and any coefficients, and return the fields of ``Totals``."""
-        self.scores += shift[:, None]
-        if change is not None:
-            move_scores(self._terms.select(), change, self.scores)
+        self._shift(shift, change)
         raw = self.scores.T if scoring.loss.link == "softmax" else self.scores[0]
         train, held_out = raw[: len(self.y)], raw[len(self.y) :]
         losses, size = np.zeros(4), max(LOSS_BLOCK // len(self.scores), 1000)
@@ -130,12 +130,27 @@ class Shard:
                 losses[2:] += self._score_held_out(scoring, held_out, slice(at, at + size))
             return *losses, self.residual.sum(axis=1), self.curvature.sum(axis=1)
 
+    def couple(self, shift: np.ndarray, change: np.ndarray | None, loss: CoupledLoss) -> tuple:
+        """Move without scoring, and return the loss's sums: of training, and of held-out rows."""
+        self._shift(shift, change)
+        (train, held_out), (_, y, weight, _) = (
+            np.split(self.scores[0], [len(self.y)]),
+            self.validation,
+        )
+        with np.errstate(over="ignore"):
+            return [loss.sums(self.y, train, self.weight)], [loss.sums(y, held_out, weight)]
+
+    def _shift(self, shift: np.ndarray, change: np.ndarray | None) -> None:
+        self.scores += shift[:, None]
+        if change is not None:
+            move_scores(self._terms.select(), change, self.scores)
+
     def _score(self, scoring: Scoring, raw: np.ndarray, rows: slice) -> tuple[float, float]:
         """Renew these rows' residual and curvature, and return their true and smooth loss."""
-        (loss, smooth, floor, _), y, weight = scoring, self.y[rows], self.weight[rows]
+        loss, smooth, y, weight = scoring.loss, scoring.smooth, self.y[rows], self.weight[rows]
         value, gradient, curvature = smooth.local_model(y, raw[rows])
         np.multiply(gradient.T, -weight, out=self.residual[:, rows])
-        np.multiply(np.maximum(curvature, floor).T, weight, out=self.curvature[:, rows])
+        np.multiply(np.maximum(curvature, scoring.floor).T, weight, out=self.curvature[:, rows])
         smooth_loss = (weight * value).sum()
         if smooth == loss:
             return smooth_loss, smooth_loss
@@ -145,7 +160,7 @@ class Shard:
         self, scoring: Scoring, raw: np.ndarray, rows: slice
     ) -> tuple[float, float]:
         """These rows' plain and guarded loss."""
-        values = scoring.loss.value(self.validation.y[rows], raw[rows])
+        values = scoring.held_out.value(self.validation.y[rows], raw[rows])
         least, weight = self._least_losses[rows], self.validation.weight[rows]
         np.fmin(least, values, out=least)
         guarded = np.minimum(values, least + scoring.guard)
@@ -169,9 +184,9 @@ class Shard:
         some_inner_products(self._terms.select(), self.residual, wanted, out)
         return out
 
-    def capped_loss(self, loss: Loss, cap: float) -> float:
-        values = loss.value(self.y, self.scores[0, : len(self.y)])
-        return float((self.weight * np.minimum(values, cap)).sum())
+    def mean_of(self, function: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> float:
+        """Of a function of y and the raw score, over the training rows."""
+        return float((self.weight * function(self.y, self.scores[0, : len(self.y)])).sum())
 
     def held_out_slope(self, loss: Loss, shift: float) -> float:
         raw = self.scores[0, len(self.y) :] + shift
