@@ -47,7 +47,7 @@ def test_score_takes_weights_and_an_offset(client):
 
 def test_a_dispersion_is_estimated_from_all_shards(client):
     X, y = table()
-    counts, options = np.floor(np.exp(y / 2)), {"loss": "negative_binomial", "alpha": 0.2}
+    counts, options = np.floor(np.exp(y)), {"loss": "negative_binomial", "alpha": 0.2}
     model = DaskStageBoostRegressor(**options).fit(chunked(X), chunked(counts))
     local = StageBoostRegressor(**options).fit(X, counts)
     assert model.loss_.dispersion == pytest.approx(local.loss_.dispersion, rel=1e-4)
