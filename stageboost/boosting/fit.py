@@ -24,6 +24,8 @@ from .validation.splits import count_used_folds
 from .validation.workers import Workers
 
 OpenRows = Callable[[], ShardedRows]
+#: A fallback dictionary must lower the held-out loss by this share, which chance seldom does.
+CLEARLY = 0.05
 
 
 class Data(NamedTuple):
@@ -54,8 +56,11 @@ def fit(
 
         progress.begin("Validating")
         used = count_used_folds(worth * recipe.context.n_rows) if data.sparing else None
-        folds = Folds([partial(_start, rows, recipe) for rows in data.folds[:used]], workers, goal)
-        folds.follow_path(report)
+        validate = partial(_validate, data.folds[:used], workers, goal, report)
+        folds = validate(recipe)
+        if recipe.fallback and goal.alpha is None:
+            plainer = recipe._replace(learners=recipe.fallback)
+            recipe, folds = _better((recipe, folds), (plainer, validate(plainer)))
         choice = choose(folds, goal)
         if data.whole is None:
             fold = folds.folds[0]
@@ -70,6 +75,27 @@ def fit(
         held_out = dict(zip(alphas[::-1], folds.losses[choice.stage :: -1], strict=False))
         stages = [replace(s, validation_loss=held_out.get(s.alpha, np.nan)) for s in stages]
         return finish(run, stages, goal, choice._replace(stage=-1))
+
+
+def _validate(
+    rows: Sequence[OpenRows],
+    workers: Workers,
+    goal: Goal,
+    report: Callable[[Stage], None],
+    recipe: Recipe,
+) -> Folds:
+    folds = Folds([partial(_start, one, recipe) for one in rows], workers, goal)
+    folds.follow_path(report)
+    return folds
+
+
+def _better(first: tuple[Recipe, Folds], fallback: tuple[Recipe, Folds]) -> tuple[Recipe, Folds]:
+    """The first, unless the fallback's held-out loss is clearly lower. The other is closed."""
+    curve, other = first[1].curve, fallback[1].curve
+    if min(other.losses) < min(curve.losses) - CLEARLY * curve.scale:
+        first, fallback = fallback, first
+    fallback[1].close()
+    return first
 
 
 def _start(open_rows: OpenRows, recipe: Recipe) -> Run:

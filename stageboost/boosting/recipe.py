@@ -36,6 +36,8 @@ class Recipe(NamedTuple):
     step: float | None
     #: The model will be cut to ``max_terms``.
     capped: bool = False
+    #: Fewer learners, which are used instead if they clearly validate better.
+    fallback: Sequence[Learner] = ()
 
     def start_searches(self) -> tuple[list[Search], list[Term]]:
         """A new search for each learner, and all their unpenalised terms."""

@@ -295,7 +295,9 @@ class Booster(Explanations, Exports):
         step = None if isinstance(self.step, str) else float(self.step)
         learners = arguments.read_learners(self.learners, context)
         backward, capped = self.method == "blasso", self.max_terms is not None
-        recipe = Recipe(context, learners, self.loss_, backward, step, capped)
+        # A name stands for several learners only if it is "wide", and the first is the default.
+        fallback = learners[:1] if isinstance(self.learners, str) and len(learners) > 1 else ()
+        recipe = Recipe(context, learners, self.loss_, backward, step, capped, fallback)
         recipe.check(self.max_terms)
         return recipe
 

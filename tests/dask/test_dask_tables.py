@@ -45,6 +45,13 @@ def test_score_takes_weights_and_an_offset(client):
     assert model.score(*(chunked(v, 70) for v in given)) == pytest.approx(model.score(*given))
 
 
+def test_wide_validates_both_dictionaries_as_the_local_fit_does(client):
+    given = *table(1500), None, None, None, *table(500, seed=1)
+    local = StageBoostRegressor("wide").fit(*given)
+    model = DaskStageBoostRegressor("wide").fit(*(v if v is None else chunked(v) for v in given))
+    assert_allclose(model.predict(given[0]), local.predict(given[0]), atol=1e-4)
+
+
 def test_a_dispersion_is_estimated_from_all_shards(client):
     X, y = table()
     counts, options = np.floor(np.exp(y)), {"loss": "negative_binomial", "alpha": 0.2}

@@ -78,3 +78,15 @@ def test_threads_do_not_change_a_prediction(monkeypatch):
     whole = model.predict(X_test)
     monkeypatch.setattr(model_module, "PIECE_WORK", 1000)
     np.testing.assert_array_equal(model.predict(X_test), whole)
+
+
+def test_wide_falls_back_on_the_default_where_that_validates_clearly_better(monkeypatch):
+    rng = np.random.default_rng(0)
+    X = rng.integers(0, 6, (1500, 5)).astype(float)
+    y = (X[:, 0] % 2) * (X[:, 1] % 3) + X[:, 2] * (X[:, 3] > 2) + rng.normal(0, 0.3, 1500)
+    oblique = np.tanh((X - 2.5) @ [0.4, -0.3, 0.3, 0.2, -0.4]) + rng.normal(0, 0.1, 1500)
+    assert "ramp(" in StageBoostRegressor("wide").fit(X, oblique).summary()
+    monkeypatch.setattr("stageboost.boosting.fit.CLEARLY", -np.inf)
+    assert (
+        StageBoostRegressor("wide").fit(X, y).summary() == StageBoostRegressor().fit(X, y).summary()
+    )
