@@ -1,15 +1,13 @@
 """Loss against model size: capped boosters, ε-boosting, LightGBM and the other readable models.
 
-Run ``benchmarks.peers`` first to include those. ``--plot`` redraws docs/images/loss_by_size.png.
+Run ``benchmarks.peers`` first to include those.
 """
 
 import argparse
 import json
 import time
-from pathlib import Path
 
 import lightgbm as lgb
-import matplotlib.pyplot as plt
 import pandas as pd
 
 from .boosted_trees import default_model, tuned
@@ -24,7 +22,6 @@ OURS = {
     "stageboost, default": {},
     "ε-boosting, default": {"method": "stagewise"},
 }
-PICTURE = Path(__file__).parent.parent / "docs" / "images" / "loss_by_size.png"
 
 
 def size_of_trees(trees: lgb.Booster) -> dict[str, int]:
@@ -74,27 +71,9 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
     return means.assign(tables=groups["table"].nunique(), seeds=groups["seed"].nunique())
 
 
-def draw(means: pd.DataFrame) -> None:
-    figure, axes = plt.subplots(1, 2, figsize=(10, 3.8), sharey=True, layout="constrained")
-    families = means.groupby(means.index.str.split(",").str[0], sort=False)
-    for ax, size in zip(axes, ("terms", "conditions"), strict=True):
-        for (name, points), marker in zip(families, "osD^v<>PX", strict=False):
-            if (tables := points["tables"].min()) < len(MAIN):
-                name += f" ({tables:.0f} of the {len(MAIN)} tables)"
-            style = {"color": "black", "linewidth": 2} if name == "stageboost" else {"linewidth": 1}
-            ax.plot(points[size], points["loss"], marker=marker, label=name, **style)
-        ax.axhline(1, color="grey", linewidth=0.6, zorder=0)
-        ax.set(xscale="log", xlabel=f"{size} in the model")
-        ax.spines[["top", "right"]].set_visible(False)
-    axes[0].set_ylabel("test loss over tuned LightGBM's")
-    axes[1].legend(frameon=False, fontsize=9)
-    figure.savefig(PICTURE, dpi=100)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2])
-    parser.add_argument("--plot", action="store_true")
     options = parser.parse_args()
     booster(data := split("credit", 0), max_terms=5).fit(data.X, data.y)  # compile first
     runs = pd.DataFrame([r for t in MAIN for seed in options.seeds for r in measure(t, seed)])
@@ -111,8 +90,6 @@ def main() -> None:
     print()
     by_table = runs.pivot_table("loss", "model", "table", aggfunc=geometric_mean, sort=False)
     print(by_table.round(3).to_string())
-    if options.plot:
-        draw(first)
 
 
 if __name__ == "__main__":
