@@ -153,9 +153,8 @@ class StageBoostClassifier(ClassifierMixin, Booster):
     def _encode_target(self, y: np.ndarray, name: str) -> np.ndarray:
         codes = pd.Index(self.classes_).get_indexer(y)
         if (codes < 0).any():
-            raise ValueError(
-                f"{name} holds {y[codes < 0].tolist()[0]!r}, a class that was not in training."
-            )
+            stray, training = y[codes < 0].tolist()[0], "the training y" if name == "y" else "y"
+            raise ValueError(f"{name} holds {stray!r}, a class that {training} lacks.")
         return codes.astype(float)
 
     def _learn_class_weight(self, totals: np.ndarray) -> None:
