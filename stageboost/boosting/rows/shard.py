@@ -133,10 +133,8 @@ class Shard:
     def couple(self, shift: np.ndarray, change: np.ndarray | None, loss: CoupledLoss) -> tuple:
         """Move without scoring, and return the loss's sums: of training, and of held-out rows."""
         self._shift(shift, change)
-        (train, held_out), (_, y, weight, _) = (
-            np.split(self.scores[0], [len(self.y)]),
-            self.validation,
-        )
+        train, held_out = np.split(self.scores[0], [len(self.y)])
+        _, y, weight, _ = self.validation
         with np.errstate(over="ignore"):
             return [loss.sums(self.y, train, self.weight)], [loss.sums(y, held_out, weight)]
 
