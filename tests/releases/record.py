@@ -1,7 +1,7 @@
 """Record what a release offers, so that later releases can be held to it.
 
 Run it once for each release, with that release installed, and never again for that folder:
-``python tests/releases/record.py tests/releases/v0_1_0``.
+``python tests/releases/record.py tests/releases/v0_2_0``.
 """
 
 import importlib
@@ -13,6 +13,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+
+from stageboost import bootstrap
 
 MODULES = ["stageboost"] + [
     f"stageboost.{name}" for name in ("dask", "learners", "losses", "plot", "solvers")
@@ -69,6 +71,8 @@ def tables():
         "y": y,
         "binary": np.where(y > 3, "high", "low"),
         "classes": np.array(["a", "b", "c"])[np.digitize(y, [2.5, 4])],
+        "counts": np.floor(y**2 * noise),
+        "times": pd.DataFrame({"event": i % 4 > 0, "time": np.ceil(40 * noise / y)}),
     }
     return {"frame": frame, "matrix": np.column_stack([u, v, w]), "column": w[:, None]}, targets
 
@@ -82,6 +86,7 @@ def unfitted():
 
     mixed = [learners.Linear(), learners.Stumps(), learners.Splines(3), learners.Gaussians()]
     wrapped = [learners.Trees(2), learners.FromEstimator(Ridge(), ["size", "age"])]
+    blends = [learners.Prototypes(), learners.Projections(), learners.Stumps()]
     return {
         "regressor": (sb.StageBoostRegressor(monotonic_cst={"size": 1}), "frame", "y"),
         "mixed": (sb.StageBoostRegressor(mixed, loss=losses.Huber(), alpha=0.05), "frame", "y"),
@@ -91,6 +96,9 @@ def unfitted():
         "path_regressor": (sb.PathRegressor(), "matrix", "y"),
         "path_classifier": (sb.PathClassifier(alpha=0.1), "matrix", "classes"),
         "spline": (sb.TVSplineRegressor(order=2, max_knots=6), "column", "y"),
+        "blends": (sb.StageBoostRegressor(blends, alpha=0.05), "frame", "y"),
+        "counts": (sb.StageBoostRegressor(loss="negative_binomial"), "frame", "counts"),
+        "survival": (sb.StageBoostSurvival(alpha=0.05), "frame", "times"),
     }
 
 
@@ -116,6 +124,9 @@ def answers(model, X):
         found["names"] = model.get_feature_names_out()
         found["early"] = model.at(stage=1).raw_score(X[:6])
         found["stages"] = model.path_[["alpha", "n_terms", "train_loss"]]
+        found["strange"] = model.raw_score(X[:6].assign(kind="barge", age=np.nan))
+    if hasattr(model, "predict_survival"):
+        found["curves"] = model.predict_survival(X[:6], [1, 3, 8])
     return {name: np.asarray(value).tolist() for name, value in found.items()}
 
 
@@ -126,6 +137,11 @@ def solver_answers(results):
     }
     found["spline"] = results["spline"].spline_at(results["spline"].alphas[-1])(X[:, 2])
     return {name: value.tolist() for name, value in found.items()}
+
+
+def bands(refits):
+    table = refits.effect_table(tables()[0]["frame"], ["kind"])
+    return table[["effect", "low", "high"]].to_numpy().tolist()
 
 
 def write_lines(entries, path):
@@ -142,8 +158,11 @@ def record(folder):
         recorded[name] = answers(model.fit(inputs[X], targets[y]), inputs[X])
         recorded[name]["score"] = model.score(inputs[X], targets[y])
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(model))
-        if name in ("regressor", "mixed", "binary", "classes"):
+        if hasattr(model, "save") and name != "wrapped":
             model.save(folder / f"{name}.json")
+    refits = bootstrap(unfitted()["binary"][0], inputs["frame"], targets["binary"], n_fits=3)
+    (folder / "bootstrap.pickle").write_bytes(pickle.dumps(refits))
+    recorded["bootstrap"] = bands(refits)
     write_lines(recorded, folder / "answers.json")
     write_lines(public_surface(), folder / "surface.json")
 

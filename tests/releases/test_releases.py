@@ -10,7 +10,14 @@ from numpy.testing import assert_allclose
 from sklearn.base import clone
 
 from stageboost import load
-from tests.releases.record import answers, public_surface, solver_answers, tables, unfitted
+from tests.releases.record import (
+    answers,
+    bands,
+    public_surface,
+    solver_answers,
+    tables,
+    unfitted,
+)
 
 RELEASES = sorted(Path(__file__).parent.glob("v*"))
 CASES = unfitted()
@@ -95,3 +102,8 @@ def test_released_solver_results_answer_as_they_did(path):
     found = solver_answers(read(path))
     for name, expected in recorded(path).items():
         assert_allclose(found[name], expected, rtol=1e-10)
+
+
+@each([path for release in RELEASES for path in release.glob("bootstrap.pickle")])
+def test_a_released_bootstrap_gives_its_bands(path):
+    assert_allclose(bands(read(path)), recorded(path), rtol=1e-10, atol=1e-12)
