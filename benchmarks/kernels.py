@@ -13,8 +13,9 @@ import numpy as np  # noqa: E402
 from stageboost._simd import PANEL  # noqa: E402
 from stageboost.boosting import steps  # noqa: E402
 from stageboost.boosting.rows import gram_kernels, kernels  # noqa: E402
-from stageboost.boosting.rows.shard import Sample, Scoring, Shard  # noqa: E402
+from stageboost.boosting.rows.shard import Scoring, Shard  # noqa: E402
 from stageboost.data.bins import Bins, summarise  # noqa: E402
+from stageboost.data.sample import Sample  # noqa: E402
 from stageboost.data.schema import read_training_table  # noqa: E402
 from stageboost.learners.search import histograms, scan  # noqa: E402
 from stageboost.model import program  # noqa: E402

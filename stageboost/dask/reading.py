@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..boosting.rows.shard import Sample
 from ..boosting.validation.copies import Repeats
 from ..boosting.validation.splits import deal_folds
 from ..data import bins, summary
 from ..data.hashing import mix
+from ..data.sample import Sample
 from ..data.schema import Feature, Schema, summarise
 from ..data.table import MatrixTable
 from ..data.targets import check_weights

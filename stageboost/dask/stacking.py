@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..boosting.rows.shard import Sample
+from ..data.sample import Sample
 from ..data.table import Rows, Table
 
 

@@ -15,11 +15,11 @@ from ..boosting.finish.result import Fit
 from ..boosting.fit import Data, fit
 from ..boosting.recipe import Goal, Recipe
 from ..boosting.rows.local import LocalRows, count_shards, open_fold
-from ..boosting.rows.shard import Sample
 from ..boosting.validation.splits import Split, make_splits
 from ..boosting.validation.workers import Workers
 from ..data.bins import Summary, note_precision, summarise
 from ..data.containers import count_rows
+from ..data.sample import Sample
 from ..data.schema import Schema, read_training_table
 from ..data.table import Table
 from ..data.targets import check_offset, check_weights, warn_if_reordered

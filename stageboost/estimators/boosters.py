@@ -11,7 +11,7 @@ from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 
 from ..boosting.finish.result import Fit
-from ..boosting.rows.shard import Sample
+from ..data.sample import Sample
 from ..data.targets import check_labels, check_numeric_target
 from ..explain.assessment import Assessment, assess_amounts, assess_classes
 from ..explain.summary import Scale

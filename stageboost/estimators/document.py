@@ -8,11 +8,10 @@ import numpy as np
 from sklearn.base import is_classifier
 
 from ..export.files import FileName
+from ..export.json.baselines import baseline_from_data, baseline_to_data
 from ..export.json.fields import Field, float_to_data
 from ..export.json.file import FormatError, read_document, write_document
 from ..export.json.models import (
-    baseline_from_data,
-    baseline_to_data,
     model_from_data,
     model_to_data,
     path_from_data,

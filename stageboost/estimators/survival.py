@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..boosting.finish.result import Fit
-from ..boosting.rows.shard import Sample
 from ..data.outcomes import check_outcomes, check_times, event_times
+from ..data.sample import Sample
 from ..data.targets import check_weights
 from ..explain.assessment import Assessment, assess_survival
 from ..explain.concordance import concordance

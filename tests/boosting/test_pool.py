@@ -11,9 +11,9 @@ from stageboost.boosting.pool import LIGHT, SECANT, Pool
 from stageboost.boosting.recipe import Recipe
 from stageboost.boosting.rows.local import LocalRows
 from stageboost.boosting.rows.scores import Scores
-from stageboost.boosting.rows.shard import Sample
 from stageboost.boosting.steps import Stepping
 from stageboost.data.bins import summarise
+from stageboost.data.sample import Sample
 from stageboost.data.schema import read_training_table
 from stageboost.learners import Products
 from stageboost.learners.base import Context

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from stageboost import StageBoostRegressor
 from stageboost._threads import Threads
 from stageboost.boosting.rows.local import LocalRows
-from stageboost.boosting.rows.shard import Sample
 from stageboost.data.bins import summarise
+from stageboost.data.sample import Sample
 from stageboost.data.schema import read_training_table
 from stageboost.learners import Splines, Term
 from stageboost.learners.base import Context, Round

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..._threads import Threads
+from ...data.sample import Sample
 from ...model.sparse import MOST_ROWS
 from .interface import add
-from .shard import Sample, Shard
+from .shard import Shard
 
 #: Fewer rows than this are one shard; more are at least two, of at most SHARD_ROWS each.
 SPLIT_ROWS = 6000

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...data.sample import Sample
 from ...data.table import Table
 from ...losses import Loss
 from ...losses.coupled import CoupledLoss
@@ -18,19 +19,6 @@ from .kernels import inner_products, moments, move_scores, some_inner_products
 #: A loss is given about this many scores at once. Its temporary arrays are then small enough for
 #: malloc to reuse; large ones are paged in afresh on every call, above all under Dask's settings.
 LOSS_BLOCK = 8000
-
-
-class Sample(NamedTuple):
-    """Rows with all that belongs to them. ``offset`` has a column for each output."""
-
-    table: Table
-    y: np.ndarray
-    weight: np.ndarray
-    offset: np.ndarray | None
-
-    def take(self, rows: np.ndarray | slice) -> "Sample":
-        offset = None if self.offset is None else self.offset[rows]
-        return Sample(self.table.take(rows), self.y[rows], self.weight[rows], offset)
 
 
 class Census(NamedTuple):

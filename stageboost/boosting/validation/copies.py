@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...data.hashing import hash_columns, hash_rows
-from ..rows.shard import Sample
+from ...data.sample import Sample
 
 #: Equal rows are copies if chance would give a row fewer equals than this.
 UNLIKELY = 0.5

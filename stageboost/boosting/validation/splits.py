@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.model_selection import GroupKFold, KFold, StratifiedKFold, check_cv
 
-from ..rows.shard import Sample
+from ...data.sample import Sample
 from .copies import find_originals, merge_copies
 
 Split = tuple[np.ndarray, np.ndarray]

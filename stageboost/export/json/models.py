@@ -11,13 +11,11 @@ import numpy as np
 from ...data.columns import MAX_LEVELS, Kind
 from ...data.schema import Feature, Schema
 from ...losses.base import Link
-from ...model.baseline import Baseline
 from ...model.blends import Blend, Projection, Prototype
 from ...model.model import Model
 from ...model.path import Path, Stage
 from ...model.terms import Bump, Factor, Hinge, Levels, Missing, Power, Step, Term
 from .fields import Field, float_to_data
-from .file import MAX_VALUES
 
 MAX_FEATURES = 1_000_000
 MAX_OUTPUTS = 10_000
@@ -112,20 +110,6 @@ def path_from_data(data: Field, model: Model) -> Path:
         stages=tuple(_read_stage(stage, len(entries), len(model.coef)) for stage in stages),
         **_read_terms(entries, model.schema),
     )
-
-
-def baseline_to_data(baseline: Baseline | None) -> dict[str, Any] | None:
-    return None if baseline is None else {k: v.tolist() for k, v in baseline._asdict().items()}
-
-
-def baseline_from_data(data: Field) -> Baseline | None:
-    if data.value is None:
-        return None
-    count = len(data["times"].elements(MAX_VALUES, 1))
-    times, hazard = (data[name].numbers(count) for name in Baseline._fields)
-    if times[0] < 0 or (np.diff(times) <= 0).any() or (np.diff(hazard, prepend=0) < 0).any():
-        raise data.refuse("rising times and a hazard that never falls, none negative")
-    return Baseline(times, hazard)
 
 
 def _feature_to_data(feature: Feature) -> dict[str, Any]:

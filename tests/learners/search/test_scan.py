@@ -8,8 +8,8 @@ import pytest
 
 from stageboost._threads import Threads
 from stageboost.boosting.rows.local import LocalRows
-from stageboost.boosting.rows.shard import Sample
 from stageboost.data.bins import summarise
+from stageboost.data.sample import Sample
 from stageboost.data.schema import read_training_table
 from stageboost.learners.base import Context
 from stageboost.learners.search.splitter import Splitter
