@@ -1,30 +1,13 @@
-"""Names, levels, numbers, dates and durations as they print, with no digit lost."""
+"""Labels for tables and plots."""
 
-import math
 import re
 from collections.abc import Sequence
-from decimal import Context, Decimal
-from itertools import accumulate
 
 import numpy as np
 
-from ..data.columns import Level
 from ..data.schema import Feature
+from ..model.factors.notation import value_text
 
-# Twice a float's digits, and not the thread's context, which the caller may have narrowed.
-EXACT = Context(prec=40)
-UNITS = (("days", 86_400), ("h", 3600), ("min", 60))
-
-# Text is quoted only where it could be taken for part of the term around it.
-_UNSAFE = r"^$|^\s|\s$|[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff,{}]|\s#\d+$"
-_UNSAFE_LEVEL = re.compile(_UNSAFE + r"""|^['"]|\sand(\s|$)""")
-_UNSAFE_NAME = re.compile(
-    _UNSAFE + r"|[<>=*^`\[\]]|(^|\s)(and|if|in|is|[-+/])(\s|$)|^[-+@(]|^[\d.]+$"
-    r"|^(clip|max|fill|exp|code)\("
-)
-_UNSAFE_IN_SUMS = re.compile(r"[<>=*^±()\[\]]|(^|\s)(if|[-+/])(\s|$)|^-")
-_UNSAFE_BY_BLEND = re.compile(r"±|^(near|ramp)\(")
-_UNSAFE_IN_RULES = re.compile(r"(^|\s)(above|below|after|before|near|not)(\s|$)|^always$")
 #: A spreadsheet takes a cell that starts with a sign for a formula. ``-3 < age <= 5`` is harmless,
 #: but one that calls a function or another program is not.
 _FORMULA = re.compile(r"[=+@\t\r]|-.+[(|!]", re.DOTALL)
@@ -35,69 +18,10 @@ def inert(text: str) -> str:
     return f"({text})" if _FORMULA.match(text) else text
 
 
-def rule_name(name: str, by_blend: bool = False) -> str:
-    return _quoted(name) if _UNSAFE_IN_RULES.search(name) else name_text(name, by_blend)
-
-
-def name_text(name: str, by_blend: bool = False) -> str:
-    """``by_blend`` is for a term with near(...) or ramp(...), in which more can be misread."""
-    misread = by_blend and (_UNSAFE_BY_BLEND.search(name) or not _balanced(name))
-    return _quoted(name) if misread or _UNSAFE_NAME.search(name) else name
-
-
-def _quoted(name: str) -> str:
-    escaped = "".join(c if c.isprintable() and c != "\\" else repr(c)[1:-1] for c in name)
-    return "`" + escaped.replace("`", "``") + "`"
-
-
 def unused_label(label: str, taken: Sequence[str]) -> str:
     while label in taken:
         label = f"({label})"
     return label
-
-
-def _balanced(name: str) -> bool:
-    depths = [0, *accumulate((c == "(") - (c == ")") for c in name)]
-    return min(depths) == depths[-1] == 0
-
-
-def level_text(level: Level, feature: Feature) -> str:
-    if not isinstance(level, str):
-        return str(level)
-    unsafe = _UNSAFE_LEVEL.search(level) or (
-        feature.kind == "ordinal" and _UNSAFE_IN_SUMS.search(level)
-    )
-    return repr(level) if feature.mixes_types or unsafe else level
-
-
-def order_text(feature: Feature) -> str:
-    """An ordinal's levels in their order, as a line of a legend."""
-    levels = [level_text(level, feature) for level in feature.levels]
-    if len(levels) > 12:
-        levels[6:-2] = ["..."]
-    return f"The order of {name_text(feature.name)} is {' < '.join(levels)}."
-
-
-def decimal(value: float | Decimal) -> Decimal:
-    """The shortest decimal that reads back as this float."""
-    return value if isinstance(value, Decimal) else Decimal(repr(float(value) + 0.0))
-
-
-def number_text(value: float | Decimal) -> str:
-    exact = decimal(value).normalize(EXACT)
-    return format(exact, "f" if -6 < exact.adjusted() < 16 else "e").replace("e+", "e")
-
-
-def value_text(value: float, feature: Feature) -> str:
-    """One of the feature's values."""
-    if feature.kind == "datetime" and abs(value) < 1e18:
-        return _date_text(decimal(value)) + (" UTC" if feature.zoned else "")
-    if feature.kind == "ordinal":
-        place = int(min(max(value, 0), len(feature.levels) - 1))
-        level, rest = level_text(feature.levels[place], feature), decimal(value) - place
-        sign = "+" if rest > 0 else "-"
-        return f"({level} {sign} {distance_text(abs(rest), feature)})" if rest else level
-    return distance_text(value, feature)
 
 
 def rough_text(value: float, feature: Feature) -> str:
@@ -116,46 +40,3 @@ def rough_text(value: float, feature: Feature) -> str:
 def setting_text(feature: Feature, value: float) -> str:
     name = feature.name if len(feature.name) <= 56 else feature.name[:55] + "…"
     return f"{name} {'is' if np.isnan(value) else '='} {rough_text(value, feature)}"
-
-
-def distance_text(value: float | Decimal, feature: Feature) -> str:
-    """A difference between two of the feature's values."""
-    if feature.is_time and abs(float(value)) < 1e18:
-        return _duration_text(decimal(value))
-    if feature.kind == "ordinal":
-        return f"{number_text(value)} level{'s' * (value != 1)}"
-    return number_text(value)
-
-
-def difference_text(x: str, origin: float, feature: Feature) -> str:
-    if feature.kind in ("datetime", "ordinal") or origin > 0:
-        return f"{x} - {value_text(origin, feature)}"
-    return f"{x} + {value_text(-origin, feature)}" if origin else x
-
-
-def shifted_text(x: str, origin: float, feature: Feature) -> str:
-    """The difference, in brackets if it needs them."""
-    difference = difference_text(x, origin, feature)
-    return x if difference == x else f"({difference})"
-
-
-def _date_text(seconds: Decimal) -> str:
-    whole = math.floor(seconds)
-    day, clock = str(np.datetime64(whole, "s")).split("T")
-    if seconds != whole:
-        return f"{day} {clock}" + format(EXACT.subtract(seconds, whole), "f")[1:]
-    return day if clock == "00:00:00" else f"{day} {clock.removesuffix(':00')}"
-
-
-def _duration_text(seconds: Decimal) -> str:
-    parts, rest = [], seconds.copy_abs()
-    for unit, length in UNITS:
-        count, rest = EXACT.divmod(rest, length)
-        if count:
-            parts.append("1 day" if (count, unit) == (1, "days") else f"{count:f} {unit}")
-    if rest or not parts:
-        parts.append(f"{number_text(rest)} s")
-    text = " ".join(parts)
-    if seconds >= 0:
-        return text
-    return f"-{text}" if len(parts) == 1 else f"-({text})"

@@ -1,6 +1,7 @@
 """Dictionaries of terms: given gradients, each proposes its best."""
 
-from ..model.terms import Factor, Term
+from ..model.factors import Factor, Formula
+from ..model.terms import Term
 from .base import Learner, Search
 from .from_estimator import FromEstimator
 from .gaussians import Gaussians
@@ -12,6 +13,7 @@ from .splines import Splines
 
 __all__ = [
     "Factor",
+    "Formula",
     "FromEstimator",
     "Gaussians",
     "Learner",

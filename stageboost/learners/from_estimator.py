@@ -12,8 +12,9 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
 from ..data.table import ColumnTable, Encoded, Table
+from ..model.factors import Factor, Missing, Power
 from ..model.program import Program
-from ..model.terms import Factor, Missing, Power, Term
+from ..model.terms import Term
 from .base import Context, Learner, Round, Rows, Search, Shard
 from .linear import indicators
 from .search.checks import without_monotone

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..data.bins import Bins
 from ..data.schema import Feature
-from ..model.terms import Bump, Term
+from ..model.factors import Bump
+from ..model.terms import Term
 from .base import Context, Learner, Round, Rows, Search
 from .search.bump_fit import NARROWEST, WIDEST, Bumps, Frame, climb, histograms, score
 from .search.checks import ordered_features, without_monotone

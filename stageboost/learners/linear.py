@@ -7,7 +7,8 @@ from scipy import sparse
 
 from .._jit import kernel
 from ..data.table import Table
-from ..model.terms import Levels, Power, Term
+from ..model.factors import Levels, Power
+from ..model.terms import Term
 from .base import Context, Learner, Round, Rows, Search, Shard
 from .search.checks import check_flag
 from .search.extent import measure, plain_bounds, plain_near

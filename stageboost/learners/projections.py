@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._jit import kernel
-from ..model.blends import Projection
+from ..model.factors import Projection
 from ..model.program import BLOCK
 from ..model.terms import Term
 from .base import Context, Learner, Round, Rows, Search, Shard

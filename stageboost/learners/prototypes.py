@@ -6,7 +6,8 @@ import numpy as np
 
 from .._jit import kernel
 from .._simd import add_four, aligned_empty
-from ..model.blends import REACH, Prototype
+from ..model.factors import Prototype
+from ..model.factors.instructions import REACH
 from ..model.program import BLOCK
 from ..model.terms import Term
 from .base import Context, Learner, Round, Rows, Search, Shard

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model.terms import Factor, Hinge, Missing, Power, Step, Term
+from ..model.factors import Factor, Hinge, Missing, Power, Step
+from ..model.terms import Term
 from .base import Context, Learner, Round, Rows, Search
 from .search.checks import check_flag, ordered_features
 from .search.extent import measure, plain_bounds, plain_near

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..data.keys import feature_position, feature_positions
 from ..data.schema import Feature, Schema
-from .terms import Factor, Levels, Term
+from .terms import Term
 
 
 class Constraints:
@@ -52,7 +52,7 @@ class Constraints:
         for factor in term.factors:
             for j in factor.features:
                 if self.directions[j]:
-                    trend = _trend(factor)
+                    trend = factor.trend
                     others = list(term.factors)
                     others.remove(factor)
                     if trend is None or not all(other.nonnegative for other in others):
@@ -63,12 +63,6 @@ class Constraints:
 
 
 _MAX_FEATURES = {"no_interactions": 1, "pairwise": 2}
-
-
-def _trend(factor: Factor) -> int | None:
-    if isinstance(factor, Levels):  # of a boolean: no other category takes a direction
-        return (1 in factor.codes) - (0 in factor.codes)
-    return factor.trend
 
 
 def _is_boolean(feature: Feature) -> bool:

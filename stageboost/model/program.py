@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from itertools import accumulate
-from math import inf, nan
 from struct import pack
 from typing import NamedTuple
 
@@ -10,18 +9,28 @@ import numpy as np
 
 from .._jit import kernel
 from ..data.table import Table
-from ..data.thresholds import LARGEST
-from .blends import LARGEST_PART, REACH, Blend, Projection
-from .terms import Bump, Factor, Hinge, Levels, Missing, Power, Step, Term
+from .factors import Factor
+from .factors.instructions import (
+    BUMP,
+    GIVEN,
+    HIGH,
+    INPUT,
+    LARGEST_PART,
+    LEVELS,
+    LOW,
+    MISSING,
+    OPERATION,
+    PARAMETERS,
+    PART,
+    POWER,
+    PROTOTYPE,
+    RAMP,
+    REACH,
+    SCALE,
+    WITHIN,
+)
+from .terms import Term
 
-# An instruction is its operation, the input that it reads, two bounds, a scale, and then the
-# operation's own parameters. Unless HIGH is NaN, the factor is zero outside LOW < x <= HIGH, where
-# a LOW of NaN bounds nothing. WITHIN is one inside them.
-OPERATION, INPUT, LOW, HIGH, SCALE, PARAMETERS = range(6)
-WITHIN, LEVELS, MISSING, RAMP, POWER, BUMP, GIVEN, PROTOTYPE, PROJECTION = range(9)
-# A blend's parameters are its number of parts, its start, and then this many for each part: an
-# input, a centre, one over a scale, and a fill.
-PART = 4
 BLOCK = 1024
 
 
@@ -96,50 +105,11 @@ def _read_input(source: int | Factor, table: Table) -> np.ndarray:
 
 def _compile(factor: Factor) -> tuple[int | None, bytes]:
     """The factor's feature and instruction, which it keeps: a fit compiles it many times."""
-    operation, *numbers = _instruction(factor, 1 / (factor.size or 1.0))
+    operation, *numbers = factor._instruction(1 / (factor.size or 1.0))
     instruction = pack(f"{len(numbers) + 2}d", operation, 0, *numbers)
     compiled = None if operation == GIVEN else factor.features[0], instruction
     vars(factor)["_compiled"] = compiled
     return compiled
-
-
-def _instruction(factor: Factor, scale: float) -> Sequence[float]:
-    """All but the input."""
-    match factor:
-        case Step():
-            bounds = (factor.threshold, inf) if factor.above else (nan, factor.threshold)
-            return WITHIN, *bounds, 1
-        case Hinge():
-            knot, degree = factor.knot, factor.degree
-            low, high = sorted((knot, factor.limit))
-            head = *((nan, knot) if low < knot else (knot, inf)), scale * factor.trend**degree
-            if degree == 1 and not factor.extend:
-                return RAMP, *head, knot, low, high
-            tails = factor.extend and low < knot, factor.extend and high > knot
-            return POWER, *head, knot, low, high, knot, degree, *tails
-        case Levels():
-            first, last = min(factor.codes), max(factor.codes)
-            if len(set(factor.codes)) == last - first + 1:
-                return WITHIN, first - 0.5, last, 1
-            member = [0.0] * (last + 2)  # the last stands for every other value
-            for code in factor.codes:
-                member[code] = 1.0
-            return LEVELS, first - 0.5, last, 1, last + 1, *member
-        case Missing():
-            return (MISSING, nan, nan, 1) if factor.missing else (WITHIN, nan, inf, 1)
-        case Power():
-            shape = factor.centre, factor.low, factor.high, factor.fill, factor.degree
-            return POWER, nan, nan, scale, *shape, factor.extend, factor.extend
-        case Bump():
-            return BUMP, nan, nan, 1, factor.centre, factor.width
-        case Blend():
-            slopes = [min(max(1 / size, -LARGEST), LARGEST) for size in factor.scales]
-            parts = zip(factor.centres, slopes, factor.fills, strict=True)
-            numbers = [number for part in parts for number in (0, *part)]
-            if isinstance(factor, Projection):
-                return PROJECTION, nan, nan, 1, len(factor.columns), factor.start, *numbers
-            return PROTOTYPE, nan, nan, 1, len(factor.columns), 0, *numbers
-    return GIVEN, nan, nan, scale
 
 
 @kernel(allocates=False)

@@ -8,21 +8,9 @@ import numpy as np
 from .._jit import kernel
 from .._simd import bits_within, count_bits, lowest_bit
 from ..data.table import Table
-from .program import (
-    BLOCK,
-    HIGH,
-    INPUT,
-    LOW,
-    OPERATION,
-    PROTOTYPE,
-    WITHIN,
-    Code,
-    Program,
-    evaluate_blend,
-    multiply_by_factor,
-    read_inputs,
-)
-from .terms import Factor
+from .factors import Factor
+from .factors.instructions import HIGH, INPUT, LOW, OPERATION, PROTOTYPE, WITHIN
+from .program import BLOCK, Code, Program, evaluate_blend, multiply_by_factor, read_inputs
 
 #: Row numbers are 16 bits wide.
 MOST_ROWS = 2**16

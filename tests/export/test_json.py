@@ -22,7 +22,7 @@ from stageboost.export.json.file import (
     read_document,
     write_document,
 )
-from stageboost.model.blends import Blend, Projection, Prototype
+from stageboost.model.blends import Projection, Prototype
 from stageboost.model.path import Path, Stage
 from stageboost.model.terms import Levels, Step, Term
 from tests.model.random_models import awkward_frame, model_of, random_model, surprising_rows
@@ -71,11 +71,21 @@ def assert_intact(model, path):
             )
 
 
-def test_the_format_holds_every_field_of_every_factor():
-    assert {type(f) for term in MODEL.terms for f in term.factors} == set(models._KINDS)
-    for kind, stored in models.FACTORS.values():
-        position = [] if issubclass(kind, Blend) else ["feature"]
-        assert {field.name for field in fields(kind)} == {*position, *stored}
+def test_the_keys_of_released_factors_stay():
+    """A kind is saved as its dataclass fields, so renaming one would change the format."""
+    blend = "columns centres scales fills price"
+    released = {
+        "step": "feature threshold above",
+        "levels": "feature codes choices",
+        "missing": "feature missing",
+        "hinge": "feature knot limit degree extend",
+        "power": "feature centre degree low high fill extend",
+        "bump": "feature centre width",
+        "prototype": blend,
+        "projection": blend + " start",
+    }
+    saved = [factor for term in CONTENT["model"]["terms"] for factor in term["factors"]]
+    assert released.items() <= {(f["kind"], " ".join(list(f)[1:])) for f in saved}
 
 
 NEAR = Prototype((0, 8), (1.0, 2.0), (3.0, 4.0), (5.0, 6.0), 1.5)

@@ -8,8 +8,9 @@ from functools import cache
 
 import numpy as np
 
+from ...model.factors import Factor, Hinge
 from ...model.path import Path, Stage
-from ...model.terms import Factor, Hinge, Term
+from ...model.terms import Term
 from ..blasso import Run
 
 #: An end of a hinge may always move by this share of the hinge's length, which no loss shows.

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from math import prod
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,9 +10,7 @@ import pandas as pd
 from ...data.keys import feature_position
 from ...data.schema import Feature, Schema
 from ...data.table import Table
-from ...model.blends import Prototype
 from ...model.model import Model
-from ...model.terms import Bump, Hinge, Missing, Power, Step
 from ..notation import unused_label
 from .dependence import Grid, terms_on
 
@@ -21,32 +19,15 @@ CURVE_POINTS = 41
 MOST_ROWS = 2_000_000
 
 
-class Breakpoints(NamedTuple):
-    """Where the terms jump, and where they bend or peak. In between they may be ``curved``."""
-
-    steps: np.ndarray
-    bends: np.ndarray
-    curved: bool
-
-
-def find_breakpoints(model: Model, position: int) -> Breakpoints:
+def find_breakpoints(model: Model, position: int) -> tuple[np.ndarray, np.ndarray, bool]:
+    """Where the terms jump; where they bend or peak; and whether they are curved in between."""
     steps, bends, curved = [], [], False
     for term in model.terms:
-        factors = [factor for factor in term.factors if position in factor.features]
-        for factor in factors:
-            if isinstance(factor, Step):
-                steps.append(factor.threshold)
-            elif isinstance(factor, Hinge):
-                bends += [factor.knot, factor.limit]
-            elif isinstance(factor, Power) and not factor.extend:
-                bends += [factor.low, factor.high]
-            elif isinstance(factor, Bump):
-                bends.append(factor.centre)
-            elif isinstance(factor, Prototype):
-                bends.append(factor.centres[factor.columns.index(position)])
-        degrees = (getattr(f, "degree", 2) for f in factors if not isinstance(f, Step | Missing))
-        curved = curved or sum(degrees) > 1
-    return Breakpoints(np.unique(steps), np.unique(bends), curved)
+        found = [f._breakpoints(position) for f in term.factors if position in f.features]
+        steps += [step for one in found for step in one.steps]
+        bends += [bend for one in found for bend in one.bends]
+        curved = curved or sum(one.degree for one in found) > 1
+    return np.unique(steps), np.unique(bends), curved
 
 
 def effect_positions(features: Any, schema: Schema) -> list[int]:

@@ -13,8 +13,9 @@ import numpy as np
 
 from ..._jit import kernel
 from ...data.table import Table, row_blocks
+from ...model.factors import Factor
 from ...model.program import Program
-from ...model.terms import Factor, Term
+from ...model.terms import Term
 
 #: Work doubles with each of a term's features.
 MOST_FEATURES = 10

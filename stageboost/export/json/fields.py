@@ -39,11 +39,14 @@ class Field:
             raise self.refuse("an object")
         return {key: self[key] for key in self.value}
 
-    def elements(self, most: int, least: int = 0) -> list["Field"]:
+    def length(self, most: int, least: int = 0) -> int:
         if not isinstance(self.value, list) or not least <= len(self.value) <= most:
             count = f"{most:,}" if least == most else f"{least} to {most:,}"
             raise self.refuse(f"an array of {count} values")
-        return [Field(item, f"{self.where}[{i}]") for i, item in enumerate(self.value)]
+        return len(self.value)
+
+    def elements(self, most: int, least: int = 0) -> list["Field"]:
+        return [Field(self.value[i], f"{self.where}[{i}]") for i in range(self.length(most, least))]
 
     def text(self) -> str:
         if not isinstance(self.value, str):
@@ -86,6 +89,14 @@ class Field:
             if np.isfinite(array).all():
                 return array
         return np.array([item.number() for item in self.elements(length, length)], dtype=float)
+
+    def integers(self) -> list[int]:
+        values = self.value
+        if not (
+            isinstance(values, list) and all(type(v) is int and 0 <= v < 2**63 for v in values)
+        ):
+            raise self.refuse("an array of whole numbers, none negative")
+        return values
 
     def positions(self, count: int) -> list[int]:
         """Different places in a list of ``count``."""

@@ -1,9 +1,5 @@
-"""Models and paths to JSON values and back, as docs/model-format.md sets out.
+"""Models and paths to JSON values and back, as docs/model-format.md sets out."""
 
-The names and fields here are the file format, and do not follow changes to the classes.
-"""
-
-from collections.abc import Callable, Iterable
 from typing import Any, get_args
 
 import numpy as np
@@ -11,10 +7,14 @@ import numpy as np
 from ...data.columns import MAX_LEVELS, Kind
 from ...data.schema import Feature, Schema
 from ...losses.base import Link
-from ...model.blends import Blend, Projection, Prototype
 from ...model.model import Model
 from ...model.path import Path, Stage
-from ...model.terms import Bump, Factor, Hinge, Levels, Missing, Power, Step, Term
+from ...model.terms import Term
+from .factors import (
+    FACTORS,  # noqa: F401
+    factor_from_data,
+    factor_to_data,
+)
 from .fields import Field, float_to_data
 
 MAX_FEATURES = 1_000_000
@@ -22,46 +22,7 @@ MAX_OUTPUTS = 10_000
 MAX_TERMS = 200_000
 MAX_STAGES = 100_000
 MAX_FACTORS = 64
-MAX_DEGREE = 32
 
-
-def _integers(values: Iterable[int]) -> list[int]:
-    return list(map(int, values))
-
-
-def _floats(values: Iterable[float]) -> list[float]:
-    return list(map(float, values))
-
-
-_BLEND: dict[str, Callable[[Any], Any]] = {
-    "columns": _integers,
-    "centres": _floats,
-    "scales": _floats,
-    "fills": _floats,
-    "price": float,
-}
-FACTORS: dict[str, tuple[Any, dict[str, Callable[[Any], Any]]]] = {
-    "step": (Step, {"threshold": float, "above": bool}),
-    "levels": (Levels, {"codes": _integers, "choices": int}),
-    "missing": (Missing, {"missing": bool}),
-    "hinge": (Hinge, {"knot": float, "limit": float, "degree": int, "extend": bool}),
-    "power": (
-        Power,
-        {
-            "centre": float,
-            "degree": int,
-            "low": float,
-            "high": float,
-            "fill": float,
-            "extend": bool,
-        },
-    ),
-    "bump": (Bump, {"centre": float, "width": float}),
-    "prototype": (Prototype, _BLEND),
-    "projection": (Projection, {**_BLEND, "start": float}),
-}
-_KINDS = {kind: name for name, (kind, _) in FACTORS.items()}
-_READERS: dict[Any, Any] = {float: Field.number, bool: Field.flag, int: Field.integer}
 STATISTICS = ("support", "mean", "spread")
 STAGE_FLOATS = ("alpha", "l1_norm", "train_loss", "validation_loss")
 STAGE_COUNTS = ("forward_steps", "backward_steps")
@@ -143,7 +104,7 @@ def _read_feature(data: Field) -> Feature:
 def _terms_to_data(owner: Model | Path) -> list[dict[str, Any]]:
     return [
         {
-            "factors": [_factor_to_data(factor) for factor in term.factors],
+            "factors": [factor_to_data(factor) for factor in term.factors],
             **{name: float_to_data(getattr(owner, name)[j]) for name in STATISTICS},
         }
         for j, term in enumerate(owner.terms)
@@ -152,68 +113,11 @@ def _terms_to_data(owner: Model | Path) -> list[dict[str, Any]]:
 
 def _read_terms(entries: list[Field], schema: Schema) -> dict[str, Any]:
     terms = tuple(
-        Term(_read_factor(factor, schema) for factor in entry["factors"].elements(MAX_FACTORS))
+        Term(factor_from_data(factor, schema) for factor in entry["factors"].elements(MAX_FACTORS))
         for entry in entries
     )
     statistics = {name: np.array([e[name].any_float() for e in entries]) for name in STATISTICS}
     return {"terms": terms, **statistics}
-
-
-def _factor_to_data(factor: Factor) -> dict[str, Any]:
-    if type(factor) not in _KINDS:
-        raise TypeError(
-            f"A term with a {type(factor).__name__} factor cannot be saved: a model file holds no "
-            "code, so only the package's own factors can. Use pickle instead."
-        )
-    kind = _KINDS[type(factor)]
-    values = {name: plain(getattr(factor, name)) for name, plain in FACTORS[kind][1].items()}
-    if isinstance(factor, Blend):
-        return {"kind": kind, **values}
-    return {"kind": kind, "feature": int(factor.feature), **values}
-
-
-def _read_factor(data: Field, schema: Schema) -> Factor:
-    kind, fields = FACTORS[data["kind"].choice(FACTORS)]
-    if issubclass(kind, Blend):
-        return _read_blend(data, kind, schema)
-    feature = data["feature"].integer(0, len(schema.features) - 1)
-    values: dict[str, Any] = {}
-    for name, plain in fields.items():
-        if name == "codes":
-            values[name] = tuple(data[name].positions(len(schema.features[feature].levels)))
-        elif name == "degree":
-            values[name] = data[name].integer(1, MAX_DEGREE)
-        else:
-            values[name] = _READERS[plain](data[name])
-    factor = kind(feature, **values)
-    if isinstance(factor, Levels) and not factor.codes:
-        raise data.refuse("a set of at least one level")
-    if isinstance(factor, Power) and factor.low > factor.high:
-        raise data.refuse("a power with low <= high")
-    if isinstance(factor, Bump) and factor.width <= 0:
-        raise data.refuse("a bump with a width above zero")
-    return factor
-
-
-def _read_blend(data: Field, kind: type[Blend], schema: Schema) -> Blend:
-    columns = data["columns"].positions(len(schema.features))
-    if not columns or columns != sorted(columns):
-        raise data["columns"].refuse("at least one position, in rising order")
-    if any(schema.features[j].kind == "category" for j in columns):
-        raise data["columns"].refuse("positions of ordered features, not categories")
-    centres, scales, fills = (
-        tuple(data[name].numbers(len(columns)).tolist()) for name in ("centres", "scales", "fills")
-    )
-    price = data["price"].number()
-    if price <= 0:
-        raise data["price"].refuse("above zero")
-    if kind is Prototype:
-        if min(scales) <= 0:
-            raise data["scales"].refuse("numbers above zero")
-        return Prototype(tuple(columns), centres, scales, fills, price)
-    if 0 in scales:
-        raise data["scales"].refuse("numbers other than zero")
-    return Projection(tuple(columns), centres, scales, fills, price, data["start"].number())
 
 
 def _stage_to_data(stage: Stage) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from onnx import TensorProto
 
-from ..formulas import Formula
+from ...model.factors import Formula
 from .graph import Graph
 
 

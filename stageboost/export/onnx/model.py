@@ -9,7 +9,7 @@ from onnx import ModelProto, helper
 
 from ...explain.notation import unused_label
 from ...model.model import Model
-from ..formulas import term_formulas
+from ..terms import term_formulas
 from .arrays import Evaluator
 from .graph import Graph, doubles, fresh_names
 from .inputs import declare, encode
@@ -83,7 +83,7 @@ def _raw_scores(graph: Graph, model: Model, encoded: str, used: list[int]) -> st
         return graph("Expand", model.intercept, graph("Concat", n_rows, [n_outputs], axis=0))
     body, block = Graph(graph.names), next(graph.names)
     evaluator = Evaluator(body, block, {j: at for at, j in enumerate(used)})
-    values, places = evaluator.locate(term_formulas(model.terms, "ONNX"))
+    values, places = evaluator.locate(term_formulas(model, "ONNX"))
     coef = np.zeros((places.max() + 1, n_outputs))
     np.add.at(coef, places, model.coef.T)
     scores = body("Transpose", body("MatMul", coef.T, values))

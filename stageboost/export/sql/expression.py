@@ -6,8 +6,9 @@ from math import isfinite
 
 import numpy as np
 
+from ...model.factors.formulas import TESTS, Formula
 from ...model.model import Model
-from ..formulas import TESTS, Formula, term_formulas
+from ..terms import term_formulas
 from .columns import Column
 from .dialects import DIALECTS, Dialect
 
@@ -41,7 +42,7 @@ def to_sql(
     if output is None or output not in range(n_outputs):
         raise ValueError(f"output must pick one of the model's {n_outputs} scores; got {output!r}.")
     names = _offset_names(offset, n_outputs)
-    formulas, writer = term_formulas(model.terms, "SQL"), _Writer(DIALECTS[dialect], model)
+    formulas, writer = term_formulas(model, "SQL"), _Writer(DIALECTS[dialect], model)
     _check_names(writer.dialect, model, names)
     offsets = [writer.dialect.number(writer.dialect.identifier(name)) for name in names]
 
@@ -141,7 +142,7 @@ class _Writer:
             case "filled", (j, fill):
                 return f"COALESCE({self.columns[j].value}, {exact(fill)})"
             case "number", (value,):
-                return exact(value)
+                return self.dialect.coefficient(value)
             case "clip", (x, low, high):
                 return self.clip(amount(x), low, high)
             case "less", (x, origin, size):
@@ -160,6 +161,8 @@ class _Writer:
                 return f"COALESCE(EXP(-{within} / 2), 0)"
             case "sum", items:
                 return _sum(list(map(amount, items)), INNER_GROUP)
+        if formula.primitive in TESTS:
+            return f"CASE WHEN {self.test(formula)} THEN {self.dialect.coefficient(1)} ELSE 0 END"
         assert formula.primitive == "product"
         return " * ".join(map(amount, formula.arguments))
 
@@ -180,5 +183,5 @@ class _Writer:
 
     def clip(self, x: str, low: float, high: float) -> str:
         dialect = self.dialect
-        raised = f"{dialect.greatest}({x}, {dialect.exact(low)})"
-        return f"{dialect.least}({raised}, {dialect.exact(high)})"
+        x = f"{dialect.greatest}({x}, {dialect.exact(low)})" if isfinite(low) else x
+        return f"{dialect.least}({x}, {dialect.exact(high)})" if isfinite(high) else x

@@ -9,7 +9,8 @@ from ...data.bins import Summary
 from ...data.hashing import hash_columns, mix
 from ...data.schema import Feature
 from ...data.table import Table
-from ...model.blends import LARGEST_PART, Blend
+from ...model.factors.blends import Blend
+from ...model.factors.instructions import LARGEST_PART
 from ...model.terms import Term
 from ..base import Context, Learner, Round, Rows, Shard
 from .checks import ordered_features, without_monotone

@@ -7,18 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.bins import Bins
+from ...model.factors import Factor, Hinge, Levels, Missing, Step
+from ...model.factors.conditions import STEP_COST, level_set_cost
 from ...model.program import Program
-from ...model.terms import (
-    INTERACTION_COST,
-    STEP_COST,
-    Factor,
-    Hinge,
-    Levels,
-    Missing,
-    Step,
-    Term,
-    level_set_cost,
-)
+from ...model.terms import INTERACTION_COST, Term
 from ..base import Context, Rows
 from .histograms import build_histograms
 from .levels import rank_levels

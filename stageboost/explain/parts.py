@@ -1,0 +1,54 @@
+"""A term taken apart for printing: what it asks of each feature, or of each set of them."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from math import inf
+from typing import Any
+
+from ..data.schema import Feature, Schema
+from ..model.factors import Factor
+from ..model.factors.base import Words
+from ..model.factors.formulas import TESTS
+from ..model.terms import Term
+
+
+class Part:
+    """A term's factors on the features at ``positions``.
+
+    Its tests are merged, less any that the other factors imply: ``low < x <= high``, the level
+    numbers ``codes``, and the phrases in ``presence``. ``worded`` has the factors that have their
+    own words, and ``foreign`` those that only ``describe`` themselves.
+    """
+
+    def __init__(
+        self, factors: Sequence[Factor], names: list[str], features: list[Feature]
+    ) -> None:
+        self.positions, self.names, self.features = factors[0].features, names, features
+        self.worded: list[tuple[Factor, Words]] = []
+        self.foreign: list[Factor] = []
+        tests: dict[str, list[Any]] = defaultdict(list)
+        for factor in factors:
+            if words := factor._words(names, features):
+                self.worded.append((factor, words))
+            elif factor._kind and (test := factor.formula()) and test.primitive in TESTS:
+                tests[test.primitive].append(test.arguments[-1])
+            else:
+                self.foreign.append(factor)
+        self.low, self.high = max(tests["above"], default=None), min(tests["at_most"], default=None)
+        for factor, _ in self.worded:
+            low, high = factor._nonzero_between or (-inf, inf)
+            self.low = None if self.low is None or self.low <= low else self.low
+            self.high = None if self.high is None or self.high >= high else self.high
+        self.codes = set.intersection(*map(set, tests["among"])) if tests["among"] else None
+        self.presence = ["is missing"] * bool(tests["missing"])
+        if tests["present"] and not any(factor._nonzero_between for factor in factors):
+            self.presence.append("is present")
+
+
+def parts_of(term: Term, schema: Schema, spell: Callable[[str, bool], str]) -> list[Part]:
+    """In order of position. ``spell`` quotes a column's name where it could be misread."""
+    enclosed, parts = any(factor._encloses_names for factor in term.factors), []
+    for positions, factors in sorted(term._by_features().items()):
+        features = [schema.features[j] for j in positions]
+        parts.append(Part(factors, [spell(f.name, enclosed) for f in features], features))
+    return parts

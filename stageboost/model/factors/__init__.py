@@ -1,0 +1,20 @@
+"""The kinds of factor. Each states its own formula, breakpoints, words and saved fields."""
+
+from .base import Factor
+from .blends import Projection, Prototype
+from .conditions import Levels, Missing, Step
+from .curves import Bump, Hinge, Power
+from .formulas import Formula
+
+__all__ = [
+    "Bump",
+    "Factor",
+    "Formula",
+    "Hinge",
+    "Levels",
+    "Missing",
+    "Power",
+    "Projection",
+    "Prototype",
+    "Step",
+]

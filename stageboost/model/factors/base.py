@@ -1,0 +1,172 @@
+"""What a factor is, and all that the rest of the package may ask of one.
+
+Factors read encoded columns: floats, with NaN for missing, and for a category the number of its
+level (-1 for a level never seen).
+"""
+
+from collections.abc import Callable, Collection, Sequence
+from functools import cached_property
+from math import inf, nan
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from ...data.schema import Feature
+from ...data.table import Table
+from . import formulas
+from .formulas import Formula
+from .instructions import GIVEN
+
+#: The package's own kinds, by their names in a model file. That holds their dataclass fields.
+KINDS: dict[str, type["Factor"]] = {}
+#: Given the features that are set at each point, and a weight for each background row: the
+#: factor's weighted sum over the background, at each point.
+PartialSums = Callable[[Collection[int], np.ndarray], np.ndarray]
+
+
+class Breakpoints(NamedTuple):
+    """Along one feature: where a factor jumps, and where it bends or peaks.
+
+    Between them it is a polynomial of this ``degree``, which is 2 for any curve.
+    """
+
+    steps: Sequence[float] = ()
+    bends: Sequence[float] = ()
+    degree: int = 2
+
+
+class Words(NamedTuple):
+    """A factor as it prints in a term's formula, and in its rule."""
+
+    formula: str
+    rule: str
+    #: The rule is said of a name that stands before it, as "above 3" is.
+    follows_name: bool = False
+
+
+class Fault(NamedTuple):
+    """What one of a saved factor's fields should have been."""
+
+    field: str
+    wanted: str
+
+
+class Factor:
+    """A function of one feature, or of a few.
+
+    To add a kind, write a frozen dataclass with a ``feature`` field (or override ``features``),
+    ``describe``, and either ``formula`` or ``evaluate``. Equal factors must compare equal.
+    """
+
+    feature: int
+    #: Its values are 0 and 1.
+    indicator: ClassVar[bool] = False
+    #: It prints its columns' names inside brackets of its own, where more can be misread.
+    _encloses_names: ClassVar[bool] = False
+    #: Its name in a model file; None for a kind from outside the package.
+    _kind: ClassVar[str | None] = None
+
+    def __init_subclass__(cls, _kind: str | None = None, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if _kind is not None:
+            cls._kind, KINDS[_kind] = _kind, cls
+
+    @property
+    def features(self) -> tuple[int, ...]:
+        """The positions of the columns that it reads."""
+        return (self.feature,)
+
+    def formula(self) -> Formula | None:
+        """State the factor in primitives, so that it can be exported to SQL and ONNX.
+
+        Returns
+        -------
+        Formula or None
+            None, the default, if only ``evaluate`` can compute it.
+        """
+        return None
+
+    def evaluate(self, *columns: np.ndarray) -> np.ndarray:
+        """Its finite value on each row, given one array for each of ``features``."""
+        if (formula := self._checked_formula()) is None:
+            raise NotImplementedError(f"{type(self).__name__} needs a formula or evaluate method.")
+        return formulas.evaluate(formula, dict(zip(self.features, columns, strict=True)))
+
+    def describe(self, *names: str) -> str:
+        """How it prints, given one name for each of ``features``."""
+        return f"{type(self).__name__}({', '.join(names)})"
+
+    @property
+    def cost(self) -> float:
+        """How much dearer than a straight line it is, for the freedom that its search had."""
+        return 1.0
+
+    @property
+    def size(self) -> float:
+        """Its order of magnitude. Fitting divides by this, so that products stay near one."""
+        return 1.0
+
+    @property
+    def trend(self) -> int | None:
+        """+1 if it never falls as its feature rises, -1 if it never rises, otherwise None."""
+        return None
+
+    @property
+    def nonnegative(self) -> bool:
+        """Whether it is known never to be below zero."""
+        return self.indicator
+
+    # The package's own kinds say more of themselves. Each of these has a default that is right.
+
+    def _instruction(self, scale: float) -> Sequence[float]:
+        """Its compiled form, times ``scale``: all of an instruction but the input."""
+        return GIVEN, nan, nan, scale
+
+    def _breakpoints(self, feature: int) -> Breakpoints:
+        return Breakpoints()
+
+    def _partial_sums(self, points: Table, background: Table) -> PartialSums | None:
+        """For a factor of several features, a quicker way than row by row, if there is one."""
+        return None
+
+    def _words(self, names: Sequence[str], features: Sequence[Feature]) -> Words | None:
+        """None leaves it to ``describe``. A kind whose formula is one test needs neither."""
+        return None
+
+    def _notes(self, features: Sequence[Feature]) -> list[str]:
+        """What a reader of its rule may wonder."""
+        return []
+
+    @property
+    def _full_value(self) -> float:
+        """The value that its rule counts as 1."""
+        return 1.0
+
+    @property
+    def _nonzero_between(self) -> tuple[float, float] | None:
+        """Bounds that x must be present and within, for the factor to be anything but zero."""
+        return None
+
+    def _fault(self, features: Sequence[Feature]) -> Fault | None:
+        """What is wrong with one that was read from a file. Its fields have their right types."""
+        return None
+
+    def _checked_formula(self) -> Formula | None:
+        name, formula = type(self).__name__, self.formula()
+        if formula is not None and not isinstance(formula, Formula):
+            raise TypeError(f"{name}.formula must return a Formula or None; got {formula!r}.")
+        if formula and (strays := set(formulas.columns_of(formula)).difference(self.features)):
+            raise ValueError(f"{name}.formula reads column {min(strays)}, not one of its features.")
+        return formula
+
+    @cached_property
+    def _facts(self) -> tuple[int, float, float]:
+        """What each term that holds this factor needs; a fit makes many thousands of terms."""
+        return hash(self), self.cost, self.size
+
+    def __getstate__(self) -> dict:
+        """Without what it has cached."""
+        return {k: v for k, v in vars(self).items() if k not in ("_facts", "_compiled")}
+
+
+ANYWHERE = -inf, inf

@@ -1,0 +1,135 @@
+"""Formulas in a few primitives, which are all that SQL and ONNX know of a factor."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import reduce
+from math import isfinite, isnan
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+#: The primitives whose value is 0 or 1.
+TESTS = ("above", "at_most", "among", "missing", "present")
+
+
+class Formula(NamedTuple):
+    """A function of a row's columns, which Python, SQL and ONNX can all compute.
+
+    Build one with ``Formula.of``. Below, j is a column's position, x and y are formulas, and the
+    other arguments are numbers. A formula always has a value, even where a column is missing.
+
+    ==============================  =========================================================
+    primitive                       value
+    ==============================  =========================================================
+    ``above(j, t)``                 1 where column j is present and over t, else 0
+    ``at_most(j, t)``               1 where it is present and not over t, else 0
+    ``among(j, codes)``             1 where it is a level with one of these numbers, else 0
+    ``missing(j)``, ``present(j)``  1 where that holds of it, else 0
+    ``filled(j, a)``                column j, or a where it is missing
+    ``number(a)``                   a
+    ``clip(x, low, high)``          x, held between the bounds
+    ``less(x, a, size)``            x - a, of which 1e-18 of ``size`` is too little to matter
+    ``beyond(x, low, high, size)``  x - clip(x, low, high), or 0 for an infinite x
+    ``over(x, a)``, ``square(x)``   x / a, and x²
+    ``bell(x, reach)``              exp(-x / 2) below ``reach``, and 0 from there
+    ``sum(x, y, ...)``              the sum of one or more formulas
+    ``product(x, y, ...)``          their product
+    ==============================  =========================================================
+    """
+
+    primitive: str
+    arguments: tuple[Any, ...]
+
+    @classmethod
+    def of(cls, primitive: str, *arguments: Any) -> "Formula":
+        """Apply a primitive to its arguments.
+
+        Parameters
+        ----------
+        primitive : str
+            A name from the table in this class's description.
+        *arguments
+            Its arguments, in that table's order.
+
+        Returns
+        -------
+        Formula
+
+        Raises
+        ------
+        ValueError
+            If the primitive is unknown, or the arguments do not suit it.
+
+        Examples
+        --------
+        >>> ramp = Formula.of("clip", Formula.of("filled", 0, 0.0), 0.0, 1.0)
+        >>> ramp.primitive
+        'clip'
+        """
+        if primitive not in _PRIMITIVES:
+            raise ValueError(f"primitive must be one of {list(_PRIMITIVES)}; got {primitive!r}.")
+        kinds = _PRIMITIVES[primitive][0] or ("formula",) * max(len(arguments), 1)
+        pairs = zip(kinds, arguments, strict=False)
+        if len(kinds) != len(arguments) or not all(_ARGUMENTS[kind](one) for kind, one in pairs):
+            raise ValueError(f"{primitive} takes ({', '.join(kinds)}); got {arguments!r}.")
+        return cls(primitive, arguments)
+
+
+def evaluate(formula: Formula, columns: Mapping[int, np.ndarray]) -> np.ndarray:
+    """The formula's value on each row, given the encoded columns that it reads."""
+    kinds, function = _PRIMITIVES[formula.primitive]
+    arguments: list[Any] = [
+        evaluate(one, columns) if isinstance(one, Formula) else one for one in formula.arguments
+    ]
+    if kinds[:1] == ("column",):
+        arguments[0] = columns[arguments[0]]
+    with np.errstate(over="ignore", invalid="ignore"):  # a clip further out may take care of it
+        return function(*arguments) + np.zeros(len(next(iter(columns.values()))))
+
+
+def columns_of(formula: Formula) -> Iterator[int]:
+    """The positions of the columns that it reads, perhaps with repeats."""
+    if _PRIMITIVES[formula.primitive][0][:1] == ("column",):
+        yield formula.arguments[0]
+    for one in formula.arguments:
+        if isinstance(one, Formula):
+            yield from columns_of(one)
+
+
+def multiplicands(formula: Formula) -> tuple[Formula, ...]:
+    return formula.arguments if formula.primitive == "product" else (formula,)
+
+
+def _is_code(value: Any) -> bool:
+    return isinstance(value, Integral) and int(value) >= 0
+
+
+_ARGUMENTS: dict[str, Callable[[Any], bool]] = {
+    "column": _is_code,
+    "formula": lambda value: isinstance(value, Formula),
+    "number": lambda value: isinstance(value, Real) and isfinite(value),
+    "divisor": lambda value: isinstance(value, Real) and isfinite(value) and value != 0,
+    "bound": lambda value: isinstance(value, Real) and not isnan(value),
+    "tuple of codes": lambda v: isinstance(v, tuple) and len(v) > 0 and all(map(_is_code, v)),
+}
+#: Each primitive's kinds of argument, where none stands for any number of formulas, and its value.
+_PRIMITIVES: dict[str, tuple[tuple[str, ...], Callable[..., Any]]] = {
+    "above": (("column", "number"), np.greater),
+    "at_most": (("column", "number"), np.less_equal),
+    "among": (("column", "tuple of codes"), np.isin),
+    "missing": (("column",), np.isnan),
+    "present": (("column",), lambda x: ~np.isnan(x)),
+    "filled": (("column", "number"), lambda x, fill: np.where(np.isnan(x), fill, x)),
+    "number": (("number",), float),
+    "clip": (("formula", "bound", "bound"), np.clip),
+    "less": (("formula", "number", "bound"), lambda x, origin, _: x - origin),
+    "beyond": (
+        ("formula", "bound", "bound", "bound"),
+        lambda x, low, high, _: np.where(np.isinf(x), 0.0, x - x.clip(low, high)),
+    ),
+    "over": (("formula", "divisor"), np.divide),
+    "square": (("formula",), np.square),
+    "bell": (("formula", "number"), lambda x, reach: np.exp(-x / 2) * (x < reach)),
+    "sum": ((), lambda *items: reduce(np.add, items)),
+    "product": ((), lambda *items: reduce(np.multiply, items)),
+}
