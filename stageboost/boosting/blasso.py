@@ -11,6 +11,7 @@ from . import policy
 from .catalogue import Catalogue
 from .descent import Descent
 from .pool import Pool
+from .profiles import meet_strangers
 from .recipe import Recipe
 from .rows.interface import ShardedRows
 from .rows.scores import Scores
@@ -27,7 +28,8 @@ class Run:
         exact = self.exhaustive or recipe.step is not None
         self.effort = policy.Effort(exact, recipe.capped, recipe.context.n_outputs)
         self.scores = Scores(rows, recipe.loss, recipe.context.n_outputs)
-        self.pool = Pool(self.scores, recipe.context, free_terms, exact)
+        strangers = bool(self.scores.held_out_ratio) and meet_strangers(rows, recipe.setting)
+        self.pool = Pool(self.scores, recipe.context, free_terms, exact, strangers)
         self.descent = Descent(self.pool)
         self._counts = np.zeros(2, dtype=int)
         #: The present alpha: to begin with, the largest at which any term would enter.

@@ -45,9 +45,18 @@ class Pool:
     """
 
     def __init__(
-        self, scores: Scores, context: Context, free_terms: Sequence[Term], exact: bool = False
+        self,
+        scores: Scores,
+        context: Context,
+        free_terms: Sequence[Term],
+        exact: bool = False,
+        strangers: bool = False,
     ) -> None:
-        """Unless ``exact``, the Gram matrices are only as good as the steps need."""
+        """Unless ``exact``, the Gram matrices are only as good as the steps need.
+
+        ``strangers`` says that some held-out rows have values to be averaged out.
+        """
+        self._strangers = strangers
         self.scores, self._rows, self._context = scores, scores.rows, context
         self._light = 0.0 if exact else LIGHT
         self._secant = 0.0 if exact or scores.loss.link == "identity" else SECANT
@@ -225,6 +234,8 @@ class Pool:
 
     def _append(self, terms: Sequence[Term], penalised: bool) -> None:
         old_inner = self.inner
+        if self._strangers:
+            self._rows.update(Shard.average, terms)
         moments, inner = self._rows.update(Shard.append, Program(terms, scaled=True))
         facts = _weigh(terms, moments, self._context, penalised)
         self.terms += tuple(terms)

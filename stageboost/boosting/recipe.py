@@ -1,6 +1,7 @@
 """What a fit is asked to do."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from ..explain.describe import describe_term
@@ -39,9 +40,14 @@ class Recipe(NamedTuple):
     #: Fewer learners, which are used instead if they clearly validate better.
     fallback: Sequence[Learner] = ()
 
+    @property
+    def setting(self) -> Context:
+        """The context, with what it can say of the learners and the loss."""
+        return replace(self.context, learners=self.learners, linked=self.loss.link != "identity")
+
     def start_searches(self) -> tuple[list[Search], list[Term]]:
         """A new search for each learner, and all their unpenalised terms."""
-        searches = [learner.prepare(self.context) for learner in self.learners]
+        searches = [learner.prepare(self.setting) for learner in self.learners]
         return searches, list(dict.fromkeys(t for search in searches for t in search.free_terms))
 
     def check(self, max_terms: int | None) -> None:

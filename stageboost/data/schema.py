@@ -1,7 +1,7 @@
 """What each column is, and how a table is encoded to match."""
 
 import warnings
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -11,9 +11,10 @@ import pandas as pd
 
 from .columns import Column, Kind, Level, read_text_dates
 from .containers import Container, open_container
+from .profile import Profile
 from .summary import ColumnSummary, Summary, choose_levels, column_names, summarise_column
 from .table import ColumnTable, Encoded, MatrixTable, Table
-from .thresholds import plain_date, plain_duration, plain_number
+from .thresholds import narrow_gap, plain_date, plain_duration, plain_number
 from .times import parse_iso
 
 UNSEEN = -1
@@ -35,6 +36,12 @@ class Feature:
     text: bool = False
     #: Its training numbers were not all values of a float32.
     double: bool = field(default=False, compare=False)
+    #: What it held in training. Only the features that a fitted model's terms read have one.
+    profile: Profile | None = field(default=None, compare=False, repr=False)
+
+    @property
+    def averages_blanks(self) -> bool:
+        return self.profile is not None and self.profile.complete
 
     @property
     def is_time(self) -> bool:
@@ -56,6 +63,12 @@ class Feature:
         if self.kind == "duration":
             return plain_duration(low, high)
         return plain_number(low, high)
+
+    def cut_between(self, low: float, high: float) -> float:
+        """A plain threshold between two values, which each stays on its side of as a float32."""
+        return self.threshold_between(
+            *(narrow_gap(low, high) if self.kind == "number" else (low, high))
+        )
 
     @cached_property
     def _codes(self) -> dict[Level, int]:
@@ -154,6 +167,18 @@ class Schema:
     def positions(self) -> dict[str, int]:
         """Each feature's position, by its name."""
         return {name: position for position, name in enumerate(self._names)}
+
+    @cached_property
+    def profiles(self) -> dict[int, Profile]:
+        """By position, of the features that have one."""
+        return {j: f.profile for j, f in enumerate(self.features) if f.profile is not None}
+
+    def with_profiles(self, profiles: Mapping[int, Profile | None]) -> "Schema":
+        """With these profiles, by position, and no others."""
+        features = list(self.features)
+        for j in {*profiles, *self.profiles}:
+            features[j] = replace(features[j], profile=profiles.get(j))
+        return replace(self, features=tuple(features))
 
     def renamed(self, names: Sequence[Any], argument: str) -> "Schema":
         if len(names := list(names)) != len(self.features):
@@ -276,6 +301,7 @@ def _summarise(
         for j in np.flatnonzero(np.isnan(table.take(slice(1)).columns(range(len(names))))):
             summaries[j] = summarise_column(Column("number", table.column(int(j))), None)
         return Summary(names, named, tuple(summaries), labels), table
-    columns = [read_text_dates(container.column(j, name), keep) for j, name in enumerate(names)]
+    columns = [container.column(j, name) for j, name in enumerate(names)]
+    columns = [one if one.declared else read_text_dates(one, keep) for one in columns]
     summaries = [summarise_column(column, keep) for column in columns]
     return Summary(names, named, tuple(summaries), labels), columns

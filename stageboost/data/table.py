@@ -32,6 +32,14 @@ class Table(ABC):
     def column(self, feature: int) -> np.ndarray:
         return self.columns([feature])[0]
 
+    def with_blanks(self, features: Sequence[int]) -> list[int]:
+        """Those of the features that are missing in any row."""
+        return [
+            batch[at]
+            for batch in batches(features, self.n_rows)
+            for at in np.isnan(self.columns(batch)).any(axis=1).nonzero()[0]
+        ]
+
 
 class MatrixTable(Table):
     """A two-dimensional array of any real type and layout."""

@@ -4,6 +4,8 @@ import math
 import sys
 from datetime import date
 
+import numpy as np
+
 LARGEST = sys.float_info.max
 DAY = 86_400
 EPOCH = date(1970, 1, 1).toordinal()
@@ -27,6 +29,20 @@ def plain_number(low: float, high: float) -> float:
                 if low <= threshold < high:
                     return threshold
     return low
+
+
+def narrow_gap(low: float, high: float) -> tuple[float, float]:
+    """The gap between two values, less what a change between float32 and float64 could cross.
+
+    If nothing would be left, the values are too close for a float32, and the gap stays as it is.
+    """
+    with np.errstate(over="ignore", invalid="ignore"):
+        ends = np.array([low, high], dtype=np.float32)
+        margins = np.nan_to_num(np.abs(np.spacing(ends)), posinf=0).tolist()
+    # A value such as 40 or 2.5 is the same in both types, so the cut may lie on it.
+    exact = float(ends[0]) == low == float(str(ends[0]))
+    start, stop = low if exact else low + margins[0], high - margins[1]
+    return (start, stop) if start < stop else (low, high)
 
 
 def plain_duration(low: float, high: float) -> float:

@@ -4,6 +4,7 @@
 """
 
 from collections.abc import Sequence
+from itertools import accumulate
 from math import prod
 
 import numpy as np
@@ -16,25 +17,33 @@ from .describe import numbered
 from .notation import inert
 from .parts import Part, parts_of
 
+#: A printed level set is cut short if it has more characters than this.
+LONG_SET = 80
+
 
 def term_effects(model: Model) -> np.ndarray:
     """Of shape (outputs, terms): what each term adds where its rule holds fully."""
     return model.coef * [prod(f._full_value for f in term.factors) for term in model.terms] + 0.0
 
 
-def rule_texts(terms: Sequence[Term], schema: Schema, ranks: np.ndarray | None = None) -> list[str]:
-    """A different line for each term. Its features come in order of ``ranks``, or of position."""
+def rule_texts(
+    terms: Sequence[Term], schema: Schema, ranks: np.ndarray | None = None, brief: bool = False
+) -> list[str]:
+    """A different line for each term. Its features come in order of ``ranks``, or of position.
+
+    If ``brief``, a long level set is cut short.
+    """
     order = range(len(schema.features)) if ranks is None else ranks.tolist()
-    return numbered(_rule(term, schema, order) for term in terms)
+    return numbered(_rule(term, schema, order, brief) for term in terms)
 
 
 def rule_notes(terms: Sequence[Term], schema: Schema) -> list[str]:
     """What a reader may wonder about these rules."""
-    factors = [factor for term in terms for factor in term.factors if factor._kind]
-    notes = ["A missing value or a new level counts as 0, unless the rule says otherwise."]
-    notes *= bool(factors)
-    notes += [note for f in factors for note in f._notes([schema.features[j] for j in f.features])]
     parts = [part for term in terms for part in parts_of(term, schema, rule_name)]
+    notes = _unknown_notes(parts) * any(f._kind for term in terms for f in term.factors)
+    notes += [
+        n for part in parts for f, _ in part.worded for n in f._notes(part.names, part.features)
+    ]
     read = {j for part in parts if part.worded or _ranges(part) for j in part.positions}
     notes += [
         order_text(f) for j, f in enumerate(schema.features) if j in read and f.kind == "ordinal"
@@ -44,7 +53,7 @@ def rule_notes(terms: Sequence[Term], schema: Schema) -> list[str]:
     return list(dict.fromkeys(notes))
 
 
-def _rule(term: Term, schema: Schema, order: Sequence[int]) -> str:
+def _rule(term: Term, schema: Schema, order: Sequence[int], brief: bool) -> str:
     texts: list[str] = []
     parts = parts_of(term, schema, rule_name)
     for part in sorted(parts, key=lambda part: [order[j] for j in part.positions]):
@@ -53,7 +62,7 @@ def _rule(term: Term, schema: Schema, order: Sequence[int]) -> str:
             if ranges := _ranges(part):
                 texts.append(f"{variable(name, feature)} {' and '.join(ranges)}")
             if part.codes is not None:
-                texts.append(f"{name} {_level_set(part.codes, feature)}")
+                texts.append(f"{name} {_level_set(part.codes, feature, brief)}")
             texts += [f"{name} {phrase}" for phrase in part.presence]
         texts += sorted(words.rule for _, words in part.worded if not words.follows_name)
         texts += sorted(inert(factor.describe(*part.names)) for factor in part.foreign)
@@ -68,12 +77,41 @@ def _ranges(part: Part) -> list[str]:
     return [text for _, text in sorted(texts)]
 
 
-def _level_set(codes: set[int], feature: Feature) -> str:
+def _level_set(codes: set[int], feature: Feature, brief: bool) -> str:
     if not feature.has_levels:
         return f"in {{{', '.join(f'{code} to under {code + 1}' for code in sorted(codes))}}}"
     rest = set(range(len(feature.levels))) - codes
-    negated = 0 < len(rest) < len(codes) - 1
+    # "Not" would be untrue of a new level, unless that is averaged out.
+    negated = 0 < len(rest) < len(codes) - 1 and not _is_open(feature)
     levels = [level_text(feature.levels[c], feature) for c in sorted(rest if negated else codes)]
     if len(levels) == 1:
         return f"is not {levels[0]}" if negated else f"= {levels[0]}"
+    if brief and len(", ".join(levels)) > LONG_SET:
+        ends = accumulate(len(level) + 2 for level in levels)
+        shown = max(sum(end <= LONG_SET / 2 for end in ends), 1)
+        levels[shown:] = [f"... {len(levels) - shown:,} more"]
     return f"{'not in' if negated else 'in'} {{{', '.join(levels)}}}"
+
+
+def _is_open(feature: Feature) -> bool:
+    """Whether the fit has learnt what to make of a level that is in no set."""
+    return feature.profile is not None and not feature.profile.closed
+
+
+def _unknown_notes(parts: Sequence[Part]) -> list[str]:
+    features = [feature for part in parts for feature in part.features]
+    if not any(feature.profile for feature in features):
+        return ["A missing value or a new level counts as 0, unless the rule says otherwise."]
+    notes = []
+    if not all(feature.averages_blanks for feature in features):
+        notes.append("A missing value counts as 0, unless the rule says otherwise.")
+    sets = (part for part in parts if part.codes is not None)
+    names = list(dict.fromkeys(part.names[0] for part in sets if _is_open(part.features[0])))
+    averaged = (
+        "A new level, or a blank in a column that had none, is averaged out: a rule's part on that "
+        "column counts as its mean over the training rows."
+    )
+    return [
+        *notes,
+        averaged + f" But a new level of {' or '.join(names)} is in no set." * bool(names),
+    ]

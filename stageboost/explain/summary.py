@@ -12,7 +12,10 @@ from ..model.model import Model
 from .rules import rule_notes, rule_texts, term_effects
 from .tables import feature_ranks, term_importances
 
-WIDTH = 100
+#: Lines are wrapped at about the first width. Past the second, even a name or a bracket is broken.
+WIDTH, WIDEST = 100, 160
+#: A rule has at least this much room.
+ROOM = 50
 #: A long rule breaks before a feature, but not inside a name, a level set or a bracket.
 _PARTS = re.compile(
     r"(?:`[^`]*`|\{[^}]*\}|\([^()]*\)|.)+?(?= and (?!(?:above|below|after|before|near|>|<=) )|$)"
@@ -54,7 +57,7 @@ def list_rules(
     scale, shown, ranks = scale or SCALES[model.link], model.terms[:max_rows], feature_ranks(model)
     effects, importance = term_effects(model), term_importances(model)
     importance = importance / (importance.sum() or 1.0)
-    texts = rule_texts(shown, model.schema, ranks)
+    texts = rule_texts(shown, model.schema, ranks, brief=True)
     keys = [sorted(ranks[list(term.features)].tolist()) for term in shown]
 
     def row(j: int) -> list[str]:
@@ -82,14 +85,21 @@ def list_rules(
 def summary_text(title: str, listing: Listing) -> str:
     rows = [listing.heading, *(row for group in listing.groups for row in group)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)][:-1]
-    indent = sum(widths) + 2 * len(widths)
+    # If the classes are too many for a column each, a rule's effects are listed under it.
+    listed = max(len(widths) - 2, 0) if sum(widths) + 2 * len(widths) + ROOM > WIDEST else 0
+    indent = sum(widths[listed:]) + 2 * len(widths[listed:])
 
     def line(row: list[str]) -> str:
-        rule = ("\n" + " " * (indent + 2)).join(_wrapped(row[-1], max(WIDTH - indent, 50)))
-        return "  ".join([*map(str.rjust, row[:-1], widths), rule])
+        lines = _wrapped(row[-1], max(WIDTH - indent, ROOM), WIDEST - indent - 2)
+        pairs = zip(listing.heading[:listed], row, strict=False)
+        effects = [f"{name}: {cell}" for name, cell in pairs if cell not in ("", ".", name)]
+        lines += textwrap.wrap(", ".join(effects), WIDTH - indent, break_on_hyphens=False)
+        cells = map(str.rjust, row[listed:-1], widths[listed:])
+        return "  ".join([*cells, ("\n" + " " * (indent + 2)).join(lines)])
 
     groups = ["\n".join(map(line, group)) for group in listing.groups]
     table = line(listing.heading) + "\n" + "\n\n".join(groups)
+    title = "\n".join(textwrap.fill(one, WIDEST) for one in title.split("\n"))
     notes = "\n".join(textwrap.fill(note, WIDTH) for note in listing.notes)
     return f"{title}\n\n{table}\n\n{notes}"
 
@@ -124,11 +134,15 @@ def ratio_text(effect: float) -> str:
     return f"×{math.exp(effect):.3g}" if abs(effect) < 20 else ""
 
 
-def _wrapped(rule: str, width: int) -> list[str]:
+def _wrapped(rule: str, width: int, widest: int) -> list[str]:
     lines: list[str] = []
     for part in _PARTS.findall(rule):
         if lines and len(lines[-1]) + len(part) <= width:
             lines[-1] += part
         else:
             lines.append(part.removeprefix(" ") if lines else part)
-    return lines
+    return [
+        piece
+        for line in lines
+        for piece in ([line] if len(line) <= widest else textwrap.wrap(line, width))
+    ]

@@ -1,27 +1,48 @@
 """A model's terms as formulas."""
 
+from ..data.profile import Profile
+from ..model.averaging import mean_values, split_term
 from ..model.factors import Factor, Formula
 from ..model.factors.base import KINDS
 from ..model.factors.formulas import multiplicands
 from ..model.model import Model
+from ..model.terms import Term
 
 _ONE = Formula.of("number", 1.0)
 
 
 def term_formulas(model: Model, target: str) -> list[Formula]:
     """Each is a product. An error says that it was to be exported to ``target``."""
-    return [
-        Formula.of("product", *[x for f in term.factors for x in _items(f, target)] or [_ONE])
-        for term in model.terms
-    ]
+    for factor in (factor for term in model.terms for factor in term.factors):
+        _check_formula(factor, target)
+    profiles = {j: p for j, p in model.schema.profiles.items() if p.complete or p.closed}
+    terms = [list(split_term(term, model.schema, profiles)) for term in model.terms]
+    items = {(part, j): _multiplicands(part) for term in terms for part, j in term}
+    for j, profile in profiles.items():
+        if parts := [part for part, column in items if column == j]:
+            for part, mean in zip(parts, mean_values(parts, j, profile).tolist(), strict=True):
+                items[part, j] = [_averaged(items[part, j], j, profile, mean)]
+    return [Formula.of("product", *[x for p in term for x in items[p]] or [_ONE]) for term in terms]
 
 
-def _items(factor: Factor, target: str) -> tuple[Formula, ...]:
+def _check_formula(factor: Factor, target: str) -> None:
     # A subclass of one of the package's kinds may mean anything.
     borrowed = factor._kind is not None and type(factor) is not KINDS[factor._kind]
-    if borrowed or (formula := factor._checked_formula()) is None:
+    if borrowed or (factor._kind is None and factor._checked_formula() is None):
         raise TypeError(
             f"A term with a {type(factor).__name__} factor cannot be exported to {target}: it "
             "states no formula of its own."
         )
-    return multiplicands(formula)
+
+
+def _multiplicands(part: Term) -> list[Formula]:
+    return [x for f in part.factors if (formula := f.formula()) for x in multiplicands(formula)]
+
+
+def _averaged(items: list[Formula], j: int, profile: Profile, mean: float) -> Formula:
+    x = items[0] if len(items) == 1 else Formula.of("product", *items)
+    if profile.complete:
+        x = Formula.of("unless", x, Formula.of("missing", j), mean)
+    if profile.closed:
+        x = Formula.of("unless", x, Formula("outside", (j, profile.codes)), mean)
+    return x

@@ -6,6 +6,7 @@ from .base import Learner, Search
 from .from_estimator import FromEstimator
 from .gaussians import Gaussians
 from .linear import Linear
+from .lookups import Lookups
 from .products import Products, Stumps, Trees
 from .projections import Projections
 from .prototypes import Prototypes
@@ -18,6 +19,7 @@ __all__ = [
     "Gaussians",
     "Learner",
     "Linear",
+    "Lookups",
     "Products",
     "Projections",
     "Prototypes",

@@ -1,8 +1,9 @@
 """The protocol between the booster and a dictionary of terms."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from numbers import Integral
 from typing import Any, ClassVar, Protocol
 
@@ -14,6 +15,7 @@ from ..data.keys import feature_positions
 from ..data.schema import Schema
 from ..data.table import Table
 from ..model.constraints import Constraints
+from ..model.factors import Factor
 from ..model.sparse import Evaluator
 from ..model.terms import Term
 
@@ -24,6 +26,13 @@ RARITY = 50.0
 #: A product of hinges can be huge in a corner that holds no training row. So its variance is taken
 #: as if this many more rows lay at its largest value.
 CORNER_ROWS = 1.0
+#: Beside a category's table, a level set may hold only so many of its commonest levels, each of at
+#: least so many rows. A set of rare levels would fit noise, and count again what the table holds.
+SET_LEVELS, SET_ROWS = 32, 20
+
+#: For each factor that remembers its training rows: what it would be on those rows had it not seen
+#: them, given their table and their ``deal``.
+LeftOut = Mapping[Factor, Callable[[Table, np.ndarray], np.ndarray]]
 
 
 class Shard(Protocol):
@@ -35,9 +44,17 @@ class Shard(Protocol):
     #: Minus the gradient, times the weight, of shape (outputs, rows).
     residual: np.ndarray
     evaluator: Evaluator
+    #: A random whole number for each row, which its copies and the rest of its group share.
+    deal: np.ndarray
 
     def cached(self, key: Hashable, build: Callable[[Table], Any]) -> Any:
         """``build(table)``, computed once for each key."""
+
+    def forget(self, key: Hashable) -> None:
+        """Let go of what is cached."""
+
+    def derivatives(self, shift: np.ndarray) -> np.ndarray:
+        """The residual and the curvature as they would be with ``shift`` added to the scores."""
 
 
 class Rows(Protocol):
@@ -48,6 +65,9 @@ class Rows(Protocol):
 
         Arrays and numbers add, tuples add part by part, and lists are joined.
         """
+
+    def update(self, function: Callable[..., Any], *args: Any) -> Any:
+        """Like ``sum``, for a function that changes the shards."""
 
 
 @dataclass
@@ -63,6 +83,9 @@ class Context:
     seed: int
     #: The share of an ordinary row's evidence that a row carries.
     row_worth: float = 1.0
+    #: All the fit's learners, and whether its loss has a link.
+    learners: Sequence["Learner"] = ()
+    linked: bool = False
     _cache: dict = field(default_factory=dict)
 
     def cached(self, key: Hashable, build: Callable[[], Any]) -> Any:
@@ -70,6 +93,21 @@ class Context:
         if key not in self._cache:
             self._cache[key] = build()
         return self._cache[key]
+
+    @cached_property
+    def tabled(self) -> frozenset[int]:
+        """The categories that some learner gives a table of all their levels."""
+        return frozenset(j for learner in self.learners for j in learner._tabled(self))
+
+    def set_levels(self, j: int) -> Summary:
+        """A category's summary, with only the levels that a level set may hold."""
+        codes, _, weight, missing = self.summaries[j]
+        kept = np.flatnonzero(codes >= 0)
+        if j in self.tabled:
+            rows = (weight * self.n_rows / (weight.sum() + missing)).astype(np.float32)
+            kept = np.sort(kept[np.argsort(-rows[kept], kind="stable")[:SET_LEVELS]])
+            kept = kept[rows[kept] >= SET_ROWS]
+        return Summary(codes[kept], codes[kept], weight[kept], missing)
 
     @property
     def min_rows(self) -> int:
@@ -141,6 +179,14 @@ class Search(ABC):
         """Whether this search made the term, and lets the booster round its hinges."""
         return False
 
+    def _untidy(self, term: Term) -> Term:
+        """A fitted model's term as this run would hold it."""
+        return term
+
+    def _left_out(self) -> LeftOut:
+        """Those of the factors made by ``tidy`` that remember their training rows."""
+        return {}
+
 
 class Learner(BaseEstimator, ABC):
     """A dictionary of terms. ``features`` names or numbers the columns that it may use."""
@@ -167,6 +213,9 @@ class Learner(BaseEstimator, ABC):
                     f"{name} needs ordered features, but {features[j].name!r} is a category."
                 )
         return positions
+
+    def _tabled(self, context: Context) -> list[int]:
+        return []
 
     def check_integer(self, name: str, low: int, high: float = np.inf) -> int:
         """The parameter ``name``, refused unless it is a whole number within the bounds."""

@@ -48,7 +48,7 @@ class Products(Learner):
         self.max_bins = max_bins
 
     def prepare(self, context: Context) -> Search:
-        return ProductSearch(self, context, self.check_integer("max_factors", 1), hinges=True)
+        return _search(self, context, self.check_integer("max_factors", 1), hinges=True)
 
 
 class Trees(Learner):
@@ -62,7 +62,7 @@ class Trees(Learner):
         self.max_bins = max_bins
 
     def prepare(self, context: Context) -> Search:
-        return ProductSearch(self, context, self.check_integer("max_depth", 1), hinges=False)
+        return _search(self, context, self.check_integer("max_depth", 1), hinges=False)
 
 
 class Stumps(Learner):
@@ -77,17 +77,26 @@ class Stumps(Learner):
         self.max_bins = max_bins
 
     def prepare(self, context: Context) -> Search:
-        return ProductSearch(self, context, 1, hinges=False)
+        return _search(self, context, 1, hinges=False)
+
+
+def automatic_bins(context: Context) -> int:
+    return min(max(context.n_rows // 64, 64), 192)
+
+
+def _search(learner: Learner, context: Context, depth: int, hinges: bool) -> Search:
+    features, max_bins = learner.select_features(context), automatic_bins(context)
+    if learner.get_params()["max_bins"] != "auto":
+        max_bins = learner.check_integer("max_bins", 2, MOST_BINS)
+    return ProductSearch(context, features, max_bins, depth, hinges)
 
 
 class ProductSearch(Search):
     """Multiplies parents by their best factors: the constant, and relatives of entered terms."""
 
-    def __init__(self, learner: Learner, context: Context, depth: int, hinges: bool) -> None:
-        features = learner.select_features(context)
-        max_bins = min(max(context.n_rows // 64, 64), 192)
-        if learner.get_params()["max_bins"] != "auto":
-            max_bins = learner.check_integer("max_bins", 2, MOST_BINS)
+    def __init__(
+        self, context: Context, features: list[int], max_bins: int, depth: int, hinges: bool
+    ) -> None:
         key = tuple(features), max_bins, hinges
         self.splitter = context.cached(key, lambda: Splitter(context, features, *key[1:]))
         self.depth = depth
@@ -105,19 +114,23 @@ class ProductSearch(Search):
         halves, relatives = (self._halves(), self._relatives(state)) if self.depth > 1 else ([], [])
         constants = [(CONSTANT, k) for k in range(self.n_outputs)]
         parents = list(dict.fromkeys(constants + halves + relatives))
+        simpler = [term for term, _ in relatives] if len(state.terms) < READABLE else []
+        return self._children(rows, state, parents) + simpler
+
+    def _children(self, rows: Rows, state: Round, parents: list[tuple[Term, int]]) -> list[Term]:
+        """The best products of one more factor with these terms, each for its own output."""
         terms, outputs = [term for term, _ in parents], np.array([k for _, k in parents])
         scan = self.splitter.scan(rows, terms, outputs, self._positions)
         # Rounded, so that rounding noise cannot decide a tie.
         scores = (scan.scores / (scan.scores.max() or 1.0)).astype(np.float32)
         order = np.argsort(-scores, axis=1, kind="stable")
         wanted = np.take_along_axis(scan.scores, order, axis=1) > state.alpha
-        wanted[self.n_outputs :, CHILDREN:] = False
+        wanted[[bool(term.factors) for term in terms], CHILDREN:] = False
         parent, rank = wanted.nonzero()
         feature = order[parent, rank]
         # Every parent's best child comes before any second best.
         best = np.lexsort((-scores[parent, feature], rank))[: state.budget]
-        simpler = [term for term, _ in relatives] if len(state.terms) < READABLE else []
-        return self.splitter.children(scan, parent[best], feature[best]) + simpler
+        return self.splitter.children(scan, parent[best], feature[best])
 
     def variants(self, term: Term) -> list[Term]:
         if not self._owns(term):

@@ -139,6 +139,7 @@ class ProjectionSearch(Search):
             fills=centres,
             price=float(self._price(slopes)),
             start=round(float(start), 2),
+            **self.space.bounds(axes),
         )
 
 

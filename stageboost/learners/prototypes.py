@@ -92,6 +92,7 @@ class PrototypeSearch(Search):
             scales=self.space.plain(axes, widths, widths / 20),
             fills=tuple(origins.tolist()),
             price=self._price,
+            **self.space.bounds(axes),
         )
 
 

@@ -97,7 +97,7 @@ class Basis:
         if place == knots.starts[f + 1] - 1:
             return Missing(j)
         if (extent := self.extents[j]) is None:
-            between = self.schema.features[j].threshold_between
+            between = self.schema.features[j].cut_between
             return Step(j, between(float(knots.below[place]), knot), bool(above))
         return Hinge(j, knot, extent.high if above else extent.low, self.degree, self.extend)
 

@@ -11,7 +11,8 @@ from .._threads import Threads
 from ..data.schema import Schema
 from ..data.table import Table
 from ..losses.base import Link
-from .program import BLOCK, Program, add_terms, read_inputs
+from .averaging import Terms
+from .program import BLOCK, add_terms, read_inputs
 from .terms import Term
 
 #: Rows times the length of the program, in a piece that is worth a thread: some milliseconds.
@@ -37,8 +38,8 @@ class Model:
     spread: np.ndarray
 
     @cached_property
-    def _compiled(self) -> tuple[Program, np.ndarray]:
-        return Program(self.terms), np.array(self.coef, dtype=float, order="C")
+    def _compiled(self) -> tuple[Terms, np.ndarray]:
+        return Terms(self.terms, self.schema), np.array(self.coef, dtype=float, order="C")
 
     @cached_property
     def features(self) -> list[int]:
@@ -58,7 +59,8 @@ class Model:
 
     def raw_scores(self, table: Table, count_threads: Callable[[], int] = lambda: 1) -> np.ndarray:
         """The raw scores, of shape (rows, outputs). Threads are counted only if they would pay."""
-        program, coef = self._compiled
+        terms, coef = self._compiled
+        program = terms.program
         inputs, scores = read_inputs(program.sources, table), np.zeros((len(coef), table.n_rows))
 
         def add(rows: tuple[int, int]) -> None:
@@ -72,6 +74,8 @@ class Model:
             starts = range(0, table.n_rows, size)
             with closing(Threads(count_threads())) as threads:
                 list(threads.map(add, [(at, min(at + size, table.n_rows)) for at in starts]))
+        for at, rows, change in terms.corrections(table):
+            scores[:, rows] += coef[:, at] @ change
         return scores.T + self.intercept
 
     def term_values(self, table: Table) -> np.ndarray:

@@ -15,7 +15,6 @@ from .factors.instructions import (
     GIVEN,
     HIGH,
     INPUT,
-    LARGEST_PART,
     LEVELS,
     LOW,
     MISSING,
@@ -170,10 +169,11 @@ def evaluate_blend(
     for part in range(own + 2, own + 2 + PART * np.int64(code[own]), PART):
         x = inputs[np.int64(code[part])][start:]
         centre, slope, fill = code[part + 1], code[part + 2], code[part + 3]
+        low, high = code[part + 4], code[part + 5]
         for i in range(len(out)):
             value = ((x[i] if x[i] == x[i] else fill) - centre) * slope
-            value = value if value > -LARGEST_PART else -LARGEST_PART
-            value = value if value < LARGEST_PART else LARGEST_PART
+            value = value if value > low else low
+            value = value if value < high else high
             out[i] += value * value if squared else value
     if squared:
         for i in range(len(out)):

@@ -52,19 +52,24 @@ class Evaluator:
         # Pages that are never written cost no memory, so most fits need never grow this.
         self._inputs = np.empty((min(tables[0].n_features, 64), -(-self.n_rows // 64) * 64))
         self._places: dict[int | Factor, int] = {}
+        #: Some factors' values on all the rows, which stand in for what they would compute.
+        self.supplied: dict[int | Factor, np.ndarray] = {}
         self._scratch = np.empty(BLOCK // 64, np.uint64), *np.empty((3, BLOCK))
 
     def bind(self, program: Program) -> Bound:
         """It holds until the next call."""
         places = self._places
         if new := [source for source in program.sources if source not in places]:
-            # A factor's own values come last, and are not kept: it is seldom evaluated twice.
-            new.sort(key=lambda source: isinstance(source, Factor))
+            new.sort(key=self._is_passing)
             self._read(new, len(places))
             places = places | {source: at for at, source in enumerate(new, len(places))}
-            self._places = {s: at for s, at in places.items() if not isinstance(s, Factor)}
+            self._places = {s: at for s, at in places.items() if not self._is_passing(s)}
         rows = np.array([places[source] for source in program.sources], dtype=np.intp)
         return Bound(program.code_for(rows), self._inputs, *self._scratch)
+
+    def _is_passing(self, source: int | Factor) -> bool:
+        """What a factor computes comes last, and is not kept: it is seldom wanted twice."""
+        return isinstance(source, Factor) and source not in self.supplied
 
     def _read(self, sources: Sequence[int | Factor], first: int) -> None:
         last, start = first + len(sources), 0
@@ -75,6 +80,9 @@ class Evaluator:
         for table in self.tables:
             self._inputs[first:last, start : start + table.n_rows] = read_inputs(sources, table)
             start += table.n_rows
+        for at, source in enumerate(sources, first):
+            if source in self.supplied:
+                self._inputs[at, : self.n_rows] = self.supplied[source]
 
 
 @kernel(allocates=False)

@@ -84,8 +84,11 @@ def test_the_keys_of_released_factors_stay():
         "prototype": blend,
         "projection": blend + " start",
     }
+    later = "kind", "lows", "highs"
     saved = [factor for term in CONTENT["model"]["terms"] for factor in term["factors"]]
-    assert released.items() <= {(f["kind"], " ".join(list(f)[1:])) for f in saved}
+    assert released.items() <= {
+        (f["kind"], " ".join(k for k in f if k not in later)) for f in saved if "kind" in f
+    }
 
 
 NEAR = Prototype((0, 8), (1.0, 2.0), (3.0, 4.0), (5.0, 6.0), 1.5)

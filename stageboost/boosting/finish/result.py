@@ -7,6 +7,7 @@ from ...losses import Loss
 from ...model.model import Model
 from ...model.path import Path, Stage
 from ..blasso import Run
+from ..profiles import profiled_schema
 from ..recipe import Choice, Goal
 from .convergence import converge, duality_gap
 from .refinement import refine
@@ -36,7 +37,8 @@ def finish(run: Run, stages: list[Stage], goal: Goal, choice: Choice) -> Fit:
     if stage is not stages[choice.stage] and run.recipe.context.standardize:
         readable = round_terms(run, exact, to_read=stage)
     run.rows.close()
-    model = readable.model_at(stage, run.recipe.context.schema, run.recipe.loss.link)
+    schema = profiled_schema(run.recipe.setting, {j for term in path.terms for j in term.features})
+    model = readable.model_at(stage, schema, run.recipe.loss.link)
     return Fit(model, path, stage.alpha, choice.relax, gap, run.scores.loss)
 
 

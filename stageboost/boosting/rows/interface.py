@@ -1,6 +1,5 @@
 """The one narrow interface to the rows, which threads and Dask both implement."""
 
-from collections.abc import Callable
 from typing import Any, Protocol
 
 from ...learners.base import Rows
@@ -8,9 +7,6 @@ from ...learners.base import Rows
 
 class ShardedRows(Rows, Protocol):
     """All of a run's rows, as the booster sees them."""
-
-    def update(self, function: Callable[..., Any], *args: Any) -> Any:
-        """Like ``sum``, for a function that changes the shards."""
 
     def close(self) -> None:
         """Free the shards."""

@@ -6,15 +6,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...data.sample import Sample
+from ...data.schema import Schema
 from ...data.table import Table
 from ...losses import Loss
 from ...losses.coupled import CoupledLoss
 from ...model.program import Program
 from ...model.scratch import scratch
 from ...model.sparse import Evaluator
+from ...model.terms import Term
 from .columns import Columns
 from .gram_kernels import RowWeights, gram_rows
 from .kernels import inner_products, moments, move_scores, some_inner_products
+from .strangers import Strangers
 
 #: A loss is given about this many scores at once. Its temporary arrays are then small enough for
 #: malloc to reuse; large ones are paged in afresh on every call, above all under Dask's settings.
@@ -76,11 +79,25 @@ class Shard:
         self._guarded_weight = validation.weight
         self._terms = Columns(len(self.y), self.evaluator.n_rows)
         self._cache: dict[Hashable, Any] = {}
+        self._strangers: Strangers | None = None
+        self.deal = np.random.default_rng(len(self.y)).permutation(len(self.y))
 
     def cached(self, key: Hashable, build: Callable[[Table], Any]) -> Any:
         if key not in self._cache:
             self._cache[key] = build(self.table)
         return self._cache[key]
+
+    def forget(self, key: Hashable) -> None:
+        self._cache.pop(key, None)
+
+    def derivatives(self, shift: np.ndarray) -> np.ndarray:
+        """The residual and the curvature as they would be with ``shift`` added to the scores."""
+        scores, scoring = self.scores[:, : len(self.y)] + shift, self._scoring
+        raw = scores.T if scoring.loss.link == "softmax" else scores[0]
+        _, gradient, curvature = scoring.smooth.local_model(self.y, raw)
+        out = np.empty((2, *shift.shape))
+        out[0], out[1] = -gradient.T, np.maximum(curvature, scoring.floor).T
+        return out * self.weight
 
     def census(self) -> tuple:
         """The fields of ``Census``."""
@@ -107,6 +124,7 @@ class Shard:
     def move(self, shift: np.ndarray, change: np.ndarray | None, scoring: Scoring) -> tuple:
         """Change the intercept and any coefficients, and return the fields of ``Totals``."""
         self._shift(shift, change)
+        self._scoring = scoring
         raw = self.scores.T if scoring.loss.link == "softmax" else self.scores[0]
         train, held_out = raw[: len(self.y)], raw[len(self.y) :]
         losses, size = np.zeros(4), max(LOSS_BLOCK // len(self.scores), 1000)
@@ -130,6 +148,8 @@ class Shard:
         self.scores += shift[:, None]
         if change is not None:
             move_scores(self._terms.select(), change, self.scores)
+            if strangers := self._strangers:
+                self.scores[:, strangers.rows] += change @ strangers.corrections
 
     def _score(self, scoring: Scoring, raw: np.ndarray, rows: slice) -> tuple[float, float]:
         """Renew these rows' residual and curvature, and return their true and smooth loss."""
@@ -152,6 +172,17 @@ class Shard:
         guarded = np.minimum(values, least + scoring.guard)
         return (weight * values).sum(), (self._guarded_weight[rows] * guarded).sum()
 
+    def meet_strangers(self, schema: Schema) -> int:
+        """Average out the held-out values that the profiles lack, and count the rows with any."""
+        strangers = Strangers(self.evaluator, schema)
+        self._strangers = strangers if len(strangers.rows) else None
+        return len(strangers.rows)
+
+    def average(self, terms: Sequence[Term]) -> None:
+        """After ``meet_strangers``, this goes with every ``append``."""
+        if self._strangers:
+            self._strangers.append(terms)
+
     def append(self, terms: Program) -> tuple[np.ndarray, np.ndarray]:
         """Add terms to the pool, and return their ``moments`` and inner products."""
         first, sums = len(self._terms), np.empty((4, terms.n_terms))
@@ -163,6 +194,8 @@ class Shard:
     def keep(self, order: np.ndarray) -> None:
         """Keep these terms of the pool, in this order."""
         self._terms.keep(order)
+        if strangers := self._strangers:
+            strangers.corrections = strangers.corrections[order]
 
     def inner(self, wanted: np.ndarray) -> np.ndarray:
         """Σ residual[k]·(term j) for each [k, j] that is wanted, and zero elsewhere."""

@@ -36,7 +36,7 @@ def shapley_values(model: Model, table: Table, background: Table) -> np.ndarray:
             out[:, rows] += shares @ effects.at(block)
     random = np.random.default_rng(0)
     for term, coef in zip(others.terms, others.coef.T, strict=True):
-        means = TermMeans(term, table, background)
+        means = TermMeans(term, model.schema, table, background)
         if len(term.features) <= MOST_EXACT:
             subsets, parts = _term_effects(term, means)
         else:
@@ -56,7 +56,7 @@ def effect_strengths(model: Model, table: Table) -> dict[Subset, float]:
         totals = dict(zip(effects.subsets, values, strict=True))
         for j in np.flatnonzero(coef):
             subsets, parts = _term_effects(
-                others.terms[j], TermMeans(others.terms[j], table, table)
+                others.terms[j], TermMeans(others.terms[j], model.schema, table, table)
             )
             for subset, part in zip(subsets, parts, strict=True):
                 totals[subset] = totals.get(subset, 0.0) + coef[j] * part
@@ -74,7 +74,7 @@ def _divide(model: Model) -> tuple[Model, Model]:
 def _by_output(model: Model, background: Table) -> Iterator[ProductEffects]:
     for coef in model.coef:  # among many classes a term serves few
         used = np.flatnonzero(coef)
-        yield ProductEffects([model.terms[j] for j in used], coef[used], background)
+        yield ProductEffects([model.terms[j] for j in used], coef[used], model.schema, background)
 
 
 def _shares(subsets: list[Subset], places: dict[int, int]) -> sparse.csc_array:

@@ -7,8 +7,8 @@ from itertools import combinations
 import numpy as np
 
 from ...data.table import Table, row_blocks, table_of
+from ...model.averaging import Terms
 from ...model.model import Model
-from ...model.program import Program
 from ...model.terms import Term
 from .entangled import TermMeans
 
@@ -27,11 +27,13 @@ def partial_dependence(model: Model, table: Table, grid: Grid) -> np.ndarray:
     points, fixed = table_of(grid, table.n_features), set(grid)
     inner = [Term(f for f in t.factors if fixed.issuperset(f.features)) for t in model.terms]
     outer = [Term(f for f in t.factors if fixed.isdisjoint(f.features)) for t in model.terms]
-    coef = model.coef * _means(outer, table)
+    coef = model.coef * _means(Terms(outer, model.schema), table)
     scores = np.zeros((points.n_rows, len(coef)))
     for j, term in enumerate(model.terms):
         if len(inner[j].factors) + len(outer[j].factors) < len(term.factors):
-            scores += np.outer(TermMeans(term, points, table).at(fixed), model.coef[:, j])
+            scores += np.outer(
+                TermMeans(term, model.schema, points, table, fixed).at(fixed), model.coef[:, j]
+            )
             coef[:, j] = 0
     return scores + replace(model, terms=tuple(inner), coef=coef).raw_scores(points)
 
@@ -56,6 +58,6 @@ def mean_score(model: Model, table: Table) -> np.ndarray:
     return model.raw_scores(table).mean(axis=0)
 
 
-def _means(terms: Sequence[Term], table: Table) -> np.ndarray:
-    program, blocks = Program(terms), row_blocks(table, BLOCK_VALUES // (len(terms) + 1) + 1)
-    return np.sum([program.values(block).sum(axis=1) for _, block in blocks], axis=0) / table.n_rows
+def _means(terms: Terms, table: Table) -> np.ndarray:
+    blocks = row_blocks(table, BLOCK_VALUES // (len(terms.terms) + 1) + 1)
+    return np.sum([terms.values(block).sum(axis=1) for _, block in blocks], axis=0) / table.n_rows

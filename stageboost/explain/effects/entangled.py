@@ -5,13 +5,14 @@ Unless the factor knows a quicker way, it is averaged row by row.
 
 from collections.abc import Collection
 from functools import cache
-from math import prod
 
 import numpy as np
 
+from ...data.schema import Schema
 from ...data.table import Table, row_blocks, table_of
+from ...model.averaging import Terms
 from ...model.factors import Factor
-from ...model.program import Program
+from ...model.factors.base import PartialSums
 from ...model.terms import Term
 
 #: Row by row, at most this many evenly spaced rows of the background are used.
@@ -23,10 +24,19 @@ BLOCK_PAIRS = 2**17
 class TermMeans:
     """One term's mean over the background, with some of its features set as at each point."""
 
-    def __init__(self, term: Term, points: Table, background: Table) -> None:
-        self._factors, self._points, self._background = term.factors, points, background
-        self._values = cache(_values)
-        self._sums = {f: f._partial_sums(points, background) for f in term.factors}
+    def __init__(
+        self,
+        term: Term,
+        schema: Schema,
+        points: Table,
+        background: Table,
+        columns: Collection[int] | None = None,
+    ) -> None:
+        """``columns`` are those that the points hold, if they do not hold all."""
+        self._columns = term.features if columns is None else columns
+        self._factors, self._schema = term.factors, schema
+        self._points, self._background = points, background
+        self._values, self._sums = cache(self._evaluate), cache(self._partial_sums)
 
     def at(self, fixed: Collection[int]) -> np.ndarray:
         inner = [f for f in self._factors if all(j in fixed for j in f.features)]
@@ -34,17 +44,30 @@ class TermMeans:
         across = [f for f in self._factors if f not in inner and f not in outer]
         if not across:
             means = self._product(outer, self._background).mean()
-        elif len(across) == 1 and (sums := self._sums[across[0]]):
+        elif len(across) == 1 and (sums := self._sums(across[0])):
             means = sums(fixed, self._product(outer, self._background) / self._background.n_rows)
         else:
             means = self._row_by_row(Term([*across, *outer]), fixed)
         return self._product(inner, self._points) * means
 
     def _product(self, factors: list[Factor], table: Table) -> np.ndarray:
-        return prod((self._values(f, table) for f in factors), start=np.ones(table.n_rows))
+        return self._values(Term(factors), table)
+
+    def _evaluate(self, term: Term, table: Table) -> np.ndarray:
+        return Terms([term], self._schema).values(table)[0]
+
+    def _partial_sums(self, factor: Factor) -> PartialSums | None:
+        features = [self._schema.features[j] for j in factor.features]
+        complete = [j for j in factor.features if self._schema.features[j].averages_blanks]
+        set_at_points = [j for j in complete if j in self._columns]
+        if blank := self._points.with_blanks(set_at_points) + self._background.with_blanks(
+            complete
+        ):
+            factor = factor._averaged(features, blank)
+        return factor._partial_sums(self._points, self._background)
 
     def _row_by_row(self, term: Term, fixed: Collection[int]) -> np.ndarray:
-        program, n_rows = Program([term]), self._background.n_rows
+        program, n_rows = Terms([term], self._schema), self._background.n_rows
         count = min(n_rows, SAMPLED_ROWS)
         sample = self._background.take(np.linspace(0, n_rows - 1, count).astype(int))
         means, length = np.empty(self._points.n_rows), BLOCK_PAIRS // count
@@ -58,7 +81,3 @@ class TermMeans:
             values = program.values(table_of(pairs, sample.n_features))
             means[rows] = values.reshape(-1, count).mean(axis=1)
         return means
-
-
-def _values(factor: Factor, table: Table) -> np.ndarray:
-    return Program([Term([factor])]).values(table)[0]

@@ -12,9 +12,10 @@ from functools import lru_cache
 import numpy as np
 
 from ..._jit import kernel
+from ...data.schema import Schema
 from ...data.table import Table, row_blocks
+from ...model.averaging import Terms
 from ...model.factors import Factor
-from ...model.program import Program
 from ...model.terms import Term
 
 #: Work doubles with each of a term's features.
@@ -41,7 +42,9 @@ def subsets_of(features: tuple[int, ...]) -> list[tuple[int, ...]]:
 class ProductEffects:
     """The effects of a weighted sum of terms. The first of ``subsets`` is empty: the mean."""
 
-    def __init__(self, terms: Sequence[Term], coef: np.ndarray, background: Table) -> None:
+    def __init__(
+        self, terms: Sequence[Term], coef: np.ndarray, schema: Schema, background: Table
+    ) -> None:
         parts: dict[tuple[Factor, ...], int] = {}
         places: dict[tuple[int, ...], int] = {(): 0}
         own_parts, own_places, sizes = [], [], []
@@ -52,7 +55,7 @@ class ProductEffects:
                 own_parts.append(parts.setdefault(part, len(parts)))
             own_places += [places.setdefault(key, len(places)) for key in subsets_of(features)]
             sizes.append(len(features))
-        self.subsets, self._program = list(places), Program(list(map(Term, parts)))
+        self.subsets, self._program = list(places), Terms(list(map(Term, parts)), schema)
         self._terms = np.array(sizes, dtype=np.intp), np.array(own_parts, dtype=np.intp)
         self._places = np.array(own_places, dtype=np.intp)
         self._scratch = np.empty((2 ** max(sizes, default=0), LANE))

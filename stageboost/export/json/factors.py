@@ -21,6 +21,7 @@ def _read_floats(data: Field) -> tuple[float, ...]:
 #: How a field of each type is written and read.
 _TYPES: dict[Any, tuple[Callable[[Any], Any], Callable[[Field], Any]]] = {
     bool: (bool, Field.flag),
+    str: (str, Field.text),
     int: (int, Field.integer),
     float: (float, Field.number),
     tuple[int, ...]: (lambda values: list(map(int, values)), _read_integers),
@@ -40,8 +41,8 @@ def factor_to_data(factor: Factor) -> dict[str, Any]:
     kind, stored = FACTORS.get(factor._kind, (None, {}))
     if type(factor) is not kind:
         raise TypeError(
-            f"A term with a {type(factor).__name__} factor cannot be saved: a model file holds no code, so "
-            "only the package's own factors can. Use pickle instead."
+            f"A term with a {type(factor).__name__} factor cannot be saved: a model file holds no "
+            "code, so only the package's own factors can. Use pickle instead."
         )
     values = {name: write(getattr(factor, name)) for name, (write, _) in stored.items()}
     return {"kind": factor._kind, **values}
@@ -49,7 +50,9 @@ def factor_to_data(factor: Factor) -> dict[str, Any]:
 
 def factor_from_data(data: Field, schema: Schema) -> Factor:
     kind, stored = FACTORS[data["kind"].choice(FACTORS)]
-    factor = kind(**{name: read(data[name]) for name, (_, read) in stored.items()})
+    # A field that a later format added is keyword-only, and has a default for earlier files.
+    names = [one.name for one in fields(kind) if not one.kw_only or one.name in data.value]
+    factor = kind(**{name: stored[name][1](data[name]) for name in names})
     positions, count = list(factor.features), len(schema.features)
     if not positions or positions != sorted(set(positions)) or positions[-1] >= count:
         name = next(iter(stored))

@@ -1,12 +1,15 @@
 """Models and paths to JSON values and back, as docs/model-format.md sets out."""
 
+from dataclasses import replace
 from typing import Any, get_args
 
 import numpy as np
 
 from ...data.columns import MAX_LEVELS, Kind
+from ...data.profile import Profile
 from ...data.schema import Feature, Schema
 from ...losses.base import Link
+from ...model.factors import Factor
 from ...model.model import Model
 from ...model.path import Path, Stage
 from ...model.terms import Term
@@ -29,7 +32,8 @@ STAGE_COUNTS = ("forward_steps", "backward_steps")
 
 
 def model_to_data(model: Model) -> dict[str, Any]:
-    terms = zip(model.coef.T.astype(float).tolist(), _terms_to_data(model), strict=True)
+    entries, shared = _terms_to_data(model)
+    terms = zip(model.coef.T.astype(float).tolist(), entries, strict=True)
     return {
         "named": bool(model.schema.named),
         "labels": list(model.schema.labels),
@@ -37,6 +41,7 @@ def model_to_data(model: Model) -> dict[str, Any]:
         "link": model.link,
         "intercept": model.intercept.astype(float).tolist(),
         "terms": [{"coef": coef, **term} for coef, term in terms],
+        "shared": shared,
     }
 
 
@@ -56,12 +61,13 @@ def model_from_data(data: Field) -> Model:
         link=link,
         coef=np.ascontiguousarray(coef.reshape(len(entries), n_outputs).T),
         intercept=data["intercept"].numbers(n_outputs),
-        **_read_terms(entries, schema),
+        **_read_terms(data, schema),
     )
 
 
 def path_to_data(path: Path) -> dict[str, Any]:
-    return {"terms": _terms_to_data(path), "stages": list(map(_stage_to_data, path.stages))}
+    entries, shared = _terms_to_data(path)
+    return {"terms": entries, "shared": shared, "stages": list(map(_stage_to_data, path.stages))}
 
 
 def path_from_data(data: Field, model: Model) -> Path:
@@ -69,7 +75,7 @@ def path_from_data(data: Field, model: Model) -> Path:
     entries, stages = data["terms"].elements(MAX_TERMS), data["stages"].elements(MAX_STAGES)
     return Path(
         stages=tuple(_read_stage(stage, len(entries), len(model.coef)) for stage in stages),
-        **_read_terms(entries, model.schema),
+        **_read_terms(data, model.schema),
     )
 
 
@@ -81,10 +87,34 @@ def _feature_to_data(feature: Feature) -> dict[str, Any]:
         data["double"] = feature.double
     if feature.kind == "datetime":
         data |= {"zoned": feature.zoned, "text": feature.text}
+    if profile := feature.profile:
+        values, shares = list(map(float_to_data, profile.values)), list(profile.shares)
+        data["profile"] = {"values": values, "shares": shares, "complete": profile.complete}
+        data["profile"] |= {"closed": profile.closed, "novelty": profile.novelty}
     return data
 
 
 def _read_feature(data: Field) -> Feature:
+    feature, profile = _read_column(data), data.get("profile", None)
+    if profile.value is None:
+        return feature
+    values = np.array([value.any_float() for value in profile["values"].elements(MAX_LEVELS, 1)])
+    are_levels = not feature.has_levels or np.isin(values, range(len(feature.levels))).all()
+    if not (are_levels and (values[1:] > values[:-1]).all() and values[0] == values[0]):
+        raise profile["values"].refuse("rising values of the feature")
+    shares, novelty = profile["shares"].numbers(len(values)), profile["novelty"].number()
+    if (shares < 0).any() or abs(shares.sum() - 1) > 1e-6:
+        raise profile["shares"].refuse("shares that add up to one")
+    if not 0 <= novelty <= 1:
+        raise profile["novelty"].refuse("a share from 0 to 1")
+    complete, closed = profile["complete"].flag(), profile["closed"].flag()
+    if closed and feature.kind != "category":
+        raise profile["closed"].refuse("false, as the feature is no category")
+    read = Profile(tuple(values.tolist()), tuple(shares.tolist()), complete, closed, novelty)
+    return replace(feature, profile=read)
+
+
+def _read_column(data: Field) -> Feature:
     name, kind = data["name"].text(), data["kind"].choice(get_args(Kind))
     if kind == "datetime":
         return Feature(name, kind, zoned=data["zoned"].flag(), text=data.get("text", False).flag())
@@ -101,21 +131,35 @@ def _read_feature(data: Field) -> Feature:
     return Feature(name, kind, levels)
 
 
-def _terms_to_data(owner: Model | Path) -> list[dict[str, Any]]:
-    return [
+def _terms_to_data(owner: Model | Path) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+    """The terms, and the large factors that they refer to by position, each written once."""
+    shared: dict[Factor, int] = {}
+
+    def write(factor: Factor) -> dict[str, Any]:
+        if factor._large:
+            return {"shared": shared.setdefault(factor, len(shared))}
+        return factor_to_data(factor)
+
+    entries = [
         {
-            "factors": [factor_to_data(factor) for factor in term.factors],
+            "factors": list(map(write, term.factors)),
             **{name: float_to_data(getattr(owner, name)[j]) for name in STATISTICS},
         }
         for j, term in enumerate(owner.terms)
     ]
+    return entries, list(map(factor_to_data, shared))
 
 
-def _read_terms(entries: list[Field], schema: Schema) -> dict[str, Any]:
-    terms = tuple(
-        Term(factor_from_data(factor, schema) for factor in entry["factors"].elements(MAX_FACTORS))
-        for entry in entries
-    )
+def _read_terms(data: Field, schema: Schema) -> dict[str, Any]:
+    shared = [factor_from_data(one, schema) for one in data.get("shared", []).elements(MAX_TERMS)]
+
+    def read(factor: Field) -> Factor:
+        if factor.get("shared", None).value is None:
+            return factor_from_data(factor, schema)
+        return shared[factor["shared"].integer(0, len(shared) - 1)]
+
+    entries = data["terms"].elements(MAX_TERMS)
+    terms = tuple(Term(map(read, entry["factors"].elements(MAX_FACTORS))) for entry in entries)
     statistics = {name: np.array([e[name].any_float() for e in entries]) for name in STATISTICS}
     return {"terms": terms, **statistics}
 

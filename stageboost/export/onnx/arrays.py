@@ -16,9 +16,9 @@ from .graph import Graph
 
 
 class Evaluator:
-    """``inputs`` holds the encoded features, each in the row that ``rows`` gives."""
+    """``inputs`` holds the encoded features and any tables' values, in the ``rows`` given."""
 
-    def __init__(self, graph: Graph, inputs: str, rows: Mapping[int, int]) -> None:
+    def __init__(self, graph: Graph, inputs: str, rows: Mapping[Any, int]) -> None:
         self._graph, self._inputs, self._rows = graph, inputs, rows
         #: The most rows of any tensor so far.
         self.height = len(rows)
@@ -39,7 +39,7 @@ class Evaluator:
         in_order = np.array_equal(places, np.arange(len(places)))
         return tensor if in_order else self._graph("Gather", tensor, places)
 
-    def _columns(self, features: Sequence[int]) -> str:
+    def _columns(self, features: Sequence[Any]) -> str:
         return self._graph("Gather", self._inputs, [self._rows[j] for j in features])
 
     def _evaluate(self, group: list[Formula]) -> list[str]:
@@ -50,6 +50,14 @@ class Evaluator:
         first, *others = zip(*(formula.arguments for formula in group), strict=True)
         if primitive == "among":
             return [self._among(first, others[0])]
+        if primitive == "outside":
+            present = self._apply("present", self._columns(first))
+            return [self._graph("Sub", present, self._among(first, others[0]))]
+        if primitive == "table":
+            return [self._columns(first)]
+        if primitive == "unless":
+            holds = self._graph("Greater", self._values(others[0]), 0.0)
+            return [self._graph("Where", holds, _upright(others[1]), self._values(first))]
         if primitive == "number":
             width = self._graph("Shape", self._inputs, start=1)
             return [self._graph("Expand", _upright(first), width)]

@@ -1,9 +1,13 @@
 """A graph's inputs, and their encoded values."""
 
+from collections.abc import Mapping
+from functools import reduce
+
 import numpy as np
 from onnx import TensorProto, ValueInfoProto, helper
 
 from ...data.schema import UNSEEN, Feature
+from ...model.factors.cells import BASE, CellValues
 from ..levels import check_levels_as_text, level_type
 from .graph import Graph, doubles
 
@@ -38,6 +42,17 @@ def encode(graph: Graph, feature: Feature) -> str:
     absent = graph("IsNaN", x)
     found = _look_up(graph, graph("Where", absent, 0.0, x), keys, codes, unseen)
     return graph("Where", absent, np.nan, found)
+
+
+def read_table(graph: Graph, table: CellValues, encoded: Mapping[int, str]) -> str:
+    """Each row's value. A level never seen makes the cell's number negative."""
+    digits = []
+    for x in (encoded[j] for j in table.columns):
+        digit = graph("Where", graph("Less", x, 0.0), -float(BASE**2), graph("Add", x, 1.0))
+        digits.append(graph("Where", graph("IsNaN", x), 0.0, digit))
+    number = reduce(lambda high, low: graph("Add", graph("Mul", high, float(BASE)), low), digits)
+    cells, values = table.arrays
+    return _look_up(graph, number, cells.astype(float), values[:-1], table.other)
 
 
 def _missing_text(feature: Feature) -> list[str]:

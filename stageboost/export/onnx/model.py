@@ -8,11 +8,12 @@ import numpy as np
 from onnx import ModelProto, helper
 
 from ...explain.notation import unused_label
+from ...model.factors import Formula
 from ...model.model import Model
 from ..terms import term_formulas
 from .arrays import Evaluator
 from .graph import Graph, doubles, fresh_names
-from .inputs import declare, encode
+from .inputs import declare, encode, read_table
 
 #: Versions that onnxruntime has read since 2023.
 OPSET, IR_VERSION = 18, 8
@@ -34,8 +35,13 @@ def to_onnx(
         raise ValueError("A column whose name is empty cannot be an ONNX input.")
     names += [] if offset is None else [offset]
     graph, inputs = Graph(fresh_names(set(names))), list(map(declare, features))
-    rows = [graph("Unsqueeze", encode(graph, feature), [0]) for feature in features]
-    raw = _raw_scores(graph, model, graph("Concat", *rows, axis=0), used)
+    encoded: dict[Any, str] = {j: encode(graph, model.schema.features[j]) for j in used}
+    formulas = term_formulas(model, "ONNX")
+    # A table is read once for all rows, and not again in each block.
+    tables = (x.arguments[0] for term in formulas for x in term.arguments if x.primitive == "table")
+    encoded |= {table: read_table(graph, table, encoded) for table in dict.fromkeys(tables)}
+    rows = [graph("Unsqueeze", x, [0]) for x in encoded.values()]
+    raw = _raw_scores(graph, model, formulas, graph("Concat", *rows, axis=0), list(encoded))
     shape: list[Any] = ["rows", len(model.coef)]
     if len(model.coef) == 1:
         raw, shape = graph("Squeeze", raw, [1]), ["rows"]
@@ -76,14 +82,16 @@ def _linked(graph: Graph, link: str, raw: str) -> str:
     return graph("Div", 1.0, graph("Add", odds_against, 1.0))
 
 
-def _raw_scores(graph: Graph, model: Model, encoded: str, used: list[int]) -> str:
-    """From (features, rows) to (rows, outputs)."""
+def _raw_scores(
+    graph: Graph, model: Model, formulas: list[Formula], encoded: str, used: list[Any]
+) -> str:
+    """From a row for each of the ``used`` features and tables, to (rows, outputs)."""
     n_rows, n_outputs = graph("Shape", encoded, start=1), len(model.coef)
     if not model.terms:
         return graph("Expand", model.intercept, graph("Concat", n_rows, [n_outputs], axis=0))
     body, block = Graph(graph.names), next(graph.names)
     evaluator = Evaluator(body, block, {j: at for at, j in enumerate(used)})
-    values, places = evaluator.locate(term_formulas(model, "ONNX"))
+    values, places = evaluator.locate(formulas)
     coef = np.zeros((places.max() + 1, n_outputs))
     np.add.at(coef, places, model.coef.T)
     scores = body("Transpose", body("MatMul", coef.T, values))

@@ -1,6 +1,6 @@
 """A database's column, read so that it has the values that pandas would get from it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from math import isfinite
 
@@ -48,6 +48,18 @@ class Column:
             raise ValueError(f"A Levels factor reads {feature.name!r}, which is not a category.")
         constants = [c for code in codes for c in self._constants(feature.levels[code])]
         return f"{self._level} IN ({', '.join(constants)})"
+
+    def pick(self, results: Mapping[int, str], other: str) -> str:
+        """The result for a cell's digit, which is 0 for missing and else 1 + the level's number."""
+        cases = "".join(
+            f"WHEN {constant} THEN {result} "
+            for digit, result in results.items()
+            if digit
+            for constant in self._constants(self._feature.levels[digit - 1])
+        )
+        if 0 in results:
+            other = f"CASE WHEN {self.nullable} IS NULL THEN {results[0]} ELSE {other} END"
+        return f"CASE {self._level} {cases}ELSE {other} END" if cases else other
 
     @cached_property
     def _level(self) -> str:

@@ -6,7 +6,8 @@ from math import isfinite
 
 import numpy as np
 
-from ...model.factors.formulas import TESTS, Formula
+from ...model.factors.cells import CellValues, cell_digits
+from ...model.factors.formulas import TESTS, Formula, multiplicands
 from ...model.model import Model
 from ..terms import term_formulas
 from .columns import Column
@@ -19,6 +20,9 @@ GROUP = 32
 INNER_GROUP = 256
 #: PostgreSQL raises an error where exp would overflow or underflow.
 MAX_EXPONENT = 700.0
+
+#: Some multiplicands, and their coefficient.
+Product = tuple[Sequence[Formula], float]
 
 
 def to_sql(
@@ -49,9 +53,8 @@ def to_sql(
     def score(weights: np.ndarray) -> str:
         """A weighted sum of the outputs' raw scores."""
         parts = [writer.dialect.coefficient(weights @ model.intercept)]
-        for coef, term in zip(weights @ model.coef, formulas, strict=True):
-            if coef:
-                parts.append(writer.term(term, coef))
+        terms = zip(formulas, (weights @ model.coef).tolist(), strict=True)
+        parts += writer.terms([(product.arguments, coef) for product, coef in terms if coef])
         for weight, column in zip(weights, offsets, strict=False):
             if weight:
                 parts.append(
@@ -119,11 +122,61 @@ class _Writer:
         self.dialect = dialect
         self.columns = {j: Column(dialect, model.schema.features[j]) for j in model.features}
 
-    def term(self, product: Formula, coef: float) -> str:
-        amounts = [self.amount(x) for x in product.arguments if x.primitive not in TESTS]
-        tests = " AND ".join(self.test(x) for x in product.arguments if x.primitive in TESTS)
-        value = " * ".join([self.dialect.coefficient(coef), *amounts])
+    def terms(self, terms: Sequence[Product]) -> list[str]:
+        """The parts of their sum. A long list of levels is written once for all that share it."""
+        plain: list[Product] = []
+        by_table: dict[Formula, list[Product]] = defaultdict(list)
+        by_test: dict[Formula, list[tuple[Formula, float, float]]] = defaultdict(list)
+        for items, coef in terms:
+            match items:
+                case [("unless", (x, Formula("outside") as test, mean))]:
+                    by_test[test].append((x, mean, coef))
+                case _ if tables := [x for x in items if x.primitive == "table"]:
+                    rest = list(items)
+                    rest.remove(tables[0])
+                    by_table[tables[0]].append((rest, coef))
+                case _:
+                    plain.append((items, coef))
+        parts = [self.term(*term) for term in plain]
+        parts += [f"{self.amount(x)} * {_sum(self.terms(rest))}" for x, rest in by_table.items()]
+        for test, found in by_test.items():
+            average = self.dialect.coefficient(sum(mean * coef for _, mean, coef in found))
+            known = _sum([self.term(multiplicands(x), coef) for x, _, coef in found])
+            parts.append(f"CASE WHEN {self.test(test)} THEN {average} ELSE {known} END")
+        return parts
+
+    def term(self, items: Sequence[Formula], coef: float) -> str:
+        tests, value = self.product(items, coef)
         return f"CASE WHEN {tests} THEN {value} ELSE 0 END" if tests else value
+
+    def product(self, items: Sequence[Formula], coef: float) -> tuple[str, str]:
+        """Its tests, of which there may be none, and its value where they hold."""
+        amounts = [self.amount(x) for x in items if x.primitive not in TESTS]
+        tests = " AND ".join(self.test(x) for x in items if x.primitive in TESTS)
+        return tests, " * ".join([self.dialect.coefficient(coef), *amounts])
+
+    def unless(self, formula: Formula) -> str:
+        """One flat CASE, as databases limit how deep an expression may be."""
+        cases = ""
+        while formula.primitive == "unless":
+            formula, test, other = formula.arguments
+            cases += f"WHEN {self.test(test)} THEN {self.dialect.coefficient(other)} "
+        tests, value = self.product(multiplicands(formula), 1.0)
+        if tests:
+            return f"CASE {cases}WHEN {tests} THEN {value} ELSE 0 END"
+        return f"CASE {cases}ELSE {self.amount(formula)} END"
+
+    def table(self, table: CellValues) -> str:
+        """A CASE for the first column and, for a pair, one within it for the second."""
+        first, *others = (self.columns[j] for j in table.columns)
+        other = self.dialect.coefficient(table.other)
+        digits = cell_digits(table.arrays[0], len(table.columns)).tolist()
+        rows: dict[int, dict[int, str]] = defaultdict(dict)
+        for start, end, value in zip(digits[0], digits[-1], table.values, strict=True):
+            if value != table.other:
+                rows[start][end] = self.dialect.coefficient(value)
+        results = {d: others[0].pick(row, other) if others else row[d] for d, row in rows.items()}
+        return first.pick(results, other)
 
     def test(self, formula: Formula) -> str:
         column = self.columns[formula.arguments[0]]
@@ -134,6 +187,8 @@ class _Writer:
                 return f"{column.value} <= {self.dialect.exact(threshold)}"
             case "among", (_, codes):
                 return column.among(codes)
+            case "outside", (_, codes):
+                return f"{column.nullable} IS NOT NULL AND NOT {column.among(codes)}"
         return f"{column.nullable} IS {'NULL' if formula.primitive == 'missing' else 'NOT NULL'}"
 
     def amount(self, formula: Formula) -> str:
@@ -159,10 +214,14 @@ class _Writer:
                     f"NULLIF({self.dialect.least}({amount(x)}, {exact(reach)}), {exact(reach)})"
                 )
                 return f"COALESCE(EXP(-{within} / 2), 0)"
+            case "unless", _:
+                return self.unless(formula)
+            case "table", (table,):
+                return self.table(table)
             case "sum", items:
                 return _sum(list(map(amount, items)), INNER_GROUP)
         if formula.primitive in TESTS:
-            return f"CASE WHEN {self.test(formula)} THEN {self.dialect.coefficient(1)} ELSE 0 END"
+            return self.term([formula], 1.0)
         assert formula.primitive == "product"
         return " * ".join(map(amount, formula.arguments))
 

@@ -14,7 +14,7 @@ from ...model.factors.instructions import LARGEST_PART
 from ...model.terms import Term
 from ..base import Context, Learner, Round, Rows, Shard
 from .checks import ordered_features, without_monotone
-from .extent import Extent, measure, plain_near
+from .extent import Extent, measure, plain_bounds, plain_near
 
 #: A feature's spread is taken with this share of its rows clipped at each end.
 CLIPPED = 0.02
@@ -63,6 +63,7 @@ class Space:
             )
         self.axes = context.cached(("axes", *features), lambda: _measure_axes(context, features))
         self._features = [context.schema.features[j] for j in self.axes.features]
+        self._ranges = context.cached(("ranges", *features), lambda: _ranges(context, self.axes))
         self._positions = {j: at for at, j in enumerate(self.axes.features.tolist())}
         self._shares: dict[Term, tuple[np.ndarray, np.ndarray]] = {}
 
@@ -108,6 +109,11 @@ class Space:
                 rounded[at] = plain_near(feature, values[at], slack[at])
         return tuple(rounded)
 
+    def bounds(self, axes: np.ndarray) -> dict[str, tuple[float, ...]]:
+        """The ``lows`` and ``highs`` of a blend on these axes."""
+        lows, highs = self._ranges[axes].T.tolist()
+        return {"lows": tuple(lows), "highs": tuple(highs)}
+
     def _share(self, term: Term) -> tuple[np.ndarray, np.ndarray]:
         if isinstance(blend := term.factors[0], Blend):
             axes, slopes = self.slopes(blend)
@@ -139,6 +145,12 @@ def _measure_axes(context: Context, features: Sequence[int]) -> Axes:
             found.append((j, *_origin_and_spread(summary, feature, extent)))
     table = np.array(found).reshape(-1, 3)
     return Axes(table[:, 0].astype(int), table[:, 1].copy(), table[:, 2].copy())
+
+
+def _ranges(context: Context, axes: Axes) -> np.ndarray:
+    """Round bounds just outside each axis's training values."""
+    pairs = [(context.summaries[j], context.schema.features[j]) for j in axes.features]
+    return np.array([plain_bounds(f, e, 0.02) for s, f in pairs if (e := measure(s, f))])
 
 
 def _origin_and_spread(summary: Summary, feature: Feature, extent: Extent) -> tuple[float, float]:

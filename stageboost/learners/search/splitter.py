@@ -40,7 +40,10 @@ class Splitter:
     def __init__(self, context: Context, features: list[int], max_bins: int, hinges: bool) -> None:
         self.context = context
         self.hinges = hinges
-        self.bins = Bins(context.summaries, context.schema, features, max_bins)
+        summaries = list(context.summaries)
+        for j in context.tabled:
+            summaries[j] = context.set_levels(j)
+        self.bins = Bins(summaries, context.schema, features, max_bins)
         self._most_bins = int(np.diff(self.bins.starts).max()) + PADDING
         self._edges = _edges(self.bins)
         self.layout = _lay_out(self.bins, self._edges, context, hinges)
@@ -126,6 +129,8 @@ class Splitter:
 
     def mirror(self, factor: Factor) -> Factor | None:
         """The factor that covers the other side, if there is one."""
+        if not self.makes(factor):
+            return None
         position = self._positions[factor.feature]
         if isinstance(factor, Step):
             return Step(factor.feature, factor.threshold, not factor.above)
@@ -142,6 +147,8 @@ class Splitter:
 
     def near(self, factor: Factor) -> list[Factor]:
         """The factor moved by a few bins or levels, mirrored, or turned from step to hinge."""
+        if not self.makes(factor):
+            return []
         position = self._positions[factor.feature]
         near = [self.mirror(factor)]
         if isinstance(factor, Levels) and factor.choices <= 16:
@@ -193,7 +200,7 @@ class Splitter:
             return Missing(feature, side > 0)
         if kind == HINGE:
             return Hinge(feature, self._edges.item(start + cut), self._edges.item(start + end))
-        threshold = self.context.schema.features[feature].threshold_between(
+        threshold = self.context.schema.features[feature].cut_between(
             float(bins.upper[start + cut - 1]), float(bins.lower[start + cut])
         )
         return Step(feature, threshold, side > 0)
@@ -204,7 +211,7 @@ def multiply(parent: Term, factor: Factor) -> Term:
 
     The new factor must split the parent's rows, so that it is the tighter of two like it.
     """
-    kept = [f for f in parent.factors if f.feature != factor.feature or not _implies(factor, f)]
+    kept = [f for f in parent.factors if f.features != factor.features or not _implies(factor, f)]
     return Term([*kept, factor])
 
 

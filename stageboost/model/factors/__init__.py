@@ -5,6 +5,7 @@ from .blends import Projection, Prototype
 from .conditions import Levels, Missing, Step
 from .curves import Bump, Hinge, Power
 from .formulas import Formula
+from .lookups import Lookup
 
 __all__ = [
     "Bump",
@@ -12,6 +13,7 @@ __all__ = [
     "Formula",
     "Hinge",
     "Levels",
+    "Lookup",
     "Missing",
     "Power",
     "Projection",

@@ -5,12 +5,14 @@ level (-1 for a level never seen).
 """
 
 from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from math import inf, nan
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from ...data.profile import Profile
 from ...data.schema import Feature
 from ...data.table import Table
 from . import formulas
@@ -22,6 +24,9 @@ KINDS: dict[str, type["Factor"]] = {}
 #: Given the features that are set at each point, and a weight for each background row: the
 #: factor's weighted sum over the background, at each point.
 PartialSums = Callable[[Collection[int], np.ndarray], np.ndarray]
+#: A factor of several columns is averaged over this many of their training values.
+DRAWS = 32
+ANYWHERE = -inf, inf
 
 
 class Breakpoints(NamedTuple):
@@ -63,6 +68,11 @@ class Factor:
     indicator: ClassVar[bool] = False
     #: It prints its columns' names inside brackets of its own, where more can be misread.
     _encloses_names: ClassVar[bool] = False
+    #: ``_averaged`` is what it makes of a value that training never had, even if it reads one
+    #: column. Otherwise such a factor counts as its training mean.
+    _averages_itself: ClassVar[bool] = False
+    #: A model file holds it once, however many terms use it.
+    _large: ClassVar[bool] = False
     #: Its name in a model file; None for a kind from outside the package.
     _kind: ClassVar[str | None] = None
 
@@ -129,11 +139,21 @@ class Factor:
         """For a factor of several features, a quicker way than row by row, if there is one."""
         return None
 
+    def _averaged(self, features: Sequence[Feature], columns: Collection[int]) -> "Factor":
+        """It, but averaging out what training never had in these columns, which have profiles.
+
+        A formula cannot be averaged in SQL, so one of several columns answers for itself.
+        """
+        if self.formula() is not None:
+            return self
+        pairs = zip(self.features, features, strict=True)
+        return _MeanOverDraws(self, tuple(f.profile if j in columns else None for j, f in pairs))
+
     def _words(self, names: Sequence[str], features: Sequence[Feature]) -> Words | None:
         """None leaves it to ``describe``. A kind whose formula is one test needs neither."""
         return None
 
-    def _notes(self, features: Sequence[Feature]) -> list[str]:
+    def _notes(self, names: Sequence[str], features: Sequence[Feature]) -> list[str]:
         """What a reader of its rule may wonder."""
         return []
 
@@ -166,7 +186,25 @@ class Factor:
 
     def __getstate__(self) -> dict:
         """Without what it has cached."""
-        return {k: v for k, v in vars(self).items() if k not in ("_facts", "_compiled")}
+        return {k: v for k, v in vars(self).items() if k not in ("_facts", "_compiled", "_table")}
 
 
-ANYWHERE = -inf, inf
+@dataclass(frozen=True)
+class _MeanOverDraws(Factor):
+    """Another factor's mean, with training values in place of unknown ones."""
+
+    inner: Factor
+    profiles: tuple[Profile | None, ...] = field(compare=False)
+
+    @property
+    def features(self) -> tuple[int, ...]:
+        return self.inner.features
+
+    def evaluate(self, *columns: np.ndarray) -> np.ndarray:
+        random, drawn = np.random.default_rng(0), []
+        for x, profile in zip(columns, self.profiles, strict=True):
+            if profile is not None:
+                draws = random.permutation(profile.quantiles(DRAWS))[:, None]
+                x = np.where(profile.unknown(x), draws, x)
+            drawn.append(np.broadcast_to(x, (DRAWS, x.shape[-1])))
+        return np.mean([self.inner.evaluate(*one) for one in np.stack(drawn, axis=1)], axis=0)

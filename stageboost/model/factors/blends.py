@@ -1,7 +1,7 @@
 """Factors that blend many ordered features into one number from 0 to 1."""
 
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cache
 from math import nan
 
@@ -10,8 +10,8 @@ import numpy as np
 from ...data.schema import Feature
 from ...data.table import Table
 from ...data.thresholds import LARGEST
-from .base import Breakpoints, Factor, Fault, PartialSums, Words
-from .curves import scaled_part
+from .base import ANYWHERE, DRAWS, Breakpoints, Factor, Fault, PartialSums, Words
+from .curves import HUGE, scaled_part
 from .formulas import Formula
 from .instructions import LARGEST_PART, PROJECTION, PROTOTYPE, REACH
 from .notation import distance_text, number_text, shifted_text, value_text
@@ -23,7 +23,8 @@ of = Formula.of
 class Blend(Factor):
     """A function of one part for each of the rising ``columns``: ``(x - centre) / scale``.
 
-    A missing x counts as its ``fill``. ``price`` only affects the penalty.
+    A missing x counts as its ``fill``. Then x is held between its ``lows`` and ``highs``, if there
+    are any, so that the blend is flat past the training range. ``price`` only affects the penalty.
     """
 
     columns: tuple[int, ...]
@@ -31,8 +32,11 @@ class Blend(Factor):
     scales: tuple[float, ...]
     fills: tuple[float, ...]
     price: float
+    lows: tuple[float, ...] = field(default=(), kw_only=True)
+    highs: tuple[float, ...] = field(default=(), kw_only=True)
 
     _encloses_names = True
+    _averages_itself = True
 
     @property
     def features(self) -> tuple[int, ...]:
@@ -46,15 +50,40 @@ class Blend(Factor):
     def nonnegative(self) -> bool:
         return True
 
+    @property
+    def _bounds(self) -> list[tuple[float, float]]:
+        return list(zip(self.lows, self.highs, strict=True)) or [ANYWHERE] * len(self.columns)
+
     def _summand(self, k: int, x: np.ndarray) -> np.ndarray:
         """What column number k adds to the sum that the blend is a function of."""
+        x = np.where(np.isnan(x), self.fills[k], x).clip(*self._bounds[k])
         with np.errstate(over="ignore"):  # the clip takes care of it
-            part = (np.where(np.isnan(x), self.fills[k], x) - self.centres[k]) / self.scales[k]
+            part = (x - self.centres[k]) / self.scales[k]
         return np.clip(part, -LARGEST_PART, LARGEST_PART)
 
     def _totals(self, of_point: np.ndarray, of_row: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """For each point, the blend's weighted sum over rows whose share of its sum is rising."""
         raise NotImplementedError
+
+    def _averaged(self, features: Sequence[Feature], columns: Collection[int]) -> Factor:
+        """With a fill at which the blend is as large, on average, as over the training values."""
+        draws = [
+            np.full(DRAWS, np.nan) if f.profile is None else f.profile.quantiles(DRAWS)
+            for f in features
+        ]
+        summands = np.array([self._summand(k, x) for k, x in enumerate(draws)])
+        shuffled, fills = np.random.default_rng(0).permuted(summands, axis=1), list(self.fills)
+        for k, (j, feature) in enumerate(zip(self.columns, features, strict=True)):
+            if j in columns and feature.averages_blanks:
+                others = np.sort(np.delete(shuffled, k, axis=0).sum(axis=0))
+                finite = draws[k].clip(*self._bounds[k]).clip(-HUGE / 2, HUGE / 2)
+                # A steep blend takes that value only between two of the draws.
+                tried = np.linspace(finite[:-1], finite[1:], 8).ravel()
+                points = np.append(summands[k], self._summand(k, tried))
+                totals = self._totals(points, others, np.ones(DRAWS))
+                misses = np.abs(totals[DRAWS:] - totals[:DRAWS].mean()).round(9)
+                fills[k] = float(tried[misses.argmin()])
+        return replace(self, fills=tuple(fills))
 
     def _partial_sums(self, points: Table, background: Table) -> PartialSums:
         """Its sum is a piece that depends on the point plus one that depends on the row.
@@ -77,12 +106,23 @@ class Blend(Factor):
         return sums
 
     def _part_formulas(self) -> Iterator[Formula]:
-        return map(scaled_part, self.columns, self.centres, self.scales, self.fills)
+        return map(scaled_part, self.columns, self.centres, self.scales, self.fills, self._bounds)
 
     def _part_instructions(self) -> list[float]:
-        slopes = [min(max(1 / size, -LARGEST), LARGEST) for size in self.scales]
-        parts = zip(self.centres, slopes, self.fills, strict=True)
-        return [number for part in parts for number in (0, *part)]
+        numbers = []
+        for centre, scale, fill, bounds in zip(
+            self.centres, self.scales, self.fills, self._bounds, strict=True
+        ):
+            slope = min(max(1 / scale, -LARGEST), LARGEST)
+            ends = [min(max((end - centre) * slope, -LARGEST_PART), LARGEST_PART) for end in bounds]
+            numbers += [0, centre, slope, fill, *sorted(ends)]
+        return numbers
+
+    def _notes(self, names: Sequence[str], features: Sequence[Feature]) -> list[str]:
+        return [
+            f"In near and ramp, {x} is held between {value_text(low, f)} and {value_text(high, f)}."
+            for x, f, low, high in zip(names, features, self.lows, self.highs, strict=False)
+        ]
 
     def _fault(self, features: Sequence[Feature]) -> Fault | None:
         if any(feature.kind == "category" for feature in features):
@@ -90,6 +130,10 @@ class Blend(Factor):
         for name in ("centres", "scales", "fills"):
             if len(getattr(self, name)) != len(features):
                 return Fault(name, f"an array of {len(features)} values")
+        if {len(self.lows), len(self.highs)} not in ({0}, {len(features)}):
+            return Fault("lows", f"as many as highs: none, or {len(features)}")
+        if any(low > high for low, high in self._bounds):
+            return Fault("lows", "no higher than highs")
         if 0 in self.scales:
             return Fault("scales", "numbers other than zero")
         return Fault("price", "above zero") if self.price <= 0 else None
@@ -122,17 +166,19 @@ class Prototype(Blend, _kind="prototype"):
             names, features, self.centres, self.scales, self.fills, strict=True
         ):
             text = f"{x} = {value_text(centre, feature)} ± {distance_text(scale, feature)}"
-            parts.append(text if fill == centre else f"{text} [{value_text(fill, feature)}]")
+            plain = fill == centre or feature.averages_blanks
+            parts.append(text if plain else f"{text} [{value_text(fill, feature)}]")
             oddness.append(abs(centre - fill) / scale)
         # A fill is a typical value, so the parts that set this prototype apart come first.
         order = sorted(range(len(parts)), key=lambda k: -oddness[k])
         text = f"near({', '.join(parts[k] for k in order)})"
         return Words(text, text)
 
-    def _notes(self, features: Sequence[Feature]) -> list[str]:
+    def _notes(self, names: Sequence[str], features: Sequence[Feature]) -> list[str]:
         return [
             "near(x = c ± s [m], ...) is exp(-S / 2), where S is the sum of ((x - c) / s)^2, or 0 "
-            f"if S >= {number_text(REACH)}. A missing x counts as m, or as c if no [m] is shown."
+            f"if S >= {number_text(REACH)}. A missing x counts as m, or as c if no [m] is shown.",
+            *super()._notes(names, features),
         ]
 
     def _fault(self, features: Sequence[Feature]) -> Fault | None:
@@ -167,20 +213,21 @@ class Projection(Blend, _kind="projection"):
         for x, feature, centre, scale, fill in zip(
             names, features, self.centres, self.scales, self.fills, strict=True
         ):
-            if fill != centre:
+            if fill != centre and not feature.averages_blanks:
                 x = f"fill({x}, {value_text(fill, feature)})"
             sign, width = "+" if scale > 0 else "-", distance_text(abs(scale), feature)
             parts.append(f"{sign} {shifted_text(x, centre, feature)} / {width}")
         text = f"ramp({' '.join(parts)})"
         return Words(text, text)
 
-    def _notes(self, features: Sequence[Feature]) -> list[str]:
+    def _notes(self, names: Sequence[str], features: Sequence[Feature]) -> list[str]:
         ramp = (
             "ramp(...) is the sum inside, clipped to between 0 and 1. Each quotient is first "
             f"clipped to ±{number_text(LARGEST_PART)}, and is 0 where its value is missing and "
             "has no fill."
         )
-        return [ramp, *["fill(x, a) is a where x is missing."] * (self.fills != self.centres)]
+        fill = ["fill(x, a) is a where x is missing."] * (self.fills != self.centres)
+        return [ramp, *fill, *super()._notes(names, features)]
 
 
 def _running(values: np.ndarray) -> np.ndarray:

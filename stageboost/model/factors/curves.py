@@ -100,7 +100,7 @@ class Hinge(Factor, _kind="hinge"):
         details = ["more beyond"] * self.extend
         return Words(formula, _rule(self.knot, self.limit, self.degree, details, feature), True)
 
-    def _notes(self, features: Sequence[Feature]) -> list[str]:
+    def _notes(self, names: Sequence[str], features: Sequence[Feature]) -> list[str]:
         return _power_notes(self.degree, self.extend)
 
     def _fault(self, features: Sequence[Feature]) -> Fault | None:
@@ -162,7 +162,7 @@ class Power(Factor, _kind="power"):
         details = [f"negative {other_side}" if self.degree % 2 else f"the same {other_side}"]
         if not self.extend or exponent:
             details.append(f"{'straight' if self.extend else 'flat'} outside {low} to {high}")
-        if self._nonzero_between is None:
+        if self._nonzero_between is None and not feature.averages_blanks:
             x = f"fill({x}, {fill})"
             details.append(f"missing as {fill}")
         if not self.extend:
@@ -173,7 +173,7 @@ class Power(Factor, _kind="power"):
             formula, _rule(self.centre, self._far_end, self.degree, details, feature), True
         )
 
-    def _notes(self, features: Sequence[Feature]) -> list[str]:
+    def _notes(self, names: Sequence[str], features: Sequence[Feature]) -> list[str]:
         return _power_notes(self.degree, self.extend)
 
     def _fault(self, features: Sequence[Feature]) -> Fault | None:
@@ -214,20 +214,26 @@ class Bump(Factor, _kind="bump"):
         formula = f"exp(-({shifted_text(x, self.centre, feature)} / {width})^2 / 2)"
         return Words(formula, f"near {value_text(self.centre, feature)} (± {width})", True)
 
-    def _notes(self, features: Sequence[Feature]) -> list[str]:
+    def _notes(self, names: Sequence[str], features: Sequence[Feature]) -> list[str]:
         return ['"x near c (± s)" is a bell: exp(-((x - c) / s)^2 / 2).']
 
     def _fault(self, features: Sequence[Feature]) -> Fault | None:
         return Fault("width", "a width above zero") if self.width <= 0 else None
 
 
-def scaled_part(j: int, centre: float, scale: float, fill: float) -> Formula:
-    """(x - centre) / scale. It is clipped before the division, which could overflow."""
+def scaled_part(
+    j: int, centre: float, scale: float, fill: float, bounds: tuple[float, float] = ANYWHERE
+) -> Formula:
+    """(x - centre) / scale, with x held within the bounds.
+
+    It is clipped before the division, which could overflow.
+    """
     x = of("filled", j, fill)
     if abs(centre) > HUGE_CENTRE:
         x = of("clip", x, max(centre - HUGE, -HUGE), min(centre + HUGE, HUGE))
     reach = float(f"{min(LARGEST_PART * abs(scale), HUGE):.15g}")  # 70, not 70.00000000000001
-    return of("over", of("clip", of("less", x, centre, scale), -reach, reach), scale)
+    low, high = (min(max(bound - centre, -reach), reach) for bound in bounds)
+    return of("over", of("clip", of("less", x, centre, scale), low, high), scale)
 
 
 def _power(

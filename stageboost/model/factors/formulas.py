@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+# Besides those that ``Formula`` lists, there is "table", whose argument is a ``CellValues``.
+
 #: The primitives whose value is 0 or 1.
-TESTS = ("above", "at_most", "among", "missing", "present")
+TESTS = ("above", "at_most", "among", "outside", "missing", "present")
 
 
 class Formula(NamedTuple):
@@ -24,6 +26,7 @@ class Formula(NamedTuple):
     ``above(j, t)``                 1 where column j is present and over t, else 0
     ``at_most(j, t)``               1 where it is present and not over t, else 0
     ``among(j, codes)``             1 where it is a level with one of these numbers, else 0
+    ``outside(j, codes)``           1 where it is any other level, else 0
     ``missing(j)``, ``present(j)``  1 where that holds of it, else 0
     ``filled(j, a)``                column j, or a where it is missing
     ``number(a)``                   a
@@ -32,6 +35,7 @@ class Formula(NamedTuple):
     ``beyond(x, low, high, size)``  x - clip(x, low, high), or 0 for an infinite x
     ``over(x, a)``, ``square(x)``   x / a, and x²
     ``bell(x, reach)``              exp(-x / 2) below ``reach``, and 0 from there
+    ``unless(x, test, a)``          x, but a where the test, one of the first six, holds
     ``sum(x, y, ...)``              the sum of one or more formulas
     ``product(x, y, ...)``          their product
     ==============================  =========================================================
@@ -77,6 +81,9 @@ class Formula(NamedTuple):
 
 def evaluate(formula: Formula, columns: Mapping[int, np.ndarray]) -> np.ndarray:
     """The formula's value on each row, given the encoded columns that it reads."""
+    if formula.primitive == "table":
+        (table,) = formula.arguments
+        return table.at([columns[j] for j in table.columns])
     kinds, function = _PRIMITIVES[formula.primitive]
     arguments: list[Any] = [
         evaluate(one, columns) if isinstance(one, Formula) else one for one in formula.arguments
@@ -89,7 +96,9 @@ def evaluate(formula: Formula, columns: Mapping[int, np.ndarray]) -> np.ndarray:
 
 def columns_of(formula: Formula) -> Iterator[int]:
     """The positions of the columns that it reads, perhaps with repeats."""
-    if _PRIMITIVES[formula.primitive][0][:1] == ("column",):
+    if formula.primitive == "table":
+        yield from formula.arguments[0].columns
+    elif _PRIMITIVES[formula.primitive][0][:1] == ("column",):
         yield formula.arguments[0]
     for one in formula.arguments:
         if isinstance(one, Formula):
@@ -107,6 +116,7 @@ def _is_code(value: Any) -> bool:
 _ARGUMENTS: dict[str, Callable[[Any], bool]] = {
     "column": _is_code,
     "formula": lambda value: isinstance(value, Formula),
+    "test": lambda value: isinstance(value, Formula) and value.primitive in TESTS,
     "number": lambda value: isinstance(value, Real) and isfinite(value),
     "divisor": lambda value: isinstance(value, Real) and isfinite(value) and value != 0,
     "bound": lambda value: isinstance(value, Real) and not isnan(value),
@@ -117,6 +127,7 @@ _PRIMITIVES: dict[str, tuple[tuple[str, ...], Callable[..., Any]]] = {
     "above": (("column", "number"), np.greater),
     "at_most": (("column", "number"), np.less_equal),
     "among": (("column", "tuple of codes"), np.isin),
+    "outside": (("column", "tuple of codes"), lambda x, codes: (x == x) & ~np.isin(x, codes)),
     "missing": (("column",), np.isnan),
     "present": (("column",), lambda x: ~np.isnan(x)),
     "filled": (("column", "number"), lambda x, fill: np.where(np.isnan(x), fill, x)),
@@ -130,6 +141,7 @@ _PRIMITIVES: dict[str, tuple[tuple[str, ...], Callable[..., Any]]] = {
     "over": (("formula", "divisor"), np.divide),
     "square": (("formula",), np.square),
     "bell": (("formula", "number"), lambda x, reach: np.exp(-x / 2) * (x < reach)),
+    "unless": (("formula", "test", "number"), lambda x, test, other: np.where(test, other, x)),
     "sum": ((), lambda *items: reduce(np.add, items)),
     "product": ((), lambda *items: reduce(np.multiply, items)),
 }

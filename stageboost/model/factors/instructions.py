@@ -18,8 +18,8 @@ LOW of NaN bounds nothing.
 
 OPERATION, INPUT, LOW, HIGH, SCALE, PARAMETERS = range(6)
 WITHIN, LEVELS, MISSING, RAMP, POWER, BUMP, GIVEN, PROTOTYPE, PROJECTION = range(9)
-#: A part is this many numbers: an input, a centre, one over a scale, and a fill.
-PART = 4
+#: A part is this many numbers: an input, a centre, one over a scale, a fill, and its own bounds.
+PART = 6
 #: Each part is clipped to this size, so that infinite and huge values are harmless.
 LARGEST_PART = 1000.0
 #: A prototype is zero from this sum of squared parts on, where it has fallen to 0.001. It is not a

@@ -60,6 +60,10 @@ def level_text(level: Level, feature: Feature) -> str:
     return repr(level) if feature.mixes_types or unsafe else level
 
 
+def shortened(text: str, most: int = 40) -> str:
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
 def order_text(feature: Feature) -> str:
     """An ordinal's levels in their order, as a line of a legend."""
     levels = [level_text(level, feature) for level in feature.levels]

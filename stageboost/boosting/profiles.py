@@ -1,0 +1,72 @@
+"""Profiles of the training columns: for the fitted model, and for a run's held-out rows."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..data.bins import Summary
+from ..data.profile import Profile
+from ..data.schema import Schema
+from ..learners.base import Context
+from .rows.interface import ShardedRows
+from .rows.shard import Shard
+
+#: If this share of the rows had a level that is in no level set, the fit has learnt what to make of
+#: such a row, and a new level is treated likewise.
+LEARNT = 0.02
+
+
+def profiled_schema(context: Context, features: Iterable[int]) -> Schema:
+    """The schema with profiles of these features. Without summaries it keeps those that it has."""
+    if not context.summaries:
+        return context.schema
+    found = {j: _profile(context, j, context.summaries[j]) for j in features}
+    return context.schema.with_profiles(found)
+
+
+def meet_strangers(rows: ShardedRows, context: Context) -> bool:
+    """Have held-out rows treat what this run's training rows lack as later rows would.
+
+    Returns whether any holds such a value.
+    """
+    features, summaries = context.schema.features, context.summaries
+    counts = {j: len(f.levels) for j, f in enumerate(features) if f.kind == "category"}
+    complete = [j for j, summary in enumerate(summaries) if not summary.missing]
+    blank, *weights = rows.sum(_survey, counts, complete)
+    found = {j: _profile(context, j, summaries[j]) for j in blank}
+    for j, (train, held_out) in zip(counts, weights, strict=True):
+        if held_out[train == 0].any() or j in found:
+            codes = np.flatnonzero(train) - 1.0
+            own = Summary(codes, codes, train[train > 0], summaries[j].missing)
+            found[j] = _profile(context, j, own)
+    schema = context.schema.with_profiles(found)
+    return bool(schema.profiles and rows.update(Shard.meet_strangers, schema))
+
+
+def _survey(shard: Shard, counts: dict[int, int], complete: list[int]) -> tuple:
+    """The columns with a first blank; then each category's weights by level, from -1 on."""
+    train, held_out = shard.evaluator.tables
+
+    def by_level(x: np.ndarray, weight: np.ndarray, count: int) -> np.ndarray:
+        return np.bincount(x[x == x].astype(np.intp) + 1, weight[x == x], count + 1)
+
+    pairs = (train, shard.weight), (held_out, np.ones(held_out.n_rows))
+    weights = [np.array([by_level(t.column(j), w, n) for t, w in pairs]) for j, n in counts.items()]
+    return held_out.with_blanks(complete), *weights
+
+
+def _profile(context: Context, j: int, summary: Summary) -> Profile | None:
+    """None if the column had no value."""
+    values, _, weight, missing = summary
+    if context.schema.features[j].kind != "category":
+        return Profile.of_numbers(values, weight, not missing) if len(values) else None
+    if not (known := values >= 0).any():
+        return None
+    shares, whole = weight / weight.sum(), context.summaries[j]
+    closed = context.set_levels(j).weight.sum() > (1 - LEARNT) * whole.weight.sum()
+    # Good and Turing: as many rows will be new as now have a level to themselves.
+    alone = weight * context.n_rows < 1.5 * (weight.sum() + missing)
+    novelty = min(shares[alone | ~known].sum() + 1 / context.n_rows, 1.0)
+    shares = shares[known] / shares[known].sum()
+    codes = tuple(values[known].tolist())
+    return Profile(codes, tuple(shares.tolist()), not missing, bool(closed), float(novelty))

@@ -1,0 +1,65 @@
+"""What a column held in training, so that a value it never held can be averaged out."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+#: A column of more numbers than this is described by this many quantiles.
+POINTS = 100
+
+
+@dataclass(frozen=True)
+class Profile:
+    """The rising encoded ``values`` that were present, with ``shares`` that add up to one."""
+
+    values: tuple[float, ...]
+    shares: tuple[float, ...]
+    #: It had no blank, so a blank is averaged out.
+    complete: bool
+    #: A level that is not among ``values`` is averaged out.
+    closed: bool = False
+    #: The share of later rows that may be expected to hold a new level.
+    novelty: float = 0.0
+
+    @classmethod
+    def of_numbers(cls, values: np.ndarray, weight: np.ndarray, complete: bool) -> "Profile":
+        if len(values) > POINTS:
+            values, weight = np.unique(_quantiles(values, weight, POINTS), return_counts=True)
+        return cls(tuple(values.tolist()), tuple((weight / weight.sum()).tolist()), complete)
+
+    @cached_property
+    def arrays(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.array(self.values, dtype=float), np.array(self.shares, dtype=float)
+
+    def quantiles(self, count: int) -> np.ndarray:
+        """So many values, each standing for an equal share."""
+        return _quantiles(*self.arrays, count)
+
+    @cached_property
+    def codes(self) -> tuple[int, ...]:
+        """The values of a category."""
+        return tuple(map(int, self.values))
+
+    @cached_property
+    def _is_new(self) -> np.ndarray:
+        """By a level's number. The last stands for all later ones, and for -1."""
+        flags = np.ones(int(self.values[-1]) + 2, dtype=bool)
+        flags[self.arrays[0].astype(np.intp)] = False
+        return flags
+
+    def new_levels(self, x: np.ndarray) -> np.ndarray:
+        """Which of a category's encoded values are levels that it did not hold."""
+        codes = np.fmin(x, len(self._is_new) - 1).astype(np.intp)
+        return self._is_new[codes] & (x == x)
+
+    def unknown(self, x: np.ndarray) -> np.ndarray:
+        """Which of these encoded values are averaged out."""
+        blanks = np.isnan(x) if self.complete else np.zeros(len(x), dtype=bool)
+        return blanks | self.new_levels(x) if self.closed else blanks
+
+
+def _quantiles(values: np.ndarray, weight: np.ndarray, count: int) -> np.ndarray:
+    # The odd fraction keeps rounding noise from deciding between neighbours.
+    middles = (np.arange(count) + 0.5001) / count * weight.sum()
+    return values[weight.cumsum().searchsorted(middles)]

@@ -1,0 +1,120 @@
+"""A factor that is a table: one value for each level of a category, or for each pair of two."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ...data.schema import Feature
+from ...data.table import Table
+from .base import Factor, Fault, PartialSums, Words
+from .cells import BASE, CellValues, cell_digits, cell_numbers
+from .formulas import Formula
+from .notation import level_text, shortened
+
+
+@dataclass(frozen=True, repr=False)
+class Lookup(Factor, _kind="lookup"):
+    """The value of the row's cell among the rising ``cells``, or ``other``.
+
+    ``name`` tells the tables of the same columns apart.
+    """
+
+    columns: tuple[int, ...]
+    name: str
+    other: float
+    cells: tuple[int, ...]
+    values: tuple[float, ...]
+
+    _large = True
+    _encloses_names = True
+    _averages_itself = True
+
+    def __hash__(self) -> int:
+        return hash((self.name, self._table))
+
+    def __repr__(self) -> str:
+        return f"<{self.name} of {len(self.cells)} cells on {self.columns}>"
+
+    @cached_property
+    def _table(self) -> CellValues:
+        return CellValues(self.columns, self.cells, self.values, self.other)
+
+    @property
+    def features(self) -> tuple[int, ...]:
+        return self.columns
+
+    def formula(self) -> Formula:
+        return Formula("table", (self._table,))
+
+    def _averaged(self, features: Sequence[Feature], columns: Collection[int]) -> Factor:
+        """A new level has ``other``. A first blank gets a cell with the training mean.
+
+        A pair's table holds only what its columns' own leave over, so ``other`` suits both.
+        """
+        profile = features[0].profile
+        if len(features) > 1 or profile is None or not profile.complete or self.cells[0] == 0:
+            return self
+        mean = float((self._table.at([profile.arrays[0]]) * profile.arrays[1]).sum())
+        return replace(self, cells=(0, *self.cells), values=(mean, *self.values))
+
+    def _partial_sums(self, points: Table, background: Table) -> PartialSums | None:
+        """A pair's table is a sparse matrix, which multiplies the weight of each level."""
+        if len(self.columns) != 2:
+            return None
+        cells, values = self._table.arrays
+        digits = cell_digits(cells, 2)
+        # The last place stands for every level that is in no cell.
+        shape = digits.max(axis=1) + 2
+        excess = sparse.csr_array((values[:-1] - self.other, digits), shape=tuple(shape))
+
+        def places(k: int, table: Table) -> np.ndarray:
+            digit = cell_numbers(table.columns([self.columns[k]]))
+            return np.minimum(digit, shape[k] - 1) % shape[k]
+
+        def sums(fixed: Collection[int], weights: np.ndarray) -> np.ndarray:
+            k = int(self.columns[1] in fixed)
+            by_level = np.bincount(places(1 - k, background), weights, shape[1 - k])
+            totals = (excess.T if k else excess) @ by_level
+            return totals[places(k, points)] + self.other * weights.sum()
+
+        return sums
+
+    def _words(self, names: Sequence[str], features: Sequence[Feature]) -> Words:
+        text = f"{self.name}({', '.join(names)})"
+        return Words(text, text)
+
+    def _notes(self, names: Sequence[str], features: Sequence[Feature]) -> list[str]:
+        cells, values = self._table.arrays
+
+        def extreme(at: np.intp) -> str:
+            digits = cell_digits(cells[[at]], len(features))[:, 0].tolist()
+            levels = (
+                shortened(level_text(f.levels[digit - 1], f)) if digit else "missing"
+                for digit, f in zip(digits, features, strict=True)
+            )
+            return f"{values[at]:.2g} ({' with '.join(levels)})"
+
+        count, what = len(cells), "pair"
+        if len(features) == 1:
+            count, what = int(np.count_nonzero(cells)), "level"
+        return [
+            f"{self._words(names, features).rule} has a value for each of {count:,} {what}s, from "
+            f"{extreme(values[:-1].argmin())} to {extreme(values[:-1].argmax())}. A new {what} has "
+            f"{self.other:.2g}."
+        ]
+
+    def _fault(self, features: Sequence[Feature]) -> Fault | None:
+        if len(features) > 2 or any(feature.kind != "category" for feature in features):
+            return Fault("columns", "the positions of one or two categories")
+        if not self.name.isidentifier():
+            return Fault("name", "one word")
+        if not 0 < len(self.cells) == len(self.values):
+            return Fault("values", "one for each of at least one cell")
+        cells, counts = self._table.arrays[0], [len(feature.levels) for feature in features]
+        beyond = (counts < cell_digits(cells, len(counts)).T).any()
+        if beyond or cells[-1] >= BASE ** len(counts) or (np.diff(cells) <= 0).any():
+            return Fault("cells", "rising numbers of cells that the columns' levels can make")
+        return None

@@ -1,0 +1,48 @@
+"""Rows that are so unlike the training rows that the user should know."""
+
+import numpy as np
+from scipy.special import bdtrc
+
+from ..data.profile import Profile
+from ..data.table import Table
+from .model import Model
+
+#: New levels are remarked on if their share is this many times the expected one, plus the second
+#: number, and chance would hardly bring as many.
+FAR_MORE = 3.0, 0.01
+HARDLY = 1e-3
+
+
+def describe_surprises(model: Model, table: Table) -> str:
+    """A warning of first blanks and of many new levels in the columns used; empty if none.
+
+    It holds no counts, so that Python shows it once for many batches.
+    """
+    features, profiles = model.schema.features, model.schema.profiles
+    used = [j for j in model.features if j in profiles]
+    blank = table.with_blanks([j for j in used if profiles[j].complete])
+    categories = (j for j in used if features[j].kind == "category")
+    recoded = [j for j in categories if _too_many_new(profiles[j], table.column(j))]
+
+    def subject(columns: list[int]) -> str:
+        names = ", ".join(repr(features[j].name) for j in columns[:10])
+        names += f" and {len(columns) - 10} more" * (len(columns) > 10)
+        return f"Column {names} of X has" if len(columns) == 1 else f"Columns {names} of X have"
+
+    sentences = []
+    if blank:
+        strays = " or levels outside the order" * any(features[j].kind == "ordinal" for j in blank)
+        sentences.append(f"{subject(blank)} missing values{strays}, which training never had.")
+    if recoded:
+        sentences.append(
+            f"{subject(recoded)} far more new levels than training would lead one to expect: were "
+            "the labels recoded?"
+        )
+    return " ".join([*sentences, "Such a value is averaged out."]) if sentences else ""
+
+
+def _too_many_new(profile: Profile, x: np.ndarray) -> bool:
+    count, expected = np.count_nonzero(profile.new_levels(x)), profile.novelty
+    present = np.count_nonzero(x == x)
+    most = min(FAR_MORE[0] * expected + FAR_MORE[1], (1 + expected) / 2)
+    return bool(count > most * present and bdtrc(count - 1, present, expected) < HARDLY)
