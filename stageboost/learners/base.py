@@ -26,9 +26,9 @@ RARITY = 50.0
 #: A product of hinges can be huge in a corner that holds no training row. So its variance is taken
 #: as if this many more rows lay at its largest value.
 CORNER_ROWS = 1.0
-#: Beside a category's table, a level set may hold only so many of its commonest levels, each of at
-#: least so many rows. A set of rare levels would fit noise, and count again what the table holds.
-SET_LEVELS, SET_ROWS = 32, 20
+#: Beside a category's table, a level set may hold only so many of its commonest levels. A set of
+#: rare levels would fit noise, and count again what the table holds.
+SET_LEVELS = 50
 
 #: For each factor that remembers its training rows: what it would be on those rows had it not seen
 #: them, given their table and their ``deal``.
@@ -104,9 +104,8 @@ class Context:
         codes, _, weight, missing = self.summaries[j]
         kept = np.flatnonzero(codes >= 0)
         if j in self.tabled:
-            rows = (weight * self.n_rows / (weight.sum() + missing)).astype(np.float32)
-            kept = np.sort(kept[np.argsort(-rows[kept], kind="stable")[:SET_LEVELS]])
-            kept = kept[rows[kept] >= SET_ROWS]
+            commonest = np.argsort(-weight[kept].astype(np.float32), kind="stable")
+            kept = np.sort(kept[commonest[:SET_LEVELS]])
         return Summary(codes[kept], codes[kept], weight[kept], missing)
 
     @property

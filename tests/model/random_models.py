@@ -1,12 +1,15 @@
 """An awkward table, and random models of every kind of factor on it."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from stageboost.data.profile import Profile
 from stageboost.data.schema import read_training_table
-from stageboost.model.blends import Projection, Prototype
+from stageboost.model.factors import Lookup, Projection, Prototype
+from stageboost.model.factors.cells import cell_numbers
 from stageboost.model.model import Model
 from stageboost.model.terms import Bump, Hinge, Levels, Missing, Power, Step, Term
 
@@ -138,3 +141,41 @@ def surprising_rows(frame):
     extra["zone"] = pd.Categorical([7, 2, None] * 8)
     joined = pd.concat([frame, extra], ignore_index=True)
     return joined.astype({"zone": "Int64", "dose": float})
+
+
+def random_lookup(rng, schema, table):
+    """A table of one category or two, which lacks some of their cells."""
+    categories = [j for j, feature in enumerate(schema.features) if feature.kind == "category"]
+    columns = sorted(rng.choice(categories, rng.integers(1, 3), replace=False).tolist())
+    cells = np.unique(cell_numbers(table.columns(columns)))
+    cells = np.sort(rng.choice(cells, len(cells) - 1, replace=False)).tolist()
+    other, *values = rng.uniform(-1, 1, len(cells) + 1).round(3).tolist()
+    return Lookup(tuple(columns), "lookup", other, tuple(cells), tuple(values))
+
+
+def with_tables_and_bounds(model, frame, seed=0):
+    """The model with a table in every third term, and its blends held within the frame's range."""
+    rng, table = np.random.default_rng(seed), model.schema.encode(frame)
+
+    def bounded(factor):
+        if not isinstance(factor, Prototype | Projection):
+            return factor
+        lows, highs = np.nanquantile(table.columns(factor.columns), [0.1, 0.9], axis=1).tolist()
+        return replace(factor, lows=tuple(lows), highs=tuple(highs))
+
+    tables = [random_lookup(rng, model.schema, table) for _ in range(8)]
+    terms = [
+        Term([*map(bounded, term.factors), *([tables[at % 8]] if at % 3 == 0 else [])])
+        for at, term in enumerate(model.terms)
+    ]
+    return replace(model, terms=tuple(terms))
+
+
+def with_profiles(model, frame):
+    """The model as if every column had been complete, and had held the frame's values."""
+    table, profiles = model.schema.encode(frame), {}
+    for j, feature in enumerate(model.schema.features):
+        x = table.column(j)
+        profile = Profile.of_numbers(*np.unique(x[x == x], return_counts=True), complete=True)
+        profiles[j] = replace(profile, closed=feature.kind == "category")
+    return replace(model, schema=model.schema.with_profiles(profiles))

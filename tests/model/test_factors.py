@@ -13,11 +13,17 @@ from stageboost.model.factors.base import KINDS
 from stageboost.model.program import Program
 from tests.export.databases import DIALECTS, evaluate
 from tests.export.onnx_runs import run
-from tests.model.random_models import awkward_frame, model_of, random_model, surprising_rows
+from tests.model.random_models import (
+    awkward_frame,
+    model_of,
+    random_model,
+    surprising_rows,
+    with_tables_and_bounds,
+)
 
 FRAME = awkward_frame()
 ROWS = surprising_rows(FRAME)
-MODEL = random_model(FRAME, 200)
+MODEL = with_tables_and_bounds(random_model(FRAME, 200), FRAME)
 of = Formula.of
 
 

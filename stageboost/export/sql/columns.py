@@ -1,13 +1,17 @@
 """A database's column, read so that it has the values that pandas would get from it."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from math import isfinite
+from math import isfinite, isqrt
 
 from ...data.columns import Level
 from ...data.schema import Feature, needs_double
 from ..levels import check_levels_as_text, level_type
 from .dialects import Dialect
+
+#: A table of more levels than this is read in two steps.
+LONG_CASE = 64
 
 
 class Column:
@@ -51,14 +55,32 @@ class Column:
 
     def pick(self, results: Mapping[int, str], other: str) -> str:
         """The result for a cell's digit, which is 0 for missing and else 1 + the level's number."""
+        levels = {self._feature.levels[d - 1]: result for d, result in results.items() if d}
+        rest = other
+        if 0 in results:
+            rest = f"CASE WHEN {self.nullable} IS NULL THEN {results[0]} ELSE {other} END"
+        if len(levels) <= LONG_CASE or self._feature.mixes_types:
+            return self._case(levels, rest)
+        # A CASE tries its branches in turn, so a first one narrows the levels down to a few.
+        groups: dict[str, dict[Level, str]] = defaultdict(dict)
+        if self._holds is str:
+            subject = f"{self._dialect.last_two(self._level)} "
+            for level, result in levels.items():
+                groups[self._constants(str(level)[-2:])[0]][level] = result
+        else:
+            subject, rising, size = "", list(levels), isqrt(len(levels))
+            for at in range(0, len(rising), size):
+                few = rising[at : at + size]
+                groups[f"{self._level} <= {self._number(few[-1])}"] = {v: levels[v] for v in few}
+        cases = "".join(f"WHEN {key} THEN {self._case(few, other)} " for key, few in groups.items())
+        return f"CASE {subject}{cases}ELSE {rest} END"
+
+    def _case(self, results: Mapping[Level, str], other: str) -> str:
         cases = "".join(
             f"WHEN {constant} THEN {result} "
-            for digit, result in results.items()
-            if digit
-            for constant in self._constants(self._feature.levels[digit - 1])
+            for level, result in results.items()
+            for constant in self._constants(level)
         )
-        if 0 in results:
-            other = f"CASE WHEN {self.nullable} IS NULL THEN {results[0]} ELSE {other} END"
         return f"CASE {self._level} {cases}ELSE {other} END" if cases else other
 
     @cached_property

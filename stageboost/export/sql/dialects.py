@@ -54,6 +54,10 @@ class Dialect:
         """Text that compares byte for byte, whatever the column's collation."""
         return f'CAST({column} AS TEXT) COLLATE "C"'
 
+    def last_two(self, label: str) -> str:
+        """The last two characters of a ``label``."""
+        return f"right({label}, 2)"
+
     def date(self, column: str) -> str:
         return f"CAST(EXTRACT(EPOCH FROM {column}) AS DOUBLE PRECISION)"
 
@@ -162,6 +166,9 @@ class SQLite(Dialect):
         if all(isinstance(level, str) for level in levels):
             return f"CAST({column} AS TEXT) COLLATE BINARY"
         return f"+{column} COLLATE BINARY"  # each value in its own type
+
+    def last_two(self, label: str) -> str:
+        return f"substr({label}, -2)"
 
     def date(self, column: str) -> str:
         # strftime rounds to milliseconds, and knows only one way to write a zone. So it gets the

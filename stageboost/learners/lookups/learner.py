@@ -1,15 +1,12 @@
-"""The learner, and its search for the tables' interactions."""
+"""The learners that make tables."""
 
 from collections.abc import Sequence
+from itertools import combinations
 
-from ...model.factors import Factor, Lookup
+from ...model.factors import Lookup
 from ...model.terms import Term
-from ..base import Context, Learner, LeftOut, Round, Rows, Search
-from ..products import ProductSearch, automatic_bins
-from .tables import LOOKUP, MARGINAL, RARITY, Slot, Tabulated, fit_tables
-
-#: Each table is a parent once in this many sub-fits.
-TURNS = 3
+from ..base import Context, Learner, Round, Rows, Search
+from .search import LookupSearch, TableSearch
 
 
 class Lookups(Learner):
@@ -57,8 +54,14 @@ class Lookups(Learner):
                 f"Lookups needs an unordered category, but {where} none. Give a column of codes "
                 "the dtype 'category'."
             )
-        tabled = self._tabled(context)
-        return LookupSearch(context, features, tabled, depth) if tabled else Nothing()
+        if not (tabled := self._tabled(context)):
+            return Nothing()
+        pairs = [
+            pair
+            for pair in combinations(_free_categories(context, features) if depth > 1 else [], 2)
+            if set(pair) & set(tabled) and context.constraints.partners(pair)[list(pair)].all()
+        ]
+        return LookupSearch(context, tabled, pairs, features, depth)
 
     def _tabled(self, context: Context) -> list[int]:
         least = self.check_integer("min_levels", 2)
@@ -81,64 +84,22 @@ class Nothing(Search):
         return []
 
 
-class LookupSearch(ProductSearch):
-    """Fits the tables once, at the start of the run. They then take the constant's place."""
+class GivenTables(Learner):
+    """Offers these terms of a fitted model, with their tables fitted afresh.
 
-    def __init__(
-        self, context: Context, features: list[int], tabled: list[int], depth: int
-    ) -> None:
-        super().__init__(context, features, automatic_bins(context), depth, hinges=True)
-        self.context, self.exhaustive, self._tabled = context, False, tabled
-        self._partners = _free_categories(context, features) if depth > 1 else []
-        self._tables: dict[Slot, Tabulated] = {}
-        self._lookups: dict[Factor, Lookup] = {}
+    The old tables remember their rows, so a refit to those rows would trust them too far.
+    """
 
-    def propose(self, rows: Rows, state: Round) -> list[Term]:
-        if not self._rounds:
-            self._tables = fit_tables(rows, self.context, self._tabled, self._partners)
-        self._screen(rows, state)
-        tables, rarities, marginals = map(self._slots, (LOOKUP, RARITY, MARGINAL))
-        found = [Term([slot]) for slot in tables + rarities]
-        if self.depth == 1:
-            return found
-        # Where a level is too rare to say much, another category may stand in for it.
-        fallbacks = [Term([a, b]) for a in rarities for b in marginals if a.columns != b.columns]
-        found += self._random.sample(fallbacks, min(len(fallbacks), state.budget))
-        turn = slice(self._rounds % TURNS, None, TURNS)
-        parents = [(Term([slot]), self._output_of(slot)) for slot in tables[turn]]
-        parents += [relative for relative in self._relatives(state) if self._owns(relative[0])]
-        if parents:
-            found += filter(self._owns, self._children(rows, state, list(dict.fromkeys(parents))))
-        return found
+    def __init__(self, terms: Sequence[Term], features: Sequence[int] | None) -> None:
+        self.terms = terms
+        self.features = features
 
-    def variants(self, term: Term) -> list[Term]:
-        return list(filter(self._owns, super().variants(term)))
+    def prepare(self, context: Context) -> Search:
+        pairs = [columns for columns in self._columns() if len(columns) > 1]
+        return TableSearch(context, self._tabled(context), pairs, self.terms)
 
-    def tidy(self, term: Term) -> Term:
-        for factor in term.factors:
-            if isinstance(factor, Slot) and factor in self._tables and factor not in self._lookups:
-                self._lookups[factor] = self._tables[factor].lookup(factor)
-        return Term(self._lookups.get(factor, factor) for factor in term.factors)
+    def _tabled(self, context: Context) -> list[int]:
+        return [columns[0] for columns in self._columns() if len(columns) == 1]
 
-    def _untidy(self, term: Term) -> Term:
-        slots = {f: Slot(f.columns, f.name) for f in term.factors if isinstance(f, Lookup)}
-        own: dict[Factor, Factor] = {f: slot for f, slot in slots.items() if slot in self._tables}
-        return Term(own.get(factor, factor) for factor in term.factors)
-
-    def _left_out(self) -> LeftOut:
-        slots = (slot for slot in self._tables if slot in self._lookups)
-        return {self._lookups[slot]: self._tables[slot].left_out for slot in slots}
-
-    def _owns(self, term: Term) -> bool:
-        """Whether the term is one table, times factors that a scan can find on other features."""
-        slots = [factor for factor in term.factors if isinstance(factor, Slot)]
-        if len(slots) != 1 or slots[0].role != LOOKUP or len(term.factors) > self.depth:
-            return False
-        others = (factor for factor in term.factors if factor is not slots[0])
-        return all(self.splitter.makes(f) and f.feature not in slots[0].columns for f in others)
-
-    def _slots(self, role: str) -> list[Slot]:
-        return [slot for slot in self._tables if slot.role == role]
-
-    def _output_of(self, slot: Slot) -> int:
-        return int(slot.name.removeprefix(slot.role) or 1) - 1
+    def _columns(self) -> list[tuple[int, ...]]:
+        return sorted({f.columns for t in self.terms for f in t.factors if isinstance(f, Lookup)})

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -25,8 +24,9 @@ EVIDENCE = 5.0
 #: Of a table whose largest value is one.
 DECIMALS = 5
 
+#: The roles of a category's tables: its effect beside the other features; its effect if no other
+#: were known; and how far each level is shrunk, which is 1 for a new level.
 LOOKUP, MARGINAL, RARITY = "lookup", "marginal", "rarity"
-ALLM = True
 
 
 @dataclass(frozen=True)
@@ -69,23 +69,21 @@ class Tabulated(NamedTuple):
 
 
 def fit_tables(
-    rows: Rows, context: Context, tabled: Sequence[int], partners: Sequence[int]
+    rows: Rows, context: Context, tabled: Sequence[int], pairs: Sequence[tuple[int, ...]]
 ) -> dict[Slot, Tabulated]:
-    """Tables of the ``tabled`` categories, and of their pairs with the categories ``partners``.
+    """Tables of the ``tabled`` categories, and of those of the ``pairs`` that pay.
 
     The shards are supplied with their values.
     """
     backfit = Backfit(rows, context.n_rows, context.linked)
     read = {j for learner in context.learners for j in learner.select_features(context)}
-    groupings = {j: _by_value(rows, context, j) for j in sorted(read.union(tabled))}
+    groupings = {j: _by_value(rows, context, j) for j in sorted(read)}
     groupings = {j: grouping for j, grouping in groupings.items() if grouping.size > 1}
-    marginal = {
-        j: backfit.alone(groupings[j]) for j in partners if j in groupings and (ALLM or j in tabled)
-    }
+    marginal = {j: backfit.alone(groupings[j]) for j in tabled if j in groupings}
     joint = dict(zip(groupings, backfit.together(list(groupings.values())), strict=True))
-    strongest = sorted(set(partners) & joint.keys(), key=lambda j: (-joint[j].gain.sum(), j))
-    pairs = [sorted(pair) for pair in combinations(strongest, 2) if set(pair) & set(tabled)]
-    pairs = [pair for pair in pairs if context.constraints.partners(pair)[pair].all()]
+    gains = {j: np.float32(estimate.gain.sum()) for j, estimate in joint.items()}
+    pairs = [pair for pair in pairs if gains.keys() >= set(pair)]
+    pairs.sort(key=lambda pair: -min(gains[j] for j in pair))
     found = [(LOOKUP, groupings[j], joint[j]) for j in tabled if j in joint]
     found += [(LOOKUP, *one) for one in _best_pairs(rows, context, backfit, pairs[:MOST_TRIED])]
     found += [(MARGINAL, groupings[j], estimate) for j, estimate in marginal.items()]
@@ -99,13 +97,13 @@ def fit_tables(
 
 
 def _best_pairs(
-    rows: Rows, context: Context, backfit: Backfit, pairs: Sequence[Sequence[int]]
+    rows: Rows, context: Context, backfit: Backfit, pairs: Sequence[tuple[int, ...]]
 ) -> list[tuple[Grouping, Estimate]]:
     """Each is fitted by itself to what single features leave. The Lasso weighs any overlap."""
     best: list[tuple[Grouping, Estimate]] = []
     noise = backfit.noise()
     for pair in pairs:
-        grouping = _by_cell(rows, tuple(pair), MOST_CELLS // context.n_outputs)
+        grouping = _by_cell(rows, pair, MOST_CELLS // context.n_outputs)
         if grouping.size > 1:
             estimate = backfit.alone(grouping)
             best.append((grouping, estimate._replace(gain=estimate.gain - EVIDENCE * noise)))

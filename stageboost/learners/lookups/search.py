@@ -1,0 +1,99 @@
+"""The searches over one run's tables."""
+
+from collections.abc import Sequence
+
+from ...model.factors import Factor, Lookup
+from ...model.terms import Term
+from ..base import Context, LeftOut, Round, Rows, Search
+from ..products import ProductSearch, automatic_bins
+from .tables import LOOKUP, MARGINAL, RARITY, Slot, Tabulated, fit_tables
+
+#: Each table is a parent once in this many sub-fits.
+TURNS = 3
+
+
+class TableSearch(Search):
+    """Fits tables when first asked, at the start of the run, and offers the ``given`` terms."""
+
+    def __init__(
+        self,
+        context: Context,
+        tabled: Sequence[int],
+        pairs: Sequence[tuple[int, ...]],
+        given: Sequence[Term] = (),
+    ) -> None:
+        self.context, self._wanted, self._fitted = context, (tabled, pairs), False
+        self._given = [Term(map(_slot_of, term.factors)) for term in given]
+        self.tables: dict[Slot, Tabulated] = {}
+        self._lookups: dict[Factor, Lookup] = {}
+
+    def propose(self, rows: Rows, state: Round) -> list[Term]:
+        if not self._fitted:
+            self.tables, self._fitted = fit_tables(rows, self.context, *self._wanted), True
+        return self._given
+
+    def tidy(self, term: Term) -> Term:
+        for factor in term.factors:
+            if isinstance(factor, Slot) and factor in self.tables and factor not in self._lookups:
+                self._lookups[factor] = self.tables[factor].lookup(factor)
+        return Term(self._lookups.get(factor, factor) for factor in term.factors)
+
+    def _untidy(self, term: Term) -> Term:
+        return Term(_slot_of(f) if _slot_of(f) in self.tables else f for f in term.factors)
+
+    def _left_out(self) -> LeftOut:
+        slots = (slot for slot in self.tables if slot in self._lookups)
+        return {self._lookups[slot]: self.tables[slot].left_out for slot in slots}
+
+
+def _slot_of(factor: Factor) -> Factor:
+    return Slot(factor.columns, factor.name) if isinstance(factor, Lookup) else factor
+
+
+class LookupSearch(TableSearch, ProductSearch):
+    """The search for products, with the tables in the constant's place."""
+
+    def __init__(
+        self,
+        context: Context,
+        tabled: Sequence[int],
+        pairs: Sequence[tuple[int, ...]],
+        features: list[int],
+        depth: int,
+    ) -> None:
+        TableSearch.__init__(self, context, tabled, pairs)
+        ProductSearch.__init__(self, context, features, automatic_bins(context), depth, hinges=True)
+
+    def propose(self, rows: Rows, state: Round) -> list[Term]:
+        TableSearch.propose(self, rows, state)
+        self._screen(rows, state)
+        tables, rarities, marginals = map(self._slots, (LOOKUP, RARITY, MARGINAL))
+        found = [Term([slot]) for slot in tables + rarities]
+        if self.depth == 1:
+            return found
+        # Where a level is too rare to say much, another category may stand in for it.
+        fallbacks = [Term([a, b]) for a in rarities for b in marginals if a.columns != b.columns]
+        found += self._random.sample(fallbacks, min(len(fallbacks), state.budget))
+        turn = slice(self._rounds % TURNS, None, TURNS)
+        parents = [(Term([slot]), self._output_of(slot)) for slot in tables[turn]]
+        parents += [relative for relative in self._relatives(state) if self._owns(relative[0])]
+        if parents:
+            found += filter(self._owns, self._children(rows, state, list(dict.fromkeys(parents))))
+        return found
+
+    def variants(self, term: Term) -> list[Term]:
+        return list(filter(self._owns, super().variants(term)))
+
+    def _owns(self, term: Term) -> bool:
+        """Whether the term is one table, times factors that a scan can find on other features."""
+        slots = [factor for factor in term.factors if isinstance(factor, Slot)]
+        if len(slots) != 1 or slots[0].role != LOOKUP or len(term.factors) > self.depth:
+            return False
+        others = (factor for factor in term.factors if factor is not slots[0])
+        return all(self.splitter.makes(f) and f.feature not in slots[0].columns for f in others)
+
+    def _slots(self, role: str) -> list[Slot]:
+        return [slot for slot in self.tables if slot.role == role]
+
+    def _output_of(self, slot: Slot) -> int:
+        return int(slot.name.removeprefix(slot.role) or 1) - 1
