@@ -7,7 +7,6 @@ from numbers import Integral
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from sklearn.metrics import accuracy_score, r2_score
 from sklearn.utils.metaestimators import available_if
 
 from .._threads import Threads
@@ -25,6 +24,9 @@ from ..estimators.boosters import (
     StageBoostRegressor,
     _has_probabilities,
 )
+from ..estimators.state.encoder import Encoder, Inputs, learn_target
+from ..estimators.state.record import Record
+from ..estimators.state.targets import Target
 from ..losses import Loss
 from ..losses.names import resolve_loss
 from . import reading
@@ -36,9 +38,10 @@ from .rows import Parts, Shares
 
 _ON_DASK = """, fitted on a Dask cluster.
 
-    ``fit`` takes Dask DataFrames or arrays and uses the current ``distributed.Client``. ``cv`` is
-    "auto" or a number of folds, and ``n_jobs`` counts threads on each worker. Once fitted, it is
-    saved and pickled as the ordinary estimator, which needs no Dask."""
+    ``fit`` takes Dask DataFrames or arrays that are partitioned alike, but no ``groups``, and uses
+    the current ``distributed.Client``. The rows stay on the workers. ``cv`` is "auto" or a number
+    of folds, and ``n_jobs`` counts threads on each worker. Once fitted, it is saved and pickled as
+    the ordinary estimator, which needs no Dask."""
 
 
 class DaskBooster(Booster):
@@ -46,46 +49,26 @@ class DaskBooster(Booster):
 
     _ordinary: ClassVar[type[Booster]]
 
-    def fit(
+    def _learn(
         self,
-        X: Any,
-        y: Any,
-        sample_weight: Any = None,
-        offset: Any = None,
+        rows: Inputs,
+        earlier: Record | None,
+        held_out: Inputs | None = None,
         groups: Any = None,
-        X_val: Any = None,
-        y_val: Any = None,
-        sample_weight_val: Any = None,
-        offset_val: Any = None,
-    ) -> Self:
-        """Fit to Dask collections that are partitioned alike. Their rows stay on the workers.
-
-        ``offset`` is added to the raw score. With ``X_val`` and ``y_val``, those rows choose alpha,
-        and only X is fitted. ``groups`` is refused.
-        """
-        # A copy does the work, so that an error or Ctrl-C leaves this one as it was.
-        draft = copy.copy(self)
-        resume = draft._begin(groups, X_val, y_val, offset, sample_weight_val, offset_val)
-        draft._refuse_unshardable(y, groups)
-        sources = [Partitions(X, y, sample_weight, offset)]
-        if X_val is not None:
-            sources.append(Partitions(X_val, y_val, sample_weight_val, offset_val, "_val"))
-        goal, earlier = arguments.read_goal(self), self._path if resume else None
+    ) -> Record:
+        self._refuse_unshardable(rows.y, groups)
+        sources = [Partitions(*given) for given in (rows, held_out) if given]
+        goal, path = arguments.read_goal(self), earlier.path if earlier else None
         with closing(Cluster()) as cluster:
-            parts = Parts(cluster, sources)
-            recipe, data = draft._load(parts, X_val is None and self._validates(goal), resume)
+            parts, holds_out = Parts(cluster, sources), not held_out and self._validates(goal)
+            target, recipe, data = self._load(parts, holds_out, earlier)
             workers = Workers(Threads(), joblib=False)
-            draft._adopt(fit(recipe, goal, data, workers, earlier, bool(self.verbose)))
-        return self._become(draft)
-
-    def _refuse_bootstrap(self) -> None:
-        raise TypeError(
-            f"bootstrap does not run on Dask. Give it a {self._ordinary.__name__} and local rows."
-        )
+            result = fit(recipe, goal, data, workers, path, bool(self.verbose))
+        return Record(*result, target, rows.offset is not None)
 
     def _refuse_unshardable(self, y: Any, groups: Any) -> None:
         if y is None:
-            self._check_target(y, 0, "y")
+            self._new_target().check(y, 0)
         for learner in arguments.read_learners(self.learners):
             if not learner.shardable:
                 raise ValueError(
@@ -108,29 +91,31 @@ class DaskBooster(Booster):
                 + advice
             )
 
-    def _load(self, parts: Parts, holds_out: bool, resume: bool) -> tuple[Recipe, Data]:
+    def _load(
+        self, parts: Parts, holds_out: bool, earlier: Record | None
+    ) -> tuple[Target, Recipe, Data]:
         """Learn what the rows hold, and share them out among the workers."""
-        surveys = {suffix: self._survey(parts, suffix, resume) for suffix in parts.sources}
+        surveys = {suffix: self._survey(parts, suffix, bool(earlier)) for suffix in parts.sources}
         n_folds = (N_FOLDS if isinstance(self.cv, str) else int(self.cv)) if holds_out else 0
-        reader = self._reader(surveys, n_folds, resume)
+        reader = self._reader(surveys, n_folds, earlier)
         shared = parts.cluster.share(reader)
         digests = {s: _digest(parts, s, surveys[s].counts, shared) for s in parts.sources}
-        y = digests[""].target[0]
-        self.loss_ = self.loss_.for_target(np.append(y.lower, y.upper), np.tile(y.weight, 2))
+        y, encoder = digests[""].target[0], reader.encoder
+        loss = encoder.loss.for_target(np.append(y.lower, y.upper), np.tile(y.weight, 2))
         n_rows = sum(surveys[""].counts.values())
-        recipe = self._recipe(reader.schema, digests[""].features, n_rows)
+        recipe = self._recipe(encoder._replace(loss=loss), digests[""].features, n_rows)
         folds = self._choose_folds(digests[""].fold_sizes, n_rows)
         shares = Shares(parts, {s: found.contents for s, found in digests.items()}, shared)
         whole = partial(shares.open, None)
         if "_val" in surveys:
-            return recipe, Data([whole], None)
+            return encoder.target, recipe, Data([whole], None)
         openers = [partial(shares.open, fold) for fold in folds]
-        return recipe, Data(openers, whole, sparing=isinstance(self.cv, str))
+        return encoder.target, recipe, Data(openers, whole, sparing=isinstance(self.cv, str))
 
     def _survey(self, parts: Parts, suffix: str, resume: bool) -> Survey:
         source = parts.sources[suffix]
         function = partial(
-            reading.survey, estimator=type(self)(), learn_columns=not (resume or suffix)
+            reading.survey, target=self._new_target(), learn_columns=not (resume or suffix)
         )
         futures = parts.get(suffix, range(len(source)))
         found = parts.cluster.summarise(function, futures, reading.merge_surveys)
@@ -138,22 +123,17 @@ class DaskBooster(Booster):
             raise ValueError(f"X{suffix} has no rows, or sample_weight{suffix} is all zero.")
         return found
 
-    def _reader(self, surveys: dict[str, Survey], n_folds: int, resume: bool) -> Reader:
-        """This sets ``loss_`` and any classes."""
-        found = surveys[""]
+    def _reader(self, surveys: dict[str, Survey], n_folds: int, earlier: Record | None) -> Reader:
+        found, target = surveys[""], self._new_target()
         schema = self._model.schema if found.columns is None else schema_from_summary(found.columns)
         labels = np.array(list(found.labels), dtype=np.result_type(*found.label_types))
-        self._learn_loss(self._check_target(labels, len(labels), "y"), resume)
-        classes = np.unique(labels).tolist()
-        homes = [found.labels[label] for label in classes]
-        self._learn_class_weight(np.array([found.totals[label] for label in classes]))
+        totals = np.array([found.totals[label] for label in found.labels])
+        learnt = learn_target(target, target.check(labels, len(labels)), totals, self.loss, earlier)
+        encoder = Encoder(schema, *learnt, type(self).__name__)
+        homes = [found.labels[label] for label in np.unique(labels).tolist()]
         heaviest = {suffix: one.heaviest for suffix, one in surveys.items()}
-        estimator = copy.copy(self)
-        for name in ("_model", "_path"):  # large, and of no use to a worker
-            estimator.__dict__.pop(name, None)
-        estimator.learners = "auto"
-        seed = arguments.read_seed(self.random_state)
-        return Reader(estimator, schema, heaviest, homes, sum(found.counts.values()), n_folds, seed)
+        n_rows, seed = sum(found.counts.values()), arguments.read_seed(self.random_state)
+        return Reader(encoder, heaviest, homes, n_rows, n_folds, seed, self.n_jobs)
 
     def _choose_folds(self, sizes: np.ndarray, n_rows: int) -> list[int]:
         folds = np.flatnonzero((sizes > 0) & (sizes < n_rows)).tolist()
@@ -185,7 +165,7 @@ class DaskBooster(Booster):
         if not is_collection(X):
             return bound(X, offset)
         n_classes = len(getattr(self, "classes_", ()))
-        n_outputs = len(self._fitted.intercept)
+        n_outputs = len(self._model.intercept)
         if method == "predict":
             empty = self.classes_[:0] if n_classes else np.empty(0)  # type: ignore[attr-defined]
         else:
@@ -197,9 +177,13 @@ class DaskBooster(Booster):
         _refuse_collection(X)
         return super()._read(X, offset)
 
-    def _read_training_rows(self, X: Any, *args: Any, **kwargs: Any) -> Any:
+    def drop_terms(
+        self, terms: Any, X: Any, y: Any, sample_weight: Any = None, offset: Any = None
+    ) -> Self:
+        """As the ordinary estimator's, on rows in memory."""
         _refuse_collection(X)
-        return super()._read_training_rows(X, *args, **kwargs)
+        edited = self._as(self._ordinary).drop_terms(terms, X, y, sample_weight, offset)
+        return self._with_record(edited._record)
 
     def raw_score(self, X: Any, offset: Any = None) -> Any:
         """The prediction before the link; a lazy Dask array if X is a Dask collection."""
@@ -214,9 +198,9 @@ class DaskBooster(Booster):
         ordinary = self._as(self._ordinary)
         if not is_collection(X):
             return ordinary.score(X, y, sample_weight, offset)
-        self._check_scoring(X, y, sample_weight, offset)
-        metric = accuracy_score if self._task == "classification" else r2_score
-        return score_partitions(metric, ordinary.predict, Partitions(X, y, sample_weight, offset))
+        self._check_scoring(offset)
+        metric = partial(self._record.target.score, self.loss_)
+        return score_partitions(metric, ordinary.raw_score, Partitions(X, y, sample_weight, offset))
 
 
 def _refuse_collection(X: Any) -> None:

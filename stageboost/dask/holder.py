@@ -56,7 +56,7 @@ class Holder:
                 folds.append(reader.deal(part, sample)[rows])
         self.train, self.folds = stack(train), np.concatenate(folds)
         self.validation = stack(validation) if validation else self.train.take(slice(0))
-        self.n_outputs, n_jobs = reader.estimator._n_outputs, reader.estimator.n_jobs
+        self.n_outputs, n_jobs = reader.encoder.target.n_outputs, reader.n_jobs
         count = get_worker().state.nthreads if n_jobs is None else count_threads(n_jobs)
         self.threads = Threads(count)
         self.runs: dict[int, LocalRows] = {}

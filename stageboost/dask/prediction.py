@@ -29,13 +29,12 @@ def predict_lazily(method: Callable[..., Any], X: Any, offset: Any, empty: np.nd
 def score_partitions(
     metric: Callable[..., float], predict: Callable[..., Any], partitions: Partitions
 ) -> float:
-    """The metric of all rows' y, predictions and weights."""
+    """The metric of all rows' predictions, y and weights."""
     scorer = delayed(partial(_with_prediction, predict), pure=False, traverse=False)
     tasks = [delayed(call)(scorer, partitions.task(number)) for number in range(len(partitions))]
     if not (pieces := [piece for piece in compute(*tasks) if piece]):
         raise ValueError("X has no rows.")
-    y, prediction, weight = map(np.concatenate, zip(*pieces, strict=True))
-    return metric(y, prediction, sample_weight=weight)
+    return metric(*map(np.concatenate, zip(*pieces, strict=True)))
 
 
 def _with_prediction(predict: Callable[..., Any], part: Part) -> tuple[np.ndarray, ...]:
@@ -43,7 +42,7 @@ def _with_prediction(predict: Callable[..., Any], part: Part) -> tuple[np.ndarra
         return ()
     weight = np.broadcast_to(1.0 if part.weight is None else part.weight, part.n_rows)
     with part.named_in_errors():
-        return np.asarray(part.y), predict(part.X, part.offset), weight
+        return predict(part.X, part.offset), np.asarray(part.y), weight
 
 
 def _predict(method: Callable[..., Any], empty: np.ndarray, part: Part) -> np.ndarray:

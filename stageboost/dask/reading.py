@@ -16,7 +16,8 @@ from ..data.sample import Sample
 from ..data.schema import Feature, Schema, summarise
 from ..data.table import MatrixTable
 from ..data.targets import check_weights
-from ..estimators.base import Booster
+from ..estimators.state.encoder import Encoder, Inputs
+from ..estimators.state.targets import Target
 from .partitions import Part
 
 _TARGET = Schema((Feature("y"),), named=False)
@@ -36,17 +37,17 @@ class Survey(NamedTuple):
     totals: Counter
 
 
-def survey(part: Part, estimator: Booster, learn_columns: bool) -> Survey:
+def survey(part: Part, target: Target, learn_columns: bool) -> Survey:
     nothing = Survey({}, 0.0, None, {}, set(), Counter())
     if not part.n_rows:  # its dtypes may be anything
         return nothing
     with part.named_in_errors():
-        y, weight = _check(part, estimator)
+        y, weight = _check(part, target)
         if not (keep := weight > 0).any():
             return nothing
         columns = summarise(part.X, None if keep.all() else keep) if learn_columns else None
     totals: Counter = Counter()
-    if estimator._task == "classification":
+    if target.task == "classification":
         labels, codes = np.unique(y[keep], return_inverse=True)
         totals.update(dict(zip(labels.tolist(), np.bincount(codes, weight[keep]), strict=True)))
     counts, homes = {part.number: int(keep.sum())}, dict.fromkeys(totals, part.number)
@@ -65,8 +66,8 @@ def merge_surveys(surveys: Sequence[Survey]) -> Survey:
     )
 
 
-def _check(part: Part, estimator: Booster) -> tuple[np.ndarray, np.ndarray]:
-    y = estimator._check_target(part.y, part.n_rows, "y" + part.suffix)
+def _check(part: Part, target: Target) -> tuple[np.ndarray, np.ndarray]:
+    y = target.check(part.y, part.n_rows, "y" + part.suffix)
     if part.weight is not None and np.all(np.asarray(part.weight) == 0):
         return y, np.zeros(part.n_rows)  # a fault only if every partition is like this
     return y, check_weights(part.weight, part.n_rows, "sample_weight" + part.suffix)
@@ -76,9 +77,7 @@ def _check(part: Part, estimator: Booster) -> tuple[np.ndarray, np.ndarray]:
 class Reader:
     """Turns a partition into the engine's rows, alike on every worker and every time."""
 
-    #: It knows the loss and the classes.
-    estimator: Booster
-    schema: Schema
+    encoder: Encoder
     #: The largest weight, by ``Part.suffix``.
     heaviest: dict[str, float]
     #: The first partition that holds each class.
@@ -86,14 +85,12 @@ class Reader:
     n_rows: int
     n_folds: int
     seed: int
+    n_jobs: int | None
 
     def read(self, part: Part) -> Sample:
         with part.named_in_errors():
-            table = self.schema.encode(part.X, owner=type(self.estimator).__name__)
-            y, weight = _check(part, self.estimator)
-            sample = self.estimator._sample(table, y, weight, part.offset, part.suffix)
-        weight = weight[weight > 0] / self.heaviest[part.suffix]
-        return self.estimator._weigh_classes(sample._replace(weight=weight))
+            rows = Inputs(part.X, *_check(part, self.encoder.target), part.offset, part.suffix)
+            return self.encoder.encode(rows, heaviest=self.heaviest[part.suffix])
 
     def deal(self, part: Part, sample: Sample) -> np.ndarray:
         """The fold that holds each row out, or -1 for none."""
@@ -140,7 +137,7 @@ def digest(part: Part, reader: Reader) -> Digest:
         return Digest(contents, [], [], np.zeros(0))
     return Digest(
         contents,
-        bins.summarise(sample.table, sample.weight, reader.schema),
+        bins.summarise(sample.table, sample.weight, reader.encoder.schema),
         bins.summarise(MatrixTable(sample.y[:, None]), sample.weight, _TARGET),
         np.bincount(reader.deal(part, sample) + 1, minlength=reader.n_folds + 1)[1:],
     )
@@ -152,7 +149,7 @@ def merge_digests(digests: Sequence[Digest], reader: Reader) -> Digest:
         return digests[0]._replace(contents=contents)
     return Digest(
         contents,
-        bins.merge_summaries([one.features for one in digests], reader.schema),
+        bins.merge_summaries([one.features for one in digests], reader.encoder.schema),
         bins.merge_summaries([one.target for one in digests], _TARGET),
         np.sum([one.fold_sizes for one in digests], axis=0),
     )

@@ -66,6 +66,8 @@ def check_parameters(model: Any) -> None:
     require(holds, "cv", "'auto', at least 2 folds, a splitter or a list of splits", cv)
     holds = n_jobs is None or (_is_number(n_jobs, Integral) and n_jobs != 0)
     require(holds, "n_jobs", "None or an integer other than 0", n_jobs)
+    read_learners(model.learners)
+    read_seed(model.random_state)
 
 
 def read_goal(model: Any) -> Goal:

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from sklearn.base import is_classifier
 
 from ..export.files import FileName
 from ..export.json.baselines import baseline_from_data, baseline_to_data
@@ -18,9 +17,13 @@ from ..export.json.models import (
     path_to_data,
 )
 from ..losses import Loss
+from .state.durations import Durations
+from .state.record import Record
+from .state.targets import Classes, Numbers, Target
 from .stored_parameters import build, parameters_to_data, value_from_data, value_to_data
 
 ESTIMATORS = ("StageBoostRegressor", "StageBoostClassifier", "StageBoostSurvival")
+FLAGS = ("had_offset", "only_noise")
 
 
 def save_estimator(estimator: Any, path: FileName) -> None:
@@ -55,25 +58,29 @@ def _stored_class(estimator: Any) -> Any:
 
 
 def _estimator_to_data(estimator: Any, kind: Any) -> dict[str, Any]:
-    gap = estimator.duality_gap_
+    record: Record = estimator._record
     parameters = {name: getattr(estimator, name) for name in kind().get_params(deep=False)}
-    content = {
+    return {
         "estimator": kind.__name__,
         "parameters": parameters_to_data(parameters),
         "transform_output": getattr(estimator, "_sklearn_output_config", {}).get("transform"),
-        "loss": value_to_data(estimator.loss_, "loss_"),
-        "alpha": float_to_data(estimator.alpha_),
-        "relax": float(estimator.relax_),
-        "duality_gap": None if gap is None else float_to_data(gap),
-        "had_offset": estimator._had_offset,
-        "only_noise": estimator._only_noise,
+        "loss": value_to_data(record.loss, "loss_"),
+        "alpha": float_to_data(record.alpha),
+        "relax": float(record.relax),
+        "duality_gap": None if record.gap is None else float_to_data(record.gap),
+        **{name: getattr(record, name) for name in FLAGS},
+        **_target_to_data(record.target),
+        "model": model_to_data(record.model),
+        "path": path_to_data(record.path),
     }
-    if is_classifier(estimator):
-        content["classes"] = value_to_data(estimator.classes_, "classes_")
-    if estimator._task == "survival":
-        content["baseline"] = baseline_to_data(estimator._baseline)
-    model, path = model_to_data(estimator._model), path_to_data(estimator._path)
-    return {**content, "model": model, "path": path}
+
+
+def _target_to_data(target: Target) -> dict[str, Any]:
+    if isinstance(target, Durations):
+        return {"baseline": baseline_to_data(target.baseline)}
+    if isinstance(target, Classes):
+        return {"classes": value_to_data(target.labels, "classes_")}
+    return {}
 
 
 def _estimator_from_data(data: Field, kinds: Sequence[type]) -> Any:
@@ -81,23 +88,24 @@ def _estimator_from_data(data: Field, kinds: Sequence[type]) -> Any:
     estimator = build(by_name[data["estimator"].choice(by_name)], data["parameters"])
     if data["transform_output"].value is not None:
         estimator.set_output(transform=data["transform_output"].text())
-    model = estimator._model = model_from_data(data["model"])
-    estimator._path = path_from_data(data["path"], model)
-    estimator.loss_ = value_from_data(data["loss"])
-    if not isinstance(estimator.loss_, Loss) or estimator.loss_.link != model.link:
+    model, loss = model_from_data(data["model"]), value_from_data(data["loss"])
+    path, gap = path_from_data(data["path"], model), data["duality_gap"]
+    if not isinstance(loss, Loss) or loss.link != model.link:
         raise data["loss"].refuse("a loss with the model's link")
-    estimator.alpha_, estimator.relax_ = data["alpha"].any_float(), data["relax"].number()
-    gap = data["duality_gap"]
-    estimator.duality_gap_ = None if gap.value is None else gap.any_float()
-    estimator._had_offset = data.get("had_offset", False).flag()
-    estimator._only_noise = data.get("only_noise", False).flag()
-    if is_classifier(estimator):
-        estimator.classes_ = _read_classes(data["classes"], max(2, len(model.intercept)))
-    elif len(model.intercept) > 1:
-        raise data["model"].refuse("a model with one output")
-    if estimator._task == "survival":
-        estimator._baseline = baseline_from_data(data["baseline"])
+    alpha, relax = data["alpha"].any_float(), data["relax"].number()
+    bound = None if gap.value is None else gap.any_float()
+    target = _target_from_data(data, estimator._new_target(), len(model.intercept))
+    flags = {name: data.get(name, False).flag() for name in FLAGS}
+    estimator._record = Record(model, path, alpha, relax, bound, loss, target, **flags)
     return estimator
+
+
+def _target_from_data(data: Field, kind: Target, n_outputs: int) -> Target:
+    if isinstance(kind, Classes):
+        return Classes(_read_classes(data["classes"], max(2, n_outputs)), n_outputs)
+    if n_outputs > 1:
+        raise data["model"].refuse("a model with one output")
+    return Durations(baseline_from_data(data["baseline"])) if kind.task == "survival" else Numbers()
 
 
 def _read_classes(data: Field, count: int) -> np.ndarray:

@@ -22,6 +22,7 @@ from ..explain.effects.lookup import effect_positions, lookup_frame, lookup_grid
 from ..model.model import Model
 from . import arguments
 from .base import Booster
+from .state.encoder import Inputs, read_training_rows
 
 #: Unless the estimator is verbose, the progress bar waits this many seconds.
 QUIET_SECONDS = 5.0
@@ -40,7 +41,7 @@ class Bootstrap:
         """The estimator's table at more points, with a band from "low" to "high" at each."""
         holds = isinstance(level, Real) and 0 < float(level) < 1
         arguments.require(holds, "level", "a number between 0 and 1", level)
-        model, names = self.estimator._fitted, self.estimator._output_names
+        model, target = self.estimator._model, self.estimator._record.target
         positions = effect_positions(features, model.schema)
         table = self.estimator._read(X)[0]
         grid = lookup_grid(model, table, positions, dense=True)
@@ -48,12 +49,12 @@ class Bootstrap:
         low, high = self._refits.band(fitted, table, grid, level)
         columns: dict[str, np.ndarray] = {}
         for label, values in ("effect", fitted), ("low", low), ("high", high):
-            columns |= tables.by_output(label, values.T, names)
-        return self.estimator._with_ratios(lookup_frame(model.schema, grid, columns))
+            columns |= tables.by_output(label, values.T, target.output_names)
+        return target.with_ratios(lookup_frame(model.schema, grid, columns))
 
     def effect_strengths(self, X: Any) -> pd.DataFrame:
         """The estimator's strengths, with "frequency": the share of fits that hold the effect."""
-        model = self.estimator._fitted
+        model = self.estimator._model
         strengths = effect_strengths(model, self.estimator._read(X)[0])
         frequencies = self._refits.frequencies(list(strengths))
         return tables.strengths_frame(model, strengths).assign(frequency=frequencies)
@@ -78,7 +79,8 @@ def bootstrap(
     """
     if not isinstance(estimator, Booster):
         raise TypeError(f"estimator must be one of stageboost's boosters; got {estimator!r}.")
-    estimator._refuse_bootstrap()
+    if hasattr(estimator, "_ordinary"):
+        raise TypeError("bootstrap does not run on Dask. Give it a local booster and local rows.")
     arguments.check_count("n_fits", n_fits)
     arguments.require(n_fits >= 2, "n_fits", "at least 2", n_fits)
     if unknown := validation.keys() - {"X_val", "y_val", "sample_weight_val", "offset_val"}:
@@ -106,11 +108,12 @@ def _independent_units(
     estimator: Booster, X: Any, y: Any, weight: Any, offset: Any, groups: Any
 ) -> np.ndarray:
     """A number for each row, which its copies and the rest of its group share."""
-    if estimator._had_offset and offset is None:
+    if estimator._record.had_offset and offset is None:
         raise ValueError("The estimator was fitted with an offset, so bootstrap needs it too.")
-    draft = copy.copy(estimator)
-    schema, sample, keep = draft._read_training_rows(X, y, weight, offset, resume=False)
-    if schema != estimator._model.schema or draft._score_names != estimator._score_names:
+    record, rows, target = estimator._record, Inputs(X, y, weight, offset), estimator._new_target()
+    encoder, sample, keep = read_training_rows(rows, target, record.loss, "the estimator", None)
+    names = encoder.target.score_names(record.scale)
+    if encoder.schema != record.model.schema or names != record.score_names:
         raise ValueError(
             "The estimator was fitted to other columns, levels or classes than X and y hold. Pass "
             "its training rows, or an estimator that is not fitted."

@@ -15,7 +15,7 @@ def fitted_model(estimator: Any) -> Model:
             "model must be a fitted booster, such as a StageBoostRegressor; "
             f"got {type(estimator).__name__}."
         )
-    return estimator._fitted
+    return estimator._model
 
 
 def output_of(estimator: Any, label: Any) -> int:
@@ -31,4 +31,4 @@ def output_of(estimator: Any, label: Any) -> int:
 
 
 def score_name(estimator: Booster, output: int) -> str:
-    return plain(estimator._score_names[output], 48, 1)
+    return plain(estimator._record.score_names[output], 48, 1)

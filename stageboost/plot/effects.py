@@ -31,8 +31,8 @@ def shape(
     """
     fitted = fitted_model(model)
     position = feature_position(feature, fitted.schema, "feature")
-    if label is None and model._output_names is not None:
-        outputs = dict(enumerate(model._output_names))
+    if label is None and (names := model._record.target.output_names) is not None:
+        outputs = dict(enumerate(names))
     else:
         outputs = {output_of(model, label): label}
     refits, (table, _) = refits_of(bootstrap, fitted), model._read(X)

@@ -213,6 +213,6 @@ def test_a_version_2_survival_model_predicts_what_it_did():
     """Its file has an ordinal, dates as text and a baseline, and is never written again."""
     recorded = json.loads((FIXTURES / "v2_survival_predictions.json").read_text(encoding="utf-8"))
     model, rows = load(FIXTURES / "v2_survival.json"), pd.DataFrame(recorded["rows"])
-    assert model._model.features == [0, 1, 2] and model._had_offset
+    assert model._model.features == [0, 1, 2] and model._record.had_offset
     assert_allclose(model.predict_survival(rows, [1, 3]), recorded["survival"], rtol=1e-12)
     assert model.terms_["term"].tolist() == recorded["terms"]

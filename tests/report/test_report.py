@@ -104,7 +104,8 @@ def test_a_large_model_makes_a_small_file(full, tmp_path):
     X = pd.DataFrame(np.random.default_rng(0).normal(size=(300, 49))).add_prefix("x")
     X["town"] = [f"the town numbered {k}" * 8 for k in np.arange(300) % 150]
     model = full[0].at(stage=0)
-    model._model = replace(random_model(X, 1000, features=[0, 1, 2, 49]), link="identity")
+    large = replace(random_model(X, 1000, features=[0, 1, 2, 49]), link="identity")
+    model._record = replace(model._record, model=large)
     assert len(written(model, tmp_path, X).encode()) < 3e6
 
 

@@ -3,38 +3,23 @@
 import os
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ..data.table import Table
-from ..data.targets import check_weights
-from ..explain import tables
-from ..explain.assessment import Assessment
-from ..explain.effects.attribution import effect_strengths
-from ..explain.effects.bands import refits_of
-from ..explain.effects.dependence import effect
-from ..explain.effects.lookup import effect_positions, lookup_frame, lookup_grid
-from ..explain.summary import SCALES, Listing, Scale, list_rules, summary_html, summary_text
-from .arguments import check_count
+from ...data.table import Table
+from ...explain import tables
+from ...explain.effects.attribution import effect_strengths
+from ...explain.effects.bands import refits_of
+from ...explain.effects.dependence import effect
+from ...explain.effects.lookup import effect_positions, lookup_frame, lookup_grid
+from ...explain.summary import Listing, list_rules, summary_html, summary_text
+from ..arguments import check_count
+from ..state.encoder import Inputs
 from .fitted import FittedBooster
 
 ONLY_NOISE = "No term did better than noise on the held-out rows, so the model is a constant."
 
 
 class Explanations(FittedBooster):
-    @property
-    def _scale(self) -> Scale:
-        return SCALES[self._fitted.link]
-
-    @property
-    def _score_names(self) -> list[str]:
-        """What each output's raw score is."""
-        return [self._scale.name]
-
-    def _assess(self, scores: np.ndarray, y: Any, weight: np.ndarray) -> Assessment:
-        """How well these raw scores suit y."""
-        raise NotImplementedError
-
     def explain(
         self, X: Any, by: str = "term", offset: Any = None, *, background: Any = None
     ) -> pd.DataFrame:
@@ -46,7 +31,8 @@ class Explanations(FittedBooster):
         table, offset = self._read(X, offset)
         index = X.index if isinstance(X, pd.DataFrame) else None
         others = None if background is None else self._read_background(background)
-        return tables.explain(self._model, table, by, offset, self._output_names, index, others)
+        names = self._record.target.output_names
+        return tables.explain(self._model, table, by, offset, names, index, others)
 
     def _read_background(self, rows: Any) -> Table:
         try:
@@ -56,7 +42,7 @@ class Explanations(FittedBooster):
 
     def effect_strengths(self, X: Any) -> pd.DataFrame:
         """Main effects and interactions, ranked by their standard deviation over X's rows."""
-        return tables.strengths_frame(self._fitted, effect_strengths(self._model, self._read(X)[0]))
+        return tables.strengths_frame(self._model, effect_strengths(self._model, self._read(X)[0]))
 
     def effect_table(self, X: Any, features: Any) -> pd.DataFrame:
         """One effect at its breakpoints or levels, and where a feature is missing.
@@ -64,19 +50,20 @@ class Explanations(FittedBooster):
         A main effect is the partial dependence over X's rows, less their mean score. An interaction
         is what is left of its partial dependence after the mean and the effects within it.
         """
-        model = self._fitted
+        model, target = self._model, self._record.target
         positions = effect_positions(features, model.schema)
         table, _ = self._read(X)
         grid = lookup_grid(model, table, positions)
-        columns = tables.by_output("effect", effect(model, table, grid).T, self._output_names)
-        return self._with_ratios(lookup_frame(model.schema, grid, columns))
+        columns = tables.by_output("effect", effect(model, table, grid).T, target.output_names)
+        return target.with_ratios(lookup_frame(model.schema, grid, columns))
 
     def _title(self) -> str:
         count = f"{self.n_terms_} term{'s' * (self.n_terms_ != 1)}"
-        return f"{type(self).__name__}: {count}, {self.loss_.name}, alpha={self.alpha_:.3g}"
+        title = f"{type(self).__name__}: {count}, {self.loss_.name}, alpha={self.alpha_:.3g}"
+        return title + self._record.target.remark()
 
     def _heading(self) -> str:
-        return f"{self._title()}\n{ONLY_NOISE}" if self._only_noise else self._title()
+        return f"{self._title()}\n{ONLY_NOISE}" if self._record.only_noise else self._title()
 
     def summary(self, max_rows: int | None = None) -> str:
         """The model as rules, with all its terms or the ``max_rows`` most important."""
@@ -85,7 +72,8 @@ class Explanations(FittedBooster):
         return summary_text(self._heading(), self._listing(max_rows))
 
     def _listing(self, max_rows: int | None) -> Listing:
-        return list_rules(self._fitted, self._output_names, max_rows, self._scale)
+        record = self._record
+        return list_rules(record.model, record.target.output_names, max_rows, record.scale)
 
     def __str__(self) -> str:
         return self.summary(30) if self.__sklearn_is_fitted__() else repr(self)
@@ -115,20 +103,22 @@ class Explanations(FittedBooster):
         With ``y`` it shows the fit and its calibration, best judged on held-out rows. With the
         result of ``stageboost.bootstrap`` the effects get bands. Needs the extra ``report``.
         """
-        from ..report import Subject, write_report
+        from ...report import Subject, write_report
 
-        refits, (table, offset) = refits_of(bootstrap, self._fitted), self._read(X, offset)
-        weight, assessment = check_weights(sample_weight, table.n_rows), None
+        refits, (table, offset) = refits_of(bootstrap, self._model), self._read(X, offset)
+        record, assessment = self._record, None
         if y is not None:
-            self._check_scoring(X, y, sample_weight, offset)
-            assessment = self._assess(self._score_table(self._model, table, offset), y, weight)
+            self._check_scoring(offset)
+            rows = Inputs(X, y, sample_weight).check(record.target)
+            raw = self._score_table(record.model, table, offset)
+            assessment = record.target.assess(record.loss, raw, rows.y, rows.weight)
         fitted = {"loss_": self.loss_, "alpha_": self.alpha_, "relax_": self.relax_}
         subject = Subject(
             heading=self._heading(),
             model=self._model,
-            scale=self._scale,
-            score_names=self._score_names,
-            output_names=self._output_names,
+            scale=record.scale,
+            score_names=record.score_names,
+            output_names=record.target.output_names,
             settings=self.get_params(deep=False) | fitted,
             table=table,
             offset=offset,

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..export.sql.expression import to_sql
-from .document import save_estimator
+from ...export.sql.expression import to_sql
+from ..document import save_estimator
 from .fitted import FittedBooster
 
 if TYPE_CHECKING:
@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 class Exports(FittedBooster):
     def save(self, path: str | os.PathLike) -> None:
         """Write the whole estimator as JSON, for ``stageboost.load``."""
-        _ = self._fitted
         save_estimator(self, path)
 
     def to_sql(
@@ -27,9 +26,9 @@ class Exports(FittedBooster):
         With more than two classes, ``label`` is the class. ``raw`` gives the raw score instead,
         and ``offset`` names a column to add to it.
         """
-        model, output = self._fitted, None
+        model, output = self._model, None
         if len(model.intercept) > 1:
-            labels = np.asarray(self._output_names).tolist()
+            labels = np.asarray(self._record.target.output_names).tolist()
             if label not in labels:
                 raise ValueError(f"label must be one of the classes {labels}; got {label!r}.")
             output = labels.index(label)
@@ -43,7 +42,7 @@ class Exports(FittedBooster):
         It has an input for each column that the terms use. ``offset`` names one more, which is
         added to the raw score. Needs the extra ``onnx``.
         """
-        from ..export.onnx import to_onnx
+        from ...export.onnx import to_onnx
 
-        model, classes = self._fitted, getattr(self, "classes_", None)
+        model, classes = self._model, getattr(self, "classes_", None)
         return to_onnx(model, None if classes is None else classes.tolist(), offset)

@@ -2,8 +2,9 @@
 
 import copy
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -12,59 +13,78 @@ from scipy import sparse
 from sklearn.base import TransformerMixin
 from sklearn.exceptions import NotFittedError
 
-from ..data.table import Table, row_blocks
-from ..data.targets import check_offset, warn_if_reordered
-from ..explain import tables
-from ..explain.describe import describe_terms
-from ..losses import Loss
-from ..model.model import Model
-from ..model.path import Path, Stage
-from .arguments import check_alpha, check_count, count_threads
-from .loss_parameters import LossParameters
+from ...data.table import Table, row_blocks
+from ...data.targets import check_offset, warn_if_reordered
+from ...explain import tables
+from ...explain.describe import describe_terms
+from ...losses import Loss
+from ...model.model import Model
+from ...model.path import Path, Stage
+from ..arguments import check_alpha, check_count, count_threads
+from ..loss_parameters import LossParameters
+from ..state.encoder import Inputs
+from ..state.record import Record
 
 # A sparse transform goes through dense blocks of this many values.
 _BLOCK_VALUES = 2**22
 
 
 class FittedBooster(TransformerMixin, LossParameters):
-    """All that follows from the fitted state, which is the annotated attributes below."""
+    """All that follows from the record of a fit."""
 
-    _model: Model
-    _path: Path
-    loss_: Loss
-    alpha_: float
-    relax_: float
-    duality_gap_: float | None
     n_jobs: int | None
     sparse_output: bool
-    _had_offset = False
-    #: Validation left the model with no term.
-    _only_noise = False
 
     # An offset that a search is given can only be meant for these.
     __metadata_request__fit = {"offset": True}
     __metadata_request__score = {"offset": True}
 
     def __sklearn_is_fitted__(self) -> bool:
-        return "_model" in vars(self)
+        return "_record" in vars(self)
+
+    @cached_property
+    def _record(self) -> Record:
+        """A fit puts its record in the place of this."""
+        raise NotFittedError(f"This {type(self).__name__} is not fitted yet: call fit first.")
+
+    def _with_record(self, record: Record) -> Self:
+        other = copy.copy(self)
+        other._record = record
+        return other
 
     @property
-    def _fitted(self) -> Model:
-        if not self.__sklearn_is_fitted__():
-            raise NotFittedError(f"This {type(self).__name__} is not fitted yet: call fit first.")
-        return self._model
+    def _model(self) -> Model:
+        return self._record.model
+
+    _fitted = _model
 
     @property
-    def _output_names(self) -> Sequence[Any] | None:
-        return None
+    def _path(self) -> Path:
+        return self._record.path
+
+    @property
+    def loss_(self) -> Loss:
+        return self._record.loss
+
+    @property
+    def alpha_(self) -> float:
+        return self._record.alpha
+
+    @property
+    def relax_(self) -> float:
+        return self._record.relax
+
+    @property
+    def duality_gap_(self) -> float | None:
+        return self._record.gap
 
     @property
     def n_features_in_(self) -> int:
-        return len(self._fitted.schema.features)
+        return len(self._model.schema.features)
 
     @property
     def feature_names_in_(self) -> np.ndarray:
-        schema = self._fitted.schema
+        schema = self._model.schema
         if not schema.named:
             raise AttributeError("feature_names_in_ exists only if X had column names.")
         return np.array([feature.name for feature in schema.features], dtype=object)
@@ -72,13 +92,14 @@ class FittedBooster(TransformerMixin, LossParameters):
     @feature_names_in_.setter
     def feature_names_in_(self, names: Any) -> None:
         """Rename the columns. With None, as shap sets on a copy, they are matched by position."""
-        schema = self._fitted.schema
+        schema = self._model.schema
         schema = schema if names is None else schema.renamed(names, "feature_names_in_")
-        self._model = replace(self._model, schema=replace(schema, named=names is not None))
+        model = replace(self._model, schema=replace(schema, named=names is not None))
+        self._record = replace(self._record, model=model)
 
     @property
     def n_terms_(self) -> int:
-        return len(self._fitted.terms)
+        return len(self._model.terms)
 
     @property
     def coef_(self) -> np.ndarray:
@@ -87,35 +108,31 @@ class FittedBooster(TransformerMixin, LossParameters):
         Tools that take ``coef_`` for a linear model's would misread it. Give ``SelectFromModel``
         and ``RFE`` ``importance_getter="feature_importances_"``, and give shap ``model.predict``.
         """
-        coef = self._fitted.coef
+        coef = self._model.coef
         return coef[0].copy() if len(coef) == 1 else coef.T.copy()
 
     @property
     def intercept_(self) -> float | np.ndarray:
-        intercept = self._fitted.intercept
+        intercept = self._model.intercept
         return float(intercept[0]) if len(intercept) == 1 else intercept.copy()
 
     @property
     def terms_(self) -> pd.DataFrame:
         """One row a term, the most important first: as a formula, and as a rule with its effect."""
-        return self._with_ratios(tables.terms_frame(self._fitted, self._output_names))
-
-    def _with_ratios(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """A table of effects, with any other way in which this kind of model's are read."""
-        return frame
+        target = self._record.target
+        return target.with_ratios(tables.terms_frame(self._model, target.output_names))
 
     @property
     def path_(self) -> pd.DataFrame:
         """One row a stage: alpha, terms, L1 norm, losses, and the steps since the stage before."""
-        _ = self._fitted
         return self._path.frame()
 
     @property
     def feature_importances_(self) -> np.ndarray:
-        return tables.feature_importances(self._fitted)
+        return tables.feature_importances(self._model)
 
     def _read(self, X: Any, offset: Any = None) -> tuple[Table, np.ndarray | None]:
-        model = self._fitted
+        model = self._model
         table = model.schema.encode(X, model.features, owner=type(self).__name__)
         if offset is not None:
             warn_if_reordered(X=X, offset=offset)
@@ -123,7 +140,7 @@ class FittedBooster(TransformerMixin, LossParameters):
 
     def raw_score(self, X: Any, offset: Any = None) -> np.ndarray:
         """``intercept_ + transform(X) @ coef_ + offset``: the prediction before the link."""
-        return self._score_table(self._fitted, *self._read(X, offset))
+        return self._score_table(self._model, *self._read(X, offset))
 
     def _score_table(self, model: Model, table: Table, offset: np.ndarray | None) -> np.ndarray:
         scores = model.raw_scores(table, lambda: count_threads(self.n_jobs))
@@ -131,9 +148,15 @@ class FittedBooster(TransformerMixin, LossParameters):
             scores += offset
         return scores[:, 0] if scores.shape[1] == 1 else scores
 
-    def _check_scoring(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> None:
-        warn_if_reordered(X=X, y=y, sample_weight=sample_weight)
-        if self._had_offset and offset is None:
+    def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
+        """A regressor's R², a classifier's accuracy, or a survival model's concordance."""
+        self._check_scoring(offset)
+        record, raw = self._record, self.raw_score(X, offset)
+        rows = Inputs(X, y, sample_weight).check(record.target)
+        return record.target.score(record.loss, raw, rows.y, rows.weight)
+
+    def _check_scoring(self, offset: Any) -> None:
+        if self._record.had_offset and offset is None:
             warnings.warn(
                 "The model was fitted with an offset, but score was given none. In a search or a "
                 "cross-validation, call sklearn.set_config(enable_metadata_routing=True).",
@@ -181,15 +204,14 @@ class FittedBooster(TransformerMixin, LossParameters):
         elif not isinstance(stage, int | np.integer) or not -len(frame) <= stage < len(frame):
             raise ValueError(f"stage must be a row of path_, below {len(frame)}; got {stage!r}.")
         stages = self._path.stages[: stage % len(frame) + 1]
-        other = copy.copy(self)
-        other._model, other._path = self._model_at(stages[-1]), replace(self._path, stages=stages)
-        other.alpha_, other.relax_, other.duality_gap_ = stages[-1].alpha, 0.0, None
-        other._only_noise = self._only_noise and not other.n_terms_
-        return other
+        model, path = self._model_at(stages[-1]), replace(self._path, stages=stages)
+        record = replace(self._record, model=model, path=path, alpha=stages[-1].alpha, relax=0.0)
+        target, noise = record.target.at_another_stage(), record.only_noise and not model.terms
+        return self._with_record(replace(record, gap=None, target=target, only_noise=noise))
 
     def transform(self, X: Any) -> Any:
         """One column for each row of ``terms_``; a CSR matrix with ``sparse_output=True``."""
-        model, (table, _) = self._fitted, self._read(X)
+        model, (table, _) = self._model, self._read(X)
         if not self.sparse_output:
             return model.term_values(table)
         length = max(1, _BLOCK_VALUES // (len(model.terms) + 1))
@@ -198,7 +220,7 @@ class FittedBooster(TransformerMixin, LossParameters):
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """The terms as text. ``input_features`` names the columns of an array."""
-        schema = self._fitted.schema
+        schema = self._model.schema
         if input_features is not None:
             renamed = schema.renamed(input_features, "input_features")
             if schema.named and renamed != schema:

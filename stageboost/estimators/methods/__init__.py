@@ -1,0 +1,1 @@
+"""What a fitted booster offers. All of it is read from the record of its fit."""

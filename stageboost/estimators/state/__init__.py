@@ -1,0 +1,1 @@
+"""What a fit learns and keeps, apart from any estimator."""

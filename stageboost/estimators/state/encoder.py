@@ -1,0 +1,78 @@
+"""From the rows as a user gives them to the engine's sample."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...data.containers import count_rows
+from ...data.sample import Sample
+from ...data.schema import Schema, read_training_table
+from ...data.table import Table
+from ...data.targets import check_offset, check_weights, warn_if_reordered
+from ...losses import Loss
+from ...losses.names import resolve_loss
+from .record import Record
+from .targets import Target
+
+
+class Inputs(NamedTuple):
+    """Rows as they were given. The names of their arguments end in ``suffix``."""
+
+    X: Any
+    y: Any
+    weight: Any = None
+    offset: Any = None
+    suffix: str = ""
+
+    def check(self, target: Target) -> "Inputs":
+        """With y and the weights as arrays."""
+        X, y, weight, offset, suffix = self
+        n_rows, named = count_rows(X), {"X": X, "y": y, "sample_weight": weight, "offset": offset}
+        warn_if_reordered(**{name + suffix: values for name, values in named.items()})
+        y = target.check(y, n_rows, "y" + suffix)
+        return self._replace(y=y, weight=check_weights(weight, n_rows, "sample_weight" + suffix))
+
+
+class Encoder(NamedTuple):
+    """All that must be known to encode a row. Errors call the estimator ``owner``."""
+
+    schema: Schema
+    target: Target
+    loss: Loss
+    owner: str
+
+    def encode(
+        self, rows: Inputs, table: Table | None = None, heaviest: float | None = None
+    ) -> Sample:
+        """Those of some checked rows that have weight. ``table`` is X, if it is encoded already."""
+        X, y, weight, offset, suffix = rows
+        table = table or self.schema.encode(X, owner=self.owner)
+        offset = check_offset(offset, table.n_rows, self.target.n_outputs, "offset" + suffix)
+        sample = Sample(table, y, weight / (heaviest or weight.max()), offset)
+        if not weight.all():
+            sample = sample.take(weight.nonzero()[0])
+        sample = self.target.encode(sample, "y" + suffix)
+        self.loss.check_target(sample.y)
+        return sample
+
+
+def learn_target(
+    target: Target, y: np.ndarray, weight: np.ndarray, loss: Any, earlier: Record | None
+) -> tuple[Target, Loss]:
+    """As ``Target.learn``, for a fit that may go on from an ``earlier`` one."""
+    target, loss = target.learn(y, weight, resolve_loss(loss), earlier.target if earlier else None)
+    if earlier and loss.link != earlier.model.link:
+        raise ValueError(f"warm_start cannot go on from {earlier.loss.name} with {loss.name}.")
+    return target, loss
+
+
+def read_training_rows(
+    rows: Inputs, target: Target, loss: Any, owner: str, earlier: Record | None
+) -> tuple[Encoder, Sample, np.ndarray]:
+    """How to encode rows; those of nonzero weight, encoded; and their mask in X."""
+    rows = rows.check(target)
+    keep, weight = rows.weight > 0, rows.weight / rows.weight.max()
+    schema, table = (earlier.model.schema, None) if earlier else read_training_table(rows.X, keep)
+    target, loss = learn_target(target, rows.y[keep], weight[keep], loss, earlier)
+    sample = Encoder(schema, target, loss, owner).encode(rows, table)
+    return Encoder(schema, target, loss.for_target(sample.y, sample.weight), owner), sample, keep

@@ -1,0 +1,167 @@
+"""The kinds of target. Each checks y, encodes it for the loss, and judges scores against it."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.metrics import accuracy_score, r2_score
+
+from ...boosting.finish.result import Fit
+from ...data.sample import Sample
+from ...data.targets import check_labels, check_numeric_target
+from ...explain.assessment import Assessment, assess_amounts, assess_classes
+from ...explain.summary import SCALES, Scale
+from ...losses import LogLoss, Loss
+from ...losses.base import Link, inverse_link
+from ...losses.likelihood import Multinomial
+from ..arguments import read_class_weight
+
+
+class Target(ABC):
+    """An estimator's parameters make one, and ``learn`` gives the one that a fit keeps."""
+
+    task: ClassVar[str]
+    n_outputs = 1
+
+    @property
+    def output_names(self) -> Any:
+        """The classes, if there is an output for each."""
+        return None
+
+    @abstractmethod
+    def check(self, y: Any, n_rows: int, name: str = "y") -> np.ndarray:
+        """One value or label a row."""
+
+    def learn(
+        self, y: np.ndarray, weight: np.ndarray, loss: Loss, earlier: Self | None
+    ) -> tuple[Self, Loss]:
+        """The target and the loss for this y. Equal values may come once, with all their weight."""
+        return self, loss
+
+    def encode(self, sample: Sample, name: str) -> Sample:
+        """Rows with a checked y, as the loss takes them."""
+        return sample
+
+    def finish(self, result: Fit, sample: Sample) -> tuple[Fit, Self]:
+        """Add what can only be learnt from the fitted model."""
+        return result, self
+
+    def at_another_stage(self) -> Self:
+        """Without what ``finish`` added."""
+        return self
+
+    @abstractmethod
+    def score(self, loss: Loss, raw: np.ndarray, y: np.ndarray, weight: np.ndarray) -> float:
+        """One figure, the higher the better."""
+
+    @abstractmethod
+    def assess(self, loss: Loss, raw: np.ndarray, y: np.ndarray, weight: np.ndarray) -> Assessment:
+        """What a report says of these raw scores."""
+
+    def scale(self, link: Link) -> Scale:
+        return SCALES[link]
+
+    def score_names(self, scale: Scale) -> list[str]:
+        return [scale.name]
+
+    def remark(self) -> str:
+        """The end of the printed model's title."""
+        return ""
+
+    def with_ratios(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """A table of effects, with any other way in which they are read."""
+        return frame
+
+
+@dataclass(frozen=True)
+class Numbers(Target):
+    task = "regression"
+
+    def check(self, y: Any, n_rows: int, name: str = "y") -> np.ndarray:
+        return check_numeric_target(y, n_rows, name)
+
+    def score(self, loss: Loss, raw: np.ndarray, y: np.ndarray, weight: np.ndarray) -> float:
+        return r2_score(y, inverse_link(loss.link, raw), sample_weight=weight)
+
+    def assess(self, loss: Loss, raw: np.ndarray, y: np.ndarray, weight: np.ndarray) -> Assessment:
+        loss.check_target(y)
+        return assess_amounts(loss, raw, y, weight)
+
+    def scale(self, link: Link) -> Scale:
+        return Scale("prediction") if link == "identity" else SCALES[link]
+
+
+@dataclass(frozen=True, eq=False)
+class Classes(Target):
+    task = "classification"
+
+    labels: np.ndarray = field(default_factory=lambda: np.empty(0))
+    n_outputs: int = 1
+    #: As the user gave it; after ``learn``, a factor for each class.
+    class_weight: Any = field(default=None, repr=False)
+
+    @property
+    def output_names(self) -> Any:
+        return self.labels if self.n_outputs > 1 else None
+
+    def check(self, y: Any, n_rows: int, name: str = "y") -> np.ndarray:
+        return check_labels(y, n_rows, name)
+
+    def learn(
+        self, y: np.ndarray, weight: np.ndarray, loss: Loss, earlier: Self | None
+    ) -> tuple[Self, Loss]:
+        labels = np.unique(y)
+        if len(labels) < 2:
+            raise ValueError(f"y holds only one class, {labels.tolist()[0]!r}; it needs two.")
+        if earlier and not np.array_equal(labels, earlier.labels):
+            raise ValueError(f"y must hold the fitted classes {earlier.labels}; got {labels}.")
+        if len(labels) > 2 and loss == LogLoss():
+            loss = Multinomial()
+        if len(labels) > 2 and loss.link != "softmax":
+            raise ValueError(
+                f"Only binary classification is supported with loss={loss.name!r}, but y holds "
+                f"{len(labels)} classes. Use 'log_loss', or OneVsRestClassifier."
+            )
+        totals = np.bincount(pd.Index(labels).get_indexer(y), weight)
+        factors = read_class_weight(self.class_weight, labels, totals)
+        return type(self)(labels, len(labels) if loss.link == "softmax" else 1, factors), loss
+
+    def encode(self, sample: Sample, name: str) -> Sample:
+        codes = self._codes(sample.y, name)
+        weight = sample.weight * self.class_weight[codes]
+        return sample._replace(y=codes.astype(float), weight=weight)
+
+    def _codes(self, y: np.ndarray, name: str) -> np.ndarray:
+        codes = pd.Index(self.labels).get_indexer(y)
+        if (codes < 0).any():
+            stray, training = y[codes < 0].tolist()[0], "the training y" if name == "y" else "y"
+            raise ValueError(f"{name} holds {stray!r}, a class that {training} lacks.")
+        return codes
+
+    def renamed(self, labels: Any) -> Self:
+        if np.shape(labels) != self.labels.shape:
+            raise ValueError(f"classes_ must hold {len(self.labels)} labels; got {labels!r}.")
+        return replace(self, labels=np.asarray(labels))
+
+    def likeliest(self, raw: np.ndarray) -> np.ndarray:
+        return self.labels[raw.argmax(axis=1) if raw.ndim > 1 else (raw > 0).astype(int)]
+
+    def score(self, loss: Loss, raw: np.ndarray, y: np.ndarray, weight: np.ndarray) -> float:
+        return accuracy_score(y, self.likeliest(raw), sample_weight=weight)
+
+    def assess(self, loss: Loss, raw: np.ndarray, y: np.ndarray, weight: np.ndarray) -> Assessment:
+        chances = None if loss.link == "identity" else probabilities(loss.link, raw)
+        return assess_classes(self.labels, raw, chances, self._codes(y, "y"), weight)
+
+    def score_names(self, scale: Scale) -> list[str]:
+        return [f"{scale.name} of {label}" for label in self.labels[-self.n_outputs :]]
+
+    def remark(self) -> str:
+        return f"; a higher score favours {self.labels.tolist()[1]!r}" * (self.n_outputs == 1)
+
+
+def probabilities(link: Link, raw: np.ndarray) -> np.ndarray:
+    # Both classes through the link, so that neither small probability is rounded to zero.
+    return inverse_link(link, raw if raw.ndim > 1 else np.multiply.outer(raw, (-1.0, 1.0)))
