@@ -1,6 +1,6 @@
 """Boosting with backward steps: accurate models that a person can read."""
 
-from ._moved import alias_moved_modules as _alias_moved_modules
+from ._moved import alias_old_names as _alias_old_names
 from .comparison import compare_methods
 from .estimators.boosters import StageBoostClassifier, StageBoostRegressor
 from .estimators.loading import load
@@ -9,7 +9,7 @@ from .estimators.survival import StageBoostSurvival
 from .estimators.tv_spline import TVSplineRegressor
 from .estimators.uncertainty import bootstrap
 
-_alias_moved_modules()
+_alias_old_names()
 
 __version__ = "0.2.0"
 __all__ = [

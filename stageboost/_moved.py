@@ -2,7 +2,9 @@
 
 import importlib
 import sys
+from types import ModuleType
 
+#: Modules, from their old name to their new.
 MOVED = {
     "estimators.comparison": "comparison",
     "solvers.blasso_steps": "solvers.blasso.steps",
@@ -13,8 +15,20 @@ MOVED = {
     "solvers.tv_sample": "solvers.splines.sample",
     "solvers.tv_sliding": "solvers.splines.sliding",
 }
+#: Classes that changed their name or their module, as "module.Class".
+RENAMED = {
+    "solvers.splines.sample.Sample": "solvers.splines.sample.SplineSample",
+    "solvers.splines.sample.Units": "solvers.splines.sample.SplineUnits",
+}
 
 
-def alias_moved_modules() -> None:
+def alias_old_names() -> None:
     for old, new in MOVED.items():
-        sys.modules[f"stageboost.{old}"] = importlib.import_module(f"stageboost.{new}")
+        sys.modules[f"stageboost.{old}"] = _module(new)
+    for old, new in RENAMED.items():
+        (old_module, old_name), (module, name) = old.rsplit(".", 1), new.rsplit(".", 1)
+        setattr(_module(old_module), old_name, getattr(_module(module), name))
+
+
+def _module(name: str) -> ModuleType:
+    return importlib.import_module(f"stageboost.{name}")

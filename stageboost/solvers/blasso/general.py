@@ -14,7 +14,7 @@ from scipy.optimize import nnls
 
 from .gram import TOLERANCE
 from .objective import ROUNDING, Objective
-from .steps import Walk
+from .steps import StepLog
 
 # Rounding a short move to whole steps can spoil a narrow way down, so longer ones are tried too.
 _LENGTHS = np.array([1.0, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64])[:, None]
@@ -22,7 +22,7 @@ _PROBE = 1e-4
 _NEWCOMERS = 8
 
 
-class Move(NamedTuple):
+class CoordinateStep(NamedTuple):
     counts: np.ndarray
     loss: float
     penalty: float
@@ -43,7 +43,7 @@ class Walker:
         """The paper's ξ: the least fall of the objective that counts."""
         return self.least_gain + ROUNDING * abs(self.objective.loss.value)
 
-    def walk(self, alpha_min: float, max_steps: int) -> Walk:
+    def walk(self, alpha_min: float, max_steps: int) -> StepLog:
         start = np.zeros_like(self.objective.counts)
         columns, amounts, alphas, n_backward = [start[:0]], [start[:0]], [], 0
         for taken in range(max_steps + 1):
@@ -62,9 +62,9 @@ class Walker:
         moves = sparse.csr_array(
             (np.concatenate(amounts), np.concatenate(columns), bounds), (len(alphas), len(start))
         )
-        return Walk(start, moves, np.array(alphas), int(n_backward), move is None)
+        return StepLog(start, moves, np.array(alphas), int(n_backward), move is None)
 
-    def _next_move(self, alpha_min: float) -> Move | None:
+    def _next_move(self, alpha_min: float) -> CoordinateStep | None:
         """A move that descends at the present alpha, or else a forced one, lowering alpha."""
         losses, rises = self.objective.singles()
         if self.stagewise:
@@ -94,7 +94,7 @@ class Walker:
 
     def _stagewise_move(
         self, losses: np.ndarray, rises: np.ndarray, alpha_min: float
-    ) -> Move | None:
+    ) -> CoordinateStep | None:
         """The step that lowers the loss most, once the unpenalised coordinates have settled."""
         free = np.where(rises == 0, losses, np.inf)
         if free.min() < -self.slack:
@@ -102,7 +102,7 @@ class Walker:
         move = self._single(int(np.argmin(losses)), losses, rises)
         return self._force(move, (-move.loss - self.slack) / self.objective.step, alpha_min)
 
-    def _force(self, move: Move, ratio: float, alpha_min: float) -> Move | None:
+    def _force(self, move: CoordinateStep, ratio: float, alpha_min: float) -> CoordinateStep | None:
         if ratio <= 0 or ratio < alpha_min:
             return None
         self.alpha = min(self.alpha, ratio)
@@ -114,11 +114,11 @@ class Walker:
             ratios = np.divide(-losses - self.slack, rises)
         return np.where((rises > 0) & np.isfinite(ratios), ratios, -np.inf)
 
-    def _single(self, index: int, losses: np.ndarray, rises: np.ndarray) -> Move:
+    def _single(self, index: int, losses: np.ndarray, rises: np.ndarray) -> CoordinateStep:
         counts = np.zeros_like(self.objective.counts)
         down, coordinate = divmod(index, len(counts))
         counts[coordinate] = -1 if down else 1
-        return Move(counts, losses[index], rises[index])
+        return CoordinateStep(counts, losses[index], rises[index])
 
     def _searched(self, losses: np.ndarray) -> np.ndarray:
         """The coordinates that a joint move may use: under L1, few of those at zero."""
@@ -130,7 +130,7 @@ class Walker:
         used[np.argsort(promise, kind="stable")[:_NEWCOMERS]] = True
         return np.flatnonzero(used & objective.useful)
 
-    def _joint_move(self, among: np.ndarray, alpha: float) -> Move | None:
+    def _joint_move(self, among: np.ndarray, alpha: float) -> CoordinateStep | None:
         """A move of several coordinates that descends at ``alpha``, by a bundle method.
 
         The shortest vector in the hull of the slopes met nearby points down every face that they
@@ -150,7 +150,7 @@ class Walker:
             for best in np.flatnonzero(on_lattice < -self.slack)[:1]:
                 counts = np.zeros_like(self.objective.counts)
                 counts[among] = moves[best]
-                return Move(counts, losses[best], rises[best])
+                return CoordinateStep(counts, losses[best], rises[best])
             # Where the ray falls at under half the promised rate, it has met a new face.
             promised = np.max(slopes @ direction) * np.diff(_LENGTHS[:, 0], prepend=0.0)
             turned = np.flatnonzero(on_ray >= np.append(0.0, on_ray[:-1]) + promised / 2)

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from ..._jit import kernel
-from .squares import LeastSquares
-from .steps import Walk
+from .squares import SquaredErrorSteps
+from .steps import StepLog
 
 #: The paper's ξ, as a share of the best gain that one step can make from the empty model.
 TOLERANCE = 1e-10
@@ -73,8 +73,13 @@ class GramRows:
 
 
 def walk_least_squares(
-    problem: LeastSquares, start: np.ndarray, step: float, mode: int, limit: float, max_steps: int
-) -> Walk:
+    problem: SquaredErrorSteps,
+    start: np.ndarray,
+    step: float,
+    mode: int,
+    limit: float,
+    max_steps: int,
+) -> StepLog:
     """Step from the counts ``start`` until alpha would pass ``limit``."""
     gram, counts = GramRows(problem.columns), start.copy()
     slack = TOLERANCE * np.abs(problem.columns @ problem.target).max()
@@ -95,7 +100,7 @@ def walk_least_squares(
         (signs.astype(np.int64), columns.astype(np.int64), np.arange(len(signs) + 1)),
         shape=(len(signs), len(start)),
     )
-    return Walk(start, moves, alphas.copy(), int(backward.sum()), taken <= max_steps)
+    return StepLog(start, moves, alphas.copy(), int(backward.sum()), taken <= max_steps)
 
 
 @kernel

@@ -11,14 +11,14 @@ import numpy as np
 from ...losses import Loss
 from .gram import GramRows
 from .penalties import Bridge, Penalty
-from .squares import LeastSquares
+from .squares import SquaredErrorSteps
 
 LossFunction = Callable[[np.ndarray, np.ndarray], np.ndarray | float]
 ROUNDING = 64 * np.finfo(float).eps
 _BLOCK = 1 << 14  # scores evaluated at once: few calls, yet within the cache
 
 
-class MeanLoss:
+class LossOfScores:
     """The mean loss of each row of a matrix of scores."""
 
     def __init__(self, loss: Loss | LossFunction, y: np.ndarray, weight: np.ndarray) -> None:
@@ -47,7 +47,7 @@ class MeanLoss:
 class AnyLoss:
     """Differences of the mean loss, at O(n) a candidate."""
 
-    def __init__(self, mean_loss: MeanLoss, columns: np.ndarray, constant: float) -> None:
+    def __init__(self, mean_loss: LossOfScores, columns: np.ndarray, constant: float) -> None:
         self.mean_loss, self.columns, self.constant = mean_loss, columns, constant
 
     def move_to(self, counts: np.ndarray) -> None:
@@ -74,7 +74,7 @@ class AnyLoss:
 class SquaredLoss:
     """Differences of the squared error from Gram rows, free of n."""
 
-    def __init__(self, problem: LeastSquares, step: float) -> None:
+    def __init__(self, problem: SquaredErrorSteps, step: float) -> None:
         self.gram = GramRows(step * problem.columns)
         self.inner = self.gram.columns @ problem.target
         self.counts = np.zeros(len(self.inner))

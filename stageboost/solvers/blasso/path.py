@@ -22,10 +22,10 @@ from ..problem import (
 )
 from .general import Walker
 from .gram import BACKWARD, BLASSO, STAGEWISE, walk_least_squares
-from .objective import AnyLoss, LossFunction, MeanLoss, Objective, SquaredLoss
+from .objective import AnyLoss, LossFunction, LossOfScores, Objective, SquaredLoss
 from .penalties import PenaltyLike, resolve_penalty
-from .squares import LeastSquares
-from .steps import StepPath, Walk, falling_rows, reversed_rows
+from .squares import SquaredErrorSteps
+from .steps import StepLog, StepPath, falling_rows, reversed_rows
 
 _AUTO_STEP = 0.002
 
@@ -101,7 +101,7 @@ def blasso_path(
             "joint_moves and alpha_min."
         )
 
-    squares = LeastSquares.of(problem)
+    squares = SquaredErrorSteps.of(problem)
     spreads = _root_sum_of_squares(squares.columns)
     if isinstance(step, str) and step == "auto":
         step = _AUTO_STEP * _score_scale(loss, squares) / (spreads.max() or 1.0)
@@ -154,7 +154,7 @@ def _root_sum_of_squares(values: np.ndarray) -> np.ndarray:
     return np.sqrt(np.einsum("...i,...i->...", values, values))
 
 
-def _score_scale(loss: Loss | LossFunction, squares: LeastSquares) -> float:
+def _score_scale(loss: Loss | LossFunction, squares: SquaredErrorSteps) -> float:
     if isinstance(loss, Loss) and (loss.link != "identity" or getattr(loss, "margin", False)):
         return 1.0
     return float(_root_sum_of_squares(squares.target)) or 1.0
@@ -165,7 +165,7 @@ def _any_loss(
 ) -> AnyLoss:
     # Centred columns spare the intercept from chasing every step.
     columns = np.multiply(problem.centre(problem.X)[0].T, step, order="C")
-    mean_loss = MeanLoss(loss, problem.y, problem.weight)
+    mean_loss = LossOfScores(loss, problem.y, problem.weight)
     if not problem.fit_intercept:
         return AnyLoss(mean_loss, columns, 0.0)
     ones = np.ones((1, len(problem.y)))
@@ -184,7 +184,7 @@ def _any_loss(
 
 
 def _backward_path(
-    squares: LeastSquares, spreads: np.ndarray, step: float, alpha_max: float, max_steps: int
+    squares: SquaredErrorSteps, spreads: np.ndarray, step: float, alpha_max: float, max_steps: int
 ) -> StepPath:
     scale = np.where(spreads > 0, spreads, 1.0)
     coef, _, rank, _ = np.linalg.lstsq(squares.columns.T / scale, squares.target, rcond=1e-10)
@@ -208,7 +208,7 @@ def _backward_path(
     return StepPath(alphas, moves, intercepts, step, walk, (0.0, np.inf if empty else highest))
 
 
-def _warn_if_unfinished(walk: Walk, step: float) -> None:
+def _warn_if_unfinished(walk: StepLog, step: float) -> None:
     if not walk.finished:
         warnings.warn(
             f"blasso_path reached max_steps before the end of its path. Raise max_steps or step "
@@ -219,14 +219,16 @@ def _warn_if_unfinished(walk: Walk, step: float) -> None:
 
 
 def _warn_if_step_too_large(
-    loss: Loss | LossFunction, problem: Problem, step: float, constant: float, walk: Walk
+    loss: Loss | LossFunction, problem: Problem, step: float, constant: float, walk: StepLog
 ) -> None:
     """Tell a path that is empty because every step overshoots from one with nothing to fit."""
     if walk.start.any():
         return
     columns = problem.centre(problem.X)[0].T
     for share in (1e-2, 1e-4, 1e-8):
-        finer = AnyLoss(MeanLoss(loss, problem.y, problem.weight), share * step * columns, constant)
+        finer = AnyLoss(
+            LossOfScores(loss, problem.y, problem.weight), share * step * columns, constant
+        )
         finer.move_to(np.zeros(len(columns)))
         if finer.singles().min() < -1e-9 * abs(finer.value):
             warnings.warn(

@@ -9,7 +9,7 @@ from ..problem import Problem
 
 
 @dataclass(frozen=True)
-class LeastSquares:
+class SquaredErrorSteps:
     """Mean squared error as ½‖target − coef @ columns‖². ``columns`` is (p, n), in C order."""
 
     columns: np.ndarray
@@ -18,7 +18,7 @@ class LeastSquares:
     y_mean: float
 
     @classmethod
-    def of(cls, problem: Problem) -> "LeastSquares":
+    def of(cls, problem: Problem) -> "SquaredErrorSteps":
         """``problem`` under squared error, with weights and intercept folded in."""
         root = np.sqrt(problem.weight)
         X, x_mean = problem.centre(problem.X)

@@ -9,7 +9,7 @@ from ..path import Path
 
 
 @dataclass(frozen=True)
-class Walk:
+class StepLog:
     """What a run did. Coefficients are counted in steps, so that they leave at exactly zero."""
 
     start: np.ndarray  # (q,) counts before the first move
@@ -35,7 +35,7 @@ class StepPath(Path):
         moves: sparse.csr_array,
         intercepts: np.ndarray,
         step: float,
-        walk: Walk,
+        walk: StepLog,
         span: tuple[float, float] | None = None,
     ) -> None:
         super().__init__(alphas, None, intercepts, "constant", n_features=moves.shape[1], span=span)
@@ -54,7 +54,7 @@ class StepPath(Path):
         return coefs
 
 
-def falling_rows(walk: Walk, alpha_min: float) -> tuple[np.ndarray, sparse.csr_array]:
+def falling_rows(walk: StepLog, alpha_min: float) -> tuple[np.ndarray, sparse.csr_array]:
     """The alphas and moves of a walk from the empty model."""
     rows = [sparse.csr_array(walk.start[None]), walk.moves]
     alphas = np.append(walk.alphas[0] if len(walk.alphas) else alpha_min, walk.alphas)
@@ -64,7 +64,7 @@ def falling_rows(walk: Walk, alpha_min: float) -> tuple[np.ndarray, sparse.csr_a
     return alphas, sparse.vstack(rows, format="csr")
 
 
-def reversed_rows(walk: Walk, highest: float) -> tuple[np.ndarray, sparse.csr_array]:
+def reversed_rows(walk: StepLog, highest: float) -> tuple[np.ndarray, sparse.csr_array]:
     """The alphas and moves, in falling order, of a walk that began at alpha = 0.
 
     A point holds from the alpha at which it was reached up to the one at which it was left.

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..exactness import warn_if_inexact
-from .design import Rows, Units
+from .design import Trace, Units
 
 _EPSILON = np.finfo(float).eps
 # Points of the path checked at once: enough for a matrix product to run at full speed.
@@ -23,7 +23,7 @@ class Audit:
     ``coefs`` has a column for each feature in ``used``: those that some row holds.
     """
 
-    def __init__(self, rows: Rows, units: Units, alpha_max: float) -> None:
+    def __init__(self, rows: Trace, units: Units, alpha_max: float) -> None:
         self.units = units
         self.alphas, self.levels = np.array(rows.alphas), np.array(rows.levels)
         self.used, places = np.unique(np.concatenate(rows.features), return_inverse=True)

@@ -30,7 +30,7 @@ class Units:
     def path(
         self,
         alphas: np.ndarray,
-        rows: "Rows",
+        rows: "Trace",
         interpolation: Interpolation = "linear",
         span: tuple[float, float] | None = None,
     ) -> Path:
@@ -45,7 +45,7 @@ class Units:
         return Path(alphas, coefs, intercepts, interpolation, span=span)
 
     def path_down_to(
-        self, alpha_min: float, rows: "Rows", interpolation: Interpolation = "linear"
+        self, alpha_min: float, rows: "Trace", interpolation: Interpolation = "linear"
     ) -> Path:
         """The same for a homotopy, whose last row is at ``alpha_min`` to the last bit."""
         alphas = np.maximum(np.array(rows.alphas) * self.alpha_scale, alpha_min)
@@ -53,7 +53,7 @@ class Units:
         return self.path(alphas, rows, interpolation)
 
 
-class Rows:
+class Trace:
     """A path as it is found, in the solver's units. A level is the centred columns' intercept."""
 
     def __init__(self) -> None:

@@ -10,7 +10,7 @@ from ..path import Path
 from ..problem import Problem
 from .active_set import DEPENDENT, ActiveSet
 from .audit import Audit
-from .design import Rows, Units, alpha_scale, unit_columns
+from .design import Trace, Units, alpha_scale, unit_columns
 from .ties import TieBreaker
 
 # In units of the first gradient. The path is never re-solved, so this leaves room for drift.
@@ -23,7 +23,7 @@ _UPDATES_BEFORE_REFACTORING = 500
 def follow_spline_loss(problem: Problem, loss: PiecewiseQuadratic, alpha_min: float) -> Path:
     homotopy = _Homotopy(problem, loss)
     last = alpha_min / homotopy.units.alpha_scale
-    rows, n_features = Rows(), problem.X.shape[1]
+    rows, n_features = Trace(), problem.X.shape[1]
     ties = TieBreaker(patience=1000 + 100 * sum(problem.X.shape))
 
     def record() -> None:

@@ -7,7 +7,7 @@ from ..path import Path
 from ..problem import Problem, check_count, check_problem, check_vector
 from .active_set import NOISE, ActiveSet, Iterate, Lasso, descend
 from .audit import Audit, report
-from .design import Rows, unit_least_squares
+from .design import Trace, unit_least_squares
 from .screening import Screen
 
 # With fewer columns, reading them all is quicker than deciding which to read.
@@ -56,7 +56,7 @@ def iso_norm_path(
 ) -> Path:
     """Least squares subject to ‖coef‖₁ ≤ each norm, by iso-norm descent (Osborne et al., 2000).
 
-    Rows are in order of rising norm, and ``alphas`` holds their Lagrange multipliers: zero once
+    Trace are in order of rising norm, and ``alphas`` holds their Lagrange multipliers: zero once
     the bound no longer binds. Each solution starts from the one before, and the first from
     ``coef_init``, shrunk if it breaks the bound.
     """
@@ -96,7 +96,7 @@ class _Descent:
         self.active = ActiveSet(*self.columns.shape)
         self.coef, self.signs = np.zeros((2, n_columns))
         self.residual = self.target.copy()
-        self.rows = Rows()
+        self.rows = Trace()
         self.screen = Screen(self.columns, self.penalty) if n_columns >= _SCREEN_FROM else None
         self.candidates = np.arange(0 if self.screen else n_columns)
         self.ever_candidate = np.zeros(n_columns, dtype=bool)

@@ -8,7 +8,7 @@ from ..path import Path
 from ..problem import Problem, check_number, check_option, check_problem
 from .active_set import NOISE, ActiveSet
 from .audit import Audit, signs_at_ends
-from .design import Rows, unit_least_squares
+from .design import Trace, unit_least_squares
 
 METHODS = ("lasso", "lar", "stagewise")
 
@@ -38,7 +38,7 @@ def follow_lars(problem: Problem, method: str, alpha_min: float) -> Path:
     columns, target, units = unit_least_squares(problem)
     lars = _Lars(columns, target, units.penalty, method)
     last = alpha_min / units.alpha_scale
-    rows = Rows()
+    rows = Trace()
     rows.add(lars.alpha, lars.coef)
     while lars.alpha > last:
         lars.advance(lars.choose_direction(), last)

@@ -7,7 +7,7 @@ import numpy as np
 from ..._jit import kernel
 
 
-class Bound(NamedTuple):
+class Reach(NamedTuple):
     """Two orthogonal directions, and what is known of each column without reading it."""
 
     shared: np.ndarray
@@ -55,7 +55,7 @@ class Screen:
         along_shared = columns @ shared
         outside = np.sqrt(np.maximum(1 - along_shared**2, 0) + 1e-12)
         reference, along_reference = np.zeros(n_rows), np.zeros(n_columns)
-        self.bound = Bound(shared, reference, along_shared, along_reference, outside, penalty)
+        self.bound = Reach(shared, reference, along_shared, along_reference, outside, penalty)
         self.scratch = Scratch(np.empty(n_rows), np.empty(n_columns), np.empty(n_columns, np.intp))
 
     def near(
@@ -77,7 +77,7 @@ class Screen:
 
 
 @kernel(reorder=True)
-def _in_doubt(bound: Bound, query: Query, scratch: Scratch) -> tuple[int, float, float]:
+def _in_doubt(bound: Reach, query: Query, scratch: Scratch) -> tuple[int, float, float]:
     """List the doubtful columns. Return their count, a, and the length outside ``shared``."""
     shared, reference, along_shared, along_reference, outside, penalty = bound
     residual, _, alpha, lead = query
@@ -107,7 +107,7 @@ def _in_doubt(bound: Bound, query: Query, scratch: Scratch) -> tuple[int, float,
 
 @kernel(reorder=True)
 def _keep_near(
-    columns: np.ndarray, bound: Bound, query: Query, found: np.ndarray, n_doubtful: int
+    columns: np.ndarray, bound: Reach, query: Query, found: np.ndarray, n_doubtful: int
 ) -> tuple[int, float]:
     outside, penalty = bound.outside, bound.penalty
     residual, signs, alpha, lead = query

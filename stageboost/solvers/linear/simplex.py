@@ -18,7 +18,7 @@ from ...losses.piecewise import PiecewiseLinear
 from ..path import Path
 from ..problem import Problem
 from .audit import report
-from .design import Rows, Units, alpha_scale, unit_columns
+from .design import Trace, Units, alpha_scale, unit_columns
 from .ties import TieBreaker
 
 # Multipliers sum to about one, and columns have unit scale.
@@ -45,7 +45,7 @@ def follow_linear_loss(problem: Problem, loss: PiecewiseLinear | None, alpha_min
 
     last, alpha = alpha_min / units.alpha_scale, np.inf
     ties = TieBreaker(patience=1000 + 100 * sum(vertex.columns.shape))
-    rows = Rows()
+    rows = Trace()
     vertex.solve()
     held = vertex.coef
     checks = []

@@ -8,7 +8,7 @@ from ..path import Path
 from ..problem import check_count, check_problem
 from .active_set import DEPENDENT, NOISE, ActiveSet
 from .audit import Audit
-from .design import Rows, unit_least_squares
+from .design import Trace, unit_least_squares
 
 
 def stepwise_path(
@@ -31,7 +31,7 @@ def stepwise_path(
     penalty = units.penalty
     active = ActiveSet(*columns.shape)
     outside = columns.copy()  # each column's part outside the span of the chosen ones
-    rows, alpha = Rows(), np.inf
+    rows, alpha = Trace(), np.inf
     while True:
         coef, residual = active.regress(target)
         lengths = np.sqrt(np.einsum("ji,ji->j", outside, outside))

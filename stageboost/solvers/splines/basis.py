@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..._jit import kernel
 from ..problem import check_vector
-from .sample import Sample, Units
+from .sample import SplineSample, SplineUnits
 
 
 @dataclass(frozen=True, repr=False)
@@ -25,7 +25,7 @@ class Spline:
     """
 
     order: int
-    units: Units
+    units: SplineUnits
     sequence: np.ndarray  # the knots, with each end of the data `order` times
     weights: np.ndarray  # of the B-splines
     inner_jumps: np.ndarray
@@ -72,15 +72,15 @@ class Observed(NamedTuple):
     weight: np.ndarray
 
 
-def _observed(sample: Sample) -> Observed:
+def _observed(sample: SplineSample) -> Observed:
     return Observed(sample.x, sample.y, sample.weight)
 
 
-def knot_sequence(sample: Sample, order: int, knots: np.ndarray) -> np.ndarray:
+def knot_sequence(sample: SplineSample, order: int, knots: np.ndarray) -> np.ndarray:
     return np.concatenate((sample.x[:1].repeat(order), knots, sample.x[-1:].repeat(order)))
 
 
-def fit_at_knots(sample: Sample, order: int, knots: np.ndarray, pull: np.ndarray) -> Spline:
+def fit_at_knots(sample: SplineSample, order: int, knots: np.ndarray, pull: np.ndarray) -> Spline:
     """Minimise the mean ½r² + ``pull @ jumps``, for order 2 and up.
 
     Knots off the data can outnumber the points between them. The answer then lies far out along
@@ -92,7 +92,7 @@ def fit_at_knots(sample: Sample, order: int, knots: np.ndarray, pull: np.ndarray
 
 
 def newton_moves(
-    sample: Sample, spline: Spline, alpha: float, stiffness: np.ndarray
+    sample: SplineSample, spline: Spline, alpha: float, stiffness: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """New jumps, and each knot's jump × shift, from one Newton step in knots and jumps together.
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..._jit import kernel
 from ..exactness import EXACT, warn_if_inexact
 from .basis import Spline
-from .sample import Sample, check_sample
+from .sample import SplineSample, check_sample
 
 
 class Dual:
@@ -22,7 +22,7 @@ class Dual:
     gap, the alpha below which rounding alone would break the promised tolerance.
     """
 
-    def __init__(self, sample: Sample, order: int) -> None:
+    def __init__(self, sample: SplineSample, order: int) -> None:
         self.sample, self.order = sample, order
         x, gaps = sample.x, len(sample.x) - 1
         powers = np.diff(x)[:, None] ** np.arange(order)

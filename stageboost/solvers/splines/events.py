@@ -14,7 +14,7 @@ from sklearn.exceptions import ConvergenceWarning
 from .basis import Spline, fit_at_knots, knot_sequence
 from .dual import Dual
 from .homotopy import follow_hinges
-from .sample import Sample
+from .sample import SplineSample
 
 _ROUNDING = 4 * np.finfo(float).eps
 
@@ -23,7 +23,7 @@ _ROUNDING = 4 * np.finfo(float).eps
 class Events:
     """At ``alphas[e]`` the sign of the jump at data point ``points[e]`` moves by ``changes[e]``."""
 
-    sample: Sample
+    sample: SplineSample
     order: int
     alphas: np.ndarray
     points: np.ndarray
@@ -54,7 +54,7 @@ class Events:
             points = points[real]
 
 
-def trace_events(sample: Sample, order: int, alpha_min: float, max_knots: int) -> Events:
+def trace_events(sample: SplineSample, order: int, alpha_min: float, max_knots: int) -> Events:
     """Every event above ``alpha_min``, or until one more knot would exceed ``max_knots``."""
     if order == 1:
         alphas, signs = _fuse_steps(sample)
@@ -74,7 +74,7 @@ def trace_events(sample: Sample, order: int, alpha_min: float, max_knots: int) -
     return Events(sample, 2, alphas, points, changes, end)
 
 
-def _fit_steps(sample: Sample, points: np.ndarray, pull: np.ndarray) -> Spline:
+def _fit_steps(sample: SplineSample, points: np.ndarray, pull: np.ndarray) -> Spline:
     starts = np.append(0, points + 1)
     totals = np.add.reduceat(sample.weight * sample.y, starts) + np.diff(pull, prepend=0, append=0)
     levels = totals / np.add.reduceat(sample.weight, starts)
@@ -82,7 +82,7 @@ def _fit_steps(sample: Sample, points: np.ndarray, pull: np.ndarray) -> Spline:
     return Spline(1, sample.units, sequence, levels, np.diff(levels))
 
 
-def _fuse_steps(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
+def _fuse_steps(sample: SplineSample) -> tuple[np.ndarray, np.ndarray]:
     """The alpha below which each gap holds a step, and the step's sign.
 
     Steps never leave as alpha falls, and never change sign. So the whole path comes from the other

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._jit import kernel
-from .sample import Sample
+from .sample import SplineSample
 
 # A block's moments Σw, Σw·d, Σw·d², Σw·y and Σw·y·d, with d measured from its first point,
 W, WD, WDD, WY, WYD = range(5)
@@ -32,7 +32,7 @@ class Chain(NamedTuple):
 
 
 def follow_hinges(
-    sample: Sample, alpha_min: float, max_knots: int
+    sample: SplineSample, alpha_min: float, max_knots: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, bool]:
     """Each event's alpha, point and change of sign; the last alpha; whether rounding stopped it."""
     x, n = sample.x, len(sample.x)

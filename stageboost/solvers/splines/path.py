@@ -10,7 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 from ..problem import check_count, check_number
 from .basis import Spline
 from .events import trace_events
-from .sample import Sample, check_sample
+from .sample import SplineSample, check_sample
 from .sliding import SlidingKnots
 
 DEFAULT_MAX_KNOTS = 100
@@ -26,7 +26,9 @@ class SplinePath:
         geometric grid; an alpha between two of them is solved when asked for, not interpolated.
     """
 
-    def __init__(self, sample: Sample, order: int, alpha_min: float, max_knots: int | None) -> None:
+    def __init__(
+        self, sample: SplineSample, order: int, alpha_min: float, max_knots: int | None
+    ) -> None:
         if len(sample.x) < order:
             raise ValueError(
                 f"order={order} needs at least {order} distinct x of positive weight; "

@@ -9,7 +9,7 @@ from ..problem import check_finite, check_vector, check_weights
 
 
 @dataclass(frozen=True)
-class Units:
+class SplineUnits:
     """The user's x is ``x_origin + x_unit * u``, and likewise y."""
 
     x_origin: float
@@ -18,7 +18,7 @@ class Units:
     y_unit: float
 
     @classmethod
-    def of(cls, x: np.ndarray, y: np.ndarray, weight: np.ndarray) -> "Units":
+    def of(cls, x: np.ndarray, y: np.ndarray, weight: np.ndarray) -> "SplineUnits":
         # x is only shifted where that is exact, and divided by a power of two, so that distinct
         # values stay distinct and a knot at a data point comes back as that very float.
         low, high = x.min(), x.max()
@@ -45,16 +45,18 @@ class Units:
 
 
 @dataclass(frozen=True)
-class Sample:
+class SplineSample:
     """Distinct rising ``x`` with each one's total weight and mean y, all in inner units."""
 
     x: np.ndarray
     y: np.ndarray
     weight: np.ndarray
-    units: Units
+    units: SplineUnits
 
     @classmethod
-    def of(cls, x: np.ndarray, y: np.ndarray, weight: np.ndarray, units: Units) -> "Sample":
+    def of(
+        cls, x: np.ndarray, y: np.ndarray, weight: np.ndarray, units: SplineUnits
+    ) -> "SplineSample":
         """Pool the repeated x of rows that all have weight."""
         distinct, group = np.unique(units.inner_x(x), return_inverse=True)
         weight = weight / weight.sum()
@@ -64,8 +66,8 @@ class Sample:
 
 
 def check_sample(
-    x: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None, units: Units | None = None
-) -> Sample:
+    x: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None, units: SplineUnits | None = None
+) -> SplineSample:
     """Check the data, drop the rows of zero weight, and pool the rest."""
     x = check_vector("x", x, finite=False)
     if len(x) == 0:
@@ -76,4 +78,4 @@ def check_sample(
     check_finite("x", x, kept)
     check_finite("y", y, kept)
     x, y, weight = x[kept], y[kept], weight[kept]
-    return Sample.of(x, y, weight, units or Units.of(x, y, weight))
+    return SplineSample.of(x, y, weight, units or SplineUnits.of(x, y, weight))

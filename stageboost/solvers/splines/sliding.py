@@ -12,7 +12,7 @@ import numpy as np
 
 from .basis import Spline, fit_at_knots, newton_moves
 from .dual import Dual
-from .sample import Sample
+from .sample import SplineSample
 
 STAGES_PER_DECADE = 10
 AIM, PROMISE = 1e-7, 1e-4
@@ -22,7 +22,7 @@ _MAX_ROUNDS = 300
 class SlidingKnots:
     """Solutions at any alpha for one sample. Everything is in inner units."""
 
-    def __init__(self, sample: Sample, order: int) -> None:
+    def __init__(self, sample: SplineSample, order: int) -> None:
         self.sample, self.order = sample, order
         self.dual = Dual(sample, order)
         self.polynomial = fit_at_knots(sample, order, np.empty(0), np.empty(0))

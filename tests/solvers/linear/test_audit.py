@@ -15,7 +15,7 @@ from stageboost.solvers import (
     stepwise_path,
 )
 from stageboost.solvers.linear import iso, lars, simplex
-from stageboost.solvers.linear.design import Rows
+from stageboost.solvers.linear.design import Trace
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -36,12 +36,12 @@ SOLVERS = {
 
 def tamper(monkeypatch, change):
     """Pass each row's features, values and level through ``change`` as it is recorded."""
-    record = Rows.add_sparse
+    record = Trace.add_sparse
 
     def add_sparse(rows, alpha, features, values, level=0.0):
         record(rows, alpha, *change(rows, features, values, level))
 
-    monkeypatch.setattr(Rows, "add_sparse", add_sparse)
+    monkeypatch.setattr(Trace, "add_sparse", add_sparse)
 
 
 @pytest.mark.parametrize("solve", SOLVERS.values(), ids=SOLVERS)
