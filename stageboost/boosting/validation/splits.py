@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.model_selection import GroupKFold, KFold, StratifiedKFold, check_cv
+from sklearn.model_selection import check_cv
 
 from ...data.sample import Sample
 from .copies import find_originals, merge_copies
@@ -35,17 +35,20 @@ def make_splits(
         return sample, splits
     groups = None if groups is None else groups[keep]
     sample, kept = merge_copies(sample, find_originals(sample, groups))
-    groups, y = None if groups is None else groups[kept], sample.y
-    if isinstance(cv, Integral):
-        kind = GroupKFold if groups is not None else StratifiedKFold if classes else KFold
-        return sample, _split(cv, kind(int(cv), shuffle=True, random_state=seed), y, y, groups)
-    if groups is None:
-        return sample, _deal(sample, classes, seed)
-    n_groups = len(pd.unique(groups))
-    if n_groups < 2:
+    units = None if groups is None else pd.factorize(groups[kept])[0]
+    n_folds = N_FOLDS if isinstance(cv, str) else int(cv)
+    n_units = len(kept) if units is None else units.max() + 1
+    if units is not None and n_units < 2:
         raise ValueError("groups must hold at least two groups, so that one can be held out.")
-    splitter = GroupKFold(min(N_FOLDS, n_groups), shuffle=True, random_state=seed)
-    return sample, list(splitter.split(y, y, groups))
+    if n_units < n_folds and not isinstance(cv, str):
+        kind = "distinct rows" if units is None else "groups"
+        raise ValueError(f"cv={cv} cannot split these rows: there are only {n_units} {kind}.")
+    fold = deal_folds(sample, classes, n_folds, np.random.default_rng(seed), units)
+    if classes and units is None:  # a class's only row is always needed for training
+        codes = sample.y.astype(int)
+        fold[np.bincount(codes)[codes] == 1] = -1
+    splits = [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(n_folds)]
+    return sample, [(train, test) for train, test in splits if len(train) and len(test)]
 
 
 def check_groups(groups: Any, n_rows: int) -> np.ndarray:
@@ -61,26 +64,40 @@ def count_used_folds(evidence: float) -> int:
     return int(min(N_FOLDS, np.ceil(ENOUGH_HELD_OUT * N_FOLDS / evidence)))
 
 
-def deal_folds(sample: Sample, classes: bool, n_folds: int, rng: np.random.Generator) -> np.ndarray:
+def deal_folds(
+    sample: Sample,
+    classes: bool,
+    n_folds: int,
+    rng: np.random.Generator,
+    units: np.ndarray | None = None,
+) -> np.ndarray:
     """Each row's fold, dealt in order, so that every fold has its share of each part.
 
-    The order is by class and then by weight, or by how hard a row pulls on the mean of y.
+    The order is by class and then by weight, or by how hard a row pulls on the mean of y. Rows
+    with one number in ``units``, which counts from zero, are dealt as one row.
     """
     y, weight = sample.y, sample.weight
+    if units is not None:
+        totals, weight = np.bincount(units, weight * y), np.bincount(units, weight)
+        y = totals / weight
     keys = [weight, y] if classes else [y, weight * (y - np.average(y, weights=weight))]
     order = rng.permutation(len(y))
     order = order[np.lexsort([key[order] for key in keys])]
     hands = rng.permuted(np.tile(np.arange(n_folds), (len(y) // n_folds + 1, 1)), axis=1)
     fold = np.empty(len(y), dtype=int)
     fold[order] = hands.ravel()[: len(y)]
-    return fold
+    return fold if units is None else fold[units]
 
 
 def _given_splits(cv: Any, X: Any, y: np.ndarray, keep: np.ndarray, groups: Any) -> list[Split]:
     positions, all_y = np.full(len(keep), -1), np.full(len(keep), y[0])
     positions[keep], all_y[keep] = np.arange(len(y)), y
+    try:
+        given = list(check_cv(cv).split(X, all_y, groups))
+    except (TypeError, ValueError) as error:  # scikit-learn's messages do not name the argument
+        raise ValueError(f"cv={reprlib.repr(cv)} cannot split these rows: {error}") from error
     splits = []
-    for split in _split(cv, cv, X, all_y, groups):
+    for split in given:
         try:
             train, test = (rows[rows >= 0] for rows in (positions[part] for part in split))
         except IndexError as error:
@@ -103,18 +120,3 @@ def _warn_of_copies(originals: np.ndarray, splits: list[Split]) -> None:
             UserWarning,
             stacklevel=2,
         )
-
-
-def _split(cv: Any, splitter: Any, X: Any, y: np.ndarray, groups: Any) -> list[Split]:
-    try:
-        return list(check_cv(splitter).split(X, y, groups))
-    except (TypeError, ValueError) as error:  # scikit-learn's messages do not name the argument
-        raise ValueError(f"cv={reprlib.repr(cv)} cannot split these rows: {error}") from error
-
-
-def _deal(sample: Sample, classes: bool, seed: int) -> list[Split]:
-    y, fold = sample.y, deal_folds(sample, classes, N_FOLDS, np.random.default_rng(seed))
-    if classes:  # a class's only row is always needed for training
-        fold[np.bincount(y.astype(int))[y.astype(int)] == 1] = -1
-    splits = [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(N_FOLDS)]
-    return [(train, test) for train, test in splits if len(train) and len(test)]
