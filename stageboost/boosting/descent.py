@@ -52,7 +52,8 @@ class Descent:
             self._drift[:] = np.inf
             pool.place(start)
         raise ValueError(
-            f"No step lowers loss={scores.loss.name!r}: is it convex, and is its gradient right?"
+            f"No step lowers loss={scores.loss.name!r}: check the scale of y and of any offset. "
+            "If the loss is your own, is it convex, and is its gradient right?"
         )
 
     def start(self) -> None:

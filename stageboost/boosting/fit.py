@@ -12,6 +12,7 @@ import numpy as np
 from ..model.path import Path, Stage
 from ..model.terms import Term
 from .blasso import Run
+from .finish.balance import balance
 from .finish.result import Fit, finish
 from .policy import schedule, too_large
 from .progress import Progress
@@ -41,6 +42,13 @@ def fit(
     recipe: Recipe, goal: Goal, data: Data, workers: Workers, earlier: Path | None, verbose: bool
 ) -> Fit:
     """``earlier`` is a path to go on from. Folds never do: it has seen their held-out rows."""
+    result = _fit_terms(recipe, goal, data, workers, earlier, verbose)
+    return balance(result, data.whole or data.folds[0])
+
+
+def _fit_terms(
+    recipe: Recipe, goal: Goal, data: Data, workers: Workers, earlier: Path | None, verbose: bool
+) -> Fit:
     with closing(Progress(verbose)) as progress:
         report = progress.report
         worth = weigh_rows((data.whole or data.folds[0])(), recipe)

@@ -64,7 +64,7 @@ class DaskBooster(Booster):
             target, recipe, data = self._load(parts, holds_out, earlier)
             workers = Workers(Threads(), joblib=False)
             result = fit(recipe, goal, data, workers, path, bool(self.verbose))
-        return Record(*result, target, rows.offset is not None)
+        return Record(*result, target, rows.offset is not None, rows.weighted)
 
     def _refuse_unshardable(self, y: Any, groups: Any) -> None:
         if y is None:
@@ -126,6 +126,7 @@ class DaskBooster(Booster):
     def _reader(self, surveys: dict[str, Survey], n_folds: int, earlier: Record | None) -> Reader:
         found, target = surveys[""], self._new_target()
         schema = self._model.schema if found.columns is None else schema_from_summary(found.columns)
+        reading.warn_of_text(schema)
         labels = np.array(list(found.labels), dtype=np.result_type(*found.label_types))
         totals = np.array([found.totals[label] for label in found.labels])
         learnt = learn_target(target, target.check(labels, len(labels)), totals, self.loss, earlier)
@@ -164,6 +165,7 @@ class DaskBooster(Booster):
         bound = getattr(self._as(self._ordinary), method)
         if not is_collection(X):
             return bound(X, offset)
+        self._record.check_offset_given(offset, "to predict with")  # here, and not on each worker
         n_classes = len(getattr(self, "classes_", ()))
         n_outputs = len(self._model.intercept)
         if method == "predict":
@@ -171,11 +173,11 @@ class DaskBooster(Booster):
         else:
             width = n_classes if method == "predict_proba" else n_outputs
             empty = np.empty((0, width) if width > 1 else 0)
-        return predict_lazily(bound, X, offset, empty)
+        return predict_lazily(bound, X, 0.0 if offset is None else offset, empty)
 
-    def _read(self, X: Any, offset: Any = None) -> tuple[Table, np.ndarray | None]:
+    def _read(self, X: Any, *args: Any, **kwargs: Any) -> tuple[Table, np.ndarray | None]:
         _refuse_collection(X)
-        return super()._read(X, offset)
+        return super()._read(X, *args, **kwargs)
 
     def drop_terms(
         self, terms: Any, X: Any, y: Any, sample_weight: Any = None, offset: Any = None
@@ -198,9 +200,8 @@ class DaskBooster(Booster):
         ordinary = self._as(self._ordinary)
         if not is_collection(X):
             return ordinary.score(X, y, sample_weight, offset)
-        self._check_scoring(offset)
-        metric = partial(self._record.target.score, self.loss_)
-        return score_partitions(metric, ordinary.raw_score, Partitions(X, y, sample_weight, offset))
+        partitions = Partitions(X, y, sample_weight, self._offset_to_score(offset))
+        return score_partitions(self._record.target, ordinary.predict, partitions)
 
 
 def _refuse_collection(X: Any) -> None:

@@ -9,7 +9,10 @@ import dask.array as da
 import numpy as np
 from dask import compute, delayed
 
+from ..data.targets import check_weights
+from ..estimators.state.targets import Target
 from .partitions import Part, Partitions
+from .reading import check_part
 
 
 def predict_lazily(method: Callable[..., Any], X: Any, offset: Any, empty: np.ndarray) -> da.Array:
@@ -26,23 +29,21 @@ def predict_lazily(method: Callable[..., Any], X: Any, offset: Any, empty: np.nd
     )
 
 
-def score_partitions(
-    metric: Callable[..., float], predict: Callable[..., Any], partitions: Partitions
-) -> float:
-    """The metric of all rows' predictions, y and weights."""
-    scorer = delayed(partial(_with_prediction, predict), pure=False, traverse=False)
+def score_partitions(target: Target, predict: Callable[..., Any], partitions: Partitions) -> float:
+    """The target's score of all rows."""
+    scorer = delayed(partial(_with_prediction, target, predict), pure=False, traverse=False)
     tasks = [delayed(call)(scorer, partitions.task(number)) for number in range(len(partitions))]
     if not (pieces := [piece for piece in compute(*tasks) if piece]):
         raise ValueError("X has no rows.")
-    return metric(*map(np.concatenate, zip(*pieces, strict=True)))
+    predicted, y, weight = map(np.concatenate, zip(*pieces, strict=True))
+    return target.score(predicted, y, check_weights(weight, len(y)))
 
 
-def _with_prediction(predict: Callable[..., Any], part: Part) -> tuple[np.ndarray, ...]:
+def _with_prediction(target: Target, predict: Callable[..., Any], part: Part) -> tuple:
     if not part.n_rows:
         return ()
-    weight = np.broadcast_to(1.0 if part.weight is None else part.weight, part.n_rows)
     with part.named_in_errors():
-        return predict(part.X, part.offset), np.asarray(part.y), weight
+        return predict(part.X, part.offset), *check_part(part, target)
 
 
 def _predict(method: Callable[..., Any], empty: np.ndarray, part: Part) -> np.ndarray:

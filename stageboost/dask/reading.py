@@ -1,5 +1,6 @@
 """The two passes over the partitions that come before a fit. Both run on the workers."""
 
+import re
 import zlib
 from collections import Counter
 from collections.abc import Sequence
@@ -15,12 +16,13 @@ from ..data.hashing import mix
 from ..data.sample import Sample
 from ..data.schema import Feature, Schema, summarise
 from ..data.table import MatrixTable
-from ..data.targets import check_weights
+from ..data.targets import check_weights, warn
 from ..estimators.state.encoder import Encoder, Inputs
 from ..estimators.state.targets import Target
 from .partitions import Part
 
 _TARGET = Schema((Feature("y"),), named=False)
+_CONVERTED = re.compile(r"True|False|-?\d+(\.\d+)?")
 
 
 class Survey(NamedTuple):
@@ -42,7 +44,7 @@ def survey(part: Part, target: Target, learn_columns: bool) -> Survey:
     if not part.n_rows:  # its dtypes may be anything
         return nothing
     with part.named_in_errors():
-        y, weight = _check(part, target)
+        y, weight = check_part(part, target)
         if not (keep := weight > 0).any():
             return nothing
         columns = summarise(part.X, None if keep.all() else keep) if learn_columns else None
@@ -66,7 +68,20 @@ def merge_surveys(surveys: Sequence[Survey]) -> Survey:
     )
 
 
-def _check(part: Part, target: Target) -> tuple[np.ndarray, np.ndarray]:
+def warn_of_text(schema: Schema) -> None:
+    """Dask turns a column of Python objects into text, such as booleans beside a None."""
+    for feature in schema.features:
+        texts = [level for level in feature.levels if isinstance(level, str)]
+        # With more levels, numbers as text draw a warning wherever they are read.
+        if 0 < len(texts) < 3 and all(map(_CONVERTED.fullmatch, texts)):
+            warn(
+                f"Column {feature.name!r} of X holds the text {texts}, so the model and its SQL "
+                "will expect text. If Dask made it from booleans or numbers, give the column a "
+                'dtype such as "boolean" in pandas, or set dataframe.convert-string to False.'
+            )
+
+
+def check_part(part: Part, target: Target) -> tuple[np.ndarray, np.ndarray]:
     y = target.check(part.y, part.n_rows, "y" + part.suffix)
     if part.weight is not None and np.all(np.asarray(part.weight) == 0):
         return y, np.zeros(part.n_rows)  # a fault only if every partition is like this
@@ -89,7 +104,7 @@ class Reader:
 
     def read(self, part: Part) -> Sample:
         with part.named_in_errors():
-            rows = Inputs(part.X, *_check(part, self.encoder.target), part.offset, part.suffix)
+            rows = Inputs(part.X, *check_part(part, self.encoder.target), part.offset, part.suffix)
             return self.encoder.encode(rows, heaviest=self.heaviest[part.suffix])
 
     def deal(self, part: Part, sample: Sample) -> np.ndarray:

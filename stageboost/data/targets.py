@@ -1,5 +1,6 @@
 """Checks on what comes with X, one value a row: targets, labels, weights and offsets."""
 
+import sys
 import warnings
 from typing import Any
 
@@ -35,8 +36,10 @@ def check_offset(
     if offset is None:
         return None
     array = _as_array(offset, name)
-    if n_outputs == 1 and array.ndim < 2:
-        array = np.full((n_rows, 1), array) if array.ndim == 0 else array[:, None]
+    if array.ndim == 0:
+        array = np.full((n_rows, n_outputs), array)
+    elif array.ndim == 1 and n_outputs == 1:
+        array = array[:, None]
     if array.shape[1:] != (n_outputs,):
         wanted = f"({n_rows},)" if n_outputs == 1 else f"({n_rows}, {n_outputs}), a column a class"
         raise ValueError(f"{name} must have shape {wanted}; got {array.shape}.")
@@ -88,12 +91,18 @@ def warn_if_reordered(**arguments: Any) -> None:
         if len(index) != len(first) or index.equals(first):
             continue
         if set(index.tolist()) == set(first.tolist()):
-            warnings.warn(
+            warn(
                 f"The indexes of {first_name} and {name} hold the same labels in another order, "
-                f"but rows are paired by position. Align them, or pass {name}.to_numpy().",
-                UserWarning,
-                stacklevel=3,
+                f"but rows are paired by position. Align them, or pass {name}.to_numpy()."
             )
+
+
+def warn(message: str) -> None:
+    """Warn at the caller's own line, however deep in the package this is."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("stageboost."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, UserWarning, stacklevel=level)
 
 
 def _as_array(values: Any, name: str) -> np.ndarray:

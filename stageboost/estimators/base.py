@@ -1,7 +1,6 @@
 """The boosters' parameters, and fitting."""
 
 import copy
-import warnings
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import KW_ONLY, dataclass, replace
@@ -19,7 +18,7 @@ from ..boosting.rows.local import LocalRows, count_shards, open_fold
 from ..boosting.validation.splits import Split, make_splits
 from ..boosting.validation.workers import Workers
 from ..data.bins import Summary, note_precision, summarise
-from ..data.targets import warn_if_reordered
+from ..data.targets import warn, warn_if_reordered
 from ..learners.base import Context
 from ..learners.given import Given
 from ..losses import Loss
@@ -162,6 +161,8 @@ class Booster(Explanations, Exports):
         if X_val is not None and (offset is None) != (offset_val is None):
             raise ValueError("With X_val, offset and offset_val must be given together.")
         earlier = self._record if self.warm_start and self.__sklearn_is_fitted__() else None
+        if earlier:
+            earlier.check_refit(sample_weight, offset, "a warm start")
         rows, held_out = Inputs(X, y, sample_weight, offset), None
         if X_val is not None:
             held_out = Inputs(X_val, y_val, sample_weight_val, offset_val, "_val")
@@ -171,7 +172,7 @@ class Booster(Explanations, Exports):
         self._record = replace(record, only_noise=chosen and not record.model.terms)
         if self._record.only_noise:
             advice = "To fit terms all the same, give alpha a number below"
-            warnings.warn(f"{ONLY_NOISE} {advice} {self.alpha_:.3g}.", UserWarning, stacklevel=2)
+            warn(f"{ONLY_NOISE} {advice} {self.alpha_:.3g}.")
         return self
 
     def _learn(
@@ -208,7 +209,7 @@ class Booster(Explanations, Exports):
             path = earlier.path if earlier and self.warm_start else None
             result = fit(recipe, goal, data, workers, path, bool(self.verbose))
         result, target = encoder.target.finish(result, sample)
-        return Record(*result, target, rows.offset is not None)
+        return Record(*result, target, rows.offset is not None, rows.weighted)
 
     def _recipe(self, encoder: Encoder, summaries: list[Summary], n_rows: int) -> Recipe:
         schema, outputs = encoder.schema, encoder.target.n_outputs
@@ -254,7 +255,9 @@ class Booster(Explanations, Exports):
         rest = [term for j, term in enumerate(model.terms) if j not in dropped]
         alpha = self.alpha_ * max(1 - self.relax_, LEAST_SHARE)
         other = self._limited_to(rest).set_params(alpha=alpha, relax=False, verbose=False)
-        return self._with_record(other._learn(Inputs(X, y, sample_weight, offset), self._record))
+        self._record.check_refit(sample_weight, offset, "drop_terms")
+        record = other._learn(Inputs(X, y, sample_weight, offset), self._record)
+        return self._with_record(replace(record, edited=True))
 
     def _limited_to(self, terms: Sequence[Term]) -> Self:
         """A copy whose whole dictionary is these terms of its model."""

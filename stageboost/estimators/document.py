@@ -18,12 +18,12 @@ from ..export.json.models import (
 )
 from ..losses import Loss
 from .state.durations import Durations
-from .state.record import Record
+from .state.record import Record, seems_edited
 from .state.targets import Classes, Numbers, Target
 from .stored_parameters import build, parameters_to_data, value_from_data, value_to_data
 
 ESTIMATORS = ("StageBoostRegressor", "StageBoostClassifier", "StageBoostSurvival")
-FLAGS = ("had_offset", "only_noise")
+FLAGS = ("had_offset", "had_weights", "only_noise", "edited")
 
 
 def save_estimator(estimator: Any, path: FileName) -> None:
@@ -96,6 +96,7 @@ def _estimator_from_data(data: Field, kinds: Sequence[type]) -> Any:
     bound = None if gap.value is None else gap.any_float()
     target = _target_from_data(data, estimator._new_target(), len(model.intercept))
     flags = {name: data.get(name, False).flag() for name in FLAGS}
+    flags["edited"] = data.get("edited", seems_edited(estimator.alpha, model, path)).flag()
     estimator._record = Record(model, path, alpha, relax, bound, loss, target, **flags)
     return estimator
 

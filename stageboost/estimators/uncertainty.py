@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
+from joblib.parallel import get_active_backend
 from sklearn.base import clone
 from tqdm.auto import tqdm
 
 from ..boosting.validation.copies import find_originals
 from ..boosting.validation.splits import check_groups
-from ..data.containers import count_rows
-from ..data.targets import check_weights
+from ..data.targets import check_weights, warn_if_reordered
 from ..explain import tables
 from ..explain.effects.attribution import effect_strengths
 from ..explain.effects.bands import Refits
@@ -23,6 +23,7 @@ from ..model.model import Model
 from . import arguments
 from .base import Booster
 from .state.encoder import Inputs, read_training_rows
+from .state.record import Record
 
 #: Unless the estimator is verbose, the progress bar waits this many seconds.
 QUIET_SECONDS = 5.0
@@ -75,7 +76,8 @@ def bootstrap(
 
     A fitted estimator must have been fitted to these rows; of any other, a copy is fitted first.
     The arguments are those of ``fit``, and rows with equal ``groups`` get one weight. The
-    estimator's ``n_jobs``, ``random_state`` and ``verbose`` apply to the refits.
+    estimator's ``n_jobs``, ``random_state`` and ``verbose`` apply to the refits. Those of a model
+    from ``drop_terms`` have only its terms.
     """
     if not isinstance(estimator, Booster):
         raise TypeError(f"estimator must be one of stageboost's boosters; got {estimator!r}.")
@@ -88,36 +90,40 @@ def bootstrap(
     if not estimator.__sklearn_is_fitted__():
         estimator = clone(estimator).fit(X, y, sample_weight, offset, groups, **validation)
     estimator = copy.copy(estimator)
-    units = _independent_units(estimator, X, y, sample_weight, offset, groups)
-    weight = check_weights(sample_weight, count_rows(X))
+    record, rows = estimator._record, Inputs(X, y, sample_weight, offset)
+    if record.had_offset and offset is None:
+        raise ValueError("The estimator was fitted with an offset, so bootstrap needs it too.")
+    record.check_refit(sample_weight, offset, "bootstrap")
+    units = _independent_units(estimator, rows, groups)
+    rows = rows._replace(weight=check_weights(sample_weight, len(units)))
+    template = clone(estimator._limited_to(record.model.terms) if record.edited else estimator)
     # Shrunk refits would all miss the truth on the same side, so they are relaxed in full. The
     # weights double the variance of a term's score on noise, so alpha rises to keep noise out.
-    alpha = np.sqrt(2) * estimator.alpha_
-    template = clone(estimator).set_params(alpha=alpha, relax=1.0, cv="auto", n_jobs=1)
-    template.verbose, template.loss = False, estimator.loss_
+    template.set_params(alpha=np.sqrt(2) * record.alpha, relax=1.0, cv="auto", n_jobs=1)
+    template.verbose, template.warm_start, template.loss = False, False, record.loss
     seeds = np.random.SeedSequence(arguments.read_seed(estimator.random_state)).spawn(n_fits)
-    threads = arguments.count_threads(estimator.n_jobs)
-    jobs = (delayed(_refit)(template, X, y, weight, offset, units, seed) for seed in seeds)
-    models = Parallel(threads, prefer="threads", return_as="generator")(jobs)
+    jobs = (delayed(_refit)(template, record, rows, units, seed) for seed in seeds)
+    streams = get_active_backend(prefer="threads")[0].supports_return_generator
+    threads, form = arguments.count_threads(estimator.n_jobs), "generator" if streams else "list"
+    models = Parallel(threads, prefer="threads", return_as=form)(jobs)
     delay = 0 if estimator.verbose else QUIET_SECONDS
     refits = Refits(list(tqdm(models, "Bootstrap", n_fits, unit=" fits", delay=delay)))
     return Bootstrap(estimator, refits)
 
 
-def _independent_units(
-    estimator: Booster, X: Any, y: Any, weight: Any, offset: Any, groups: Any
-) -> np.ndarray:
+def _independent_units(estimator: Booster, rows: Inputs, groups: Any) -> np.ndarray:
     """A number for each row, which its copies and the rest of its group share."""
-    if estimator._record.had_offset and offset is None:
-        raise ValueError("The estimator was fitted with an offset, so bootstrap needs it too.")
-    record, rows, target = estimator._record, Inputs(X, y, weight, offset), estimator._new_target()
-    encoder, sample, keep = read_training_rows(rows, target, record.loss, "the estimator", None)
-    names = encoder.target.score_names(record.scale)
-    if encoder.schema != record.model.schema or names != record.score_names:
-        raise ValueError(
-            "The estimator was fitted to other columns, levels or classes than X and y hold. Pass "
-            "its training rows, or an estimator that is not fitted."
-        )
+    warn_if_reordered(X=rows.X, groups=groups)
+    record, target, owner = estimator._record, estimator._new_target(), type(estimator).__name__
+    advice = "Pass its training rows, or an estimator that is not fitted."
+    try:
+        _, sample, keep = read_training_rows(rows, target, record.loss, owner, record)
+    except ValueError as error:
+        raise ValueError(f"{error} Was it fitted to other columns or classes? {advice}") from None
+    for j, feature in enumerate(record.model.schema.features):
+        levels = np.arange(len(feature.levels))
+        if feature.kind == "category" and not np.isin(levels, sample.table.column(j)).all():
+            raise ValueError(f"X lacks levels of {feature.name!r} that the estimator has. {advice}")
     if groups is not None:
         return pd.factorize(check_groups(groups, len(keep)))[0]
     units = np.zeros(len(keep), dtype=np.intp)
@@ -126,15 +132,10 @@ def _independent_units(
 
 
 def _refit(
-    template: Booster,
-    X: Any,
-    y: Any,
-    weight: np.ndarray,
-    offset: Any,
-    units: np.ndarray,
-    seed: np.random.SeedSequence,
+    template: Booster, record: Record, rows: Inputs, units: np.ndarray, seed: np.random.SeedSequence
 ) -> Model:
     """Exponential weights vary as much as resampling does, but lose no rare level or class."""
     random = np.random.default_rng(seed)
     estimator = clone(template).set_params(random_state=int(random.integers(2**31)))
-    return estimator.fit(X, y, weight * random.exponential(size=len(units))[units], offset)._model
+    weight = rows.weight * random.exponential(size=len(units))[units]
+    return estimator._learn(rows._replace(weight=weight), record).model

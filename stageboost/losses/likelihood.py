@@ -6,7 +6,7 @@ from functools import cache, partial
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import digamma, gammaln, xlogy
+from scipy.special import digamma, gammaln, xlog1py, xlogy
 
 from .base import Loss, RowMean, margin_sign
 from .piecewise import check_between
@@ -167,8 +167,12 @@ class NegativeBinomial(MeanLoss):
             raise ValueError("Only a booster estimates NegativeBinomial's dispersion: give it one.")
         size, mean = 1 / self.dispersion, np.exp(raw)
         excess = 1 + mean / size
-        fixed = xlogy(y, y * size) - y - gammaln(y + size) + gammaln(size)
-        value = (y + size) * np.log1p(mean / size) - y * raw + fixed
+        # Grouped so that nothing as large as y·log(y) is taken from its like, which on counts of
+        # billions would leave more rounding than a step gains.
+        spare = np.log1p(y / size)
+        value = y * np.logaddexp(0, np.log(size) - raw) - xlog1py(y, size / np.maximum(y, 1e-200))
+        value += size * (np.log1p(mean / size) - spare)
+        value += spare / 2 - _stirling_error(y + size) + _stirling_error(size)
         return value, (mean - y) / excess, mean * (1 + y / size) / excess**2
 
     def _estimated(self, mean: RowMean | None) -> Loss:
@@ -185,6 +189,14 @@ class NegativeBinomial(MeanLoss):
         if slope(low) >= 0 or slope(high) <= 0:
             return NegativeBinomial(DISPERSIONS[0] if slope(low) >= 0 else DISPERSIONS[1])
         return NegativeBinomial(float(np.exp(brentq(slope, low, high, xtol=1e-7))))
+
+
+def _stirling_error(z: np.ndarray | float) -> np.ndarray:
+    """log Γ(z) less Stirling's formula for it."""
+    small, inverse = np.minimum(z, 50.0), 1 / np.maximum(z, 50.0)
+    direct = gammaln(small) - (small - 0.5) * np.log(small) + small - np.log(2 * np.pi) / 2
+    series = inverse * (1 / 12 - inverse**2 * (1 / 360 - inverse**2 / 1260))
+    return np.where(small < 50, direct, series)
 
 
 def _dispersion_slope(size: float, y: np.ndarray, raw: np.ndarray) -> np.ndarray:

@@ -36,7 +36,7 @@ def waterfall(
     fitted = fitted_model(model)
     check_count("n_named", n_named)
     output = output_of(model, label)
-    table, offset = model._read(X, offset)
+    table, offset = model._read(X, offset, "for the waterfall")
     holds = isinstance(row, Integral) and not isinstance(row, bool)
     wanted = f"a position among X's {table.n_rows} rows"
     require(holds and -table.n_rows <= row < table.n_rows, "row", wanted, row)

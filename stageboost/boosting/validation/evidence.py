@@ -14,6 +14,7 @@ from ..recipe import Recipe
 from ..rows.interface import ShardedRows
 from ..rows.scores import Scores
 from ..rows.shard import Shard
+from .exposure import check_exposure
 
 #: The most that the squared third moment of ordinary rows is. Normal noise has half this, but the
 #: pulls still hold the signal, which is often skewed.
@@ -22,6 +23,7 @@ ORDINARY = 16 / np.pi
 
 def weigh_rows(rows: ShardedRows, recipe: Recipe) -> float:
     """The share of an ordinary row that each of these is worth, before any term is fitted."""
+    check_exposure(rows, recipe.loss)
     scores = Scores(rows, recipe.loss, recipe.context.n_outputs)
     Descent(Pool(scores, recipe.context, [])).start()
     worth, square = 1.0, scores.residual_square()

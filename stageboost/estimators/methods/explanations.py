@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from ...data.table import Table
+from ...data.targets import check_weights
 from ...explain import tables
 from ...explain.effects.attribution import effect_strengths
 from ...explain.effects.bands import refits_of
@@ -13,7 +14,6 @@ from ...explain.effects.dependence import effect
 from ...explain.effects.lookup import effect_positions, lookup_frame, lookup_grid
 from ...explain.summary import Listing, list_rules, summary_html, summary_text
 from ..arguments import check_count
-from ..state.encoder import Inputs
 from .fitted import FittedBooster
 
 ONLY_NOISE = "No term did better than noise on the held-out rows, so the model is a constant."
@@ -28,7 +28,7 @@ class Explanations(FittedBooster):
         ``by`` is "term"; "feature", which splits each term evenly; or "shapley", for interventional
         Shapley values against the rows of ``background``, whose mean score is the "intercept".
         """
-        table, offset = self._read(X, offset)
+        table, offset = self._read(X, offset, "to explain with")
         index = X.index if isinstance(X, pd.DataFrame) else None
         others = None if background is None else self._read_background(background)
         names = self._record.target.output_names
@@ -105,13 +105,14 @@ class Explanations(FittedBooster):
         """
         from ...report import Subject, write_report
 
-        refits, (table, offset) = refits_of(bootstrap, self._model), self._read(X, offset)
-        record, assessment = self._record, None
-        if y is not None:
-            self._check_scoring(offset)
-            rows = Inputs(X, y, sample_weight).check(record.target)
+        record, refits, assessment = self._record, refits_of(bootstrap, self._model), None
+        table, offset = self._read(X, offset, "for the report")
+        if y is None:
+            check_weights(sample_weight, table.n_rows)
+        else:
+            outcomes = self._read_outcomes(X, y, sample_weight)
             raw = self._score_table(record.model, table, offset)
-            assessment = record.target.assess(record.loss, raw, rows.y, rows.weight)
+            assessment = record.target.assess(record.loss, raw, *outcomes)
         fitted = {"loss_": self.loss_, "alpha_": self.alpha_, "relax_": self.relax_}
         subject = Subject(
             heading=self._heading(),

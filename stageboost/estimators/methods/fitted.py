@@ -1,7 +1,6 @@
 """What a fitted booster offers: its scores, its terms and its path."""
 
 import copy
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
@@ -131,16 +130,21 @@ class FittedBooster(TransformerMixin, LossParameters):
     def feature_importances_(self) -> np.ndarray:
         return tables.feature_importances(self._model)
 
-    def _read(self, X: Any, offset: Any = None) -> tuple[Table, np.ndarray | None]:
+    def _read(
+        self, X: Any, offset: Any = None, purpose: str | None = None
+    ) -> tuple[Table, np.ndarray | None]:
+        """Where every fitted method reads X. One that takes an offset gives its ``purpose``."""
         model = self._model
         table = model.schema.encode(X, model.features, owner=type(self).__name__)
+        if purpose:
+            self._record.check_offset_given(offset, purpose)
         if offset is not None:
             warn_if_reordered(X=X, offset=offset)
         return table, check_offset(offset, table.n_rows, len(model.intercept))
 
     def raw_score(self, X: Any, offset: Any = None) -> np.ndarray:
         """``intercept_ + transform(X) @ coef_ + offset``: the prediction before the link."""
-        return self._score_table(self._model, *self._read(X, offset))
+        return self._score_table(self._model, *self._read(X, offset, "to predict with"))
 
     def _score_table(self, model: Model, table: Table, offset: np.ndarray | None) -> np.ndarray:
         scores = model.raw_scores(table, lambda: count_threads(self.n_jobs))
@@ -150,22 +154,22 @@ class FittedBooster(TransformerMixin, LossParameters):
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
         """A regressor's R², a classifier's accuracy, or a survival model's concordance."""
-        self._check_scoring(offset)
-        record, raw = self._record, self.raw_score(X, offset)
-        rows = Inputs(X, y, sample_weight).check(record.target)
-        return record.target.score(record.loss, raw, rows.y, rows.weight)
+        predicted = self.predict(X, self._offset_to_score(offset))
+        return self._record.target.score(predicted, *self._read_outcomes(X, y, sample_weight))
 
-    def _check_scoring(self, offset: Any) -> None:
-        if self._record.had_offset and offset is None:
-            warnings.warn(
-                "The model was fitted with an offset, but score was given none. In a search or a "
-                "cross-validation, call sklearn.set_config(enable_metadata_routing=True).",
-                UserWarning,
-                stacklevel=3,
-            )
+    def _offset_to_score(self, offset: Any) -> Any:
+        routing = "sklearn.set_config(enable_metadata_routing=True)"
+        advice = f" In a search or a cross-validation, call {routing}."
+        self._record.check_offset_given(offset, "to score with", advice)
+        return 0.0 if offset is None else offset
+
+    def _read_outcomes(self, X: Any, y: Any, weight: Any) -> tuple[np.ndarray, np.ndarray]:
+        """y and the weights, to judge predictions by."""
+        rows = Inputs(X, y, weight).check(self._record.target)
+        return rows.y, rows.weight
 
     def _staged_raw_scores(self, X: Any, offset: Any) -> Iterator[np.ndarray]:
-        table, offset = self._read(X, offset)
+        table, offset = self._read(X, offset, "to predict with")
         final = self._score_table(self._model, table, offset)
         for stage in self._path.stages:
             scores = self._score_table(self._model_at(stage), table, offset)

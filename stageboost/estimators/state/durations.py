@@ -53,8 +53,8 @@ class Durations(Target):
     def at_another_stage(self) -> Self:
         return replace(self, baseline=None)
 
-    def score(self, loss: Loss, raw: np.ndarray, y: np.ndarray, weight: np.ndarray) -> float:
-        if np.isnan(share := concordance(y, raw, weight)):
+    def score(self, predicted: np.ndarray, y: np.ndarray, weight: np.ndarray) -> float:
+        if np.isnan(share := concordance(y, predicted, weight)):
             raise ValueError("y has no comparable pair: no event comes before another row's time.")
         return share
 

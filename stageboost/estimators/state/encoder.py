@@ -24,6 +24,10 @@ class Inputs(NamedTuple):
     offset: Any = None
     suffix: str = ""
 
+    @property
+    def weighted(self) -> bool:
+        return np.ndim(self.weight) > 0
+
     def check(self, target: Target) -> "Inputs":
         """With y and the weights as arrays."""
         X, y, weight, offset, suffix = self

@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from ...data.targets import warn
 from ...explain.summary import Scale
 from ...losses import Loss
 from ...model.model import Model
@@ -23,8 +26,12 @@ class Record:
     loss: Loss
     target: Target
     had_offset: bool = False
+    #: The rows had a weight each.
+    had_weights: bool = False
     #: Validation left the model with no term.
     only_noise: bool = False
+    #: The user chose the terms, with ``drop_terms``, so a refit looks for no others.
+    edited: bool = False
 
     @property
     def scale(self) -> Scale:
@@ -34,6 +41,28 @@ class Record:
     def score_names(self) -> list[str]:
         """What each output's raw score is."""
         return self.target.score_names(self.scale)
+
+    def check_offset_given(self, offset: Any, purpose: str, advice: str = "") -> None:
+        if self.had_offset and offset is None:
+            warn(
+                f"The model was fitted with an offset, but was given none {purpose}, so every "
+                f"row's counts as 0. Pass offset, or offset=0 if that is meant.{advice}"
+            )
+
+    def check_refit(self, weight: Any, offset: Any, method: str) -> None:
+        """A refit without what the fit had would quietly answer another question."""
+        self.check_offset_given(offset, f"to refit with in {method}")
+        if self.had_weights and weight is None:
+            warn(
+                f"The model was fitted with sample_weight, but {method} was given none, so all "
+                "rows count alike. Pass sample_weight, or sample_weight=1 if that is meant."
+            )
+
+
+def seems_edited(alpha: Any, model: Model, path: Path) -> bool:
+    """For releases that kept no note of it: only ``drop_terms`` has an unvalidated "auto" alpha."""
+    validated = any(np.isfinite(stage.validation_loss) for stage in path.stages)
+    return isinstance(alpha, str) and bool(model.terms) and not validated
 
 
 def gather_record(state: dict[str, Any]) -> dict[str, Any]:
@@ -46,7 +75,8 @@ def gather_record(state: dict[str, Any]) -> dict[str, Any]:
         target = Classes(state.pop("classes_"), len(state["_model"].intercept))
     elif "_baseline" in state:
         target = Durations(state.pop("_baseline"))
+    edited = seems_edited(state["alpha"], state["_model"], state["_path"])
     fit = map(state.pop, ("_model", "_path", "alpha_", "relax_", "duality_gap_", "loss_"))
     flags = {name: state.pop(f"_{name}", False) for name in ("had_offset", "only_noise")}
-    state["_record"] = Record(*fit, target=target, **flags)  # type: ignore[misc]
+    state["_record"] = Record(*fit, target=target, edited=edited, **flags)  # type: ignore[misc]
     return state

@@ -53,7 +53,7 @@ class Target(ABC):
         return self
 
     @abstractmethod
-    def score(self, loss: Loss, raw: np.ndarray, y: np.ndarray, weight: np.ndarray) -> float:
+    def score(self, predicted: np.ndarray, y: np.ndarray, weight: np.ndarray) -> float:
         """One figure, the higher the better."""
 
     @abstractmethod
@@ -82,8 +82,8 @@ class Numbers(Target):
     def check(self, y: Any, n_rows: int, name: str = "y") -> np.ndarray:
         return check_numeric_target(y, n_rows, name)
 
-    def score(self, loss: Loss, raw: np.ndarray, y: np.ndarray, weight: np.ndarray) -> float:
-        return r2_score(y, inverse_link(loss.link, raw), sample_weight=weight)
+    def score(self, predicted: np.ndarray, y: np.ndarray, weight: np.ndarray) -> float:
+        return r2_score(y, predicted, sample_weight=weight)
 
     def assess(self, loss: Loss, raw: np.ndarray, y: np.ndarray, weight: np.ndarray) -> Assessment:
         loss.check_target(y)
@@ -148,8 +148,8 @@ class Classes(Target):
     def likeliest(self, raw: np.ndarray) -> np.ndarray:
         return self.labels[raw.argmax(axis=1) if raw.ndim > 1 else (raw > 0).astype(int)]
 
-    def score(self, loss: Loss, raw: np.ndarray, y: np.ndarray, weight: np.ndarray) -> float:
-        return accuracy_score(y, self.likeliest(raw), sample_weight=weight)
+    def score(self, predicted: np.ndarray, y: np.ndarray, weight: np.ndarray) -> float:
+        return accuracy_score(y, predicted, sample_weight=weight)
 
     def assess(self, loss: Loss, raw: np.ndarray, y: np.ndarray, weight: np.ndarray) -> Assessment:
         chances = None if loss.link == "identity" else probabilities(loss.link, raw)

@@ -56,7 +56,7 @@ def iso_norm_path(
 ) -> Path:
     """Least squares subject to ‖coef‖₁ ≤ each norm, by iso-norm descent (Osborne et al., 2000).
 
-    Trace are in order of rising norm, and ``alphas`` holds their Lagrange multipliers: zero once
+    Rows are in order of rising norm, and ``alphas`` holds their Lagrange multipliers: zero once
     the bound no longer binds. Each solution starts from the one before, and the first from
     ``coef_init``, shrunk if it breaks the bound.
     """
