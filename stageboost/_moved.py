@@ -6,6 +6,7 @@ from types import ModuleType
 
 #: Modules, from their old name to their new.
 MOVED = {
+    "estimators.stored_parameters": "estimators.saving.stored_parameters",
     "estimators.comparison": "comparison",
     "solvers.blasso_steps": "solvers.blasso.steps",
     "solvers.tv_basis": "solvers.splines.basis",

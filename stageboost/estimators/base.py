@@ -26,8 +26,8 @@ from ..losses.names import resolve_loss
 from ..model.constraints import Constraints
 from ..model.terms import Term
 from . import arguments
-from .methods.explanations import ONLY_NOISE, Explanations
-from .methods.exports import Exports
+from .explanations import ONLY_NOISE, Explanations
+from .saving.exports import Exports
 from .state.encoder import Encoder, Inputs, read_training_rows
 from .state.record import Record, gather_record
 from .state.targets import Target

@@ -3,7 +3,7 @@
 import os
 
 from .boosters import StageBoostClassifier, StageBoostRegressor
-from .document import load_estimator
+from .saving.document import load_estimator
 from .survival import StageBoostSurvival
 
 

@@ -13,7 +13,7 @@ from sklearn.base import clone
 from sklearn.tree import DecisionTreeRegressor
 
 from stageboost import StageBoostClassifier, StageBoostRegressor, load, losses
-from stageboost.estimators import stored_parameters
+from stageboost.estimators.saving import stored_parameters
 from stageboost.export.json.fields import Field
 from stageboost.export.json.file import checksum
 from stageboost.export.json.models import FACTORS

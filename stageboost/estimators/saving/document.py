@@ -6,20 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from ..export.files import FileName
-from ..export.json.baselines import baseline_from_data, baseline_to_data
-from ..export.json.fields import Field, float_to_data
-from ..export.json.file import FormatError, read_document, write_document
-from ..export.json.models import (
+from ...export.files import FileName
+from ...export.json.baselines import baseline_from_data, baseline_to_data
+from ...export.json.fields import Field, float_to_data
+from ...export.json.file import FormatError, read_document, write_document
+from ...export.json.models import (
     model_from_data,
     model_to_data,
     path_from_data,
     path_to_data,
 )
-from ..losses import Loss
-from .state.durations import Durations
-from .state.record import Record, seems_edited
-from .state.targets import Classes, Numbers, Target
+from ...losses import Loss
+from ..state.durations import Durations
+from ..state.record import Record, seems_edited
+from ..state.targets import Classes, Numbers, Target
 from .stored_parameters import build, parameters_to_data, value_from_data, value_to_data
 
 ESTIMATORS = ("StageBoostRegressor", "StageBoostClassifier", "StageBoostSurvival")

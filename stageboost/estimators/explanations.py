@@ -5,15 +5,15 @@ from typing import Any
 
 import pandas as pd
 
-from ...data.table import Table
-from ...data.targets import check_weights
-from ...explain import tables
-from ...explain.effects.attribution import effect_strengths
-from ...explain.effects.bands import refits_of
-from ...explain.effects.dependence import effect
-from ...explain.effects.lookup import effect_positions, lookup_frame, lookup_grid
-from ...explain.summary import Listing, list_rules, summary_html, summary_text
-from ..arguments import check_count
+from ..data.table import Table
+from ..data.targets import check_weights
+from ..explain import tables
+from ..explain.effects.attribution import effect_strengths
+from ..explain.effects.bands import refits_of
+from ..explain.effects.dependence import effect
+from ..explain.effects.lookup import effect_positions, lookup_frame, lookup_grid
+from ..explain.summary import Listing, list_rules, summary_html, summary_text
+from .arguments import check_count
 from .fitted import FittedBooster
 
 ONLY_NOISE = "No term did better than noise on the held-out rows, so the model is a constant."
@@ -103,7 +103,7 @@ class Explanations(FittedBooster):
         With ``y`` it shows the fit and its calibration, best judged on held-out rows. With the
         result of ``stageboost.bootstrap`` the effects get bands. Needs the extra ``report``.
         """
-        from ...report import Subject, write_report
+        from ..report import Subject, write_report
 
         record, refits, assessment = self._record, refits_of(bootstrap, self._model), None
         table, offset = self._read(X, offset, "for the report")

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...export.sql.expression import to_sql
-from ..document import save_estimator
-from .fitted import FittedBooster
+from ..fitted import FittedBooster
+from .document import save_estimator
 
 if TYPE_CHECKING:
     from onnx import ModelProto

@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 from sklearn import model_selection
 
-from .. import learners, losses
-from ..export.json.fields import Field, float_to_data
-from ..export.json.file import MAX_VALUES, FormatError
-from ..losses.coupled import Cox
-from ..losses.likelihood import Multinomial
+from ... import learners, losses
+from ...export.json.fields import Field, float_to_data
+from ...export.json.file import MAX_VALUES, FormatError
+from ...losses.coupled import Cox
+from ...losses.likelihood import Multinomial
 
 COLLECTIONS = {"tuple": tuple, "set": set, "frozenset": frozenset}
 DTYPES = ("bool", "str", "object", "float16", "float32", "float64") + tuple(

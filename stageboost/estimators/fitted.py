@@ -12,17 +12,17 @@ from scipy import sparse
 from sklearn.base import TransformerMixin
 from sklearn.exceptions import NotFittedError
 
-from ...data.table import Table, row_blocks
-from ...data.targets import check_offset, warn_if_reordered
-from ...explain import tables
-from ...explain.describe import describe_terms
-from ...losses import Loss
-from ...model.model import Model
-from ...model.path import Path, Stage
-from ..arguments import check_alpha, check_count, count_threads
-from ..loss_parameters import LossParameters
-from ..state.encoder import Inputs
-from ..state.record import Record
+from ..data.table import Table, row_blocks
+from ..data.targets import check_offset, warn_if_reordered
+from ..explain import tables
+from ..explain.describe import describe_terms
+from ..losses import Loss
+from ..model.model import Model
+from ..model.path import Path, Stage
+from .arguments import check_alpha, check_count, count_threads
+from .loss_parameters import LossParameters
+from .state.encoder import Inputs
+from .state.record import Record
 
 # A sparse transform goes through dense blocks of this many values.
 _BLOCK_VALUES = 2**22

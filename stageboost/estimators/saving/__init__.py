@@ -1,0 +1,1 @@
+"""A fitted booster in other forms: a model file, SQL and ONNX."""
