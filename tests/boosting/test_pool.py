@@ -163,7 +163,7 @@ def test_what_the_pool_hands_out_cannot_change_it(n_classes):
 
 
 def test_rows_of_little_curvature_count_only_on_the_diagonal():
-    case = Case(5, seed=0)
+    case = Case(5, seed=0, n_rows=900)
     pool = case.pool
     case.load()
     pool.place(2.5 * pool.steps)  # some rows become sure, but none meets the curvature's floor
@@ -182,7 +182,7 @@ def test_rows_of_little_curvature_count_only_on_the_diagonal():
         np.fill_diagonal(sums, columns**2 @ weight)
         centred, size = sums - np.outer(sums[0], sums[0]) / sums[0, 0], len(sums)
         assert_allclose(gram.matrix[:size, :size] / gram.total, centred / sums[0, 0], atol=1e-5)
-    assert n_light > 5
+    assert n_light > 10
 
 
 def test_among_many_classes_each_gram_matrix_holds_a_small_part_of_the_pool():

@@ -34,7 +34,9 @@ def test_a_quantile_covers_its_share_of_new_rows():
         X = rng.random((16000, 2))
         y = X[:, 0] + (0.2 + X[:, 1]) * rng.normal(size=16000)
         model = StageBoostRegressor(loss=Quantile(0.9)).fit(X[:8000], y[:8000])
-        return np.mean(y[8000:] <= model.predict(X[8000:]))
+        predicted, truth = model.predict(X[8000:]), X[8000:, 0] + 1.2816 * (0.2 + X[8000:, 1])
+        assert np.std(predicted - truth) < 0.3 * truth.std()  # a constant would cover its share too
+        return np.mean(y[8000:] <= predicted)
 
     # One fit's 1,600 held-out rows leave a standard error of 0.008.
     assert np.mean([coverage(seed) for seed in range(4)]) == pytest.approx(0.9, abs=0.012)
@@ -46,6 +48,7 @@ def test_predictions_stay_tame_in_corners_that_held_no_row():
     X = x[:, None] + 0.003 * rng.normal(size=(3000, 3))  # all rows lie on the diagonal
     y = np.sin(6 * x) + 0.1 * rng.normal(size=3000)
     model = StageBoostRegressor().fit(X, y)
+    assert model.score(X, y) > 0.95  # a constant would be tame too
     assert np.abs(model.predict(rng.random((2000, 3)))).max() < 4
 
 

@@ -258,7 +258,10 @@ def test_a_file_of_brackets_is_refused_in_little_more_memory_than_it_takes(tmp_p
     try:
         with pytest.raises(ValueError, match="nested too deep"):
             read_document(tmp_path / "deep.json")
-        assert tracemalloc.get_traced_memory()[1] < (tmp_path / "deep.json").stat().st_size + 5e7
+        # Beside the bytes, one piece of 2**20 brackets is measured at a time. Its depths take three
+        # arrays of 8-byte integers, and with its text and masks that is 30 bytes a bracket.
+        spare = tracemalloc.get_traced_memory()[1] - (tmp_path / "deep.json").stat().st_size
+        assert spare < 32 * 2**20
     finally:
         tracemalloc.stop()
 
