@@ -4,6 +4,7 @@ import logging
 import time
 
 import dask.array as da
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
@@ -72,3 +73,27 @@ def test_an_adaptive_cluster_retires_no_worker_in_mid_fit(caplog):
         del busy
     assert model.n_terms_ > 0
     assert not [record for record in caplog.records if record.name == "stageboost.dask"]
+
+
+def test_booleans_that_dask_made_text_are_named(client):
+    frame = pd.DataFrame({"owner": [False, True, None] * 50, "y": np.arange(150.0) % 3})
+    lazy = dd.from_pandas(frame, npartitions=2)
+    with pytest.warns(UserWarning, match="'owner' of X holds the text .*convert-string"):
+        DaskStageBoostRegressor(alpha=0.1).fit(lazy[["owner"]], lazy["y"])
+    lazy = dd.from_pandas(frame.astype({"owner": "boolean"}), npartitions=2)
+    model = DaskStageBoostRegressor(alpha=0.1).fit(lazy[["owner"]], lazy["y"])
+    assert model.score(frame[["owner"]], frame["y"]) > 0.9
+
+
+def test_offsets_and_totals_are_checked_as_in_memory(client):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"x": rng.random(600), "days": rng.uniform(20, 900, 600)})
+    frame["y"] = rng.poisson(frame["days"] / 100 * np.exp(frame["x"]))
+    lazy = dd.from_pandas(frame.assign(offset=np.log(frame["days"])), npartitions=3)
+    model, X, y = DaskStageBoostRegressor(loss="poisson", alpha=0.2), lazy[["x"]], lazy["y"]
+    with pytest.raises(ValueError, match="exposure itself"):
+        model.fit(X, y, offset=lazy["days"])
+    total = model.fit(X, y, offset=lazy["offset"]).predict(X, lazy["offset"]).sum().compute()
+    assert total == pytest.approx(frame["y"].sum(), rel=1e-8)
+    with pytest.warns(UserWarning, match="fitted with an offset"):
+        model.predict(X)

@@ -77,3 +77,11 @@ def test_refusals():
         StageBoostRegressor(loss="negative_binomial").fit(np.eye(3), [1, -1, 2])
     with pytest.raises(ValueError, match="Only a booster estimates"):
         blasso_path(np.eye(3), [1, 0, 2], loss="negative_binomial", step=0.1)
+
+
+@pytest.mark.parametrize("dispersion", [1e-3, 0.05, 30])
+def test_counts_of_billions_lose_no_precision(dispersion):
+    """For large counts the loss tends to a gamma's, over the dispersion."""
+    y, change = np.full(3, 1e14), np.array([0, 1e-3, -0.5])
+    value = NegativeBinomial(dispersion).value(y, np.log(y) + change)
+    assert_allclose(value - value[0], (np.expm1(-change) + change) / dispersion, rtol=1e-4)
