@@ -1,7 +1,12 @@
 """Moves on the quadratic model, checked against the true loss."""
 
-import numpy as np
+import warnings
 
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from ..losses.coupled import CoupledLoss
+from . import newton
 from .pool import Pool
 from .rows.shard import Totals
 from .steps import Move, Stepping
@@ -9,6 +14,10 @@ from .steps import Move, Stepping
 #: The Gram matrices are recomputed after a rejected move, or once an output's mean curvature
 #: has drifted by this factor.
 DRIFT = 1.3
+#: Under a coupled loss, the unpenalised terms get the true Hessian if this many moves do not do.
+COUPLED_MOVES = 25
+#: So do penalised terms in the end, if there are at most this many.
+MOST_POLISHED = 60
 
 
 class Descent:
@@ -68,12 +77,25 @@ class Descent:
 
     def fit_free_terms(self) -> None:
         """Newton's method on the intercept and the unpenalised terms."""
-        scores = self.scores
-        for _ in range(100):
+        scores, coupled = self.scores, isinstance(self.scores.loss, CoupledLoss)
+        for _ in range(COUPLED_MOVES if coupled else 100):
             move = self.descend(Stepping(np.inf, np.inf))
             converged = move.linear <= 1e-15 * abs(scores.totals.smooth_loss)
             if scores.loss.quadratic or converged or scores.perfect:
                 return
+        if coupled and not newton.solve(self.pool, np.arange(1, self.pool.n_free), 0.0):
+            warnings.warn(
+                "The unpenalised terms did not converge. If one of them puts the events in perfect "
+                "order, its coefficient is infinite: have its learner penalise it.",
+                ConvergenceWarning,
+                stacklevel=2,
+            )
+
+    def polish(self, alpha: float) -> None:
+        """Finish the model's own terms where the steps are too short to, under a coupled loss."""
+        pool = self.pool
+        if isinstance(self.scores.loss, CoupledLoss) and 0 < len(pool.entered) <= MOST_POLISHED:
+            newton.solve(pool, np.append(np.arange(1, pool.n_free), pool.entered), alpha)
 
     def settle(self, alpha: float, most_moves: int) -> None:
         """Move to the Lasso over the pool's terms alone, at a larger or a smaller alpha."""

@@ -129,7 +129,8 @@ class DaskBooster(Booster):
         reading.warn_of_text(schema)
         labels = np.array(list(found.labels), dtype=np.result_type(*found.label_types))
         totals = np.array([found.totals[label] for label in found.labels])
-        learnt = learn_target(target, target.check(labels, len(labels)), totals, self.loss, earlier)
+        labels = target.check(labels, len(labels))
+        learnt = learn_target(target, schema, labels, totals, self.loss, earlier)
         encoder = Encoder(schema, *learnt, type(self).__name__)
         homes = [found.labels[label] for label in np.unique(labels).tolist()]
         heaviest = {suffix: one.heaviest for suffix, one in surveys.items()}

@@ -38,7 +38,8 @@ class StackedTable(Table):
 
 
 def stack(samples: Sequence[Sample]) -> Sample:
-    tables, *vectors = zip(*samples, strict=True)
+    tables, *vectors, data = zip(*samples, strict=True)
     y, weight, offset = (None if parts[0] is None else np.concatenate(parts) for parts in vectors)
     assert y is not None and weight is not None
-    return Sample(StackedTable(tables), y, weight, offset)
+    named = {name: np.concatenate([piece[name] for piece in data]) for name in data[0]}
+    return Sample(StackedTable(tables), y, weight, offset, named)

@@ -1,5 +1,6 @@
 """Rows with all that belongs to them."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,13 @@ class Sample(NamedTuple):
     y: np.ndarray
     weight: np.ndarray
     offset: np.ndarray | None
+    #: Anything else that has a value a row, by name. It follows the rows into folds and shards.
+    data: Mapping[str, np.ndarray] = {}
 
     def take(self, rows: np.ndarray | slice) -> "Sample":
         offset = None if self.offset is None else self.offset[rows]
-        return Sample(self.table.take(rows), self.y[rows], self.weight[rows], offset)
+        data = {name: values[rows] for name, values in self.data.items()}
+        return Sample(self.table.take(rows), self.y[rows], self.weight[rows], offset, data)
+
+    def with_data(self, **data: np.ndarray) -> "Sample":
+        return self._replace(data={**self.data, **data})

@@ -192,6 +192,8 @@ class Booster(Explanations, Exports):
             classes = encoder.target.task == "classification"
             seed = arguments.read_seed(self.random_state)
             sample, splits = make_splits(self.cv, rows.X, sample, keep, groups, classes, seed)
+            if goal.alpha is None and not isinstance(self.cv, str):
+                encoder.target.check_splits(sample, splits)
         summaries = summarise(sample.table, sample.weight, encoder.schema)
         recipe = self._recipe(encoder, summaries, len(sample.y))
         with closing(Threads(arguments.count_threads(self.n_jobs))) as threads:

@@ -60,7 +60,7 @@ class Explanations(FittedBooster):
     def _title(self) -> str:
         count = f"{self.n_terms_} term{'s' * (self.n_terms_ != 1)}"
         title = f"{type(self).__name__}: {count}, {self.loss_.name}, alpha={self.alpha_:.3g}"
-        return title + self._record.target.remark()
+        return title + self._record.target.remark(self._model.schema)
 
     def _heading(self) -> str:
         return f"{self._title()}\n{ONLY_NOISE}" if self._record.only_noise else self._title()

@@ -165,8 +165,8 @@ class FittedBooster(TransformerMixin, LossParameters):
 
     def _read_outcomes(self, X: Any, y: Any, weight: Any) -> tuple[np.ndarray, np.ndarray]:
         """y and the weights, to judge predictions by."""
-        rows = Inputs(X, y, weight).check(self._record.target)
-        return rows.y, rows.weight
+        rows = Inputs(X, y, weight).check(target := self._record.target)
+        return target.complete(rows.y, rows.weight, X, self._model.schema), rows.weight
 
     def _staged_raw_scores(self, X: Any, offset: Any) -> Iterator[np.ndarray]:
         table, offset = self._read(X, offset, "to predict with")

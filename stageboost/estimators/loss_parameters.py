@@ -15,7 +15,7 @@ class LossParameters(BaseEstimator):
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         parameters = super().get_params(deep)
-        if deep:
+        if deep and "loss" in parameters:
             parameters |= {f"loss__{name}": getattr(self.loss, name) for name in _names(self.loss)}
         return parameters
 

@@ -120,9 +120,10 @@ def _independent_units(estimator: Booster, rows: Inputs, groups: Any) -> np.ndar
         _, sample, keep = read_training_rows(rows, target, record.loss, owner, record)
     except ValueError as error:
         raise ValueError(f"{error} Was it fitted to other columns or classes? {advice}") from None
+    table = record.model.schema.encode(rows.X).take(np.flatnonzero(keep))
     for j, feature in enumerate(record.model.schema.features):
         levels = np.arange(len(feature.levels))
-        if feature.kind == "category" and not np.isin(levels, sample.table.column(j)).all():
+        if feature.kind == "category" and not np.isin(levels, table.column(j)).all():
             raise ValueError(f"X lacks levels of {feature.name!r} that the estimator has. {advice}")
     if groups is not None:
         return pd.factorize(check_groups(groups, len(keep)))[0]

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from sklearn import metrics
 
+from ..data.outcomes import lay_out
 from ..losses.base import Loss, inverse_link
-from ..model.baseline import Baseline
+from ..model.baseline import RowBaselines
 from .concordance import concordance
 
 N_GROUPS = 10
@@ -71,7 +72,7 @@ def assess_classes(
 
 
 def assess_survival(
-    baseline: Baseline | None, raw: np.ndarray, outcomes: np.ndarray, weight: np.ndarray
+    baseline: RowBaselines | None, raw: np.ndarray, outcomes: np.ndarray, weight: np.ndarray
 ) -> Assessment:
     """Calibration at the median time of an event, against Kaplan and Meier's estimate."""
     event, time = outcomes["event"], outcomes["time"]
@@ -81,16 +82,21 @@ def assess_survival(
         "share of rows with an event": np.average(event, weights=weight),
     }
     predicted = raw if baseline is None else 1 - baseline.survival(raw, np.array([horizon]))[:, 0]
-    points = []
+    points, pooled = [], outcomes[[key for key in outcomes.dtype.names or () if key != "stratum"]]
     for rows in similar_rows(predicted, weight):
-        times, places = np.unique(time[rows], return_inverse=True)
-        at_risk = np.bincount(places, weight[rows])[::-1].cumsum()[::-1]
-        spared = 1 - np.bincount(places, (weight * event)[rows]) / at_risk
         mean = np.average(predicted[rows], weights=weight[rows])
-        points.append((mean, 1 - spared[times <= horizon].prod(), np.nan))
+        points.append((mean, 1 - _kaplan_meier(pooled[rows], weight[rows], horizon), np.nan))
     name = "score" if baseline is None else f"predicted chance of an event by time {horizon:g}"
     observed = f"Kaplan-Meier estimate at time {horizon:g}"
     return Assessment(figures, {"": np.array(points)}, name, observed, baseline is not None)
+
+
+def _kaplan_meier(outcomes: np.ndarray, weight: np.ndarray, horizon: float) -> float:
+    start, stop, _ = lay_out(outcomes)
+    change = np.bincount(stop, weight) - np.bincount(start, weight, stop.max() + 1)
+    events = np.bincount(stop, weight * (outcomes["event"] & (outcomes["time"] <= horizon)))
+    at_risk = np.maximum(change[::-1].cumsum()[::-1], events)
+    return float(np.prod(1 - events[events > 0] / at_risk[events > 0]))
 
 
 def similar_rows(predicted: np.ndarray, weight: np.ndarray) -> Iterator[np.ndarray]:

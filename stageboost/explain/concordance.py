@@ -3,21 +3,28 @@
 import numpy as np
 
 from .._jit import kernel
+from ..data.outcomes import lay_out
 
 #: Scores this close are tied, as in scikit-survival.
 TIED = 1e-8
+#: What happens at each time, in this order, as time runs backward.
+ADD_CENSORED, REMOVE, COMPARE, ADD_EVENT = range(4)
 
 
 def concordance(outcomes: np.ndarray, scores: np.ndarray, weight: np.ndarray) -> float:
     """The share of comparable pairs in which the earlier event has the higher score, or NaN.
 
-    An event is comparable with every later row, and with rows censored at its own time. A tie
-    counts a half, and a pair weighs the product of its rows' weights.
+    An event is comparable with the rows of its stratum that are then at risk and have no event at
+    that time. A tie counts a half, and a pair weighs the product of its rows' weights.
     """
-    # Latest first and, at one time, the censored first.
-    order = np.lexsort((outcomes["event"], -outcomes["time"]))
-    outcomes, scores, ranked = outcomes[order], scores[order], np.sort(scores)
-    starts = np.flatnonzero(np.append(True, outcomes[1:] != outcomes[:-1]))
+    outcomes, scores, weight = (values[weight > 0] for values in (outcomes, scores, weight))
+    start, stop, _ = lay_out(outcomes)
+    event, everyone, ranked = outcomes["event"], np.arange(len(scores)), np.sort(scores)
+    rows = np.concatenate([everyone, everyone, everyone[event]])
+    times = np.concatenate([stop, start, stop[event]])
+    adding = np.where(event, ADD_EVENT, ADD_CENSORED)
+    actions = np.append(adding, np.repeat([REMOVE, COMPARE], [len(event), event.sum()]))
+    order = np.argsort(actions - 4 * times)
     ranks = np.array(
         [
             ranked.searchsorted(scores),
@@ -25,28 +32,26 @@ def concordance(outcomes: np.ndarray, scores: np.ndarray, weight: np.ndarray) ->
             ranked.searchsorted(scores + TIED, "right"),
         ]
     )
-    bounds, event = np.append(starts, len(order)), outcomes["event"].copy()
-    right, total = _count_pairs(bounds, event, ranks, weight[order], np.zeros(len(order) + 1))
+    right, total = _count_pairs(actions[order], rows[order], ranks, weight)
     return right / total if total else np.nan
 
 
 @kernel
 def _count_pairs(
-    bounds: np.ndarray, event: np.ndarray, ranks: np.ndarray, weight: np.ndarray, tree: np.ndarray
+    actions: np.ndarray, rows: np.ndarray, ranks: np.ndarray, weight: np.ndarray
 ) -> tuple[float, float]:
-    """``tree`` is a Fenwick tree of the weight at each rank, over the rows passed so far."""
-    right = total = passed = 0.0
-    for run in range(len(bounds) - 1):
-        for i in range(bounds[run], bounds[run + 1]):
-            if event[i]:
-                right += weight[i] * (_below(tree, ranks[1, i]) + _below(tree, ranks[2, i])) / 2
-                total += weight[i] * passed
-        for i in range(bounds[run], bounds[run + 1]):
-            passed += weight[i]
-            at = ranks[0, i] + 1
+    tree = np.zeros(len(weight) + 1)  # a Fenwick tree of the weight at risk, by rank
+    right, total, n_at_risk = 0.0, 0.0, 0
+    for action, i in zip(actions, rows):  # noqa: B905
+        if action != COMPARE:
+            sign, at = -1 if action == REMOVE else 1, ranks[0, i] + 1
+            n_at_risk += sign
             while at < len(tree):
-                tree[at] += weight[i]
+                tree[at] += sign * weight[i]
                 at += at & -at
+        elif n_at_risk:  # or else the tree holds only rounding
+            right += weight[i] * (_below(tree, ranks[1, i]) + _below(tree, ranks[2, i])) / 2
+            total += weight[i] * _below(tree, len(weight))
     return right, total
 
 

@@ -1,18 +1,76 @@
-"""A survival model's baseline hazard."""
+"""A survival model's baseline hazard, and a row's curves."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..data.outcomes import check_times
+
 
 class Baseline(NamedTuple):
-    """The cumulative hazard of a row whose raw score is zero, from each of the rising times on."""
+    """The cumulative hazard of a row whose raw score is ``centre``, from each rising time on."""
 
     times: np.ndarray
     hazard: np.ndarray
+    centre: float = 0.0
+
+    def cumulative_hazard(self, raw: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """Of shape (rows, times)."""
+        hazard = np.append(0.0, self.hazard)[self.times.searchsorted(times, "right")]
+        with np.errstate(divide="ignore", over="ignore"):  # in logs, where 0 × ∞ cannot arise
+            return np.exp((raw - self.centre)[:, None] + np.log(hazard))
+
+
+class RowBaselines(NamedTuple):
+    """The strata's baselines, and the position among them of each row's."""
+
+    baselines: Sequence[Baseline]
+    strata: np.ndarray
+
+    def cumulative_hazard(self, raw: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """Of shape (rows, times)."""
+        out, order = np.empty((len(raw), len(times))), self.strata.argsort(kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(self.strata[order])) + 1):
+            out[rows] = self.baselines[self.strata[rows[0]]].cumulative_hazard(raw[rows], times)
+        return out
 
     def survival(self, raw: np.ndarray, times: np.ndarray) -> np.ndarray:
         """Of shape (rows, times): the chance of no event up to and at each time."""
-        hazard = np.append(0.0, self.hazard)[self.times.searchsorted(times, "right")]
-        with np.errstate(divide="ignore", over="ignore"):  # in logs, where 0 × ∞ cannot arise
-            return np.exp(-np.exp(raw[:, None] + np.log(hazard)))
+        return np.exp(-self.cumulative_hazard(raw, times))
+
+    def take(self, rows: np.ndarray) -> "RowBaselines":
+        return self._replace(strata=self.strata[rows])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StepFunction:
+    """One row's survival or cumulative hazard, as scikit-survival's tools expect it.
+
+    Call it with a time or an array of times. It takes the values ``y`` from the times ``x`` on.
+    """
+
+    baseline: Baseline
+    raw: float
+    survival: bool
+
+    #: scikit-survival's functions are a·y + b, and are defined on a domain.
+    a, b, domain = 1.0, 0.0, (0.0, np.inf)
+
+    @property
+    def x(self) -> np.ndarray:
+        return self.baseline.times.copy()
+
+    @property
+    def y(self) -> np.ndarray:
+        return self(self.baseline.times)
+
+    def __call__(self, times: Any) -> Any:
+        hazard = self.baseline.cumulative_hazard(np.array([self.raw]), check_times(times))[0]
+        values = np.exp(-hazard) if self.survival else hazard
+        return values if np.ndim(times) else float(values[0])
+
+    def __repr__(self) -> str:
+        kind = "survival" if self.survival else "cumulative hazard"
+        return f"<{kind} function with {len(self.baseline.times)} steps>"

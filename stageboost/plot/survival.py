@@ -12,6 +12,8 @@ from ..estimators.survival import StageBoostSurvival
 #: More rows than this are drawn faintly and without names, and at most so many of them.
 MOST_NAMED, MOST_DRAWN = 9, 300
 MOST_STEPS = 1000
+#: The mean curve is taken in pieces of about this many rows × times.
+MOST_VALUES = 2**22
 
 
 def survival_curves(model: Any, X: Any, *, offset: Any = None, ax: Axes | None = None) -> Axes:
@@ -21,20 +23,22 @@ def survival_curves(model: Any, X: Any, *, offset: Any = None, ax: Axes | None =
     """
     if not isinstance(model, StageBoostSurvival):
         raise TypeError(f"model must be a fitted StageBoostSurvival; got {type(model).__name__}.")
-    baseline, raw = model._fitted_baseline, model.raw_score(X, offset)
+    raw, own = model._scores_and_baselines(X, offset)
     shares = np.linspace(0, 1, MOST_STEPS)
-    times = np.union1d(0.0, np.quantile(baseline.times, shares, method="nearest"))
+    times = np.union1d(0.0, np.quantile(model.unique_times_, shares, method="nearest"))
     ax = canvas.open_axes(ax)
     if len(raw) <= MOST_NAMED:
         names = X.index if isinstance(X, pd.DataFrame) else range(len(raw))
-        rows = zip(baseline.survival(raw, times), names, canvas.colours(len(raw)), strict=True)
+        rows = zip(own.survival(raw, times), names, canvas.colours(len(raw)), strict=True)
         for curve, name, colour in rows:
             ax.step(times, curve, where="post", color=colour, label=canvas.plain(name, 24, 1))
     else:
-        drawn = np.quantile(raw, np.linspace(0, 1, min(len(raw), MOST_DRAWN)), method="nearest")
-        curves = baseline.survival(drawn, times).T
+        ranks = np.linspace(0, len(raw) - 1, min(len(raw), MOST_DRAWN))
+        drawn = raw.argsort()[ranks.round().astype(int)]
+        curves = own.take(drawn).survival(raw[drawn], times).T
         ax.step(times, curves, where="post", color=canvas.FAINT, linewidth=0.6)
-        mean = [baseline.survival(raw, time).mean() for time in times[:, None]]
+        pieces = np.array_split(times, len(raw) * len(times) // MOST_VALUES + 1)
+        mean = np.concatenate([own.survival(raw, piece).mean(axis=0) for piece in pieces])
         ax.step(times, mean, where="post", color=canvas.BLUE, linewidth=2, label="mean")
     canvas.side_legend(ax, ax.get_legend_handles_labels()[0])
     ax.set(xlabel="time", ylabel="chance of no event yet", ylim=(0, 1.02))

@@ -1,4 +1,4 @@
-"""Cox's model, against scikit-survival."""
+"""Cox's model, against scikit-survival, whose ties are Breslow's."""
 
 import pickle
 
@@ -48,7 +48,8 @@ def slopes(model):
 @pytest.mark.parametrize("options", [COX, {"learners": [Linear()], "alpha": 0.0}])
 def test_unpenalised_lines_are_coxs_model(options, n_rows):
     X, y = follow_up(n_rows)
-    model, theirs = StageBoostSurvival(**options).fit(X, y), CoxPHSurvivalAnalysis().fit(X, y)
+    model = StageBoostSurvival(**options, ties="breslow").fit(X, y)
+    theirs = CoxPHSurvivalAnalysis().fit(X, y)
     assert_allclose(slopes(model), theirs.coef_, atol=1e-5)
     curves = [curve(TIMES) for curve in theirs.predict_survival_function(X[:20])]
     assert_allclose(model.predict_survival(X[:20], TIMES), curves, atol=1e-5)
@@ -59,13 +60,14 @@ def test_unpenalised_lines_are_coxs_model(options, n_rows):
 @pytest.mark.parametrize("alpha", [0.15, 0.03, 0.003])
 def test_penalised_lines_are_coxnets(alpha):
     theirs = CoxnetSurvivalAnalysis(alphas=[alpha], l1_ratio=1, tol=1e-14).fit(X, Y)
-    model = StageBoostSurvival([Linear()], alpha=alpha, standardize=False, relax=False).fit(X, Y)
+    model = StageBoostSurvival([Linear()], alpha=alpha, standardize=False, relax=False)
+    model.set_params(ties="breslow").fit(X, Y)
     assert_allclose(slopes(model), theirs.coef_[:, 0], atol=1e-3)
     assert 0 <= model.duality_gap_ < 1e-2
 
 
 def test_weights_are_repeated_rows_and_an_offset_is_a_known_term():
-    weight, model = np.arange(len(X)) % 3, StageBoostSurvival(**COX)
+    weight, model = np.arange(len(X)) % 3, StageBoostSurvival(**COX, ties="breslow")
     rows = np.arange(len(X)).repeat(weight)
     theirs = CoxPHSurvivalAnalysis().fit(X.iloc[rows], Y[rows])
     curves = [curve(TIMES) for curve in theirs.predict_survival_function(X)]
@@ -79,7 +81,8 @@ def test_weights_are_repeated_rows_and_an_offset_is_a_known_term():
 
 def test_the_held_out_loss_is_the_held_out_rows_partial_likelihood():
     X_val, y_val = follow_up(150, seed=1)
-    model = StageBoostSurvival([Linear()], relax=False).fit(X, Y, X_val=X_val, y_val=y_val)
+    model = StageBoostSurvival([Linear()], relax=False, ties="breslow")
+    model.fit(X, Y, X_val=X_val, y_val=y_val)
     raw, (event, time) = model.at(stage=4).predict(X_val), (y_val["dead"], y_val["days"])
     losses = [
         np.log(np.exp(raw[time >= time[i]]).sum() / event[time == time[i]].sum()) - raw[i]
@@ -134,7 +137,7 @@ def model():
 
 
 def test_every_form_of_y(model):
-    frame = pd.DataFrame({"time": Y["days"], "id": 0, "event": 1 * Y["dead"]})
+    frame = pd.DataFrame({"time": Y["days"], "event": 1 * Y["dead"]})
     for y in frame, pl.from_pandas(frame), frame[["time", "event"]].to_records(index=False):
         assert str(StageBoostSurvival(max_terms=5).fit(X, y)) == str(model)
 

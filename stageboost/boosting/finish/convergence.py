@@ -26,6 +26,8 @@ def converge(run: Run, alpha: float) -> None:
         run.scores.round_corners(SMOOTHING * level / 4)
         run.scores.estimate()
         run.step_to(alpha, COARSENESS * level)
+        if run.recipe.step is None:
+            descent.polish(alpha)
         for _ in range(MOST_ROUNDS):
             before = descent.objective(alpha)
             if run.exhaustive and not run.recipe.loss.quadratic:

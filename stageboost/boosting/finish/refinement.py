@@ -48,6 +48,8 @@ def refine(
         if amount > 0 or pruned:
             alpha = stage.alpha * max(1 - amount, least)
             run.descent.settle(alpha, (ROUGH_MOVES if pruned else 1) if rough else FINAL_MOVES)
+            if not rough:
+                run.descent.polish(alpha)
         yield run.record(stage.alpha)
 
 

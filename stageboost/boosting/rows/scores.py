@@ -41,6 +41,8 @@ class Scores:
         heaviest = total * max(HEAVIEST, census.n_rows**-0.5)
         capped, square, train_square = rows.update(Shard.cap_weights, heaviest)
         rows.update(Shard.normalise, census.weight, census.held_out_weight, capped, self.origin)
+        if isinstance(loss, CoupledLoss):
+            rows.update(Shard.pack, loss)
         self.held_out_weight = capped
         #: Held-out rows for each training row, both counted as Kish's effective sample size.
         self.held_out_ratio = (capped / census.weight) ** 2 * train_square / (square or 1.0)

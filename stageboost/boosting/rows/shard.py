@@ -66,7 +66,7 @@ class Shard:
 
     def __init__(self, train: Sample, validation: Sample, n_outputs: int) -> None:
         self.table, self.y, self.weight = train.table, train.y, train.weight
-        self.validation = validation
+        self.data, self.validation = train.data, validation
         self.evaluator = Evaluator([train.table, validation.table])
         self.scores = np.zeros((n_outputs, self.evaluator.n_rows))
         if train.offset is not None:
@@ -136,13 +136,19 @@ class Shard:
                 losses[2:] += self._score_held_out(scoring, held_out, slice(at, at + size))
             return *losses, self.residual.sum(axis=1), self.curvature.sum(axis=1)
 
+    def pack(self, loss: CoupledLoss) -> None:
+        """From now on, y is in the form that this loss takes."""
+        held_out = self.validation
+        self.y = loss.pack(self.y, self.data)
+        self.validation = held_out._replace(y=loss.pack(held_out.y, held_out.data))
+
     def couple(self, shift: np.ndarray, change: np.ndarray | None, loss: CoupledLoss) -> tuple:
-        """Move without scoring, and return the loss's sums: of training, and of held-out rows."""
+        """Move without scoring, and return the loss's parts: of training, and of held-out rows."""
         self._shift(shift, change)
         train, held_out = np.split(self.scores[0], [len(self.y)])
-        _, y, weight, _ = self.validation
+        y, weight = self.validation.y, self.validation.weight
         with np.errstate(over="ignore"):
-            return [loss.sums(self.y, train, self.weight)], [loss.sums(y, held_out, weight)]
+            return [loss.part(self.y, train, self.weight)], [loss.part(y, held_out, weight)]
 
     def _shift(self, shift: np.ndarray, change: np.ndarray | None) -> None:
         self.scores += shift[:, None]

@@ -23,6 +23,7 @@ class Repeats:
     def __init__(self, sample: Sample) -> None:
         self._sample, self._features = sample, hash_rows(sample.table)
         rest = [sample.y] if sample.offset is None else [sample.y, *sample.offset.T]
+        rest += [sample.data["start"]] if "start" in sample.data else []
         #: Equal for equal rows.
         self.hashes = self._features + hash_columns(np.array(rest), sample.table.n_features)
         self._equal = _count_equal(self.hashes)
@@ -68,7 +69,10 @@ def merge_copies(sample: Sample, originals: np.ndarray) -> tuple[Sample, np.ndar
     if len(kept) == len(originals):
         return sample, kept
     weight = np.bincount(originals, sample.weight)[kept]
-    return sample.take(kept)._replace(weight=weight / weight.max()), kept
+    merged = sample.take(kept)._replace(weight=weight / weight.max())
+    if "count" in sample.data:
+        merged = merged.with_data(count=np.bincount(originals, sample.data["count"])[kept])
+    return merged, kept
 
 
 def _count_equal(values: np.ndarray) -> np.ndarray:

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from sklearn.model_selection import check_cv
 
 from ...data.sample import Sample
@@ -35,7 +37,7 @@ def make_splits(
         return sample, splits
     groups = None if groups is None else groups[keep]
     sample, kept = merge_copies(sample, find_originals(sample, groups))
-    units = None if groups is None else pd.factorize(groups[kept])[0]
+    units = _units(None if groups is None else groups[kept], sample.data.get("bundle"))
     n_folds = N_FOLDS if isinstance(cv, str) else int(cv)
     n_units = len(kept) if units is None else units.max() + 1
     if units is not None and n_units < 2:
@@ -49,6 +51,17 @@ def make_splits(
         fold[np.bincount(codes)[codes] == 1] = -1
     splits = [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(n_folds)]
     return sample, [(train, test) for train, test in splits if len(train) and len(test)]
+
+
+def _units(groups: np.ndarray | None, bundles: np.ndarray | None) -> np.ndarray | None:
+    """A number that the rows of a group share; and those of a bundle, if that leaves enough."""
+    codes = [pd.factorize(labels)[0] for labels in (groups, bundles) if labels is not None]
+    if len(codes) < 2:
+        return codes[0] if codes else None
+    n_rows = len(codes[0])
+    links = sparse.coo_array((np.ones(n_rows), (codes[0], codes[1] + n_rows)), (2 * n_rows,) * 2)
+    joined = pd.factorize(connected_components(links.tocsr(), directed=False)[1][codes[0]])[0]
+    return joined if joined.max() + 1 >= N_FOLDS else codes[0]
 
 
 def check_groups(groups: Any, n_rows: int) -> np.ndarray:

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from sklearn.base import is_classifier, is_regressor
 
 from ...export.files import FileName
-from ...export.json.baselines import baseline_from_data, baseline_to_data
+from ...export.json.baselines import baselines_from_data, baselines_to_data
 from ...export.json.fields import Field, float_to_data
 from ...export.json.file import FormatError, read_document, write_document
 from ...export.json.models import (
@@ -17,6 +18,8 @@ from ...export.json.models import (
     path_to_data,
 )
 from ...losses import Loss
+from ...losses.coupled import Cox
+from ...model.model import Model
 from ..state.durations import Durations
 from ..state.record import Record, seems_edited
 from ..state.targets import Classes, Numbers, Target
@@ -77,7 +80,7 @@ def _estimator_to_data(estimator: Any, kind: Any) -> dict[str, Any]:
 
 def _target_to_data(target: Target) -> dict[str, Any]:
     if isinstance(target, Durations):
-        return {"baseline": baseline_to_data(target.baseline)}
+        return baselines_to_data(target.strata, target.baselines)
     if isinstance(target, Classes):
         return {"classes": value_to_data(target.labels, "classes_")}
     return {}
@@ -94,19 +97,24 @@ def _estimator_from_data(data: Field, kinds: Sequence[type]) -> Any:
         raise data["loss"].refuse("a loss with the model's link")
     alpha, relax = data["alpha"].any_float(), data["relax"].number()
     bound = None if gap.value is None else gap.any_float()
-    target = _target_from_data(data, estimator._new_target(), len(model.intercept))
+    target = _target_from_data(data, estimator, model, loss)
     flags = {name: data.get(name, False).flag() for name in FLAGS}
     flags["edited"] = data.get("edited", seems_edited(estimator.alpha, model, path)).flag()
     estimator._record = Record(model, path, alpha, relax, bound, loss, target, **flags)
     return estimator
 
 
-def _target_from_data(data: Field, kind: Target, n_outputs: int) -> Target:
-    if isinstance(kind, Classes):
+def _target_from_data(data: Field, estimator: Any, model: Model, loss: Loss) -> Target:
+    n_outputs = len(model.intercept)
+    if is_classifier(estimator):
         return Classes(_read_classes(data["classes"], max(2, n_outputs)), n_outputs)
     if n_outputs > 1:
         raise data["model"].refuse("a model with one output")
-    return Durations(baseline_from_data(data["baseline"])) if kind.task == "survival" else Numbers()
+    if is_regressor(estimator):
+        return Numbers()
+    if not isinstance(loss, Cox):
+        raise data["loss"].refuse("Cox's loss")
+    return Durations(loss.ties, *baselines_from_data(data, len(model.schema.features)))
 
 
 def _read_classes(data: Field, count: int) -> np.ndarray:

@@ -119,8 +119,9 @@ def _object_to_data(value: Any, where: str) -> dict[str, Any]:
     name = type(value).__name__
     for family, classes in CLASSES.items():
         if classes.get(name) is type(value):
-            held = {**getattr(value, "cvargs", {}), **vars(value)}  # repeated splitters nest some
+            nested = getattr(value, "cvargs", {})  # repeated splitters keep some there
             keys = inspect.signature(type(value)).parameters
+            held = {key: nested[key] if key in nested else getattr(value, key) for key in keys}
             parameters = {key: value_to_data(held[key], f"{key} of {name}") for key in keys}
             return {family: name, "parameters": parameters}
     raise TypeError(

@@ -1,57 +1,150 @@
 """Times to an event, as a target."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from ...boosting.finish.result import Fit
-from ...data.outcomes import check_outcomes, event_times
+from ...boosting.validation.splits import Split
+from ...data.outcomes import check_outcomes, count_rivals, lay_out, row_counts, with_field
 from ...data.sample import Sample
+from ...data.schema import Schema
+from ...data.targets import warn
 from ...explain.assessment import Assessment, assess_survival
 from ...explain.concordance import concordance
+from ...explain.describe import describe_term
 from ...explain.summary import Scale
+from ...export.json.baselines import Baselines
 from ...losses.base import Link, Loss
 from ...losses.coupled import Cox
-from ...model.baseline import Baseline
+from ...model.baseline import Baseline, RowBaselines
+from ...model.model import Model
+from .strata import MaskedTable, describe_stratum, find_columns, read_strata
 from .targets import Target
+
+#: A stratum of at most this many rows, or this share of them, is held out whole.
+SMALL_ROWS, SMALL_SHARE = 10, 0.02
 
 
 @dataclass(frozen=True, eq=False)
 class Durations(Target):
     task = "survival"
 
-    #: None in a copy from ``at``, which has no rows to estimate it from.
-    baseline: Baseline | None = None
-    times: Any = None
+    ties: str
+    #: As the user gave them; after ``learn``, their columns' positions.
+    strata: Any = ()
+    #: None in a copy from ``at``, which has no rows to estimate them from.
+    baselines: Baselines | None = field(default=None, repr=False)
 
     def check(self, y: Any, n_rows: int, name: str = "y") -> np.ndarray:
         return check_outcomes(y, n_rows, name)
 
     def learn(
-        self, y: np.ndarray, weight: np.ndarray, loss: Loss, earlier: Self | None
+        self, schema: Schema, y: np.ndarray, weight: np.ndarray, loss: Loss, earlier: Self | None
     ) -> tuple[Self, Loss]:
-        return replace(self, times=event_times(y)), loss
+        ties = self.ties if self.ties != "auto" else earlier.ties if earlier else "efron"
+        return type(self)(ties, find_columns(self.strata, schema)), Cox(ties)
+
+    def complete(self, y: np.ndarray, weight: np.ndarray, X: Any, schema: Schema) -> np.ndarray:
+        if not self.strata:
+            return y
+        codes, strata = read_strata(X, schema, self.strata)
+        if (blank := np.array([None in one for one in strata])[codes] & (weight > 0)).any():
+            row = int(blank.argmax())
+            found = describe_stratum(strata[codes[row]], schema, self.strata)
+            raise ValueError(f"strata must have no missing value, but row {row} has {found}.")
+        return with_field(y, "stratum", np.fromiter(strata, object)[codes])
 
     def encode(self, sample: Sample, name: str) -> Sample:
         if not (y := sample.y)["event"].any():
             raise ValueError(f"{name} holds no event: all rows of any weight are censored.")
-        counts = event_times(y).searchsorted(y["time"], "right")
-        return sample._replace(y=counts * np.where(y["event"], 1.0, -1.0))
+        start, stop, strata = lay_out(y)
+        if (self.strata or name != "y") and not count_rivals(start, stop, y["event"]):
+            raise ValueError(
+                f"No event in {name} has another row at risk beside it, so there is nothing to "
+                "compare." + " Are the strata too fine?" * bool(self.strata)
+            )
+        sample = sample._replace(y=stop * np.where(y["event"], 1.0, -1.0))
+        sample = sample.with_data(start=start, count=row_counts(sample.weight), outcome=y)
+        if sample.offset is not None:
+            # The likelihood ignores a stratum's mean offset, which could overflow exp.
+            sums = (np.bincount(strata, sample.weight * z) for z in (sample.offset[:, 0], 1))
+            centre = np.divide(*sums)[strata]
+            sample = sample._replace(offset=sample.offset - centre[:, None]).with_data(
+                centre=centre
+            )
+        if strata.any():
+            # Rows are compared within their stratum, and a fifth of a small one has no pair.
+            small = np.bincount(strata)[strata] <= max(SMALL_ROWS, SMALL_SHARE * len(y))
+            if small.any():
+                sample = sample.with_data(bundle=np.where(small, -1 - strata, np.arange(len(y))))
+        return (
+            sample._replace(table=MaskedTable(sample.table, self.strata)) if self.strata else sample
+        )
+
+    def check_splits(self, sample: Sample, splits: Sequence[Split]) -> None:
+        def share(parts: list[Any]) -> float:
+            rows = [(sample.data["start"][p], np.abs(sample.y[p]), sample.y[p] > 0) for p in parts]
+            return sum(count_rivals(*r) for r in rows) / max(sum(r[2].sum() for r in rows), 1)
+
+        if share([test for _, test in splits]) < share([slice(None)]) / 2:
+            raise ValueError(
+                "cv holds out too few rows at a time. Held-out rows are compared with one another, "
+                "and most events have no other at risk beside them. Use cv='auto' or fewer folds."
+            )
 
     def finish(self, result: Fit, sample: Sample) -> tuple[Fit, Self]:
         # The likelihood ignores the intercept, so it is set to make the average score zero.
-        path, model = result.path, result.model
+        path, model, loss = result.path, result.model, Cox(self.ties)
         stages = tuple(replace(s, intercept=-s.coef @ path.mean[s.ids]) for s in path.stages)
         model = replace(model, intercept=-model.coef @ model.mean)
+        if self.strata:
+            _warn_of_absorbed_terms(model, sample)
         raw = model.raw_scores(sample.table) + (0 if sample.offset is None else sample.offset)
-        hazard = Cox().given([Cox().sums(sample.y, raw[:, 0], sample.weight)]).cumulative
+        y = loss.pack(sample.y, sample.data)
+        jumps = loss.given([loss.part(y, raw[:, 0], sample.weight)]).jumps
         result = result._replace(model=model, path=replace(path, stages=stages))
-        return result, type(self)(Baseline(self.times, hazard[1:]))
+        return result, replace(self, baselines=self._split(jumps, sample))
+
+    def _split(self, jumps: np.ndarray, sample: Sample) -> Baselines:
+        """The strata lie one after another in the jumps, and so in rows that are sorted by them."""
+        stop = np.abs(sample.y).astype(np.intp)
+        order = np.lexsort((sample.y <= 0, stop))
+        firsts = order[np.append(True, np.diff(stop[order]) > 0)]  # an event, if that time has one
+        outcomes, centres = sample.data["outcome"][firsts], sample.data.get("centre")
+        strata = outcomes["stratum"] if self.strata else np.fromiter([()] * len(firsts), object)
+        baselines = {}
+        for rows in np.split(np.arange(len(firsts)), np.flatnonzero(strata[1:] != strata[:-1]) + 1):
+            events = rows[outcomes["event"][rows]]
+            centre = 0.0 if centres is None else float(centres[firsts[rows[0]]])
+            hazard = jumps[stop[firsts[events]]].cumsum()
+            baselines[strata[rows[0]]] = Baseline(outcomes["time"][events], hazard, centre)
+        return baselines
 
     def at_another_stage(self) -> Self:
-        return replace(self, baseline=None)
+        return replace(self, baselines=None)
+
+    @property
+    def fitted_baselines(self) -> Baselines:
+        if self.baselines is None:
+            raise ValueError(
+                "A copy from at() has no baseline hazard. drop_terms([], X, y) refits it with one."
+            )
+        return self.baselines
+
+    def baselines_of(self, X: Any, schema: Schema) -> RowBaselines:
+        known, (codes, strata) = self.fitted_baselines, read_strata(X, schema, self.strata)
+        for code, stratum in enumerate(strata):
+            if stratum not in known:
+                raise ValueError(
+                    f"Row {np.argmax(codes == code)} of X is in a stratum that training did not "
+                    f"have, {describe_stratum(stratum, schema, self.strata)}, so it has no "
+                    "baseline hazard. raw_score gives its relative hazard, which needs none."
+                )
+        return RowBaselines([known[stratum] for stratum in strata], codes)
 
     def score(self, predicted: np.ndarray, y: np.ndarray, weight: np.ndarray) -> float:
         if np.isnan(share := concordance(y, predicted, weight)):
@@ -59,11 +152,32 @@ class Durations(Target):
         return share
 
     def assess(self, loss: Loss, raw: np.ndarray, y: np.ndarray, weight: np.ndarray) -> Assessment:
-        return assess_survival(self.baseline, raw, y, weight)
+        codes, strata = pd.factorize(y["stratum"]) if self.strata else (np.zeros(len(y), int), [()])
+        known, baselines = self.baselines or {}, None
+        if all(stratum in known for stratum in strata):  # or else the scores alone are judged
+            baselines = RowBaselines([known[stratum] for stratum in strata], codes)
+        return assess_survival(baselines, raw, y, weight)
 
     def scale(self, link: Link) -> Scale:
         return Scale("log relative hazard", "hazard")
 
+    def remark(self, schema: Schema) -> str:
+        names = " and ".join(schema.features[j].name for j in self.strata)
+        return f"; stratified by {names}" if names else ""
+
     def with_ratios(self, frame: pd.DataFrame) -> pd.DataFrame:
         with np.errstate(over="ignore"):
             return frame.assign(hazard_ratio=np.exp(frame["effect"]))
+
+
+def _warn_of_absorbed_terms(model: Model, sample: Sample) -> None:
+    """Only an unpenalised term can be one."""
+    strata = pd.factorize(sample.data["outcome"]["stratum"])[0]
+    firsts = np.unique(strata, return_index=True)[1][strata]
+    columns = ((j, sample.table.column(j)) for j in model.features)
+    varying = {j for j, x in columns if not np.array_equal(x, x[firsts], equal_nan=True)}
+    for term in (term for term in model.terms if varying.isdisjoint(term.features)):
+        warn(
+            f"The term {describe_term(term, model.schema)!r} is the same throughout each stratum, "
+            "so the baselines absorb it and its effect means nothing. Leave its feature out."
+        )

@@ -26,7 +26,7 @@ class Inputs(NamedTuple):
 
     @property
     def weighted(self) -> bool:
-        return np.ndim(self.weight) > 0
+        return not (self.weight is None or np.isscalar(self.weight))
 
     def check(self, target: Target) -> "Inputs":
         """With y and the weights as arrays."""
@@ -52,6 +52,7 @@ class Encoder(NamedTuple):
         X, y, weight, offset, suffix = rows
         table = table or self.schema.encode(X, owner=self.owner)
         offset = check_offset(offset, table.n_rows, self.target.n_outputs, "offset" + suffix)
+        y = self.target.complete(y, weight, X, self.schema)
         sample = Sample(table, y, weight / (heaviest or weight.max()), offset)
         if not weight.all():
             sample = sample.take(weight.nonzero()[0])
@@ -61,10 +62,16 @@ class Encoder(NamedTuple):
 
 
 def learn_target(
-    target: Target, y: np.ndarray, weight: np.ndarray, loss: Any, earlier: Record | None
+    target: Target,
+    schema: Schema,
+    y: np.ndarray,
+    weight: np.ndarray,
+    loss: Any,
+    earlier: Record | None,
 ) -> tuple[Target, Loss]:
     """As ``Target.learn``, for a fit that may go on from an ``earlier`` one."""
-    target, loss = target.learn(y, weight, resolve_loss(loss), earlier.target if earlier else None)
+    known = earlier.target if earlier else None
+    target, loss = target.learn(schema, y, weight, resolve_loss(loss), known)
     if earlier and loss.link != earlier.model.link:
         raise ValueError(f"warm_start cannot go on from {earlier.loss.name} with {loss.name}.")
     return target, loss
@@ -77,6 +84,6 @@ def read_training_rows(
     rows = rows.check(target)
     keep, weight = rows.weight > 0, rows.weight / rows.weight.max()
     schema, table = (earlier.model.schema, None) if earlier else read_training_table(rows.X, keep)
-    target, loss = learn_target(target, rows.y[keep], weight[keep], loss, earlier)
+    target, loss = learn_target(target, schema, rows.y[keep], weight[keep], loss, earlier)
     sample = Encoder(schema, target, loss, owner).encode(rows, table)
     return Encoder(schema, target, loss.for_target(sample.y, sample.weight), owner), sample, keep

@@ -74,7 +74,8 @@ def gather_record(state: dict[str, Any]) -> dict[str, Any]:
     if "classes_" in state:
         target = Classes(state.pop("classes_"), len(state["_model"].intercept))
     elif "_baseline" in state:
-        target = Durations(state.pop("_baseline"))
+        baseline = state.pop("_baseline")
+        target = Durations("breslow", (), baseline and {(): baseline})
     edited = seems_edited(state["alpha"], state["_model"], state["_path"])
     fit = map(state.pop, ("_model", "_path", "alpha_", "relax_", "duality_gap_", "loss_"))
     flags = {name: state.pop(f"_{name}", False) for name in ("had_offset", "only_noise")}

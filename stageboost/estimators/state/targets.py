@@ -1,6 +1,7 @@
 """The kinds of target. Each checks y, encodes it for the loss, and judges scores against it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
@@ -9,7 +10,9 @@ import pandas as pd
 from sklearn.metrics import accuracy_score, r2_score
 
 from ...boosting.finish.result import Fit
+from ...boosting.validation.splits import Split
 from ...data.sample import Sample
+from ...data.schema import Schema
 from ...data.targets import check_labels, check_numeric_target
 from ...explain.assessment import Assessment, assess_amounts, assess_classes
 from ...explain.summary import SCALES, Scale
@@ -35,14 +38,22 @@ class Target(ABC):
         """One value or label a row."""
 
     def learn(
-        self, y: np.ndarray, weight: np.ndarray, loss: Loss, earlier: Self | None
+        self, schema: Schema, y: np.ndarray, weight: np.ndarray, loss: Loss, earlier: Self | None
     ) -> tuple[Self, Loss]:
         """The target and the loss for this y. Equal values may come once, with all their weight."""
         return self, loss
 
+    def complete(self, y: np.ndarray, weight: np.ndarray, X: Any, schema: Schema) -> np.ndarray:
+        """A checked y, with any columns of X that belong to it."""
+        return y
+
     def encode(self, sample: Sample, name: str) -> Sample:
-        """Rows with a checked y, as the loss takes them."""
+        """Rows with a complete y, as the loss takes them."""
         return sample
+
+    def check_splits(self, sample: Sample, splits: Sequence[Split]) -> None:
+        """Raise if the user's held-out rows could not tell one model from another."""
+        return
 
     def finish(self, result: Fit, sample: Sample) -> tuple[Fit, Self]:
         """Add what can only be learnt from the fitted model."""
@@ -66,7 +77,7 @@ class Target(ABC):
     def score_names(self, scale: Scale) -> list[str]:
         return [scale.name]
 
-    def remark(self) -> str:
+    def remark(self, schema: Schema) -> str:
         """The end of the printed model's title."""
         return ""
 
@@ -110,7 +121,7 @@ class Classes(Target):
         return check_labels(y, n_rows, name)
 
     def learn(
-        self, y: np.ndarray, weight: np.ndarray, loss: Loss, earlier: Self | None
+        self, schema: Schema, y: np.ndarray, weight: np.ndarray, loss: Loss, earlier: Self | None
     ) -> tuple[Self, Loss]:
         labels = np.unique(y)
         if len(labels) < 2:
@@ -158,7 +169,7 @@ class Classes(Target):
     def score_names(self, scale: Scale) -> list[str]:
         return [f"{scale.name} of {label}" for label in self.labels[-self.n_outputs :]]
 
-    def remark(self) -> str:
+    def remark(self, schema: Schema) -> str:
         return f"; a higher score favours {self.labels.tolist()[1]!r}" * (self.n_outputs == 1)
 
 
