@@ -138,9 +138,10 @@ class FittedBooster(TransformerMixin, LossParameters):
         table = model.schema.encode(X, model.features, owner=type(self).__name__)
         if purpose:
             self._record.check_offset_given(offset, purpose)
-        if offset is not None:
+        if (checked := check_offset(offset, table.n_rows, len(model.intercept))) is not None:
             warn_if_reordered(X=X, offset=offset)
-        return table, check_offset(offset, table.n_rows, len(model.intercept))
+            self._record.check_offset_size(checked)
+        return table, checked
 
     def raw_score(self, X: Any, offset: Any = None) -> np.ndarray:
         """``intercept_ + transform(X) @ coef_ + offset``: the prediction before the link."""

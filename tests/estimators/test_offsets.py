@@ -147,3 +147,5 @@ def test_exposure_without_its_logarithm_is_named(loss):
     # Logarithms that are all positive pass, even if y is less than in proportion to the exposure.
     for y in Y, np.random.default_rng(0).poisson(np.sqrt(YEARS) * RATE):
         assert model.fit(X, y, offset=np.log(365 * YEARS)).n_terms_ == 3
+    with pytest.warns(UserWarning, match=r"offset reaches 364.* np.log\(exposure\)"):
+        model.predict(X, 365 * YEARS)

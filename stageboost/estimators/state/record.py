@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...boosting.validation.exposure import ABSURD
 from ...data.targets import warn
 from ...explain.summary import Scale
 from ...losses import Loss
@@ -47,6 +48,13 @@ class Record:
             warn(
                 f"The model was fitted with an offset, but was given none {purpose}, so every "
                 f"row's counts as 0. Pass offset, or offset=0 if that is meant.{advice}"
+            )
+
+    def check_offset_size(self, offset: np.ndarray) -> None:
+        if self.model.link == "log" and self.model.intercept[0] + offset.max() > ABSURD:
+            warn(
+                f"offset reaches {offset.max():g}, and is added to the log of the prediction. If "
+                "it is the exposure itself, pass np.log(exposure)."
             )
 
     def check_refit(self, weight: Any, offset: Any, method: str) -> None:
