@@ -12,7 +12,7 @@ from distributed.core import error_message
 from .._threads import Threads
 from ..boosting.rows.local import LocalRows
 from ..estimators.arguments import count_threads
-from .partitions import Part
+from .partitions import Partition
 from .reading import Reader, changed, checksum
 from .stacking import stack
 
@@ -43,7 +43,7 @@ class Request(NamedTuple):
 class Holder:
     """Its methods take and give bytes, which Dask passes on without looking inside."""
 
-    def __init__(self, parts: Sequence[Part], spans: Sequence[Span], reader: Reader) -> None:
+    def __init__(self, parts: Sequence[Partition], spans: Sequence[Span], reader: Reader) -> None:
         train, validation, folds = [], [], []
         for part, span in zip(parts, spans, strict=True):
             sample, rows = reader.read(part), slice(span.start, span.stop)

@@ -12,7 +12,7 @@ from dask import delayed
 from dask.delayed import Delayed
 
 
-class Part(NamedTuple):
+class Partition(NamedTuple):
     """One partition as the user gave it. ``suffix`` is "_val" for a partition of X_val."""
 
     number: int
@@ -41,7 +41,7 @@ def is_collection(value: Any) -> bool:
 
 
 class Partitions:
-    """The tasks that make each ``Part``. Nothing is computed here."""
+    """The tasks that make each ``Partition``. Nothing is computed here."""
 
     def __init__(
         self, X: Any, y: Any = None, weight: Any = None, offset: Any = None, suffix: str = ""
@@ -63,7 +63,7 @@ class Partitions:
         return len(self.lengths)
 
     def task(self, number: int) -> Delayed:
-        """One ``Part``, under a new key each time."""
+        """One ``Partition``, under a new key each time."""
         members = (member[number] for member in self._members)
         return delayed(_pair, pure=False)(number, self.suffix, *members)
 
@@ -109,8 +109,8 @@ def _split(values: Any) -> list[Delayed]:
     return values.to_delayed(optimize_graph=False).ravel().tolist()
 
 
-def _pair(number: int, suffix: str, X: Any, *others: Any) -> Part:
-    part = Part(number, suffix, X, *others)
+def _pair(number: int, suffix: str, X: Any, *others: Any) -> Partition:
+    part = Partition(number, suffix, X, *others)
     with part.named_in_errors():
         for name, values in zip(_names(suffix), others, strict=True):
             if np.ndim(values) and len(values) != part.n_rows:

@@ -11,7 +11,7 @@ from dask import compute, delayed
 
 from ..data.targets import check_weights
 from ..estimators.state.targets import Target
-from .partitions import Part, Partitions
+from .partitions import Partition, Partitions
 from .reading import check_part
 
 
@@ -39,13 +39,13 @@ def score_partitions(target: Target, predict: Callable[..., Any], partitions: Pa
     return target.score(predicted, y, check_weights(weight, len(y)))
 
 
-def _with_prediction(target: Target, predict: Callable[..., Any], part: Part) -> tuple:
+def _with_prediction(target: Target, predict: Callable[..., Any], part: Partition) -> tuple:
     if not part.n_rows:
         return ()
     with part.named_in_errors():
         return predict(part.X, part.offset), *check_part(part, target)
 
 
-def _predict(method: Callable[..., Any], empty: np.ndarray, part: Part) -> np.ndarray:
+def _predict(method: Callable[..., Any], empty: np.ndarray, part: Partition) -> np.ndarray:
     with part.named_in_errors():
         return method(part.X, part.offset) if part.n_rows else empty

@@ -19,7 +19,7 @@ from ..data.table import MatrixTable
 from ..data.targets import check_weights, warn
 from ..estimators.state.encoder import Encoder, Inputs
 from ..estimators.state.targets import Target
-from .partitions import Part
+from .partitions import Partition
 
 _TARGET = Schema((Feature("y"),), named=False)
 _CONVERTED = re.compile(r"True|False|-?\d+(\.\d+)?")
@@ -39,7 +39,7 @@ class Survey(NamedTuple):
     totals: Counter
 
 
-def survey(part: Part, target: Target, learn_columns: bool) -> Survey:
+def survey(part: Partition, target: Target, learn_columns: bool) -> Survey:
     nothing = Survey({}, 0.0, None, {}, set(), Counter())
     if not part.n_rows:  # its dtypes may be anything
         return nothing
@@ -81,7 +81,7 @@ def warn_of_text(schema: Schema) -> None:
             )
 
 
-def check_part(part: Part, target: Target) -> tuple[np.ndarray, np.ndarray]:
+def check_part(part: Partition, target: Target) -> tuple[np.ndarray, np.ndarray]:
     y = target.check(part.y, part.n_rows, "y" + part.suffix)
     if part.weight is not None and np.all(np.asarray(part.weight) == 0):
         return y, np.zeros(part.n_rows)  # a fault only if every partition is like this
@@ -93,7 +93,7 @@ class Reader:
     """Turns a partition into the engine's rows, alike on every worker and every time."""
 
     encoder: Encoder
-    #: The largest weight, by ``Part.suffix``.
+    #: The largest weight, by ``Partition.suffix``.
     heaviest: dict[str, float]
     #: The first partition that holds each class.
     class_homes: list[int]
@@ -102,12 +102,12 @@ class Reader:
     seed: int
     n_jobs: int | None
 
-    def read(self, part: Part) -> Sample:
+    def read(self, part: Partition) -> Sample:
         with part.named_in_errors():
             rows = Inputs(part.X, *check_part(part, self.encoder.target), part.offset, part.suffix)
             return self.encoder.encode(rows, heaviest=self.heaviest[part.suffix])
 
-    def deal(self, part: Part, sample: Sample) -> np.ndarray:
+    def deal(self, part: Partition, sample: Sample) -> np.ndarray:
         """The fold that holds each row out, or -1 for none."""
         if not self.n_folds:
             return np.full(len(sample.y), -1, dtype=np.int32)
@@ -145,7 +145,7 @@ class Digest(NamedTuple):
     fold_sizes: np.ndarray
 
 
-def digest(part: Part, reader: Reader) -> Digest:
+def digest(part: Partition, reader: Reader) -> Digest:
     sample = reader.read(part)
     contents = {part.number: (len(sample.y), checksum(sample))}
     if part.suffix:  # held-out rows have no say in the bins
