@@ -19,9 +19,8 @@ class Catalogue:
     def identify(self, terms: Sequence[Term], statistics: Sequence[np.ndarray]) -> np.ndarray:
         """The terms' numbers. ``statistics`` has their support, mean and spread."""
         ids = np.array([self._ids.setdefault(t, len(self._ids)) for t in terms], dtype=np.int64)
-        new = np.flatnonzero(ids >= len(self.terms))
-        self.terms += [terms[j] for j in new.tolist()]
-        self._statistics = np.concatenate([self._statistics, np.empty((len(new), 3))])
+        room = np.empty((len(self._ids) - len(self.terms), 3))
+        self.terms, self._statistics = list(self._ids), np.concatenate([self._statistics, room])
         self._statistics[ids] = np.transpose(statistics)
         return ids
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..model.factors import Lookup
 from ..model.path import Path, Stage
 from ..model.terms import Term
 from .blasso import Run
@@ -141,13 +142,20 @@ def _follow(
 
 
 def _usable_stages(run: Run, earlier: Path, alpha: float) -> list[Stage]:
-    """An earlier path's stages down to ``alpha``, while they honour the present constraints."""
+    """An earlier path's stages down to ``alpha``, while this run could have made them.
 
-    def honours_constraints(stage: Stage) -> bool:
-        signs = map(run.recipe.context.constraints.sign, run.catalogue.terms_of(stage))
-        pairs = zip(signs, stage.coef[0], strict=True)
-        return all(sign is not None and sign * coef >= 0 for sign, coef in pairs)
+    They must honour the present constraints, and hold no table of the earlier fit's, which may
+    have seen these rows.
+    """
 
-    ids = run.catalogue.identify(earlier.terms, [earlier.support, earlier.mean, earlier.spread])
+    def usable(term: Term, coef: float) -> bool:
+        sign = run.recipe.context.constraints.sign(term)
+        stale = any(isinstance(factor, Lookup) for factor in term.factors)
+        return sign is not None and sign * coef >= 0 and not stale
+
+    terms = list(earlier.terms)
+    for search in run.searches:
+        terms = list(map(search._untidy, terms))
+    ids = run.catalogue.identify(terms, [earlier.support, earlier.mean, earlier.spread])
     stages = [replace(s, ids=ids[s.ids]) for s in earlier.stages if s.alpha >= alpha]
-    return list(takewhile(honours_constraints, stages))
+    return list(takewhile(lambda s: all(map(usable, run.catalogue.terms_of(s), s.coef[0])), stages))

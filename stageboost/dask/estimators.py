@@ -64,7 +64,7 @@ class DaskBooster(Booster):
             target, recipe, data = self._load(parts, holds_out, earlier)
             workers = Workers(Threads(), joblib=False)
             result = fit(recipe, goal, data, workers, path, bool(self.verbose))
-        return Record(*result, target, rows.offset is not None, rows.weighted)
+        return Record.of(result, target, rows.offset is not None, rows.weighted)
 
     def _refuse_unshardable(self, y: Any, groups: Any) -> None:
         if y is None:
@@ -176,16 +176,22 @@ class DaskBooster(Booster):
             empty = np.empty((0, width) if width > 1 else 0)
         return predict_lazily(bound, X, 0.0 if offset is None else offset, empty)
 
-    def _read(self, X: Any, *args: Any, **kwargs: Any) -> tuple[Table, np.ndarray | None]:
+    def _encode(self, X: Any) -> Table:
         _refuse_collection(X)
-        return super()._read(X, *args, **kwargs)
+        return super()._encode(X)
 
     def drop_terms(
-        self, terms: Any, X: Any, y: Any, sample_weight: Any = None, offset: Any = None
+        self,
+        terms: Any,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        offset: Any = None,
+        groups: Any = None,
     ) -> Self:
         """As the ordinary estimator's, on rows in memory."""
         _refuse_collection(X)
-        edited = self._as(self._ordinary).drop_terms(terms, X, y, sample_weight, offset)
+        edited = self._as(self._ordinary).drop_terms(terms, X, y, sample_weight, offset, groups)
         return self._with_record(edited._record)
 
     def raw_score(self, X: Any, offset: Any = None) -> Any:

@@ -52,8 +52,8 @@ class Holder:
             if span.suffix:
                 validation.append(sample.take(rows))
             else:
-                train.append(sample.take(rows))
-                folds.append(reader.deal(part, sample)[rows])
+                train.append(reader.with_deal(part, sample).take(rows))
+                folds.append(reader.folds(part, sample)[rows])
         self.train, self.folds = stack(train), np.concatenate(folds)
         self.validation = stack(validation) if validation else self.train.take(slice(0))
         self.n_outputs, n_jobs = reader.encoder.target.n_outputs, reader.n_jobs

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..boosting.validation.copies import Repeats
-from ..boosting.validation.splits import deal_folds
+from ..boosting.validation.splits import HANDS, deal_folds
 from ..data import bins, summary
 from ..data.hashing import mix
 from ..data.sample import Sample
@@ -107,21 +107,36 @@ class Reader:
             rows = Inputs(part.X, *check_part(part, self.encoder.target), part.offset, part.suffix)
             return self.encoder.encode(rows, heaviest=self.heaviest[part.suffix])
 
-    def deal(self, part: Partition, sample: Sample) -> np.ndarray:
+    def folds(self, part: Partition, sample: Sample) -> np.ndarray:
         """The fold that holds each row out, or -1 for none."""
         if not self.n_folds:
             return np.full(len(sample.y), -1, dtype=np.int32)
         rng = np.random.default_rng([self.seed, part.number])
         folds = deal_folds(sample, bool(self.class_homes), self.n_folds, rng).astype(np.int32)
-        # A row's copies may be in any partition, so their values must decide their fold.
-        repeats = Repeats(sample)
-        rare = repeats.unlikely(self.n_rows)
-        folds[rare] = mix(repeats.hashes[rare] + np.uint64(self.seed)) % np.uint64(self.n_folds)
+        _keep_copies_together(folds, sample, self.n_rows, self.n_folds, self.seed)
         # Partitions deal apart, so they might all put a rare class into the same fold.
         for code, home in enumerate(self.class_homes):
             if home == part.number:
                 folds[np.argmax(sample.y == code)] = -1
         return folds
+
+    def with_deal(self, part: Partition, sample: Sample) -> Sample:
+        """As ``deal_rows`` has it."""
+        if all(feature.kind != "category" for feature in self.encoder.schema.features):
+            return sample
+        rng = np.random.default_rng([self.seed, part.number, 1])
+        deal = rng.integers(HANDS, size=len(sample.y), dtype=np.int8)
+        _keep_copies_together(deal, sample, self.n_rows, HANDS, self.seed + 1)
+        return sample.with_data(deal=deal)
+
+
+def _keep_copies_together(
+    dealt: np.ndarray, sample: Sample, n_rows: int, count: int, seed: int
+) -> None:
+    """A row's copies may be in any partition, so their values must decide what they are dealt."""
+    repeats = Repeats(sample)
+    rare = repeats.unlikely(n_rows)
+    dealt[rare] = mix(repeats.hashes[rare] + np.uint64(seed)) % np.uint64(count)
 
 
 def checksum(sample: Sample) -> int:
@@ -154,7 +169,7 @@ def digest(part: Partition, reader: Reader) -> Digest:
         contents,
         bins.summarise(sample.table, sample.weight, reader.encoder.schema),
         bins.summarise(MatrixTable(sample.y[:, None]), sample.weight, _TARGET),
-        np.bincount(reader.deal(part, sample) + 1, minlength=reader.n_folds + 1)[1:],
+        np.bincount(reader.folds(part, sample) + 1, minlength=reader.n_folds + 1)[1:],
     )
 
 

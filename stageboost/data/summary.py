@@ -17,6 +17,8 @@ from .times import parse_iso
 MAX_COUNTED = 100_000
 #: Fewer one-off values than this are a small table, not an identifier.
 MIN_ONE_OFFS = 20
+#: A declared category of fewer levels is taken at its word, whatever they look like.
+MOST_MEANT = 1000
 
 NUMBER_AS_TEXT = re.compile(r"\s*[-+−]?[$€£]?\s?[.,]?\d[\d.,' ]*([eE][-+]?\d+)?[%$€£]?\s*")
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
@@ -134,7 +136,8 @@ def choose_levels(column: ColumnSummary, name: str) -> tuple[Level, ...]:
     """A category's levels in order of value, with a warning if it hardly is a category."""
     counts = column.counts
     levels = sorted(counts, key=_by_value)
-    problems = [_dates_as_text(levels) or _numbers_as_text(levels, column.declared)]
+    meant = column.declared and len(levels) < MOST_MEANT
+    problems = [None if meant else _dates_as_text(levels) or _numbers_as_text(levels)]
     one_offs = sum(count == 1 for count in counts.values()) + column.uncounted
     example = f", such as {levels[0]!r}" if levels else ""
     if one_offs >= MIN_ONE_OFFS and 2 * one_offs > sum(counts.values()) + column.uncounted:
@@ -165,16 +168,17 @@ def _dates_as_text(levels: list[Level]) -> str | None:
     dates = [text for text in sample if DATE_AS_TEXT.search(text[:40])]
     if len(dates) < 3 or 2 * len(dates) <= len(sample):
         return None
-    stray = next((level for level in levels if parse_iso(level) is None), dates[0])
+    stray = next((level for level in levels if parse_iso(level) is None), None)
+    reason = "it is a declared category"
+    if stray is not None:
+        reason = f"{stray!r} is not an ISO 8601 date such as 2024-01-31"
     return (
-        f"seems to hold dates as text, but {stray!r} is not an ISO 8601 date such as 2024-01-31, "
-        "so it is used as a category, with no order. Parse it with pandas.to_datetime."
+        f"seems to hold dates as text, but {reason}, so it is used as a category, with no order. "
+        "Parse it with pandas.to_datetime."
     )
 
 
-def _numbers_as_text(levels: list[Level], declared: bool) -> str | None:
-    if declared and len(levels) < 1000:
-        return None
+def _numbers_as_text(levels: list[Level]) -> str | None:
     texts = [level for level in levels if isinstance(level, str)]
     numbers = [level for level in levels if not isinstance(level, str | bool)]
     advice = (

@@ -15,12 +15,12 @@ from ..boosting.finish.refinement import LEAST_SHARE
 from ..boosting.fit import Data, fit
 from ..boosting.recipe import Goal, Recipe
 from ..boosting.rows.local import LocalRows, count_shards, open_fold
-from ..boosting.validation.splits import Split, make_splits
+from ..boosting.validation.splits import Split, deal_rows, make_splits
 from ..boosting.validation.workers import Workers
 from ..data.bins import Summary, note_precision, summarise
 from ..data.targets import warn, warn_if_reordered
 from ..learners.base import Context
-from ..learners.given import Given
+from ..learners.given import limited_to
 from ..losses import Loss
 from ..losses.names import resolve_loss
 from ..model.constraints import Constraints
@@ -40,8 +40,9 @@ _PARAMETERS = """
     Parameters
     ----------
     learners : "auto", "wide" or list of Learner
-        The dictionary of terms. "auto" is ``[Products(max_factors=4)]``: products of steps, level
-        sets and hinges. "wide" adds ``Prototypes`` and ``Projections``, which read many features.
+        The dictionary of terms. "auto" is ``[Products(max_factors=4), Lookups(min_levels=50)]``:
+        products of steps, level sets and hinges, and a table for each category of many levels.
+        "wide" adds ``Prototypes`` and ``Projections``, which read many features.
 {loss}    alpha : "auto" or float
         The objective is mean loss + alpha × penalty. "auto" chooses on held-out rows, then refits
         on all rows.
@@ -187,10 +188,13 @@ class Booster(Explanations, Exports):
         target, owner = self._new_target(), type(self).__name__
         encoder, sample, keep = read_training_rows(rows, target, self.loss, owner, earlier)
         goal, outputs = arguments.read_goal(self), encoder.target.n_outputs
+        seed, deal = arguments.read_seed(self.random_state), None
+        if any(feature.kind == "category" for feature in encoder.schema.features):
+            deal = deal_rows(sample, keep, groups, seed)
+            sample = sample.with_data(deal=deal[keep])
         splits: list[Split] = []
         if held_out is None and self._validates(goal):
             classes = encoder.target.task == "classification"
-            seed = arguments.read_seed(self.random_state)
             sample, splits = make_splits(self.cv, rows.X, sample, keep, groups, classes, seed)
             if goal.alpha is None and not isinstance(self.cv, str):
                 encoder.target.check_splits(sample, splits)
@@ -211,7 +215,26 @@ class Booster(Explanations, Exports):
             path = earlier.path if earlier and self.warm_start else None
             result = fit(recipe, goal, data, workers, path, bool(self.verbose))
         result, target = encoder.target.finish(result, sample)
-        return Record(*result, target, rows.offset is not None, rows.weighted)
+        return Record.of(result, target, rows.offset is not None, rows.weighted, deal)
+
+    def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Any:
+        """Fit, and give the terms' values on the training rows.
+
+        It differs from ``fit(X, y).transform(X)`` only in a term that holds a table of levels.
+        There each row reads a table that was made without it, so that the next step of a pipeline
+        cannot learn a row's y from its features.
+
+        Parameters
+        ----------
+        X, y, **fit_params
+            As in ``fit``.
+
+        Returns
+        -------
+        ndarray or sparse matrix of shape (rows, terms)
+        """
+        record = self.fit(X, y, **fit_params)._record
+        return self._term_columns(self._encode(X), record.left_out)
 
     def _recipe(self, encoder: Encoder, summaries: list[Summary], n_rows: int) -> Recipe:
         schema, outputs = encoder.schema, encoder.target.n_outputs
@@ -224,8 +247,10 @@ class Booster(Explanations, Exports):
         step = None if isinstance(self.step, str) else float(self.step)
         learners = arguments.read_learners(self.learners, context)
         backward, capped = self.method == "blasso", self.max_terms is not None
-        # A name stands for several learners only if it is "wide", and the first is the default.
-        fallback = learners[:1] if isinstance(self.learners, str) and len(learners) > 1 else ()
+        default = arguments.read_learners("auto")
+        fallback = (
+            default if isinstance(self.learners, str) and len(learners) > len(default) else ()
+        )
         recipe = Recipe(context, learners, encoder.loss, backward, step, capped, fallback)
         recipe.check(self.max_terms)
         return recipe
@@ -237,11 +262,18 @@ class Booster(Explanations, Exports):
         return goal.relax is None and (goal.max_terms is not None or not isinstance(self.cv, str))
 
     def drop_terms(
-        self, terms: Any, X: Any, y: Any, sample_weight: Any = None, offset: Any = None
+        self,
+        terms: Any,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        offset: Any = None,
+        groups: Any = None,
     ) -> Self:
         """A copy without these terms, with the rest refitted to X and y under the same shrinkage.
 
-        ``terms`` lists rows of ``terms_`` by number, or by the text of their term or rule.
+        ``terms`` lists rows of ``terms_`` by number, or by the text of their term or rule. The
+        other arguments are those of ``fit``.
         """
         model, frame = self._model, self.terms_
         rows = {
@@ -258,12 +290,11 @@ class Booster(Explanations, Exports):
         alpha = self.alpha_ * max(1 - self.relax_, LEAST_SHARE)
         other = self._limited_to(rest).set_params(alpha=alpha, relax=False, verbose=False)
         self._record.check_refit(sample_weight, offset, "drop_terms")
-        record = other._learn(Inputs(X, y, sample_weight, offset), self._record)
+        record = other._learn(Inputs(X, y, sample_weight, offset), self._record, groups=groups)
         return self._with_record(replace(record, edited=True))
 
     def _limited_to(self, terms: Sequence[Term]) -> Self:
         """A copy whose whole dictionary is these terms of its model."""
         free = {self._path.terms[i] for i in self._path.stages[0].ids}
-        given = Given([t for t in terms if t not in free], [t for t in terms if t in free])
         changes = {"method": "blasso", "step": "auto", "max_terms": None, "warm_start": False}
-        return copy.copy(self).set_params(learners=[given], **changes)
+        return copy.copy(self).set_params(learners=limited_to(terms, free), **changes)

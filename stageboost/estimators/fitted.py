@@ -13,15 +13,17 @@ from sklearn.base import TransformerMixin
 from sklearn.exceptions import NotFittedError
 
 from ..data.table import Table, row_blocks
-from ..data.targets import check_offset, warn_if_reordered
+from ..data.targets import check_offset, warn, warn_if_reordered
 from ..explain import tables
 from ..explain.describe import describe_terms
 from ..losses import Loss
 from ..model.model import Model
 from ..model.path import Path, Stage
+from ..model.surprises import describe_surprises
 from .arguments import check_alpha, check_count, count_threads
 from .loss_parameters import LossParameters
 from .state.encoder import Inputs
+from .state.left_out import LeftOutTerms
 from .state.record import Record
 
 # A sparse transform goes through dense blocks of this many values.
@@ -130,12 +132,16 @@ class FittedBooster(TransformerMixin, LossParameters):
     def feature_importances_(self) -> np.ndarray:
         return tables.feature_importances(self._model)
 
+    def _encode(self, X: Any) -> Table:
+        return self._model.schema.encode(X, self._model.features, owner=type(self).__name__)
+
     def _read(
         self, X: Any, offset: Any = None, purpose: str | None = None
     ) -> tuple[Table, np.ndarray | None]:
         """Where every fitted method reads X. One that takes an offset gives its ``purpose``."""
-        model = self._model
-        table = model.schema.encode(X, model.features, owner=type(self).__name__)
+        model, table = self._model, self._encode(X)
+        if surprises := describe_surprises(model, table):
+            warn(surprises)
         if purpose:
             self._record.check_offset_given(offset, purpose)
         if (checked := check_offset(offset, table.n_rows, len(model.intercept))) is not None:
@@ -216,12 +222,19 @@ class FittedBooster(TransformerMixin, LossParameters):
 
     def transform(self, X: Any) -> Any:
         """One column for each row of ``terms_``; a CSR matrix with ``sparse_output=True``."""
-        model, (table, _) = self._model, self._read(X)
+        return self._term_columns(self._read(X)[0])
+
+    def _term_columns(self, table: Table, left_out: LeftOutTerms | None = None) -> Any:
+        def columns(rows: slice, block: Table) -> np.ndarray:
+            values = self._model.term_values(block)
+            if left_out:
+                left_out.replace_in(values, self._model, block, rows)
+            return values
+
         if not self.sparse_output:
-            return model.term_values(table)
-        length = max(1, _BLOCK_VALUES // (len(model.terms) + 1))
-        blocks = (block for _, block in row_blocks(table, length))
-        return sparse.vstack([sparse.csr_matrix(model.term_values(b)) for b in blocks], "csr")
+            return columns(slice(None), table)
+        blocks = row_blocks(table, max(1, _BLOCK_VALUES // (self.n_terms_ + 1)))
+        return sparse.vstack([sparse.csr_matrix(columns(*block)) for block in blocks], "csr")
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """The terms as text. ``input_features`` names the columns of an array."""

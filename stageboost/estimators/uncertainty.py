@@ -139,4 +139,4 @@ def _refit(
     random = np.random.default_rng(seed)
     estimator = clone(template).set_params(random_state=int(random.integers(2**31)))
     weight = rows.weight * random.exponential(size=len(units))[units]
-    return estimator._learn(rows._replace(weight=weight), record).model
+    return estimator._learn(rows._replace(weight=weight), record, groups=units).model

@@ -44,8 +44,10 @@ class Shard(Protocol):
     #: Minus the gradient, times the weight, of shape (outputs, rows).
     residual: np.ndarray
     evaluator: Evaluator
-    #: A random whole number for each row, which its copies and the rest of its group share.
-    deal: np.ndarray
+
+    @property
+    def deal(self) -> np.ndarray:
+        """If X has a category: a random whole number a row, which its copies and group share."""
 
     def cached(self, key: Hashable, build: Callable[[Table], Any]) -> Any:
         """``build(table)``, computed once for each key."""

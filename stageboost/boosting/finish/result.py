@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+from ...learners.base import LeftOut
 from ...losses import Loss
 from ...model.model import Model
 from ...model.path import Path, Stage
@@ -21,6 +22,7 @@ class Fit(NamedTuple):
     relax: float
     gap: float | None
     loss: Loss
+    left_out: LeftOut
 
 
 def finish(run: Run, stages: list[Stage], goal: Goal, choice: Choice) -> Fit:
@@ -39,7 +41,8 @@ def finish(run: Run, stages: list[Stage], goal: Goal, choice: Choice) -> Fit:
     run.rows.close()
     schema = profiled_schema(run.recipe.setting, {j for term in path.terms for j in term.features})
     model = readable.model_at(stage, schema, run.recipe.loss.link)
-    return Fit(model, path, stage.alpha, choice.relax, gap, run.scores.loss)
+    left_out = {f: values for search in run.searches for f, values in search._left_out().items()}
+    return Fit(model, path, stage.alpha, choice.relax, gap, run.scores.loss, left_out)
 
 
 def _converged(run: Run, stage: Stage) -> Stage:

@@ -80,7 +80,10 @@ class Shard:
         self._terms = Columns(len(self.y), self.evaluator.n_rows)
         self._cache: dict[Hashable, Any] = {}
         self._strangers: Strangers | None = None
-        self.deal = np.random.default_rng(len(self.y)).permutation(len(self.y))
+
+    @property
+    def deal(self) -> np.ndarray:
+        return self.data["deal"]
 
     def cached(self, key: Hashable, build: Callable[[Table], Any]) -> Any:
         if key not in self._cache:

@@ -20,6 +20,8 @@ N_FOLDS = 5
 ENOUGH_HELD_OUT = 500
 #: A user's split draws a warning if this share of its held-out rows are copies of training rows.
 LEAKY = 0.1
+#: It fits a byte, and splits evenly into up to six parts.
+HANDS = 120
 
 
 def make_splits(
@@ -51,6 +53,20 @@ def make_splits(
         fold[np.bincount(codes)[codes] == 1] = -1
     splits = [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(n_folds)]
     return sample, [(train, test) for train, test in splits if len(train) and len(test)]
+
+
+def deal_rows(sample: Sample, keep: np.ndarray, groups: Any, seed: int) -> np.ndarray:
+    """For learners that cross-fit: a number below ``HANDS`` for each row of X, or -1 if not kept.
+
+    A row shares it with its copies, or with the rest of its group.
+    """
+    if groups is None:
+        units = pd.factorize(find_originals(sample, None))[0]
+    else:
+        units = pd.factorize(check_groups(groups, len(keep))[keep])[0]
+    deal = np.full(len(keep), -1, dtype=np.int8)
+    deal[keep] = np.random.default_rng([seed, 1]).permutation(units.max() + 1)[units] % HANDS
+    return deal
 
 
 def _units(groups: np.ndarray | None, bundles: np.ndarray | None) -> np.ndarray | None:

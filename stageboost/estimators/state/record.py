@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...boosting.finish.result import Fit
 from ...boosting.validation.exposure import ABSURD
 from ...data.targets import warn
 from ...explain.summary import Scale
@@ -12,6 +13,7 @@ from ...losses import Loss
 from ...model.model import Model
 from ...model.path import Path
 from .durations import Durations
+from .left_out import LeftOutTerms
 from .targets import Classes, Numbers, Target
 
 
@@ -33,6 +35,20 @@ class Record:
     only_noise: bool = False
     #: The user chose the terms, with ``drop_terms``, so a refit looks for no others.
     edited: bool = False
+    #: For ``fit_transform``. It is about the training rows, so it is neither saved nor pickled.
+    left_out: LeftOutTerms | None = None
+
+    @classmethod
+    def of(
+        cls, fit: Fit, target: Target, offset: bool, weights: bool, deal: np.ndarray | None = None
+    ) -> "Record":
+        """``deal`` is what ``deal_rows`` gave the training rows."""
+        left_out = LeftOutTerms(fit.left_out, deal) if fit.left_out and deal is not None else None
+        fitted = fit.model, fit.path, fit.alpha, fit.relax, fit.gap, fit.loss
+        return cls(*fitted, target, offset, weights, left_out=left_out)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"left_out": None}
 
     @property
     def scale(self) -> Scale:
