@@ -8,6 +8,7 @@ from types import ModuleType
 MOVED = {
     "estimators.stored_parameters": "estimators.saving.stored_parameters",
     "estimators.comparison": "comparison",
+    "model.blends": "model.factors.blends",
     "solvers.blasso_steps": "solvers.blasso.steps",
     "solvers.tv_basis": "solvers.splines.basis",
     "solvers.tv_dual": "solvers.splines.dual",
@@ -18,6 +19,9 @@ MOVED = {
 }
 #: Classes that changed their name or their module, as "module.Class".
 RENAMED = {
+    "model.factors.Hinge": "model.factors.HingeFactor",
+    "model.terms.Hinge": "model.factors.HingeFactor",
+    "model.path.Path": "model.path.StagePath",
     "solvers.splines.sample.Sample": "solvers.splines.sample.SplineSample",
     "solvers.splines.sample.Units": "solvers.splines.sample.SplineUnits",
 }

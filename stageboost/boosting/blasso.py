@@ -11,9 +11,9 @@ from . import policy
 from .catalogue import Catalogue
 from .descent import Descent
 from .pool import Pool
-from .profiles import meet_strangers
 from .recipe import Recipe
 from .rows.interface import ShardedRows
+from .rows.profiles import meet_strangers
 from .rows.scores import Scores
 from .steps import Stepping
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..model.path import Path, Stage
+from ..model.path import Stage, StagePath
 from ..model.terms import Term
 
 
@@ -27,5 +27,5 @@ class Catalogue:
     def terms_of(self, stage: Stage) -> list[Term]:
         return [self.terms[i] for i in stage.ids.tolist()]
 
-    def path(self, stages: Sequence[Stage]) -> Path:
-        return Path(tuple(stages), tuple(self.terms), *self._statistics.T.copy())
+    def path(self, stages: Sequence[Stage]) -> StagePath:
+        return StagePath(tuple(stages), tuple(self.terms), *self._statistics.T.copy())

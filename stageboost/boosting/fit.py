@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.factors import Lookup
-from ..model.path import Path, Stage
+from ..model.path import Stage, StagePath
 from ..model.terms import Term
 from .blasso import Run
 from .finish.balance import balance
@@ -40,7 +40,12 @@ class Data(NamedTuple):
 
 
 def fit(
-    recipe: Recipe, goal: Goal, data: Data, workers: Workers, earlier: Path | None, verbose: bool
+    recipe: Recipe,
+    goal: Goal,
+    data: Data,
+    workers: Workers,
+    earlier: StagePath | None,
+    verbose: bool,
 ) -> Fit:
     """``earlier`` is a path to go on from. Folds never do: it has seen their held-out rows."""
     result = _fit_terms(recipe, goal, data, workers, earlier, verbose)
@@ -48,7 +53,12 @@ def fit(
 
 
 def _fit_terms(
-    recipe: Recipe, goal: Goal, data: Data, workers: Workers, earlier: Path | None, verbose: bool
+    recipe: Recipe,
+    goal: Goal,
+    data: Data,
+    workers: Workers,
+    earlier: StagePath | None,
+    verbose: bool,
 ) -> Fit:
     with closing(Progress(verbose)) as progress:
         report = progress.report
@@ -121,7 +131,7 @@ def _refit_alphas(alphas: np.ndarray, first: float, goal: Goal) -> np.ndarray:
 def _follow(
     run: Run,
     alphas: np.ndarray,
-    earlier: Path | None,
+    earlier: StagePath | None,
     offers: dict[float, list[Term]],
     report: Callable[[Stage], None],
 ) -> list[Stage]:
@@ -141,7 +151,7 @@ def _follow(
     return stages
 
 
-def _usable_stages(run: Run, earlier: Path, alpha: float) -> list[Stage]:
+def _usable_stages(run: Run, earlier: StagePath, alpha: float) -> list[Stage]:
     """An earlier path's stages down to ``alpha``, while this run could have made them.
 
     They must honour the present constraints, and hold no table of the earlier fit's, which may

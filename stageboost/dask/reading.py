@@ -11,10 +11,11 @@ import numpy as np
 
 from ..boosting.validation.copies import Repeats
 from ..boosting.validation.splits import HANDS, deal_folds
-from ..data import bins, summary
+from ..data import bins
 from ..data.hashing import mix
+from ..data.reading import summary
 from ..data.sample import Sample
-from ..data.schema import Feature, Schema, summarise
+from ..data.schema import Feature, Schema, summarise_table
 from ..data.table import MatrixTable
 from ..data.targets import check_weights, warn
 from ..estimators.state.encoder import Encoder, Inputs
@@ -31,7 +32,7 @@ class Survey(NamedTuple):
     #: The number of rows in each partition that has any.
     counts: dict[int, int]
     heaviest: float
-    columns: summary.Summary | None
+    columns: summary.TableSummary | None
     #: For a classifier, the first partition that holds each label; and the labels' dtypes.
     labels: dict[Any, int]
     label_types: set[np.dtype]
@@ -47,7 +48,7 @@ def survey(part: Partition, target: Target, learn_columns: bool) -> Survey:
         y, weight = check_part(part, target)
         if not (keep := weight > 0).any():
             return nothing
-        columns = summarise(part.X, None if keep.all() else keep) if learn_columns else None
+        columns = summarise_table(part.X, None if keep.all() else keep) if learn_columns else None
     totals: Counter = Counter()
     if target.task == "classification":
         labels, codes = np.unique(y[keep], return_inverse=True)

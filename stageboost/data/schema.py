@@ -9,13 +9,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .columns import Column, Kind, Level, read_text_dates
-from .containers import Container, open_container
 from .profile import Profile
-from .summary import ColumnSummary, Summary, choose_levels, column_names, summarise_column
+from .reading.columns import Column, Kind, Level, read_text_dates
+from .reading.containers import Container, open_container
+from .reading.summary import (
+    ColumnSummary,
+    TableSummary,
+    choose_levels,
+    column_names,
+    summarise_column,
+)
+from .reading.times import parse_iso
 from .table import ColumnTable, Encoded, MatrixTable, Table
 from .thresholds import narrow_gap, plain_date, plain_duration, plain_number
-from .times import parse_iso
 
 UNSEEN = -1
 CONTENTS = {"number": "numbers", "datetime": "dates", "duration": "durations"}
@@ -256,12 +262,12 @@ class _LazyColumns(dict[int, Encoded]):
         return self[j]
 
 
-def summarise(X: Any, keep: np.ndarray | None = None) -> Summary:
+def summarise_table(X: Any, keep: np.ndarray | None = None) -> TableSummary:
     """The summary of one piece of a table, perhaps empty, for ``merge_summaries``."""
     return _summarise(open_container(X, allow_empty=True), keep)[0]
 
 
-def schema_from_summary(summary: Summary) -> Schema:
+def schema_from_summary(summary: TableSummary) -> Schema:
     """The schema of the whole table. Any warnings about its columns come from here."""
     features = [
         Feature(name, "category", choose_levels(column, name))
@@ -285,7 +291,7 @@ def read_training_table(X: Any, keep: np.ndarray | None = None) -> tuple[Schema,
 
 def _summarise(
     container: Container, keep: np.ndarray | None
-) -> tuple[Summary, Table | list[Column]]:
+) -> tuple[TableSummary, Table | list[Column]]:
     """The summary, and what was read to make it."""
     n_rows = container.shape[0]
     if keep is not None and len(keep) != n_rows:
@@ -300,8 +306,8 @@ def _summarise(
         # A file reader takes a text column with no value in this piece for one of floats.
         for j in np.flatnonzero(np.isnan(table.take(slice(1)).columns(range(len(names))))):
             summaries[j] = summarise_column(Column("number", table.column(int(j))), None)
-        return Summary(names, named, tuple(summaries), labels), table
+        return TableSummary(names, named, tuple(summaries), labels), table
     columns = [container.column(j, name) for j, name in enumerate(names)]
     columns = [one if one.declared else read_text_dates(one, keep) for one in columns]
     summaries = [summarise_column(column, keep) for column in columns]
-    return Summary(names, named, tuple(summaries), labels), columns
+    return TableSummary(names, named, tuple(summaries), labels), columns

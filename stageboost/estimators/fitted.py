@@ -18,7 +18,7 @@ from ..explain import tables
 from ..explain.describe import describe_terms
 from ..losses import Loss
 from ..model.model import Model
-from ..model.path import Path, Stage
+from ..model.path import Stage, StagePath
 from ..model.surprises import describe_surprises
 from .arguments import check_alpha, check_count, count_threads
 from .loss_parameters import LossParameters
@@ -60,7 +60,7 @@ class FittedBooster(TransformerMixin, LossParameters):
     _fitted = _model
 
     @property
-    def _path(self) -> Path:
+    def _path(self) -> StagePath:
         return self._record.path
 
     @property

@@ -35,7 +35,7 @@ SET_LEVELS = 50
 LeftOut = Mapping[Factor, Callable[[Table, np.ndarray], np.ndarray]]
 
 
-class Shard(Protocol):
+class ShardView(Protocol):
     """Some of the training rows, as a learner sees them."""
 
     table: Table

@@ -15,7 +15,7 @@ from ..data.table import ColumnTable, Encoded, Table
 from ..model.factors import Factor, Missing, Power
 from ..model.program import Program
 from ..model.terms import Term
-from .base import Context, Learner, Round, Rows, Search, Shard
+from .base import Context, Learner, Round, Rows, Search, ShardView
 from .linear import indicators
 from .search.checks import without_monotone
 from .search.extent import measure
@@ -221,9 +221,9 @@ def _predict(estimator: Any, X: np.ndarray) -> np.ndarray:
     return values
 
 
-def _rows(shard: Shard, columns: Columns) -> tuple[list, list]:
+def _rows(shard: ShardView, columns: Columns) -> tuple[list, list]:
     return [_design(shard.table, columns)], [shard.weight]
 
 
-def _residual(shard: Shard) -> list:
+def _residual(shard: ShardView) -> list:
     return [shard.residual]

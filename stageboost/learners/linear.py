@@ -9,7 +9,7 @@ from .._jit import kernel
 from ..data.table import Table
 from ..model.factors import Levels, Power
 from ..model.terms import Term
-from .base import Context, Learner, Round, Rows, Search, Shard
+from .base import Context, Learner, Round, Rows, Search, ShardView
 from .search.checks import check_flag
 from .search.extent import measure, plain_bounds, plain_near
 
@@ -36,7 +36,7 @@ class Linear(Learner):
     def prepare(self, context: Context) -> Search:
         penalize, features = check_flag(self, "penalize"), tuple(self.select_features(context))
         key = "linear", features, penalize
-        columns = context.cached(key, lambda: Columns(context, features, not penalize))
+        columns = context.cached(key, lambda: LinearTerms(context, features, not penalize))
         return LinearSearch(context, columns) if penalize else Covariates(columns.terms)
 
 
@@ -67,7 +67,7 @@ def indicators(context: Context, j: int, baseline: bool) -> list[Levels]:
     return [Levels(j, (code,), min(len(codes), 254)) for code in codes[first:]]
 
 
-class Columns:
+class LinearTerms:
     """The dictionary: its lines first, then its indicators."""
 
     def __init__(self, context: Context, features: tuple[int, ...], baseline: bool) -> None:
@@ -104,7 +104,7 @@ class LinearSearch(Search):
 
     exhaustive = True
 
-    def __init__(self, context: Context, columns: Columns) -> None:
+    def __init__(self, context: Context, columns: LinearTerms) -> None:
         self.context, self.columns = context, columns
         self._mean = self._weight = np.empty(0)
 
@@ -131,7 +131,7 @@ class LinearSearch(Search):
         self._weight = self.context.penalty_weight(spread, count, columns.costs) / columns.sizes
 
 
-def _blocks(shard: Shard, key: tuple, layout: tuple) -> list:
+def _blocks(shard: ShardView, key: tuple, layout: tuple) -> list:
     return shard.cached(key, lambda table: _read_blocks(table, *layout))
 
 
@@ -161,7 +161,7 @@ def _compress(block: np.ndarray, count: int) -> sparse.csr_array:
     return sparse.csr_array((values, rows, starts), shape=block.shape)
 
 
-def _statistics(shard: Shard, key: tuple, layout: tuple) -> np.ndarray:
+def _statistics(shard: ShardView, key: tuple, layout: tuple) -> np.ndarray:
     """Each term's Σ weight·t, Σ weight·t² and nonzero rows."""
     parts = [np.empty((3, 0))]
     for block in _blocks(shard, key, layout):
@@ -171,7 +171,7 @@ def _statistics(shard: Shard, key: tuple, layout: tuple) -> np.ndarray:
     return np.concatenate(parts, axis=1)
 
 
-def _inner_products(shard: Shard, key: tuple, layout: tuple) -> tuple[np.ndarray, np.ndarray]:
+def _inner_products(shard: ShardView, key: tuple, layout: tuple) -> tuple[np.ndarray, np.ndarray]:
     residual = shard.residual
     parts = [
         _multiply(block, residual) if isinstance(block, np.ndarray) else (block @ residual.T).T

@@ -9,7 +9,7 @@ from .._jit import kernel
 from ..model.factors import Projection
 from ..model.program import BLOCK
 from ..model.terms import Term
-from .base import Context, Learner, Round, Rows, Search, Shard
+from .base import Context, Learner, Round, Rows, Search, ShardView
 from .search.space import Axes, Space, price
 
 #: Ramps tried for each term that is wanted, and the share of them that start from entered ones.
@@ -143,12 +143,12 @@ class ProjectionSearch(Search):
         )
 
 
-def _second_moments(shard: Shard, axes: Axes, chosen: np.ndarray) -> np.ndarray:
+def _second_moments(shard: ShardView, axes: Axes, chosen: np.ndarray) -> np.ndarray:
     z = np.vstack([axes.coordinates(shard)[chosen].clip(-4, 4), np.ones(len(shard.weight))])
     return (z * shard.weight) @ z.T
 
 
-def _climbing_sums(shard: Shard, axes: Axes, ramps: Ramps) -> tuple[np.ndarray, np.ndarray]:
+def _climbing_sums(shard: ShardView, axes: Axes, ramps: Ramps) -> tuple[np.ndarray, np.ndarray]:
     """Each ramp's Σ r·t, Σ w·t, Σ w·t² and nonzero rows; and its fit's gradient, the start last."""
     sums = np.zeros((len(ramps.starts), 4)), np.zeros((len(ramps.starts), len(ramps.chosen) + 1))
     rows = axes.coordinates(shard), shard.residual, shard.weight

@@ -10,7 +10,7 @@ from ..model.factors import Prototype
 from ..model.factors.instructions import REACH
 from ..model.program import BLOCK
 from ..model.terms import Term
-from .base import Context, Learner, Round, Rows, Search, Shard
+from .base import Context, Learner, Round, Rows, Search, ShardView
 from .search.space import Axes, Space, price
 
 #: The search offers this share of the terms that a round wants, and tries CENTRES rows for each.
@@ -97,7 +97,7 @@ class PrototypeSearch(Search):
 
 
 def _distance_histograms(
-    shard: Shard,
+    shard: ShardView,
     axes: Axes,
     chosen: np.ndarray,
     centres: np.ndarray,

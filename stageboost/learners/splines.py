@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model.factors import Factor, Hinge, Missing, Power, Step
+from ..model.factors import Factor, HingeFactor, Missing, Power, Step
 from ..model.terms import Term
 from .base import Context, Learner, Round, Rows, Search
 from .search.checks import check_flag, ordered_features
@@ -99,12 +99,12 @@ class Basis:
         if (extent := self.extents[j]) is None:
             between = self.schema.features[j].cut_between
             return Step(j, between(float(knots.below[place]), knot), bool(above))
-        return Hinge(j, knot, extent.high if above else extent.low, self.degree, self.extend)
+        return HingeFactor(j, knot, extent.high if above else extent.low, self.degree, self.extend)
 
     def number(self, term: Term) -> int | None:
         """The term's number, or None if it is another learner's."""
         factor, *others = term.factors
-        if others or not isinstance(factor, Step | Hinge | Missing):
+        if others or not isinstance(factor, Step | HingeFactor | Missing):
             return None
         if (f := self._positions.get(factor.feature)) is None:
             return None
@@ -112,12 +112,12 @@ class Basis:
         place, places = last, self.knots.places[start:last]
         if isinstance(factor, Step):
             place = start + int(np.searchsorted(places, factor.threshold, "right"))
-        elif isinstance(factor, Hinge):
+        elif isinstance(factor, HingeFactor):
             place = start + int(np.searchsorted(places, factor.knot))
         number = place + self.n_places * (factor.trend >= 0)
         if self.degree == 0 and place == start or self.degree and isinstance(factor, Step):
             return None
-        if isinstance(factor, Hinge) and self.extents[factor.feature] is None:
+        if isinstance(factor, HingeFactor) and self.extents[factor.feature] is None:
             return None
         return number if self.factor(number) == factor else None
 
@@ -175,7 +175,7 @@ class SplineSearch(Search):
 
     def tidy(self, term: Term) -> Term:
         factor, basis = term.factors[0], self.basis
-        if not isinstance(factor, Hinge | Power):
+        if not isinstance(factor, HingeFactor | Power):
             return term
         if self._number(term) is None and term not in self.free_terms:
             return term
@@ -201,7 +201,7 @@ class SplineSearch(Search):
         mean, square = (truncated_sums(knots, moments, k * knots.degree) for k in (1, 2))
         count, missing = truncated_sums(knots, counts[:, None], 0), knots.starts[1:] - 1
         cost = np.full(
-            mean.shape, Term([Hinge(0, 0, 1) if knots.degree else Step(0, 0, True)]).cost
+            mean.shape, Term([HingeFactor(0, 0, 1) if knots.degree else Step(0, 0, True)]).cost
         )
         cost[:, missing] = Term([Missing(0)]).cost
         size = basis.by_place(knots.spans**knots.degree)

@@ -27,7 +27,7 @@ class Stage:
 
 
 @dataclass(frozen=True, eq=False)
-class Path:
+class StagePath:
     """The stages, and every term that is in any of them, with its training statistics."""
 
     stages: tuple[Stage, ...]

@@ -18,14 +18,14 @@ MOST_ROWS = 2**16
 OVERRUN = 8
 
 
-class Listing(NamedTuple):
+class Nonzeros(NamedTuple):
     """Room for nonzeros. Values are float32, which halves the memory that passes over them read."""
 
     rows: np.ndarray
     values: np.ndarray
 
     @classmethod
-    def empty(cls, size: int) -> "Listing":
+    def empty(cls, size: int) -> "Nonzeros":
         return cls(np.empty(size + OVERRUN, np.uint16), np.empty(size + OVERRUN, np.float32))
 
 
@@ -48,7 +48,7 @@ class Evaluator:
         self.n_rows = sum(table.n_rows for table in tables)
         assert self.n_rows <= MOST_ROWS
         #: For one term's nonzeros.
-        self.listing = Listing.empty(self.n_rows)
+        self.listing = Nonzeros.empty(self.n_rows)
         # Pages that are never written cost no memory, so most fits need never grow this.
         self._inputs = np.empty((min(tables[0].n_features, 64), -(-self.n_rows // 64) * 64))
         self._places: dict[int | Factor, int] = {}
@@ -86,7 +86,7 @@ class Evaluator:
 
 
 @kernel(allocates=False)
-def list_nonzeros(bound: Bound, j: int, n_rows: int, out: Listing, end: int) -> int:
+def list_nonzeros(bound: Bound, j: int, n_rows: int, out: Nonzeros, end: int) -> int:
     """List term j's nonzeros among the first rows, from ``end`` in ``out``; return the new end.
 
     Comparisons rule out most rows, 64 at a time, and the factors are evaluated on the rest.

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Sequence
 
 # Released pickles look for the kinds of factor here.
-from .factors import Bump, Factor, Hinge, Levels, Missing, Power, Step
+from .factors import Bump, Factor, HingeFactor, Levels, Missing, Power, Step
 
-__all__ = ["Bump", "Factor", "Hinge", "Levels", "Missing", "Power", "Step", "Term"]
+__all__ = ["Bump", "Factor", "HingeFactor", "Levels", "Missing", "Power", "Step", "Term"]
 
 #: What each factor after the first multiplies a term's cost by.
 INTERACTION_COST = 1.15

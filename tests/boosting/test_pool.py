@@ -20,7 +20,7 @@ from stageboost.learners.base import Context
 from stageboost.losses import LogLoss, SquaredError
 from stageboost.losses.likelihood import Multinomial
 from stageboost.model.constraints import Constraints
-from stageboost.model.terms import Hinge, Step, Term
+from stageboost.model.terms import HingeFactor, Step, Term
 
 OPERATIONS = ("admit", "step", "place", "dismiss", "keep", "load", "refresh_grams")
 
@@ -63,7 +63,7 @@ class Case:
             factor, column = [
                 (Step(j, cut, True), x > cut),
                 (Step(j, -cut, False), x <= -cut),
-                (Hinge(j, cut, cut + 1.5), (x - cut).clip(0, 1.5)),
+                (HingeFactor(j, cut, cut + 1.5), (x - cut).clip(0, 1.5)),
             ][self.rng.integers(3)]
             factors.append(factor)
             values = values * column

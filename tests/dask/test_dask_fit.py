@@ -9,9 +9,10 @@ from numpy.testing import assert_allclose
 from sklearn.metrics import log_loss, mean_squared_error
 
 from stageboost import StageBoostClassifier, StageBoostRegressor
+from stageboost.boosting.finish.result import Fit
 from stageboost.dask import DaskStageBoostClassifier, DaskStageBoostRegressor
 from stageboost.dask.cluster import Cluster
-from stageboost.learners import Gaussians, Linear, Splines, Stumps
+from stageboost.learners import Gaussians, Linear, Lookups, Splines, Stumps
 from tests.dask.clusters import N_ROWS, chunked, partitioned, table
 
 
@@ -115,6 +116,31 @@ def test_held_out_rows_follow_the_seed(client):
     assert first["validation_loss"].iloc[-1] != other["validation_loss"].iloc[-1]
 
 
+@pytest.mark.parametrize("classes", [False, True])
+def test_tables_of_levels_are_as_good_as_the_local_ones(client, classes):
+    rng = np.random.default_rng(0)
+    shop, brand, price = rng.integers(0, 400, 8000), rng.integers(0, 5, 8000), rng.normal(size=8000)
+    X = pd.DataFrame({"shop": [f"s{k}" for k in shop], "brand": [f"b{k}" for k in brand]})
+    X, score = X.assign(price=price), rng.normal(size=400)[shop] + brand / 4 + price
+    y = score + rng.normal(size=8000)
+    y = pd.Series(np.digitize(y, [0, 1]) if classes else y)
+    kind = DaskStageBoostClassifier if classes else DaskStageBoostRegressor
+    model = kind().fit(*(dd.from_pandas(part[:6000], npartitions=4) for part in (X, y)))
+    local = kind._ordinary().fit(X[:6000], y[:6000])
+    method, loss = ("predict_proba", log_loss) if classes else ("predict", mean_squared_error)
+    ours, theirs = (loss(y[6000:], getattr(one, method)(X[6000:])) for one in (model, local))
+    assert model.terms_["term"].str.startswith("lookup").any() and ours < 1.02 * theirs
+
+
+def test_copies_in_other_partitions_do_not_vouch_for_a_level(client):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"shop": [f"s{k}" for k in rng.integers(0, 400, 1000)]})
+    frame = frame.assign(price=rng.normal(size=1000), y=rng.normal(size=1000))
+    rows = dd.from_pandas(pd.concat([frame] * 3, ignore_index=True), npartitions=3)
+    model = DaskStageBoostRegressor([Lookups()], alpha=0.1).fit(rows[["shop", "price"]], rows["y"])
+    assert model.score(frame, frame["y"]) < 0.05
+
+
 def test_every_fold_trains_on_every_class(client, monkeypatch):
     """With a row a partition, nothing else would keep both rows of a class out of one fold."""
     classes = []
@@ -122,7 +148,7 @@ def test_every_fold_trains_on_every_class(client, monkeypatch):
         "stageboost.dask.estimators.fit",
         lambda recipe, goal, data, *_: (
             classes.extend(set(fold().sum(lambda shard: shard.y.tolist())) for fold in data.folds)
-            or [None, None, 0.0, None, None, None]
+            or Fit(None, None, 0.0, None, None, None, {})
         ),
     )
     y = np.append(np.arange(10).repeat(2), np.zeros(6, dtype=int))

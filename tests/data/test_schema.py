@@ -11,8 +11,13 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy import sparse
 
-from stageboost.data import summary
-from stageboost.data.schema import Feature, read_training_table, schema_from_summary, summarise
+from stageboost.data.reading import summary
+from stageboost.data.schema import (
+    Feature,
+    read_training_table,
+    schema_from_summary,
+    summarise_table,
+)
 
 pytestmark = pytest.mark.filterwarnings("error")
 NAN = np.nan
@@ -212,13 +217,13 @@ def test_merged_pieces_give_the_schema_of_the_whole():
     # A piece with no text in a text column is read from a file as floats.
     pieces = [FRAME[:0], FRAME[:2], FRAME[2:3].assign(text=NAN), FRAME[3:]]
     for order in (pieces, pieces[::-1]):
-        merged = summary.merge_summaries(map(summarise, order))
+        merged = summary.merge_summaries(map(summarise_table, order))
         assert schema_from_summary(merged).features == FEATURES
     texts = [pd.DataFrame({"c": [NAN]}), pd.DataFrame({"c": ["a"]})]
-    assert summary.merge_summaries(map(summarise, texts)).columns[0].counts == {"a": 1}
+    assert summary.merge_summaries(map(summarise_table, texts)).columns[0].counts == {"a": 1}
     for other, cause in [(FRAME.assign(text=1), "'text'"), (FRAME[["x"]], "different columns")]:
         with pytest.raises(ValueError, match=cause):
-            summary.merge_summaries([summarise(FRAME), summarise(other)])
+            summary.merge_summaries([summarise_table(FRAME), summarise_table(other)])
 
 
 @pytest.mark.parametrize(

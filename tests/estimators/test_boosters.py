@@ -22,6 +22,7 @@ from stageboost.learners import Products, Stumps, Trees
 
 REASON = "Folds, bins and minimum support count rows, not weights."
 EXEMPT = {f"check_sample_weight_equivalence_on_{kind}_data": REASON for kind in ("dense", "sparse")}
+ON_NOISE = pytest.mark.filterwarnings("ignore:No term did better than noise")
 
 
 @pytest.fixture(scope="module")
@@ -44,6 +45,7 @@ def thirds(y):
     return np.array(["low", "middle", "high"])[y.argsort().argsort() * 3 // len(y)]
 
 
+@ON_NOISE  # many of these checks fit random numbers
 @parametrize_with_checks(
     [StageBoostRegressor(), StageBoostClassifier()], expected_failed_checks=lambda _: EXEMPT
 )
@@ -59,6 +61,7 @@ def test_defaults_find_the_signal(model, make_people):
 
 
 @pytest.mark.parametrize("kind", [StageBoostRegressor, StageBoostClassifier])
+@ON_NOISE
 def test_pure_noise_keeps_next_to_no_terms(kind):
     sizes, spreads = [], []
     for seed in range(7):
@@ -294,6 +297,7 @@ def test_a_splitter_equals_its_list_of_splits(people, cv):
 
 
 @pytest.mark.parametrize("cv", ["auto", 3, GroupKFold(3)])
+@ON_NOISE
 def test_groups_keep_related_rows_together(cv):
     rng = np.random.default_rng(0)
     groups = np.repeat(np.arange(40), 10)
@@ -317,7 +321,8 @@ def test_validation_rows_choose_alpha_and_are_never_fitted(people, make_people):
     assert fitted.alpha_ >= path["alpha"][path["validation_loss"].idxmin()]
     assert losses[-1] < 1.05 * min(losses)
     assert_allclose(fitted.predict(X).mean(), y.mean(), rtol=1e-5)
-    assert fitted.fit(X, y, X_val=X_val, y_val=2 * y.mean() - y_val).n_terms_ == 0
+    with pytest.warns(UserWarning, match="No term did better"):
+        assert fitted.fit(X, y, X_val=X_val, y_val=2 * y.mean() - y_val).n_terms_ == 0
 
 
 def test_verbose_shows_a_bar_and_changes_nothing(people, capsys):

@@ -58,7 +58,8 @@ def test_an_order_can_be_made_monotone():
 def test_an_unseen_level_of_an_order_is_missing_in_python_and_sql(dialect):
     model = StageBoostRegressor().fit(GRADED, RANKS + NOISE)
     rows = pd.DataFrame({"cut": [*GRADES, "new", None]})
-    expected = model.predict(rows)
+    with pytest.warns(UserWarning, match="'cut' of X has missing values or levels outside"):
+        expected = model.predict(rows)
     assert expected[-2] == expected[-1]
     assert_allclose(evaluate(dialect, [model.to_sql(dialect)], rows)[:, 0], expected)
 

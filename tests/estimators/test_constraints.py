@@ -61,6 +61,7 @@ def test_monotone_for_every_loss(loss, options):
     assert up.any() or down.any()
 
 
+@pytest.mark.filterwarnings("ignore:No term did better")  # a few draws leave nothing to fit
 @settings(max_examples=20)
 @given(
     seed=st.integers(0, 1000),

@@ -130,9 +130,11 @@ def test_columns_and_levels_are_matched_by_name_and_value(reference, ships):
     with pytest.raises(ValueError, match="missing.*'job'"):
         reference.predict(X.drop(columns="job"))
     unseen = X.assign(job="never seen")
-    ships(reference, unseen)
-    sets = reference.terms_["term"].str.contains("job (?:=|in)")
-    assert sets.any() and not reference.transform(unseen)[:, sets].any()
+    with pytest.warns(UserWarning, match="'job' of X has far more new levels"):
+        predicted = ships(reference, unseen)
+    by_job = [reference.predict(X.assign(job=job)) for job in JOBS]
+    assert np.ptp(by_job, axis=0).min() > 0.1
+    assert_allclose(predicted, X["job"].value_counts(normalize=True)[JOBS] @ np.array(by_job))
 
 
 def test_missing_values_are_learnt_and_visible(ships):
@@ -149,9 +151,10 @@ def test_missing_values_are_learnt_and_visible(ships):
 
 def test_values_that_are_missing_only_at_predict(reference, ships):
     later = X.astype({"owner": "boolean"}).mask(np.random.default_rng(1).random(X.shape) < 0.3)
-    ships(reference, later)
     nothing = pd.DataFrame([[None, np.nan, pd.NA, pd.NaT]], columns=X.columns)
-    assert reference.predict(nothing) == reference.intercept_
+    with pytest.warns(UserWarning, match="missing values, which training never had"):
+        ships(reference, later)
+        assert reference.predict(nothing) == pytest.approx(Y.mean(), abs=0.1 * Y.std())
 
 
 def test_infinity_is_the_largest_value(reference, ships):

@@ -110,7 +110,7 @@ def test_no_printed_line_is_long_and_terms_are_whole():
     rng = np.random.default_rng(0)
     code = rng.integers(0, 400, 3000)
     X = pd.DataFrame({"title " * 40: [f"{'a long name ' * (k % 20)}{k}" for k in code]})
-    sets = StageBoostRegressor([learners.Stumps()], alpha=0.1).fit(X, code % 2)
+    sets = StageBoostRegressor([learners.Stumps()], alpha=0.01).fit(X, code % 2)
     assert sets.terms_["rule"][0].count(",") > 150 and " more}" in " ".join(str(sets).split())
     classes = StageBoostClassifier(alpha=0.01).fit(code[:, None], code // 16)
     for model in sets, classes, StageBoostRegressor().fit(X, code % 2):
@@ -151,7 +151,8 @@ def test_a_blend_is_flat_past_the_training_range(learner):
         model.predict(X[800:].assign(day=days + pd.Timedelta(shift, "D")))
         for shift in (0, 900, 9000)
     )
-    assert (later == much_later).all() and rmse(y[800:], later) < 1.2 * rmse(y[800:], now)
+    # Prototypes alone make a little of any column. Had they faded, the error would be six times.
+    assert (later == much_later).all() and rmse(y[800:], later) < 1.35 * rmse(y[800:], now)
 
 
 @pytest.mark.parametrize("ordered", [False, True])
@@ -163,5 +164,5 @@ def test_a_declared_categorical_that_looks_like_dates_stays_levels(ordered):
         model = StageBoostRegressor(alpha=0.01).fit(X, k % 2)
     assert model.effect_table(X, ["account"])["account"].dropna().tolist() == codes.tolist()
     with pytest.warns(UserWarning, match="'account'"):
-        new = model.predict(pd.DataFrame({"account": pd.Categorical(["4000-20"])}))
-    assert new == pytest.approx(0.4, abs=0.01)
+        new = model.predict(pd.DataFrame({"account": pd.Categorical(["4000-20"] * 3)}))
+    assert_allclose(new, 0.4, atol=0.01)

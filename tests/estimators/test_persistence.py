@@ -14,9 +14,9 @@ from sklearn.tree import DecisionTreeRegressor
 
 from stageboost import StageBoostClassifier, StageBoostRegressor, load, losses
 from stageboost.estimators.saving import stored_parameters
+from stageboost.export.json.factors import FACTORS
 from stageboost.export.json.fields import Field
 from stageboost.export.json.file import checksum
-from stageboost.export.json.models import FACTORS
 from stageboost.learners import FromEstimator, Gaussians, Linear, Splines, Stumps, Trees
 from tests.model.random_models import awkward_frame
 
@@ -216,3 +216,13 @@ def test_a_version_2_survival_model_predicts_what_it_did():
     assert model._model.features == [0, 1, 2] and model._record.had_offset
     assert_allclose(model.predict_survival(rows, [1, 3]), recorded["survival"], rtol=1e-12)
     assert model.terms_["term"].tolist() == recorded["terms"]
+
+
+@pytest.mark.filterwarnings("ignore:Columns? .* of X ha")
+@pytest.mark.parametrize("name", ["regressor", "survival"])
+def test_version_3_files_predict_what_they_did(name):
+    """They hold profiles, tables, bounded blends and strata, and are never written again."""
+    recorded = json.loads((FIXTURES / "v3_predictions.json").read_text(encoding="utf-8"))
+    model, rows = load(FIXTURES / f"v3_{name}.json"), pd.DataFrame(recorded["rows"])
+    found = model.predict_survival(rows, [1, 3]) if name == "survival" else model.predict(rows)
+    assert_allclose(found, recorded[name], rtol=1e-12)

@@ -120,7 +120,8 @@ def test_validation_counts_events_and_noise_gives_no_term():
     X, y = follow_up(6000, censoring=0.006)
     assert y["dead"].sum() < 70
     assert StageBoostSurvival().fit(X, y).score(*follow_up(2000, seed=1)) > 0.65
-    assert StageBoostSurvival().fit(X[["c", "d"]][:400], Y).n_terms_ == 0
+    with pytest.warns(UserWarning, match="No term did better"):
+        assert StageBoostSurvival().fit(X[["c", "d"]][:400], Y).n_terms_ == 0
 
 
 def test_a_constraint_holds_and_perfect_order_stays_finite():

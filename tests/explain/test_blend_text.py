@@ -6,8 +6,8 @@ from stageboost.data.schema import Feature, Schema
 from stageboost.explain import tables
 from stageboost.explain.describe import describe_term
 from stageboost.explain.rules import rule_notes
-from stageboost.model.blends import Projection, Prototype
-from stageboost.model.terms import Hinge, Missing, Power, Step, Term
+from stageboost.model.factors.blends import Projection, Prototype
+from stageboost.model.terms import HingeFactor, Missing, Power, Step, Term
 from tests.model.random_models import (
     awkward_frame,
     model_of,
@@ -45,7 +45,7 @@ FILLED_RAMP = Projection((0, 1), (0, -5), (-2, 4), (7, -5), 1.0, -0.5)
             "ramp(0 - (when - 2020-01-01) / 1 day + (wait - 1 min) / 2 h)",
         ),
         (
-            [NEAR, Hinge(0, 30, 50), Step(1, 0, True)],
+            [NEAR, HingeFactor(0, 30, 50), Step(1, 0, True)],
             "clip(age - 30, 0, 20) * near(age = 41 ± 12, income = 52000 ± 8000) if income > 0",
         ),
         (

@@ -12,7 +12,7 @@ from stageboost.data.schema import Feature, Schema, read_training_table
 from stageboost.explain.describe import describe_term, describe_terms
 from stageboost.explain.notation import value_text
 from stageboost.explain.rules import rule_notes
-from stageboost.model.terms import Bump, Factor, Hinge, Levels, Missing, Power, Step, Term
+from stageboost.model.terms import Bump, Factor, HingeFactor, Levels, Missing, Power, Step, Term
 from tests.model.random_models import random_model
 
 DAY, YEAR_2020 = 86_400.0, 1_577_836_800.0
@@ -50,10 +50,13 @@ class Wave(Factor):
         ([Levels(1, (0, 2)), Levels(1, (2, 3)), Missing(1, False)], "job = fixed"),
         ([Levels(2, (1,)), Missing(0)], "age is missing and owner = True"),
         ([Missing(5, False), Step(6, -1e-7, False)], "größe (cm) is present and `a > b` <= -1e-7"),
-        ([Hinge(0, 40.1, 78.3), Step(0, 30, True)], "clip(age - 40.1, 0, 38.2)"),
-        ([Hinge(0, 40, 18, 2), Step(0, 30, True)], "clip(40 - age, 0, 22)^2 if age > 30"),
-        ([Hinge(5, 0, -2), Hinge(0, -3, 5, 1, True)], "max(age + 3, 0) * clip(-größe (cm), 0, 2)"),
-        ([Hinge(0, 0, 9, 3, True)], "max(age, 0)^3 [straight past age = 9]"),
+        ([HingeFactor(0, 40.1, 78.3), Step(0, 30, True)], "clip(age - 40.1, 0, 38.2)"),
+        ([HingeFactor(0, 40, 18, 2), Step(0, 30, True)], "clip(40 - age, 0, 22)^2 if age > 30"),
+        (
+            [HingeFactor(5, 0, -2), HingeFactor(0, -3, 5, 1, True)],
+            "max(age + 3, 0) * clip(-größe (cm), 0, 2)",
+        ),
+        ([HingeFactor(0, 0, 9, 3, True)], "max(age, 0)^3 [straight past age = 9]"),
         ([Power(0, 0, 1, 18, 78, 41)], "fill(age, 41)"),
         ([Power(0, 41, 2, 18, 78, 41)], "(age - 41)^2 [straight outside 18 to 78]"),
         ([Power(0, 41, 2, 18, 78, 20, False)], "(clip(fill(age, 20), 18, 78) - 41)^2"),
@@ -61,7 +64,10 @@ class Wave(Factor):
         ([Step(3, YEAR_2020, True)], "when > 2020-01-01"),
         ([Step(7, YEAR_2020 + 5400, False)], "sent <= 2020-01-01 01:30 UTC"),
         ([Step(3, -0.25, True)], "when > 1969-12-31 23:59:59.75"),
-        ([Hinge(3, YEAR_2020, YEAR_2020 + 425 * DAY)], "clip(when - 2020-01-01, 0, 425 days)"),
+        (
+            [HingeFactor(3, YEAR_2020, YEAR_2020 + 425 * DAY)],
+            "clip(when - 2020-01-01, 0, 425 days)",
+        ),
         ([Step(4, -5400, True), Step(4, DAY + 0.5, False)], "-(1 h 30 min) < wait <= 1 day 0.5 s"),
         ([Step(1, 1.5, True)], "code(job) > 1.5"),
         ([Step(0, 1, True), Wave(0)], "(sin(age) + 1) if age > 1"),

@@ -12,8 +12,8 @@ from numpy.testing import assert_allclose
 from stageboost import StageBoostClassifier, StageBoostRegressor
 from stageboost.boosting.finish import rounding
 from stageboost.explain.rules import rule_texts, term_effects
-from stageboost.model.blends import Blend
-from stageboost.model.terms import Bump, Hinge, Levels, Missing, Power, Step, Term
+from stageboost.model.factors.blends import Blend
+from stageboost.model.terms import Bump, HingeFactor, Levels, Missing, Power, Step, Term
 from tests.explain.test_describe import DAY, SCHEMA, YEAR_2020
 from tests.model.random_models import random_model
 
@@ -21,13 +21,16 @@ from tests.model.random_models import random_model
 @pytest.mark.parametrize(
     ("factors", "text"),
     [
-        ([Hinge(0, 40, 18), Levels(1, (2,))], "age below 40 (fully at 18) and job = fixed"),
-        ([Hinge(0, 60, 50), Step(0, 30, True)], "age > 30 and below 60 (fully at 50)"),
-        ([Hinge(0, 0, 9, 2, True)], "age above 0 (fully at 9, squared, more beyond)"),
+        ([HingeFactor(0, 40, 18), Levels(1, (2,))], "age below 40 (fully at 18) and job = fixed"),
+        ([HingeFactor(0, 60, 50), Step(0, 30, True)], "age > 30 and below 60 (fully at 50)"),
+        ([HingeFactor(0, 0, 9, 2, True)], "age above 0 (fully at 9, squared, more beyond)"),
         ([Power(0, 41, 1, 18, 78, 41)], "age above 41 (fully at 78, negative below)"),
         ([Bump(0, 40, 5), Missing(5)], "age near 40 (± 5) and größe (cm) is missing"),
         ([Levels(1, (0, 1, 2, 4))], "job is not freelance"),
-        ([Hinge(3, YEAR_2020, YEAR_2020 + DAY)], "when after 2020-01-01 (fully at 2020-01-02)"),
+        (
+            [HingeFactor(3, YEAR_2020, YEAR_2020 + DAY)],
+            "when after 2020-01-01 (fully at 2020-01-02)",
+        ),
     ],
 )
 def test_wording(factors, text):

@@ -9,12 +9,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 from stageboost.data.schema import Feature, Schema
 from stageboost.explain import tables
 from stageboost.explain.summary import list_rules, summary_html, summary_text
-from stageboost.model.terms import Hinge, Levels, Step, Term
+from stageboost.model.terms import HingeFactor, Levels, Step, Term
 from tests.model.random_models import awkward_frame, model_of, random_model
 
 FRAME = awkward_frame()
 SCHEMA = Schema((Feature("age"), Feature("unused"), Feature("intercept")), True)
-TERMS = [Term([Hinge(0, 40, 70)]), Term([Step(0, 50, True), Step(2, 0, True)])]
+TERMS = [Term([HingeFactor(0, 40, 70)]), Term([Step(0, 50, True), Step(2, 0, True)])]
 SMALL = replace(model_of(SCHEMA, TERMS, [0.5, -4]), intercept=np.array([3.0]))
 
 

@@ -22,8 +22,8 @@ from stageboost.export.json.file import (
     read_document,
     write_document,
 )
-from stageboost.model.blends import Projection, Prototype
-from stageboost.model.path import Path, Stage
+from stageboost.model.factors.blends import Projection, Prototype
+from stageboost.model.path import Stage, StagePath
 from stageboost.model.terms import Levels, Step, Term
 from tests.model.random_models import awkward_frame, model_of, random_model, surprising_rows
 
@@ -34,7 +34,7 @@ STAGES = (
     Stage(np.inf, np.arange(0), MODEL.coef[:, :0], MODEL.intercept, 0.0, 1.0, np.nan, 0, 0),
     Stage(0.1, np.array([4, 2]), MODEL.coef[:, :2], MODEL.intercept, 2.0, 0.5, 0.6, 7, 1),
 )
-PATH = Path(STAGES, MODEL.terms, MODEL.support, MODEL.mean, MODEL.spread)
+PATH = StagePath(STAGES, MODEL.terms, MODEL.support, MODEL.mean, MODEL.spread)
 CONTENT = {"model": models.model_to_data(MODEL), "path": models.path_to_data(PATH)}
 quick = settings(derandomize=True, max_examples=250, deadline=None)
 

@@ -14,8 +14,8 @@ from stageboost.data.schema import Feature, Schema, read_training_table
 from stageboost.export.onnx import to_onnx
 from stageboost.learners import Gaussians, Linear, Splines
 from stageboost.losses.base import inverse_link
-from stageboost.model.blends import Projection, Prototype
-from stageboost.model.terms import Hinge, Levels, Missing, Step, Term
+from stageboost.model.factors.blends import Projection, Prototype
+from stageboost.model.terms import HingeFactor, Levels, Missing, Step, Term
 from tests.export.onnx_runs import run
 from tests.model.random_models import awkward_frame, model_of, random_model, surprising_rows
 
@@ -61,7 +61,7 @@ def test_a_large_model_has_few_nodes_and_takes_any_number_of_rows(n_rows):
 def test_extreme_values():
     values = [np.inf, -np.inf, 1.79e308, -1.79e308, 1e300, 1e-170, 5e-324, 0.0, 1e12, np.nan]
     frame = pd.DataFrame([(a, b) for a in values for b in values], columns=["a", "b"])
-    factors = [Hinge(0, 0, 1), Hinge(1, 5, -5), Step(0, 1e308, True), Step(1, 0, False)]
+    factors = [HingeFactor(0, 0, 1), HingeFactor(1, 5, -5), Step(0, 1e308, True), Step(1, 0, False)]
     for centre, scale in [(0, 1e-9), (0, 1e9), (1e12, 0.07), (1e300, 1e299)]:
         centres = centre, -centre
         factors.append(Prototype((0, 1), centres, (scale, scale), centres, 1.0))

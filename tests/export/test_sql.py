@@ -10,7 +10,7 @@ from stageboost.data.schema import Feature, Schema, read_training_table
 from stageboost.export.sql.dialects import DIALECTS as WRITERS
 from stageboost.export.sql.expression import to_sql
 from stageboost.losses.base import inverse_link
-from stageboost.model.terms import Factor, Hinge, Levels, Missing, Step, Term
+from stageboost.model.terms import Factor, HingeFactor, Levels, Missing, Step, Term
 from tests.export.databases import DIALECTS, evaluate
 from tests.model.random_models import awkward_frame, model_of, random_model, surprising_rows
 
@@ -97,14 +97,14 @@ def test_dates_with_a_time_zone(dialect):
     frame = pd.DataFrame({"when": when.as_unit("us")})
     schema, table = read_training_table(frame)
     x = table.column(0)
-    model = model_of(schema, [Term([Step(0, x[4], True)]), Term([Hinge(0, x[1], x[6])])])
+    model = model_of(schema, [Term([Step(0, x[4], True)]), Term([HingeFactor(0, x[1], x[6])])])
     assert_close(evaluate(dialect, [to_sql(model, dialect)], frame), raw_scores(model, frame))
 
 
 @every_dialect
 def test_a_numeric_factor_on_a_category_reads_its_code(dialect):
     schema, _ = read_training_table(FRAME)
-    model = model_of(schema, [Term([Step(4, 2.5, False)]), Term([Hinge(6, -1.0, 2.0)])])
+    model = model_of(schema, [Term([Step(4, 2.5, False)]), Term([HingeFactor(6, -1.0, 2.0)])])
     assert_close(evaluate(dialect, [to_sql(model, dialect)], ROWS), raw_scores(model, ROWS))
 
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from stageboost.data.schema import read_training_table
 from stageboost.export.sql.expression import to_sql
 from stageboost.losses.base import inverse_link
-from stageboost.model.blends import Projection, Prototype
+from stageboost.model.factors.blends import Projection, Prototype
 from stageboost.model.terms import Step, Term
 from tests.export.databases import DIALECTS, evaluate
 from tests.model.random_models import (

@@ -7,7 +7,7 @@ import pytest
 from stageboost import StageBoostClassifier, StageBoostRegressor
 from stageboost.learners import Projections, Prototypes
 from stageboost.model import model as model_module
-from stageboost.model.blends import Blend, Projection, Prototype
+from stageboost.model.factors.blends import Blend, Projection, Prototype
 
 
 def blends(model, kind=Blend):

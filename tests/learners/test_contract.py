@@ -14,6 +14,7 @@ from stageboost.learners import (
     FromEstimator,
     Gaussians,
     Linear,
+    Lookups,
     Products,
     Projections,
     Prototypes,
@@ -39,6 +40,7 @@ GREEDY = {
     "projections": [Projections()],
     "estimator": [FromEstimator(DecisionTreeRegressor(max_depth=2))],
     "greedy-mix": [Linear(), Products(), Splines(order=3), Gaussians()],
+    "lookups-mix": [Products(2), Lookups()],
 }
 ALL = EXHAUSTIVE | GREEDY
 N_ROWS = 200

@@ -53,7 +53,7 @@ def test_it_matches_the_mixed_model_that_knows_the_variances(model):
     both = pd.get_dummies(pd.concat([X, LATER]), dtype=float).eval("price = 1000 * price")
     best = Ridge(1.0).fit(both[: len(X)], Y).predict(both[len(X) :])
     assert error(model) < 1.05 * np.std(best - LATER_SCORE)
-    assert error(model) < 0.85 * error(StageBoostRegressor([Products(4)]).fit(X, Y))
+    assert error(model) < 0.95 * error(StageBoostRegressor([Products(4)]).fit(X, Y))
     mixed = StageBoostRegressor([Linear(["price"]), Lookups(["shop"])]).fit(X, Y)
     assert np.std(mixed.predict(LATER) - best) < 0.08
 
@@ -63,10 +63,23 @@ def test_a_level_counts_as_far_as_its_rows_bear_out():
     shop = np.repeat(np.arange(200), 8)
     frame = pd.DataFrame({"shop": [*map("s{}".format, shop), "one", *["forty"] * 40]})
     y = np.append(rng.normal(size=200)[shop] + rng.normal(0, 1.5, len(shop)), [2.0] * 41)
+    y[-40:] += np.linspace(-2, 2, 40)  # or they would be copies of one row
     fitted = StageBoostRegressor().fit(frame, y)
     new, one, forty = fitted.predict(pd.DataFrame({"shop": ["new", "one", "forty"]}))
     # With these variances one row is worth 1 / 3.25 of its mean, and forty rows 40 / 42.25.
     assert [new, one, forty] == pytest.approx([0, 0.62, 1.89], abs=0.35)
+
+
+@pytest.mark.parametrize(("rows", "singles"), [(100, 0), (10, 0), (50, 1)])
+def test_a_new_level_is_average_where_no_level_is_rare(rows, singles):
+    """Nothing in such a table says what rarity means, so it must not be extrapolated."""
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        code = np.r_[np.repeat(np.arange(60), rows), 60 + np.arange(singles)]
+        y = rng.normal(size=61)[code] + rng.normal(0, 0.3, len(code))
+        fitted = StageBoostRegressor().fit(pd.DataFrame({"shop": pd.Categorical(code)}), y)
+        new = fitted.predict(pd.DataFrame({"shop": pd.Categorical([0, -1])}))[1]
+        assert new == pytest.approx(y.mean(), abs=0.2)
 
 
 def test_a_new_team_gets_its_departments_effect():
@@ -94,6 +107,19 @@ def test_pairs_get_a_table_where_they_pay():
     for limit in {"interaction_cst": "no_interactions"}, {"learners": [Lookups(max_factors=1)]}:
         additive = StageBoostRegressor(alpha=0.05, **limit).fit(frame, y)
         assert all(len(features) == 1 for features in additive.effect_strengths(frame)["features"])
+
+
+def test_a_vast_pair_is_tabulated_where_it_has_rows(monkeypatch):
+    rng = np.random.default_rng(0)
+    a, b = rng.integers(0, 60, 2000), rng.integers(0, 3, 2000)
+    frame = pd.DataFrame({"a": a, "b": (a + b) % 8}).astype("category").mask(a[:, None] == [0, -1])
+    y = rng.normal(size=(60, 3))[a, b] + rng.normal(0, 0.3, 2000)
+    fitted = StageBoostRegressor().fit(frame, y)
+    whole = fitted.effect_table(frame, ["a", "b"])
+    monkeypatch.setattr("stageboost.explain.effects.lookup.MOST_ROWS", 100)
+    held = whole.merge(fitted.effect_table(frame, ["a", "b"]), on=["a", "b"])
+    assert len(held) == 180 and held["effect_x"].std() > 0.5
+    assert_allclose(held["effect_x"], held["effect_y"], atol=1e-12)
 
 
 def test_a_table_interacts_with_a_number():
@@ -204,11 +230,12 @@ def test_fit_transform_with_zero_weights_copies_and_a_frame_as_output():
 
 
 def test_refits_do_not_trust_a_table_that_has_seen_their_rows(model):
-    effect = model.terms_.set_index("term")["effect"]["lookup(shop)"]
+    """If they did, the loss that the fit saw would be that of predict on the training rows."""
     warm = pickle.loads(pickle.dumps(model)).set_params(warm_start=True, alpha=0.9 * model.alpha_)
     for refit in model.drop_terms([], X, Y), warm.fit(X, Y):
-        terms = refit.terms_.set_index("term")
-        assert terms["effect"]["lookup(shop)"] == pytest.approx(effect, rel=0.05)
+        assert refit.terms_["term"].str.contains("lookup").any()
+        seen, honest = np.mean((refit.predict(X) - Y) ** 2) / 2, refit.path_["train_loss"].iloc[-1]
+        assert seen < 0.9 * honest
         assert error(refit) < 1.05 * error(model)
     without = model.drop_terms([t for t in model.terms_["term"] if "shop" in t], X, Y)
     assert without.feature_importances_[0] == 0

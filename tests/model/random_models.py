@@ -11,7 +11,7 @@ from stageboost.data.schema import read_training_table
 from stageboost.model.factors import Lookup, Projection, Prototype
 from stageboost.model.factors.cells import cell_numbers
 from stageboost.model.model import Model
-from stageboost.model.terms import Bump, Hinge, Levels, Missing, Power, Step, Term
+from stageboost.model.terms import Bump, HingeFactor, Levels, Missing, Power, Step, Term
 
 JOBS = ["fixed", "O'Brien", 'say "hi"', "a, b", "back\\slash", "Zürich", "東京", "", " x", "--;"]
 
@@ -102,7 +102,7 @@ def random_factor(rng, schema, table, features):
     return [
         Step(j, a, coin),
         Step(j, a, coin),
-        Hinge(j, a, b, degree, coin),
+        HingeFactor(j, a, b, degree, coin),
         Power(j, a, degree, min(b, c), max(b, c), a if rng.random() < 0.5 else b, coin),
         Bump(j, a, abs(b - c)),
     ][rng.integers(5)]

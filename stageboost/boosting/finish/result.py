@@ -6,10 +6,10 @@ from typing import NamedTuple
 from ...learners.base import LeftOut
 from ...losses import Loss
 from ...model.model import Model
-from ...model.path import Path, Stage
+from ...model.path import Stage, StagePath
 from ..blasso import Run
-from ..profiles import profiled_schema
 from ..recipe import Choice, Goal
+from ..rows.profiles import profiled_schema
 from .convergence import converge, duality_gap
 from .refinement import refine
 from .rounding import round_terms
@@ -17,7 +17,7 @@ from .rounding import round_terms
 
 class Fit(NamedTuple):
     model: Model
-    path: Path
+    path: StagePath
     alpha: float
     relax: float
     gap: float | None

@@ -8,8 +8,8 @@ from functools import cache
 
 import numpy as np
 
-from ...model.factors import Factor, Hinge
-from ...model.path import Path, Stage
+from ...model.factors import Factor, HingeFactor
+from ...model.path import Stage, StagePath
 from ...model.terms import Term
 from ..blasso import Run
 
@@ -20,7 +20,7 @@ LEAST = 2e-5
 HARMLESS, MOST = 1e-3, 5e-3
 
 
-def round_terms(run: Run, path: Path, to_read: Stage | None = None) -> Path:
+def round_terms(run: Run, path: StagePath, to_read: Stage | None = None) -> StagePath:
     """The path with round terms, rounder still for a stage ``to_read``. Equal knots stay equal."""
     shares = np.full(len(path.terms), LEAST)
     if to_read is not None:
@@ -30,7 +30,7 @@ def round_terms(run: Run, path: Path, to_read: Stage | None = None) -> Path:
     owned = [any(search._owns(term) for search in run.searches) for term in path.terms]
     slacks: dict[tuple[int, float], float] = {}
     for term, share, own in zip(path.terms, shares.tolist(), owned, strict=True):
-        for hinge in (f for f in term.factors if own and isinstance(f, Hinge)):
+        for hinge in (f for f in term.factors if own and isinstance(f, HingeFactor)):
             for end in (hinge.feature, hinge.knot), (hinge.feature, hinge.limit):
                 slacks[end] = min(slacks.get(end, np.inf), share * hinge.size)
 
@@ -40,10 +40,10 @@ def round_terms(run: Run, path: Path, to_read: Stage | None = None) -> Path:
         return features[j].threshold_between(low, high) if low < end else end
 
     def rounded(factor: Factor) -> Factor:
-        if not isinstance(factor, Hinge):
+        if not isinstance(factor, HingeFactor):
             return factor
         j = factor.feature
-        return Hinge(j, plain(j, factor.knot), plain(j, factor.limit))
+        return HingeFactor(j, plain(j, factor.knot), plain(j, factor.limit))
 
     pairs = zip(path.terms, owned, strict=True)
     terms = tuple(Term(map(rounded, term.factors)) if own else term for term, own in pairs)
@@ -52,7 +52,7 @@ def round_terms(run: Run, path: Path, to_read: Stage | None = None) -> Path:
     return replace(path, terms=terms)
 
 
-def _harmless_shares(run: Run, path: Path, stage: Stage) -> np.ndarray:
+def _harmless_shares(run: Run, path: StagePath, stage: Stage) -> np.ndarray:
     """For each of the stage's terms, the share of their length by which its hinges may move."""
     scores, sizes = run.scores, [path.terms[j].size for j in stage.ids]
     spread = np.sqrt(run.recipe.context.n_rows * scores.residual_square())

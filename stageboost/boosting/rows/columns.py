@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._jit import kernel
-from ...model.sparse import OVERRUN, Bound, Listing, list_nonzeros
+from ...model.sparse import OVERRUN, Bound, Nonzeros, list_nonzeros
 
 BEGIN, HELD_OUT, END = range(3)
 
@@ -23,7 +23,7 @@ class Columns:
 
     def __init__(self, n_train: int, n_rows: int) -> None:
         self._n_train, self._n_rows = n_train, n_rows
-        self._listing, self._end = Listing.empty(8 * n_rows), 0
+        self._listing, self._end = Nonzeros.empty(8 * n_rows), 0
         self._spans = np.empty((0, 3), dtype=np.int64)
 
     def __len__(self) -> int:
@@ -50,7 +50,10 @@ class Columns:
         self._end = _close_gaps(self.select(), np.argsort(self._spans[:, BEGIN]))
         # So much must be free that closing gaps stays rare.
         if len(self._listing.rows) < 1.2 * self._end + 2 * self._n_rows + OVERRUN:
-            old, self._listing = self._listing, Listing.empty(3 * self._end // 2 + 8 * self._n_rows)
+            old, self._listing = (
+                self._listing,
+                Nonzeros.empty(3 * self._end // 2 + 8 * self._n_rows),
+            )
             for source, target in zip(old, self._listing, strict=True):
                 target[: self._end] = source[: self._end]
 
@@ -62,7 +65,7 @@ def _append(
     """List more of the terms while there is room for the longest list; return done and end."""
     (n_train, n_rows), (rows, values, spans) = sizes, out
     while done < len(spans) and end + n_rows + OVERRUN <= len(rows):
-        begin, end = end, list_nonzeros(terms, done, n_rows, Listing(rows, values), end)
+        begin, end = end, list_nonzeros(terms, done, n_rows, Nonzeros(rows, values), end)
         spans[done, BEGIN], spans[done, END] = begin, end
         spans[done, HELD_OUT] = seek(rows, begin, end, n_train)
         done += 1

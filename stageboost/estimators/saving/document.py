@@ -98,7 +98,7 @@ def _estimator_from_data(data: Field, kinds: Sequence[type]) -> Any:
     alpha, relax = data["alpha"].any_float(), data["relax"].number()
     bound = None if gap.value is None else gap.any_float()
     target = _target_from_data(data, estimator, model, loss)
-    flags = {name: data.get(name, False).flag() for name in FLAGS}
+    flags: dict[str, Any] = {name: data.get(name, False).flag() for name in FLAGS}
     flags["edited"] = data.get("edited", seems_edited(estimator.alpha, model, path)).flag()
     estimator._record = Record(model, path, alpha, relax, bound, loss, target, **flags)
     return estimator

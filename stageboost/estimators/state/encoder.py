@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...data.containers import count_rows
+from ...data.reading.containers import count_rows
 from ...data.sample import Sample
 from ...data.schema import Schema, read_training_table
 from ...data.table import Table

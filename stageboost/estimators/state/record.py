@@ -11,7 +11,7 @@ from ...data.targets import warn
 from ...explain.summary import Scale
 from ...losses import Loss
 from ...model.model import Model
-from ...model.path import Path
+from ...model.path import StagePath
 from .durations import Durations
 from .left_out import LeftOutTerms
 from .targets import Classes, Numbers, Target
@@ -22,7 +22,7 @@ class Record:
     """A booster is its parameters and, once fitted, one of these. A change makes a new one."""
 
     model: Model
-    path: Path
+    path: StagePath
     alpha: float
     relax: float
     gap: float | None
@@ -83,7 +83,7 @@ class Record:
             )
 
 
-def seems_edited(alpha: Any, model: Model, path: Path) -> bool:
+def seems_edited(alpha: Any, model: Model, path: StagePath) -> bool:
     """For releases that kept no note of it: only ``drop_terms`` has an unvalidated "auto" alpha."""
     validated = any(np.isfinite(stage.validation_loss) for stage in path.stages)
     return isinstance(alpha, str) and bool(model.terms) and not validated

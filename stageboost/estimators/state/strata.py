@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...data.columns import plain_level, read_text_dates
-from ...data.containers import open_container
 from ...data.keys import feature_positions
+from ...data.reading.columns import plain_level, read_text_dates
+from ...data.reading.containers import open_container
 from ...data.schema import Schema
 from ...data.table import Table
 

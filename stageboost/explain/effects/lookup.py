@@ -40,12 +40,19 @@ def effect_positions(features: Any, schema: Schema) -> list[int]:
 
 
 def lookup_grid(model: Model, table: Table, positions: Sequence[int], dense: bool = False) -> Grid:
-    """Every combination of the features' points. ``dense`` treats each as a curve."""
+    """Every combination of the features' points. ``dense`` treats each as a curve.
+
+    Of categories that have too many combinations, it has those that the table holds.
+    """
     model = terms_on(model, positions)
     axes = [np.append(_points(model, table, j, dense), np.nan) for j in positions]
-    if (count := prod(map(len, axes))) > MOST_ROWS:
+    if (count := prod(map(len, axes))) <= MOST_ROWS:
+        return crossed(dict(zip(positions, axes, strict=True)))
+    if not all(model.schema.features[j].has_levels for j in positions):
         raise ValueError(f"That table would have {count:,} rows. Ask for fewer features.")
-    return crossed(dict(zip(positions, axes, strict=True)))
+    rows = pd.DataFrame(table.columns(positions).T, columns=positions).drop_duplicates()
+    rows = rows[~(rows < 0).any(axis=1)].sort_values(list(positions))
+    return {j: rows[j].to_numpy() for j in positions}
 
 
 def crossed(axes: Grid) -> Grid:

@@ -5,19 +5,15 @@ from typing import Any, get_args
 
 import numpy as np
 
-from ...data.columns import MAX_LEVELS, Kind
 from ...data.profile import Profile
+from ...data.reading.columns import MAX_LEVELS, Kind
 from ...data.schema import Feature, Schema
 from ...losses.base import Link
 from ...model.factors import Factor
 from ...model.model import Model
-from ...model.path import Path, Stage
+from ...model.path import Stage, StagePath
 from ...model.terms import Term
-from .factors import (
-    FACTORS,  # noqa: F401
-    factor_from_data,
-    factor_to_data,
-)
+from .factors import factor_from_data, factor_to_data
 from .fields import Field, float_to_data
 
 MAX_FEATURES = 1_000_000
@@ -65,15 +61,15 @@ def model_from_data(data: Field) -> Model:
     )
 
 
-def path_to_data(path: Path) -> dict[str, Any]:
+def path_to_data(path: StagePath) -> dict[str, Any]:
     entries, shared = _terms_to_data(path)
     return {"terms": entries, "shared": shared, "stages": list(map(_stage_to_data, path.stages))}
 
 
-def path_from_data(data: Field, model: Model) -> Path:
+def path_from_data(data: Field, model: Model) -> StagePath:
     """The path that led to ``model``, whose features and outputs it shares."""
     entries, stages = data["terms"].elements(MAX_TERMS), data["stages"].elements(MAX_STAGES)
-    return Path(
+    return StagePath(
         stages=tuple(_read_stage(stage, len(entries), len(model.coef)) for stage in stages),
         **_read_terms(data, model.schema),
     )
@@ -131,7 +127,7 @@ def _read_column(data: Field) -> Feature:
     return Feature(name, kind, levels)
 
 
-def _terms_to_data(owner: Model | Path) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+def _terms_to_data(owner: Model | StagePath) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
     """The terms, and the large factors that they refer to by position, each written once."""
     shared: dict[Factor, int] = {}
 

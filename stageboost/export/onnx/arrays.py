@@ -15,7 +15,7 @@ from ...model.factors import Formula
 from .graph import Graph
 
 
-class Evaluator:
+class ArrayFormulas:
     """``inputs`` holds the encoded features and any tables' values, in the ``rows`` given."""
 
     def __init__(self, graph: Graph, inputs: str, rows: Mapping[Any, int]) -> None:

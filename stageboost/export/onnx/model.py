@@ -11,7 +11,7 @@ from ...explain.notation import unused_label
 from ...model.factors import Formula
 from ...model.model import Model
 from ..terms import term_formulas
-from .arrays import Evaluator
+from .arrays import ArrayFormulas
 from .graph import Graph, doubles, fresh_names
 from .inputs import declare, encode, read_table
 
@@ -90,7 +90,7 @@ def _raw_scores(
     if not model.terms:
         return graph("Expand", model.intercept, graph("Concat", n_rows, [n_outputs], axis=0))
     body, block = Graph(graph.names), next(graph.names)
-    evaluator = Evaluator(body, block, {j: at for at, j in enumerate(used)})
+    evaluator = ArrayFormulas(body, block, {j: at for at, j in enumerate(used)})
     values, places = evaluator.locate(formulas)
     coef = np.zeros((places.max() + 1, n_outputs))
     np.add.at(coef, places, model.coef.T)

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from math import isfinite, isqrt
 
-from ...data.columns import Level
+from ...data.reading.columns import Level
 from ...data.schema import Feature, needs_double
 from ..levels import check_levels_as_text, level_type
 from .dialects import Dialect
@@ -14,7 +14,7 @@ from .dialects import Dialect
 LONG_CASE = 64
 
 
-class Column:
+class SqlColumn:
     def __init__(self, dialect: Dialect, feature: Feature) -> None:
         self._dialect, self._feature = dialect, feature
         self._name, self._holds = dialect.identifier(feature.name), level_type(feature)

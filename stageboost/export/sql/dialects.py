@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from decimal import Decimal
 
-from ...data.columns import Level
+from ...data.reading.columns import Level
 from ...model.factors.notation import number_text
 
 _ADDRESS = re.compile(r"(\d+(\.\d+){3}|[\da-f]*:[\da-f]*:[\da-f:.]*)(/\d+)?")

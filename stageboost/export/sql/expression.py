@@ -10,7 +10,7 @@ from ...model.factors.cells import CellValues, cell_digits
 from ...model.factors.formulas import TESTS, Formula, multiplicands
 from ...model.model import Model
 from ..terms import term_formulas
-from .columns import Column
+from .columns import SqlColumn
 from .dialects import DIALECTS, Dialect
 
 #: Databases limit the depth of an expression, so long sums are bracketed in groups of this many.
@@ -120,7 +120,7 @@ class _Writer:
 
     def __init__(self, dialect: Dialect, model: Model) -> None:
         self.dialect = dialect
-        self.columns = {j: Column(dialect, model.schema.features[j]) for j in model.features}
+        self.columns = {j: SqlColumn(dialect, model.schema.features[j]) for j in model.features}
 
     def terms(self, terms: Sequence[Product]) -> list[str]:
         """The parts of their sum. A long list of levels is written once for all that share it."""

@@ -21,11 +21,13 @@ MOST_CELLS = 30_000
 MOST_TRIED, MOST_PAIRS = 100, 20
 #: A pair must gain this many times what a column of noise does, on rows that it has not seen.
 EVIDENCE = 5.0
+#: So many levels are as rare as any. A mean of as many adds a twentieth to a new level's variance.
+RAREST = 20
 #: Of a table whose largest value is one.
 DECIMALS = 5
 
 #: The roles of a category's tables: its effect beside the other features; its effect if no other
-#: were known; and how far each level is shrunk, which is 1 for a new level.
+#: were known; and how far each level is shrunk.
 LOOKUP, MARGINAL, RARITY = "lookup", "marginal", "rarity"
 
 
@@ -120,9 +122,19 @@ def _slots(role: str, grouping: Grouping, estimate: Estimate) -> Iterator[tuple[
         name = role if len(estimate.gain) == 1 else f"{role}{output + 1}"
         yield Slot(columns, name), values.round(DECIMALS) + 0.0
     if useful and role == LOOKUP and len(columns) == 1:
-        shrinkage = estimate.shrinkage[:, useful].mean(axis=1)
-        values = np.pad(shrinkage, ((0, 0), (0, 1)), constant_values=1)
-        yield Slot(columns, RARITY), values.round(DECIMALS)
+        yield Slot(columns, RARITY), _rarities(estimate.shrinkage[:, useful].mean(axis=1))
+
+
+def _rarities(shrinkage: np.ndarray) -> np.ndarray:
+    """A new level counts as one of the rarest.
+
+    It would be shrunk in full. But where no level is rare, or only a few, the fit cannot learn what
+    that means, and a slope that noise gave would be carried far beyond the training rows.
+    """
+    rarest = np.sort(shrinkage.max(axis=0))[::-1]
+    most = rarest[min(RAREST, len(rarest) // 2)]
+    values = np.pad(shrinkage, ((0, 0), (0, 1)), constant_values=1)
+    return np.minimum(values, most).round(DECIMALS)
 
 
 def _by_cell(rows: Rows, columns: tuple[int, ...], most: int) -> Grouping:

@@ -12,7 +12,7 @@ import numpy as np
 from ...data.table import Table
 from ...model.factors import Factor
 from ...model.factors.cells import cell_numbers, find_cells
-from ..base import Shard
+from ..base import ShardView
 
 N_PARTS = 5
 
@@ -42,12 +42,12 @@ class Grouping(NamedTuple):
 class Tracks:
     """What each track adds to one shard's scores."""
 
-    def __init__(self, shard: Shard) -> None:
+    def __init__(self, shard: ShardView) -> None:
         self.parts = shard.deal % N_PARTS
         self.shifts = np.zeros((N_PARTS + 1, *shard.residual.shape))
         self._derivatives: np.ndarray | None = None
 
-    def derivatives(self, shard: Shard) -> np.ndarray:
+    def derivatives(self, shard: ShardView) -> np.ndarray:
         """The residual and the curvature, each of shape (tracks, outputs, rows)."""
         if self._derivatives is None:
             self._derivatives = np.stack([shard.derivatives(one) for one in self.shifts], axis=1)
@@ -58,21 +58,21 @@ class Tracks:
         self._derivatives = None
 
 
-def _tracks(shard: Shard) -> Tracks:
+def _tracks(shard: ShardView) -> Tracks:
     return shard.cached(Tracks, lambda _: Tracks(shard))
 
 
-def shift_tracks(shard: Shard, grouping: Grouping, change: np.ndarray) -> None:
+def shift_tracks(shard: ShardView, grouping: Grouping, change: np.ndarray) -> None:
     """Add ``change``, of shape (tracks, outputs, groups), to the scores of each group's rows."""
     padded = np.pad(change, ((0, 0), (0, 0), (0, 1)))
     _tracks(shard).shift(padded.take(grouping.places(shard.table), axis=2))
 
 
-def end_tracks(shard: Shard) -> None:
+def end_tracks(shard: ShardView) -> None:
     shard.forget(Tracks)
 
 
-def group_sums(shard: Shard, grouping: Grouping) -> np.ndarray:
+def group_sums(shard: ShardView, grouping: Grouping) -> np.ndarray:
     """Each group's sums, of shape (2, 2, tracks, outputs, groups).
 
     The first axis is the rows that a track fits, then those that it leaves out. The second is the
@@ -89,14 +89,14 @@ def group_sums(shard: Shard, grouping: Grouping) -> np.ndarray:
     return np.stack([sums[..., : width - 1], sums[..., width:-1]])
 
 
-def left_out_squares(shard: Shard) -> np.ndarray:
+def left_out_squares(shard: ShardView) -> np.ndarray:
     """By output: Σ residual² and Σ curvature, of each row on the track that leaves it out."""
     tracks = _tracks(shard)
     own = np.take_along_axis(tracks.derivatives(shard), tracks.parts[None, None, None], axis=1)
     return np.array([(own[0, 0] ** 2).sum(axis=1), own[1, 0].sum(axis=1)])
 
 
-def count_cells(shard: Shard, columns: Sequence[int], most: int) -> list[tuple]:
+def count_cells(shard: ShardView, columns: Sequence[int], most: int) -> list[tuple]:
     """Up to ``most`` of the shard's cells, the heaviest, and the weight of each."""
     return [heaviest_cells(cell_numbers(shard.table.columns(columns)), shard.weight, most)]
 
@@ -108,7 +108,9 @@ def heaviest_cells(numbers: np.ndarray, weight: np.ndarray, most: int) -> tuple[
     return cells[kept], totals[kept]
 
 
-def supply_tables(shard: Shard, grouping: Grouping, tables: Mapping[Factor, np.ndarray]) -> None:
+def supply_tables(
+    shard: ShardView, grouping: Grouping, tables: Mapping[Factor, np.ndarray]
+) -> None:
     """Give the shard these factors' values, from tables of shape (tracks, groups + 1).
 
     A training row reads the track that leaves it out, and a held-out row the last track.

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._jit import kernel
 from ...data.table import Table
-from ..base import Context, Rows, Shard
+from ..base import Context, Rows, ShardView
 
 #: Passes over the rows, each for all bumps.
 PASSES = 7
@@ -127,7 +127,7 @@ def _appraise(rows: Rows, context: Context, frame: Frame, bumps: Bumps) -> tuple
     return scores, rarity, steps
 
 
-def _sums(shard: Shard, frame: Frame, bumps: Bumps) -> tuple[np.ndarray, ...]:
+def _sums(shard: ShardView, frame: Frame, bumps: Bumps) -> tuple[np.ndarray, ...]:
     count, size = len(bumps.axes), 1 + 2 * bumps.axes.shape[1]
     out = BumpSums(np.zeros((count, size)), np.zeros((count, size)), np.zeros((count, size, size)))
     _accumulate(shard.cached(frame.key, frame.read), shard.residual, shard.weight, bumps, out)
@@ -135,7 +135,7 @@ def _sums(shard: Shard, frame: Frame, bumps: Bumps) -> tuple[np.ndarray, ...]:
 
 
 def histograms(
-    shard: Shard, frame: Frame, edges: np.ndarray, parents: Bumps
+    shard: ShardView, frame: Frame, edges: np.ndarray, parents: Bumps
 ) -> tuple[np.ndarray, ...]:
     """Σ residual·p, Σ weight·p and Σ weight·p² for each parent p, feature and bin.
 

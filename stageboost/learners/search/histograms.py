@@ -8,8 +8,8 @@ from ..._jit import kernel
 from ..._simd import add_four, aligned_empty
 from ...data.bins import Bins
 from ...model.program import Program
-from ...model.sparse import Bound, Listing, list_nonzeros
-from ..base import Shard
+from ...model.sparse import Bound, Nonzeros, list_nonzeros
+from ..base import ShardView
 
 # Features are taken this many at a time, so that their histograms stay in cache.
 _TILE = 128
@@ -26,7 +26,7 @@ class BinnedRows(NamedTuple):
 
 
 def build_histograms(
-    shard: Shard, bins: Bins, parents: Program, outputs: np.ndarray, positions: np.ndarray
+    shard: ShardView, bins: Bins, parents: Program, outputs: np.ndarray, positions: np.ndarray
 ) -> np.ndarray:
     """Sums of (residual·p, weight·p, weight·p², 1) over the rows where the parent p is not zero.
 
@@ -45,7 +45,7 @@ def build_histograms(
 def _accumulate(
     binned: BinnedRows,
     parents: Bound,
-    listing: Listing,
+    listing: Nonzeros,
     outputs: np.ndarray,
     histograms: np.ndarray,
 ) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 from ..._jit import kernel
 from ...data.bins import Bins
 from ...data.table import Table
-from ..base import Context, Shard
+from ..base import Context, ShardView
 from .extent import Extent
 
 
@@ -85,7 +85,9 @@ def _locate(table: Table, knots: Knots) -> tuple[np.ndarray, np.ndarray]:
     return cells, distances
 
 
-def _moments(shard: Shard, knots: Knots, values: Sequence[np.ndarray], degree: int) -> np.ndarray:
+def _moments(
+    shard: ShardView, knots: Knots, values: Sequence[np.ndarray], degree: int
+) -> np.ndarray:
     cells, distances = shard.cached(knots.key, lambda table: _locate(table, knots))
     out = np.zeros((len(values), len(knots.places), degree + 1))
     for value, moments in zip(values, out, strict=True):
@@ -93,12 +95,12 @@ def _moments(shard: Shard, knots: Knots, values: Sequence[np.ndarray], degree: i
     return out
 
 
-def residual_moments(shard: Shard, knots: Knots) -> np.ndarray:
+def residual_moments(shard: ShardView, knots: Knots) -> np.ndarray:
     """Σ residual·distanceᵏ, of shape (outputs, cells, degree + 1)."""
     return _moments(shard, knots, list(shard.residual), knots.degree)
 
 
-def weight_moments(shard: Shard, knots: Knots) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def weight_moments(shard: ShardView, knots: Knots) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """By cell: Σ weight·distanceᵏ up to twice the degree, its rows, and those on its knot."""
     moments = _moments(shard, knots, [shard.weight], 2 * knots.degree)[0]
     cells, distances = shard.cached(knots.key, lambda table: _locate(table, knots))

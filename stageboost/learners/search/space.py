@@ -12,7 +12,7 @@ from ...data.table import Table
 from ...model.factors.blends import Blend
 from ...model.factors.instructions import LARGEST_PART
 from ...model.terms import Term
-from ..base import Context, Learner, Round, Rows, Shard
+from ..base import Context, Learner, Round, Rows, ShardView
 from .checks import ordered_features, without_monotone
 from .extent import Extent, measure, plain_bounds, plain_near
 
@@ -31,7 +31,7 @@ class Axes(NamedTuple):
     origins: np.ndarray  # round numbers near the medians
     spreads: np.ndarray
 
-    def coordinates(self, shard: Shard) -> np.ndarray:
+    def coordinates(self, shard: ShardView) -> np.ndarray:
         """Of shape (features, rows)."""
         return shard.cached(("coordinates", self.features.tobytes()), self._read)
 
@@ -165,7 +165,7 @@ def _origin_and_spread(summary: Summary, feature: Feature, extent: Extent) -> tu
     return plain_near(feature, float(median), spread / 20), spread
 
 
-def _draw(shard: Shard, axes: Axes, chosen: np.ndarray, count: int, seed: int) -> list[tuple]:
+def _draw(shard: ShardView, axes: Axes, chosen: np.ndarray, count: int, seed: int) -> list[tuple]:
     """Priority sampling. Chance is a hash of the row's values, so no cut into shards matters."""
     z, size = axes.coordinates(shard), np.abs(shard.residual)
     hashes = shard.cached(("hashes", axes.features.tobytes()), lambda _: hash_columns(z))

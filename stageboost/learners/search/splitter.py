@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.bins import Bins
-from ...model.factors import Factor, Hinge, Levels, Missing, Step
+from ...model.factors import Factor, HingeFactor, Levels, Missing, Step
 from ...model.factors.conditions import STEP_COST, level_set_cost
 from ...model.program import Program
 from ...model.terms import INTERACTION_COST, Term
@@ -105,7 +105,7 @@ class Splitter:
 
     def makes(self, factor: Factor) -> bool:
         """Whether the factor is of a kind and on a feature that a scan can find."""
-        if isinstance(factor, Hinge):
+        if isinstance(factor, HingeFactor):
             ours = self.hinges and factor.degree == 1 and not factor.extend
         else:
             ours = isinstance(factor, (Step, Levels, Missing))
@@ -139,11 +139,11 @@ class Splitter:
         if isinstance(factor, Levels):
             others = sorted(set(self.levels(position)).difference(factor.codes))
             return Levels(factor.feature, tuple(others), factor.choices) if others else None
-        assert isinstance(factor, Hinge)
+        assert isinstance(factor, HingeFactor)
         if factor.limit not in (self.bins.low[position], self.bins.high[position]):
-            return Hinge(factor.feature, factor.limit, factor.knot)
+            return HingeFactor(factor.feature, factor.limit, factor.knot)
         limit = float((self.bins.low if factor.trend > 0 else self.bins.high)[position])
-        return Hinge(factor.feature, factor.knot, limit) if limit != factor.knot else None
+        return HingeFactor(factor.feature, factor.knot, limit) if limit != factor.knot else None
 
     def near(self, factor: Factor) -> list[Factor]:
         """The factor moved by a few bins or levels, mirrored, or turned from step to hinge."""
@@ -155,7 +155,7 @@ class Splitter:
             sets = [sorted({level} ^ set(factor.codes)) for level in self.levels(position)]
             sets = [codes for codes in sets if 0 < len(codes) < factor.choices]
             near += [Levels(factor.feature, tuple(codes), factor.choices) for codes in sets]
-        elif isinstance(factor, Step | Hinge):
+        elif isinstance(factor, Step | HingeFactor):
             start, stop = self.bins.starts[position : position + 2]
             n_bins, side = int(stop - start - 1), factor.trend
             edges = self._edges[start:stop]
@@ -199,7 +199,9 @@ class Splitter:
         if kind == MISSING:
             return Missing(feature, side > 0)
         if kind == HINGE:
-            return Hinge(feature, self._edges.item(start + cut), self._edges.item(start + end))
+            return HingeFactor(
+                feature, self._edges.item(start + cut), self._edges.item(start + end)
+            )
         threshold = self.context.schema.features[feature].cut_between(
             float(bins.upper[start + cut - 1]), float(bins.lower[start + cut])
         )

@@ -3,7 +3,7 @@
 from .base import Factor
 from .blends import Projection, Prototype
 from .conditions import Levels, Missing, Step
-from .curves import Bump, Hinge, Power
+from .curves import Bump, HingeFactor, Power
 from .formulas import Formula
 from .lookups import Lookup
 
@@ -11,7 +11,7 @@ __all__ = [
     "Bump",
     "Factor",
     "Formula",
-    "Hinge",
+    "HingeFactor",
     "Levels",
     "Lookup",
     "Missing",

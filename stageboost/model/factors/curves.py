@@ -28,7 +28,7 @@ of = Formula.of
 
 
 @dataclass(frozen=True)
-class Hinge(Factor, _kind="hinge"):
+class HingeFactor(Factor, _kind="hinge"):
     """How far x lies past ``knot`` in the direction of ``limit``, to the power ``degree``.
 
     Past ``limit`` it stays flat or, with ``extend``, follows its tangent (an infinite x counts as

@@ -7,7 +7,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from ...data.columns import Level
+from ...data.reading.columns import Level
 from ...data.schema import Feature
 
 # Twice a float's digits, and not the thread's context, which the caller may have narrowed.

@@ -14,7 +14,7 @@ from stageboost.boosting.rows.kernels import (
 from stageboost.data.table import MatrixTable
 from stageboost.model.program import Program
 from stageboost.model.sparse import Evaluator
-from stageboost.model.terms import Hinge, Levels, Missing, Step, Term
+from stageboost.model.terms import HingeFactor, Levels, Missing, Step, Term
 
 
 def random_terms(rng, X, count):
@@ -26,8 +26,8 @@ def random_terms(rng, X, count):
         choices = [
             (Step(0, t, True), x > t),
             (Step(0, u, False), x <= u),
-            (Hinge(0, t, u), np.nan_to_num((x.clip(t, u) - t) / (u - t))),
-            (Hinge(0, u, t), np.nan_to_num((u - x.clip(t, u)) / (u - t))),
+            (HingeFactor(0, t, u), np.nan_to_num((x.clip(t, u) - t) / (u - t))),
+            (HingeFactor(0, u, t), np.nan_to_num((u - x.clip(t, u)) / (u - t))),
             (Levels(1, (0, 2), 4), np.isin(level, (0, 2))),
             (Levels(1, (1, 2), 4), np.isin(level, (1, 2))),
             (Missing(0), np.isnan(x)),

@@ -8,8 +8,8 @@ from stageboost.data.table import ColumnTable, Encoded
 from stageboost.drawing.scales import scale_of
 from stageboost.explain.effects.dependence import partial_dependence
 from stageboost.explain.effects.entangled import SAMPLED_ROWS
-from stageboost.model.blends import Prototype
-from stageboost.model.terms import Hinge, Step, Term
+from stageboost.model.factors.blends import Prototype
+from stageboost.model.terms import HingeFactor, Step, Term
 from tests.model.random_models import awkward_frame, model_of, random_blends, surprising_rows
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -32,7 +32,7 @@ def mean_scores(model, table, grid):
 
 
 @pytest.mark.parametrize("grid", GRIDS)
-@pytest.mark.parametrize("others", [[], [Hinge(0, 10, 60), Step(2, 0, True)]])
+@pytest.mark.parametrize("others", [[], [HingeFactor(0, 10, 60), Step(2, 0, True)]])
 def test_a_blend_is_averaged_over_every_row(grid, others):
     coef = np.random.default_rng(0).normal(size=(2, len(BLENDS)))
     model = model_of(SCHEMA, [Term([blend, *others]) for blend in BLENDS], coef, "softmax")

@@ -15,7 +15,7 @@ from stageboost.learners.base import Context
 from stageboost.learners.search.splitter import Splitter
 from stageboost.model.constraints import Constraints
 from stageboost.model.program import Program
-from stageboost.model.terms import Hinge, Levels, Missing, Step, Term
+from stageboost.model.terms import HingeFactor, Levels, Missing, Step, Term
 
 
 @pytest.mark.parametrize("standardize", [True, False])
@@ -46,7 +46,7 @@ def test_the_scan_reports_true_scores_and_misses_no_better_factor(seed, standard
     cuts = np.arange(19) * 1.5
     rivals = {
         j: [Step(j, cut, above) for cut in cuts for above in (True, False)]
-        + [Hinge(j, cut, 28.5) for cut in cuts[1:-2]]
+        + [HingeFactor(j, cut, 28.5) for cut in cuts[1:-2]]
         for j in (0, 1)
     }
     rivals[1] += [Missing(1)]
@@ -55,7 +55,7 @@ def test_the_scan_reports_true_scores_and_misses_no_better_factor(seed, standard
     rivals[3] = [] if standardize else [Levels(3, codes, 5) for codes in sets]
 
     splitter = Splitter(context, [0, 1, 3], 64, hinges=True)
-    parents = [Term(), Term([Step(2, 8.0, True)]), Term([Hinge(2, 6.0, 21.0)])]
+    parents = [Term(), Term([Step(2, 8.0, True)]), Term([HingeFactor(2, 6.0, 21.0)])]
     found = splitter.scan(rows, parents, np.zeros(3, dtype=np.int64), np.arange(3))
     for j, parent in enumerate(parents):
         for f, factors in enumerate(rivals.values()):

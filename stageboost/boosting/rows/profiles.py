@@ -4,12 +4,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..data.bins import Summary
-from ..data.profile import Profile
-from ..data.schema import Schema
-from ..learners.base import Context
-from .rows.interface import ShardedRows
-from .rows.shard import Shard
+from ...data.bins import Summary
+from ...data.profile import Profile
+from ...data.schema import Schema
+from ...learners.base import Context
+from .interface import ShardedRows
+from .shard import Shard
 
 #: If this share of the rows had a level that is in no level set, the fit has learnt what to make of
 #: such a row, and a new level is treated likewise.

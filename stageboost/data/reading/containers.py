@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from ..table import MatrixTable, SparseTable, Table
 from .columns import Column, read_narwhals, read_numpy, read_pandas
-from .table import MatrixTable, SparseTable, Table
 
 #: Up to this many rows, one copy of a frame of numbers costs less than visiting its columns.
 SHORT_FRAME = 2000
@@ -49,7 +49,7 @@ class Array(Container):
         return MatrixTable(self.array) if self.array.dtype.kind in "fiu" else None
 
 
-class Sparse(Container):
+class SparseContainer(Container):
     def __init__(self, matrix: Any, labels: Sequence[Any] = ()) -> None:
         # A copy, as SciPy sorts and merges entries in place.
         self.table = SparseTable(sparse.csc_array(matrix.tocsc(copy=True)))
@@ -115,11 +115,11 @@ def count_rows(X: Any) -> int:
 def _open(X: Any) -> Container:
     if isinstance(X, pd.DataFrame):
         if X.shape[1] and _is_sparse(X.dtypes.iloc[0]) and all(map(_is_sparse, X.dtypes)):
-            return Sparse(X.sparse.to_coo(), X.columns.tolist())
+            return SparseContainer(X.sparse.to_coo(), X.columns.tolist())
         return PandasFrame(X)
     if sparse.issparse(X):
         _check_matrix(X, X)
-        return Sparse(X)
+        return SparseContainer(X)
     if isinstance(X, np.ndarray) and X.dtype.names and X.ndim == 1:
         return PandasFrame(pd.DataFrame(X))
     if not isinstance(X, np.ndarray | list | tuple) and (frame := _other_frame(X)) is not None:

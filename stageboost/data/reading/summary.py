@@ -52,7 +52,7 @@ class ColumnSummary:
 
 
 @dataclass(frozen=True)
-class Summary:
+class TableSummary:
     names: tuple[str, ...]
     named: bool
     columns: tuple[ColumnSummary, ...]
@@ -80,18 +80,18 @@ def summarise_column(column: Column, keep: np.ndarray | None) -> ColumnSummary:
     return ColumnSummary("category", counts, int(rows.sum() - rows[counted].sum()), column.declared)
 
 
-def merge_summaries(summaries: Iterable[Summary]) -> Summary:
+def merge_summaries(summaries: Iterable[TableSummary]) -> TableSummary:
     """The summary of all the pieces together, in whatever order they come."""
     return reduce(_merge_tables, summaries)
 
 
-def _merge_tables(first: Summary, second: Summary) -> Summary:
+def _merge_tables(first: TableSummary, second: TableSummary) -> TableSummary:
     if first.names != second.names:
         raise ValueError(
             f"The pieces of X have different columns: {first.names[:20]} and {second.names[:20]}."
         )
     columns = map(_merge_columns, first.columns, second.columns, first.names)
-    return Summary(first.names, first.named, tuple(columns), first.labels)
+    return TableSummary(first.names, first.named, tuple(columns), first.labels)
 
 
 def _merge_columns(first: ColumnSummary, second: ColumnSummary, name: str) -> ColumnSummary:
