@@ -48,6 +48,7 @@ class MatrixTable(Table):
         self._matrix, self._rows = matrix, rows
         self.n_rows = len(matrix if rows is None else rows)
         self.n_features = matrix.shape[1]
+        self._least: float | None = None
 
     def columns(self, features: Sequence[int]) -> np.ndarray:
         matrix, rows = self._matrix, self._rows
@@ -71,6 +72,17 @@ class MatrixTable(Table):
             else:
                 out[:, block] = matrix[rows[block], picked[:, None]]
         return out
+
+    def with_blanks(self, features: Sequence[int]) -> list[int]:
+        worth_a_pass = self._rows is None and 8 * len(features) >= self.n_features
+        return [] if worth_a_pass and self._complete else super().with_blanks(features)
+
+    @property
+    def _complete(self) -> bool:
+        """One pass with no copy tells, since a NaN is the least of any array."""
+        if self._least is None:
+            self._least = self._matrix.min(initial=0)
+        return self._least == self._least
 
     def take(self, rows: Rows) -> Table:
         if self._rows is not None:

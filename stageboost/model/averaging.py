@@ -7,6 +7,7 @@ the column's training values. Where a feature has no profile, factors keep their
 
 from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -43,6 +44,14 @@ def split_term(term: Term, schema: Schema, columns: Collection[int]) -> Iterator
             yield Term([factor._averaged(features, averaged) if averaged else factor]), -1
 
 
+class Watched(NamedTuple):
+    """Of the columns that are read and have profiles."""
+
+    complete: list[int]
+    categories: list[int]
+    closed: list[int]
+
+
 class Terms:
     """Some terms of a schema, compiled."""
 
@@ -51,12 +60,13 @@ class Terms:
         self._averaged: dict[tuple[int, ...], _Averaged] = {}
 
     @cached_property
-    def _watch(self) -> tuple[list[int], list[int]]:
-        """The columns in which a blank is averaged out, and those in which a new level is."""
+    def watched(self) -> Watched:
         profiles, sources = self.schema.profiles, self.program.sources
         read = {j for s in sources for j in (s.features if isinstance(s, Factor) else [s])}
         used = sorted(read & profiles.keys())
-        return [j for j in used if profiles[j].complete], [j for j in used if profiles[j].closed]
+        categories = [j for j in used if self.schema.features[j].kind == "category"]
+        closed = [j for j in categories if profiles[j].closed]
+        return Watched([j for j in used if profiles[j].complete], categories, closed)
 
     def values(self, table: Table) -> np.ndarray:
         """Of shape (terms, rows)."""
@@ -71,7 +81,7 @@ class Terms:
             yield terms, rows, averaged - plain.values(table.take(rows))
 
     def _mend(self, table: Table) -> Iterator[tuple[np.ndarray, np.ndarray, Program, np.ndarray]]:
-        unknown = find_unknown(table, self.schema, *self._watch)
+        unknown = _find_unknown(table, self.schema, self.watched)
         if not unknown:
             return
         # Only the latest is kept: batches tend to be alike, but there is no end of combinations.
@@ -85,11 +95,9 @@ class Terms:
             yield one.affected, rows, one.plain, one.values(table.take(rows), masks)
 
 
-def find_unknown(
-    table: Table, schema: Schema, complete: list[int], closed: list[int]
-) -> dict[int, np.ndarray]:
-    """For each of these columns that holds any, the rows whose value is averaged out."""
-    suspects = sorted({*table.with_blanks(complete), *closed})
+def _find_unknown(table: Table, schema: Schema, watched: Watched) -> dict[int, np.ndarray]:
+    """For each column that holds any, the rows whose value is averaged out."""
+    suspects = sorted({*table.with_blanks(watched.complete), *watched.closed})
     masks = {j: schema.profiles[j].unknown(table.column(j)) for j in suspects}
     return {j: mask for j, mask in masks.items() if mask.any()}
 

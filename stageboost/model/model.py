@@ -11,7 +11,7 @@ from .._threads import Threads
 from ..data.schema import Schema
 from ..data.table import Table
 from ..losses.base import Link
-from .averaging import Terms
+from .averaging import Terms, Watched
 from .program import BLOCK, add_terms, read_inputs
 from .terms import Term
 
@@ -45,6 +45,10 @@ class Model:
     def features(self) -> list[int]:
         """The positions of the features that any term reads."""
         return sorted({feature for term in self.terms for feature in term.features})
+
+    @property
+    def watched(self) -> Watched:
+        return self._compiled[0].watched
 
     def __getstate__(self) -> dict:
         # joblib would hand the compiled arrays back read-only, which numba compiles afresh.

@@ -19,10 +19,8 @@ def describe_surprises(model: Model, table: Table) -> str:
     It holds no counts, so that Python shows it once for many batches.
     """
     features, profiles = model.schema.features, model.schema.profiles
-    used = [j for j in model.features if j in profiles]
-    blank = table.with_blanks([j for j in used if profiles[j].complete])
-    categories = (j for j in used if features[j].kind == "category")
-    recoded = [j for j in categories if _too_many_new(profiles[j], table.column(j))]
+    blank = table.with_blanks(model.watched.complete)
+    recoded = [j for j in model.watched.categories if _too_many_new(profiles[j], table.column(j))]
 
     def subject(columns: list[int]) -> str:
         names = ", ".join(repr(features[j].name) for j in columns[:10])

@@ -113,7 +113,7 @@ def test_no_printed_line_is_long_and_terms_are_whole():
     sets = StageBoostRegressor([learners.Stumps()], alpha=0.01).fit(X, code % 2)
     assert sets.terms_["rule"][0].count(",") > 150 and " more}" in " ".join(str(sets).split())
     classes = StageBoostClassifier(alpha=0.01).fit(code[:, None], code // 16)
-    for model in sets, classes, StageBoostRegressor().fit(X, code % 2):
+    for model in sets, classes, StageBoostRegressor().fit(X, code % 2 + rng.normal(0, 0.1, 3000)):
         assert max(map(len, str(model).split("\n"))) <= 160
     assert all(f"{label}: " in str(classes) for label in classes.classes_)
 

@@ -82,7 +82,8 @@ def test_it_learns_and_its_terms_are_the_model(learners):
 def test_the_reported_loss_is_that_of_the_printed_terms(learners, tmp_path):
     X, y = draw()
     model = fit(learners, X, y)
-    loss = np.mean((model.predict(X) - y) ** 2) / 2
+    seen = model.intercept_ + clone(model).fit_transform(X, y) @ model.coef_  # tables: left out
+    loss = np.mean((seen - y) ** 2) / 2
     assert loss == pytest.approx(model.path_["train_loss"].iloc[-1], rel=1e-3)
     if all(learner.shardable for learner in learners):
         model.save(tmp_path / "model.json")
@@ -101,6 +102,7 @@ def test_neither_a_second_fit_nor_shards_nor_threads_change_the_model(learners, 
 
 def test_features_limits_the_columns(learners):
     X, y = draw()
+    learners = [one for one in learners if not isinstance(one, Lookups)]  # it needs a category
     model = fit([learner.set_params(features=["b", 2]) for learner in learners], X, y)
     assert model.feature_importances_[1] > 0
     assert not model.feature_importances_[[0, 3]].any()

@@ -180,6 +180,20 @@ def test_weights_say_which_rows_to_trust_and_only_their_ratios_matter():
     assert_allclose(StageBoostRegressor().fit(X, y, 64 * weight).predict(X), fitted.predict(X))
 
 
+def test_totals_hold_on_the_training_rows_unless_that_would_spoil_later_ones():
+    counts = np.random.default_rng(0).poisson(np.exp(SCORE / 2))
+    fitted = StageBoostRegressor(loss="poisson").fit(X, counts)
+    assert fitted.terms_["term"].str.contains("lookup").any()
+    assert fitted.predict(X).sum() == pytest.approx(counts.sum(), rel=1e-8)
+    rng = np.random.default_rng(0)
+    a, b = (rng.zipf(1.15, (2, 40_000)) % 300).astype(int)
+    frame = pd.DataFrame({"a": a, "b": b}).astype("category")
+    y = rng.logistic(size=40_000) < rng.normal(-4, 2.5, (300, 300))[a, b]
+    fitted = StageBoostClassifier([Lookups(max_factors=2)]).fit(frame[:20_000], y[:20_000])
+    seen, later = fitted.predict_proba(frame)[:, 1].reshape(2, -1).mean(axis=1)
+    assert seen > 1.03 * y[:20_000].mean() and later == pytest.approx(y[20_000:].mean(), rel=0.04)
+
+
 def test_threads_never_change_the_model(monkeypatch):
     monkeypatch.setattr(sharding, "SPLIT_ROWS", 1000)
     one, two = (StageBoostRegressor(n_jobs=n).fit(X, Y).predict(LATER) for n in (1, 2))

@@ -22,6 +22,9 @@ CANONICAL = (SquaredError, Poisson, LogLoss, Multinomial)
 #: The residuals may add up to this share of their sizes.
 TOLERANCE = 1e-9
 MOST_PASSES = 40
+#: Tables of levels remember their rows, and under a link that inflates those rows' predictions. A
+#: shift beyond this is due to that, and would put the total of later rows out by as much.
+MEMORY = 0.05
 
 
 def balance(result: Fit, open_rows: Callable[[], ShardedRows]) -> Fit:
@@ -31,7 +34,11 @@ def balance(result: Fit, open_rows: Callable[[], ShardedRows]) -> Fit:
         return result
     with closing(open_rows()) as rows:
         rows.update(_add_scores, model)
-        intercept = model.intercept + _best_shift(rows, loss, len(model.intercept))
+        shift = _best_shift(rows, loss, len(model.intercept))
+    remembers = any(f in result.left_out for term in model.terms for f in term.factors)
+    if remembers and loss.link != "identity" and np.abs(shift).max() > MEMORY:
+        return result
+    intercept = model.intercept + shift
     # A model that is a stage of the path stays one.
     stages = tuple(
         replace(stage, intercept=intercept) if stage.intercept is model.intercept else stage
