@@ -57,8 +57,6 @@ class FittedBooster(TransformerMixin, LossParameters):
     def _model(self) -> Model:
         return self._record.model
 
-    _fitted = _model
-
     @property
     def _path(self) -> StagePath:
         return self._record.path

@@ -1,6 +1,7 @@
 """Sparse linear models that choose alpha on an exact path by cross-validation."""
 
 from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from numbers import Integral
 from typing import Any, Self
@@ -36,14 +37,15 @@ Solver = Callable[..., Path]
 Split = tuple[np.ndarray, np.ndarray]
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class _PathModel(LossParameters):
     """One path for each target vector, and one alpha for them all."""
 
-    alpha: float | str
-    fit_intercept: bool
-    cv: Any
-    n_jobs: int | None
-    random_state: Any
+    alpha: float | str = "auto"
+    fit_intercept: bool = True
+    cv: Any = 5
+    n_jobs: int | None = None
+    random_state: Any = 0
 
     def _check_data(
         self, X: Any, y: Any, sample_weight: ArrayLike | None
@@ -131,6 +133,7 @@ class _PathModel(LossParameters):
         return tags
 
 
+@dataclass(eq=False, repr=False)
 class PathRegressor(RegressorMixin, _PathModel):
     """A linear model from the exact path of mean loss + alpha·‖coef‖₁.
 
@@ -154,24 +157,9 @@ class PathRegressor(RegressorMixin, _PathModel):
     cv_alphas_, cv_losses_ : the alphas tried and their mean held-out losses.
     """
 
-    def __init__(
-        self,
-        loss: str | Loss = "squared_error",
-        *,
-        alpha: float | str = "auto",
-        method: str = "lasso",
-        fit_intercept: bool = True,
-        cv: Any = 5,
-        n_jobs: int | None = None,
-        random_state: Any = 0,
-    ) -> None:
-        self.loss = loss
-        self.alpha = alpha
-        self.method = method
-        self.fit_intercept = fit_intercept
-        self.cv = cv
-        self.n_jobs = n_jobs
-        self.random_state = random_state
+    loss: str | Loss = "squared_error"
+    _: KW_ONLY
+    method: str = "lasso"
 
     def fit(
         self, X: Any, y: Any, sample_weight: ArrayLike | None = None, groups: Any = None
@@ -199,6 +187,7 @@ class PathRegressor(RegressorMixin, _PathModel):
         return self._check_new(X) @ self.coef_ + self.intercept_
 
 
+@dataclass(eq=False, repr=False)
 class PathClassifier(ClassifierMixin, _PathModel):
     """A linear classifier from the exact path of mean loss + alpha·‖coef‖₁.
 
@@ -218,22 +207,7 @@ class PathClassifier(ClassifierMixin, _PathModel):
     cv_alphas_, cv_losses_ : the alphas tried and their mean held-out losses.
     """
 
-    def __init__(
-        self,
-        loss: str | Loss = "squared_hinge",
-        *,
-        alpha: float | str = "auto",
-        fit_intercept: bool = True,
-        cv: Any = 5,
-        n_jobs: int | None = None,
-        random_state: Any = 0,
-    ) -> None:
-        self.loss = loss
-        self.alpha = alpha
-        self.fit_intercept = fit_intercept
-        self.cv = cv
-        self.n_jobs = n_jobs
-        self.random_state = random_state
+    loss: str | Loss = "squared_hinge"
 
     def fit(
         self, X: Any, y: Any, sample_weight: ArrayLike | None = None, groups: Any = None

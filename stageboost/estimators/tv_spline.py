@@ -1,5 +1,6 @@
 """A regression spline of one feature, with its knots and alpha chosen from the data."""
 
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..solvers.splines.sample import check_sample
 from ..solvers.splines.sliding import STAGES_PER_DECADE
 
 
+@dataclass(eq=False, repr=False)
 class TVSplineRegressor(RegressorMixin, BaseEstimator):
     """Minimise mean ½r² + alpha × the total variation of derivative ``order - 1``.
 
@@ -36,20 +38,12 @@ class TVSplineRegressor(RegressorMixin, BaseEstimator):
     alphas_, cv_losses_ : with ``alpha="auto"``, the alphas tried and their held-out mean ½r².
     """
 
-    def __init__(
-        self,
-        order: int = 2,
-        *,
-        alpha: float | Literal["auto"] = "auto",
-        max_knots: int = 100,
-        cv: Any = 5,
-        random_state: Any = 0,
-    ) -> None:
-        self.order = order
-        self.alpha = alpha
-        self.max_knots = max_knots
-        self.cv = cv
-        self.random_state = random_state
+    order: int = 2
+    _: KW_ONLY
+    alpha: float | Literal["auto"] = "auto"
+    max_knots: int = 100
+    cv: Any = 5
+    random_state: Any = 0
 
     def fit(
         self,

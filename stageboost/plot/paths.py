@@ -133,7 +133,7 @@ def _curves(model: Any, names: Sequence[Any] | None, label: Any) -> Curves:
 
 
 def _booster_curves(estimator: Any, label: Any) -> Curves:
-    model, path, frame = estimator._fitted, estimator._path, estimator.path_
+    model, path, frame = estimator._model, estimator._path, estimator.path_
     output = output_of(estimator, label)
     values = np.zeros((len(path.stages), len(path.terms)))
     for row, stage in zip(values, path.stages, strict=True):
