@@ -18,6 +18,7 @@ from .report import THREADS, print_header, print_row, timed, verdict
 from .tables import booster
 
 SQL_ROWS = 20_000
+ONNX_TITLES = "terms", "kB", "load, s", "µs a row", "over tuned LightGBM's", "one row, µs", "error"
 
 
 def measure_onnx(name: str, data: Split, model) -> None:
@@ -70,8 +71,7 @@ def measure_postgres(rows: pd.DataFrame, model, address: str) -> None:
 
 
 def main() -> None:
-    titles = "terms", "kB", "load, s", "µs a row", "over tuned LightGBM's", "one row, µs", "error"
-    print_header("model", *titles)
+    print_header("model", *ONNX_TITLES)
     for table, learners in ("computers", "wide"), ("hotel_rates", "auto"), ("diamonds", "auto"):
         data = split(table, 0)
         model = booster(data, learners=learners).fit(data.X, data.y)

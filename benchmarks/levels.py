@@ -1,0 +1,77 @@
+"""Categories of many levels: the default beside CatBoost, LightGBM and itself without ``Lookups``.
+
+    python -m benchmarks.levels FOLDER [--seeds 0 1 2]
+
+The folder holds employee_salaries.parquet. Losses are over all the seeds, and the rest is of the
+first. SQL is run in DuckDB.
+"""
+
+import argparse
+from pathlib import Path
+
+from stageboost.learners import Products
+
+from .boosted_trees import catboost, fit_catboost, tuned
+from .datasets import LEVELS, Split, split
+from .exports import ONNX_TITLES, measure_duckdb, measure_onnx
+from .report import geometric_mean, print_header, print_row, timed, verdict
+from .tables import booster
+
+#: The most that our loss over tuned LightGBM's should be. Elsewhere it should be CatBoost's.
+TARGETS = {"employee_salaries": 0.88}
+
+
+def losses(data: Split) -> list[float]:
+    """Ours, ours without tables and CatBoost's, over tuned LightGBM's."""
+    models = booster(data), booster(data, learners=Products(4))
+    found = [data.score(model.fit(data.X, data.y)) for model in models] + [catboost(data)["loss"]]
+    return [loss / tuned(data)["loss"] for loss in found]
+
+
+def measure(table: str | Path, seeds: list[int]) -> tuple[str, Split, object]:
+    name, splits = getattr(table, "stem", table), [split(table, seed) for seed in seeds]
+    ours, plain, theirs = map(geometric_mean, zip(*map(losses, splits), strict=True))
+    data = splits[0]
+    seconds, model = timed(lambda: booster(data).fit(data.X, data.y))
+    print_row(
+        name,
+        f"{len(data.y):,}",
+        f"{data.X.select_dtypes('category').nunique().max():,}",
+        f"{ours:.3f} ({verdict(ours, TARGETS.get(name, theirs))})",
+        f"{plain:.3f}",
+        f"{theirs:.3f}",
+        model.n_terms_,
+        f"{seconds:.1f}",
+        f"{timed(lambda: fit_catboost(data))[0]:.1f}",
+    )
+    return name, data, model
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2])
+    options = parser.parse_args()
+    print_header(
+        "table",
+        "training rows",
+        "most levels",
+        "loss over tuned LightGBM's",
+        "without `Lookups`",
+        "default CatBoost's",
+        "terms",
+        "fit, s",
+        "CatBoost's",
+    )
+    tables = [options.folder / "employee_salaries.parquet", "access", *LEVELS]
+    fits = [measure(table, options.seeds) for table in tables]
+    print_header("model", *ONNX_TITLES)
+    for fit in fits:
+        measure_onnx(*fit)
+    for name, data, model in fits:
+        print(f"\n{name}, {len(data.y_test):,} rows, {len(model.to_sql('duckdb')):,} bytes of SQL:")
+        measure_duckdb(data.X_test, model)
+
+
+if __name__ == "__main__":
+    main()
