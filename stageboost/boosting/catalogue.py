@@ -24,6 +24,10 @@ class Catalogue:
         self._statistics[ids] = np.transpose(statistics)
         return ids
 
+    def numbers(self, terms: Sequence[Term]) -> np.ndarray:
+        """Of terms that it has already."""
+        return np.array([self._ids[term] for term in terms], dtype=np.int64)
+
     def terms_of(self, stage: Stage) -> list[Term]:
         return [self.terms[i] for i in stage.ids.tolist()]
 

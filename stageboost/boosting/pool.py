@@ -267,6 +267,8 @@ def _weigh(terms: Sequence[Term], sums: np.ndarray, context: Context, penalised:
     sizes, cost, length = np.array([(t.size, t.cost, len(t.factors)) for t in terms]).T
     weight, sign = np.where(spread > 0, spread, 1.0), np.zeros(len(terms))
     if penalised:
+        if context.interaction_price != 1:
+            cost *= context.interaction_price ** np.array([len(t.features) - 1 for t in terms])
         wary = np.sqrt(spread**2 + context.corner * ((length > 1) & (spread > 0)))
         weight = context.penalty_weight(wary * sizes, count, cost) / sizes
         if context.constraints.monotone:

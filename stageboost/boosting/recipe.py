@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..explain.describe import describe_term
 from ..learners.base import Context, Learner, Search
 from ..losses import Loss
+from ..model.constraints import Constraints
 from ..model.terms import Term
 
 
@@ -16,6 +17,9 @@ class Goal(NamedTuple):
     alpha: float | None
     max_terms: int | None
     relax: float | None
+    max_interactions: int | None = None
+    max_features_used: int | None = None
+    n_bags: int = 1
 
 
 class Choice(NamedTuple):
@@ -45,21 +49,47 @@ class Recipe(NamedTuple):
         """The context, with what it can say of the learners and the loss."""
         return replace(self.context, learners=self.learners, linked=self.loss.link != "identity")
 
+    def having(self, **changes: Any) -> "Recipe":
+        """With these changes to the context."""
+        return self._replace(context=replace(self.context, **changes))
+
+    def narrowed(self, constraints: Constraints) -> "Recipe":
+        """Under tighter constraints, and without any learner that they leave nothing to read."""
+        recipe = self.having(constraints=constraints, _cache={})
+
+        def can_start(learner: Learner) -> bool:
+            try:  # it has started before, so it can only lack features of the kind that it needs
+                return bool(
+                    learner.select_features(recipe.setting) and learner.prepare(recipe.setting)
+                )
+            except ValueError:
+                return False
+
+        learners, fallback = (
+            list(filter(can_start, one)) for one in (self.learners, self.fallback)
+        )
+        return recipe._replace(learners=learners, fallback=fallback if fallback != learners else ())
+
     def start_searches(self) -> tuple[list[Search], list[Term]]:
         """A new search for each learner, and all their unpenalised terms."""
         searches = [learner.prepare(self.setting) for learner in self.learners]
         return searches, list(dict.fromkeys(t for search in searches for t in search.free_terms))
 
-    def check(self, max_terms: int | None) -> None:
+    def check(self, goal: Goal) -> None:
         """Refuse bad learners, and unpenalised terms that the limits do not allow."""
         _, free_terms = self.start_searches()
         for term in free_terms:
             if self.context.constraints.sign(term) != 0:
+                limit = self.context.constraints.limited_by or "interaction_cst"
                 raise ValueError(
-                    "monotonic_cst or interaction_cst cannot be honoured with the unpenalised term "
+                    f"monotonic_cst or {limit} cannot be honoured with the unpenalised term "
                     f"{describe_term(term, self.context.schema)!r}: have its learner penalise it."
                 )
-        if max_terms is not None and len(free_terms) > max_terms:
-            raise ValueError(
-                f"max_terms={max_terms} is less than the {len(free_terms)} unpenalised terms."
-            )
+        sets = {term.features for term in free_terms}
+        for name, count, what in (
+            ("max_terms", len(free_terms), "unpenalised terms"),
+            ("max_features_used", len(set().union(*sets)), "features of unpenalised terms"),
+            ("max_interactions", sum(len(one) > 1 for one in sets), "pairs of unpenalised terms"),
+        ):
+            if (most := getattr(goal, name)) is not None and count > most:
+                raise ValueError(f"{name}={most} is less than the {count} {what}.")

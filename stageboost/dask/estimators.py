@@ -10,8 +10,9 @@ import numpy as np
 from sklearn.utils.metaestimators import available_if
 
 from .._threads import Threads
-from ..boosting.fit import Data, fit
+from ..boosting.fit import fit
 from ..boosting.recipe import Recipe
+from ..boosting.runs.plan import Data, needs_deal
 from ..boosting.validation.splits import N_FOLDS
 from ..boosting.validation.workers import Workers
 from ..data.schema import schema_from_summary
@@ -31,6 +32,7 @@ from ..losses import Loss
 from ..losses.names import resolve_loss
 from . import reading
 from .cluster import Cluster
+from .holder import GIVEN
 from .partitions import Partitions, is_collection
 from .prediction import predict_lazily, score_partitions
 from .reading import Digest, Reader, Survey
@@ -106,11 +108,12 @@ class DaskBooster(Booster):
         recipe = self._recipe(encoder._replace(loss=loss), digests[""].features, n_rows)
         folds = self._choose_folds(digests[""].fold_sizes, n_rows)
         shares = Shares(parts, {s: found.contents for s, found in digests.items()}, shared)
-        whole = partial(shares.open, None)
-        if "_val" in surveys:
-            return encoder.target, recipe, Data([whole], None)
-        openers = [partial(shares.open, fold) for fold in folds]
-        return encoder.target, recipe, Data(openers, whole, sparing=isinstance(self.cv, str))
+        given = "_val" in surveys
+        openers = [partial(shares.open, fold) for fold in ([GIVEN] if given else folds)]
+        data = Data(
+            openers, partial(shares.open, None), shares.open, isinstance(self.cv, str), given
+        )
+        return encoder.target, recipe, data
 
     def _survey(self, parts: Parts, suffix: str, resume: bool) -> Survey:
         source = parts.sources[suffix]
@@ -135,7 +138,8 @@ class DaskBooster(Booster):
         homes = [found.labels[label] for label in np.unique(labels).tolist()]
         heaviest = {suffix: one.heaviest for suffix, one in surveys.items()}
         n_rows, seed = sum(found.counts.values()), arguments.read_seed(self.random_state)
-        return Reader(encoder, heaviest, homes, n_rows, n_folds, seed, self.n_jobs)
+        deals = needs_deal(schema, arguments.read_goal(self))
+        return Reader(encoder, heaviest, homes, n_rows, n_folds, deals, seed, self.n_jobs)
 
     def _choose_folds(self, sizes: np.ndarray, n_rows: int) -> list[int]:
         folds = np.flatnonzero((sizes > 0) & (sizes < n_rows)).tolist()

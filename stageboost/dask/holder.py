@@ -10,11 +10,16 @@ from distributed import get_worker
 from distributed.core import error_message
 
 from .._threads import Threads
-from ..boosting.rows.local import LocalRows
+from ..boosting.rows.local import LocalRows, open_bag, open_fold
 from ..estimators.arguments import count_threads
 from .partitions import Partition
 from .reading import Reader, changed, checksum
 from .stacking import stack
+
+#: A run's rows: the fold that it holds out, or ``GIVEN``; a bag's hands; or None for all.
+Selection = int | np.ndarray | None
+#: In place of a fold: the rows of X_val.
+GIVEN = -2
 
 
 class Span(NamedTuple):
@@ -31,8 +36,7 @@ class Request(NamedTuple):
     """Calls to make on the shards of one run. Only the last one's result is wanted."""
 
     run: int
-    #: The fold that the run holds out, if any.
-    fold: int | None
+    rows: Selection
     #: Each call's function and arguments: pickled, or the name of a stored value.
     calls: list[list[bytes | str]]
     #: Pickled values to store first, and the names of all that are to stay stored.
@@ -77,16 +81,18 @@ class Holder:
         self.values.update({name: pickle.loads(value) for name, value in request.new.items()})
         self.values = {name: self.values[name] for name in request.stored}
         if request.run not in self.runs:
-            self.runs[request.run] = self._open(request.fold)
+            self.runs[request.run] = self._open(request.rows)
         rows = self.runs[request.run]
         for call in request.calls:
             items = (self.values[x] if isinstance(x, str) else pickle.loads(x) for x in call)
             result = rows.update(*items)
         return result
 
-    def _open(self, fold: int | None) -> LocalRows:
-        train, validation = self.train, self.validation
-        if fold is not None:
-            held_out = self.folds == fold
-            validation, train = (train.take(np.flatnonzero(m)) for m in (held_out, ~held_out))
-        return LocalRows(train, validation, self.n_outputs, self.threads)
+    def _open(self, rows: Selection) -> LocalRows:
+        if isinstance(rows, np.ndarray):
+            return open_bag(self.train, self.n_outputs, self.threads, rows)
+        if rows is None or rows == GIVEN:
+            validation = self.train.take(slice(0)) if rows is None else self.validation
+            return LocalRows(self.train, validation, self.n_outputs, self.threads)
+        split = np.flatnonzero(self.folds != rows), np.flatnonzero(self.folds == rows)
+        return open_fold(self.train, split, self.n_outputs, self.threads)

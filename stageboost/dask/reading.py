@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..boosting.validation.copies import Repeats
-from ..boosting.validation.splits import HANDS, deal_folds
+from ..boosting.validation.splits import HANDS, deal_folds, needed_rows
 from ..data import bins
 from ..data.hashing import mix
 from ..data.reading import summary
@@ -100,6 +100,7 @@ class Reader:
     class_homes: list[int]
     n_rows: int
     n_folds: int
+    deals: bool
     seed: int
     n_jobs: int | None
 
@@ -123,11 +124,12 @@ class Reader:
 
     def with_deal(self, part: Partition, sample: Sample) -> Sample:
         """As ``deal_rows`` has it."""
-        if all(feature.kind != "category" for feature in self.encoder.schema.features):
+        if not self.deals:
             return sample
         rng = np.random.default_rng([self.seed, part.number, 1])
         deal = rng.integers(HANDS, size=len(sample.y), dtype=np.int8)
         _keep_copies_together(deal, sample, self.n_rows, HANDS, self.seed + 1)
+        deal[needed_rows(sample.y, bool(self.class_homes))] = HANDS
         return sample.with_data(deal=deal)
 
 

@@ -18,7 +18,7 @@ from distributed import Future
 from ..boosting.rows.interface import add
 from ..boosting.rows.local import count_shards
 from .cluster import POLL, Cluster, WorkerLost
-from .holder import Holder, Request, Span
+from .holder import Holder, Request, Selection, Span
 from .partitions import Partitions
 
 logger = logging.getLogger("stageboost.dask")
@@ -89,8 +89,8 @@ class Shares:
             self._start(share, address)
         self._settle(self.shares)
 
-    def open(self, fold: int | None) -> "ClusterRows":
-        return ClusterRows(self, next(self._runs), fold)
+    def open(self, rows: Selection) -> "ClusterRows":
+        return ClusterRows(self, next(self._runs), rows)
 
     def ask(self, name: str, write: Callable[[Share], Request]) -> list[Any]:
         """Each share's answer to the request written for it. A lost holder is built again."""
@@ -185,8 +185,8 @@ def divide(
 class ClusterRows:
     """One run's ``ShardedRows``. Its log of updates brings even a new holder up to date."""
 
-    def __init__(self, shares: Shares, run: int, fold: int | None) -> None:
-        self.shares, self.run, self.fold = shares, run, fold
+    def __init__(self, shares: Shares, run: int, rows: Selection) -> None:
+        self.shares, self.run, self.rows = shares, run, rows
         self._log: list[list[bytes]] = []
 
     def sum(self, function: Callable[..., Any], *args: Any) -> Any:
@@ -207,7 +207,7 @@ class ClusterRows:
 
     def close(self) -> None:
         self._log = []
-        self.shares.ask("close", lambda _: Request(self.run, self.fold, [], {}, []))
+        self.shares.ask("close", lambda _: Request(self.run, self.rows, [], {}, []))
 
     def _ask(self, function: Callable[..., Any], calls: list[Any], values: dict[str, bytes]) -> Any:
         def write(share: Share) -> Request:
@@ -215,7 +215,7 @@ class ClusterRows:
             new = {name: value for name, value in values.items() if name not in share.stored}
             older = [name for name in share.stored if name not in values]
             share.updated[self.run], share.stored = len(self._log), [*older[-STORED:], *values]
-            return Request(self.run, self.fold, updates + calls, new, share.stored)
+            return Request(self.run, self.rows, updates + calls, new, share.stored)
 
         return reduce(add, self.shares.ask(getattr(function, "__name__", "call"), write))
 

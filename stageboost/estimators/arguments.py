@@ -36,8 +36,9 @@ def require(holds: bool, name: str, wanted: str, value: Any) -> None:
         raise ValueError(f"{name} must be {wanted}; got {value!r}.")
 
 
-def check_count(name: str, value: Any) -> None:
-    require(_is_number(value, Integral) and value >= 0, name, "an integer of at least 0", value)
+def check_count(name: str, value: Any, least: int = 0) -> None:
+    holds = _is_number(value, Integral) and value >= least
+    require(holds, name, f"an integer of at least {least}", value)
 
 
 def check_alpha(value: Any) -> None:
@@ -49,8 +50,7 @@ def check_parameters(model: Any) -> None:
     alpha, step, relax, cv, n_jobs = model.alpha, model.step, model.relax, model.cv, model.n_jobs
     holds = _is(alpha, "auto") or (_is_number(alpha) and alpha >= 0)
     require(holds, "alpha", "'auto' or a number of at least 0", alpha)
-    if model.max_terms is not None:
-        check_count("max_terms", model.max_terms)
+    _check_budgets(model)
     holds = _is(model.method, "blasso", "stagewise")
     require(holds, "method", "'blasso' or 'stagewise'", model.method)
     holds = _is(step, "auto") or (_is_number(step) and step > 0)
@@ -73,11 +73,31 @@ def check_parameters(model: Any) -> None:
     read_seed(model.random_state)
 
 
+def _check_budgets(model: Any) -> None:
+    for name, least in ("max_terms", 0), ("max_interactions", 0), ("max_features_used", 1):
+        if getattr(model, name) is not None:
+            check_count(name, getattr(model, name), least)
+    check_count("n_bags", model.n_bags, 1)
+    pairs = model.max_interactions
+    if pairs and _is(model.interaction_cst, "no_interactions"):
+        raise ValueError(
+            f"max_interactions={pairs} contradicts interaction_cst='no_interactions'. For an "
+            "additive model, give max_interactions=0."
+        )
+    if pairs is not None and _is(model.learners, "wide"):
+        raise ValueError(
+            "max_interactions contradicts learners='wide', whose terms read many features at once."
+        )
+    if model.n_bags > 1 and np.all(model.warm_start):
+        raise ValueError("warm_start needs n_bags=1: a mean of bags keeps no bag to go on from.")
+
+
 def read_goal(model: Any) -> Goal:
     alpha, relax = (None if isinstance(v, str) else float(v) for v in (model.alpha, model.relax))
     if model.method == "stagewise" and relax is None:
         relax = 0.0  # ε-boosting as it is known
-    return Goal(alpha, model.max_terms, relax)
+    pairs = None if model.max_interactions is None else int(model.max_interactions)
+    return Goal(alpha, model.max_terms, relax, pairs, model.max_features_used, int(model.n_bags))
 
 
 def read_learners(learners: Any, context: Context | None = None) -> list[Learner]:

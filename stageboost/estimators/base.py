@@ -12,9 +12,10 @@ from sklearn.utils import Tags
 
 from .._threads import Threads
 from ..boosting.finish.refinement import LEAST_SHARE
-from ..boosting.fit import Data, fit
+from ..boosting.fit import fit
 from ..boosting.recipe import Goal, Recipe
-from ..boosting.rows.local import LocalRows, count_shards, open_fold
+from ..boosting.rows.local import LocalRows, count_shards, open_bag, open_fold
+from ..boosting.runs.plan import Data, needs_deal
 from ..boosting.validation.splits import Split, deal_rows, make_splits
 from ..boosting.validation.workers import Workers
 from ..data.bins import Summary, note_precision, summarise
@@ -48,6 +49,14 @@ _PARAMETERS = """
         on all rows.
     max_terms : int or None
         The best model with at most this many terms.
+    max_interactions : int or None
+        A model of one effect for each feature and at most this many on pairs, which prints as
+        tables. The fit chooses the pairs, and takes fewer if validation prefers. 0 is additive.
+    max_features_used : int or None
+        The best model that reads at most this many columns.
+    n_bags : int
+        The model is the mean of this many fits, each to seven eighths of the rows. Eight make it
+        more accurate, and much the same from one seed to the next.
     method : "blasso" or "stagewise"
         "stagewise" is ε-boosting: the same run without backward steps.
     step : "auto" or float
@@ -105,6 +114,9 @@ class Booster(Explanations, Exports):
     loss: str | Loss = "squared_error"
     alpha: str | float = "auto"
     max_terms: int | None = None
+    max_interactions: int | None = None
+    max_features_used: int | None = None
+    n_bags: int = 1
     method: str = "blasso"
     step: str | float = "auto"
     relax: str | bool | float = "auto"
@@ -188,13 +200,13 @@ class Booster(Explanations, Exports):
         target, owner = self._new_target(), type(self).__name__
         encoder, sample, keep = read_training_rows(rows, target, self.loss, owner, earlier)
         goal, outputs = arguments.read_goal(self), encoder.target.n_outputs
-        seed, deal = arguments.read_seed(self.random_state), None
-        if any(feature.kind == "category" for feature in encoder.schema.features):
-            deal = deal_rows(sample, keep, groups, seed)
+        seed, classes = arguments.read_seed(self.random_state), target.task == "classification"
+        deal = None
+        if needs_deal(encoder.schema, goal):
+            deal = deal_rows(sample, keep, groups, classes, seed)
             sample = sample.with_data(deal=deal[keep])
         splits: list[Split] = []
         if held_out is None and self._validates(goal):
-            classes = encoder.target.task == "classification"
             sample, splits = make_splits(self.cv, rows.X, sample, keep, groups, classes, seed)
             if goal.alpha is None and not isinstance(self.cv, str):
                 encoder.target.check_splits(sample, splits)
@@ -205,13 +217,13 @@ class Booster(Explanations, Exports):
             sharded = count_shards(len(sample.y) * 4 // 5) > 1
             workers = Workers(Threads() if sharded else threads)
             inner = threads if sharded and not workers.remote else Threads()
+            whole = partial(LocalRows, sample, sample.take(slice(0)), outputs, threads)
+            folds: list = [partial(open_fold, sample, split, outputs, inner) for split in splits]
             if held_out is not None:
                 others = encoder.encode(held_out.check(encoder.target))
-                data = Data([partial(LocalRows, sample, others, outputs, inner)], None)
-            else:
-                folds = [partial(open_fold, sample, split, outputs, inner) for split in splits]
-                whole = partial(LocalRows, sample, sample.take(slice(0)), outputs, threads)
-                data = Data(folds, whole, sparing=isinstance(self.cv, str))
+                folds = [partial(LocalRows, sample, others, outputs, inner)]
+            bag = partial(open_bag, sample, outputs, inner)
+            data = Data(folds, whole, bag, isinstance(self.cv, str), held_out is not None)
             path = earlier.path if earlier and self.warm_start else None
             result = fit(recipe, goal, data, workers, path, bool(self.verbose))
         result, target = encoder.target.finish(result, sample)
@@ -239,7 +251,9 @@ class Booster(Explanations, Exports):
     def _recipe(self, encoder: Encoder, summaries: list[Summary], n_rows: int) -> Recipe:
         schema, outputs = encoder.schema, encoder.target.n_outputs
         schema = note_precision(schema, summaries) if summaries else schema
-        constraints = Constraints(schema, self.monotonic_cst, self.interaction_cst)
+        constraints = Constraints(
+            schema, self.monotonic_cst, self.interaction_cst, self.max_interactions
+        )
         if constraints.monotone and outputs > 1:
             raise ValueError("monotonic_cst cannot be honoured with more than two classes.")
         seed, standardize = arguments.read_seed(self.random_state), bool(self.standardize)
@@ -252,7 +266,7 @@ class Booster(Explanations, Exports):
             default if isinstance(self.learners, str) and len(learners) > len(default) else ()
         )
         recipe = Recipe(context, learners, encoder.loss, backward, step, capped, fallback)
-        recipe.check(self.max_terms)
+        recipe.check(arguments.read_goal(self))
         return recipe
 
     def _validates(self, goal: Goal) -> bool:
@@ -296,5 +310,6 @@ class Booster(Explanations, Exports):
     def _limited_to(self, terms: Sequence[Term]) -> Self:
         """A copy whose whole dictionary is these terms of its model."""
         free = {self._path.terms[i] for i in self._path.stages[0].ids}
-        changes = {"method": "blasso", "step": "auto", "max_terms": None, "warm_start": False}
-        return copy.copy(self).set_params(learners=limited_to(terms, free), **changes)
+        changes = {"method": "blasso", "step": "auto", "warm_start": False}
+        budgets = dict.fromkeys(["max_terms", "max_interactions", "max_features_used"])
+        return copy.copy(self).set_params(learners=limited_to(terms, free), **changes, **budgets)

@@ -88,6 +88,10 @@ class Context:
     #: All the fit's learners, and whether its loss has a link.
     learners: Sequence["Learner"] = ()
     linked: bool = False
+    #: With ``standardize``, what each feature after a term's first multiplies its weight by.
+    interaction_price: float = 1.0
+    #: What the searches of a run on all rows have left for the bags to use.
+    shared: Mapping[Hashable, Any] = field(default_factory=dict)
     _cache: dict = field(default_factory=dict)
 
     def cached(self, key: Hashable, build: Callable[[], Any]) -> Any:
@@ -180,6 +184,10 @@ class Search(ABC):
         """Whether this search made the term, and lets the booster round its hinges."""
         return False
 
+    def _share(self) -> dict[Hashable, Any]:
+        """For ``Context.shared``."""
+        return {}
+
     def _untidy(self, term: Term) -> Term:
         """A fitted model's term as this run would hold it."""
         return term
@@ -203,8 +211,10 @@ class Learner(BaseEstimator, ABC):
     def select_features(self, context: Context, categories: bool = True) -> list[int]:
         """The positions of ``features``. Without ``categories``, only ordered features count."""
         features, name = context.schema.features, type(self).__name__
+        left = context.constraints.features  # by max_features_used
         if self.features is None:
-            return [j for j, f in enumerate(features) if categories or f.kind != "category"]
+            positions = [j for j, f in enumerate(features) if categories or f.kind != "category"]
+            return [j for j in positions if left is None or j in left]
         positions = feature_positions(self.features, context.schema, f"features of {name}")
         if not positions:
             raise ValueError(f"features of {name} is empty; pass None for all features.")
@@ -213,7 +223,7 @@ class Learner(BaseEstimator, ABC):
                 raise ValueError(
                     f"{name} needs ordered features, but {features[j].name!r} is a category."
                 )
-        return positions
+        return [j for j in positions if left is None or j in left]
 
     def _tabled(self, context: Context) -> list[int]:
         return []

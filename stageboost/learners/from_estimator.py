@@ -56,8 +56,8 @@ class FromEstimator(Learner):
         features = sorted({term.features[0] for term, _ in columns})
         if not context.constraints.partners(features)[features].all():
             raise ValueError(
-                "interaction_cst cannot be honoured by FromEstimator, whose terms use all of its "
-                "features at once. Give one FromEstimator to each group of features."
+                f"{context.constraints.limited_by} cannot be honoured by FromEstimator, whose "
+                "terms use all of its features at once. Give one FromEstimator to each group."
             )
         return EstimatorSearch(context, estimator, tuple(features), columns)
 

@@ -27,6 +27,8 @@ SCREENED = 128
 #: They are chosen again after this many sub-fits.
 RESCREEN_EVERY = 4
 MOST_BINS = 16384
+#: Under max_interactions, a feature has this many bins in a pair, which keeps that table small.
+PAIR_BINS = 16
 
 
 class Products(Learner):
@@ -88,7 +90,11 @@ def _search(learner: Learner, context: Context, depth: int, hinges: bool) -> Sea
     features, max_bins = learner.select_features(context), automatic_bins(context)
     if learner.get_params()["max_bins"] != "auto":
         max_bins = learner.check_integer("max_bins", 2, MOST_BINS)
-    return ProductSearch(context, features, max_bins, depth, hinges)
+    if not context.constraints.tabular:
+        return ProductSearch(context, features, max_bins, depth, hinges)
+    if min(depth, context.constraints.max_features) == 1:
+        return ProductSearch(context, features, max_bins, 1, hinges)
+    return PairSearch(context, features, max_bins, hinges)
 
 
 class ProductSearch(Search):
@@ -163,6 +169,9 @@ class ProductSearch(Search):
         positions = self._positions.tolist()
         if self._rounds > 1:
             positions = positions[self._rounds % HALVES_EVERY :: HALVES_EVERY]
+        return self._halves_at(positions)
+
+    def _halves_at(self, positions: list[int]) -> list[tuple[Term, int]]:
         halves = [self.splitter.half(position, self._random) for position in positions]
         return [(Term([half]), self._random.randrange(self.n_outputs)) for half in halves if half]
 
@@ -186,3 +195,32 @@ class ProductSearch(Search):
                     factors[at] = self.splitter.mirror(factors[at]) or factors[at]
                 relatives.append((Term(factors), output))
         return relatives
+
+
+class PairSearch(ProductSearch):
+    """Main effects on all the bins, and products of two features on a coarse grid."""
+
+    def __init__(self, context: Context, features: list[int], max_bins: int, hinges: bool) -> None:
+        super().__init__(context, features, min(max_bins, PAIR_BINS), 2, hinges)
+        self._mains = ProductSearch(context, features, max_bins, 1, hinges)
+        pairs = context.constraints.pairs
+        self._paired = None if pairs is None else {j for pair in pairs for j in pair}
+
+    def propose(self, rows: Rows, state: Round) -> list[Term]:
+        self._screen(rows, state)
+        parents = self._halves()
+        for term, output in self._relatives(state):
+            if self._paired is None or term.features[0] in self._paired:
+                parents.append((Term([self.splitter.nearest(term.factors[0])]), output))
+        pairs = self._children(rows, state, list(dict.fromkeys(parents))) if parents else []
+        return self._mains.propose(rows, state) + pairs
+
+    def variants(self, term: Term) -> list[Term]:
+        return (self._mains if len(term.factors) == 1 else super()).variants(term)
+
+    def _halves(self) -> list[tuple[Term, int]]:
+        """Once the pairs are chosen, their features are few enough to be halved every time."""
+        if self._paired is None:
+            return super()._halves()
+        positions = (self.splitter.position(j) for j in sorted(self._paired))
+        return self._halves_at([position for position in positions if position is not None])

@@ -1,5 +1,6 @@
 """Which terms, with which signs, a model may hold."""
 
+import copy
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -12,39 +13,72 @@ from .terms import Term
 
 
 class Constraints:
-    """``monotonic_cst`` and ``interaction_cst``, read against a schema.
+    """``monotonic_cst`` and ``interaction_cst`` read against a schema, and what budgets leave.
 
     A sum of monotone terms is monotone. So a term on a constrained feature must be monotone in it,
     whatever the other features are, and its coefficient is held to one sign.
     """
 
-    def __init__(self, schema: Schema, monotonic_cst: Any = None, interaction_cst: Any = None):
+    def __init__(
+        self,
+        schema: Schema,
+        monotonic_cst: Any = None,
+        interaction_cst: Any = None,
+        max_interactions: int | None = None,
+    ) -> None:
         self.directions = _read_directions(monotonic_cst, schema)
         self.monotone = bool(self.directions.any())
-        self._n_features = len(schema.features)
         self._groups: list[set[int]] | None = None
-        self.max_features = self._n_features
+        #: The most features in a term.
+        self.max_features = len(schema.features)
         if isinstance(interaction_cst, str) and interaction_cst in _MAX_FEATURES:
             self.max_features = _MAX_FEATURES[interaction_cst]
         elif interaction_cst is not None:
             self._groups = _read_groups(interaction_cst, schema)
-        self.limits_interactions = interaction_cst is not None
+        #: The model is to be read as a table for each feature and pair.
+        self.tabular = max_interactions is not None
+        if self.tabular:
+            self.max_features = min(self.max_features, 2 if max_interactions else 1)
+        #: The parameter that limits interactions, if any does.
+        self.limited_by = "interaction_cst" if interaction_cst is not None else ""
+        self.limited_by = "max_interactions" if self.tabular else self.limited_by
+        #: The features that the model may read, and the pairs that may share a term; None is any.
+        self.features: frozenset[int] | None = None
+        self.pairs: frozenset[tuple[int, ...]] | None = None
+
+    def with_features(self, features: Iterable[int]) -> "Constraints":
+        other = copy.copy(self)
+        other.features = frozenset(features)
+        return other
+
+    def with_pairs(self, pairs: Iterable[tuple[int, ...]]) -> "Constraints":
+        other = copy.copy(self)
+        other.pairs = frozenset(pairs)
+        other.max_features = 2 if other.pairs else 1
+        return other
 
     def partners(self, features: Iterable[int]) -> np.ndarray:
         """Which features may join a term that has these."""
         present = set(features)
-        allowed = np.full(self._n_features, self._groups is None)
-        if len(present) >= self.max_features:
-            allowed[:] = False
-            allowed[list(present)] = len(present) == self.max_features
+        allowed = np.full(len(self.directions), self._groups is None)
         for group in self._groups or ():
             if present <= group:
                 allowed[list(group)] = True
+        if len(present) > self.max_features:
+            return np.zeros_like(allowed)
+        if len(present) == self.max_features or (present and self.pairs is not None):
+            pairs = [pair for pair in self.pairs or () if present <= set(pair)]
+            within = np.zeros_like(allowed)
+            within[[j for pair in pairs for j in pair]] = True
+            within[list(present)] |= len(present) == 1 or self.pairs is None
+            allowed &= within
         return allowed
 
     def sign(self, term: Term) -> int | None:
         """The sign that the term's coefficient must have, 0 for either, or None if it is barred."""
-        if self.limits_interactions and not self.partners(term.features)[list(term.features)].all():
+        if self.limited_by and not self.partners(term.features)[list(term.features)].all():
+            return None
+        if self.features is not None and not self.features.issuperset(term.features):
             return None
         if not self.monotone:
             return 0

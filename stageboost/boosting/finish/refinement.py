@@ -59,7 +59,7 @@ def prune(run: Run, alpha: float, size: int, rough: bool) -> None:
     if not run.recipe.loss.quadratic:  # the quadratic model holds only nearby
         run.descent.settle(alpha, ROUGH_MOVES)
     reserve = pool.terms[pool.n_free :]  # after a swap, one that was cut may be worth its place
-    _keep_only(run, eliminate(_least_squares(run), np.arange(len(pool) - pool.n_free), size))
+    _keep_only(run, eliminate(least_squares(run), np.arange(len(pool) - pool.n_free), size))
     swap = exchange if rough or size > VARIED else improve
     rounds = ROUGH_ROUNDS if rough else EXCHANGE_ROUNDS
     pool.admit(pool.terms, alpha)  # a term that stays may now serve more classes
@@ -72,13 +72,13 @@ def prune(run: Run, alpha: float, size: int, rough: bool) -> None:
         variants = [v for search in run.searches for t in varied for v in search.variants(t)]
         pool.admit([*variants, *reserve], -np.inf)
         chosen = np.arange(len(terms))
-        better = swap(_least_squares(run), chosen, size, SIGNIFICANCE * run.descent.noise())
+        better = swap(least_squares(run), chosen, size, SIGNIFICANCE * run.descent.noise())
         _keep_only(run, better)
         if set(better) == set(chosen):
             break
 
 
-def _least_squares(run: Run) -> LeastSquares:
+def least_squares(run: Run) -> LeastSquares:
     """The loss's quadratic model over the pool's penalised terms."""
     pool = run.pool
     penalised = slice(pool.n_free, len(pool))

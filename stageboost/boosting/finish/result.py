@@ -30,19 +30,30 @@ def finish(run: Run, stages: list[Stage], goal: Goal, choice: Choice) -> Fit:
     if run.scores.held_out_ratio:  # the run went on past the stage, and tried refinements
         run.restore(stages[choice.stage])
         run.scores.estimate()
+    stages, stage, gap = refined_stages(run, stages, goal, choice)
+    return wrap_up(run, stages, stage, choice.relax, gap)
+
+
+def refined_stages(
+    run: Run, stages: list[Stage], goal: Goal, choice: Choice
+) -> tuple[list[Stage], Stage, float | None]:
+    """The path's stages, the one that is the model, and any duality gap of that."""
     if goal.alpha is not None and run.recipe.backward:
         stages = [*stages[:-1], _converged(run, stages[-1])]
-    stage, gap = _refined(run, stages[choice.stage], choice)
+    return stages, *_refined(run, stages[choice.stage], choice)
+
+
+def wrap_up(run: Run, stages: list[Stage], stage: Stage, relax: float, gap: float | None) -> Fit:
     exact = run.catalogue.path(stages)
     path = readable = round_terms(run, exact)
     # A stage of the path stays as it is, so that path_ and the duality gap describe it.
-    if stage is not stages[choice.stage] and run.recipe.context.standardize:
+    if not any(stage is one for one in stages) and run.recipe.context.standardize:
         readable = round_terms(run, exact, to_read=stage)
     run.rows.close()
     schema = profiled_schema(run.recipe.setting, {j for term in path.terms for j in term.features})
     model = readable.model_at(stage, schema, run.recipe.loss.link)
     left_out = {f: values for search in run.searches for f, values in search._left_out().items()}
-    return Fit(model, path, stage.alpha, choice.relax, gap, run.scores.loss, left_out)
+    return Fit(model, path, stage.alpha, relax, gap, run.scores.loss, left_out)
 
 
 def _converged(run: Run, stage: Stage) -> Stage:

@@ -14,7 +14,7 @@ from ...model.program import Program
 from ...model.scratch import scratch
 from ...model.sparse import Evaluator
 from ...model.terms import Term
-from .columns import Columns
+from .columns import Columns, Sparse
 from .gram_kernels import RowWeights, gram_rows
 from .kernels import inner_products, moments, move_scores, some_inner_products
 from .strangers import Strangers
@@ -199,6 +199,21 @@ class Shard:
         new = self._terms.select(slice(first, None))
         moments(new, self.weight, sums)
         return sums, inner_products(new, self.residual)
+
+    def measure(self, terms: Program) -> np.ndarray:
+        """The ``moments`` of terms that are not in the pool."""
+        sums = np.empty((4, terms.n_terms))
+        moments(self._listed(terms), self.weight, sums)
+        return sums
+
+    def add_terms(self, terms: Program, coef: np.ndarray) -> None:
+        """Add terms that are not in the pool to the scores. A ``move`` must follow."""
+        move_scores(self._listed(terms), coef, self.scores)
+
+    def _listed(self, terms: Program) -> Sparse:
+        columns = Columns(len(self.y), self.evaluator.n_rows)
+        columns.append(self.evaluator.bind(terms))
+        return columns.select()
 
     def keep(self, order: np.ndarray) -> None:
         """Keep these terms of the pool, in this order."""

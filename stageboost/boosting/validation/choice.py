@@ -15,6 +15,8 @@ PRUNED_AMOUNTS = (0.0, 0.5, 0.75, 0.9, 1.0)
 AMOUNTS = (0.25, 0.6, 1.0)
 #: Larger models gain nothing by it.
 MOST_RELAXED = 60
+#: With e times the pairs, the held-out loss must be lower by this share.
+PAIR_PRICE = 0.0003
 
 
 def choose(folds: Folds, goal: Goal) -> Choice:
@@ -29,6 +31,13 @@ def choose(folds: Folds, goal: Goal) -> Choice:
         # A rounded corner pushes a quantile outward, and fitting the noise pulls it inward.
         return choice._replace(shift=folds.held_out_shift(choice))
     return choice
+
+
+def count_pairs(folds: Folds, goal: Goal, most: int) -> int:
+    """How many pairs the held-out rows prefer, of ``most``, half as many, and so on to none."""
+    counts = [most >> halvings for halvings in range(most.bit_length() + 1)]
+    losses = folds.try_pairs(-1 if goal.alpha is not None else _best_stage(folds.curve), counts)
+    return counts[int(np.argmin(losses + PAIR_PRICE * folds.curve.scale * np.log1p(counts)))]
 
 
 def _best_stage(curve: Curve, most_terms: float = np.inf) -> int:

@@ -8,11 +8,15 @@ import numpy as np
 from ...model.path import Stage
 from ...model.terms import Term
 from ..blasso import Run
-from ..finish.refinement import refine
+from ..finish.groups import pair_of, rank_groups, terms_to_rank
+from ..finish.refinement import ROUGH_MOVES, refine
 from ..policy import schedule
 from ..recipe import Choice, Goal
 from .curve import Curve
 from .workers import Workers
+
+#: After pairs are dropped, so many searches make up for them.
+MENDING_ROUNDS = 2
 
 
 class Fold:
@@ -37,6 +41,24 @@ class Fold:
     def try_out(self, index: int, size: int | None, amounts: Sequence[float]) -> "Fold":
         refined = refine(self.run, self.stages[index], size, amounts, rough=True)
         self.trials = [self._measure(stage) for stage in refined]
+        return self
+
+    def try_pairs(self, index: int, counts: Sequence[int]) -> "Fold":
+        """A stage with only its best pairs, for each of the falling counts."""
+        run, stage = self.run, self.stages[index]
+        run.restore(stage)
+        ranked, self.trials = rank_groups([terms_to_rank(run)], pair_of), []
+        for count in counts:
+            barred = set(ranked[count:])
+            run.pool.keep(np.array([term.features not in barred for term in run.pool.terms]))
+            run.descent.start_afresh()
+            for _ in range(MENDING_ROUNDS):
+                run.descent.settle(stage.alpha, ROUGH_MOVES)
+                found = run.sub_fit(stage.alpha)
+                allowed = [t for t in found if not pair_of(t) or t.features in ranked[:count]]
+                run.pool.admit(allowed, stage.alpha)
+            run.descent.settle(stage.alpha, ROUGH_MOVES)
+            self.trials.append((run.scores.totals.guarded_loss, len(ranked[:count])))
         return self
 
     def calibrate(self, choice: Choice) -> "Fold":
@@ -82,6 +104,11 @@ class Folds:
         """The merit of a stage cut to ``size`` terms, and relaxed by each of the amounts."""
         self._each(partial(Fold.try_out, index=index, size=size, amounts=amounts))
         return self.curve.merit(*self._mean([fold.trials for fold in self.folds]).T)
+
+    def try_pairs(self, index: int, counts: Sequence[int]) -> np.ndarray:
+        """The held-out loss of a stage with so many pairs. Each fold chooses its own."""
+        self._each(partial(Fold.try_pairs, index=index, counts=counts))
+        return self._mean([fold.trials for fold in self.folds])[:, 0]
 
     def held_out_shift(self, choice: Choice) -> float:
         """The change of the chosen model's intercept that the held-out rows ask for."""

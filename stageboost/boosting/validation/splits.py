@@ -20,7 +20,7 @@ N_FOLDS = 5
 ENOUGH_HELD_OUT = 500
 #: A user's split draws a warning if this share of its held-out rows are copies of training rows.
 LEAKY = 0.1
-#: It fits a byte, and splits evenly into up to six parts.
+#: It fits a byte, and splits evenly into five parts or eight.
 HANDS = 120
 
 
@@ -55,18 +55,27 @@ def make_splits(
     return sample, [(train, test) for train, test in splits if len(train) and len(test)]
 
 
-def deal_rows(sample: Sample, keep: np.ndarray, groups: Any, seed: int) -> np.ndarray:
-    """For learners that cross-fit: a number below ``HANDS`` for each row of X, or -1 if not kept.
+def deal_rows(
+    sample: Sample, keep: np.ndarray, groups: Any, classes: bool, seed: int
+) -> np.ndarray:
+    """For bags and cross-fitting: a hand from 0 to ``HANDS`` for each row of X; -1 if not kept.
 
-    A row shares it with its copies, or with the rest of its group.
+    A row shares it with its copies, or with the rest of its group. The last hand is in every bag.
     """
     if groups is None:
         units = pd.factorize(find_originals(sample, None))[0]
     else:
         units = pd.factorize(check_groups(groups, len(keep))[keep])[0]
+    hands = np.random.default_rng([seed, 1]).permutation(units.max() + 1) % HANDS
+    hands[units[needed_rows(sample.y, classes)]] = HANDS
     deal = np.full(len(keep), -1, dtype=np.int8)
-    deal[keep] = np.random.default_rng([seed, 1]).permutation(units.max() + 1)[units] % HANDS
+    deal[keep] = hands[units]
     return deal
+
+
+def needed_rows(y: np.ndarray, classes: bool) -> np.ndarray:
+    """A row of each class; or of the largest y, which is an event or a count if there is any."""
+    return np.unique(y, return_index=True)[1] if classes else np.array([y.argmax()])
 
 
 def _units(groups: np.ndarray | None, bundles: np.ndarray | None) -> np.ndarray | None:

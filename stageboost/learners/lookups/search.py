@@ -1,12 +1,14 @@
 """The searches over one run's tables."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
+from typing import Any
 
 from ...model.factors import Factor, Lookup
 from ...model.terms import Term
 from ..base import Context, LeftOut, Round, Rows, Search
-from ..products import ProductSearch, automatic_bins
+from ..products import PAIR_BINS, ProductSearch, automatic_bins
 from .tables import LOOKUP, MARGINAL, RARITY, Slot, Tabulated, fit_tables
+from .tracks import supply_table
 
 #: Each table is a parent once in this many sub-fits.
 TURNS = 3
@@ -22,15 +24,27 @@ class TableSearch(Search):
         pairs: Sequence[tuple[int, ...]],
         given: Sequence[Term] = (),
     ) -> None:
-        self.context, self._wanted, self._fitted = context, (tabled, pairs), False
+        self.context, self._wanted, self._fitted = context, (tuple(tabled), tuple(pairs)), False
         self._given = [Term(map(_slot_of, term.factors)) for term in given]
         self.tables: dict[Slot, Tabulated] = {}
         self._lookups: dict[Factor, Lookup] = {}
 
     def propose(self, rows: Rows, state: Round) -> list[Term]:
         if not self._fitted:
-            self.tables, self._fitted = fit_tables(rows, self.context, *self._wanted), True
+            self.tables, self._fitted = self._fit(rows), True
         return self._given
+
+    def _fit(self, rows: Rows) -> dict[Slot, Tabulated]:
+        """Bags read the tables of all rows, so that their terms can be merged."""
+        tables = self.context.shared.get(self._wanted)
+        if tables is None:
+            tables = fit_tables(rows, self.context, *self._wanted)
+        for slot, (grouping, values) in tables.items():
+            rows.update(supply_table, slot, grouping, values)
+        return tables
+
+    def _share(self) -> dict[Hashable, Any]:
+        return {self._wanted: self.tables}
 
     def tidy(self, term: Term) -> Term:
         for factor in term.factors:
@@ -62,7 +76,10 @@ class LookupSearch(TableSearch, ProductSearch):
         depth: int,
     ) -> None:
         TableSearch.__init__(self, context, tabled, pairs)
-        ProductSearch.__init__(self, context, features, automatic_bins(context), depth, hinges=True)
+        n_bins = automatic_bins(context)
+        if context.constraints.tabular:
+            n_bins, depth = PAIR_BINS, min(depth, context.constraints.max_features)
+        ProductSearch.__init__(self, context, features, n_bins, depth, hinges=True)
 
     def propose(self, rows: Rows, state: Round) -> list[Term]:
         TableSearch.propose(self, rows, state)

@@ -11,7 +11,7 @@ from ...data.table import Table
 from ...model.factors import Factor, Lookup
 from ..base import Context, Rows
 from .backfitting import Backfit, Estimate
-from .tracks import N_PARTS, Grouping, count_cells, end_tracks, heaviest_cells, supply_tables
+from .tracks import N_PARTS, Grouping, count_cells, end_tracks, heaviest_cells
 
 #: The tables are adjusted for the other features, each number in this many bands.
 BANDS = 32
@@ -73,10 +73,7 @@ class Tabulated(NamedTuple):
 def fit_tables(
     rows: Rows, context: Context, tabled: Sequence[int], pairs: Sequence[tuple[int, ...]]
 ) -> dict[Slot, Tabulated]:
-    """Tables of the ``tabled`` categories, and of those of the ``pairs`` that pay.
-
-    The shards are supplied with their values.
-    """
+    """Tables of the ``tabled`` categories, and of those of the ``pairs`` that pay."""
     backfit = Backfit(rows, context.n_rows, context.linked)
     read = {j for learner in context.learners for j in learner.select_features(context)}
     groupings = {j: _by_value(rows, context, j) for j in sorted(read)}
@@ -90,12 +87,11 @@ def fit_tables(
     found += [(LOOKUP, *one) for one in _best_pairs(rows, context, backfit, pairs[:MOST_TRIED])]
     found += [(MARGINAL, groupings[j], estimate) for j, estimate in marginal.items()]
     rows.update(end_tracks)
-    tables: dict[Slot, Tabulated] = {}
-    for role, grouping, estimate in found:
-        if own := dict(_slots(role, grouping, estimate)):
-            rows.update(supply_tables, grouping, own)
-            tables |= {slot: Tabulated(grouping, values) for slot, values in own.items()}
-    return tables
+    return {
+        slot: Tabulated(grouping, values)
+        for role, grouping, estimate in found
+        for slot, values in _slots(role, grouping, estimate)
+    }
 
 
 def _best_pairs(

@@ -4,7 +4,7 @@ The rows are dealt into parts. Each *track* is one fit of all the tables: track 
 and the last leaves out nothing. So every row has a track that has never seen its y.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -108,14 +108,11 @@ def heaviest_cells(numbers: np.ndarray, weight: np.ndarray, most: int) -> tuple[
     return cells[kept], totals[kept]
 
 
-def supply_tables(
-    shard: ShardView, grouping: Grouping, tables: Mapping[Factor, np.ndarray]
-) -> None:
-    """Give the shard these factors' values, from tables of shape (tracks, groups + 1).
+def supply_table(shard: ShardView, factor: Factor, grouping: Grouping, values: np.ndarray) -> None:
+    """Give the shard a factor's values, from a table of shape (tracks, groups + 1).
 
     A training row reads the track that leaves it out, and a held-out row the last track.
     """
     train, held_out = map(grouping.places, shard.evaluator.tables)
-    parts = shard.deal % N_PARTS
-    for factor, values in tables.items():
-        shard.evaluator.supplied[factor] = np.append(values[parts, train], values[-1, held_out])
+    own = values[shard.deal % N_PARTS, train]
+    shard.evaluator.supplied[factor] = np.append(own, values[-1, held_out])

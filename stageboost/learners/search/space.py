@@ -58,8 +58,8 @@ class Space:
         features = without_monotone(learner, context, ordered_features(learner, context))
         if not context.constraints.partners(features)[features].all():
             raise ValueError(
-                f"interaction_cst cannot be honoured by {type(learner).__name__}, whose terms may "
-                "read all of its features. Give it features that may all interact."
+                f"{context.constraints.limited_by} cannot be honoured by {type(learner).__name__}, "
+                "whose terms may read all of its features. Give it features that may all interact."
             )
         self.axes = context.cached(("axes", *features), lambda: _measure_axes(context, features))
         self._features = [context.schema.features[j] for j in self.axes.features]

@@ -65,9 +65,15 @@ class Splitter:
             scores /= INTERACTION_COST * np.array([parent.cost for parent in parents])[:, None]
         else:
             scores *= np.array([parent.size for parent in parents])[:, None]
-        if constraints.limits_interactions:
+        features, price = self._features[positions], context.interaction_price
+        if constraints.limited_by or price != 1:
             for row, parent in zip(scores, parents, strict=True):
-                row *= constraints.partners(parent.features)[self._features[positions]]
+                read = parent.features
+                own = np.equal.outer(read, features).any(axis=0)
+                row *= constraints.partners(read)[features]
+                row /= price ** (len(read) - own)
+                if constraints.tabular:  # a product of hinges would curve between a table's rows
+                    row[own] = 0
         return Scan(parents, positions, scores, found, ranking)
 
     def _scan_batch(
@@ -144,6 +150,21 @@ class Splitter:
             return HingeFactor(factor.feature, factor.limit, factor.knot)
         limit = float((self.bins.low if factor.trend > 0 else self.bins.high)[position])
         return HingeFactor(factor.feature, factor.knot, limit) if limit != factor.knot else None
+
+    def nearest(self, factor: Factor) -> Factor:
+        """A factor from finer bins, moved onto these."""
+        if not isinstance(factor, Step | HingeFactor):
+            return factor
+        position, side = self._positions[factor.feature], factor.trend
+        start, stop = self.bins.starts[position : position + 2]
+        ends = [factor.threshold] if isinstance(factor, Step) else [factor.knot, factor.limit]
+        with np.errstate(invalid="ignore", over="ignore"):
+            cuts = [int(np.abs(self._edges[start:stop] - end).argmin()) for end in ends]
+        if self._edges[start + cuts[0]] != self._edges[start + cuts[-1]]:
+            return self._factor(position, HINGE, side, *cuts)
+        if isinstance(factor, Step):
+            cuts = [int(np.searchsorted(self.bins.upper[start : stop - 1], ends[0], "right"))]
+        return self._factor(position, STEP, side, min(max(cuts[0], 1), int(stop - start) - 2))
 
     def near(self, factor: Factor) -> list[Factor]:
         """The factor moved by a few bins or levels, mirrored, or turned from step to hinge."""

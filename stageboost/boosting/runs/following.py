@@ -1,0 +1,57 @@
+"""Taking one run down a list of alphas."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import takewhile
+
+import numpy as np
+
+from ...model.factors import Lookup
+from ...model.path import Stage, StagePath
+from ...model.terms import Term
+from ..blasso import Run
+from ..policy import too_large
+
+
+def follow(
+    run: Run,
+    alphas: np.ndarray,
+    earlier: StagePath | None,
+    offers: dict[float, list[Term]],
+    report: Callable[[Stage], None],
+) -> list[Stage]:
+    """From where an ``earlier`` path ended, if any. ``offers`` stand in for searches, by alpha."""
+    stages = [] if earlier is None else _usable_stages(run, earlier, alphas[-1])
+    if stages:
+        run.restore(stages[-1])
+        run.descent.fit_free_terms()
+        alphas = np.append(alphas[:-1][alphas[:-1] < run.alpha], alphas[-1])
+        stages = [stage for stage in stages if stage.alpha > alphas[0]]
+    for alpha in alphas:
+        # The folds have searched already; but the last stage should see all rows' residuals.
+        search = alpha not in offers or alpha == alphas[-1]
+        stages.append(run.advance(alpha, offers.get(alpha, ()), search))
+        report(stages[-1])
+        if too_large(len(stages[-1].ids)):
+            break
+    return stages
+
+
+def _usable_stages(run: Run, earlier: StagePath, alpha: float) -> list[Stage]:
+    """An earlier path's stages down to ``alpha``, while this run could have made them.
+
+    They must honour the present constraints, and hold no table of the earlier fit's, which may
+    have seen these rows.
+    """
+
+    def usable(term: Term, coef: float) -> bool:
+        sign = run.recipe.context.constraints.sign(term)
+        stale = any(isinstance(factor, Lookup) for factor in term.factors)
+        return sign is not None and sign * coef >= 0 and not stale
+
+    terms = list(earlier.terms)
+    for search in run.searches:
+        terms = list(map(search._untidy, terms))
+    ids = run.catalogue.identify(terms, [earlier.support, earlier.mean, earlier.spread])
+    stages = [replace(s, ids=ids[s.ids]) for s in earlier.stages if s.alpha >= alpha]
+    return list(takewhile(lambda s: all(map(usable, run.catalogue.terms_of(s), s.coef[0])), stages))
