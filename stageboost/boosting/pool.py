@@ -128,7 +128,7 @@ class Pool:
             wanted = np.array([term in known for term in self.terms]) & ~self._owned
             self._inner = np.where(wanted, self._sum_inner(wanted), self.inner)
         self._offer(terms)
-        self._own((self._pulls() > bar) & np.isfinite(self.facts.weight))
+        self._own((self._pulls() > bar * self._entry_prices()) & np.isfinite(self.facts.weight))
 
     def dismiss(self, bar: float) -> None:
         """Drop the candidates that do not score above ``bar``."""
@@ -200,6 +200,14 @@ class Pool:
         pulls[:, : self.n_free] = 0
         return pulls
 
+    def _entry_prices(self) -> np.ndarray | float:
+        """What each term's bar is multiplied by: more if it would open an interaction."""
+        if (price := self._context.opening_price) == 1:
+            return price
+        sets = [term.features for term in self.terms]
+        opened = {sets[j] for j in self.entered.tolist()}
+        return np.array([1 if len(one) < 2 or one in opened else price for one in sets])
+
     def _offer(self, terms: Sequence[Term]) -> None:
         """Add the terms that are new and allowed, as yet for no output."""
         sign = self._context.constraints.sign
@@ -267,8 +275,6 @@ def _weigh(terms: Sequence[Term], sums: np.ndarray, context: Context, penalised:
     sizes, cost, length = np.array([(t.size, t.cost, len(t.factors)) for t in terms]).T
     weight, sign = np.where(spread > 0, spread, 1.0), np.zeros(len(terms))
     if penalised:
-        if context.interaction_price != 1:
-            cost *= context.interaction_price ** np.array([len(t.features) - 1 for t in terms])
         wary = np.sqrt(spread**2 + context.corner * ((length > 1) & (spread > 0)))
         weight = context.penalty_weight(wary * sizes, count, cost) / sizes
         if context.constraints.monotone:

@@ -43,6 +43,8 @@ class Recipe(NamedTuple):
     capped: bool = False
     #: Fewer learners, which are used instead if they clearly validate better.
     fallback: Sequence[Learner] = ()
+    #: Validation may put a price on opening an interaction.
+    untangles: bool = False
 
     @property
     def setting(self) -> Context:

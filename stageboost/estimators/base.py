@@ -266,8 +266,15 @@ class Booster(Explanations, Exports):
             default if isinstance(self.learners, str) and len(learners) > len(default) else ()
         )
         recipe = Recipe(context, learners, encoder.loss, backward, step, capped, fallback)
+        recipe = recipe._replace(untangles=self._untangles())
         recipe.check(arguments.read_goal(self))
         return recipe
+
+    def _untangles(self) -> bool:
+        """Only the default does. A budget, or a dictionary that was asked for, speaks for itself."""
+        unbudgeted = self.max_terms is None and self.max_interactions is None and self.n_bags == 1
+        plain = self.method == "blasso" and self.standardize
+        return isinstance(self.learners, str) and unbudgeted and bool(plain)
 
     def _validates(self, goal: Goal) -> bool:
         """Whether anything is left for held-out rows to choose."""

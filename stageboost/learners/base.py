@@ -1,6 +1,7 @@
 """The protocol between the booster and a dictionary of terms."""
 
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -88,8 +89,8 @@ class Context:
     #: All the fit's learners, and whether its loss has a link.
     learners: Sequence["Learner"] = ()
     linked: bool = False
-    #: With ``standardize``, what each feature after a term's first multiplies its weight by.
-    interaction_price: float = 1.0
+    #: The first term on a set of several features must score this many times what others must.
+    opening_price: float = 1.0
     #: What the searches of a run on all rows have left for the bags to use.
     shared: Mapping[Hashable, Any] = field(default_factory=dict)
     _cache: dict = field(default_factory=dict)
@@ -154,6 +155,15 @@ class Round:
     #: shape (outputs, terms).
     terms: Sequence[Term]
     coef: np.ndarray
+
+    def _open_partners(self) -> dict[tuple[int, ...], set[int]]:
+        """For a set of features: those that can join it without opening a new interaction."""
+        partners = defaultdict(set)
+        for features in {term.features for term in self.terms}:
+            partners[features].update(features)
+            for at, j in enumerate(features):
+                partners[features[:at] + features[at + 1 :]].add(j)
+        return partners
 
 
 class Search(ABC):

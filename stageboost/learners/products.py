@@ -7,7 +7,7 @@ import numpy as np
 
 from ..model.terms import Term
 from .base import Context, Learner, Round, Rows, Search
-from .search.splitter import Splitter
+from .search.splitter import Scan, Splitter
 
 CONSTANT = Term()
 #: A parent offers only its best few children. The rest fit much the same residual, and many
@@ -105,7 +105,7 @@ class ProductSearch(Search):
     ) -> None:
         key = tuple(features), max_bins, hinges
         self.splitter = context.cached(key, lambda: Splitter(context, features, *key[1:]))
-        self.depth = depth
+        self.depth, self._opening_price = depth, context.opening_price
         self.n_outputs = context.n_outputs
         self._random = random.Random(context.seed)
         self._positions = self._all_positions = np.arange(len(features))
@@ -127,6 +127,8 @@ class ProductSearch(Search):
         """The best products of one more factor with these terms, each for its own output."""
         terms, outputs = [term for term, _ in parents], np.array([k for _, k in parents])
         scan = self.splitter.scan(rows, terms, outputs, self._positions)
+        if self._opening_price > 1:
+            self._charge_openings(scan, state)
         # Rounded, so that rounding noise cannot decide a tie.
         scores = (scan.scores / (scan.scores.max() or 1.0)).astype(np.float32)
         order = np.argsort(-scores, axis=1, kind="stable")
@@ -137,6 +139,14 @@ class ProductSearch(Search):
         # Every parent's best child comes before any second best.
         best = np.lexsort((-scores[parent, feature], rank))[: state.budget]
         return self.splitter.children(scan, parent[best], feature[best])
+
+    def _charge_openings(self, scan: Scan, state: Round) -> None:
+        """Lower the scores of the children that would open an interaction, as the pool will."""
+        partners, features = state._open_partners(), self.splitter.features[scan.positions]
+        for scores, read in zip(scan.scores, (p.features for p in scan.parents), strict=True):
+            if read:
+                free = [*partners[read], *(read if len(read) == 1 else ())]
+                scores[~np.equal.outer(free, features).any(axis=0)] /= self._opening_price
 
     def variants(self, term: Term) -> list[Term]:
         if not self._owns(term):

@@ -1,5 +1,6 @@
 """The one narrow interface to the rows, which threads and Dask both implement."""
 
+from collections.abc import Callable
 from typing import Any, Protocol
 
 from ...learners.base import Rows
@@ -17,3 +18,6 @@ def add(left: Any, right: Any) -> Any:
     if isinstance(left, tuple):
         return tuple(map(add, left, right))
     return None if left is None else left + right
+
+
+OpenRows = Callable[[], ShardedRows]

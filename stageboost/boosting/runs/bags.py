@@ -15,11 +15,11 @@ from ..catalogue import Catalogue
 from ..finish.refinement import refine
 from ..finish.result import Fit, refined_stages, wrap_up
 from ..recipe import Choice, Goal, Recipe
-from ..rows.interface import ShardedRows
+from ..rows.interface import OpenRows, ShardedRows
 from ..rows.shard import Shard
 from ..validation.splits import HANDS
 from .following import follow
-from .plan import Job, OpenRows, Plan, start
+from .plan import Job, Plan, start
 
 #: A bag leaves out one of this many parts of the rows.
 N_PARTS = 8

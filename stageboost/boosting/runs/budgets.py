@@ -48,7 +48,7 @@ def _choose_pairs(recipe: Recipe, job: Job, most: int) -> list:
     if job.data.folds:
         folds = validate(recipe, job)
         most = count_pairs(folds, job.goal, most)
-        plan = plan_of(folds, recipe, job.goal)
+        plan = plan_of(folds, job.goal)
     else:
         plan = make_plan(recipe, job)
     return _eliminate(plan, job, most, pair_of, recipe.context.constraints.with_pairs)

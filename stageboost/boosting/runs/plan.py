@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,15 +13,12 @@ from ..blasso import Run
 from ..policy import schedule
 from ..progress import Progress
 from ..recipe import Choice, Goal, Recipe
-from ..rows.interface import ShardedRows
+from ..rows.interface import OpenRows, ShardedRows
 from ..validation.choice import choose
 from ..validation.folds import Folds
+from ..validation.rivals import best_folds
 from ..validation.splits import count_used_folds
 from ..validation.workers import Workers
-
-OpenRows = Callable[[], ShardedRows]
-#: A fallback dictionary must lower the held-out loss by this share, which chance seldom does.
-CLEARLY = 0.05
 
 
 class Data(NamedTuple):
@@ -83,37 +79,31 @@ def start(open_rows: OpenRows, recipe: Recipe) -> Run:
 
 
 def validate(recipe: Recipe, job: Job) -> Folds:
-    """The folds of the recipe or, if that is clearly better, of its fallback."""
+    """The folds of the recipe, or of a plainer one that the held-out rows prefer."""
+
+    def follow(recipe: Recipe, steady: bool) -> Folds:
+        evidence = recipe.context.row_worth * recipe.context.n_rows
+        count = count_used_folds(evidence, steady or job.goal.n_bags > 1)
+        used = job.data.folds[: count if job.data.sparing else None]
+        folds = Folds(used, recipe, job.workers, job.goal)
+        folds.follow_path(job.progress.report)
+        return folds
+
     job.progress.begin("Validating")
-    folds = _follow_folds(recipe, job)
-    if recipe.fallback and job.goal.alpha is None:
-        other = _follow_folds(recipe._replace(learners=recipe.fallback), job)
-        if min(other.curve.losses) < min(folds.curve.losses) - CLEARLY * folds.curve.scale:
-            folds, other = other, folds
-        other.close()
-    return folds
-
-
-def _follow_folds(recipe: Recipe, job: Job) -> Folds:
-    # Bags are asked for to get a steady model, so their alpha is chosen more steadily too.
-    evidence = recipe.context.row_worth * recipe.context.n_rows / job.goal.n_bags
-    used = job.data.folds[: count_used_folds(evidence) if job.data.sparing else None]
-    folds = Folds([partial(start, one, recipe) for one in used], job.workers, job.goal)
-    folds.follow_path(job.progress.report)
-    return folds
+    return best_folds(recipe, follow) if job.goal.alpha is None else follow(recipe, False)
 
 
 def make_plan(recipe: Recipe, job: Job) -> Plan:
     if not job.data.folds:
         return Plan(recipe, Choice(-1, job.goal.max_terms, job.goal.relax or 0.0))
-    return plan_of(validate(recipe, job), recipe, job.goal)
+    return plan_of(validate(recipe, job), job.goal)
 
 
-def plan_of(folds: Folds, recipe: Recipe, goal: Goal) -> Plan:
+def plan_of(folds: Folds, goal: Goal) -> Plan:
     """It closes the folds."""
     choice = choose(folds, goal)
-    count, learners = choice.stage + 1, folds.folds[0].run.recipe.learners
+    count = choice.stage + 1
     offers = folds.terms_by_alpha(count)
     folds.close()
-    recipe, choice = recipe._replace(learners=learners), choice._replace(stage=-1)
-    return Plan(recipe, choice, folds.alphas[:count], folds.losses[:count], offers)
+    choice = choice._replace(stage=-1)
+    return Plan(folds.recipe, choice, folds.alphas[:count], folds.losses[:count], offers)

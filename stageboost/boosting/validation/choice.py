@@ -25,7 +25,7 @@ def choose(folds: Folds, goal: Goal) -> Choice:
     if goal.alpha is not None:
         return _best_refinement(folds, goal, len(folds.losses) - 1)
     if folds.curve.losses[0] - np.nanmin(folds.curve.losses) > EVIDENCE * folds.noise:
-        choice = _best_refinement(folds, goal, _best_stage(folds.curve))
+        choice = _best_refinement(folds, goal, best_stage(folds.curve))
     scores = folds.folds[0].run.scores
     if scores.rounded and scores.loss.task == "regression" and scores.has_residual:
         # A rounded corner pushes a quantile outward, and fitting the noise pulls it inward.
@@ -36,11 +36,11 @@ def choose(folds: Folds, goal: Goal) -> Choice:
 def count_pairs(folds: Folds, goal: Goal, most: int) -> int:
     """How many pairs the held-out rows prefer, of ``most``, half as many, and so on to none."""
     counts = [most >> halvings for halvings in range(most.bit_length() + 1)]
-    losses = folds.try_pairs(-1 if goal.alpha is not None else _best_stage(folds.curve), counts)
+    losses = folds.try_pairs(-1 if goal.alpha is not None else best_stage(folds.curve), counts)
     return counts[int(np.argmin(losses + PAIR_PRICE * folds.curve.scale * np.log1p(counts)))]
 
 
-def _best_stage(curve: Curve, most_terms: float = np.inf) -> int:
+def best_stage(curve: Curve, most_terms: float = np.inf) -> int:
     # Neighbouring stages are nearly one model, so averaging them removes only noise.
     smooth = np.convolve(np.pad(curve.losses, 1, "edge"), [0.25, 0.5, 0.25], "valid")
     merits = curve.merit(smooth, curve.sizes)
@@ -55,7 +55,8 @@ def _best_refinement(folds: Folds, goal: Goal, index: int) -> Choice:
     plain, to_beat = _unrefined_rival(curve, goal, index, cap)
     if amounts := _amounts(goal, curve.sizes[index], cap):
         merits = folds.try_out(index, goal.max_terms, amounts)
-        if merits.min() < to_beat:
+        # Relaxed and plain models are far apart, so a toss-up between them would be unsteady.
+        if merits.min() < to_beat - EVIDENCE * folds.noise * (curve.sizes[index] <= cap):
             return Choice(index, goal.max_terms, amounts[int(merits.argmin())])
     return Choice(plain, goal.max_terms, goal.relax or 0.0)
 
@@ -65,7 +66,7 @@ def _unrefined_rival(curve: Curve, goal: Goal, index: int, cap: float) -> tuple[
     too_large = curve.sizes[index] > cap
     if goal.relax or (too_large and goal.alpha is not None):
         return index, np.inf
-    plain = _best_stage(curve, cap) if too_large else index
+    plain = best_stage(curve, cap) if too_large else index
     return plain, float(curve.merit(curve.losses[plain], curve.sizes[plain]))
 
 

@@ -11,7 +11,8 @@ from ..blasso import Run
 from ..finish.groups import pair_of, rank_groups, terms_to_rank
 from ..finish.refinement import ROUGH_MOVES, refine
 from ..policy import schedule
-from ..recipe import Choice, Goal
+from ..recipe import Choice, Goal, Recipe
+from ..rows.interface import OpenRows
 from .curve import Curve
 from .workers import Workers
 
@@ -22,8 +23,8 @@ MENDING_ROUNDS = 2
 class Fold:
     """A run with held-out rows. Methods return it, for the sake of workers in other processes."""
 
-    def __init__(self, start: Callable[[], Run]) -> None:
-        self.run = start()
+    def __init__(self, recipe: Recipe, open_rows: OpenRows) -> None:
+        self.run = Run(open_rows(), recipe)
         #: What one column of noise would gain on the held-out rows.
         self.noise = self.run.descent.noise() / self.run.scores.held_out_ratio
         self.stages: list[Stage] = []
@@ -37,6 +38,9 @@ class Fold:
             self.stages.append(self.run.advance(alpha))
             self.curve.append(self._measure(self.stages[-1]))
         return self
+
+    def terms_at(self, index: int) -> list[Term]:
+        return self.run.catalogue.terms_of(self.stages[index])
 
     def try_out(self, index: int, size: int | None, amounts: Sequence[float]) -> "Fold":
         refined = refine(self.run, self.stages[index], size, amounts, rough=True)
@@ -73,12 +77,13 @@ class Fold:
 class Folds:
     """All folds of a fit. What they measure is averaged by the weight that each holds out."""
 
-    def __init__(self, starts: Sequence[Callable[[], Run]], workers: Workers, goal: Goal) -> None:
-        self._workers = workers
-        self.folds: list[Fold] = workers.map(Fold, starts)
+    def __init__(
+        self, rows: Sequence[OpenRows], recipe: Recipe, workers: Workers, goal: Goal
+    ) -> None:
+        self.recipe, self._workers = recipe, workers
+        self.folds: list[Fold] = workers.map(partial(Fold, recipe), rows)
         self.alphas = schedule(max(fold.run.first_alpha for fold in self.folds), goal.alpha)
-        context = self.folds[0].run.recipe.context
-        self.curve = Curve(goal, context.n_rows, context.n_outputs)
+        self.curve = Curve(goal, recipe.context.n_rows, recipe.context.n_outputs)
         #: The plain held-out loss at each stage.
         self.losses: list[float] = []
         weights = np.array([fold.run.scores.held_out_weight for fold in self.folds])
@@ -100,6 +105,11 @@ class Folds:
             if self.curve.ends():
                 return
 
+    def least_loss(self, n_folds: int) -> float:
+        """The best stage's guarded loss, on the held-out rows of the first folds alone."""
+        curves = [fold.curve[: len(self.losses)] for fold in self.folds[:n_folds]]
+        return float(np.average(curves, axis=0, weights=self._shares[:n_folds])[:, 0].min())
+
     def try_out(self, index: int, size: int | None, amounts: Sequence[float]) -> np.ndarray:
         """The merit of a stage cut to ``size`` terms, and relaxed by each of the amounts."""
         self._each(partial(Fold.try_out, index=index, size=size, amounts=amounts))
@@ -118,7 +128,7 @@ class Folds:
     def terms_by_alpha(self, last: int) -> dict[float, list[Term]]:
         """The terms that any fold had at each stage before number ``last``."""
         return {
-            alpha: [term for f in self.folds for term in f.run.catalogue.terms_of(f.stages[k])]
+            alpha: [term for f in self.folds for term in f.terms_at(k)]
             for k, alpha in enumerate(self.alphas[:last])
         }
 

@@ -16,8 +16,9 @@ from .copies import find_originals, merge_copies
 
 Split = tuple[np.ndarray, np.ndarray]
 N_FOLDS = 5
-#: Folds are used until the held-out rows are worth this many ordinary ones.
-ENOUGH_HELD_OUT = 500
+#: Folds are used until the held-out rows are worth this many ordinary ones. The second number
+#: halves the chance in alpha, for a model that is to be much the same under another seed.
+ENOUGH_HELD_OUT, STEADY_HELD_OUT = 500, 2000
 #: A user's split draws a warning if this share of its held-out rows are copies of training rows.
 LEAKY = 0.1
 #: It fits a byte, and splits evenly into five parts or eight.
@@ -97,9 +98,10 @@ def check_groups(groups: Any, n_rows: int) -> np.ndarray:
     return groups
 
 
-def count_used_folds(evidence: float) -> int:
+def count_used_folds(evidence: float, steady: bool = False) -> int:
     """How many of its folds cv="auto" runs, on rows that are worth this many ordinary ones."""
-    return int(min(N_FOLDS, np.ceil(ENOUGH_HELD_OUT * N_FOLDS / evidence)))
+    enough = STEADY_HELD_OUT if steady else ENOUGH_HELD_OUT
+    return int(min(N_FOLDS, np.ceil(enough * N_FOLDS / evidence)))
 
 
 def deal_folds(

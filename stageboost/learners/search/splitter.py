@@ -47,7 +47,7 @@ class Splitter:
         self._most_bins = int(np.diff(self.bins.starts).max()) + PADDING
         self._edges = _edges(self.bins)
         self.layout = _lay_out(self.bins, self._edges, context, hinges)
-        self._features = np.array(features)
+        self.features = np.array(features)
         self._positions = {feature: position for position, feature in enumerate(features)}
         self._factors: dict[tuple, Factor] = {}
 
@@ -65,15 +65,12 @@ class Splitter:
             scores /= INTERACTION_COST * np.array([parent.cost for parent in parents])[:, None]
         else:
             scores *= np.array([parent.size for parent in parents])[:, None]
-        features, price = self._features[positions], context.interaction_price
-        if constraints.limited_by or price != 1:
+        if constraints.limited_by:
+            features = self.features[positions]
             for row, parent in zip(scores, parents, strict=True):
-                read = parent.features
-                own = np.equal.outer(read, features).any(axis=0)
-                row *= constraints.partners(read)[features]
-                row /= price ** (len(read) - own)
+                row *= constraints.partners(parent.features)[features]
                 if constraints.tabular:  # a product of hinges would curve between a table's rows
-                    row[own] = 0
+                    row[np.equal.outer(parent.features, features).any(axis=0)] = 0
         return Scan(parents, positions, scores, found, ranking)
 
     def _scan_batch(
