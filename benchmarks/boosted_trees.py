@@ -1,11 +1,13 @@
-"""LightGBM and CatBoost as peers, and a disk cache for their slow results."""
+"""LightGBM, CatBoost and EBM as peers, and a disk cache for their slow results."""
 
+import time
 from pathlib import Path
 
 import lightgbm as lgb
 import numpy as np
 import pandas as pd
 from catboost import CatBoostClassifier, CatBoostRegressor
+from interpret.glassbox import ExplainableBoostingClassifier, ExplainableBoostingRegressor
 from joblib import Memory
 from sklearn.model_selection import train_test_split
 
@@ -96,3 +98,13 @@ def catboost(data: Split) -> dict:
     model, X_test = fit_catboost(data, threads=1), _levels_as_text(data.X_test)
     prediction = model.predict_proba(X_test) if data.classes else model.predict(X_test)
     return {"loss": data.loss(prediction), "leaves": int(model.get_tree_leaf_counts().sum())}
+
+
+@cached
+def ebm(data: Split) -> dict:
+    """Default EBM's test loss, number of effects, and CPU seconds on one thread."""
+    kind = ExplainableBoostingClassifier if data.classes else ExplainableBoostingRegressor
+    start = time.process_time()
+    model = kind(n_jobs=1).fit(data.X, data.y)
+    seconds = time.process_time() - start
+    return {"loss": data.score(model), "effects": len(model.term_features_), "seconds": seconds}

@@ -15,18 +15,23 @@ class Profile:
 
     values: tuple[float, ...]
     shares: tuple[float, ...]
-    #: It had no blank, so a blank is averaged out.
-    complete: bool
+    #: The share of the rows that were blank.
+    blanks: float
     #: A level that is not among ``values`` is averaged out.
     closed: bool = False
     #: The share of later rows that may be expected to hold a new level.
     novelty: float = 0.0
 
     @classmethod
-    def of_numbers(cls, values: np.ndarray, weight: np.ndarray, complete: bool) -> "Profile":
+    def of_numbers(cls, values: np.ndarray, weight: np.ndarray, blanks: float) -> "Profile":
         if len(values) > POINTS:
             values, weight = np.unique(_quantiles(values, weight, POINTS), return_counts=True)
-        return cls(tuple(values.tolist()), tuple((weight / weight.sum()).tolist()), complete)
+        return cls(tuple(values.tolist()), tuple((weight / weight.sum()).tolist()), blanks)
+
+    @property
+    def complete(self) -> bool:
+        """It had no blank, so a blank is averaged out."""
+        return self.blanks == 0
 
     @cached_property
     def arrays(self) -> tuple[np.ndarray, np.ndarray]:
@@ -35,6 +40,12 @@ class Profile:
     def quantiles(self, count: int) -> np.ndarray:
         """So many values, each standing for an equal share."""
         return _quantiles(*self.arrays, count)
+
+    def draws(self, count: int) -> np.ndarray:
+        """Like ``quantiles``, but with blanks in their share."""
+        values, shares = self.arrays
+        shares = np.append(shares * (1 - self.blanks), self.blanks)
+        return _quantiles(np.append(values, np.nan), shares, count)
 
     @cached_property
     def codes(self) -> tuple[int, ...]:

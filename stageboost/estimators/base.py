@@ -271,7 +271,7 @@ class Booster(Explanations, Exports):
         return recipe
 
     def _untangles(self) -> bool:
-        """Only the default does. A budget, or a dictionary that was asked for, speaks for itself."""
+        """Only the default does: a budget or a list of learners says what the user wants."""
         unbudgeted = self.max_terms is None and self.max_interactions is None and self.n_bags == 1
         plain = self.method == "blasso" and self.standardize
         return isinstance(self.learners, str) and unbudgeted and bool(plain)

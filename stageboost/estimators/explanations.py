@@ -8,11 +8,13 @@ import pandas as pd
 from ..data.table import Table
 from ..data.targets import check_weights
 from ..explain import tables
+from ..explain.effect_summary import EffectListing, list_effects
 from ..explain.effects.attribution import effect_strengths
 from ..explain.effects.bands import refits_of
 from ..explain.effects.dependence import effect
 from ..explain.effects.lookup import effect_positions, lookup_frame, lookup_grid
-from ..explain.summary import Listing, list_rules, summary_html, summary_text
+from ..explain.effects.sketches import can_sketch
+from ..explain.summary import Listing, list_rules
 from .arguments import check_count
 from .fitted import FittedBooster
 
@@ -20,6 +22,8 @@ ONLY_NOISE = "No term did better than noise on the held-out rows, so the model i
 
 
 class Explanations(FittedBooster):
+    max_interactions: int | None
+
     def explain(
         self, X: Any, by: str = "term", offset: Any = None, *, background: Any = None
     ) -> pd.DataFrame:
@@ -66,14 +70,26 @@ class Explanations(FittedBooster):
         return f"{self._title()}\n{ONLY_NOISE}" if self._record.only_noise else self._title()
 
     def summary(self, max_rows: int | None = None) -> str:
-        """The model as rules, with all its terms or the ``max_rows`` most important."""
+        """The model as text: its rules or, with ``max_interactions``, a table for each effect.
+
+        Parameters
+        ----------
+        max_rows : int or None
+            Show only so many rules or effects, the most important.
+
+        Returns
+        -------
+        str
+        """
         if max_rows is not None:
             check_count("max_rows", max_rows)
-        return summary_text(self._heading(), self._listing(max_rows))
+        return self._listing(max_rows).as_text(self._heading())
 
-    def _listing(self, max_rows: int | None) -> Listing:
+    def _listing(self, max_rows: int | None) -> Listing | EffectListing:
         record = self._record
-        return list_rules(record.model, record.target.output_names, max_rows, record.scale)
+        as_effects = self.max_interactions is not None and can_sketch(record.model)
+        lister = list_effects if as_effects else list_rules
+        return lister(record.model, record.target.output_names, max_rows, record.scale)
 
     def __str__(self) -> str:
         return self.summary(30) if self.__sklearn_is_fitted__() else repr(self)
@@ -81,7 +97,7 @@ class Explanations(FittedBooster):
     def _repr_html_inner(self) -> str:
         if not self.__sklearn_is_fitted__():
             return super()._repr_html_inner()
-        return summary_html(self._heading(), self._listing(100))
+        return self._listing(100).as_html(self._heading())
 
     def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
         if not self.__sklearn_is_fitted__():

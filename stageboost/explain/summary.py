@@ -46,6 +46,40 @@ class Listing(NamedTuple):
     groups: list[list[list[str]]]
     notes: list[str]
 
+    def as_text(self, title: str) -> str:
+        rows = [self.heading, *(row for group in self.groups for row in group)]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)][:-1]
+        # If the classes are too many for a column each, a rule's effects are listed under it.
+        listed = max(len(widths) - 2, 0) if sum(widths) + 2 * len(widths) + ROOM > WIDEST else 0
+        indent = sum(widths[listed:]) + 2 * len(widths[listed:])
+
+        def line(row: list[str]) -> str:
+            lines = _wrapped(row[-1], max(WIDTH - indent, ROOM), WIDEST - indent - 2)
+            pairs = zip(self.heading[:listed], row, strict=False)
+            effects = [f"{name}: {cell}" for name, cell in pairs if cell not in ("", ".", name)]
+            lines += textwrap.wrap(", ".join(effects), WIDTH - indent, break_on_hyphens=False)
+            cells = map(str.rjust, row[listed:-1], widths[listed:])
+            return "  ".join([*cells, ("\n" + " " * (indent + 2)).join(lines)])
+
+        groups = ["\n".join(map(line, group)) for group in self.groups]
+        table = line(self.heading) + "\n" + "\n\n".join(groups)
+        title = "\n".join(textwrap.fill(one, WIDEST) for one in title.split("\n"))
+        notes = "\n".join(textwrap.fill(note, WIDTH) for note in self.notes)
+        return f"{title}\n\n{table}\n\n{notes}"
+
+    def as_html(self, title: str) -> str:
+        def line(row: list[str], tag: str = "td") -> str:
+            numbers = "".join(
+                f'<{tag} style="text-align:right">{escape(c)}</{tag}>' for c in row[:-1]
+            )
+            style = "text-align:left;white-space:pre-wrap"
+            return f'<tr>{numbers}<{tag} style="{style}">{escape(row[-1])}</{tag}></tr>\n'
+
+        start = '<tbody style="border-top:1px solid #bbb">\n'
+        body = "".join(f"{start}{''.join(map(line, group))}</tbody>\n" for group in self.groups)
+        table = f"<table>\n<thead>{line(self.heading, 'th')}</thead>\n{body}</table>\n"
+        return in_notebook(title, table, self.notes)
+
 
 def list_rules(
     model: Model,
@@ -82,42 +116,12 @@ def list_rules(
     )
 
 
-def summary_text(title: str, listing: Listing) -> str:
-    rows = [listing.heading, *(row for group in listing.groups for row in group)]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)][:-1]
-    # If the classes are too many for a column each, a rule's effects are listed under it.
-    listed = max(len(widths) - 2, 0) if sum(widths) + 2 * len(widths) + ROOM > WIDEST else 0
-    indent = sum(widths[listed:]) + 2 * len(widths[listed:])
-
-    def line(row: list[str]) -> str:
-        lines = _wrapped(row[-1], max(WIDTH - indent, ROOM), WIDEST - indent - 2)
-        pairs = zip(listing.heading[:listed], row, strict=False)
-        effects = [f"{name}: {cell}" for name, cell in pairs if cell not in ("", ".", name)]
-        lines += textwrap.wrap(", ".join(effects), WIDTH - indent, break_on_hyphens=False)
-        cells = map(str.rjust, row[listed:-1], widths[listed:])
-        return "  ".join([*cells, ("\n" + " " * (indent + 2)).join(lines)])
-
-    groups = ["\n".join(map(line, group)) for group in listing.groups]
-    table = line(listing.heading) + "\n" + "\n\n".join(groups)
-    title = "\n".join(textwrap.fill(one, WIDEST) for one in title.split("\n"))
-    notes = "\n".join(textwrap.fill(note, WIDTH) for note in listing.notes)
-    return f"{title}\n\n{table}\n\n{notes}"
-
-
-def summary_html(title: str, listing: Listing) -> str:
-    def line(row: list[str], tag: str = "td") -> str:
-        numbers = "".join(f'<{tag} style="text-align:right">{escape(c)}</{tag}>' for c in row[:-1])
-        style = "text-align:left;white-space:pre-wrap"
-        return f'<tr>{numbers}<{tag} style="{style}">{escape(row[-1])}</{tag}></tr>\n'
-
-    start = '<tbody style="border-top:1px solid #bbb">\n'
-    body = "".join(f"{start}{''.join(map(line, group))}</tbody>\n" for group in listing.groups)
+def in_notebook(title: str, body: str, notes: Sequence[str]) -> str:
     # The classes stop MathJax from typesetting what lies between two dollar signs.
     return (
         '<div class="stageboost tex2jax_ignore mathjax_ignore">\n'
-        f"<p><strong>{escape(title)}</strong></p>\n"
-        f"<table>\n<thead>{line(listing.heading, 'th')}</thead>\n{body}</table>\n"
-        f"<p><small>{'<br>'.join(map(escape, listing.notes))}</small></p>\n</div>"
+        f"<p><strong>{escape(title)}</strong></p>\n{body}"
+        f"<p><small>{'<br>'.join(map(escape, notes))}</small></p>\n</div>"
     )
 
 

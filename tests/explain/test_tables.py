@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from stageboost.data.schema import Feature, Schema
 from stageboost.explain import tables
-from stageboost.explain.summary import list_rules, summary_html, summary_text
+from stageboost.explain.summary import list_rules
 from stageboost.model.terms import HingeFactor, Levels, Step, Term
 from tests.model.random_models import awkward_frame, model_of, random_model
 
@@ -62,7 +62,7 @@ def test_each_class_has_a_column():
 
 
 def test_the_summary():
-    lines = summary_text("Title", list_rules(SMALL)).splitlines()
+    lines = list_rules(SMALL).as_text("Title").splitlines()
     assert lines[:7] == [
         "Title",
         "",
@@ -72,7 +72,7 @@ def test_the_summary():
         "   +15  100.0%       11.1%  age above 40 (fully at 70)",
         "    -4  100.0%       88.9%  age > 50 and intercept > 0",
     ]
-    assert "88.9%  ... and 1 more term\n" in summary_text("Title", list_rules(SMALL, max_rows=1))
+    assert "88.9%  ... and 1 more term\n" in list_rules(SMALL, max_rows=1).as_text("Title")
 
 
 def test_related_rules_stand_together_with_their_ratios():
@@ -90,8 +90,8 @@ def test_a_model_with_no_terms():
     model = random_model(FRAME, 0)
     assert tables.terms_frame(model).shape == (0, 6)
     assert_array_equal(tables.feature_importances(model), np.zeros(FRAME.shape[1]))
-    assert "no terms" in summary_text("Title", list_rules(model))
-    assert "no terms" in summary_html("Title", list_rules(model))
+    assert "no terms" in list_rules(model).as_text("Title")
+    assert "no terms" in list_rules(model).as_html("Title")
 
 
 def test_text_stays_text_in_html():
@@ -107,6 +107,6 @@ def test_text_stays_text_in_html():
     markup = "<b>R&amp;D</b>"
     schema = Schema((Feature(markup, "category", (markup,)),), True)
     model = model_of(schema, [Term([Levels(0, (0,))])], [[1], [2]], "softmax")
-    Page().feed(summary_html(markup, list_rules(model, [markup, "other"])))
+    Page().feed(list_rules(model, [markup, "other"]).as_html(markup))
     assert "b" not in Page.tags
     assert "".join(Page.text).count(markup) == 4

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from stageboost.data.schema import Feature, Schema
-from stageboost.explain.summary import list_rules, summary_text
+from stageboost.explain.summary import list_rules
 from stageboost.export.json import models
 from stageboost.export.json.fields import Field
 from stageboost.export.json.file import (
@@ -186,7 +186,7 @@ def test_whatever_passes_the_checksum_is_refused_or_usable(random, value):
     features = model.schema.features
     numbers = Schema(tuple(Feature(feature.name) for feature in features), False)
     assert np.isfinite(model.raw_scores(numbers.encode(np.ones((2, len(features)))))).all()
-    assert "(intercept)" in summary_text("Title", list_rules(model))
+    assert "(intercept)" in list_rules(model).as_text("Title")
 
 
 @pytest.mark.parametrize(

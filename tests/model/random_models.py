@@ -176,6 +176,6 @@ def with_profiles(model, frame):
     table, profiles = model.schema.encode(frame), {}
     for j, feature in enumerate(model.schema.features):
         x = table.column(j)
-        profile = Profile.of_numbers(*np.unique(x[x == x], return_counts=True), complete=True)
+        profile = Profile.of_numbers(*np.unique(x[x == x], return_counts=True), blanks=0.0)
         profiles[j] = replace(profile, closed=feature.kind == "category")
     return replace(model, schema=model.schema.with_profiles(profiles))

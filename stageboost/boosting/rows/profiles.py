@@ -58,8 +58,9 @@ def _survey(shard: Shard, counts: dict[int, int], complete: list[int]) -> tuple:
 def _profile(context: Context, j: int, summary: Summary) -> Profile | None:
     """None if the column had no value."""
     values, _, weight, missing = summary
+    blanks = float(missing / (weight.sum() + missing))
     if context.schema.features[j].kind != "category":
-        return Profile.of_numbers(values, weight, not missing) if len(values) else None
+        return Profile.of_numbers(values, weight, blanks) if len(values) else None
     if not (known := values >= 0).any():
         return None
     shares, whole = weight / weight.sum(), context.summaries[j]
@@ -69,4 +70,4 @@ def _profile(context: Context, j: int, summary: Summary) -> Profile | None:
     novelty = min(shares[alone | ~known].sum() + 1 / context.n_rows, 1.0)
     shares = shares[known] / shares[known].sum()
     codes = tuple(values[known].tolist())
-    return Profile(codes, tuple(shares.tolist()), not missing, bool(closed), float(novelty))
+    return Profile(codes, tuple(shares.tolist()), blanks, bool(closed), float(novelty))

@@ -18,6 +18,7 @@ from .plan import Job, Plan, make_plan, plan_of, start, validate
 
 #: Each round keeps this share of what is over the budget.
 KEPT = 1 / 3
+SCOUTING_PRICE = 1.0
 
 
 def within_budgets(recipe: Recipe, job: Job) -> Recipe:
@@ -45,6 +46,7 @@ def _choose_features(plan: Plan, job: Job, most: int) -> list:
 
 
 def _choose_pairs(recipe: Recipe, job: Job, most: int) -> list:
+    recipe = recipe.having(opening_price=SCOUTING_PRICE)
     if job.data.folds:
         folds = validate(recipe, job)
         most = count_pairs(folds, job.goal, most)

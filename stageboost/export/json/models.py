@@ -85,7 +85,7 @@ def _feature_to_data(feature: Feature) -> dict[str, Any]:
         data |= {"zoned": feature.zoned, "text": feature.text}
     if profile := feature.profile:
         values, shares = list(map(float_to_data, profile.values)), list(profile.shares)
-        data["profile"] = {"values": values, "shares": shares, "complete": profile.complete}
+        data["profile"] = {"values": values, "shares": shares, "blanks": profile.blanks}
         data["profile"] |= {"closed": profile.closed, "novelty": profile.novelty}
     return data
 
@@ -98,16 +98,21 @@ def _read_feature(data: Field) -> Feature:
     are_levels = not feature.has_levels or np.isin(values, range(len(feature.levels))).all()
     if not (are_levels and (values[1:] > values[:-1]).all() and values[0] == values[0]):
         raise profile["values"].refuse("rising values of the feature")
-    shares, novelty = profile["shares"].numbers(len(values)), profile["novelty"].number()
+    shares = profile["shares"].numbers(len(values))
     if (shares < 0).any() or abs(shares.sum() - 1) > 1e-6:
         raise profile["shares"].refuse("shares that add up to one")
-    if not 0 <= novelty <= 1:
-        raise profile["novelty"].refuse("a share from 0 to 1")
-    complete, closed = profile["complete"].flag(), profile["closed"].flag()
+    blanks, novelty = _read_share(profile["blanks"]), _read_share(profile["novelty"])
+    closed = profile["closed"].flag()
     if closed and feature.kind != "category":
         raise profile["closed"].refuse("false, as the feature is no category")
-    read = Profile(tuple(values.tolist()), tuple(shares.tolist()), complete, closed, novelty)
+    read = Profile(tuple(values.tolist()), tuple(shares.tolist()), blanks, closed, novelty)
     return replace(feature, profile=read)
+
+
+def _read_share(data: Field) -> float:
+    if not 0 <= (share := data.number()) <= 1:
+        raise data.refuse("a share from 0 to 1")
+    return share
 
 
 def _read_column(data: Field) -> Feature:
