@@ -275,6 +275,8 @@ def _weigh(terms: Sequence[Term], sums: np.ndarray, context: Context, penalised:
     sizes, cost, length = np.array([(t.size, t.cost, len(t.factors)) for t in terms]).T
     weight, sign = np.where(spread > 0, spread, 1.0), np.zeros(len(terms))
     if penalised:
+        if context.pair_cost != 1:
+            cost *= np.where([len(term.features) > 1 for term in terms], context.pair_cost, 1)
         wary = np.sqrt(spread**2 + context.corner * ((length > 1) & (spread > 0)))
         weight = context.penalty_weight(wary * sizes, count, cost) / sizes
         if context.constraints.monotone:

@@ -69,9 +69,8 @@ class Listing(NamedTuple):
 
     def as_html(self, title: str) -> str:
         def line(row: list[str], tag: str = "td") -> str:
-            numbers = "".join(
-                f'<{tag} style="text-align:right">{escape(c)}</{tag}>' for c in row[:-1]
-            )
+            start = f'<{tag} style="text-align:right">'
+            numbers = "".join(f"{start}{escape(cell)}</{tag}>" for cell in row[:-1])
             style = "text-align:left;white-space:pre-wrap"
             return f'<tr>{numbers}<{tag} style="{style}">{escape(row[-1])}</{tag}></tr>\n'
 

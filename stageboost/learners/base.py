@@ -30,6 +30,9 @@ CORNER_ROWS = 1.0
 #: Beside a category's table, a level set may hold only so many of its commonest levels. A set of
 #: rare levels would fit noise, and count again what the table holds.
 SET_LEVELS = 50
+#: Under ``max_interactions``, a pair's terms are dearer by this factor. So main effects explain
+#: what they can, and the weakest pairs, whose choice is a toss-up, change the scores little.
+PAIR_COST = 1.3
 
 #: For each factor that remembers its training rows: what it would be on those rows had it not seen
 #: them, given their table and their ``deal``.
@@ -116,6 +119,11 @@ class Context:
         return Summary(codes[kept], codes[kept], weight[kept], missing)
 
     @property
+    def pair_cost(self) -> float:
+        """What a term's cost is multiplied by if it has two features."""
+        return PAIR_COST if self.constraints.tabular and self.standardize else 1.0
+
+    @property
     def min_rows(self) -> int:
         return MIN_ROWS if self.standardize else 1
 
@@ -158,7 +166,7 @@ class Round:
 
     def _open_partners(self) -> dict[tuple[int, ...], set[int]]:
         """For a set of features: those that can join it without opening a new interaction."""
-        partners = defaultdict(set)
+        partners: dict[tuple[int, ...], set[int]] = defaultdict(set)
         for features in {term.features for term in self.terms}:
             partners[features].update(features)
             for at, j in enumerate(features):

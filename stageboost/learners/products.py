@@ -226,7 +226,7 @@ class PairSearch(ProductSearch):
         return self._mains.propose(rows, state) + pairs
 
     def variants(self, term: Term) -> list[Term]:
-        return (self._mains if len(term.factors) == 1 else super()).variants(term)
+        return self._mains.variants(term) if len(term.factors) == 1 else super().variants(term)
 
     def _halves(self) -> list[tuple[Term, int]]:
         """Once the pairs are chosen, their features are few enough to be halved every time."""

@@ -46,6 +46,13 @@ class Constraints:
         self.features: frozenset[int] | None = None
         self.pairs: frozenset[tuple[int, ...]] | None = None
 
+    def within_budget(self, most: int) -> "Constraints":
+        """With no term of more features than the whole model may read."""
+        other = copy.copy(self)
+        other.max_features = min(self.max_features, most)
+        other.limited_by = self.limited_by or "max_features_used"
+        return other
+
     def with_features(self, features: Iterable[int]) -> "Constraints":
         other = copy.copy(self)
         other.features = frozenset(features)

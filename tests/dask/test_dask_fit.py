@@ -200,3 +200,16 @@ def test_traffic_does_not_grow_with_rows(client, caplog, monkeypatch):
         scans = trips.loc[trips["call"] == "build_histograms", "out"]
         assert scans.iloc[1:].max() < scans.iloc[0] / 10  # the bins went only with the first
     assert_allclose(*traffic, rtol=0.25)
+
+
+def test_budgets_are_the_local_ones_and_bags_are_as_good(client):
+    (X, y), (X_val, y_val) = table(), table(2000, seed=1)
+    given = {"X": X, "y": y, "X_val": X_val, "y_val": y_val}
+    chunks = {name: chunked(values) for name, values in given.items()}
+    budgets = {"max_interactions": 1, "max_features_used": 3}
+    local = StageBoostRegressor(**budgets).fit(**given)
+    assert_same(DaskStageBoostRegressor(**budgets).fit(**chunks), local, X_val)
+    bagged = DaskStageBoostRegressor(alpha=0.02, n_bags=2).fit(chunks["X"], chunks["y"])
+    single = StageBoostRegressor(alpha=0.02).fit(X, y)
+    assert bagged.n_terms_ > single.n_terms_
+    assert bagged.score(X_val, y_val) == pytest.approx(single.score(X_val, y_val), abs=0.005)

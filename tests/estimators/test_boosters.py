@@ -172,6 +172,9 @@ BAD_ARGUMENTS = {
     "loss": ["l2", None, len, "log_loss"],
     "alpha": ["best", -1, np.nan, np.inf, None, True, [0.1], 10**400],
     "max_terms": [-1, 2.5, "10", True],
+    "max_interactions": [-1, 2.5, "10", True],
+    "max_features_used": [0, 2.0, "all", True],
+    "n_bags": [0, 8.5, None, True],
     "method": ["lasso", None, np.array(["blasso", "stagewise"])],
     "step": [0, -0.1, np.inf, "small", None],
     "relax": [-0.1, 1.5, np.nan, "yes", None],
@@ -318,7 +321,8 @@ def test_validation_rows_choose_alpha_and_are_never_fitted(people, make_people):
         np.average((y_val - p) ** 2, weights=weight) / 2 for p in fitted.staged_predict(X_val)
     ]
     assert_allclose(losses[: len(path)], path["validation_loss"], rtol=1e-4)
-    assert fitted.alpha_ >= path["alpha"][path["validation_loss"].idxmin()]
+    # The losses are smoothed over neighbours, so the choice may lie one stage past the least.
+    assert fitted.alpha_ >= path["alpha"][path["validation_loss"].idxmin() + 1]
     assert losses[-1] < 1.05 * min(losses)
     assert_allclose(fitted.predict(X).mean(), y.mean(), rtol=1e-5)
     with pytest.warns(UserWarning, match="No term did better"):

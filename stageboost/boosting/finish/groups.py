@@ -16,6 +16,8 @@ from .subsets import Output
 Groups = Callable[[Term], Sequence[Any]]
 #: Each term was the best of many, so it would gain this many times what a column of noise does.
 CHANCE = 3.0
+#: Groups that gain no more than chance would are ranked by this share of their gain.
+TIE_BREAK = 0.01
 
 
 def features_of(term: Term) -> Sequence[int]:
@@ -79,7 +81,7 @@ class _Refit:
         if not len(at := self._places(group)):
             return 0.0
         rise = self._coef[at] @ np.linalg.solve(self._inverse[at[:, None], at], self._coef[at]) / 2
-        return max(rise - self._chance * len(at), 0.01 * rise)
+        return max(rise - self._chance * len(at), TIE_BREAK * rise)
 
     def drop(self, group: Any) -> None:
         if len(at := self._places(group)):

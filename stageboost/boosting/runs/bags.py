@@ -138,9 +138,9 @@ def _blocks(terms: list[Term]) -> list[slice]:
     return [slice(at, at + BLOCK_TERMS) for at in range(0, len(terms), BLOCK_TERMS)]
 
 
-def _statistics(rows: ShardedRows, terms: list[Term]) -> np.ndarray:
+def _statistics(rows: ShardedRows, terms: list[Term]) -> list[np.ndarray]:
     """The terms' support, mean and spread over all rows."""
     sums = [rows.sum(Shard.measure, Program(terms[at], scaled=True)) for at in _blocks(terms)]
     mean, square, support, _ = np.hstack([np.empty((4, 0)), *sums])
     sizes = np.array([term.size for term in terms])
-    return np.array([support, mean * sizes, np.sqrt(np.maximum(square - mean**2, 0)) * sizes])
+    return [support, mean * sizes, np.sqrt(np.maximum(square - mean**2, 0)) * sizes]

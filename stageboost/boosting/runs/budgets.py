@@ -16,37 +16,37 @@ from .bags import in_each_bag
 from .following import follow
 from .plan import Job, Plan, make_plan, plan_of, start, validate
 
-#: Each round keeps this share of what is over the budget.
+#: Each round keeps this share of the groups, or as many as the budget allows.
 KEPT = 1 / 3
-SCOUTING_PRICE = 1.0
 
 
 def within_budgets(recipe: Recipe, job: Job) -> Recipe:
     """The recipe, narrowed to the best features and then to the best pairs."""
-    goal = job.goal
+    goal, n_features = job.goal, len(recipe.context.schema.features)
     # Terms are cut to max_terms afterwards, from what is chosen here.
     scouting = job._replace(goal=goal._replace(max_terms=None, relax=0.0))
-    if goal.max_features_used is not None and goal.max_features_used < len(
-        recipe.context.schema.features
-    ):
-        # A blend reads nearly every feature, and so says little of which matter.
-        scout = recipe._replace(
-            learners=recipe.fallback or recipe.learners, fallback=(), capped=False
-        )
-        features = _choose_features(make_plan(scout, scouting), scouting, goal.max_features_used)
+    if goal.max_features_used is not None and goal.max_features_used < n_features:
+        features = _choose_features(_scout(recipe), scouting, goal.max_features_used)
         recipe = recipe.narrowed(recipe.context.constraints.with_features(features))
     if goal.max_interactions and recipe.context.constraints.max_features > 1:
-        pairs = _choose_pairs(recipe._replace(capped=False), scouting, goal.max_interactions)
+        pairs = _choose_pairs(_scout(recipe), scouting, goal.max_interactions)
         recipe = recipe.narrowed(recipe.context.constraints.with_pairs(pairs))
     return recipe
 
 
-def _choose_features(plan: Plan, job: Job, most: int) -> list:
-    return _eliminate(plan, job, most, features_of, plan.recipe.context.constraints.with_features)
+def _scout(recipe: Recipe) -> Recipe:
+    """Without the blends of "wide", which read nearly every feature and so say little of any."""
+    learners = recipe.fallback or recipe.learners
+    return recipe._replace(learners=learners, fallback=(), capped=False, untangles=False)
+
+
+def _choose_features(recipe: Recipe, job: Job, most: int) -> list:
+    constraints = recipe.context.constraints.within_budget(most)
+    plan = make_plan(recipe.having(constraints=constraints, _cache={}), job)
+    return _eliminate(plan, job, most, features_of, constraints.with_features)
 
 
 def _choose_pairs(recipe: Recipe, job: Job, most: int) -> list:
-    recipe = recipe.having(opening_price=SCOUTING_PRICE)
     if job.data.folds:
         folds = validate(recipe, job)
         most = count_pairs(folds, job.goal, most)
@@ -65,7 +65,7 @@ def _eliminate(
     room = max(most - len(needed), 0)
     while room:
         ranked = [g for g in rank_groups(_fitted_terms(plan, job), groups) if g not in needed]
-        count = room + int(KEPT * max(len(ranked) - room, 0))
+        count = max(room, int(KEPT * len(ranked)))
         if count == room:
             return needed + ranked[:room]
         plan = plan._replace(recipe=plan.recipe.narrowed(narrow(needed + ranked[:count])))

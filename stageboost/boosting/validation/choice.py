@@ -15,8 +15,8 @@ PRUNED_AMOUNTS = (0.0, 0.5, 0.75, 0.9, 1.0)
 AMOUNTS = (0.25, 0.6, 1.0)
 #: Larger models gain nothing by it.
 MOST_RELAXED = 60
-#: With e times the pairs, the held-out loss must be lower by this share.
-PAIR_PRICE = 0.0003
+#: With e times the pairs, the held-out loss must be lower by this many standard errors.
+PAIR_PRICE = 0.2
 
 
 def choose(folds: Folds, goal: Goal) -> Choice:
@@ -36,8 +36,11 @@ def choose(folds: Folds, goal: Goal) -> Choice:
 def count_pairs(folds: Folds, goal: Goal, most: int) -> int:
     """How many pairs the held-out rows prefer, of ``most``, half as many, and so on to none."""
     counts = [most >> halvings for halvings in range(most.bit_length() + 1)]
-    losses = folds.try_pairs(-1 if goal.alpha is not None else best_stage(folds.curve), counts)
-    return counts[int(np.argmin(losses + PAIR_PRICE * folds.curve.scale * np.log1p(counts)))]
+    index = best_stage(folds.curve) if goal.alpha is None else len(folds.losses) - 1
+    if folds.alphas[index] == 0:  # there is no Lasso to solve again
+        return most
+    losses = folds.try_pairs(index, counts)
+    return counts[int(np.argmin(losses + PAIR_PRICE * folds.chance * np.log1p(counts)))]
 
 
 def best_stage(curve: Curve, most_terms: float = np.inf) -> int:
@@ -56,7 +59,7 @@ def _best_refinement(folds: Folds, goal: Goal, index: int) -> Choice:
     if amounts := _amounts(goal, curve.sizes[index], cap):
         merits = folds.try_out(index, goal.max_terms, amounts)
         # Relaxed and plain models are far apart, so a toss-up between them would be unsteady.
-        if merits.min() < to_beat - EVIDENCE * folds.noise * (curve.sizes[index] <= cap):
+        if merits.min() < to_beat - folds.chance * (curve.sizes[index] <= cap):
             return Choice(index, goal.max_terms, amounts[int(merits.argmin())])
     return Choice(plain, goal.max_terms, goal.relax or 0.0)
 

@@ -105,6 +105,15 @@ class Folds:
             if self.curve.ends():
                 return
 
+    @property
+    def chance(self) -> float:
+        """About the standard error of the difference between two good models' held-out losses.
+
+        Such models differ by some share of the noise, so it goes as the geometric mean of the loss
+        and of what a column of noise gains. The quarter is what noisy tables show.
+        """
+        return float(np.sqrt(self.noise * self.curve.scale)) / 4
+
     def least_loss(self, n_folds: int) -> float:
         """The best stage's guarded loss, on the held-out rows of the first folds alone."""
         curves = [fold.curve[: len(self.losses)] for fold in self.folds[:n_folds]]

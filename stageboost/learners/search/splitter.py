@@ -69,7 +69,9 @@ class Splitter:
             features = self.features[positions]
             for row, parent in zip(scores, parents, strict=True):
                 row *= constraints.partners(parent.features)[features]
-                if constraints.tabular:  # a product of hinges would curve between a table's rows
+                if constraints.tabular and parent.factors:
+                    row /= context.pair_cost
+                    # A product of hinges on one feature would curve between its table's rows.
                     row[np.equal.outer(parent.features, features).any(axis=0)] = 0
         return Scan(parents, positions, scores, found, ranking)
 
