@@ -16,7 +16,7 @@ import lightgbm as lgb
 import numpy as np
 from sklearn.model_selection import train_test_split
 
-from .boosted_trees import default_model, tuned
+from .boosted_trees import tuned
 from .datasets import Split, split
 from .report import geometric_mean, print_header, print_row
 from .tables import booster
@@ -33,12 +33,14 @@ def ours(data: Split, seed: int, **parameters) -> tuple[np.ndarray, float, float
 
 
 def small_trees(data: Split, seed: int) -> tuple[np.ndarray, float, float]:
-    X, X_val, y, y_val = train_test_split(data.X, data.y, test_size=0.2, random_state=seed)
-    model = default_model(data).set_params(
-        num_leaves=8, learning_rate=0.05, n_estimators=3000, colsample_bytree=0.7, random_state=seed
-    )
-    model.fit(X, y, eval_set=[(X_val, y_val)], callbacks=[lgb.early_stopping(50, verbose=False)])
-    return model.predict(data.X_test, raw_score=True), data.score(model), np.nan
+    """A holdout chooses the rounds, and then it is refitted on all rows, as ours is."""
+    params = {"objective": "binary" if data.classes else "regression", "verbose": -1}
+    params |= {"num_leaves": 8, "learning_rate": 0.05, "feature_fraction": 0.7, "seed": seed}
+    folds = [train_test_split(np.arange(len(data.y)), test_size=0.2, random_state=seed)]
+    rows, stop = lgb.Dataset(data.X, data.y), lgb.early_stopping(50, verbose=False)
+    curve = next(iter(lgb.cv(params, rows, 3000, folds, callbacks=[stop]).values()))
+    trees = lgb.train(params, lgb.Dataset(data.X, data.y), len(curve))
+    return trees.predict(data.X_test, raw_score=True), data.loss(trees.predict(data.X_test)), np.nan
 
 
 MODELS: dict[str, Fit] = {

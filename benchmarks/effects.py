@@ -3,7 +3,7 @@
     python -m benchmarks.effects FOLDER [--seed 0]
 
 It takes the folder's tables of two classes, and fiat_500. Times are CPU seconds on one thread. EBM
-takes about half an hour the first time, and is then cached with its times.
+takes about an hour the first time, and is then cached with its times.
 """
 
 import argparse

@@ -214,7 +214,9 @@ def test_a_version_2_survival_model_predicts_what_it_did():
     recorded = json.loads((FIXTURES / "v2_survival_predictions.json").read_text(encoding="utf-8"))
     model, rows = load(FIXTURES / "v2_survival.json"), pd.DataFrame(recorded["rows"])
     assert model._model.features == [0, 1, 2] and model._record.had_offset
-    assert_allclose(model.predict_survival(rows, [1, 3], offset=0), recorded["survival"], rtol=1e-12)
+    assert_allclose(
+        model.predict_survival(rows, [1, 3], offset=0), recorded["survival"], rtol=1e-12
+    )
     assert model.terms_["term"].tolist() == recorded["terms"]
 
 
