@@ -86,7 +86,7 @@ def test_wide_falls_back_on_the_default_where_that_validates_clearly_better(monk
     y = (X[:, 0] % 2) * (X[:, 1] % 3) + X[:, 2] * (X[:, 3] > 2) + rng.normal(0, 0.3, 1500)
     oblique = np.tanh((X - 2.5) @ [0.4, -0.3, 0.3, 0.2, -0.4]) + rng.normal(0, 0.1, 1500)
     assert "ramp(" in StageBoostRegressor("wide").fit(X, oblique).summary()
-    monkeypatch.setattr("stageboost.boosting.fit.CLEARLY", -np.inf)
+    monkeypatch.setattr("stageboost.boosting.validation.rivals.CLEARLY", -np.inf)
     assert (
         StageBoostRegressor("wide").fit(X, y).summary() == StageBoostRegressor().fit(X, y).summary()
     )
