@@ -21,20 +21,21 @@ def best_folds(recipe: Recipe, follow: Callable[[Recipe, bool], Folds]) -> Folds
     """``follow`` validates a recipe; on more folds, if its alpha is to be steady."""
     folds = follow(recipe, False)
     if recipe.fallback:
-        rival = follow(recipe._replace(learners=recipe.fallback), False)
-        wins = _lead(rival, folds) > CLEARLY * folds.curve.scale
-    elif recipe.untangles and _may_be_tangled(folds):
-        rival = follow(recipe.having(opening_price=OPENING_PRICE), True)
-        wins = _lead(rival, folds) > -BEYOND_CHANCE * folds.chance
-    else:
-        return folds
-    (folds if wins else rival).close()
-    return rival if wins else folds
+        rival = follow(recipe._replace(learners=recipe.fallback, fallback=()), False)
+        folds = _winner(folds, rival, CLEARLY * folds.curve.scale)
+    if recipe.untangles and not folds.recipe.fallback and _may_be_tangled(folds):
+        rival = follow(folds.recipe.having(opening_price=OPENING_PRICE), True)
+        folds = _winner(folds, rival, -BEYOND_CHANCE * folds.chance)
+    return folds
 
 
-def _lead(rival: Folds, folds: Folds) -> float:
-    """By how much the rival's loss is lower, on the rows that both hold out."""
-    return folds.least_loss(len(folds.folds)) - rival.least_loss(len(folds.folds))
+def _winner(folds: Folds, rival: Folds, lead: float) -> Folds:
+    """The rival, if its loss is lower by ``lead`` on the rows that both hold out."""
+    shared = len(folds.folds)
+    if folds.least_loss(shared) - rival.least_loss(shared) > lead:
+        folds, rival = rival, folds
+    rival.close()
+    return folds
 
 
 def _may_be_tangled(folds: Folds) -> bool:
