@@ -22,6 +22,7 @@ ONNX_TITLES = "terms", "kB", "load, s", "µs a row", "over tuned LightGBM's", "o
 
 
 def measure_onnx(name: str, data: Split, model) -> None:
+    predict = model.predict_proba if data.classes else model.predict
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = THREADS
     content = model.to_onnx().SerializeToString()
@@ -42,7 +43,7 @@ def measure_onnx(name: str, data: Split, model) -> None:
         f"{1e6 * ours / len(found):.1f}",
         f"{ours / theirs:.2f} ({verdict(ours / theirs, 1)})",
         f"{1e6 * one_row:.0f}",
-        f"{np.abs(found - model.predict(data.X_test)).max():.0e}",
+        f"{np.abs(found - predict(data.X_test)).max():.0e}",
     )
 
 
