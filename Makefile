@@ -5,6 +5,9 @@ BIN := $(VENV)/bin
 # A file's tests stay in one process, so that they share its fitted models.
 PYTEST = pytest -q -n 2 --dist loadfile $(ARGS)
 
+# The tests start many processes, and without bytecode each spends seconds on its imports.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test test-lowest lint clean
 
 demo: $(VENV)/.has-examples
