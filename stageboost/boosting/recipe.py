@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from ..explain.describe import describe_term
 from ..learners.base import Context, Learner, Search
+from ..learners.codes import CodeSearch
 from ..losses import Loss
 from ..model.constraints import Constraints
 from ..model.terms import Term
@@ -74,12 +75,18 @@ class Recipe(NamedTuple):
 
     def start_searches(self) -> tuple[list[Search], list[Term]]:
         """A new search for each learner, and all their unpenalised terms."""
-        searches = [learner.prepare(self.setting) for learner in self.learners]
+        setting = self.setting
+        searches = [learner.prepare(setting) for learner in self.learners]
+        searching = [learner for learner in self.learners if learner._searches]
+        if coded := setting.schema.specials.keys():
+            read = {j for learner in searching for j in learner.select_features(setting)}
+            searches.append(CodeSearch(setting, sorted(coded & read)))
         return searches, list(dict.fromkeys(t for search in searches for t in search.free_terms))
 
     def check(self, goal: Goal) -> None:
         """Refuse bad learners, and unpenalised terms that the limits do not allow."""
         _, free_terms = self.start_searches()
+        self._check_cuts()
         for term in free_terms:
             if self.context.constraints.sign(term) != 0:
                 limit = self.context.constraints.limited_by or "interaction_cst"
@@ -95,3 +102,12 @@ class Recipe(NamedTuple):
         ):
             if (most := getattr(goal, name)) is not None and count > most:
                 raise ValueError(f"{name}={most} is less than the {count} {what}.")
+
+    def _check_cuts(self) -> None:
+        """A learner that cannot keep to a feature's cuts leaves it out, so another must read it."""
+        if not (cut := self.context.schema.cut):
+            return
+        read = {j for learner in self.learners for j in learner.select_features(self.setting)}
+        for learner in self.learners:
+            if learner.features is None and not learner._keeps_cuts and cut - read:
+                raise learner._cuts_refused(self.context, min(cut - read))

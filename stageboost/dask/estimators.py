@@ -106,6 +106,8 @@ class DaskBooster(Booster):
         loss = encoder.loss.for_target(np.append(y.lower, y.upper), np.tile(y.weight, 2))
         n_rows = sum(surveys[""].counts.values())
         recipe = self._recipe(encoder._replace(loss=loss), digests[""].features, n_rows)
+        if not earlier:
+            self._warn_of_codes(recipe.context)
         folds = self._choose_folds(digests[""].fold_sizes, n_rows)
         shares = Shares(parts, {s: found.contents for s, found in digests.items()}, shared)
         given = "_val" in surveys
@@ -130,6 +132,7 @@ class DaskBooster(Booster):
         found, target = surveys[""], self._new_target()
         schema = self._model.schema if found.columns is None else schema_from_summary(found.columns)
         reading.warn_of_text(schema)
+        schema = self._declare(schema, earlier)
         labels = np.array(list(found.labels), dtype=np.result_type(*found.label_types))
         totals = np.array([found.totals[label] for label in found.labels])
         labels = target.check(labels, len(labels))

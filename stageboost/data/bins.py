@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._jit import kernel
-from .schema import Schema, needs_double
+from .codes import weigh_absences
+from .schema import Feature, Schema, needs_double
 from .table import Table, batches
 
 #: The share of the weight at each end that hinges clip.
@@ -26,6 +27,12 @@ class Summary(NamedTuple):
     upper: np.ndarray
     weight: np.ndarray
     missing: float
+    #: If the feature has special values: the missing weight of each, and then of blanks.
+    absent: np.ndarray | None = None
+
+    @property
+    def blanks(self) -> float:
+        return self.missing if self.absent is None else float(self.absent[-1])
 
 
 def summarise(table: Table, weight: np.ndarray, schema: Schema) -> list[Summary]:
@@ -33,13 +40,15 @@ def summarise(table: Table, weight: np.ndarray, schema: Schema) -> list[Summary]
     summaries = []
     for features in batches(range(table.n_features), table.n_rows):
         for feature, x in zip(features, table.columns(features), strict=True):
+            count = len(schema.features[feature].specials)
+            absent = weigh_absences(x, weight, count) if count else None
             if equal:
                 x.sort()
                 ordered = weight
             else:
                 order = x.argsort()
                 x, ordered = x[order], weight[order]
-            summary = Summary(*_distinct(x, ordered))
+            summary = Summary._make([*_distinct(x, ordered), absent])
             summaries.append(_thin(summary, schema.features[feature].kind))
     return summaries
 
@@ -52,7 +61,8 @@ def merge_summaries(pieces: Sequence[Sequence[Summary]], schema: Schema) -> list
         weight = np.concatenate([part.weight / 2 for part in parts for _ in range(2)])
         order = x.argsort()
         values, _, totals, _ = _distinct(x[order], weight[order])
-        summary = Summary(values, values, totals, sum(part.missing for part in parts))
+        absent = np.array([part.absent for part in parts]).sum(axis=0) if feature.specials else None
+        summary = Summary(values, values, totals, sum(part.missing for part in parts), absent)
         merged.append(_thin(summary, feature.kind))
     return merged
 
@@ -74,7 +84,7 @@ def _thin(summary: Summary, kind: str) -> Summary:
     starts = _bin_starts(summary.weight, SUMMARY_SIZE)
     last = np.append(starts[1:], len(summary.weight)) - 1
     weight = np.add.reduceat(summary.weight, starts)
-    return Summary(summary.lower[starts], summary.upper[last], weight, summary.missing)
+    return summary._replace(lower=summary.lower[starts], upper=summary.upper[last], weight=weight)
 
 
 class Bins:
@@ -83,7 +93,8 @@ class Bins:
     By position in ``features``: ``starts``; ``categorical``; ``low`` and ``high``, the finite
     bounds that hinges clip to; and ``has_missing``. By bin: ``lower`` and ``upper``, its extreme
     values, and ``rise``, how far the mean of its clipped values lies above ``low``. A category has
-    a bin for each of its levels, then one for any other, before the missing bin.
+    a bin for each of its levels, then one for any other, before the missing bin. A feature with
+    cuts has a bin for each band between them, even an empty one.
     """
 
     def __init__(
@@ -93,10 +104,7 @@ class Bins:
         self.features = list(features)
         self.categorical = np.array([schema.features[j].kind == "category" for j in features])
         self.has_missing = np.array([summaries[j].missing > 0 for j in features])
-        parts = [
-            _level_bins(summaries[j]) if categorical else _number_bins(*summaries[j][:3], max_bins)
-            for j, categorical in zip(features, self.categorical, strict=True)
-        ]
+        parts = [_feature_bins(schema.features[j], summaries[j], max_bins) for j in features]
         self.starts = np.cumsum([0] + [part[0].shape[1] for part in parts])
         self.lower, self.upper, self.rise = np.concatenate([part[0] for part in parts], axis=1)
         self.low, self.high = np.array([part[1:] for part in parts]).T
@@ -109,6 +117,26 @@ class Bins:
             columns = table.columns([self.features[position] for position in batch])
             _assign(columns, batch[0], self.starts, self.categorical, self.upper, codes)
         return codes
+
+
+def _feature_bins(
+    feature: Feature, summary: Summary, max_bins: int
+) -> tuple[np.ndarray, float, float]:
+    if feature.kind == "category":
+        return _level_bins(summary)
+    if feature.cuts is not None:
+        return _band_bins(summary, np.array(feature.cuts))
+    return _number_bins(*summary[:3], max_bins)
+
+
+def _band_bins(summary: Summary, cuts: np.ndarray) -> tuple[np.ndarray, float, float]:
+    """Each band starts at the float after a cut, so that no other threshold fits between two."""
+    low, high = cuts[[0, -1]].tolist() if len(cuts) else (0.0, 0.0)
+    lower, upper = np.append(-np.inf, np.nextafter(cuts, np.inf)), np.append(cuts, np.inf)
+    bands, rises = cuts.searchsorted(summary.lower), summary.lower.clip(low, high) - low
+    mass, moment = (np.bincount(bands, summary.weight * z, len(upper)) for z in (1, rises))
+    rise = np.divide(moment, mass, out=upper.clip(low, high) - low, where=mass > 0)
+    return np.pad([lower, upper, rise], ((0, 0), (0, 1)), constant_values=np.nan), low, high
 
 
 def _level_bins(summary: Summary) -> tuple[np.ndarray, float, float]:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .codes import is_blank
 from .table import Table, batches
 
 
@@ -15,6 +16,8 @@ def mix(bits: np.ndarray) -> np.ndarray:
 def hash_columns(columns: np.ndarray, first: int = 0) -> np.ndarray:
     """Of an array of shape (columns, rows), numbered from ``first``. Pieces of a row add up."""
     plain = np.where(columns == columns, columns + np.float64(0), np.nan)  # one zero and one NaN
+    if (absent := columns != columns).any():
+        plain[absent] = np.where(is_blank(columns[absent]), np.nan, columns[absent])
     places = mix(np.arange(first + 1, first + 1 + len(columns), dtype=np.uint64))
     return mix(mix(plain.view(np.uint64)) + places[:, None]).sum(axis=0)
 

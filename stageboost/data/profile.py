@@ -5,6 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from .codes import absences, code_numbers, is_blank
+
 #: A column of more numbers than this is described by this many quantiles.
 POINTS = 100
 
@@ -21,6 +23,10 @@ class Profile:
     closed: bool = False
     #: The share of later rows that may be expected to hold a new level.
     novelty: float = 0.0
+    #: The share of the rows that held each of the feature's special values.
+    specials: tuple[float, ...] = ()
+    #: An ordered feature's least and greatest value.
+    extremes: tuple[float, ...] = ()
 
     @classmethod
     def of_numbers(cls, values: np.ndarray, weight: np.ndarray, blanks: float) -> "Profile":
@@ -37,13 +43,28 @@ class Profile:
     def arrays(self) -> tuple[np.ndarray, np.ndarray]:
         return np.array(self.values, dtype=float), np.array(self.shares, dtype=float)
 
+    @cached_property
+    def with_specials(self) -> tuple[np.ndarray, np.ndarray]:
+        """Like ``arrays``, for all that was not blank."""
+        values, shares = self.arrays
+        if not self.specials:
+            return values, shares
+        special = np.divide(self.specials, 1 - self.blanks)
+        values = np.append(values, absences(len(special))[:-1])
+        return values, np.append(shares * (1 - special.sum()), special)
+
+    @cached_property
+    def unseen_specials(self) -> list[int]:
+        """The numbers of the special values that no row held, which are averaged out."""
+        return [number for number, share in enumerate(self.specials) if share == 0]
+
     def quantiles(self, count: int) -> np.ndarray:
         """So many values, each standing for an equal share."""
         return _quantiles(*self.arrays, count)
 
     def draws(self, count: int) -> np.ndarray:
-        """Like ``quantiles``, but with blanks in their share."""
-        values, shares = self.arrays
+        """Like ``quantiles``, but with special values and blanks in their shares."""
+        values, shares = self.with_specials
         shares = np.append(shares * (1 - self.blanks), self.blanks)
         return _quantiles(np.append(values, np.nan), shares, count)
 
@@ -66,8 +87,10 @@ class Profile:
 
     def unknown(self, x: np.ndarray) -> np.ndarray:
         """Which of these encoded values are averaged out."""
-        blanks = np.isnan(x) if self.complete else np.zeros(len(x), dtype=bool)
-        return blanks | self.new_levels(x) if self.closed else blanks
+        unknown = is_blank(x) if self.complete else np.zeros(len(x), dtype=bool)
+        if self.unseen_specials:
+            unknown |= np.isin(code_numbers(x), self.unseen_specials)
+        return unknown | self.new_levels(x) if self.closed else unknown
 
 
 def _quantiles(values: np.ndarray, weight: np.ndarray, count: int) -> np.ndarray:

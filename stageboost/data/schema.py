@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .codes import CodedTable
 from .profile import Profile
 from .reading.columns import Column, Kind, Level, read_text_dates
 from .reading.containers import Container, open_container
@@ -44,10 +45,26 @@ class Feature:
     double: bool = field(default=False, compare=False)
     #: What it held in training. Only the features that a fitted model's terms read have one.
     profile: Profile | None = field(default=None, compare=False, repr=False)
+    #: Rising values that are codes, and not quantities.
+    specials: tuple[float, ...] = ()
+    #: The only values at which its thresholds and knots may lie; None is anywhere.
+    cuts: tuple[float, ...] | None = field(default=None, compare=False)
+    #: A category's levels by position, in the order of its dtype, if that is not the sorted one.
+    listed: tuple[int, ...] = field(default=(), compare=False)
+
+    @property
+    def listing(self) -> list[int]:
+        """The positions of its levels, in the order in which they are shown."""
+        return list(self.listed or range(len(self.levels)))
 
     @property
     def averages_blanks(self) -> bool:
         return self.profile is not None and self.profile.complete
+
+    @property
+    def never_filled(self) -> bool:
+        """No value of it ever takes a factor's stand-in for a missing one."""
+        return self.averages_blanks and not self.specials
 
     @property
     def is_time(self) -> bool:
@@ -179,6 +196,20 @@ class Schema:
         """By position, of the features that have one."""
         return {j: f.profile for j, f in enumerate(self.features) if f.profile is not None}
 
+    @cached_property
+    def specials(self) -> dict[int, tuple[float, ...]]:
+        """By position, of the features that have any."""
+        return {j: f.specials for j, f in enumerate(self.features) if f.specials}
+
+    @cached_property
+    def cut(self) -> frozenset[int]:
+        """The positions of the features that have cuts."""
+        return frozenset(j for j, f in enumerate(self.features) if f.cuts is not None)
+
+    def with_codes(self, table: Table) -> Table:
+        """A table that was read before any special values were declared, as it is read now."""
+        return CodedTable(table, self.specials) if self.specials else table
+
     def with_profiles(self, profiles: Mapping[int, Profile | None]) -> "Schema":
         """With these profiles, by position, and no others."""
         features = list(self.features)
@@ -207,6 +238,9 @@ class Schema:
 
         Every column must be there, but any not in ``used`` is read only if it is asked for.
         """
+        return self.with_codes(self._read(X, used, owner, allow_empty))
+
+    def _read(self, X: Any, used: Collection[int] | None, owner: str, allow_empty: bool) -> Table:
         if (
             type(X) is np.ndarray
             and self._all_numbers
@@ -270,12 +304,19 @@ def summarise_table(X: Any, keep: np.ndarray | None = None) -> TableSummary:
 def schema_from_summary(summary: TableSummary) -> Schema:
     """The schema of the whole table. Any warnings about its columns come from here."""
     features = [
-        Feature(name, "category", choose_levels(column, name))
+        _category(name, column)
         if column.kind == "category"
         else Feature(name, column.kind or "number", column.order, column.zoned, column.text)
         for name, column in zip(summary.names, summary.columns, strict=True)
     ]
     return Schema(tuple(features), summary.named, summary.labels)
+
+
+def _category(name: str, column: ColumnSummary) -> Feature:
+    feature = Feature(name, "category", choose_levels(column, name))
+    listed = [feature._codes[level] for level in column.listed if level in feature._codes]
+    reordered = len(listed) == len(feature.levels) and listed != sorted(listed)
+    return replace(feature, listed=tuple(listed)) if reordered else feature
 
 
 def read_training_table(X: Any, keep: np.ndarray | None = None) -> tuple[Schema, Table]:

@@ -33,7 +33,7 @@ class Table(ABC):
         return self.columns([feature])[0]
 
     def with_blanks(self, features: Sequence[int]) -> list[int]:
-        """Those of the features that are missing in any row."""
+        """Those of the features that may be missing in some row: in a grid, a code counts too."""
         return [
             batch[at]
             for batch in batches(features, self.n_rows)

@@ -1,24 +1,32 @@
 """The score, or an effect alone, against one feature or a pair."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 
+from ..data.codes import absences, is_blank, weigh_absences
+from ..data.schema import Feature
 from ..data.table import Table, sample_rows
 from ..explain.effects.bands import Refits
-from ..explain.effects.dependence import effect, mean_score, partial_dependence
+from ..explain.effects.dependence import Grid, Reference, effect, mean_score, partial_dependence
 from ..explain.effects.lookup import crossed
+from ..explain.notation import rough_text
 from ..model.model import Model
 from . import canvas
 from .scales import LevelScale, OrderedScale, scale_of
 
 #: The share of a shape's height that its histogram takes.
 DENSITY_HEIGHT = 0.16
+#: The share of its width that each special value takes beside it, and that blanks do.
+STRIP_WIDTH = 0.07
 MOST_DOTS = 1500
 BAND_LEVEL = 0.9
+
+#: An effect at each point of a grid, of shape (points, outputs).
+Read = Callable[[Grid], np.ndarray]
 
 
 def draw_shape(
@@ -28,34 +36,40 @@ def draw_shape(
     position: int,
     outputs: Mapping[int, Any],
     refits: Refits | None,
-    centred: bool = False,
+    read: Read | None = None,
+    reference: Reference | None = None,
 ) -> None:
-    """A line for each of the named ``outputs``. If ``centred``, it is the main effect alone."""
+    """A line for each of the named ``outputs``.
+
+    It is the mean score, or else the effect that ``read`` gives, against any ``reference``.
+    """
     scale = scale_of(model, table, position)
     levels, points = isinstance(scale, LevelScale), scale.points()
-    missing_share = float(np.isnan(scale.values).mean())
-    grid = {position: np.append(points, [np.nan] * bool(missing_share))}
-    fitted = effect(model, table, grid)
-    band = [] if refits is None else list(refits.band(fitted, table, grid, BAND_LEVEL))
-    curves = np.array([fitted, *band]) + (0 if centred else mean_score(model, table))
+    count = len(scale.feature.specials)
+    shares = weigh_absences(scale.values, np.full(table.n_rows, 1 / table.n_rows), count)
+    absent = absences(count)[shares > 0]
+    grid = {position: np.append(points, absent)}
+    fitted = read(grid) if read else effect(model, table, grid)
+    band = [] if refits is None else list(refits.band(fitted, table, grid, BAND_LEVEL, reference))
+    curves = np.array([fitted, *band]) + (0 if read else mean_score(model, table))
     curves, missing = np.split(curves[..., list(outputs)], [len(points)], axis=1)
     if isinstance(scale, LevelScale) and not scale.ordered and len(points) > 2:
         order = np.argsort(curves[0, :, 0], kind="stable")
         scale.codes, points, curves = scale.codes[order], points[order], curves[:, order]
 
-    strip = _missing_strip(ax, missing_share) if missing_share else None
+    strip = _absent_strip(ax, scale.feature, absent, shares.sum()) if len(absent) else None
     palette = canvas.colours(len(model.coef)) if len(model.coef) > 1 else [canvas.BLUE]
     lines = []
     for j, (output, name) in enumerate(outputs.items()):
         label = canvas.plain(name, 20, 1) if len(outputs) > 1 else None
         lines += _line(ax, scale.place(points), curves[..., j], levels, palette[output], label)
         if strip is not None:
-            _line(strip, np.zeros(1), missing[..., j], True, palette[output], None)
+            _line(strip, np.arange(len(absent)), missing[..., j], True, palette[output], None)
     _density(ax, scale)
     _frame(ax, np.append(curves, missing), used=position in model.features)
     scale.mark(ax.xaxis)
     if len(outputs) > 1:
-        left = 1.17 if missing_share else 1.01
+        left = 1.1 + STRIP_WIDTH * len(absent) if len(absent) else 1.01
         canvas.side_legend(ax, lines, left, title="class", ncols=-(-len(lines) // 18))
 
 
@@ -88,12 +102,18 @@ def _frame(ax: Axes, values: np.ndarray, used: bool) -> None:
         canvas.note(ax, "no term uses this feature")
 
 
-def _missing_strip(ax: Axes, share: float) -> Axes:
-    strip = ax.inset_axes((1.03, 0, 0.07, 1), sharey=ax)
+def _absent_strip(ax: Axes, feature: Feature, absent: np.ndarray, share: float) -> Axes:
+    """A place for each special value, and for blanks."""
+    strip = ax.inset_axes((1.03, 0, STRIP_WIDTH * min(len(absent), 5), 1), sharey=ax)
+    coded = not is_blank(absent).all()
     percent = "<1%" if share < 0.01 else f"{share:.0%}"
-    strip.set_ylabel(f"missing ({percent} of rows)", fontsize=8, labelpad=2)
+    what = "special or missing" if coded else "missing"
+    strip.set_ylabel(f"{what} ({percent} of rows)", fontsize=8, labelpad=2)
     strip.yaxis.set_label_position("right")
-    strip.set(xlim=(-1, 1), xticks=[], facecolor="#f3f4f6")
+    strip.set(xlim=(-0.7, len(absent) - 0.3), xticks=[], facecolor="#f3f4f6")
+    if coded:
+        labels = [canvas.plain(rough_text(value, feature), 12, 1) for value in absent]
+        strip.set_xticks(range(len(absent)), labels, rotation=90, fontsize=8)
     strip.tick_params(axis="y", left=False, labelleft=False)
     strip.yaxis.get_offset_text().set_visible(False)
     strip.spines[["left", "top", "right", "bottom"]].set_visible(False)
@@ -107,14 +127,14 @@ def draw_surface(
     pair: tuple[int, int],
     output: int,
     label: str,
-    centred: bool = False,
+    read: Read | None = None,
 ) -> None:
-    """With rows as dots. If ``centred``, it is the interaction alone."""
+    """With rows as dots. It is the mean score, or else the interaction that ``read`` gives."""
     across, up = (scale_of(model, table, position) for position in pair)
     (xs, x_edges), (ys, y_edges) = across.cells(), up.cells()
     grid = crossed({pair[1]: ys, pair[0]: xs})
-    scores = (effect if centred else partial_dependence)(model, table, grid)[:, output]
-    colours: dict[str, Any] = {"cmap": "RdBu_r", "norm": CenteredNorm()} if centred else {}
+    scores = (read(grid) if read else partial_dependence(model, table, grid))[:, output]
+    colours: dict[str, Any] = {"cmap": "RdBu_r", "norm": CenteredNorm()} if read else {}
     cells = scores.reshape(len(ys), len(xs))
     mesh = ax.pcolormesh(x_edges, y_edges, cells, rasterized=True, **colours)
     ax.figure.colorbar(mesh, ax=ax, label=label)

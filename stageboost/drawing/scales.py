@@ -16,6 +16,8 @@ from .canvas import plain
 MOST_LEVELS = 30
 #: This share of rows at each end is left off, unless the model still changes there.
 TAIL = 0.005
+#: matplotlib knows only the years 1 to 9999. These are in seconds, and a day within them.
+FIRST_DATE, LAST_DATE = -62_135_510_400.0, 253_402_214_400.0
 DURATION_UNITS = (("days", 86_400.0), ("hours", 3600.0), ("minutes", 60.0), ("seconds", 1.0))
 
 
@@ -27,6 +29,9 @@ class OrderedScale:
         self.finite = self.values[np.isfinite(self.values)]
         self.steps, self.bends, _ = find_breakpoints(model, position)
         self.low, self.high = self._span()
+        if self.feature.kind == "datetime":
+            self.high = min(max(self.high, FIRST_DATE + 1), LAST_DATE)
+            self.low = max(min(self.low, LAST_DATE - 1), FIRST_DATE)
         longest = max(abs(self.low), abs(self.high))
         fitting = (unit for unit in DURATION_UNITS if longest >= 3 * unit[1])
         self.unit = next(fitting, DURATION_UNITS[-1])
@@ -72,6 +77,9 @@ class OrderedScale:
     def mark(self, axis: Axis) -> None:
         name = plain(self.feature.name, 60, 2)
         if self.feature.kind == "datetime":
+            first, last = self.place(np.array([FIRST_DATE, LAST_DATE]))
+            low, high = np.clip(axis.get_view_interval(), first, last)
+            axis.axes.set(**{"xlim" if axis is axis.axes.xaxis else "ylim": (low, high)})
             locator: Any = dates.AutoDateLocator(minticks=3, maxticks=7)
             axis.set_major_locator(locator)
             axis.set_major_formatter(dates.ConciseDateFormatter(locator))
@@ -92,7 +100,8 @@ class LevelScale:
         self.counts = np.bincount(known, minlength=len(self.feature.levels))
         self.ordered = self.feature.kind == "ordinal"
         most = 2 * MOST_LEVELS if self.ordered else MOST_LEVELS
-        self.codes = np.sort(np.argsort(-self.counts, kind="stable")[:most])
+        listing = np.array(self.feature.listing, dtype=int)
+        self.codes = listing[np.sort(np.argsort(-self.counts[listing], kind="stable")[:most])]
 
     def points(self) -> np.ndarray:
         return self.codes.astype(float)

@@ -114,9 +114,10 @@ def read_learners(learners: Any, context: Context | None = None) -> list[Learner
 
 
 def _can_blend(context: Context) -> bool:
-    """Whether the table has two ordered features that are free to rise and fall."""
+    """Whether the table has two ordered features that are free to rise and fall anywhere."""
     kinds = np.array([feature.kind for feature in context.schema.features])
-    return bool(np.sum((kinds != "category") & (context.constraints.directions == 0)) > 1)
+    free = (kinds != "category") & (context.constraints.directions == 0)
+    return len(set(np.flatnonzero(free).tolist()) - context.schema.cut) > 1
 
 
 def read_class_weight(class_weight: Any, classes: np.ndarray, totals: np.ndarray) -> np.ndarray:

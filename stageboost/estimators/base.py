@@ -19,6 +19,9 @@ from ..boosting.runs.plan import Data, needs_deal
 from ..boosting.validation.splits import Split, deal_rows, make_splits
 from ..boosting.validation.workers import Workers
 from ..data.bins import Summary, note_precision, summarise
+from ..data.declarations import columns_without_codes, declare
+from ..data.schema import Schema
+from ..data.spikes import describe_spikes
 from ..data.targets import warn, warn_if_reordered
 from ..learners.base import Context
 from ..learners.given import limited_to
@@ -72,6 +75,13 @@ _PARAMETERS = """
         For each feature 1 (never falling), -1 (never rising) or 0.
     interaction_cst : "no_interactions", "pairwise", list of groups of features, or None
         Which features may share a term.
+    cuts : dict or None
+        For some features, the only values at which a threshold or a knot may lie, as in
+        ``{{"age": [25, 35, 60]}}``. A band includes its upper cut. Bands that the data do not
+        tell apart are merged.
+    special_values : dict, list or None
+        Values that are codes and not quantities, as in ``{{"burden": [-9, -8]}}``. Each is a level
+        of its own, outside the feature's order. A list is for every numeric column.
     cv : "auto", int, splitter or list of splits
         The held-out rows. "auto" takes up to five folds, and fewer the larger the table is.
     n_jobs : int or None
@@ -96,6 +106,8 @@ _PARAMETERS = """
     duality_gap_ : float or None
         The objective is at most this far above its least value over the whole dictionary. None if
         a learner's search is greedy, or the model was relaxed or pruned.
+    edits_ : DataFrame
+        What ``with_tables`` has changed, if anything.
     loss_ : Loss
     feature_importances_, n_features_in_, feature_names_in_
     """
@@ -124,6 +136,8 @@ class Booster(Explanations, Exports):
     standardize: bool = True
     monotonic_cst: Any = None
     interaction_cst: Any = None
+    cuts: Any = None
+    special_values: Any = None
     cv: Any = "auto"
     n_jobs: int | None = None
     random_state: Any = 0
@@ -176,6 +190,7 @@ class Booster(Explanations, Exports):
             raise ValueError("With X_val, offset and offset_val must be given together.")
         earlier = self._record if self.warm_start and self.__sklearn_is_fitted__() else None
         if earlier:
+            earlier.check_unedited("warm_start")
             earlier.check_refit(sample_weight, offset, "a warm start")
         rows, held_out = Inputs(X, y, sample_weight, offset), None
         if X_val is not None:
@@ -199,7 +214,10 @@ class Booster(Explanations, Exports):
         """Fit to rows in this process, with the columns and classes of any ``earlier`` fit."""
         warn_if_reordered(X=rows.X, groups=groups)
         target, owner = self._new_target(), type(self).__name__
-        encoder, sample, keep = read_training_rows(rows, target, self.loss, owner, earlier)
+        declared = partial(self._declare, earlier=earlier)
+        encoder, sample, keep = read_training_rows(
+            rows, target, self.loss, owner, earlier, declared
+        )
         goal, outputs = arguments.read_goal(self), encoder.target.n_outputs
         seed, classes = arguments.read_seed(self.random_state), target.task == "classification"
         deal = None
@@ -213,6 +231,8 @@ class Booster(Explanations, Exports):
                 encoder.target.check_splits(sample, splits)
         summaries = summarise(sample.table, sample.weight, encoder.schema)
         recipe = self._recipe(encoder, summaries, len(sample.y))
+        if not earlier:
+            self._warn_of_codes(recipe.context)
         with closing(Threads(arguments.count_threads(self.n_jobs))) as threads:
             # Threads share a run's shards or, if it has only one, the folds.
             sharded = count_shards(len(sample.y) * 4 // 5) > 1
@@ -248,6 +268,22 @@ class Booster(Explanations, Exports):
         """
         record = self.fit(X, y, **fit_params)._record
         return self._term_columns(self._encode(X), record.left_out)
+
+    def _declare(self, schema: Schema, earlier: Record | None) -> Schema:
+        declared = declare(schema, self.cuts, self.special_values)
+        for new, old in zip(declared.features, schema.features, strict=True):
+            if earlier and (new.cuts, new.specials) != (old.cuts, old.specials):
+                raise ValueError(
+                    f"cuts or special_values for {new.name!r} have changed since the fit, so its "
+                    "terms cannot be used. Fit again with warm_start=False."
+                )
+        return declared
+
+    def _warn_of_codes(self, context: Context) -> None:
+        schema, summaries = context.schema, context.summaries
+        plain = columns_without_codes(schema, self.special_values)
+        if spikes := describe_spikes(schema, summaries, context.n_rows, plain):
+            warn(spikes)
 
     def _recipe(self, encoder: Encoder, summaries: list[Summary], n_rows: int) -> Recipe:
         schema, outputs = encoder.schema, encoder.target.n_outputs
@@ -297,6 +333,7 @@ class Booster(Explanations, Exports):
         ``terms`` lists rows of ``terms_`` by number, or by the text of their term or rule. The
         other arguments are those of ``fit``.
         """
+        self._record.check_unedited("drop_terms")
         model, frame = self._model, self.terms_
         rows = {
             key: j

@@ -3,25 +3,27 @@
 import os
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from ..data.sample import Sample
 from ..data.table import Table
-from ..data.targets import check_weights
 from ..explain import tables
+from ..explain.assessment import Assessment
 from ..explain.effect_summary import EffectListing, list_effects
 from ..explain.effects.attribution import effect_strengths
-from ..explain.effects.bands import refits_of
-from ..explain.effects.dependence import effect
-from ..explain.effects.lookup import effect_positions, lookup_frame, lookup_grid
+from ..explain.effects.bands import Refits, refits_of
+from ..explain.effects.dependence import contrast
+from ..explain.effects.lookup import effect_positions, lookup_frame, lookup_grid, read_reference
 from ..explain.effects.sketches import can_sketch
 from ..explain.summary import Listing, list_rules
 from .arguments import check_count
-from .fitted import FittedBooster
+from .rating import RatingTables
 
 ONLY_NOISE = "No term did better than noise on the held-out rows, so the model is a constant."
 
 
-class Explanations(FittedBooster):
+class Explanations(RatingTables):
     max_interactions: int | None
 
     def explain(
@@ -48,23 +50,51 @@ class Explanations(FittedBooster):
         """Main effects and interactions, ranked by their standard deviation over X's rows."""
         return tables.strengths_frame(self._model, effect_strengths(self._model, self._read(X)[0]))
 
-    def effect_table(self, X: Any, features: Any) -> pd.DataFrame:
-        """One effect at its breakpoints or levels, and where a feature is missing.
+    def effect_table(self, X: Any, features: Any, *, reference: Any = None) -> pd.DataFrame:
+        """One effect at its breakpoints or levels, its special values, and where it is missing.
 
         A main effect is the partial dependence over X's rows, less their mean score. An interaction
         is what is left of its partial dependence after the mean and the effects within it.
+
+        Parameters
+        ----------
+        X : table
+            The rows that the other features are averaged over.
+        features : name, position, or list of them
+        reference : value, tuple with one for each feature, or None
+            Measure the effect against this value and not the mean. Under a link there is then a
+            column ``ratio`` too. An interaction is 0 wherever a feature has its reference.
+
+        Returns
+        -------
+        DataFrame
+            A column for each feature, and ``effect``.
         """
+        return self._effect_table(X, features, reference)
+
+    def _effect_table(
+        self, X: Any, features: Any, reference: Any, refits: Refits | None = None, level: float = 0
+    ) -> pd.DataFrame:
         model, target = self._model, self._record.target
         positions = effect_positions(features, model.schema)
-        table, _ = self._read(X)
-        grid = lookup_grid(model, table, positions)
-        columns = tables.by_output("effect", effect(model, table, grid).T, target.output_names)
-        return target.with_ratios(lookup_frame(model.schema, grid, columns))
+        (table, _), against = self._read(X), read_reference(reference, positions, model.schema)
+        grid = lookup_grid(model, table, positions, refits is not None, against)
+        effects = {"effect": contrast(model, table, grid, against)}
+        if refits is not None:
+            effects["low"], effects["high"] = refits.band(
+                effects["effect"], table, grid, level, against
+            )
+        columns: dict[str, np.ndarray] = {}
+        for label, values in effects.items():
+            columns |= tables.by_output(label, values.T, target.output_names)
+        columns |= target.ratios(columns, model.link, asked=against is not None)
+        return lookup_frame(model.schema, grid, columns)
 
     def _title(self) -> str:
         count = f"{self.n_terms_} term{'s' * (self.n_terms_ != 1)}"
         title = f"{type(self).__name__}: {count}, {self.loss_.name}, alpha={self.alpha_:.3g}"
-        return title + self._record.target.remark(self._model.schema)
+        edited = ", with edits" * bool(self._record.edits)
+        return title + edited + self._record.target.remark(self._model.schema)
 
     def _heading(self) -> str:
         return f"{self._title()}\n{ONLY_NOISE}" if self._record.only_noise else self._title()
@@ -85,10 +115,14 @@ class Explanations(FittedBooster):
             check_count("max_rows", max_rows)
         return self._listing(max_rows).as_text(self._heading())
 
+    def _is_tabular(self) -> bool:
+        """Whether the user has asked for a model that is read as tables."""
+        asked = self.max_interactions is not None or bool(self._record.edits)
+        return asked and can_sketch(self._model)
+
     def _listing(self, max_rows: int | None) -> Listing | EffectListing:
         record = self._record
-        as_effects = self.max_interactions is not None and can_sketch(record.model)
-        lister = list_effects if as_effects else list_rules
+        lister = list_effects if self._is_tabular() else list_rules
         return lister(record.model, record.target.output_names, max_rows, record.scale)
 
     def __str__(self) -> str:
@@ -113,22 +147,38 @@ class Explanations(FittedBooster):
         *,
         sample_weight: Any = None,
         offset: Any = None,
+        time: float | None = None,
     ) -> None:
-        """Write one HTML file that describes the model over the rows of X, and works offline.
+        """Write one HTML file from which to sign the model off. It works offline, and prints.
 
-        With ``y`` it shows the fit and its calibration, best judged on held-out rows. With the
-        result of ``stageboost.bootstrap`` the effects get bands. Needs the extra ``report``.
+        Needs the extra ``report``.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        X : table
+            The rows to describe the model over, best held-out ones.
+        y : array or None
+            Their outcomes, for the fit, the lift, and actual against expected.
+        bootstrap : result of ``stageboost.bootstrap``, or None
+            Gives the effects bands.
+        sample_weight, offset : array or None
+            As in ``fit``.
+        time : float or None
+            For a survival model, when to judge its calibration; by default the median event's.
         """
         from ..report import Subject, write_report
 
-        record, refits, assessment = self._record, refits_of(bootstrap, self._model), None
+        record, refits = self._record, refits_of(bootstrap, self._model)
+        if time is not None and (y is None or record.target.task != "survival"):
+            raise ValueError("time is for the calibration of a survival model, and needs its y.")
         table, offset = self._read(X, offset, "for the report")
-        if y is None:
-            check_weights(sample_weight, table.n_rows)
-        else:
-            outcomes = self._read_outcomes(X, y, sample_weight)
-            raw = self._score_table(record.model, table, offset)
-            assessment = record.target.assess(record.loss, raw, *outcomes)
+        observed = self._observe(X, y, sample_weight, table, offset)
+        assessment, constant_figures = None, dict[str, float]()
+        if y is not None:
+            sample = Sample(table, *self._read_outcomes(X, y, sample_weight), offset)
+            assessment, constant_figures = self._assess(sample, time)
         fitted = {"loss_": self.loss_, "alpha_": self.alpha_, "relax_": self.relax_}
         subject = Subject(
             heading=self._heading(),
@@ -139,7 +189,24 @@ class Explanations(FittedBooster):
             settings=self.get_params(deep=False) | fitted,
             table=table,
             offset=offset,
+            observed=observed,
             assessment=assessment,
+            constant_figures=constant_figures,
             refits=refits,
+            book=self._book(table, observed) if self._is_tabular() else None,
+            edits=record.edits,
         )
         write_report(subject, path)
+
+    def _assess(self, sample: Sample, time: float | None) -> tuple[Assessment, dict[str, float]]:
+        """The model's assessment, and the figures of a constant that is fitted to these rows."""
+        target, loss, (table, y, weight, offset, _) = self._record.target, self.loss_, sample
+        assessment = target.assess(
+            loss, self._score_table(self._model, table, offset), y, weight, time
+        )
+        try:
+            constant = target.constant_scores(loss, sample)
+        except ValueError:  # such as rows of one class, which no finite constant suits
+            return assessment, {}
+        raw = constant if target.n_outputs > 1 else constant[:, 0]
+        return assessment, target.assess(loss, raw, y, weight, time).figures

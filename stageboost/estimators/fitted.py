@@ -13,9 +13,10 @@ from sklearn.base import TransformerMixin
 from sklearn.exceptions import NotFittedError
 
 from ..data.table import Table, row_blocks
-from ..data.targets import check_offset, warn, warn_if_reordered
+from ..data.targets import check_offset, check_weights, warn, warn_if_reordered
 from ..explain import tables
 from ..explain.describe import describe_terms
+from ..explain.observed import Observed
 from ..losses import Loss
 from ..model.model import Model
 from ..model.path import Stage, StagePath
@@ -119,7 +120,9 @@ class FittedBooster(TransformerMixin, LossParameters):
     def terms_(self) -> pd.DataFrame:
         """One row a term, the most important first: as a formula, and as a rule with its effect."""
         target = self._record.target
-        return target.with_ratios(tables.terms_frame(self._model, target.output_names))
+        frame = tables.terms_frame(self._model, target.output_names)
+        effects = {"effect": frame["effect"].to_numpy()} if "effect" in frame else {}
+        return frame.assign(**target.ratios(effects, self._model.link, asked=False))
 
     @property
     def path_(self) -> pd.DataFrame:
@@ -173,6 +176,19 @@ class FittedBooster(TransformerMixin, LossParameters):
         rows = Inputs(X, y, weight).check(target := self._record.target)
         return target.complete(rows.y, rows.weight, X, self._model.schema), rows.weight
 
+    def _observe(self, X: Any, y: Any, weight: Any, table: Table, offset: Any) -> Observed:
+        """The rows of X as ``_read`` gave them, with their outcomes if there is a y."""
+        record = self._record
+        exposed = offset is not None and record.model.link == "log"
+        with np.errstate(over="ignore"):
+            exposure = np.exp(offset[:, 0]) if exposed else None
+        if y is None:
+            warn_if_reordered(X=X, sample_weight=weight)
+            return Observed(record.scale, check_weights(weight, table.n_rows), exposure)
+        y, weight = self._read_outcomes(X, y, weight)
+        raw = self._score_table(record.model, table, offset)
+        return record.target.observe(record.loss, raw, y, Observed(record.scale, weight, exposure))
+
     def _staged_raw_scores(self, X: Any, offset: Any) -> Iterator[np.ndarray]:
         table, offset = self._read(X, offset, "to predict with")
         final = self._score_table(self._model, table, offset)
@@ -216,7 +232,8 @@ class FittedBooster(TransformerMixin, LossParameters):
         model, path = self._model_at(stages[-1]), replace(self._path, stages=stages)
         record = replace(self._record, model=model, path=path, alpha=stages[-1].alpha, relax=0.0)
         target, noise = record.target.at_another_stage(), record.only_noise and not model.terms
-        return self._with_record(replace(record, gap=None, target=target, only_noise=noise))
+        record = replace(record, gap=None, target=target, only_noise=noise, edits=())
+        return self._with_record(record)
 
     def transform(self, X: Any) -> Any:
         """One column for each row of ``terms_``; a CSR matrix with ``sparse_output=True``."""

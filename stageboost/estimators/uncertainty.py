@@ -13,12 +13,10 @@ from tqdm.auto import tqdm
 
 from ..boosting.validation.copies import find_originals
 from ..boosting.validation.splits import check_groups
-from ..data.targets import check_weights, warn_if_reordered
+from ..data.targets import check_offset, check_weights, warn_if_reordered
 from ..explain import tables
 from ..explain.effects.attribution import effect_strengths
-from ..explain.effects.bands import Refits
-from ..explain.effects.dependence import effect
-from ..explain.effects.lookup import effect_positions, lookup_frame, lookup_grid
+from ..explain.effects.bands import Refits, Scarce, find_scarce
 from ..model.model import Model
 from . import arguments
 from .base import Booster
@@ -38,20 +36,25 @@ class Bootstrap:
     def __repr__(self) -> str:
         return f"<{len(self._refits.models)} bootstrap fits of {self.estimator._title()}>"
 
-    def effect_table(self, X: Any, features: Any, level: float = 0.9) -> pd.DataFrame:
-        """The estimator's table at more points, with a band from "low" to "high" at each."""
+    def effect_table(
+        self, X: Any, features: Any, level: float = 0.9, *, reference: Any = None
+    ) -> pd.DataFrame:
+        """The estimator's table at more points, with a band from "low" to "high" at each.
+
+        Parameters
+        ----------
+        X, features, reference
+            As in the estimator's ``effect_table``. Any ratio gets a band too.
+        level : float, default 0.9
+            The chance that the band holds the true effect, at each point.
+
+        Returns
+        -------
+        DataFrame
+        """
         holds = isinstance(level, Real) and 0 < float(level) < 1
         arguments.require(holds, "level", "a number between 0 and 1", level)
-        model, target = self.estimator._model, self.estimator._record.target
-        positions = effect_positions(features, model.schema)
-        table = self.estimator._read(X)[0]
-        grid = lookup_grid(model, table, positions, dense=True)
-        fitted = effect(model, table, grid)
-        low, high = self._refits.band(fitted, table, grid, level)
-        columns: dict[str, np.ndarray] = {}
-        for label, values in ("effect", fitted), ("low", low), ("high", high):
-            columns |= tables.by_output(label, values.T, target.output_names)
-        return target.with_ratios(lookup_frame(model.schema, grid, columns))
+        return self.estimator._effect_table(X, features, reference, self._refits, level)
 
     def effect_strengths(self, X: Any) -> pd.DataFrame:
         """The estimator's strengths, with "frequency": the share of fits that hold the effect."""
@@ -93,6 +96,7 @@ def bootstrap(
     record, rows = estimator._record, Inputs(X, y, sample_weight, offset)
     if record.had_offset and offset is None:
         raise ValueError("The estimator was fitted with an offset, so bootstrap needs it too.")
+    record.check_unedited("bootstrap")
     record.check_refit(sample_weight, offset, "bootstrap")
     units = _independent_units(estimator, rows, groups)
     rows = rows._replace(weight=check_weights(sample_weight, len(units)))
@@ -107,8 +111,15 @@ def bootstrap(
     threads, form = arguments.count_threads(estimator.n_jobs), "generator" if streams else "list"
     models = Parallel(threads, prefer="threads", return_as=form)(jobs)
     delay = 0 if estimator.verbose else QUIET_SECONDS
-    refits = Refits(list(tqdm(models, "Bootstrap", n_fits, unit=" fits", delay=delay)))
-    return Bootstrap(estimator, refits)
+    models = list(tqdm(models, "Bootstrap", n_fits, unit=" fits", delay=delay))
+    return Bootstrap(estimator, Refits(models, _scarce_values(estimator, rows, units)))
+
+
+def _scarce_values(estimator: Booster, rows: Inputs, units: np.ndarray) -> dict[int, Scarce]:
+    model, table = estimator._model, estimator._encode(rows.X)
+    offset = check_offset(rows.offset, table.n_rows, len(model.coef))
+    observed = estimator._observe(rows.X, rows.y, rows.weight, table, offset)
+    return {} if observed.expected is None else find_scarce(model, table, observed, units)
 
 
 def _independent_units(estimator: Booster, rows: Inputs, groups: Any) -> np.ndarray:

@@ -12,7 +12,8 @@ from ..data.schema import Schema
 from ..model.factors.notation import name_text, shortened
 from ..model.model import Model
 from .effects.sketches import Sketch, sketch_effects, training_mean
-from .summary import WIDEST, WIDTH, Scale, effect_text, in_notebook, percent, ratio_text
+from .scale import Scale
+from .summary import WIDEST, WIDTH, effect_text, in_notebook, percent, ratio_text
 
 #: Of more classes, a main effect shows those that it moves most. A pair shows only the first.
 MOST_CLASSES = 5

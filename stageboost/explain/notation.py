@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..data.codes import code_numbers, is_blank
 from ..data.schema import Feature
-from ..model.factors.notation import value_text
+from ..model.factors.notation import special_text, value_text
 
 #: A spreadsheet takes a cell that starts with a sign for a formula. ``-3 < age <= 5`` is harmless,
 #: but one that calls a function or another program is not.
@@ -27,7 +28,7 @@ def unused_label(label: str, taken: Sequence[str]) -> str:
 def rough_text(value: float, feature: Feature) -> str:
     """A row's value, for a label. Unlike a term's numbers it is rounded."""
     if np.isnan(value):
-        return "missing"
+        return "missing" if is_blank(value) else special_text(int(code_numbers(value)), feature)
     if feature.has_levels:
         return str(feature.levels[int(value)]) if value >= 0 else "an unseen level"
     return (
@@ -39,4 +40,4 @@ def rough_text(value: float, feature: Feature) -> str:
 
 def setting_text(feature: Feature, value: float) -> str:
     name = feature.name if len(feature.name) <= 56 else feature.name[:55] + "…"
-    return f"{name} {'is' if np.isnan(value) else '='} {rough_text(value, feature)}"
+    return f"{name} {'is' if is_blank(value) else '='} {rough_text(value, feature)}"

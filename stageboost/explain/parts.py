@@ -2,14 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from math import inf
+from functools import cached_property
+from math import inf, prod
 from typing import Any
 
 from ..data.schema import Feature, Schema
 from ..model.factors import Factor
 from ..model.factors.base import Words
 from ..model.factors.formulas import TESTS
+from ..model.factors.notation import special_text
 from ..model.terms import Term
+from .reach import Peak, find_peak, is_idle
 
 
 class Part:
@@ -24,6 +27,7 @@ class Part:
         self, factors: Sequence[Factor], names: list[str], features: list[Feature]
     ) -> None:
         self.positions, self.names, self.features = factors[0].features, names, features
+        self.factors = factors
         self.worded: list[tuple[Factor, Words]] = []
         self.foreign: list[Factor] = []
         tests: dict[str, list[Any]] = defaultdict(list)
@@ -41,8 +45,23 @@ class Part:
             self.high = None if self.high is None or self.high >= high else self.high
         self.codes = set.intersection(*map(set, tests["among"])) if tests["among"] else None
         self.presence = ["is missing"] * bool(tests["missing"])
+        self.presence += [f"= {special_text(k, features[0])}" for k in sorted(tests["special"])]
         if tests["present"] and not any(factor._nonzero_between for factor in factors):
-            self.presence.append("is present")
+            self.presence.append("is an ordinary value" if features[0].specials else "is present")
+
+    @cached_property
+    def peak(self) -> Peak:
+        return find_peak(self.factors, self.features[0])
+
+    @property
+    def live(self) -> list[tuple[Factor, Words]]:
+        """Those of ``worded`` that a rule needs."""
+        return [(f, words) for f, words in self.worded if not is_idle(f, self.factors)]
+
+    @property
+    def full_value(self) -> float:
+        """The value of its factors' product that its rule counts as 1."""
+        return prod(f._full_value(self.features) for f in self.factors) * self.peak.height
 
 
 def parts_of(term: Term, schema: Schema, spell: Callable[[str, bool], str]) -> list[Part]:

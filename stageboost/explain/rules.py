@@ -19,11 +19,16 @@ from .parts import Part, parts_of
 
 #: A printed level set is cut short if it has more characters than this.
 LONG_SET = 80
+PEAK_NOTE = (
+    'With "peak at c", the ramps on that feature never hold fully together. Their product is '
+    "largest at c, and is divided by its value there."
+)
 
 
 def term_effects(model: Model) -> np.ndarray:
     """Of shape (outputs, terms): what each term adds where its rule holds fully."""
-    return model.coef * [prod(f._full_value for f in term.factors) for term in model.terms] + 0.0
+    parts = (parts_of(term, model.schema, rule_name) for term in model.terms)
+    return model.coef * [prod(part.full_value for part in own) for own in parts] + 0.0
 
 
 def rule_texts(
@@ -42,8 +47,9 @@ def rule_notes(terms: Sequence[Term], schema: Schema) -> list[str]:
     parts = [part for term in terms for part in parts_of(term, schema, rule_name)]
     notes = _unknown_notes(parts) * any(f._kind for term in terms for f in term.factors)
     notes += [
-        n for part in parts for f, _ in part.worded for n in f._notes(part.names, part.features)
+        n for part in parts for f, _ in part.live for n in f._notes(part.names, part.features)
     ]
+    notes += [PEAK_NOTE] * any(part.peak.place is not None for part in parts)
     read = {j for part in parts if part.worded or _ranges(part) for j in part.positions}
     notes += [
         order_text(f) for j, f in enumerate(schema.features) if j in read and f.kind == "ordinal"
@@ -60,7 +66,9 @@ def _rule(term: Term, schema: Schema, order: Sequence[int], brief: bool) -> str:
         if len(part.features) == 1:
             name, feature = part.names[0], part.features[0]
             if ranges := _ranges(part):
-                texts.append(f"{variable(name, feature)} {' and '.join(ranges)}")
+                place = part.peak.place
+                peak = "" if place is None else f" (peak at {value_text(place, feature)})"
+                texts.append(f"{variable(name, feature)} {' and '.join(ranges)}{peak}")
             if part.codes is not None:
                 texts.append(f"{name} {_level_set(part.codes, feature, brief)}")
             texts += [f"{name} {phrase}" for phrase in part.presence]
@@ -71,7 +79,7 @@ def _rule(term: Term, schema: Schema, order: Sequence[int], brief: bool) -> str:
 
 def _ranges(part: Part) -> list[str]:
     """What the factors ask of an ordered value: first to be high, and then to be low."""
-    texts = [(-(f.trend or 0), words.rule) for f, words in part.worded if words.follows_name]
+    texts = [(-(f.trend or 0), words.rule) for f, words in part.live if words.follows_name]
     texts += [] if part.low is None else [(-1, f"> {value_text(part.low, part.features[0])}")]
     texts += [] if part.high is None else [(1, f"<= {value_text(part.high, part.features[0])}")]
     return [text for _, text in sorted(texts)]
@@ -103,8 +111,10 @@ def _unknown_notes(parts: Sequence[Part]) -> list[str]:
     if not any(feature.profile for feature in features):
         return ["A missing value or a new level counts as 0, unless the rule says otherwise."]
     notes = []
-    if not all(feature.averages_blanks for feature in features):
+    if not all(feature.never_filled for feature in features):
         notes.append("A missing value counts as 0, unless the rule says otherwise.")
+    if any(feature.specials for feature in features):
+        notes.append('A special value counts as a missing one does, but "is missing" is 0 for it.')
     sets = (part for part in parts if part.codes is not None)
     names = list(dict.fromkeys(part.names[0] for part in sets if _is_open(part.features[0])))
     averaged = (

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from ..model.model import Model
 from .rules import rule_notes, rule_texts, term_effects
+from .scale import SCALES, Scale
 from .tables import feature_ranks, term_importances
 
 #: Lines are wrapped at about the first width. Past the second, even a name or a bracket is broken.
@@ -20,23 +21,6 @@ ROOM = 50
 _PARTS = re.compile(
     r"(?:`[^`]*`|\{[^}]*\}|\([^()]*\)|.)+?(?= and (?!(?:above|below|after|before|near|>|<=) )|$)"
 )
-
-
-class Scale(NamedTuple):
-    """What the raw score is, and what exp(``power`` × effect) multiplies, if anything."""
-
-    name: str
-    ratio: str | None = None
-    power: float = 1.0
-
-
-SCALES = {
-    "identity": Scale("score"),
-    "log": Scale("log of the prediction", "prediction"),
-    "logit": Scale("log odds", "odds"),
-    "half_logit": Scale("half the log odds", "odds", 2.0),
-    "softmax": Scale("score"),
-}
 
 
 class Listing(NamedTuple):
@@ -134,7 +118,13 @@ def percent(share: float) -> str:
 
 
 def ratio_text(effect: float) -> str:
-    return f"×{math.exp(effect):.3g}" if abs(effect) < 20 else ""
+    """To three digits, or more if it takes more to tell a ratio per unit from 1."""
+    if not abs(effect) < 20:
+        return ""
+    digits = (
+        3 if abs(effect) >= 0.01 or abs(effect) < 1e-12 else 2 - math.floor(math.log10(abs(effect)))
+    )
+    return f"×{math.exp(effect):.{digits}g}"
 
 
 def _wrapped(rule: str, width: int, widest: int) -> list[str]:

@@ -15,7 +15,7 @@ def term_formulas(model: Model, target: str) -> list[Formula]:
     """Each is a product. An error says that it was to be exported to ``target``."""
     for factor in (factor for term in model.terms for factor in term.factors):
         _check_formula(factor, target)
-    profiles = {j: p for j, p in model.schema.profiles.items() if p.complete or p.closed}
+    profiles = {j: p for j, p in model.schema.profiles.items() if _unknown_tests(j, p)}
     terms = [list(split_term(term, model.schema, profiles)) for term in model.terms]
     items = {(part, j): _multiplicands(part) for term in terms for part, j in term}
     for j, profile in profiles.items():
@@ -41,8 +41,13 @@ def _multiplicands(part: Term) -> list[Formula]:
 
 def _averaged(items: list[Formula], j: int, profile: Profile, mean: float) -> Formula:
     x = items[0] if len(items) == 1 else Formula.of("product", *items)
-    if profile.complete:
-        x = Formula.of("unless", x, Formula.of("missing", j), mean)
-    if profile.closed:
-        x = Formula.of("unless", x, Formula("outside", (j, profile.codes)), mean)
+    for test in _unknown_tests(j, profile):
+        x = Formula.of("unless", x, test, mean)
     return x
+
+
+def _unknown_tests(j: int, profile: Profile) -> list[Formula]:
+    """For each kind of value that is averaged out."""
+    tests = [Formula.of("missing", j)] if profile.complete else []
+    tests += [Formula("outside", (j, profile.codes))] if profile.closed else []
+    return tests + [Formula.of("special", j, number) for number in profile.unseen_specials]

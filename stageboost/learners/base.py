@@ -111,7 +111,7 @@ class Context:
 
     def set_levels(self, j: int) -> Summary:
         """A category's summary, with only the levels that a level set may hold."""
-        codes, _, weight, missing = self.summaries[j]
+        codes, _, weight, missing, _ = self.summaries[j]
         kept = np.flatnonzero(codes >= 0)
         if j in self.tabled:
             commonest = np.argsort(-weight[kept].astype(np.float32), kind="stable")
@@ -221,6 +221,10 @@ class Learner(BaseEstimator, ABC):
     features: Sequence[str | int] | None = None
     #: Its search takes nothing from the rows but sums of a fixed size, so it can run on Dask.
     shardable: ClassVar[bool] = True
+    #: It puts thresholds and knots only at a feature's cuts. Any other leaves such a feature out.
+    _keeps_cuts: ClassVar[bool] = False
+    #: It looks for terms, as opposed to being given them.
+    _searches: ClassVar[bool] = True
 
     @abstractmethod
     def prepare(self, context: Context) -> Search:
@@ -228,11 +232,22 @@ class Learner(BaseEstimator, ABC):
 
     def select_features(self, context: Context, categories: bool = True) -> list[int]:
         """The positions of ``features``. Without ``categories``, only ordered features count."""
-        features, name = context.schema.features, type(self).__name__
-        left = context.constraints.features  # by max_features_used
+        features = context.schema.features
+        barred = frozenset() if self._keeps_cuts else context.schema.cut
         if self.features is None:
-            positions = [j for j, f in enumerate(features) if categories or f.kind != "category"]
-            return [j for j in positions if left is None or j in left]
+            ordered = (j for j, f in enumerate(features) if categories or f.kind != "category")
+            positions = [j for j in ordered if j not in barred]
+            if barred and not positions:
+                raise self._cuts_refused(context, min(barred))
+        else:
+            positions = self._named_features(context, categories)
+            if cut := barred.intersection(positions):
+                raise self._cuts_refused(context, min(cut))
+        left = context.constraints.features  # by max_features_used
+        return [j for j in positions if left is None or j in left]
+
+    def _named_features(self, context: Context, categories: bool) -> list[int]:
+        features, name = context.schema.features, type(self).__name__
         positions = feature_positions(self.features, context.schema, f"features of {name}")
         if not positions:
             raise ValueError(f"features of {name} is empty; pass None for all features.")
@@ -241,7 +256,13 @@ class Learner(BaseEstimator, ABC):
                 raise ValueError(
                     f"{name} needs ordered features, but {features[j].name!r} is a category."
                 )
-        return [j for j in positions if left is None or j in left]
+        return positions
+
+    def _cuts_refused(self, context: Context, j: int) -> ValueError:
+        return ValueError(
+            f"cuts cannot be honoured for {context.schema.features[j].name!r} by "
+            f"{type(self).__name__}. Leave that feature to Stumps, Trees, Products or Splines."
+        )
 
     def _tabled(self, context: Context) -> list[int]:
         return []

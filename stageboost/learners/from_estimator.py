@@ -16,6 +16,7 @@ from ..model.factors import Factor, Missing, Power
 from ..model.program import Program
 from ..model.terms import Term
 from .base import Context, Learner, Round, Rows, Search, ShardView
+from .codes import absence_tests
 from .linear import indicators
 from .search.checks import without_monotone
 from .search.extent import measure
@@ -69,7 +70,8 @@ def _encode(context: Context, j: int) -> Sequence[tuple[Factor, float]]:
         if extent := measure(summary, feature):
             line = Power(j, extent.mean, 1, extent.low, extent.high, extent.mean)
             columns.append((line, extent.spread or line.size))
-        return columns + [(Missing(j), 1.0)] * bool(summary.missing and len(summary.weight))
+        tests = [Missing(j)] * bool(summary.missing and len(summary.weight))
+        return columns + [(test, 1.0) for test in absence_tests(context, j) or tests]
     levels = indicators(context, j, baseline=False)
     if len(levels) > MAX_LEVELS:
         raise ValueError(

@@ -11,6 +11,8 @@ from .lookups.learner import GivenTables
 class Given(Learner, Search):
     """Offers all of ``terms`` in every round. ``free_terms`` are not penalised."""
 
+    _keeps_cuts, _searches = True, False
+
     def __init__(
         self,
         terms: Sequence[Term],

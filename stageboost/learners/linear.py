@@ -10,6 +10,7 @@ from ..data.table import Table
 from ..model.factors import Levels, Power
 from ..model.terms import Term
 from .base import Context, Learner, Round, Rows, Search, ShardView
+from .codes import absence_tests
 from .search.checks import check_flag
 from .search.extent import measure, plain_bounds, plain_near
 
@@ -26,8 +27,10 @@ class Linear(Learner):
 
     A missing number counts as a plain number near the feature's mean. With ``penalize=False`` the
     terms are unpenalised covariates, in the model from the start, and a category's first level
-    is its baseline.
+    is its baseline: the first of a pandas categorical's ``categories``, or else in sorted order.
     """
+
+    _keeps_cuts = True
 
     def __init__(self, features: Sequence[str | int] | None = None, penalize: bool = True) -> None:
         self.features = features
@@ -37,7 +40,10 @@ class Linear(Learner):
         penalize, features = check_flag(self, "penalize"), tuple(self.select_features(context))
         key = "linear", features, penalize
         columns = context.cached(key, lambda: LinearTerms(context, features, not penalize))
-        return LinearSearch(context, columns) if penalize else Covariates(columns.terms)
+        if penalize:
+            return LinearSearch(context, columns)
+        coded = [Term([test]) for j in features for test in absence_tests(context, j)]
+        return Covariates(columns.terms + coded)
 
 
 def line(context: Context, j: int) -> Power | None:
@@ -61,10 +67,13 @@ def indicators(context: Context, j: int, baseline: bool) -> list[Levels]:
     other, or if a ``baseline`` is wanted."""
     summary = context.summaries[j]
     codes = summary.lower[summary.lower >= 0].astype(int).tolist()
-    complete = not summary.missing and len(codes) == len(summary.lower)
-    first = complete and (baseline or len(codes) <= 2)
     # Past some hundreds of levels, more hardly raise the best chance score.
-    return [Levels(j, (code,), min(len(codes), 254)) for code in codes[first:]]
+    choices = min(len(codes), 254)
+    complete = bool(codes) and not summary.missing and len(codes) == len(summary.lower)
+    if complete and (baseline or len(codes) <= 2):
+        held = set(codes)
+        codes.remove(next(code for code in context.schema.features[j].listing if code in held))
+    return [Levels(j, (code,), choices) for code in codes]
 
 
 class LinearTerms:

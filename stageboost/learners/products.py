@@ -39,6 +39,8 @@ class Products(Learner):
     knot, or at the 0.2% or 99.8% quantile of its feature.
     """
 
+    _keeps_cuts = True
+
     def __init__(
         self,
         max_factors: int = 3,
@@ -55,6 +57,8 @@ class Products(Learner):
 
 class Trees(Learner):
     """The nodes of trees up to ``max_depth`` deep, each a term of its own."""
+
+    _keeps_cuts = True
 
     def __init__(
         self, max_depth: int = 3, features: Sequence[str | int] | None = None, max_bins: int = 255
@@ -73,6 +77,8 @@ class Stumps(Learner):
     Every threshold is tried on a feature with up to ``max_bins`` distinct values, and that many
     quantiles on any other.
     """
+
+    _keeps_cuts = True
 
     def __init__(self, features: Sequence[str | int] | None = None, max_bins: int = 4096) -> None:
         self.features = features
@@ -121,7 +127,7 @@ class ProductSearch(Search):
         constants = [(CONSTANT, k) for k in range(self.n_outputs)]
         parents = list(dict.fromkeys(constants + halves + relatives))
         simpler = [term for term, _ in relatives] if len(state.terms) < READABLE else []
-        return self._children(rows, state, parents) + simpler
+        return self._children(rows, state, parents) + simpler + self.splitter.band_ramps
 
     def _children(self, rows: Rows, state: Round, parents: list[tuple[Term, int]]) -> list[Term]:
         """The best products of one more factor with these terms, each for its own output."""
@@ -183,6 +189,7 @@ class ProductSearch(Search):
 
     def _halves_at(self, positions: list[int]) -> list[tuple[Term, int]]:
         halves = [self.splitter.half(position, self._random) for position in positions]
+        halves += [self.splitter.code(position, self._random) for position in positions]
         return [(Term([half]), self._random.randrange(self.n_outputs)) for half in halves if half]
 
     def _relatives(self, state: Round) -> list[tuple[Term, int]]:

@@ -38,6 +38,8 @@ class Splines(Learner):
         range over ``max_bins``. None is 4096 for orders 1 and 2, and 256 from order 3.
     """
 
+    _keeps_cuts = True
+
     def __init__(
         self,
         order: int = 2,
@@ -186,7 +188,7 @@ class SplineSearch(Search):
         if isinstance(factor, Power):
             return Term([replace(factor, low=low, high=high)])
         slack = ROUNDING[basis.degree] * abs(factor.limit - factor.knot)
-        knot = plain_near(feature, factor.knot, slack)
+        knot = plain_near(feature, factor.knot, slack) if feature.cuts is None else factor.knot
         return Term([replace(factor, knot=knot, limit=high if factor.trend > 0 else low)])
 
     def _number(self, term: Term) -> int | None:

@@ -24,7 +24,7 @@ BLOCK_VALUES = 1 << 21
 
 def mean_values(parts: Sequence[Term], j: int, profile: Profile) -> np.ndarray:
     """The training means of some terms that read column j alone."""
-    values, shares = profile.arrays
+    values, shares = profile.with_specials
     blocks = row_blocks(table_of({j: values}, j + 1), BLOCK_VALUES // len(parts) + 1)
     program = Program(parts)
     means = np.sum([(program.values(block) * shares[at]).sum(axis=1) for at, block in blocks], 0)
@@ -40,6 +40,8 @@ def split_term(term: Term, schema: Schema, columns: Collection[int]) -> Iterator
         if plain:
             yield Term(plain), positions[0]
         features = [schema.features[j] for j in positions]
+        # A factor that reads a code as a blank must go on doing so.
+        averaged = [j for j in averaged if j not in schema.specials]
         for factor in (f for f in factors if f not in plain):
             yield Term([factor._averaged(features, averaged) if averaged else factor]), -1
 
@@ -49,6 +51,7 @@ class Watched(NamedTuple):
 
     complete: list[int]
     categories: list[int]
+    #: They average out some level or special value.
     closed: list[int]
 
 
@@ -65,7 +68,7 @@ class Terms:
         read = {j for s in sources for j in (s.features if isinstance(s, Factor) else [s])}
         used = sorted(read & profiles.keys())
         categories = [j for j in used if self.schema.features[j].kind == "category"]
-        closed = [j for j in categories if profiles[j].closed]
+        closed = [j for j in used if profiles[j].closed or profiles[j].unseen_specials]
         return Watched([j for j in used if profiles[j].complete], categories, closed)
 
     def values(self, table: Table) -> np.ndarray:

@@ -36,6 +36,15 @@ class RowBaselines(NamedTuple):
             out[rows] = self.baselines[self.strata[rows[0]]].cumulative_hazard(raw[rows], times)
         return out
 
+    def own_hazard(self, raw: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """Each row's cumulative hazard at a time of its own."""
+        out, order = np.empty(len(raw)), self.strata.argsort(kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(self.strata[order])) + 1):
+            baseline = self.baselines[self.strata[rows[0]]]
+            (hazard,) = baseline.cumulative_hazard(np.array([baseline.centre]), times[rows])
+            out[rows] = hazard * np.exp(raw[rows] - baseline.centre)
+        return out
+
     def survival(self, raw: np.ndarray, times: np.ndarray) -> np.ndarray:
         """Of shape (rows, times): the chance of no event up to and at each time."""
         return np.exp(-self.cumulative_hazard(raw, times))

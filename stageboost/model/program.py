@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._jit import kernel
+from ..data.codes import FIRST_CODE, MOST_CODES
 from ..data.table import Table
 from .factors import Factor
 from .factors.instructions import (
@@ -128,8 +129,11 @@ def multiply_by_factor(code: np.ndarray, at: int, x: np.ndarray, out: np.ndarray
             level = x[i] if (x[i] >= 0) & (x[i] < other) else other
             out[i] *= code[np.uint64(own + 1 + np.int64(level))]
     elif operation == MISSING:
+        wanted = np.int64(code[own])
         for i in range(len(x)):
-            out[i] *= 1.0 if x[i] != x[i] else 0.0
+            bits = np.float64(x[i]).view(np.int64)
+            number = bits - FIRST_CODE if FIRST_CODE <= bits < FIRST_CODE + MOST_CODES else -1
+            out[i] *= 1.0 if (x[i] != x[i]) & (number == wanted) else 0.0
     elif operation == RAMP:
         knot, low, high = code[own], code[own + 1], code[own + 2]
         for i in range(len(x)):

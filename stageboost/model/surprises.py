@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import bdtrc
 
+from ..data.codes import code_numbers
 from ..data.profile import Profile
 from ..data.table import Table
 from .model import Model
@@ -14,13 +15,14 @@ HARDLY = 1e-3
 
 
 def describe_surprises(model: Model, table: Table) -> str:
-    """A warning of first blanks and of many new levels in the columns used; empty if none.
+    """A warning of first blanks, first codes and many new levels in the columns used, or "".
 
     It holds no counts, so that Python shows it once for many batches.
     """
     features, profiles = model.schema.features, model.schema.profiles
     blank = table.with_blanks(model.watched.complete)
     recoded = [j for j in model.watched.categories if _too_many_new(profiles[j], table.column(j))]
+    coded = [j for j in model.watched.closed if _has_new_code(profiles[j], table, j)]
 
     def subject(columns: list[int]) -> str:
         names = ", ".join(repr(features[j].name) for j in columns[:10])
@@ -31,12 +33,19 @@ def describe_surprises(model: Model, table: Table) -> str:
     if blank:
         strays = " or levels outside the order" * any(features[j].kind == "ordinal" for j in blank)
         sentences.append(f"{subject(blank)} missing values{strays}, which training never had.")
+    if coded:
+        sentences.append(f"{subject(coded)} a special value which training never had.")
     if recoded:
         sentences.append(
             f"{subject(recoded)} far more new levels than training would lead one to expect: were "
             "the labels recoded?"
         )
     return " ".join([*sentences, "Such a value is averaged out."]) if sentences else ""
+
+
+def _has_new_code(profile: Profile, table: Table, j: int) -> bool:
+    unseen = profile.unseen_specials
+    return bool(unseen and np.isin(code_numbers(table.column(j)), unseen).any())
 
 
 def _too_many_new(profile: Profile, x: np.ndarray) -> bool:

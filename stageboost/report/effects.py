@@ -1,26 +1,32 @@
-"""The strongest effects: a ranking, and a picture and a short table of each."""
+"""The effects: a ranking, and a picture and a table of each of the strongest.
 
-from collections.abc import Iterator
+A model that is read as tables shows all of those, against their reference rows.
+"""
+
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..data.schema import Feature
-from ..data.table import Table
+from ..data.table import table_of
 from ..drawing.canvas import plain
-from ..drawing.effects import BAND_LEVEL, draw_shape, draw_surface
+from ..drawing.effects import BAND_LEVEL, Read, draw_shape, draw_surface
 from ..explain.effects.attribution import Subset, effect_strengths
-from ..explain.effects.dependence import Grid, effect
+from ..explain.effects.dependence import Grid, Reference, effect, terms_on
 from ..explain.effects.lookup import crossed
-from ..explain.notation import rough_text
-from ..explain.summary import percent, ratio_text
+from ..model.factors.axes import Axis
+from ..rating.book import Book, Sheet
+from ..rating.showing import aligned, ratios, sheet_block, total_columns
 from .pictures import picture
-from .subject import Subject
+from .rows import Rows, effect_axis
+from .subject import Panel, Subject
 
 N_RANKED, N_MAIN, N_PAIRS = 15, 8, 4
-#: The most values of a feature in a main effect's table, and along each side of a pair's.
-MAIN_VALUES, PAIR_VALUES = 11, 5
+#: Of a model of tables, only so many get a picture.
+MOST_PICTURES = 40
+#: The most levels in a table, points of a curve, and either along each side of a pair's.
+MAIN_LEVELS, MAIN_POINTS, PAIR_VALUES = 40, 14, 6
 #: Of more classes than this, a main effect shows those that it moves most.
 MOST_CLASSES = 5
 
@@ -31,99 +37,125 @@ class Ranked(NamedTuple):
     frequency: float | None
 
 
-class Panel(NamedTuple):
-    title: str
-    picture: str
-    heading: list[str]
-    rows: list[list[str]]
-    caption: str = ""
-
-
-def describe_effects(subject: Subject, table: Table) -> dict[str, Any]:
-    strengths = effect_strengths(subject.model, table)
+def describe_effects(subject: Subject) -> dict[str, Any]:
+    strengths, book = effect_strengths(subject.model, subject.table), subject.book
     top = list(strengths)[:N_RANKED]
     shares = [None] * len(top) if subject.refits is None else subject.refits.frequencies(top)
     ranked = [Ranked(_name(subject, s), strengths[s], f) for s, f in zip(top, shares, strict=True)]
-    mains = [s for s in strengths if len(s) == 1 and strengths[s] > 0][:N_MAIN]
-    pairs = [s for s in strengths if len(s) == 2 and strengths[s] > 0][:N_PAIRS]
-    return {
-        "ranked": ranked,
-        "n_effects": len(strengths),
-        "mains": [_main_panel(subject, table, *subset) for subset in mains],
-        "pairs": [_pair_panel(subject, table, *subset) for subset in pairs],
-    }
+    mains, pairs = (
+        [s for s in strengths if len(s) == n and (book or strengths[s])] for n in (1, 2)
+    )
+    if book is None:
+        mains = mains[:N_MAIN]
+        axes = {j: effect_axis(subject.model, subject.table, j, MAIN_POINTS) for (j,) in mains}
+        panels = [_main_panel(subject, j, axis) for j, axis in axes.items()]
+        pair_panels = [_pair_panel(subject, *pair) for pair in pairs[:N_PAIRS]]
+    else:
+        sheets, drawn = {s.features: s for s in book.sheets}, list(strengths)[:MOST_PICTURES]
+        panels = [
+            _main_panel(subject, s[0], sheets[s].axes[0], sheets[s], s in drawn) for s in mains
+        ]
+        pair_panels = [_pair_table(subject, book, sheets[s], s in drawn) for s in pairs]
+    listed = {"ranked": ranked, "n_effects": len(strengths), "pictured": {j for (j,) in mains}}
+    return listed | {"mains": panels, "pairs": pair_panels}
 
 
-def _main_panel(subject: Subject, table: Table, position: int) -> Panel:
-    model, refits, classes = subject.model, subject.refits, subject.output_names
-    feature, x = model.schema.features[position], table.column(position)
-    values, shares = _typical_values(feature, x, MAIN_VALUES)
-    grid = {position: values}
-    effects = effect(model, table, grid)
+def _main_panel(
+    subject: Subject, j: int, axis: Axis, sheet: Sheet | None = None, drawn: bool = True
+) -> Panel:
+    model, table, classes = subject.model, subject.table, subject.output_names
+    feature = model.schema.features[j]
+    reference = None if sheet is None else {j: axis.points[sheet.reference]}
+    rows = Rows.on(axis, feature, table.column(j), subject.observed, MAIN_LEVELS, bool(sheet))
+    read = partial(effect, model, table) if sheet is None else partial(_read_sheet, sheet)
+    effects = read({j: rows.points})
     outputs = np.sort(_most_moved(effects)[:MOST_CLASSES]).tolist()
     names = {k: "effect" if classes is None else str(classes[k]) for k in outputs}
-    heading, columns = list(names.values()), effects[:, outputs]
-    if refits is not None and classes is None:
-        heading += ["low", "high"]
-        columns = np.hstack([columns, *refits.band(effects, table, grid, BAND_LEVEL)])
 
     def draw(ax: Axes) -> None:
-        draw_shape(ax, model, table, position, names, refits, centred=True)
+        draw_shape(ax, model, table, j, names, subject.refits, read, reference)
         ax.set_ylabel(_label(subject, 0) if classes is None else "effect on each class's score")
 
-    cells = zip(values, shares, _aligned(columns), strict=True)
-    rows = [[rough_text(value, feature), percent(share), *row] for value, share, row in cells]
-    if subject.scale.ratio:
-        heading.append(subject.scale.ratio)
-        for row, value in zip(rows, effects[:, 0], strict=True):
-            row.append(ratio_text(subject.scale.power * value))
-    count = "rows" if feature.has_levels else "rows up to it"
-    caption = f"The {len(names)} classes that it moves most." * (len(names) < len(model.coef))
-    return Panel(feature.name, picture(draw), ["value", count, *heading], rows, caption)
+    if classes is None:
+        columns = _with_band(subject, effects, {j: rows.points}, reference)
+    else:
+        columns = {f"effect on {name}": aligned(effects[:, k]) for k, name in names.items()}
+    spare = [""] * (len(rows.labels) - len(rows.points))
+    columns = {"value": rows.labels} | {label: cells + spare for label, cells in columns.items()}
+    totals = total_columns(rows.totals, classes)
+    hidden = [
+        f"A/E of {name}"
+        for k, name in enumerate([] if classes is None else classes)
+        if k not in names
+    ]
+    columns |= {label: cells for label, cells in totals.items() if label not in hidden}
+    caption = f"The {len(names)} classes that it moves most." * bool(hidden)
+    if sheet is not None:
+        caption += f" The reference is {sheet.labels(model.schema)[0][sheet.reference]}."
+    return Panel.of(feature.name, picture(draw) if drawn else None, columns, caption)
 
 
-def _pair_panel(subject: Subject, table: Table, first: int, second: int) -> Panel:
-    model, (across, up) = subject.model, (subject.model.schema.features[j] for j in (first, second))
-    xs = _typical_values(across, table.column(first), PAIR_VALUES)[0]
-    ys = _typical_values(up, table.column(second), PAIR_VALUES)[0]
-    grid: Grid = crossed({second: ys, first: xs})
-    effects = effect(model, table, grid)
+def _with_band(
+    subject: Subject, effects: np.ndarray, grid: Grid, reference: Reference | None
+) -> dict[str, list[str]]:
+    """The band follows the ratio if there is one, and is on its scale."""
+    scale, refits = subject.scale, subject.refits
+    band: Any = (
+        [] if refits is None else refits.band(effects, subject.table, grid, BAND_LEVEL, reference)
+    )
+    columns = {"effect": aligned(effects[:, 0])}
+    if scale.ratio:
+        columns["ratio"] = ratios(scale.power * effects[:, 0])
+    for label, ends in zip(("low", "high"), band, strict=False):
+        cells = (
+            ratios(scale.power * ends[:, 0]) if scale.ratio else aligned(ends[:, 0], like=effects)
+        )
+        columns[label] = cells
+    return columns
+
+
+def _read_sheet(sheet: Sheet, grid: Grid) -> np.ndarray:
+    return sheet.at(table_of(grid, max(grid) + 1))
+
+
+def _pair_table(subject: Subject, book: Book, sheet: Sheet, drawn: bool) -> Panel:
+    (heading, *rows), title = (block := sheet_block(book, sheet)).rows, block.heading
+    output, (first, second) = int(_most_moved(sheet.cells)[0]), sheet.features
+    shown = (
+        _surface(subject, (second, first), output, partial(_read_sheet, sheet)) if drawn else None
+    )
+    return Panel(title, shown, heading, rows)
+
+
+def _pair_panel(subject: Subject, first: int, second: int) -> Panel:
+    model, table = subject.model, subject.table
+    own = terms_on(model, [first, second])
+    across, down = (
+        Rows.on(
+            effect_axis(own, table, j, PAIR_VALUES),
+            model.schema.features[j],
+            table.column(j),
+            subject.observed,
+            PAIR_VALUES,
+        )
+        for j in (first, second)
+    )
+    effects = effect(model, table, crossed({second: down.points, first: across.points}))
     output = int(_most_moved(effects)[0])
-    label, pair = _label(subject, output), (first, second)
-    cells = zip(ys, _aligned(effects[:, output].reshape(len(ys), len(xs))), strict=True)
+    cells = np.reshape(aligned(effects[:, output]), (len(down.points), -1)).tolist()
+    names = (model.schema.features[j].name for j in (first, second))
     return Panel(
-        _name(subject, pair),
-        picture(lambda ax: draw_surface(ax, model, table, pair, output, label, centred=True)),
-        ["", *(rough_text(x, across) for x in xs)],
-        [[rough_text(y, up), *row] for y, row in cells],
-        f"Across: {across.name}. Down: {up.name}.",
+        _name(subject, (first, second)),
+        _surface(subject, (first, second), output, partial(effect, model, table)),
+        ["", *across.labels[: len(across.points)]],
+        [[label, *row] for label, row in zip(down.labels, cells, strict=False)],
+        "Across: {}. Down: {}.".format(*names),
     )
 
 
-def _typical_values(feature: Feature, x: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The commonest levels with their shares, or quantiles with theirs so far; then missing."""
-    present = x[x >= 0] if feature.has_levels else x[np.isfinite(x)]
-    values, counts = np.unique(present, return_counts=True)
-    if feature.has_levels:
-        chosen = np.sort(np.argsort(-counts, kind="stable")[:count])
-        values, counts = values[chosen], counts[chosen]
-    else:
-        if len(values) > count:
-            quantiles = np.quantile(present, np.linspace(0.01, 0.99, count), method="nearest")
-            slack = 0.005 * np.ptp(quantiles)
-            rounded = (feature.threshold_between(q - slack, q + slack) for q in quantiles)
-            values = np.unique(list(rounded) if slack else quantiles)
-        counts = np.searchsorted(np.sort(x), values, "right")
-    if missing := np.isnan(x).sum():
-        values, counts = np.append(values, np.nan), np.append(counts, missing)
-    return values, counts / len(x)
-
-
-def _aligned(values: np.ndarray) -> Iterator[list[str]]:
-    """Rows of text with one number of decimals, which gives the largest three digits."""
-    decimals = 2 - int(np.floor(np.log10(np.abs(values).max() or 1.0)))
-    form = f"+z,.{max(decimals, 0)}f" if -10 < decimals < 7 else "+.2e"
-    return ([format(value, form) for value in row] for row in values)
+def _surface(subject: Subject, pair: tuple[int, int], output: int, read: Read) -> str:
+    model, table, label = subject.model, subject.table, _label(subject, output)
+    return picture(lambda ax: draw_surface(ax, model, table, pair, output, label, read))
 
 
 def _most_moved(effects: np.ndarray) -> np.ndarray:

@@ -7,23 +7,23 @@ from typing import Any, NamedTuple
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from ..data.table import Table, sample_rows
-from ..explain.effects.attribution import shapley_values
+from ..explain.effects.attribution import STRENGTH_ROWS, shapley_values
 from ..explain.notation import setting_text
 from ..explain.summary import Listing, effect_text, list_rules
 from ..export.files import FileName, replace_file
 from ..losses.base import inverse_link
+from ..rating.showing import A_OVER_E, aligned, describe_base, describe_rows, ratios
 from .effects import describe_effects
-from .pictures import draw_calibration, picture
-from .subject import Subject
+from .fit import describe_fit
+from .subject import Panel, Subject
+from .surprises import list_surprises
 
-#: Effects and reasons are averaged over at most this many rows, which keeps a report quick.
-MOST_ROWS = 2000
 #: So many rules are shown at once. A folded list has the others, while their markup fits this size.
 OPEN_RULES, RULE_BYTES = 30, 1_200_000
 #: The rows at these quantiles of the score are explained, each by this many reasons.
 EXAMPLES = {"A low score": 0.05, "A middling score": 0.5, "A high score": 0.95}
 N_REASONS = 6
+MOST_EDITS = 200
 
 
 class Example(NamedTuple):
@@ -46,20 +46,42 @@ def write_report(subject: Subject, path: FileName) -> None:
         lstrip_blocks=True,
     )
     templates.filters["number"] = effect_text
-    model, assessment = subject.model, subject.assessment
-    sample = sample_rows(subject.table, MOST_ROWS)
+    model, book, effects = subject.model, subject.book, describe_effects(subject)
     page = templates.get_template("page.html").render(
         subject=subject,
-        sampled=sample.n_rows,
-        calibration=assessment and picture(lambda ax: draw_calibration(ax, assessment)),
+        sampled=min(subject.table.n_rows, STRENGTH_ROWS),
+        fit=describe_fit(subject, effects["pictured"]),
+        a_over_e=A_OVER_E,
+        surprises=list_surprises(subject),
+        edits=_edits(subject),
+        table_notes=[describe_base(book), *describe_rows(book)] if book else [],
         rules=list_rules(model, subject.output_names, OPEN_RULES, subject.scale),
         all_rules=_all_rules(subject) if len(model.terms) > OPEN_RULES else None,
-        examples=_examples(subject, sample) if model.terms else [],
+        examples=_examples(subject) if model.terms else [],
         settings={name: _short(value) for name, value in subject.settings.items()},
         version=_version(),
-        **describe_effects(subject, sample),
+        **effects,
     )
     replace_file(path, page.encode(errors="backslashreplace"))
+
+
+def _edits(subject: Subject) -> list[Panel]:
+    panels, scale = [], subject.scale
+    for edit in subject.edits:
+        shown = slice(MOST_EDITS)
+        columns, effects = {"row": list(edit.rows[shown])}, np.array([edit.before, edit.after])
+        if (classes := subject.output_names) is not None:
+            columns["class"] = [str(classes[k]) for k in edit.outputs[shown]]
+        for when, values in zip(("before", "after"), effects[:, shown], strict=True):
+            columns[f"effect {when}"] = aligned(values, like=effects)
+            columns |= {f"ratio {when}": ratios(scale.power * values)} if scale.ratio else {}
+        before, after = edit.losses
+        share = f", or {(after - before) / abs(before):+.3%}" if before else ""
+        caption = f"Cost: the mean loss went from {before:.6g} to {after:.6g}{share}."
+        if len(edit.rows) > MOST_EDITS:
+            caption += f" These are the first {MOST_EDITS} of {len(edit.rows):,} changes."
+        panels.append(Panel.of(edit.name(subject.model.schema), None, columns, caption))
+    return panels
 
 
 def _all_rules(subject: Subject) -> Listing:
@@ -73,13 +95,13 @@ def _all_rules(subject: Subject) -> Listing:
         count = int(0.9 * count * RULE_BYTES / size)
 
 
-def _examples(subject: Subject, background: Table) -> list[Example]:
+def _examples(subject: Subject) -> list[Example]:
     model, table = subject.model, subject.table
     scores = model.raw_scores(table) + (0 if subject.offset is None else subject.offset)
     order = np.argsort(scores.max(axis=1), kind="stable")
     rows = order[np.rint(np.multiply(list(EXAMPLES.values()), len(order) - 1)).astype(int)]
     chosen = table.take(rows)
-    values, examples = shapley_values(model, chosen, background), []
+    values, examples = shapley_values(model, chosen, table), []
     for at, (title, row) in enumerate(zip(EXAMPLES, rows.tolist(), strict=True)):
         output = int(scores[row].argmax())
         start, *parts = values[output, :, at].tolist()

@@ -2,24 +2,29 @@
 
 import base64
 import io
+import threading
 import warnings
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..drawing import canvas
 from ..explain.assessment import Assessment
+from ..explain.observed import Totals
 
 #: Text stays text, so that the browser's fonts draw any script; and equal input gives equal bytes.
 STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "stageboost", "text.usetex": False}
+#: matplotlib's settings and Python's warning filters belong to all threads.
+_SETTINGS = threading.Lock()
 
 
 def picture(draw: Callable[[Axes], object]) -> str:
     """In an ``img``, an SVG can neither run a script nor fetch anything."""
-    with rc_context(STYLE), warnings.catch_warnings():
+    with _SETTINGS, rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure, file = Figure((5.2, 3.4), layout="constrained"), io.BytesIO()
         draw(canvas.open_axes(figure.subplots()))
@@ -38,3 +43,23 @@ def draw_calibration(ax: Axes, assessment: Assessment) -> None:
     if 1 < len(curves) <= 18:
         canvas.side_legend(ax, lines, title="class")
     ax.set(xlabel=canvas.plain(assessment.predicted), ylabel=canvas.plain(assessment.observed))
+
+
+def draw_lift(ax: Axes, totals: Totals, label: str) -> None:
+    """The rate in each group of rows, as it was and as the model expects it."""
+    assert totals.actual is not None and totals.expected is not None and totals.error is not None
+    size = totals.weight if totals.exposure is None else totals.exposure
+    x, actual, error = np.arange(len(size)) + 1, totals.actual[:, 0], totals.error[:, 0]
+    ax.bar(x, actual / size, color=canvas.FAINT, label="actual")
+    ax.vlines(x, (actual - 2 * error) / size, (actual + 2 * error) / size, color="grey")
+    ax.plot(
+        x, totals.expected[:, 0] / size, "o-", markersize=4, color=canvas.BLUE, label="expected"
+    )
+    style: dict[str, Any] = {"color": canvas.DARK, "linewidth": 0.8, "linestyle": "--"}
+    ax.axhline(actual.sum() / size.sum(), label="all rows", **style)
+    ax.set(
+        xticks=x,
+        xlabel="group, from the lowest score to the highest",
+        ylabel=canvas.plain(label, 36),
+    )
+    ax.legend(frameon=False, fontsize=8)

@@ -8,8 +8,11 @@ import numpy as np
 from ..data.table import Table
 from ..explain.assessment import Assessment
 from ..explain.effects.bands import Refits
-from ..explain.summary import Scale
+from ..explain.observed import Observed
+from ..explain.scale import Scale
 from ..model.model import Model
+from ..rating.book import Book
+from ..rating.edits import Edit
 
 
 class Subject(NamedTuple):
@@ -23,5 +26,28 @@ class Subject(NamedTuple):
     settings: dict[str, Any]
     table: Table
     offset: np.ndarray | None
+    observed: Observed
     assessment: Assessment | None
+    #: The assessment's figures for a model with no term.
+    constant_figures: dict[str, float]
     refits: Refits | None
+    #: The tables, if the model is to be read as those.
+    book: Book | None
+    edits: Sequence[Edit]
+
+
+class Panel(NamedTuple):
+    """A table of text, perhaps beside a picture. A row's first cell is its label."""
+
+    title: str
+    picture: str | None
+    heading: list[str]
+    rows: list[list[str]]
+    caption: str = ""
+
+    @classmethod
+    def of(
+        cls, title: str, picture: str | None, columns: dict[str, list[str]], caption: str = ""
+    ) -> "Panel":
+        rows = list(map(list, zip(*columns.values(), strict=True)))
+        return cls(title, picture, list(columns), rows, caption)

@@ -53,6 +53,25 @@ def test_with_defaults_the_test_loss_is_within_one_percent(client):
     assert ours == pytest.approx(theirs, rel=0.01)
 
 
+def test_cuts_and_special_values_give_the_local_fit(client):
+    X, y = table()
+    X[:700, 2], X[700:900, 2], X[-300:, 2], y[:700] = -9, np.nan, -8, y[:700] + 3
+    options = {"alpha": 0.03, "cuts": {0: [0.25, 0.5]}, "special_values": [-9, -8]}
+    model = DaskStageBoostRegressor(**options).fit(chunked(X), chunked(y))
+    assert_same(model, StageBoostRegressor(**options).fit(X, y), X)
+    assert "x2 = -9" in model.terms_["rule"].tolist()
+    with pytest.warns(UserWarning, match="'x2' of X .* looks like a code"):
+        model.set_params(special_values=None, max_interactions=0).fit(chunked(X), chunked(y))
+    tables = model.tables(X)
+    tables["x0"]["effect"] *= 2
+    edited = model.with_tables(tables, X, y)
+    assert_allclose(edited.predict(chunked(X)).compute(), edited.predict(X))
+    with pytest.raises(TypeError, match="would gather all of the Dask collection"):
+        model.tables(chunked(X))
+    with pytest.raises(TypeError, match="would gather all of the Dask collection"):
+        model.with_tables(tables, chunked(X), chunked(y))
+
+
 def test_awkward_partitions_give_the_local_fit(client):
     """Empty, uneven and sorted by the target, with a level and a class that only one holds."""
     X, y = table()

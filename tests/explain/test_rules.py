@@ -11,11 +11,12 @@ from numpy.testing import assert_allclose
 
 from stageboost import StageBoostClassifier, StageBoostRegressor
 from stageboost.boosting.finish import rounding
+from stageboost.data.schema import read_training_table
 from stageboost.explain.rules import rule_texts, term_effects
 from stageboost.model.factors.blends import Blend
 from stageboost.model.terms import Bump, HingeFactor, Levels, Missing, Power, Step, Term
 from tests.explain.test_describe import DAY, SCHEMA, YEAR_2020
-from tests.model.random_models import random_model
+from tests.model.random_models import model_of, random_model
 
 
 @pytest.mark.parametrize(
@@ -24,7 +25,22 @@ from tests.model.random_models import random_model
         ([HingeFactor(0, 40, 18), Levels(1, (2,))], "age below 40 (fully at 18) and job = fixed"),
         ([HingeFactor(0, 60, 50), Step(0, 30, True)], "age > 30 and below 60 (fully at 50)"),
         ([HingeFactor(0, 0, 9, 2, True)], "age above 0 (fully at 9, squared, more beyond)"),
-        ([Power(0, 41, 1, 18, 78, 41)], "age above 41 (fully at 78, negative below)"),
+        ([Power(0, 41, 1, 18, 78, 41)], "age (per unit from 41)"),
+        (
+            [Power(0, 41, 3, 18, 78, 41, False)],
+            "age above 41 (fully at 78, cubed, negative below, flat outside 18 to 78)",
+        ),
+        ([Power(3, YEAR_2020, 1, 0, 2e9, YEAR_2020)], "when (per day from 2020-01-01)"),
+        ([HingeFactor(0, 20, 30), Step(0, 30, True)], "age > 30"),
+        ([HingeFactor(0, 60, 50), HingeFactor(0, 45, 40)], "age below 45 (fully at 40)"),
+        (
+            [HingeFactor(0, 20, 60), Step(0, 30, False)],
+            "age above 20 (fully at 60) and <= 30 (peak at 30)",
+        ),
+        (
+            [HingeFactor(0, 20, 60), HingeFactor(0, 50, 10)],
+            "age above 20 (fully at 60) and below 50 (fully at 10) (peak at 35)",
+        ),
         ([Bump(0, 40, 5), Missing(5)], "age near 40 (± 5) and größe (cm) is missing"),
         ([Levels(1, (0, 1, 2, 4))], "job is not freelance"),
         (
@@ -56,9 +72,19 @@ def read_curve(text, x):
     return inside**degree + goes_on * degree * inside ** (degree - 1) * (share - inside)
 
 
+def read_line(text, x):
+    start = float((re.search(r"from ([^,)]+)", text) or [0, 0])[1])
+    x = float((re.search(r"missing as ([^,)]+)", text) or [0, start])[1]) if np.isnan(x) else x
+    if bounds := re.search(r"flat outside (\S+) to ([^,)]+)", text):
+        x = np.clip(x, *map(float, bounds.groups()))
+    return x - start
+
+
 def read_part(text, x):
     if text in ("is missing", "is present"):
         return pd.isna(x) == (text == "is missing")
+    if text.startswith("(per unit"):
+        return read_line(text, x)
     if text.startswith(("above", "below")):
         return read_curve(text, x)
     if near := re.fullmatch(r"near (\S+) \(± (\S+)\)", text):
@@ -70,11 +96,16 @@ def read_part(text, x):
 
 
 def read_rule(text, row):
-    value, name = 1.0, None
+    value, name, curves = 1.0, None, []
     for part in text.split(" #")[0].split(" and "):
         if part[:2] in ("a ", "b ", "c "):
             name, part = part[0], part[2:]
+            curves = []
+        part, _, peak = part.partition(" (peak at ")
+        curves += [part] * part.startswith(("above", "below", "near"))
         value *= read_part(part, row[name])
+        if peak:
+            value /= np.prod([read_part(curve, float(peak[:-1])) for curve in curves])
     return value
 
 
@@ -90,6 +121,20 @@ def test_effect_times_rule_is_each_terms_contribution():
     found = [[read_rule(rule, row) for rule in rules] for row in frame.to_dict("records")]
     expected = model.term_values(model.schema.encode(frame)) * model.coef
     assert_allclose(found * term_effects(model), expected, rtol=1e-9, atol=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_every_effect_can_be_reached_and_no_more(seed):
+    rng, x = np.random.default_rng(seed), np.linspace(-1, 11, 24_001)
+
+    def factor():
+        a, b = rng.choice(101, 2, replace=False) / 10
+        return [HingeFactor(0, a, b), Step(0, a, b > 5), Bump(0, a, 1 + b)][rng.integers(3)]
+
+    terms = [Term(factor() for _ in range(rng.integers(2, 5))) for _ in range(100)]
+    model = model_of(read_training_table(x[:, None])[0], terms)
+    reached = model.term_values(model.schema.encode(x[:, None])).max(axis=0)
+    assert_allclose(term_effects(model)[0, reached > 1e-3], reached[reached > 1e-3], rtol=0.02)
 
 
 def test_a_default_models_rules_run_from_zero_to_one(make_people):

@@ -116,7 +116,9 @@ def test_calibration_is_scikit_learns():
     found = assess_classes(np.array(["no", "yes"]), p - 0.5, chances, y, np.ones(500))
     observed, predicted = calibration_curve(y, p, n_bins=10, strategy="quantile")
     assert_allclose(found.curves["yes"][:, :2].T, [predicted, observed])
-    assert found.figures["log loss"] == pytest.approx(metrics.log_loss(y, p))
+    assert found.figures["log loss (half the mean deviance)"] == pytest.approx(
+        metrics.log_loss(y, p)
+    )
     y = p + rng.normal(size=500)
     points = assess_amounts(Quantile(0.9), p + 1.28, y, np.ones(500)).curves[""]
     assert abs(np.mean(points[:, 1] - points[:, 0])) < 0.15

@@ -34,7 +34,7 @@ def balance(result: Fit, open_rows: Callable[[], ShardedRows]) -> Fit:
         return result
     with closing(open_rows()) as rows:
         rows.update(_add_scores, model)
-        shift = _best_shift(rows, loss, len(model.intercept))
+        shift = best_shift(rows, loss, len(model.intercept))
     remembers = any(f in result.left_out for term in model.terms for f in term.factors)
     if remembers and loss.link != "identity" and np.abs(shift).max() > MEMORY:
         return result
@@ -49,7 +49,7 @@ def balance(result: Fit, open_rows: Callable[[], ShardedRows]) -> Fit:
     )
 
 
-def _best_shift(rows: ShardedRows, loss: Loss, n_outputs: int) -> np.ndarray:
+def best_shift(rows: ShardedRows, loss: Loss, n_outputs: int) -> np.ndarray:
     """Newton's method. A step that does not shrink the slope is halved."""
     shift, step, least = np.zeros(n_outputs), np.zeros(n_outputs), np.inf
     for _ in range(MOST_PASSES):

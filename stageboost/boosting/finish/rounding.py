@@ -37,7 +37,8 @@ def round_terms(run: Run, path: StagePath, to_read: Stage | None = None) -> Stag
     @cache
     def plain(j: int, end: float) -> float:
         low, high = end - slacks[j, end], end + slacks[j, end]
-        return features[j].threshold_between(low, high) if low < end else end
+        movable = low < end and features[j].cuts is None
+        return features[j].threshold_between(low, high) if movable else end
 
     def rounded(factor: Factor) -> Factor:
         if not isinstance(factor, HingeFactor):

@@ -1,6 +1,7 @@
 """Profiles of the training columns: for the fitted model, and for a run's held-out rows."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -31,7 +32,7 @@ def meet_strangers(rows: ShardedRows, context: Context) -> bool:
     """
     features, summaries = context.schema.features, context.summaries
     counts = {j: len(f.levels) for j, f in enumerate(features) if f.kind == "category"}
-    complete = [j for j, summary in enumerate(summaries) if not summary.missing]
+    complete = [j for j, summary in enumerate(summaries) if not summary.blanks]
     blank, *weights = rows.sum(_survey, counts, complete)
     found = {j: _profile(context, j, summaries[j]) for j in blank}
     for j, (train, held_out) in zip(counts, weights, strict=True):
@@ -57,16 +58,21 @@ def _survey(shard: Shard, counts: dict[int, int], complete: list[int]) -> tuple:
 
 def _profile(context: Context, j: int, summary: Summary) -> Profile | None:
     """None if the column had no value."""
-    values, _, weight, missing = summary
-    blanks = float(missing / (weight.sum() + missing))
+    values, upper, weight, missing, absent = summary
+    blanks = float(summary.blanks / (total := weight.sum() + missing))
+    if not len(values):
+        return None
     if context.schema.features[j].kind != "category":
-        return Profile.of_numbers(values, weight, blanks) if len(values) else None
+        specials = () if absent is None else tuple((absent[:-1] / total).tolist())
+        extremes = float(values[0]), float(upper[-1])
+        profile = Profile.of_numbers(values, weight, blanks)
+        return replace(profile, specials=specials, extremes=extremes)
     if not (known := values >= 0).any():
         return None
     shares, whole = weight / weight.sum(), context.summaries[j]
     closed = context.set_levels(j).weight.sum() > (1 - LEARNT) * whole.weight.sum()
     # Good and Turing: as many rows will be new as now have a level to themselves.
-    alone = weight * context.n_rows < 1.5 * (weight.sum() + missing)
+    alone = weight * context.n_rows < 1.5 * total
     novelty = min(shares[alone | ~known].sum() + 1 / context.n_rows, 1.0)
     shares = shares[known] / shares[known].sum()
     codes = tuple(values[known].tolist())

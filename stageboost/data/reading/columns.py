@@ -34,6 +34,8 @@ class Column(NamedTuple):
     text: bool = False
     #: The category is ordered, and ``levels`` is all its levels in that order.
     ordered: bool = False
+    #: The user chose the order of ``levels``. In Arrow and polars it is only that of the rows.
+    listed: bool = False
 
     def all_missing(self) -> bool:
         if self.kind == "category":
@@ -79,7 +81,8 @@ def read_pandas(series: pd.Series, name: str) -> Column:
         return read_numpy(series.to_numpy(), name)
     array = series.array
     if isinstance(dtype, pd.CategoricalDtype):
-        return _read_categorical(array.codes, dtype.categories, bool(dtype.ordered), name)
+        column = _read_categorical(array.codes, dtype.categories, bool(dtype.ordered), name)
+        return column._replace(listed=len(dtype.categories) <= MAX_LEVELS)
     if isinstance(dtype, pd.ArrowDtype):
         return read_arrow(array.__arrow_array__(), name)
     if isinstance(dtype, pd.DatetimeTZDtype):

@@ -43,6 +43,8 @@ class ColumnSummary:
     text: bool = False
     #: An ordered category's levels, all that were declared.
     order: tuple[Level, ...] = ()
+    #: Any other category's, if its dtype lists them.
+    listed: tuple[Level, ...] = ()
 
     @property
     def empty(self) -> bool:
@@ -77,7 +79,9 @@ def summarise_column(column: Column, keep: np.ndarray | None) -> ColumnSummary:
     counts: dict[Level, int] = {}
     for code, count in zip(counted.tolist(), rows[counted].tolist(), strict=True):
         counts[column.levels[code]] = counts.get(column.levels[code], 0) + count
-    return ColumnSummary("category", counts, int(rows.sum() - rows[counted].sum()), column.declared)
+    listed = tuple(dict.fromkeys(column.levels)) if column.listed else ()
+    uncounted = int(rows.sum() - rows[counted].sum())
+    return ColumnSummary("category", counts, uncounted, column.declared, listed=listed)
 
 
 def merge_summaries(summaries: Iterable[TableSummary]) -> TableSummary:
@@ -109,7 +113,8 @@ def _merge_columns(first: ColumnSummary, second: ColumnSummary, name: str) -> Co
     uncounted = first.uncounted + second.uncounted + total.total() - sum(counts.values())
     declared, zoned = first.declared or second.declared, first.zoned or second.zoned
     text, order = first.text or second.text, _merge_orders(first.order, second.order, name)
-    return ColumnSummary(first.kind, counts, uncounted, declared, zoned, text, order)
+    listed = first.listed if first.listed == second.listed else ()
+    return ColumnSummary(first.kind, counts, uncounted, declared, zoned, text, order, listed)
 
 
 def _merge_orders(

@@ -10,8 +10,9 @@ from sklearn.base import is_classifier, is_regressor
 from ...export.files import FileName
 from ...export.json.baselines import baselines_from_data, baselines_to_data
 from ...export.json.fields import Field, float_to_data
-from ...export.json.file import FormatError, read_document, write_document
+from ...export.json.file import MAX_VALUES, FormatError, read_document, write_document
 from ...export.json.models import (
+    MAX_TERMS,
     model_from_data,
     model_to_data,
     path_from_data,
@@ -20,6 +21,7 @@ from ...export.json.models import (
 from ...losses import Loss
 from ...losses.coupled import Cox
 from ...model.model import Model
+from ...rating.edits import Edit
 from ..state.durations import Durations
 from ..state.record import Record, seems_edited
 from ..state.targets import Classes, Numbers, Target
@@ -72,10 +74,16 @@ def _estimator_to_data(estimator: Any, kind: Any) -> dict[str, Any]:
         "relax": float(record.relax),
         "duality_gap": None if record.gap is None else float_to_data(record.gap),
         **{name: getattr(record, name) for name in FLAGS},
+        "edits": list(map(_edit_to_data, record.edits)),
         **_target_to_data(record.target),
         "model": model_to_data(record.model),
         "path": path_to_data(record.path),
     }
+
+
+def _edit_to_data(edit: Edit) -> dict[str, Any]:
+    data = {name: list(values) for name, values in edit._asdict().items()}
+    return data | {"losses": list(map(float_to_data, edit.losses))}
 
 
 def _target_to_data(target: Target) -> dict[str, Any]:
@@ -100,8 +108,21 @@ def _estimator_from_data(data: Field, kinds: Sequence[type]) -> Any:
     target = _target_from_data(data, estimator, model, loss)
     flags: dict[str, Any] = {name: data.get(name, False).flag() for name in FLAGS}
     flags["edited"] = data.get("edited", seems_edited(estimator.alpha, model, path)).flag()
+    flags["edits"] = tuple(
+        _read_edit(one, model) for one in data.get("edits", []).elements(MAX_TERMS)
+    )
     estimator._record = Record(model, path, alpha, relax, bound, loss, target, **flags)
     return estimator
+
+
+def _read_edit(data: Field, model: Model) -> Edit:
+    features = tuple(data["features"].positions(len(model.schema.features)))
+    rows = tuple(row.text() for row in data["rows"].elements(MAX_VALUES))
+    n, last = len(rows), len(model.coef) - 1
+    outputs = tuple(output.integer(0, last) for output in data["outputs"].elements(n, n))
+    before, after = (tuple(data[name].numbers(n).tolist()) for name in ("before", "after"))
+    first, second = (loss.any_float() for loss in data["losses"].elements(2, 2))
+    return Edit(features, rows, outputs, before, after, (first, second))
 
 
 def _target_from_data(data: Field, estimator: Any, model: Model, loss: Loss) -> Target:

@@ -3,6 +3,7 @@
 Only classes that are listed here are ever built from a file, so loading runs no code of its own.
 """
 
+import datetime
 import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -95,11 +96,15 @@ def value_to_data(value: Any, where: str) -> Any:
         return value
     if isinstance(value, bool | np.bool_):
         return bool(value)
+    if isinstance(value, datetime.date | np.datetime64):
+        return {"timestamp": pd.Timestamp(value).isoformat()}
+    if isinstance(value, datetime.timedelta | np.timedelta64):
+        return {"timedelta": pd.Timedelta(value).isoformat()}
     if isinstance(value, Real):
         return int(value) if isinstance(value, Integral) else float_to_data(float(value))
     if isinstance(value, Mapping | pd.Series):
         return {"dict": [value_to_data(list(pair), where) for pair in value.items()]}
-    if isinstance(value, list | range | pd.Index):
+    if isinstance(value, list | range | pd.Index | pd.api.extensions.ExtensionArray):
         return [value_to_data(item, where) for item in value]
     if type(value) in COLLECTIONS.values():
         items = value if isinstance(value, tuple) else sorted(value, key=repr)
@@ -108,6 +113,8 @@ def value_to_data(value: Any, where: str) -> Any:
         dtype = "str" if value.dtype.kind in "UT" else value.dtype.name
         if dtype in DTYPES:
             return {"array": value_to_data(value.tolist(), where), "dtype": dtype}
+        if value.dtype.kind in "Mm":
+            return value_to_data(list(value), where)
     if isinstance(value, np.random.RandomState):
         state: Any = value.get_state(legacy=False)
         if state["bit_generator"] == "MT19937":
@@ -147,6 +154,12 @@ def value_from_data(data: Field) -> Any:
     for family, classes in CLASSES.items():
         if family in data.value:
             return build(classes[data[family].choice(classes)], data["parameters"])
+    for tag, kind in ("timestamp", pd.Timestamp), ("timedelta", pd.Timedelta):
+        if tag in data.value:
+            try:
+                return kind(data[tag].text())
+            except (ValueError, OverflowError):
+                raise data[tag].refuse("ISO 8601 text") from None
     if "unsaved" in data.value:
         return UnsavedSplits(data["unsaved"].text())
     if "random_state" in data.value:

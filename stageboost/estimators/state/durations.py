@@ -16,7 +16,8 @@ from ...data.targets import warn
 from ...explain.assessment import Assessment, assess_survival
 from ...explain.concordance import concordance
 from ...explain.describe import describe_term
-from ...explain.summary import Scale
+from ...explain.observed import Observed
+from ...explain.scale import Scale
 from ...export.json.baselines import Baselines
 from ...losses.base import Link, Loss
 from ...losses.coupled import Cox
@@ -151,12 +152,41 @@ class Durations(Target):
             raise ValueError("y has no comparable pair: no event comes before another row's time.")
         return share
 
-    def assess(self, loss: Loss, raw: np.ndarray, y: np.ndarray, weight: np.ndarray) -> Assessment:
+    def assess(
+        self, loss: Loss, raw: np.ndarray, y: np.ndarray, weight: np.ndarray, time: Any = None
+    ) -> Assessment:
+        return assess_survival(self._known_baselines(y), raw, y, weight, time)
+
+    def observe(self, loss: Loss, raw: np.ndarray, y: np.ndarray, rows: Observed) -> Observed:
+        """A row expects as many events as its cumulative hazard while it was at risk."""
+        entry = y["entry"] if "entry" in (y.dtype.names or ()) else None
+        rows = rows._replace(exposure=y["time"] - (0 if entry is None else entry))
+        if (baselines := self._known_baselines(y)) is None:
+            return rows
+        expected = baselines.own_hazard(raw, y["time"])
+        expected -= 0 if entry is None else baselines.own_hazard(raw, entry)
+        return rows._replace(actual=1.0 * y["event"][:, None], expected=expected[:, None])
+
+    def _known_baselines(self, y: np.ndarray) -> RowBaselines | None:
+        """None if some row has none, and then the scores alone are judged."""
         codes, strata = pd.factorize(y["stratum"]) if self.strata else (np.zeros(len(y), int), [()])
-        known, baselines = self.baselines or {}, None
-        if all(stratum in known for stratum in strata):  # or else the scores alone are judged
-            baselines = RowBaselines([known[stratum] for stratum in strata], codes)
-        return assess_survival(baselines, raw, y, weight)
+        known = self.baselines or {}
+        if all(stratum in known for stratum in strata):
+            return RowBaselines([known[stratum] for stratum in strata], codes)
+        return None
+
+    def constant_scores(self, loss: Loss, sample: Sample) -> np.ndarray:
+        return np.zeros((len(sample.y), 1)) if sample.offset is None else sample.offset
+
+    def balance(self, loss: Loss, sample: Sample, raw: np.ndarray) -> np.ndarray:
+        """The baseline does that. A mean score of zero keeps exp in range."""
+        return -np.average(raw, axis=0, weights=sample.weight)
+
+    def mean_loss(self, loss: Loss, sample: Sample, raw: np.ndarray) -> float:
+        cox = Cox(self.ties)
+        y = cox.pack(sample.y, sample.data)
+        values = cox.given([cox.part(y, raw[:, 0], sample.weight)]).value(y, raw[:, 0])
+        return float(np.average(values, weights=sample.weight))
 
     def scale(self, link: Link) -> Scale:
         return Scale("log relative hazard", "hazard")
@@ -165,9 +195,10 @@ class Durations(Target):
         names = " and ".join(schema.features[j].name for j in self.strata)
         return f"; stratified by {names}" if names else ""
 
-    def with_ratios(self, frame: pd.DataFrame) -> pd.DataFrame:
-        with np.errstate(over="ignore"):
-            return frame.assign(hazard_ratio=np.exp(frame["effect"]))
+    def ratios(
+        self, columns: dict[str, np.ndarray], link: Link, asked: bool
+    ) -> dict[str, np.ndarray]:
+        return self.scale(link).ratios(columns, "hazard_ratio")
 
 
 def _warn_of_absorbed_terms(model: Model, sample: Sample) -> None:

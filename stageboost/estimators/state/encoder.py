@@ -1,5 +1,6 @@
 """From the rows as a user gives them to the engine's sample."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -78,12 +79,19 @@ def learn_target(
 
 
 def read_training_rows(
-    rows: Inputs, target: Target, loss: Any, owner: str, earlier: Record | None
+    rows: Inputs,
+    target: Target,
+    loss: Any,
+    owner: str,
+    earlier: Record | None,
+    declare: Callable[[Schema], Schema] = lambda schema: schema,
 ) -> tuple[Encoder, Sample, np.ndarray]:
     """How to encode rows; those of nonzero weight, encoded; and their mask in X."""
     rows = rows.check(target)
     keep, weight = rows.weight > 0, rows.weight / rows.weight.max()
     schema, table = (earlier.model.schema, None) if earlier else read_training_table(rows.X, keep)
+    schema = declare(schema)
+    table = table and schema.with_codes(table)
     target, loss = learn_target(target, schema, rows.y[keep], weight[keep], loss, earlier)
     sample = Encoder(schema, target, loss, owner).encode(rows, table)
     return Encoder(schema, target, loss.for_target(sample.y, sample.weight), owner), sample, keep

@@ -8,10 +8,11 @@ import numpy as np
 from ...boosting.finish.result import Fit
 from ...boosting.validation.exposure import ABSURD
 from ...data.targets import warn
-from ...explain.summary import Scale
+from ...explain.scale import Scale
 from ...losses import Loss
 from ...model.model import Model
 from ...model.path import StagePath
+from ...rating.edits import Edit
 from .durations import Durations
 from .left_out import LeftOutTerms
 from .targets import Classes, Numbers, Target
@@ -35,6 +36,8 @@ class Record:
     only_noise: bool = False
     #: The user chose the terms, with ``drop_terms``, so a refit looks for no others.
     edited: bool = False
+    #: What ``with_tables`` has changed. If anything, the terms are the tables.
+    edits: tuple[Edit, ...] = ()
     #: For ``fit_transform``. It is about the training rows, so it is neither saved nor pickled.
     left_out: LeftOutTerms | None = None
 
@@ -71,6 +74,13 @@ class Record:
             warn(
                 f"offset reaches {offset.max():g}, and is added to the log of the prediction. If "
                 "it is the exposure itself, pass np.log(exposure)."
+            )
+
+    def check_unedited(self, method: str) -> None:
+        if self.edits:
+            raise ValueError(
+                f"{method} would refit, and so undo the edits that with_tables made. Use it on the "
+                "model from before the edits."
             )
 
     def check_refit(self, weight: Any, offset: Any, method: str) -> None:

@@ -15,11 +15,13 @@ from ...data.sample import Sample
 from ...data.schema import Schema
 from ...data.targets import check_labels, check_numeric_target
 from ...explain.assessment import Assessment, assess_amounts, assess_classes
-from ...explain.summary import SCALES, Scale
+from ...explain.observed import Observed
+from ...explain.scale import SCALES, Scale
 from ...losses import LogLoss, Loss
 from ...losses.base import Link, inverse_link
 from ...losses.likelihood import Multinomial
 from ..arguments import read_class_weight
+from .totals import balancing_shift
 
 
 class Target(ABC):
@@ -68,8 +70,30 @@ class Target(ABC):
         """One figure, the higher the better."""
 
     @abstractmethod
-    def assess(self, loss: Loss, raw: np.ndarray, y: np.ndarray, weight: np.ndarray) -> Assessment:
-        """What a report says of these raw scores."""
+    def assess(
+        self, loss: Loss, raw: np.ndarray, y: np.ndarray, weight: np.ndarray, time: Any = None
+    ) -> Assessment:
+        """What a report says of these raw scores. Only survival has a ``time``."""
+
+    @abstractmethod
+    def observe(self, loss: Loss, raw: np.ndarray, y: np.ndarray, rows: Observed) -> Observed:
+        """The rows, with what happened in each and what these raw scores expect."""
+
+    def constant_scores(self, loss: Loss, sample: Sample) -> np.ndarray:
+        """Of the model with no term that balances these rows, whose y is not yet encoded."""
+        offset = (
+            np.zeros((len(sample.y), self.n_outputs)) if sample.offset is None else sample.offset
+        )
+        encoded = self.encode(sample, "y")._replace(weight=sample.weight)
+        return offset + self.balance(loss, encoded, offset)
+
+    def balance(self, loss: Loss, sample: Sample, raw: np.ndarray) -> np.ndarray:
+        """What to add to scores of shape (rows, outputs), so that totals balance."""
+        return balancing_shift(loss, sample, raw)
+
+    def mean_loss(self, loss: Loss, sample: Sample, raw: np.ndarray) -> float:
+        values = loss.value(sample.y, raw if self.n_outputs > 1 else raw[:, 0])
+        return float(np.average(values, weights=sample.weight))
 
     def scale(self, link: Link) -> Scale:
         return SCALES[link]
@@ -81,9 +105,11 @@ class Target(ABC):
         """The end of the printed model's title."""
         return ""
 
-    def with_ratios(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """A table of effects, with any other way in which they are read."""
-        return frame
+    def ratios(
+        self, columns: dict[str, np.ndarray], link: Link, asked: bool
+    ) -> dict[str, np.ndarray]:
+        """What stands beside an effect and its band; against a reference, ratios are ``asked``."""
+        return self.scale(link).ratios(columns, "ratio") if asked else {}
 
 
 @dataclass(frozen=True)
@@ -96,9 +122,14 @@ class Numbers(Target):
     def score(self, predicted: np.ndarray, y: np.ndarray, weight: np.ndarray) -> float:
         return r2_score(y, predicted, sample_weight=weight)
 
-    def assess(self, loss: Loss, raw: np.ndarray, y: np.ndarray, weight: np.ndarray) -> Assessment:
-        loss.check_target(y)
+    def assess(
+        self, loss: Loss, raw: np.ndarray, y: np.ndarray, weight: np.ndarray, time: Any = None
+    ) -> Assessment:
         return assess_amounts(loss, raw, y, weight)
+
+    def observe(self, loss: Loss, raw: np.ndarray, y: np.ndarray, rows: Observed) -> Observed:
+        loss.check_target(y)
+        return rows._replace(actual=y[:, None], expected=inverse_link(loss.link, raw)[:, None])
 
     def scale(self, link: Link) -> Scale:
         return Scale("prediction") if link == "identity" else SCALES[link]
@@ -162,7 +193,21 @@ class Classes(Target):
     def score(self, predicted: np.ndarray, y: np.ndarray, weight: np.ndarray) -> float:
         return accuracy_score(y, predicted, sample_weight=weight)
 
-    def assess(self, loss: Loss, raw: np.ndarray, y: np.ndarray, weight: np.ndarray) -> Assessment:
+    def observe(self, loss: Loss, raw: np.ndarray, y: np.ndarray, rows: Observed) -> Observed:
+        outputs = np.arange(len(self.labels))[-self.n_outputs :]
+        actual, raw = 1.0 * np.equal.outer(self._codes(y, "y"), outputs), raw.reshape(len(y), -1)
+        if loss.link == "identity":  # all that it expects is a class
+            return rows._replace(actual=actual, expected=1.0 * (raw > 0))
+        return rows._replace(actual=actual, expected=inverse_link(loss.link, raw), chances=True)
+
+    def balance(self, loss: Loss, sample: Sample, raw: np.ndarray) -> np.ndarray:
+        if len(np.unique(sample.y[sample.weight > 0])) < len(self.labels):
+            raise ValueError("y lacks some of the classes, so no intercept can balance its totals.")
+        return super().balance(loss, sample, raw)
+
+    def assess(
+        self, loss: Loss, raw: np.ndarray, y: np.ndarray, weight: np.ndarray, time: Any = None
+    ) -> Assessment:
         chances = None if loss.link == "identity" else probabilities(loss.link, raw)
         return assess_classes(self.labels, raw, chances, self._codes(y, "y"), weight)
 

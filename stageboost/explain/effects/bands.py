@@ -1,30 +1,99 @@
 """Bands for an effect, from its spread over refits."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
+from ...data.codes import is_blank
 from ...data.table import Table
 from ...model.model import Model
-from .dependence import Grid, effect
+from ..observed import Observed
+from .dependence import Grid, Reference, contrast
+
+#: Reweighting fewer independent rows than this hardly moves their mean, so refits say too little.
+FEW_ROWS = 30
+
+
+class Scarce(NamedTuple):
+    """A feature's levels, codes or blanks that few training rows hold.
+
+    Each has what its rows alone would add to its fitted effect, and the standard error of that.
+    Both are of shape (values, outputs).
+    """
+
+    values: np.ndarray
+    shifts: np.ndarray
+    errors: np.ndarray
+
+    def reach(self, x: np.ndarray, level: float) -> np.ndarray:
+        """How far a band must go below the effect at each value, and above it."""
+        at = pd.Index(_keys(self.values)).get_indexer(_keys(x))
+        margin = stats.norm.ppf((1 + level) / 2) * self.errors
+        ends = np.array([margin - self.shifts, margin + self.shifts]).clip(0)
+        return np.pad(ends, ((0, 0), (0, 1), (0, 0)))[:, at]
+
+
+def _keys(x: np.ndarray) -> np.ndarray:
+    """Equal where the encoded values are, codes and blanks too."""
+    return np.where(is_blank(x), np.nan, x).view(np.int64)
+
+
+def find_scarce(
+    model: Model, table: Table, observed: Observed, units: np.ndarray
+) -> dict[int, Scarce]:
+    """``units`` numbers the training rows, alike for those that are not independent."""
+    found, kept = {}, np.flatnonzero(observed.weight > 0)
+    for j in range(table.n_features):
+        x = table.column(j)
+        rows = kept if model.schema.features[j].has_levels else kept[np.isnan(x[kept])]
+        _, firsts, groups = np.unique(_keys(x[rows]), return_index=True, return_inverse=True)
+        members = np.unique(groups + len(firsts) * units[rows].astype(np.int64))
+        few = np.bincount(members % max(len(firsts), 1), minlength=len(firsts)) < FEW_ROWS
+        if few.any():
+            shifts, errors = observed.own_shifts(rows, groups, len(firsts))
+            found[j] = Scarce(x[rows[firsts[few]]], shifts[few], errors[few])
+    return found
 
 
 class Refits(NamedTuple):
     """Models of one schema, each fitted to the same rows under other random weights."""
 
     models: Sequence[Model]
+    scarce: Mapping[int, Scarce] = {}
 
-    def band(self, fitted: np.ndarray, table: Table, grid: Grid, level: float) -> np.ndarray:
+    def band(
+        self,
+        fitted: np.ndarray,
+        table: Table,
+        grid: Grid,
+        level: float,
+        reference: Reference | None = None,
+    ) -> np.ndarray:
         """The low and the high ends, widened where needed to hold the ``fitted`` effect.
 
         Mean ± t × standard deviation needs far fewer refits than percentiles do.
         """
-        effects = np.array([effect(model, table, grid) for model in self.models])
+        effects = np.array([contrast(model, table, grid, reference) for model in self.models])
         quantile = stats.t.ppf((1 + level) / 2, len(effects) - 1)
         middle, reach = effects.mean(axis=0), quantile * effects.std(axis=0, ddof=1)
-        return np.array([np.minimum(middle - reach, fitted), np.maximum(middle + reach, fitted)])
+        below, above = self._least_reach(grid, level, reference)
+        low, high = fitted - below, fitted + above
+        return np.array([np.minimum(middle - reach, low), np.maximum(middle + reach, high)])
+
+    def _least_reach(self, grid: Grid, level: float, reference: Reference | None) -> np.ndarray:
+        """Of a main effect, from the doubt that a scarce value's own rows leave."""
+        (j, x), *others = grid.items()
+        if others or j not in self.scarce:
+            return np.zeros(2)
+        reach = self.scarce[j].reach(x, level)
+        if reference:
+            base = np.array([reference[j]])
+            reach = np.hypot(reach, self.scarce[j].reach(base, level)[::-1])
+            reach[:, _keys(x) == _keys(base)] = 0
+        return reach
 
     def frequencies(self, subsets: Sequence[tuple[int, ...]]) -> np.ndarray:
         """For each subset, the share of the models with a term that reads all of it."""

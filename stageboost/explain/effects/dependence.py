@@ -14,6 +14,8 @@ from .entangled import TermMeans
 
 #: For each feature that is set, its encoded value at each point.
 Grid = Mapping[int, np.ndarray]
+#: For each feature that is set, the encoded value that an effect is measured from.
+Reference = Mapping[int, float]
 #: Term values held at once.
 BLOCK_VALUES = 1 << 22
 
@@ -47,6 +49,18 @@ def effect(model: Model, table: Table, grid: Grid) -> np.ndarray:
             part = partial_dependence(model, table, {j: grid[j] for j in subset})
             total = total + (-1) ** (len(grid) - size) * part
     return total
+
+
+def contrast(model: Model, table: Table, grid: Grid, reference: Reference | None) -> np.ndarray:
+    """The effect against the reference, if there is one: zero wherever a feature has its value.
+
+    So a pair's is a difference of differences, as an interaction in a linear model is.
+    """
+    if not reference:
+        return effect(model, table, grid)
+    (j, value), *others = reference.items()
+    held = {**grid, j: np.full(len(grid[j]), value)}
+    return contrast(model, table, grid, dict(others)) - contrast(model, table, held, dict(others))
 
 
 def terms_on(model: Model, features: Sequence[int]) -> Model:

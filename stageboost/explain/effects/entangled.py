@@ -58,7 +58,7 @@ class TermMeans:
 
     def _partial_sums(self, factor: Factor) -> PartialSums | None:
         features = [self._schema.features[j] for j in factor.features]
-        complete = [j for j in factor.features if self._schema.features[j].averages_blanks]
+        complete = [j for j in factor.features if self._schema.features[j].never_filled]
         set_at_points = [j for j in complete if j in self._columns]
         if blank := self._points.with_blanks(set_at_points) + self._background.with_blanks(
             complete

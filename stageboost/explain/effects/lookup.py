@@ -7,16 +7,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...data.codes import absences, code_numbers
+from ...data.declarations import encode_values
 from ...data.keys import feature_position
 from ...data.schema import Feature, Schema
-from ...data.table import Table
+from ...data.table import Table, table_of
 from ...model.model import Model
 from ..notation import unused_label
-from .dependence import Grid, terms_on
+from .dependence import Grid, Reference, terms_on
 
 #: A curve gets this many quantiles and as many even steps, beside its breakpoints.
 CURVE_POINTS = 41
 MOST_ROWS = 2_000_000
+#: A column of no more values than a curve gets is discrete, if it has so many rows for each.
+REPEATS = 5
+#: The row after a step lies within this share of the feature's range from it.
+JUST_ABOVE = 1e-6
 
 
 def find_breakpoints(model: Model, position: int) -> tuple[np.ndarray, np.ndarray, bool]:
@@ -39,13 +45,23 @@ def effect_positions(features: Any, schema: Schema) -> list[int]:
     return positions
 
 
-def lookup_grid(model: Model, table: Table, positions: Sequence[int], dense: bool = False) -> Grid:
+def lookup_grid(
+    model: Model,
+    table: Table,
+    positions: Sequence[int],
+    dense: bool = False,
+    reference: Reference | None = None,
+) -> Grid:
     """Every combination of the features' points. ``dense`` treats each as a curve.
 
     Of categories that have too many combinations, it has those that the table holds.
     """
-    model = terms_on(model, positions)
-    axes = [np.append(_points(model, table, j, dense), np.nan) for j in positions]
+    model, axes = terms_on(model, positions), []
+    for j in positions:
+        feature, points = model.schema.features[j], lookup_points(model, table, j, dense)
+        if reference and not (feature.has_levels or np.isnan(reference[j])):
+            points = np.union1d(points, reference[j])
+        axes.append(np.append(points, absences(len(feature.specials))))
     if (count := prod(map(len, axes))) <= MOST_ROWS:
         return crossed(dict(zip(positions, axes, strict=True)))
     if not all(model.schema.features[j].has_levels for j in positions):
@@ -63,34 +79,71 @@ def crossed(axes: Grid) -> Grid:
 
 def lookup_frame(schema: Schema, grid: Grid, columns: Mapping[str, np.ndarray]) -> pd.DataFrame:
     features = {
-        unused_label(schema.features[j].name, list(columns)): _decoded(schema.features[j], values)
+        unused_label(schema.features[j].name, list(columns)): decoded(schema.features[j], values)
         for j, values in grid.items()
     }
     return pd.DataFrame(features | dict(columns))
 
 
-def _points(model: Model, table: Table, position: int, dense: bool) -> np.ndarray:
-    """With both sides of each step, so that straight lines between the points give the effect."""
+def read_reference(reference: Any, positions: Sequence[int], schema: Schema) -> Reference | None:
+    """The user's ``reference``: a value of each feature, encoded."""
+    if reference is None:
+        return None
+    values = list(reference) if isinstance(reference, list | tuple) else [reference]
+    if len(values) != len(positions):
+        raise ValueError(f"reference must hold one value for each feature; got {reference!r}.")
+    found = {}
+    for j, value in zip(positions, values, strict=True):
+        feature = schema.features[j]
+        x = encode_values([value], feature, "reference")
+        if np.isinf(x[0]) or (feature.has_levels and not x[0] >= 0 and not pd.isna(value)):
+            raise ValueError(f"reference holds {value!r}, which is no value of {feature.name!r}.")
+        found[j] = schema.with_codes(table_of({j: x}, j + 1)).column(j)[0]
+    return found
+
+
+def lookup_points(model: Model, table: Table, position: int, dense: bool = False) -> np.ndarray:
+    """Ordinary values between which straight lines give the effect, and that could all occur."""
     feature = model.schema.features[position]
     if feature.has_levels:
-        return np.arange(len(feature.levels), dtype=float)
+        return np.array(feature.listing, dtype=float)
     steps, bends, curved = find_breakpoints(model, position)
     x = table.column(position)
-    x = x[np.isfinite(x)]
-    points = [steps, bends, np.nextafter(steps + 1e-6 * feature.is_time, np.inf)]
+    held = np.unique(x := x[np.isfinite(x)])
+    if 0 < len(held) <= min(CURVE_POINTS, len(x) / REPEATS):
+        return held
+    whole = len(held) > 1 and feature.kind == "number" and not (held % 1).any()
+    points = [steps, bends, _after_steps(steps, held, feature, whole)]
     if len(x):
         shares = np.linspace(0, 1, CURVE_POINTS if curved or dense else 2)
         points.append(np.quantile(x, shares, method="nearest"))
         even = x.min() + shares * np.ptp(x)
-        points.append(np.array(list(map(feature.threshold_between, even[:-1], even[1:]))[1:]))
+        even = np.array(list(map(feature.threshold_between, even[:-1], even[1:]))[1:])
+        points.append(even.round() if whole else even)
     together = np.concatenate(points)
     return np.unique(np.round(together * 1e6) / 1e6 if feature.is_time else together)
 
 
-def _decoded(feature: Feature, values: np.ndarray) -> Any:
+def _after_steps(steps: np.ndarray, held: np.ndarray, feature: Feature, whole: bool) -> np.ndarray:
+    """A plain value just above each threshold, with no value that is held in between."""
+    if whole:
+        return np.floor(steps) + 1
+    span = np.ptp(np.append(steps, held)) if len(steps) else 0.0
+    ends = steps + JUST_ABOVE * (span or np.abs(steps).max(initial=1.0))
+    ends = np.minimum(ends, np.append(held, np.inf)[held.searchsorted(steps, "right")])
+    ends = np.nextafter(np.maximum(ends, np.nextafter(steps, np.inf)), np.inf)
+    starts = np.nextafter(steps, np.inf)
+    return np.array(list(map(feature.threshold_between, starts, ends)))
+
+
+def decoded(feature: Feature, values: np.ndarray) -> Any:
+    """Encoded values as the user would write them."""
     if feature.has_levels:
         labels = np.array([*feature.levels, None], dtype=object)
         return pd.Series(labels[np.nan_to_num(values, nan=-1).astype(int)], dtype=object)
+    values = np.where(
+        np.isnan(values), np.append(feature.specials, np.nan)[code_numbers(values)], values
+    )
     if not feature.is_time:
         return values
     ticks = np.round(np.nan_to_num(values) * 1e6).astype(np.int64)

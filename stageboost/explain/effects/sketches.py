@@ -9,10 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...data.codes import absences
 from ...data.schema import Feature
 from ...data.table import Table, table_of
 from ...model.factors.notation import level_text, value_text
 from ...model.model import Model
+from ..notation import rough_text
 from .attribution import STRENGTH_ROWS, effect_strengths
 from .dependence import effect, mean_score, terms_on
 from .lookup import crossed, find_breakpoints
@@ -35,7 +37,7 @@ class Sketch(NamedTuple):
 
 
 class _Axis(NamedTuple):
-    """A feature's encoded values that might be shown, with a blank last if it had any."""
+    """A feature's encoded values that might be shown, with any codes and blanks last."""
 
     points: np.ndarray
     labels: list[str]
@@ -86,7 +88,8 @@ def _axis(model: Model, j: int, n_features: int) -> _Axis:
     values, shares = profile.arrays
     steps, bends, curved = find_breakpoints(model, j)
     if feature.has_levels:
-        kept = np.sort(np.argsort(-shares)[: PAIRED_LEVELS if n_features > 1 else None])
+        kept = np.argsort(-shares)[: PAIRED_LEVELS if n_features > 1 else None]
+        kept = kept[np.argsort(np.argsort(feature.listing)[values[kept].astype(int)])]
         labels = [level_text(feature.levels[int(code)], feature) for code in values[kept]]
         axis = _Axis(values[kept], labels, shares[kept] if feature.kind == "category" else None)
     elif 0 < len(steps) < MOST_SHOWN[n_features] and not (len(bends) or curved):
@@ -96,9 +99,9 @@ def _axis(model: Model, j: int, n_features: int) -> _Axis:
     else:
         points = _plain_values(values[np.isfinite(values)], feature)
         axis = _Axis(points, [value_text(point, feature) for point in points])
-    if profile.complete:
-        return axis
-    return _Axis(np.append(axis.points, np.nan), [*axis.labels, "missing"], axis.shares)
+    held = absences(len(profile.specials))[np.array([*profile.specials, profile.blanks]) > 0]
+    labels = [rough_text(value, feature) for value in held]
+    return _Axis(np.append(axis.points, held), [*axis.labels, *labels], axis.shares)
 
 
 def _plain_values(values: np.ndarray, feature: Feature) -> np.ndarray:
@@ -120,11 +123,11 @@ def _choose(axis: _Axis, values: np.ndarray, most: int) -> list[int]:
     elif count <= most:
         shown = list(range(count))
     else:
-        shown = _corners(axis.points[:count], values[:count], most)
+        shown = corners(axis.points[:count], values[:count], most)
     return shown + list(range(count, len(axis.points)))
 
 
-def _corners(x: np.ndarray, values: np.ndarray, most: int) -> list[int]:
+def corners(x: np.ndarray, values: np.ndarray, most: int) -> list[int]:
     """The ends, and then whichever point straight lines miss most (Ramer, 1972)."""
     shown = [0, len(x) - 1]
     while len(shown) < most:

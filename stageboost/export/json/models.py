@@ -5,6 +5,8 @@ from typing import Any, get_args
 
 import numpy as np
 
+from ...data.codes import MOST_CODES
+from ...data.declarations import MOST_CUTS
 from ...data.profile import Profile
 from ...data.reading.columns import MAX_LEVELS, Kind
 from ...data.schema import Feature, Schema
@@ -83,15 +85,21 @@ def _feature_to_data(feature: Feature) -> dict[str, Any]:
         data["double"] = feature.double
     if feature.kind == "datetime":
         data |= {"zoned": feature.zoned, "text": feature.text}
+    optional = {"specials": feature.specials, "listed": feature.listed}
+    data |= {name: list(values) for name, values in optional.items() if values}
+    if feature.cuts is not None:
+        data["cuts"] = list(feature.cuts)
     if profile := feature.profile:
         values, shares = list(map(float_to_data, profile.values)), list(profile.shares)
         data["profile"] = {"values": values, "shares": shares, "blanks": profile.blanks}
         data["profile"] |= {"closed": profile.closed, "novelty": profile.novelty}
+        optional = {"specials": profile.specials, "extremes": profile.extremes}
+        data["profile"] |= {k: list(map(float_to_data, v)) for k, v in optional.items() if v}
     return data
 
 
 def _read_feature(data: Field) -> Feature:
-    feature, profile = _read_column(data), data.get("profile", None)
+    feature, profile = _read_declarations(_read_column(data), data), data.get("profile", None)
     if profile.value is None:
         return feature
     values = np.array([value.any_float() for value in profile["values"].elements(MAX_LEVELS, 1)])
@@ -106,7 +114,30 @@ def _read_feature(data: Field) -> Feature:
     if closed and feature.kind != "category":
         raise profile["closed"].refuse("false, as the feature is no category")
     read = Profile(tuple(values.tolist()), tuple(shares.tolist()), blanks, closed, novelty)
-    return replace(feature, profile=read)
+    count = len(feature.specials)
+    specials = tuple(map(_read_share, profile.get("specials", []).elements(count, count)))
+    if specials and sum(specials) + blanks >= 1:
+        raise profile["specials"].refuse("shares that leave some for the other values")
+    extremes = tuple(end.any_float() for end in profile.get("extremes", []).elements(2))
+    if len(extremes) == 1:
+        raise profile["extremes"].refuse("the least and the greatest value")
+    return replace(feature, profile=replace(read, specials=specials, extremes=extremes))
+
+
+def _read_declarations(feature: Feature, data: Field) -> Feature:
+    specials = _read_rising(data.get("specials", []), 0 if feature.has_levels else MOST_CODES)
+    cuts = _read_rising(data["cuts"], MOST_CUTS) if "cuts" in data.value else None
+    listed = data.get("listed", []).positions(len(feature.levels))
+    if 0 < len(listed) < len(feature.levels):
+        raise data["listed"].refuse("the positions of all the levels")
+    return replace(feature, specials=specials, cuts=cuts, listed=tuple(listed))
+
+
+def _read_rising(data: Field, most: int) -> tuple[float, ...]:
+    values = data.numbers(data.length(most))
+    if (values[1:] <= values[:-1]).any():
+        raise data.refuse("rising numbers")
+    return tuple(values.tolist())
 
 
 def _read_share(data: Field) -> float:

@@ -14,6 +14,9 @@ from onnx import TensorProto
 from ...model.factors import Formula
 from .graph import Graph
 
+#: With a feature's position, the key of the row that tells its special values and blanks apart.
+CODES = "codes"
+
 
 class ArrayFormulas:
     """``inputs`` holds the encoded features and any tables' values, in the ``rows`` given."""
@@ -61,6 +64,8 @@ class ArrayFormulas:
         if primitive == "number":
             width = self._graph("Shape", self._inputs, start=1)
             return [self._graph("Expand", _upright(first), width)]
+        if primitive in ("missing", "special"):
+            first = tuple((CODES, j) if (CODES, j) in self._rows else j for j in first)
         x = self._values(first) if isinstance(first[0], Formula) else self._columns(first)
         return [self._apply(primitive, x, *map(_upright, others))]
 
@@ -73,6 +78,8 @@ class ArrayFormulas:
                 return graph.as_double(graph("LessOrEqual", x, threshold))
             case "missing", ():
                 return graph.as_double(graph("IsNaN", x))
+            case "special", (number,):
+                return graph.as_double(graph("Equal", x, number))
             case "present", ():
                 return graph.as_double(graph("Not", graph("IsNaN", x)))
             case "filled", (fill,):

@@ -9,11 +9,12 @@ from onnx import ModelProto, helper
 
 from ...explain.notation import unused_label
 from ...model.factors import Formula
+from ...model.factors.formulas import tables_of
 from ...model.model import Model
 from ..terms import term_formulas
-from .arrays import ArrayFormulas
+from .arrays import CODES, ArrayFormulas
 from .graph import Graph, doubles, fresh_names
-from .inputs import declare, encode, read_table
+from .inputs import declare, encode, number_codes, read_table
 
 #: Versions that onnxruntime has read since 2023.
 OPSET, IR_VERSION = 18, 8
@@ -36,9 +37,11 @@ def to_onnx(
     names += [] if offset is None else [offset]
     graph, inputs = Graph(fresh_names(set(names))), list(map(declare, features))
     encoded: dict[Any, str] = {j: encode(graph, model.schema.features[j]) for j in used}
+    for j in sorted(model.schema.specials.keys() & used):
+        encoded[CODES, j] = number_codes(graph, model.schema.features[j])
     formulas = term_formulas(model, "ONNX")
     # A table is read once for all rows, and not again in each block.
-    tables = (x.arguments[0] for term in formulas for x in term.arguments if x.primitive == "table")
+    tables = (table for term in formulas for table in tables_of(term))
     encoded |= {table: read_table(graph, table, encoded) for table in dict.fromkeys(tables)}
     rows = [graph("Unsqueeze", x, [0]) for x in encoded.values()]
     raw = _raw_scores(graph, model, formulas, graph("Concat", *rows, axis=0), list(encoded))

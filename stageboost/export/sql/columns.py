@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from math import isfinite, isqrt
 
+from ...data.codes import spellings
 from ...data.reading.columns import Level
 from ...data.schema import Feature, needs_double
 from ..levels import check_levels_as_text, level_type
@@ -21,7 +22,13 @@ class SqlColumn:
 
     @cached_property
     def value(self) -> str:
-        """The feature's encoded value, NULL where it is missing."""
+        """The feature's encoded value, NULL where it is missing or special."""
+        if not (count := len(self._feature.specials)):
+            return self._stored
+        return f"CASE WHEN {self.special(*range(count))} THEN NULL ELSE {self._stored} END"
+
+    @cached_property
+    def _stored(self) -> str:
         dialect, feature, name = self._dialect, self._feature, self._name
         if feature.kind == "datetime":
             return dialect.text_date(name) if feature.text else dialect.date(name)
@@ -42,9 +49,17 @@ class SqlColumn:
     def nullable(self) -> str:
         """Anything that is NULL just where the feature is missing."""
         if self._feature.kind != "category":
-            return self.value
+            return self._stored
         # Whole numbers with gaps are often stored as floats, and NaN.
         return self._dialect.number(self._name) if self._holds is int else self._level
+
+    @property
+    def present(self) -> str:
+        return f"{self.value if self._feature.specials else self.nullable} IS NOT NULL"
+
+    def special(self, *numbers: int) -> str:
+        codes = (code for number in numbers for code in spellings(self._feature.specials[number]))
+        return f"{self._stored} IN ({', '.join(map(self._dialect.exact, codes))})"
 
     def among(self, codes: Sequence[int]) -> str:
         feature = self._feature

@@ -117,7 +117,9 @@ class DuckDB(Dialect):
 
     def date(self, column: str) -> str:
         endless = f"CAST(CAST({column} AS TEXT) AS DOUBLE)"
-        return f"CASE WHEN isinf({column}) THEN {endless} ELSE {self.duration(column)} END"
+        # A sum is in microseconds. Else seconds would go through nanoseconds, which end in 2262.
+        seconds = self.duration(f"{column} + INTERVAL 0 SECOND")
+        return f"CASE WHEN isinf({column}) THEN {endless} ELSE {seconds} END"
 
     def easy_to_plan(self, expression: str, column: str) -> str:
         # The search for common subexpressions takes quadratic time, but never enters a CASE.

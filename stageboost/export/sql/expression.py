@@ -189,7 +189,9 @@ class _Writer:
                 return column.among(codes)
             case "outside", (_, codes):
                 return f"{column.nullable} IS NOT NULL AND NOT {column.among(codes)}"
-        return f"{column.nullable} IS {'NULL' if formula.primitive == 'missing' else 'NOT NULL'}"
+            case "special", (_, number):
+                return column.special(number)
+        return f"{column.nullable} IS NULL" if formula.primitive == "missing" else column.present
 
     def amount(self, formula: Formula) -> str:
         amount, exact = self.amount, self.dialect.exact

@@ -35,6 +35,8 @@ class Lookups(Learner):
     >>> mixed_model = StageBoostRegressor([Linear(["age"]), Lookups(["postcode"])])
     """
 
+    _keeps_cuts = True
+
     def __init__(
         self,
         features: Sequence[str | int] | None = None,
@@ -89,6 +91,8 @@ class GivenTables(Learner):
 
     The old tables remember their rows, so a refit to those rows would trust them too far.
     """
+
+    _keeps_cuts, _searches = True, False
 
     def __init__(self, terms: Sequence[Term], features: Sequence[int] | None) -> None:
         self.terms = terms

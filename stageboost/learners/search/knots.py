@@ -44,9 +44,11 @@ def lay_knots(
         places = bins.lower[bins.starts[f] : bins.starts[f + 1] - 1]
         width = np.zeros(len(places))
         if degree and extent is not None:
-            spans[f] = extent.high - extent.low
+            spans[f], cuts = extent.high - extent.low, context.schema.features[features[f]].cuts
+            places = places if cuts is None else np.append(extent.low, cuts)
             places = np.unique(np.append(places, extent.high).clip(extent.low, extent.high))
-            places = _subdivide(places, spans[f] / max_bins) if degree > 1 else places
+            if degree > 1 and cuts is None:
+                places = _subdivide(places, spans[f] / max_bins)
             width = np.diff(places, append=places[-1]) / spans[f]
         elif degree:
             places, width = np.zeros(1), np.zeros(1)

@@ -1,17 +1,19 @@
 """From histograms to terms: the best ways to multiply some parents by one more factor."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from random import Random
 from typing import NamedTuple
 
 import numpy as np
 
 from ...data.bins import Bins
-from ...model.factors import Factor, HingeFactor, Levels, Missing, Step
+from ...model.factors import Factor, HingeFactor, Levels, Missing, Special, Step
 from ...model.factors.conditions import STEP_COST, level_set_cost
 from ...model.program import Program
 from ...model.terms import INTERACTION_COST, Term
 from ..base import Context, Rows
+from ..codes import absence_tests
 from .histograms import build_histograms
 from .levels import rank_levels
 from .scan import HINGE, MISSING, PADDING, STEP, Best, Layout, Parents, Rule, scan
@@ -20,6 +22,8 @@ from .scan import HINGE, MISSING, PADDING, STEP, Best, Layout, Parents, Rule, sc
 WIDTHS = (1.0, 0.3, 0.08)
 #: Parents are taken so many at a time that their histograms have about this many bins.
 BATCH_BINS = 2**18
+#: Between more cuts than this, the slope within a band hardly matters.
+FEW_CUTS = 16
 #: The moves, in bins, that ``near`` tries.
 SHIFTS = (-8, -3, -1, 1, 3, 8)
 
@@ -50,6 +54,9 @@ class Splitter:
         self.features = np.array(features)
         self._positions = {feature: position for position, feature in enumerate(features)}
         self._factors: dict[tuple, Factor] = {}
+        self._absences = [absence_tests(context, j) for j in features]
+        #: Terms that a scan cannot find, since it knows only the mean of each bin.
+        self.band_ramps = _band_ramps(context, features) if hinges else []
 
     def scan(
         self, rows: Rows, parents: Sequence[Term], outputs: np.ndarray, positions: np.ndarray
@@ -99,10 +106,13 @@ class Splitter:
         found = scan.positions[features].tolist(), scan.found[parents, features].tolist()
         for j, position, (kind, side, cut, end) in zip(parents.tolist(), *found, strict=True):
             if kind == STEP and self.bins.categorical[position]:
-                factor = self._level_set(position, np.sort(scan.ranking[j, cut:end]))
+                factors = [self._level_set(position, np.sort(scan.ranking[j, cut:end]))]
+            elif kind == MISSING and side > 0 and self._absences[position]:
+                # The bin holds all the codes and blanks. Together they are the other side's mirror.
+                factors = [*self._absences[position], self._factor(position, kind, -1, cut)]
             else:
-                factor = self._factor(position, kind, side, cut, end)
-            children.append(multiply(scan.parents[j], factor))
+                factors = [self._factor(position, kind, side, cut, end)]
+            children += [multiply(scan.parents[j], factor) for factor in factors]
         return children
 
     def position(self, feature: int) -> int | None:
@@ -113,7 +123,7 @@ class Splitter:
         if isinstance(factor, HingeFactor):
             ours = self.hinges and factor.degree == 1 and not factor.extend
         else:
-            ours = isinstance(factor, (Step, Levels, Missing))
+            ours = isinstance(factor, (Step, Levels, Missing, Special))
         return ours and factor.feature in self._positions
 
     def levels(self, position: int) -> list[int]:
@@ -132,9 +142,13 @@ class Splitter:
         cut = round(count * random.uniform(0.3, 0.7))
         return self._factor(position, STEP, random.choice((-1, 1)), cut)
 
+    def code(self, position: int, random: Random) -> Factor | None:
+        """The test for one of a feature's special values, if it has any."""
+        return random.choice(tests) if (tests := self._absences[position]) else None
+
     def mirror(self, factor: Factor) -> Factor | None:
         """The factor that covers the other side, if there is one."""
-        if not self.makes(factor):
+        if not self.makes(factor) or isinstance(factor, Special):
             return None
         position = self._positions[factor.feature]
         if isinstance(factor, Step):
@@ -241,6 +255,13 @@ def _implies(new: Factor, old: Factor) -> bool:
     if isinstance(old, Step):
         return isinstance(new, Step) and new.above == old.above
     return old.indicator
+
+
+def _band_ramps(context: Context, features: list[int]) -> list[Term]:
+    """A hinge across each band between a feature's cuts, unless they are too narrow to need one."""
+    cuts = {j: context.schema.features[j].cuts or () for j in features}
+    wide = {j: own for j, own in cuts.items() if len(own) <= FEW_CUTS}
+    return [Term([HingeFactor(j, *band)]) for j, own in wide.items() for band in pairwise(own)]
 
 
 def _edges(bins: Bins) -> np.ndarray:

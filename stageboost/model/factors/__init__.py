@@ -2,10 +2,11 @@
 
 from .base import Factor
 from .blends import Projection, Prototype
-from .conditions import Levels, Missing, Step
+from .conditions import Levels, Missing, Special, Step
 from .curves import Bump, HingeFactor, Power
 from .formulas import Formula
 from .lookups import Lookup
+from .ratings import Rating
 
 __all__ = [
     "Bump",
@@ -18,5 +19,7 @@ __all__ = [
     "Power",
     "Projection",
     "Prototype",
+    "Rating",
+    "Special",
     "Step",
 ]

@@ -1,7 +1,7 @@
 """What a factor is, and all that the rest of the package may ask of one.
 
 Factors read encoded columns: floats, with NaN for missing, and for a category the number of its
-level (-1 for a level never seen).
+level (-1 for a level never seen). A special value is a NaN too.
 """
 
 from collections.abc import Callable, Collection, Sequence
@@ -38,6 +38,8 @@ class Breakpoints(NamedTuple):
     steps: Sequence[float] = ()
     bends: Sequence[float] = ()
     degree: int = 2
+    #: It goes on in a straight line past the last of them.
+    extends: bool = False
 
 
 class Words(NamedTuple):
@@ -157,8 +159,7 @@ class Factor:
         """What a reader of its rule may wonder."""
         return []
 
-    @property
-    def _full_value(self) -> float:
+    def _full_value(self, features: Sequence[Feature]) -> float:
         """The value that its rule counts as 1."""
         return 1.0
 

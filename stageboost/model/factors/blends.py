@@ -166,7 +166,7 @@ class Prototype(Blend, _kind="prototype"):
             names, features, self.centres, self.scales, self.fills, strict=True
         ):
             text = f"{x} = {value_text(centre, feature)} ± {distance_text(scale, feature)}"
-            plain = fill == centre or feature.averages_blanks
+            plain = fill == centre or feature.never_filled
             parts.append(text if plain else f"{text} [{value_text(fill, feature)}]")
             oddness.append(abs(centre - fill) / scale)
         # A fill is a typical value, so the parts that set this prototype apart come first.
@@ -213,7 +213,7 @@ class Projection(Blend, _kind="projection"):
         for x, feature, centre, scale, fill in zip(
             names, features, self.centres, self.scales, self.fills, strict=True
         ):
-            if fill != centre and not feature.averages_blanks:
+            if fill != centre and not feature.never_filled:
                 x = f"fill({x}, {value_text(fill, feature)})"
             sign, width = "+" if scale > 0 else "-", distance_text(abs(scale), feature)
             parts.append(f"{sign} {shifted_text(x, centre, feature)} / {width}")

@@ -1,4 +1,4 @@
-"""Factors that hold or do not: steps, level sets and tests for missing."""
+"""Factors that hold or do not: steps, level sets, and tests for missing and special values."""
 
 import math
 from collections.abc import Sequence
@@ -96,7 +96,7 @@ class Levels(Factor, _kind="levels"):
 
 @dataclass(frozen=True)
 class Missing(Factor, _kind="missing"):
-    """x is missing or, if not ``missing``, x is present."""
+    """x is blank or, if not ``missing``, x is present. A special value is neither."""
 
     feature: int
     missing: bool = True
@@ -115,7 +115,38 @@ class Missing(Factor, _kind="missing"):
         return Formula("missing" if self.missing else "present", (self.feature,))
 
     def _instruction(self, scale: float) -> Sequence[float]:
-        return (MISSING, nan, nan, 1) if self.missing else (WITHIN, nan, inf, 1)
+        return (MISSING, nan, nan, 1, -1) if self.missing else (WITHIN, nan, inf, 1)
 
     def _breakpoints(self, feature: int) -> Breakpoints:
         return Breakpoints(degree=0)
+
+
+@dataclass(frozen=True)
+class Special(Factor, _kind="special"):
+    """x is the feature's special value of this number."""
+
+    feature: int
+    code: int
+
+    indicator = True
+
+    @property
+    def cost(self) -> float:
+        return STEP_COST
+
+    @property
+    def trend(self) -> int:
+        return 0  # a code has no place in the order
+
+    def formula(self) -> Formula:
+        return Formula("special", (self.feature, self.code))
+
+    def _instruction(self, scale: float) -> Sequence[float]:
+        return MISSING, nan, nan, 1, self.code
+
+    def _breakpoints(self, feature: int) -> Breakpoints:
+        return Breakpoints(degree=0)
+
+    def _fault(self, features: Sequence[Feature]) -> Fault | None:
+        count = len(features[0].specials)
+        return None if self.code < count else Fault("code", f"a number below {count}")

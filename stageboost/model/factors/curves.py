@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from math import inf, nan
 
 from ...data.schema import Feature
+from ...data.thresholds import DAY
 from .base import ANYWHERE, Breakpoints, Factor, Fault, Words
 from .formulas import Formula
 from .instructions import BUMP, LARGEST_PART, POWER, RAMP
@@ -53,8 +54,7 @@ class HingeFactor(Factor, _kind="hinge"):
     def nonnegative(self) -> bool:
         return True
 
-    @property
-    def _full_value(self) -> float:
+    def _full_value(self, features: Sequence[Feature]) -> float:
         return self.size or 1.0
 
     @property
@@ -81,7 +81,7 @@ class HingeFactor(Factor, _kind="hinge"):
         return POWER, *head, knot, low, high, knot, degree, *tails
 
     def _breakpoints(self, feature: int) -> Breakpoints:
-        return Breakpoints(bends=[self.knot, self.limit], degree=self.degree)
+        return Breakpoints((), [self.knot, self.limit], self.degree, self.extend)
 
     def _words(self, names: Sequence[str], features: Sequence[Feature]) -> Words:
         (feature,), x, exponent = features, variable(names[0], features[0]), _exponent(self.degree)
@@ -136,8 +136,9 @@ class Power(Factor, _kind="power"):
         end = max(self.high, self.low, key=lambda bound: abs(bound - self.centre))
         return end if end != self.centre else end + (abs(end) or 1.0)
 
-    @property
-    def _full_value(self) -> float:
+    def _full_value(self, features: Sequence[Feature]) -> float:
+        if self.degree == 1:
+            return _unit(features[0])[1]
         return (self._far_end - self.centre) ** self.degree
 
     @property
@@ -153,27 +154,34 @@ class Power(Factor, _kind="power"):
         return POWER, nan, nan, scale, *shape, self.extend, self.extend
 
     def _breakpoints(self, feature: int) -> Breakpoints:
-        return Breakpoints(bends=[] if self.extend else [self.low, self.high], degree=self.degree)
+        return Breakpoints(
+            (), [] if self.extend else [self.low, self.high], self.degree, self.extend
+        )
 
     def _words(self, names: Sequence[str], features: Sequence[Feature]) -> Words:
         (feature,), x, exponent = features, variable(names[0], features[0]), _exponent(self.degree)
         low, high, fill = (value_text(v, feature) for v in (self.low, self.high, self.fill))
         other_side = _side(self._far_end, self.centre, feature)
-        details = [f"negative {other_side}" if self.degree % 2 else f"the same {other_side}"]
+        mirrored = f"negative {other_side}" if self.degree % 2 else f"the same {other_side}"
+        details = [mirrored] * (self.degree > 1)
         if not self.extend or exponent:
             details.append(f"{'straight' if self.extend else 'flat'} outside {low} to {high}")
-        if self._nonzero_between is None and not feature.averages_blanks:
+        absent = ["missing"] * (not feature.averages_blanks) + ["codes"] * bool(feature.specials)
+        if self._nonzero_between is None and absent:
             x = f"fill({x}, {fill})"
-            details.append(f"missing as {fill}")
+            details.append(f"{' and '.join(absent)} as {fill}")
         if not self.extend:
             x = f"clip({x}, {low}, {high})"
         tails = f" [straight outside {low} to {high}]" if self.extend and exponent else ""
         formula = shifted_text(x, self.centre, feature) + exponent + tails
-        return Words(
-            formula, _rule(self.centre, self._far_end, self.degree, details, feature), True
-        )
+        if self.degree == 1:
+            return Words(formula, _line_rule(self.centre, details, feature), True)
+        rule = _rule(self.centre, self._far_end, self.degree, details, feature)
+        return Words(formula, rule, True)
 
     def _notes(self, names: Sequence[str], features: Sequence[Feature]) -> list[str]:
+        if self.degree == 1:
+            return ['A part with "per" is a straight line: the effect is for each such unit.']
         return _power_notes(self.degree, self.extend)
 
     def _fault(self, features: Sequence[Feature]) -> Fault | None:
@@ -261,6 +269,20 @@ def _rule(start: float, end: float, degree: int, details: list[str], feature: Fe
     power = {1: [], 2: ["squared"], 3: ["cubed"]}.get(degree, [f"to the {degree}th"])
     details = [f"fully at {value_text(end, feature)}", *power, *details]
     return f"{_side(start, end, feature)} {value_text(start, feature)} ({', '.join(details)})"
+
+
+def _unit(feature: Feature) -> tuple[str, float]:
+    """What a line's effect is given for."""
+    if feature.is_time:
+        return "day", float(DAY)
+    return "level" if feature.has_levels else "unit", 1.0
+
+
+def _line_rule(centre: float, details: list[str], feature: Feature) -> str:
+    """``(per unit from 50, missing as 41)``"""
+    has_origin = centre != 0 or feature.kind in ("datetime", "ordinal")
+    origin = f" from {value_text(centre, feature)}" * has_origin
+    return f"({', '.join([f'per {_unit(feature)[0]}{origin}', *details])})"
 
 
 def _power_notes(degree: int, extend: bool) -> list[str]:

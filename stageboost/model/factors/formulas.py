@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...data.codes import code_numbers, is_blank
+
 # Besides those that ``Formula`` lists, there is "table", whose argument is a ``CellValues``.
 
 #: The primitives whose value is 0 or 1.
-TESTS = ("above", "at_most", "among", "outside", "missing", "present")
+TESTS = ("above", "at_most", "among", "outside", "missing", "present", "special")
 
 
 class Formula(NamedTuple):
@@ -27,15 +29,16 @@ class Formula(NamedTuple):
     ``at_most(j, t)``               1 where it is present and not over t, else 0
     ``among(j, codes)``             1 where it is a level with one of these numbers, else 0
     ``outside(j, codes)``           1 where it is any other level, else 0
-    ``missing(j)``, ``present(j)``  1 where that holds of it, else 0
-    ``filled(j, a)``                column j, or a where it is missing
+    ``missing(j)``, ``present(j)``  1 where that holds of it, else 0; a special value is neither
+    ``special(j, k)``               1 where it is its special value number k, else 0
+    ``filled(j, a)``                column j, or a where it is not present
     ``number(a)``                   a
     ``clip(x, low, high)``          x, held between the bounds
     ``less(x, a, size)``            x - a, of which 1e-18 of ``size`` is too little to matter
     ``beyond(x, low, high, size)``  x - clip(x, low, high), or 0 for an infinite x
     ``over(x, a)``, ``square(x)``   x / a, and x²
     ``bell(x, reach)``              exp(-x / 2) below ``reach``, and 0 from there
-    ``unless(x, test, a)``          x, but a where the test, one of the first six, holds
+    ``unless(x, test, a)``          x, but a where the test, one of the first seven, holds
     ``sum(x, y, ...)``              the sum of one or more formulas
     ``product(x, y, ...)``          their product
     ==============================  =========================================================
@@ -105,6 +108,15 @@ def columns_of(formula: Formula) -> Iterator[int]:
             yield from columns_of(one)
 
 
+def tables_of(formula: Formula) -> Iterator[Any]:
+    """The tables that it looks values up in."""
+    if formula.primitive == "table":
+        yield formula.arguments[0]
+    for one in formula.arguments:
+        if isinstance(one, Formula):
+            yield from tables_of(one)
+
+
 def multiplicands(formula: Formula) -> tuple[Formula, ...]:
     return formula.arguments if formula.primitive == "product" else (formula,)
 
@@ -115,6 +127,7 @@ def _is_code(value: Any) -> bool:
 
 _ARGUMENTS: dict[str, Callable[[Any], bool]] = {
     "column": _is_code,
+    "code": _is_code,
     "formula": lambda value: isinstance(value, Formula),
     "test": lambda value: isinstance(value, Formula) and value.primitive in TESTS,
     "number": lambda value: isinstance(value, Real) and isfinite(value),
@@ -128,7 +141,8 @@ _PRIMITIVES: dict[str, tuple[tuple[str, ...], Callable[..., Any]]] = {
     "at_most": (("column", "number"), np.less_equal),
     "among": (("column", "tuple of codes"), np.isin),
     "outside": (("column", "tuple of codes"), lambda x, codes: (x == x) & ~np.isin(x, codes)),
-    "missing": (("column",), np.isnan),
+    "missing": (("column",), is_blank),
+    "special": (("column", "code"), lambda x, number: code_numbers(x) == number),
     "present": (("column",), lambda x: ~np.isnan(x)),
     "filled": (("column", "number"), lambda x, fill: np.where(np.isnan(x), fill, x)),
     "number": (("number",), float),

@@ -8,7 +8,7 @@ LOW of NaN bounds nothing.
 |---|---|---|
 | WITHIN | | one inside the bounds |
 | LEVELS | n, then n + 1 values | the value at x, or the last for any other x |
-| MISSING | | one where x is missing |
+| MISSING | a code's number, or -1 | one where x is that special value, or is blank |
 | RAMP | knot, low, high | clip(x, low, high) - knot |
 | POWER | centre, low, high, fill, degree, two flags | a power, and its tangents if flagged |
 | BUMP | centre, width | a Gaussian |

@@ -94,6 +94,10 @@ def value_text(value: float, feature: Feature) -> str:
     return distance_text(value, feature)
 
 
+def special_text(number: int, feature: Feature) -> str:
+    return value_text(feature.specials[number], feature)
+
+
 def distance_text(value: float | Decimal, feature: Feature) -> str:
     """A difference between two of the feature's values."""
     if feature.is_time and abs(float(value)) < 1e18:

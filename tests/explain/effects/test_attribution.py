@@ -144,9 +144,11 @@ def test_straight_lines_through_a_table_give_the_effect(make_people, options, er
     if not options:  # a product of two hinges on one feature is curved
         curved = [j for j, term in enumerate(model.terms_["term"]) if " * " in term]
         model = model.drop_terms(curved, X, y)
-    table, ages = model.effect_table(X, "age").dropna(), np.arange(18, 79, 0.5)
-    expected = [dependence(model, X, age=age) for age in ages] - dependence(model, X)
-    assert_allclose(np.interp(ages, table["age"], table["effect"]), expected, atol=error)
+    # A column of whole numbers has no row between two of them, so it is read only at those.
+    for name, values in ("age", np.arange(18, 79)), ("income", np.arange(10, 40, 0.37)):
+        table = model.effect_table(X, name).dropna()
+        expected = [dependence(model, X, **{name: x}) for x in values] - dependence(model, X)
+        assert_allclose(np.interp(values, table[name], table["effect"]), expected, atol=error)
 
 
 def test_tables_of_dates_durations_and_classes():

@@ -1,0 +1,83 @@
+"""What happened in each row beside what a model expected, to be added up by group."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .scale import Scale
+
+
+class Totals(NamedTuple):
+    """Weighted sums over each group of rows. The last three are of shape (groups, outputs)."""
+
+    weight: np.ndarray
+    exposure: np.ndarray | None = None
+    actual: np.ndarray | None = None
+    expected: np.ndarray | None = None
+    #: The standard error of actual less expected.
+    error: np.ndarray | None = None
+
+    def take(self, groups: np.ndarray) -> "Totals":
+        return Totals._make(None if sums is None else sums[groups] for sums in self)
+
+
+class Observed(NamedTuple):
+    """``actual`` and ``expected`` are of shape (rows, outputs), or None if there is no y."""
+
+    scale: Scale
+    weight: np.ndarray
+    #: The time at risk, or whatever else an offset is the logarithm of.
+    exposure: np.ndarray | None = None
+    actual: np.ndarray | None = None
+    expected: np.ndarray | None = None
+    #: They are whether a class occurred, and its probability.
+    chances: bool = False
+
+    def totals(self, groups: np.ndarray, count: int) -> Totals:
+        """``groups`` has a number below ``count`` for each row."""
+        weight = np.bincount(groups, self.weight, count)
+        exposure = None
+        if self.exposure is not None:
+            exposure = np.bincount(groups, self.weight * self.exposure, count)
+        if self.actual is None or self.expected is None:
+            return Totals(weight, exposure)
+        residual, slope = self._residuals()
+        w = self.weight[:, None]
+        # A group with no event would have no spread of its own.
+        squares = (w * residual) ** 2, w**2 * slope * self._dispersion(residual, slope)
+        error = np.sqrt(np.maximum(*(_sums(groups, one, count) for one in squares)))
+        actual, expected = (_sums(groups, w * one, count) for one in (self.actual, self.expected))
+        return Totals(weight, exposure, actual, expected, error)
+
+    def own_shifts(self, rows: np.ndarray, groups: np.ndarray, count: int) -> np.ndarray:
+        """What each group of these rows would add to its scores, and the standard error of that.
+
+        It is one Newton step of the quasi-likelihood (Wedderburn, 1974).
+        """
+        (residual, slope), w = self._residuals(), self.weight[:, None]
+        if not (self.scale.ratio or self.chances):  # a median, say, leaves a mean
+            residual = residual - np.average(residual, axis=0, weights=self.weight)
+        variance = w**2 * slope * self._dispersion(residual, slope)
+        pull, mass, noise = (
+            _sums(groups, z[rows], count) for z in (w * residual, w * slope, variance)
+        )
+        shifts = np.array([pull, np.sqrt(noise)]) / np.maximum(mass, 1e-300)
+        if self.scale.ratio or self.chances:  # a long step overshoots, as exp grows steeper
+            size = np.abs(shifts[0])
+            shifts[0] = np.sign(shifts[0]) * (size.clip(max=1) + np.log(size.clip(min=1)))
+        return shifts / self.scale.power
+
+    def _residuals(self) -> tuple[np.ndarray, np.ndarray]:
+        """With how fast the expected value moves with the score."""
+        assert self.actual is not None and self.expected is not None
+        slope = self.expected if self.scale.ratio else np.ones(self.expected.shape)
+        slope = self.expected * (1 - self.expected) if self.chances else slope
+        return self.actual - self.expected, slope
+
+    def _dispersion(self, residual: np.ndarray, slope: np.ndarray) -> np.ndarray:
+        squares = self.weight**2
+        return squares @ residual**2 / np.maximum(squares @ slope, 1e-300)
+
+
+def _sums(groups: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
+    return np.column_stack([np.bincount(groups, column, count) for column in values.T])

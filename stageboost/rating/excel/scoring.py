@@ -1,0 +1,179 @@
+"""The sheet whose formulas score one case. Each is stored with its value, for mere viewers."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from xlsxwriter.utility import xl_range, xl_rowcol_to_cell
+
+from ...data.codes import code_numbers
+from ...data.table import table_of
+from ...losses.base import inverse_link
+from ...model.factors.axes import KNOTS, LEVELS, LINES
+from ..book import Book, Sheet
+from ..showing import describe_base, describe_rows
+from . import formulas
+from .cells import cell_value, number_style, write_value
+
+HELP = "Type a case into the yellow cells. An empty cell is a missing value."
+
+
+class Ranges(NamedTuple):
+    """Where a table's sheet has the keys of each axis, and the effects of each output."""
+
+    keys: list[formulas.Keys]
+    effects: list[str]
+
+
+def write_scoring(workbook: Any, page: Any, book: Book, ranges: list[Ranges]) -> None:
+    writer = _Writer(workbook, page, book)
+    writer.write_case(ranges)
+    writer.write_results(*writer.write_effects(ranges))
+    writer.row += 1
+    for note in describe_base(book), *describe_rows(book):
+        writer.write_note(note)
+
+
+def _first_case(book: Book) -> dict[int, float]:
+    """A value in each feature's reference row."""
+    case = {}
+    for sheet in (one for one in book.sheets if len(one.axes) == 1):
+        (j,), (axis,), row = sheet.features, sheet.axes, sheet.reference
+        value, feature = float(axis.points[row]), book.schema.features[j]
+        if axis.form != LEVELS and axis.marks and row < axis.n_ordinary and value not in axis.marks:
+            # Just above a threshold, but by enough to be seen.
+            above = [mark for mark in axis.marks if mark > value]
+            end = above[0] if above else value + (1e6 if feature.is_time else abs(value) / 2 + 1)
+            value = feature.threshold_between(value / 2 + end / 2, end)
+        case[j] = np.nan if axis.form == LEVELS and value < 0 else value
+    return case
+
+
+class _Writer:
+    def __init__(self, workbook: Any, page: Any, book: Book) -> None:
+        self.style, self.page, self.book = workbook.add_format, page, book
+        self.case = _first_case(book)
+        columns = {j: np.array([value]) for j, value in self.case.items()}
+        self.table = table_of(columns or {0: np.zeros(1)}, len(book.schema.features))
+        #: The cells that hold each feature, and the formulas of any offsets.
+        self.inputs: dict[int, str] = {}
+        self.offsets: list[str] = []
+        self.row, self.n_outputs = 0, len(book.base)
+        page.set_column(0, 0, 36)
+        page.set_column(1, self.n_outputs + 4, 18)
+        page.fit_to_pages(1, 0)
+
+    def write_heading(self, *labels: str) -> None:
+        self.row += 1
+        for column, label in enumerate(labels):
+            style = {"bold": True, "bottom": 1, "align": "right" if column else "left"}
+            self.page.write_string(self.row, column, label, self.style(style))
+        self.row += 1
+
+    def write_note(self, text: str) -> None:
+        style = self.style({"text_wrap": True, "valign": "top", "font_color": "#5a5f66"})
+        self.page.merge_range(self.row, 0, self.row, 3, "", style)
+        self.page.write_string(self.row, 0, text, style)
+        self.page.set_row(self.row, 15 * (len(text) // 85 + 1))
+        self.row += 1
+
+    def write_formula(self, column: int, formula: str, value: float, **style: Any) -> str:
+        self.page.write_formula(self.row, column, f"={formula}", self.style(style), float(value))
+        return xl_rowcol_to_cell(self.row, column)
+
+    def write_input(self, label: str, value: Any, **style: Any) -> str:
+        form = self.style({"bg_color": "#fff6cc", "border": 1, "align": "right"} | style)
+        self.page.write_string(self.row, 0, label)
+        if value is None:
+            self.page.write_blank(self.row, 1, None, form)
+        else:
+            write_value(self.page, self.row, 1, value, form)
+        self.row += 1
+        return xl_rowcol_to_cell(self.row - 1, 1, True, True)
+
+    def write_case(self, ranges: list[Ranges]) -> None:
+        self.write_note(HELP)
+        self.write_heading("feature", "value")
+        for (j, value), own in zip(self.case.items(), ranges, strict=False):
+            feature = self.book.schema.features[j]
+            if feature.levels:  # a list to pick from, which lets a new level through
+                choice = {
+                    "validate": "list",
+                    "source": f"={own.keys[0].marks}",
+                    "show_error": False,
+                }
+                self.page.data_validation(self.row, 1, self.row, 1, choice)
+            value = [*feature.specials, value][code_numbers(value)]
+            shown = None if np.isnan(value) else cell_value(value, feature)
+            label = feature.name + " (days)" * (feature.kind == "duration")
+            self.inputs[j] = self.write_input(label, shown, **number_style(feature))
+        if self.book.had_offset and self.book.link == "log":
+            self.offsets = [f"LN({self.write_input('exposure', 1)})"]
+        elif self.book.had_offset:
+            names = self.book.score_names if self.n_outputs > 1 else [""]
+            self.offsets = [self.write_input(f"offset {name}".strip(), 0) for name in names]
+
+    def write_effects(self, ranges: list[Ranges]) -> tuple[int, np.ndarray]:
+        """Returns the first of their rows, and their sums."""
+        book, scores = self.book, self.book.base.copy()
+        names = ["effect"] if book.output_names is None else list(map(str, book.output_names))
+        self.write_heading("table", *names, "row", "share", "second row", "second share")
+        first = self.row
+        self.page.write_string(self.row, 0, "(base)")
+        self.page.write_row(self.row, 1, book.base.tolist(), self.style({"num_format": "0.0000"}))
+        for sheet, own in zip(book.sheets, ranges, strict=True):
+            self.row += 1
+            self.page.write_string(self.row, 0, sheet.name(book.schema))
+            places = [self.write_place(sheet, k, keys) for k, keys in enumerate(own.keys)]
+            scores += (effects := sheet.at(self.table)[0])
+            for k, (span, effect) in enumerate(zip(own.effects, effects, strict=True), 1):
+                formula = formulas.read_effect(sheet.axes, places, span)
+                self.write_formula(k, formula, effect, num_format="0.0000")
+        if self.offsets:
+            self.row += 1
+            self.page.write_string(self.row, 0, "(offset)")
+            for k, offset in enumerate(self.offsets, 1):
+                self.write_formula(k, offset, 0, num_format="0.0000")
+        self.row += 1
+        return first, scores
+
+    def write_place(self, sheet: Sheet, k: int, keys: formulas.Keys) -> tuple[str, str]:
+        """The cells with the row of one of a table's features, and any share."""
+        axis, x = sheet.axes[k], self.inputs[sheet.features[k]]
+        (row,), (share,) = axis.locate(self.table.column(sheet.features[k]))
+        column = 1 + self.n_outputs + 2 * k
+        cell = self.write_formula(
+            column, formulas.find_row(axis, keys, x), row + 1, font_color="gray"
+        )
+        if axis.form not in (KNOTS, LINES):
+            return cell, ""
+        formula = formulas.find_share(axis, keys, x, cell)
+        return cell, self.write_formula(column + 1, formula, share, font_color="gray")
+
+    def write_results(self, first: int, scores: np.ndarray) -> None:
+        book, outputs = self.book, range(1, self.n_outputs + 1)
+        sums = [f"SUM({xl_range(first, k, self.row - 1, k)})" for k in outputs]
+        whole = xl_range(self.row, 1, self.row, self.n_outputs)
+        cells = self.write_result("score", sums, scores, top=1)
+        if book.link != "identity":
+            label = "prediction" if book.link == "log" else "probability"
+            linked = [formulas.through_link(book.link, cell, whole) for cell in cells]
+            self.write_result(label, linked, inverse_link(book.link, scores))
+        elif book.scale.ratio:
+            self.write_result(f"relative {book.scale.ratio}", [f"EXP({cells[0]})"], np.exp(scores))
+        if book.points:
+            points, odds, doubling = book.points
+            formula = (
+                f"{points!r}+{doubling!r}*({book.scale.power!r}*{cells[0]}-LN({odds!r}))/LN(2)"
+            )
+            total = book.base_points + book.points_per_unit * (scores - book.base)
+            self.write_result("points", [formula], total, num_format="0.0")
+
+    def write_result(
+        self, label: str, texts: list[str], values: np.ndarray, **style: Any
+    ) -> list[str]:
+        self.page.write_string(self.row, 0, label, self.style({"bold": True} | style))
+        style = {"bold": True, "num_format": "0.0000"} | style
+        pairs = enumerate(zip(texts, values, strict=True), 1)
+        cells = [self.write_formula(k, text, value, **style) for k, (text, value) in pairs]
+        self.row += 1
+        return cells

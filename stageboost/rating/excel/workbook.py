@@ -1,0 +1,86 @@
+"""The workbook: a sheet that scores one case, and then a sheet for each table."""
+
+import io
+from itertools import product
+from typing import Any
+
+from xlsxwriter import Workbook
+from xlsxwriter.utility import xl_range_abs
+
+from ...data.schema import Feature
+from ...export.files import FileName, replace_file
+from ..book import Book, Sheet
+from ..frames import value_columns
+from .cells import cell_value, number_style, sheet_name, write_value
+from .formulas import Keys
+from .scoring import Ranges, write_scoring
+
+SCORING = "Score"
+_NUMBERS = {"effect": "0.0000", "ratio": "0.000", "points": "0.0"}
+
+
+def write_workbook(book: Book, path: FileName) -> None:
+    file = io.BytesIO()
+    with Workbook(file, {"in_memory": True}) as workbook:
+        front, names, ranges = workbook.add_worksheet(SCORING), [SCORING], []
+        for sheet in book.sheets:
+            names.append(sheet_name(sheet.name(book.schema), names))
+            ranges.append(_write_table(workbook, names[-1], book, sheet))
+        write_scoring(workbook, front, book, ranges)
+    replace_file(path, file.getvalue())
+
+
+def _write_table(workbook: Any, name: str, book: Book, sheet: Sheet) -> Ranges:
+    """The table as it is read; and to its right, the values that the formulas compare with."""
+    page, heading = workbook.add_worksheet(name), workbook.add_format({"bold": True, "bottom": 1})
+    right = workbook.add_format({"bold": True, "bottom": 1, "align": "right"})
+    features = [book.schema.features[j] for j in sheet.features]
+    labels, columns = sheet.labels(book.schema), value_columns(book, sheet)
+    for column, (feature, own) in enumerate(zip(features, labels, strict=True)):
+        page.write_string(0, column, feature.name, heading)
+        page.set_column(column, column, min(max(map(len, [feature.name, *own])) + 3, 60))
+    for row, texts in enumerate(product(*labels), 1):
+        for column, text in enumerate(texts):
+            page.write_string(row, column, text)
+    for column, (label, values) in enumerate(columns.items(), len(features)):
+        number = _NUMBERS.get(label.split("_")[0], "#,##0.0" if (values % 1).any() else "#,##0")
+        number = "General" if 0 < abs(values).max() < 0.01 else number
+        plain, bold = (workbook.add_format({"num_format": number, "bold": b}) for b in (0, 1))
+        page.write_string(0, column, label, right)
+        page.set_column(column, column, max(len(label) + 2, 12))
+        reference = sheet.reference
+        for row, value in enumerate(values.tolist()):
+            write_value(page, row + 1, column, value, bold if row == reference else plain)
+    page.freeze_panes(1, len(features))
+    page.repeat_rows(0)
+    page.print_area(0, 0, len(sheet.cells), len(features) + len(columns) - 1)
+    page.fit_to_pages(1, 0)
+
+    def span(column: int, count: int) -> str:
+        return f"'{name}'!{xl_range_abs(1, column, max(count, 1), column)}"
+
+    keys, column = [], len(features) + len(columns) + 1
+    for feature, axis in zip(features, sheet.axes, strict=True):
+        lists = _key_lists(feature, axis.marks)
+        style = workbook.add_format({"font_color": "gray"} | number_style(feature))
+        spans = dict.fromkeys(Keys._fields, "")
+        for field, (title, listed) in lists.items():
+            page.write_string(0, column, title, workbook.add_format({"font_color": "gray"}))
+            page.set_column(column, column, min(len(title) + 4, 40))
+            for row, value in enumerate(listed, 1):
+                write_value(page, row, column, value, style)
+            spans[field], column = span(column, len(listed)), column + 1
+        keys.append(Keys(**spans))
+    n_cells, n_outputs = sheet.cells.shape
+    return Ranges(keys, [span(len(features) + k, n_cells) for k in range(n_outputs)])
+
+
+def _key_lists(feature: Feature, marks: tuple[float, ...]) -> dict[str, tuple[str, list[Any]]]:
+    """By field of ``Keys``: a title, and the values."""
+    what = "levels" if feature.has_levels else "breakpoints"
+    lists = {"marks": (f"{what} of {feature.name}", [cell_value(m, feature) for m in marks])}
+    if feature.has_levels:
+        lists["numbers"] = "row", list(range(1, len(marks) + 1))
+    if feature.specials:
+        lists["codes"] = "codes", [cell_value(code, feature) for code in feature.specials]
+    return lists

@@ -1,0 +1,159 @@
+"""Tables as cells of text, for print, a notebook and the report."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..explain.effect_summary import Block, EffectListing
+from ..explain.observed import Totals
+from ..explain.summary import effect_text
+from ..model.factors.axes import BANDS, KNOTS, LEVELS, LINES
+from ..model.factors.notation import shortened
+from .book import Book, Sheet
+
+#: A longer table shows only so many rows, and a pair's so many along each side: the heaviest.
+MOST_SHOWN, MOST_PAIRED = 60, 40
+REFERENCE = " (reference)"
+A_OVER_E = "A/E is actual over expected. A * marks where they differ by over two standard errors."
+_FORM_NOTES = {
+    KNOTS: "Where the rows are single numbers, read along a straight line between them. A row's "
+    "totals are of the values nearest to it. Past the first and the last, the effect stays level.",
+    LINES: "{names}: past the first and the last row, the straight line goes on.",
+}
+
+
+def list_tables(book: Book) -> EffectListing:
+    blocks = [sheet_block(book, sheet) for sheet in book.sheets]
+    judged = any(sheet.totals.actual is not None for sheet in book.sheets)
+    return EffectListing(describe_base(book), blocks, describe_rows(book) + [A_OVER_E] * judged)
+
+
+def describe_base(book: Book) -> str:
+    tables = "one row of each table" + " + the offset" * book.had_offset
+    if book.output_names is not None:
+        pairs = zip(book.output_names, book.base, strict=True)
+        bases = ", ".join(f"{name}: {effect_text(base)}" for name, base in pairs)
+        return f"Each class's score = its base + {tables}. The bases are {bases}."
+    name, base = book.score_names[0], float(book.base[0])
+    text = f"{name[0].upper()}{name[1:]} = {effect_text(base)} + the effect in {tables}."
+    if book.scale.ratio and abs(base) < 300:
+        start = f"{math.exp(book.scale.power * base):.4g}"
+        each = " for each unit of exposure" * (book.had_offset and book.link == "log")
+        text += f" So the ratios multiply the base {book.scale.ratio}, {start}{each}."
+    if book.points:
+        points, odds, doubling = book.points
+        text += (
+            f" The points of those rows add up to {points:g} where these odds are {odds:g}, and to "
+            f"{abs(doubling):g} {'more' if doubling > 0 else 'fewer'} for twice the odds."
+        )
+    return text
+
+
+def describe_rows(book: Book) -> list[str]:
+    """What a reader must know to find a case's row."""
+    forms: dict[int, dict[str, None]] = {form: {} for form in (LEVELS, BANDS, KNOTS, LINES)}
+    for sheet in book.sheets:
+        for j, axis in zip(sheet.features, sheet.axes, strict=True):
+            forms[axis.form][book.schema.features[j].name] = None
+    notes = [_FORM_NOTES[KNOTS]] * bool(forms[KNOTS] or forms[LINES])
+    notes += [_FORM_NOTES[LINES].format(names=", ".join(forms[LINES]))] * bool(forms[LINES])
+    if any(sheet.axes[0].form == LEVELS and sheet.axes[0].n_others for sheet in book.sheets):
+        notes.append('"(other)" is for a level that training did not have.')
+    if any(len(sheet.axes) > 1 for sheet in book.sheets):
+        notes.append("A pair's table comes on top of its two features' own.")
+    return notes
+
+
+def sheet_block(book: Book, sheet: Sheet) -> Block:
+    labels = [[shortened(label, 60) for label in axis] for axis in sheet.labels(book.schema)]
+    weight = sheet.totals.weight.reshape(sheet.effects.shape[:-1])
+    if len(labels) == 1:
+        labels[0][sheet.reference] += REFERENCE
+        columns = _effect_columns(book, sheet, sheet.cells) | total_columns(
+            sheet.totals, book.output_names
+        )
+        shown = heaviest(weight, MOST_SHOWN)
+        rows = [[labels[0][at], *(cells[at] for cells in columns.values())] for at in shown]
+        heading = sheet.name(book.schema) + _cut_short(len(shown), len(weight))
+        return Block(heading, [["", *columns], *rows])
+    down, across = (heaviest(weight.sum(axis=1 - k), MOST_PAIRED) for k in (0, 1))
+    effects = sheet.effects[np.ix_(down, across)].reshape(len(down) * len(across), -1)
+    columns = _effect_columns(book, sheet, effects)
+    # The plainest way to read it: in points, as a ratio, or for the class that it moves most.
+    label = list(columns)[-1 if effects.shape[1] == 1 else int(np.ptp(effects, axis=0).argmax())]
+    cells = np.reshape(columns[label], (len(down), -1)).tolist()
+    heading = f"{sheet.name(book.schema).replace(' × ', ' (down) × ', 1)}: {label}"
+    rows = [[labels[0][at], *row] for at, row in zip(down, cells, strict=True)]
+    return Block(
+        heading + _cut_short(len(effects), weight.size),
+        [["", *(labels[1][at] for at in across)], *rows],
+    )
+
+
+def heaviest(weight: np.ndarray, most: int) -> list[int]:
+    return sorted(np.argsort(-weight, kind="stable")[:most].tolist())
+
+
+def _cut_short(shown: int, count: int) -> str:
+    return f"; the {shown:,} heaviest of {count:,} rows" * (shown < count)
+
+
+def _effect_columns(book: Book, sheet: Sheet, effects: np.ndarray) -> dict[str, list[str]]:
+    names = (
+        ["effect"] if book.output_names is None else [f"effect on {k}" for k in book.output_names]
+    )
+    columns = dict(zip(names, map(aligned, effects.T), strict=True))
+    if book.scale.ratio:
+        columns["ratio"] = ratios(book.scale.power * effects[:, 0])
+    if book.points:
+        columns["points"] = [f"{p:z,.1f}" for p in book.points_of(sheet, effects[:, 0])]
+    return columns
+
+
+def total_columns(totals: Totals, classes: Sequence[Any] | None) -> dict[str, list[str]]:
+    """Of many classes, only actual over expected."""
+    weight, exposure, actual, expected, error = totals
+    columns = {"weight": amounts(weight)} | (
+        {} if exposure is None else {"exposure": amounts(exposure)}
+    )
+    if actual is None or expected is None or error is None:
+        return columns
+    if classes is None:
+        columns |= {"actual": amounts(actual[:, 0]), "expected": amounts(expected[:, 0])}
+    names = ["A/E"] if classes is None else [f"A/E of {name}" for name in classes]
+    for name, *sums in zip(names, actual.T, expected.T, error.T, strict=True):
+        columns[name] = [_actual_over_expected(*one) for one in zip(*sums, strict=True)]
+    return columns
+
+
+def _actual_over_expected(actual: float, expected: float, error: float) -> str:
+    """Totals that may be negative have no ratio, but can still be far apart."""
+    ratio = f"{actual / expected:.2f}" if expected > 0 and actual >= 0 else ""
+    return "*" * bool(abs(actual - expected) > 2 * error > 0) + ratio
+
+
+def aligned(values: np.ndarray, sign: str = "+", like: np.ndarray | None = None) -> list[str]:
+    """With one number of decimals, which gives three digits to the largest of these or ``like``."""
+    sizes = np.abs(values if like is None else like)
+    largest = sizes[np.isfinite(sizes)].max(initial=0) or 1.0
+    decimals = 2 - math.floor(math.log10(largest))
+    form = f"z,.{max(decimals, 0)}f" if -10 < decimals < 7 else ".2e"
+    return [format(value, sign + form) for value in values.tolist()]
+
+
+def ratios(effects: np.ndarray) -> list[str]:
+    return [f"{math.exp(e):.3f}" if abs(e) < 5 else f"{math.exp(min(e, 700)):.3g}" for e in effects]
+
+
+def amounts(values: np.ndarray) -> list[str]:
+    """Counts as whole numbers, and other totals to a decimal or more."""
+    largest = np.abs(values).max(initial=0)
+    if not (values % 1).any() or 10_000 <= largest < 1e13:
+        return [f"{value:z,.0f}" for value in values.tolist()]
+    return (
+        [f"{value:z,.1f}" for value in values.tolist()]
+        if 10 <= largest < 1e13
+        else aligned(values, "")
+    )

@@ -1,0 +1,87 @@
+"""Which of a feature's values get a row in one of the report's tables."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..data.schema import Feature
+from ..data.table import Table
+from ..explain.effects.dependence import effect, terms_on
+from ..explain.effects.lookup import find_breakpoints, lookup_points
+from ..explain.effects.sketches import corners
+from ..explain.observed import Observed, Totals
+from ..model.factors.axes import BANDS, KNOTS, LEVELS, Axis
+from ..model.model import Model
+from ..rating.rows import level_axis, row_labels
+from ..rating.showing import heaviest
+
+#: With no effect to follow, a feature is cut into this many bands of about equal weight.
+EVEN_BANDS = 5
+
+
+class Rows(NamedTuple):
+    """The rows that are shown. Levels that are left out are added up in one more, with no point."""
+
+    labels: list[str]
+    points: np.ndarray
+    totals: Totals
+
+    @classmethod
+    def on(
+        cls,
+        axis: Axis,
+        feature: Feature,
+        x: np.ndarray,
+        observed: Observed,
+        most: int,
+        whole: bool = False,
+    ) -> "Rows":
+        """With the ``most`` heaviest levels. Unless ``whole``, empty levels are left out."""
+        places, labels = axis.nearest(x), row_labels(axis, feature)
+        weight = np.bincount(places, observed.weight, len(axis))
+        wanted = np.full(len(axis), whole) | (weight > 0)
+        wanted[: axis.n_ordinary] |= axis.form != LEVELS
+        if axis.form == LEVELS:
+            wanted[
+                np.setdiff1d(range(axis.n_ordinary), heaviest(weight[: axis.n_ordinary], most))
+            ] = False
+        groups = np.where(wanted, wanted.cumsum() - 1, wanted.sum())
+        shown = [label for label, kept in zip(labels, wanted, strict=True) if kept]
+        if hidden := int(np.count_nonzero(weight[~wanted])):
+            shown.append(f"{hidden:,} more level{'s' * (hidden > 1)}")
+        totals = observed.totals(groups[places], len(shown) + 1).take(np.arange(len(shown)))
+        return cls(shown, axis.points[wanted], totals)
+
+
+def even_axis(feature: Feature, x: np.ndarray) -> Axis:
+    if feature.has_levels:
+        return level_axis(feature)
+    held, cuts = np.unique(x := x[np.isfinite(x)]), feature.cuts or ()
+    if len(held) > 1 and not 0 < len(cuts) < 4 * EVEN_BANDS:
+        ends = np.quantile(x, np.arange(1, EVEN_BANDS) / EVEN_BANDS, method="lower")
+        at = np.arange(len(held) - 1) if len(held) <= 2 * EVEN_BANDS else held.searchsorted(ends)
+        at = np.unique(at.clip(max=len(held) - 2))
+        # Over a hundredth of the values there is room for a round number.
+        room = held[(at + len(held) // 100 + 1).clip(max=len(held) - 1)]
+        cuts = tuple(sorted(set(map(feature.threshold_between, held[at], room))))
+    return Axis(BANDS, cuts, len(feature.specials))
+
+
+def effect_axis(model: Model, table: Table, j: int, most: int) -> Axis:
+    """Every band of a step function, and of any other the points where it bends most."""
+    feature = model.schema.features[j]
+    if feature.has_levels:
+        return level_axis(feature)
+    steps = find_breakpoints(model, j)[0]
+    shapes = (f._breakpoints(j) for t in model.terms for f in t.factors if j in f.features)
+    points = lookup_points(model, table, j, dense=True)
+    if len(points) < 2 or not any(shape.degree for shape in shapes):
+        return Axis(BANDS, tuple(steps.tolist()), len(feature.specials))
+    if len(points) > most:
+        x = table.column(j)
+        typical: Any = (
+            np.quantile(x[np.isfinite(x)], [0.1, 0.5, 0.9]) if np.isfinite(x).any() else []
+        )
+        bent = corners(points, effect(terms_on(model, [j]), table, {j: points}), most - 3)
+        points = points[np.union1d(bent, points.searchsorted(typical)).astype(int)]
+    return Axis(KNOTS, tuple(points.tolist()), len(feature.specials))
