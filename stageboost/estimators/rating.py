@@ -81,7 +81,7 @@ class RatingTables(FittedBooster):
             output_names=record.target.output_names,
             base=base,
             sheets=sheets,
-            points=points,
+            points=points and points.with_base(float(base[0]), sheets),
             had_offset=record.had_offset,
             origin=fingerprint(model),
         )

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
-from math import log, prod
+from math import log, log2, prod
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -64,6 +64,9 @@ class Points(NamedTuple):
     points: float
     odds: float
     doubling: float
+    #: The points for each unit of raw score, and those of a case that is in every reference row.
+    per_unit: float
+    base: float = 0.0
 
     @classmethod
     def read(cls, given: Any, scale: Scale) -> "Points":
@@ -78,7 +81,15 @@ class Points(NamedTuple):
                 "points must be three numbers, such as (600, 50, 20): 600 points at odds of 50, "
                 f"and 20 more for twice the odds; got {given!r}."
             )
-        return cls(*map(float, numbers))
+        points, odds, doubling = map(float, numbers)
+        return cls(points, odds, doubling, doubling / log(2) * scale.power)
+
+    def with_base(self, base: float, sheets: Sequence[Sheet]) -> "Points":
+        """Tables that were edited to whole points get a whole base, and so stay whole."""
+        points = self.points + self.per_unit * base - self.doubling * log2(self.odds)
+        cells = [self.per_unit * sheet.cells for sheet in sheets]
+        whole = bool(cells) and all(np.abs(one - one.round()).max() < 1e-6 for one in cells)
+        return self._replace(base=float(round(points) if whole else points))
 
 
 class Book(NamedTuple):
@@ -97,24 +108,14 @@ class Book(NamedTuple):
     #: The ``fingerprint`` of the model.
     origin: str
 
-    @property
-    def points_per_unit(self) -> float:
+    def points_of(self, sheet: Sheet, effects: np.ndarray | float) -> np.ndarray:
+        """The features' own tables share the base's points out. The first takes any remainder."""
         assert self.points
-        return self.points.doubling / log(2) * self.scale.power
-
-    @property
-    def base_points(self) -> float:
-        assert self.points
-        shift = self.base[0] - log(self.points.odds) / self.scale.power
-        return float(self.points.points + self.points_per_unit * shift)
-
-    def shared_points(self, sheet: Sheet) -> float:
-        """Each feature's own table carries an equal part of the base's, as on any scorecard."""
-        n_mains = sum(len(one.features) == 1 for one in self.sheets)
-        return self.base_points / n_mains if len(sheet.features) == 1 else 0.0
-
-    def points_of(self, sheet: Sheet, effects: np.ndarray) -> np.ndarray:
-        return self.shared_points(sheet) + self.points_per_unit * effects
+        mains = [one.features for one in self.sheets if len(one.features) == 1]
+        share: float = round(self.points.base / len(mains)) * (sheet.features in mains)
+        if sheet.features == mains[0]:
+            share = self.points.base - share * (len(mains) - 1)
+        return np.round(share + self.points.per_unit * np.asarray(effects), 10)
 
 
 def fingerprint(model: Model) -> str:

@@ -101,10 +101,10 @@ def read_effects(book: Book, sheet: Sheet, frame: Any) -> np.ndarray:
         column[edited] = values[edited]
     for label in (one for one in ("ratio", "points") if one in original and one in frame):
         values, changed = changes(label)
-        if label == "ratio":
-            implied = np.log(values, where=changed, out=np.zeros(len(values))) / book.scale.power
+        if label == "points" and book.points:
+            implied = (values - book.points_of(sheet, 0.0)) / book.points.per_unit
         else:
-            implied = (values - book.shared_points(sheet)) / book.points_per_unit
+            implied = np.log(values, where=changed, out=np.zeros(len(values))) / book.scale.power
         if (clash := changed & edited & ~np.isclose(implied, effects[:, 0], 1e-9, 1e-9)).any():
             raise ValueError(
                 f"{describe(clash.argmax())} has a new {label} that disagrees with another edit "

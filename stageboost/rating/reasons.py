@@ -15,17 +15,18 @@ from .rows import row_labels
 
 def score_cases(book: Book, X: Any, n_reasons: int) -> pd.DataFrame:
     """Reasons are ranked by the points lost against each table's best row."""
+    assert book.points
     used = {j for sheet in book.sheets for j in sheet.features}
     table = book.schema.encode(X, used)
     total, lost = (
-        np.full(table.n_rows, book.base_points),
+        np.full(table.n_rows, book.points.base),
         np.zeros((len(book.sheets), table.n_rows)),
     )
     for own, sheet in zip(lost, book.sheets, strict=True):
-        points = book.points_per_unit * sheet.at(table)[:, 0]
-        own[:] = (book.points_per_unit * sheet.cells[sheet.totals.weight > 0, 0]).max() - points
+        points = book.points.per_unit * sheet.at(table)[:, 0]
+        own[:] = (book.points.per_unit * sheet.cells[sheet.totals.weight > 0, 0]).max() - points
         total += points
-    columns = {"points": total}
+    columns = {"points": total.round(10)}
     ranked = np.argsort(-lost, axis=0, kind="stable")
     for rank in range(n_reasons):
         reasons = np.full(table.n_rows, None, dtype=object)

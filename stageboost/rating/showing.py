@@ -16,7 +16,10 @@ from .book import Book, Sheet
 #: A longer table shows only so many rows, and a pair's so many along each side: the heaviest.
 MOST_SHOWN, MOST_PAIRED = 60, 40
 REFERENCE = " (reference)"
-A_OVER_E = "A/E is actual over expected. A * marks where they differ by over two standard errors."
+A_OVER_E = (
+    "Weight counts the rows, or adds up their sample weights. A/E is actual over expected, and a * "
+    "marks where they differ by over two standard errors."
+)
 _FORM_NOTES = {
     KNOTS: "Where the rows are single numbers, read along a straight line between them. A row's "
     "totals are of the values nearest to it. Past the first and the last, the effect stays level.",
@@ -41,9 +44,10 @@ def describe_base(book: Book) -> str:
     if book.scale.ratio and abs(base) < 300:
         start = f"{math.exp(book.scale.power * base):.4g}"
         each = " for each unit of exposure" * (book.had_offset and book.link == "log")
+        each = " times that of the average score" if book.scale.ratio == "hazard" else each
         text += f" So the ratios multiply the base {book.scale.ratio}, {start}{each}."
     if book.points:
-        points, odds, doubling = book.points
+        points, odds, doubling = book.points[:3]
         text += (
             f" The points of those rows add up to {points:g} where these odds are {odds:g}, and to "
             f"{abs(doubling):g} {'more' if doubling > 0 else 'fewer'} for twice the odds."
@@ -108,7 +112,8 @@ def _effect_columns(book: Book, sheet: Sheet, effects: np.ndarray) -> dict[str, 
     if book.scale.ratio:
         columns["ratio"] = ratios(book.scale.power * effects[:, 0])
     if book.points:
-        columns["points"] = [f"{p:z,.1f}" for p in book.points_of(sheet, effects[:, 0])]
+        points = book.points_of(sheet, effects[:, 0])
+        columns["points"] = [f"{p:z,.{int((points % 1).any())}f}" for p in points]
     return columns
 
 
@@ -150,7 +155,7 @@ def ratios(effects: np.ndarray) -> list[str]:
 def amounts(values: np.ndarray) -> list[str]:
     """Counts as whole numbers, and other totals to a decimal or more."""
     largest = np.abs(values).max(initial=0)
-    if not (values % 1).any() or 10_000 <= largest < 1e13:
+    if np.allclose(values, values.round(), rtol=1e-12, atol=0) or 10_000 <= largest < 1e13:
         return [f"{value:z,.0f}" for value in values.tolist()]
     return (
         [f"{value:z,.1f}" for value in values.tolist()]

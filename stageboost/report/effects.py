@@ -18,7 +18,7 @@ from ..explain.effects.lookup import crossed
 from ..model.factors.axes import Axis
 from ..rating.book import Book, Sheet
 from ..rating.showing import aligned, ratios, sheet_block, total_columns
-from .pictures import picture
+from .pictures import mark_ratios, picture
 from .rows import Rows, effect_axis
 from .subject import Panel, Subject
 
@@ -75,6 +75,9 @@ def _main_panel(
     def draw(ax: Axes) -> None:
         draw_shape(ax, model, table, j, names, subject.refits, read, reference)
         ax.set_ylabel(_label(subject, 0) if classes is None else "effect on each class's score")
+        if subject.scale.ratio:
+            mark_ratios(ax.yaxis, subject.scale.power)
+            ax.set_ylabel(f"ratio of the {subject.scale.ratio}")
 
     if classes is None:
         columns = _with_band(subject, effects, {j: rows.points}, reference)

@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from ..drawing import canvas
 from ..explain.assessment import Assessment
@@ -30,6 +32,15 @@ def picture(draw: Callable[[Axes], object]) -> str:
         draw(canvas.open_axes(figure.subplots()))
         figure.savefig(file, format="svg", dpi=110, metadata={"Date": None})
     return "data:image/svg+xml;base64," + base64.b64encode(file.getvalue()).decode()
+
+
+def mark_ratios(axis: Axis, power: float) -> None:
+    """Label an axis of effects with round ratios."""
+    low, high = np.exp(np.clip(power * axis.get_view_interval(), -300, 300))
+    steps = LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,), numticks=8)
+    ticks = np.array((MaxNLocator(6) if high < 5 * low else steps).tick_values(low, high))
+    ticks = ticks[(low <= ticks) & (ticks <= high)]
+    axis.set_ticks(np.log(ticks) / power, [f"×{tick:.10g}" for tick in ticks])
 
 
 def draw_calibration(ax: Axes, assessment: Assessment) -> None:
@@ -62,4 +73,4 @@ def draw_lift(ax: Axes, totals: Totals, label: str) -> None:
         xlabel="group, from the lowest score to the highest",
         ylabel=canvas.plain(label, 36),
     )
-    ax.legend(frameon=False, fontsize=8)
+    ax.legend(frameon=False, fontsize=8, loc="upper left")

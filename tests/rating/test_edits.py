@@ -121,6 +121,10 @@ def test_points_can_be_edited_and_a_feature_removed():
     card["ends"]["points"] = 7.0
     rounded = model.with_tables(card, X, y)
     assert np.ptp(rounded.raw_score(X) * 20 / np.log(2) - look_up(card, X, "points")) < 1e-9
+    again = rounded.tables(X, points=(600, 50, 20))
+    assert not any((frame["points"] % 1).any() for frame in again.values())
+    exact = 600 + 20 * (rounded.raw_score(X) / np.log(2) - np.log2(50))
+    assert_allclose(again.score(X)["points"], exact, rtol=0, atol=0.5)
     assert "`ends`" in model.to_sql() and "`ends`" not in rounded.to_sql()
 
 

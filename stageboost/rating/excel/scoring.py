@@ -59,7 +59,7 @@ class _Writer:
         self.offsets: list[str] = []
         self.row, self.n_outputs = 0, len(book.base)
         page.set_column(0, 0, 36)
-        page.set_column(1, self.n_outputs + 4, 18)
+        page.set_column(1, self.n_outputs + 4, 20)
         page.fit_to_pages(1, 0)
 
     def write_heading(self, *labels: str) -> None:
@@ -116,17 +116,19 @@ class _Writer:
         """Returns the first of their rows, and their sums."""
         book, scores = self.book, self.book.base.copy()
         names = ["effect"] if book.output_names is None else list(map(str, book.output_names))
-        self.write_heading("table", *names, "row", "share", "second row", "second share")
+        places = ["row in the table", "share to next row", "second feature's row", "its share"]
+        count = 2 * max((len(sheet.axes) for sheet in book.sheets), default=0)
+        self.write_heading("table", *names, *places[:count])
         first = self.row
         self.page.write_string(self.row, 0, "(base)")
         self.page.write_row(self.row, 1, book.base.tolist(), self.style({"num_format": "0.0000"}))
         for sheet, own in zip(book.sheets, ranges, strict=True):
             self.row += 1
             self.page.write_string(self.row, 0, sheet.name(book.schema))
-            places = [self.write_place(sheet, k, keys) for k, keys in enumerate(own.keys)]
+            cells = [self.write_place(sheet, k, keys) for k, keys in enumerate(own.keys)]
             scores += (effects := sheet.at(self.table)[0])
             for k, (span, effect) in enumerate(zip(own.effects, effects, strict=True), 1):
-                formula = formulas.read_effect(sheet.axes, places, span)
+                formula = formulas.read_effect(sheet.axes, cells, span)
                 self.write_formula(k, formula, effect, num_format="0.0000")
         if self.offsets:
             self.row += 1
@@ -155,17 +157,16 @@ class _Writer:
         whole = xl_range(self.row, 1, self.row, self.n_outputs)
         cells = self.write_result("score", sums, scores, top=1)
         if book.link != "identity":
-            label = "prediction" if book.link == "log" else "probability"
+            whose = "".join(book.score_names[0].partition(" of ")[1:]) * (self.n_outputs == 1)
+            label = "prediction" if book.link == "log" else f"probability{whose}"
             linked = [formulas.through_link(book.link, cell, whole) for cell in cells]
             self.write_result(label, linked, inverse_link(book.link, scores))
         elif book.scale.ratio:
             self.write_result(f"relative {book.scale.ratio}", [f"EXP({cells[0]})"], np.exp(scores))
         if book.points:
-            points, odds, doubling = book.points
-            formula = (
-                f"{points!r}+{doubling!r}*({book.scale.power!r}*{cells[0]}-LN({odds!r}))/LN(2)"
-            )
-            total = book.base_points + book.points_per_unit * (scores - book.base)
+            base = xl_rowcol_to_cell(first, 1)
+            formula = f"{book.points.base!r}+{book.points.per_unit!r}*({cells[0]}-{base})"
+            total = book.points.base + book.points.per_unit * (scores - book.base)
             self.write_result("points", [formula], total, num_format="0.0")
 
     def write_result(
