@@ -27,12 +27,33 @@ class Summary(NamedTuple):
     upper: np.ndarray
     weight: np.ndarray
     missing: float
-    #: If the feature has special values: the missing weight of each, and then of blanks.
-    absent: np.ndarray | None = None
+
+    @property
+    def absent(self) -> np.ndarray | None:
+        """If the feature has special values: the missing weight of each, and then of blanks."""
+        return None
 
     @property
     def blanks(self) -> float:
         return self.missing if self.absent is None else float(self.absent[-1])
+
+
+class CodedSummary(Summary):
+    """Of a feature with special values. It has no further field, as users' learners unpack four."""
+
+    _absent: np.ndarray
+
+    @classmethod
+    def of(cls, summary: Summary, absent: np.ndarray | None) -> Summary:
+        if absent is None:
+            return summary
+        coded = cls(*summary)
+        coded._absent = absent
+        return coded
+
+    @property
+    def absent(self) -> np.ndarray:
+        return self._absent
 
 
 def summarise(table: Table, weight: np.ndarray, schema: Schema) -> list[Summary]:
@@ -48,8 +69,8 @@ def summarise(table: Table, weight: np.ndarray, schema: Schema) -> list[Summary]
             else:
                 order = x.argsort()
                 x, ordered = x[order], weight[order]
-            summary = Summary._make([*_distinct(x, ordered), absent])
-            summaries.append(_thin(summary, schema.features[feature].kind))
+            summary = _thin(Summary(*_distinct(x, ordered)), schema.features[feature].kind)
+            summaries.append(CodedSummary.of(summary, absent))
     return summaries
 
 
@@ -62,8 +83,8 @@ def merge_summaries(pieces: Sequence[Sequence[Summary]], schema: Schema) -> list
         order = x.argsort()
         values, _, totals, _ = _distinct(x[order], weight[order])
         absent = np.array([part.absent for part in parts]).sum(axis=0) if feature.specials else None
-        summary = Summary(values, values, totals, sum(part.missing for part in parts), absent)
-        merged.append(_thin(summary, feature.kind))
+        summary = Summary(values, values, totals, sum(part.missing for part in parts))
+        merged.append(CodedSummary.of(_thin(summary, feature.kind), absent))
     return merged
 
 
@@ -84,7 +105,7 @@ def _thin(summary: Summary, kind: str) -> Summary:
     starts = _bin_starts(summary.weight, SUMMARY_SIZE)
     last = np.append(starts[1:], len(summary.weight)) - 1
     weight = np.add.reduceat(summary.weight, starts)
-    return summary._replace(lower=summary.lower[starts], upper=summary.upper[last], weight=weight)
+    return Summary(summary.lower[starts], summary.upper[last], weight, summary.missing)
 
 
 class Bins:

@@ -32,11 +32,14 @@ def describe_spikes(
         return ""
     shown = dict(list(found.items())[:5])
     more = f" and {len(found) - len(shown)} more" * (len(found) > len(shown))
+    advice: object = shown
+    if more and not any(isinstance(code, str) for codes in found.values() for code in codes):
+        advice = sorted({code for codes in found.values() for code in codes})
     subject = "Column {} of X has" if len(found) == 1 else "Columns {} of X have"
     return (
         f"{subject.format(', '.join(map(repr, shown)) + more)} many rows at a value far from the "
         "rest, which looks like a code but is used as a quantity. If it is one, pass "
-        f"special_values={shown}. If not, give that column an empty list there."
+        f"special_values={advice}. If not, give that column an empty list there."
     )
 
 

@@ -44,7 +44,7 @@ def draw_shape(
     It is the mean score, or else the effect that ``read`` gives, against any ``reference``.
     """
     scale = scale_of(model, table, position)
-    levels, points = isinstance(scale, LevelScale), scale.points()
+    points = scale.points()
     count = len(scale.feature.specials)
     shares = weigh_absences(scale.values, np.full(table.n_rows, 1 / table.n_rows), count)
     absent = absences(count)[shares > 0]
@@ -62,9 +62,10 @@ def draw_shape(
     lines = []
     for j, (output, name) in enumerate(outputs.items()):
         label = canvas.plain(name, 20, 1) if len(outputs) > 1 else None
-        lines += _line(ax, scale.place(points), curves[..., j], levels, palette[output], label)
+        places, colour = scale.place(points), palette[output]
+        lines += _line(ax, places, curves[..., j], scale.dotted, colour, label)
         if strip is not None:
-            _line(strip, np.arange(len(absent)), missing[..., j], True, palette[output], None)
+            _line(strip, np.arange(len(absent)), missing[..., j], True, colour, None)
     _density(ax, scale)
     _frame(ax, np.append(curves, missing), used=position in model.features)
     scale.mark(ax.xaxis)

@@ -8,12 +8,13 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import MaxNLocator
 
 from ..data.table import Table
-from ..explain.effects.lookup import find_breakpoints
+from ..explain.effects.lookup import find_breakpoints, is_discrete
 from ..model.model import Model
 from .canvas import plain
 
 #: Of more levels than this, or twice as many ordered ones, only the most common are drawn.
 MOST_LEVELS = 30
+MOST_DOTTED = 8
 #: This share of rows at each end is left off, unless the model still changes there.
 TAIL = 0.005
 #: matplotlib knows only the years 1 to 9999. These are in seconds, and a day within them.
@@ -36,6 +37,8 @@ class OrderedScale:
         fitting = (unit for unit in DURATION_UNITS if longest >= 3 * unit[1])
         self.unit = next(fitting, DURATION_UNITS[-1])
         self.whole = bool((self.finite % 1 == 0).all()) and self.feature.kind == "number"
+        #: It is drawn as dots, since the values in between cannot occur.
+        self.dotted = self.feature.kind == "number" and is_discrete(self.finite, MOST_DOTTED)
 
     def _span(self) -> tuple[float, float]:
         marks = np.concatenate([self.steps, self.bends])
@@ -54,6 +57,8 @@ class OrderedScale:
 
     def points(self) -> np.ndarray:
         """With both sides of every step, so that the line rises straight up there."""
+        if self.dotted:
+            return np.unique(self.finite)
         marks = np.concatenate([self.steps, np.nextafter(self.steps, np.inf), self.bends])
         return self._with_even_points(marks, 200)
 
@@ -93,6 +98,8 @@ class OrderedScale:
 
 class LevelScale:
     """Categories, one at each whole number."""
+
+    dotted = True
 
     def __init__(self, model: Model, table: Table, position: int) -> None:
         self.feature, self.values = model.schema.features[position], table.column(position)

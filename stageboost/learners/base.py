@@ -111,7 +111,7 @@ class Context:
 
     def set_levels(self, j: int) -> Summary:
         """A category's summary, with only the levels that a level set may hold."""
-        codes, _, weight, missing, _ = self.summaries[j]
+        codes, _, weight, missing = self.summaries[j]
         kept = np.flatnonzero(codes >= 0)
         if j in self.tabled:
             commonest = np.argsort(-weight[kept].astype(np.float32), kind="stable")

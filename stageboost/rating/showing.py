@@ -149,7 +149,8 @@ def aligned(values: np.ndarray, sign: str = "+", like: np.ndarray | None = None)
 
 
 def ratios(effects: np.ndarray) -> list[str]:
-    return [f"{math.exp(e):.3f}" if abs(e) < 5 else f"{math.exp(min(e, 700)):.3g}" for e in effects]
+    values = np.exp(np.minimum(effects, 700)).tolist()
+    return [f"{ratio:.3f}" if 0.01 <= ratio < 10 else f"{ratio:.4g}" for ratio in values]
 
 
 def amounts(values: np.ndarray) -> list[str]:

@@ -68,16 +68,17 @@ def even_axis(feature: Feature, x: np.ndarray) -> Axis:
 
 
 def effect_axis(model: Model, table: Table, j: int, most: int) -> Axis:
-    """Every band of a step function, and of any other the points where it bends most."""
+    """Every band of a step function, or its one value; of any other, where it bends most."""
     feature = model.schema.features[j]
     if feature.has_levels:
         return level_axis(feature)
     steps = find_breakpoints(model, j)[0]
     shapes = (f._breakpoints(j) for t in model.terms for f in t.factors if j in f.features)
     points = lookup_points(model, table, j, dense=True)
-    if len(points) < 2 or not any(shape.degree for shape in shapes):
+    stepped = not any(shape.degree for shape in shapes)
+    if len(points) < 2 or (stepped and len(points) > len(steps) + 1):
         return Axis(BANDS, tuple(steps.tolist()), len(feature.specials))
-    if len(points) > most:
+    if len(points) > most and not stepped:
         x = table.column(j)
         typical: Any = (
             np.quantile(x[np.isfinite(x)], [0.1, 0.5, 0.9]) if np.isfinite(x).any() else []

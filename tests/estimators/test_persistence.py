@@ -228,3 +228,25 @@ def test_version_3_files_predict_what_they_did(name):
     model, rows = load(FIXTURES / f"v3_{name}.json"), pd.DataFrame(recorded["rows"])
     found = model.predict_survival(rows, [1, 3]) if name == "survival" else model.predict(rows)
     assert_allclose(found, recorded[name], rtol=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore:Columns? .* of X ha")
+def test_a_version_3_file_with_edits_predicts_what_it_did():
+    """It holds cuts, special values and edited tables of every form, and is never written again."""
+    recorded = json.loads((FIXTURES / "v3_edited_predictions.json").read_text(encoding="utf-8"))
+    model, rows = load(FIXTURES / "v3_edited.json"), pd.DataFrame(recorded["rows"])
+    assert_allclose(model.predict(rows), recorded["edited"], rtol=1e-12)
+    assert_allclose(model.at(stage=-1).predict(rows), recorded["unedited"], rtol=1e-12)
+    assert model.edits_["row"].tolist() == recorded["edits"] and model.cuts == {"age": [30, 55]}
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [("forms", [7]), ("n_marks", [1, 1]), ("n_others", [5]), ("values", [1.0]), ("marks", [])],
+)
+def test_a_damaged_table_is_refused(key, value, tmp_path):
+    document = json.loads((FIXTURES / "v3_edited.json").read_text(encoding="utf-8"))
+    document["model"]["shared"][0][key] = value
+    (tmp_path / "odd.json").write_text(json.dumps({**document, "checksum": checksum(document)}))
+    with pytest.raises(ValueError, match=r"Cannot load .*shared\[0\]"):
+        load(tmp_path / "odd.json")

@@ -58,7 +58,7 @@ def _survey(shard: Shard, counts: dict[int, int], complete: list[int]) -> tuple:
 
 def _profile(context: Context, j: int, summary: Summary) -> Profile | None:
     """None if the column had no value."""
-    values, upper, weight, missing, absent = summary
+    (values, upper, weight, missing), absent = summary, summary.absent
     blanks = float(summary.blanks / (total := weight.sum() + missing))
     if not len(values):
         return None

@@ -19,7 +19,7 @@ from .dependence import Grid, Reference, terms_on
 #: A curve gets this many quantiles and as many even steps, beside its breakpoints.
 CURVE_POINTS = 41
 MOST_ROWS = 2_000_000
-#: A column of no more values than a curve gets is discrete, if it has so many rows for each.
+#: A discrete column has at least this many rows for each of its values.
 REPEATS = 5
 #: The row after a step lies within this share of the feature's range from it.
 JUST_ABOVE = 1e-6
@@ -110,7 +110,7 @@ def lookup_points(model: Model, table: Table, position: int, dense: bool = False
     steps, bends, curved = find_breakpoints(model, position)
     x = table.column(position)
     held = np.unique(x := x[np.isfinite(x)])
-    if 0 < len(held) <= min(CURVE_POINTS, len(x) / REPEATS):
+    if is_discrete(x, CURVE_POINTS):
         return held
     whole = len(held) > 1 and feature.kind == "number" and not (held % 1).any()
     points = [steps, bends, _after_steps(steps, held, feature, whole)]
@@ -122,6 +122,12 @@ def lookup_points(model: Model, table: Table, position: int, dense: bool = False
         points.append(even.round() if whole else even)
     together = np.concatenate(points)
     return np.unique(np.round(together * 1e6) / 1e6 if feature.is_time else together)
+
+
+def is_discrete(x: np.ndarray, most: int) -> bool:
+    """Whether it has at most so many values, which repeat too often for others to be likely."""
+    x = x[np.isfinite(x)]
+    return 0 < len(pd.unique(x)) <= min(most, len(x) / REPEATS)
 
 
 def _after_steps(steps: np.ndarray, held: np.ndarray, feature: Feature, whole: bool) -> np.ndarray:
