@@ -10,6 +10,8 @@ from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
 os.environ["MPLBACKEND"] = "agg"
+# The test processes already fill the cores. A test of threads asks for them with n_jobs.
+os.environ["OMP_NUM_THREADS"] = "1"
 # The first example of a property test may have to compile a kernel.
 settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
 settings.load_profile("repeatable")
@@ -50,6 +52,14 @@ def pytest_addoption(parser):
         action="store_true",
         help="fail the tests that would be skipped for want of PostgreSQL or Chromium",
     )
+    parser.addoption("--slow", action="store_true", help="also run the tests that are marked slow")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--slow"):
+        for item in items:
+            if item.get_closest_marker("slow") or "shared_client" in item.fixturenames:
+                item.add_marker(pytest.mark.skip(reason="slow: pass --slow"))
 
 
 @pytest.hookimpl(wrapper=True)

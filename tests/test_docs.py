@@ -19,6 +19,7 @@ def each(pages):
 
 
 @each([page for page in PAGES if "```python" in page.read_text("utf-8")])
+@pytest.mark.slow
 def test_code_runs(page, tmp_path, monkeypatch):
     text = page.read_text("utf-8")
     blocks = list(BLOCK.finditer(text))

@@ -35,6 +35,7 @@ def run(package, prelude=""):
     return tuple(map(int, done.stdout.split()))
 
 
+@pytest.mark.slow
 def test_a_changed_callee_or_a_damaged_file_costs_one_compile(package):
     assert run(package) == (1, False)
     (package / "callee.py").write_text(CALLEE.format(2))

@@ -63,6 +63,7 @@ def test_wheel_holds_the_package_and_nothing_else(wheel):
     assert shipped == sources | {f"stageboost/{name}" for name in DATA}
 
 
+@pytest.mark.slow
 def test_wheel_fits_outside_the_checkout_with_no_writable_cache(wheel, tmp_path):
     site, blocked = tmp_path / "site", tmp_path / "blocked"
     wheel.extractall(site)
@@ -82,6 +83,7 @@ def test_wheel_fits_outside_the_checkout_with_no_writable_cache(wheel, tmp_path)
     assert set(tmp_path.rglob("*")) == before
 
 
+@pytest.mark.slow
 def test_a_second_process_compiles_nothing():
     first, second = (json.loads(python(FIT, ROOT)) for _ in range(2))
     assert second["compiled"] == []

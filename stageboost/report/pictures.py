@@ -36,7 +36,7 @@ def picture(draw: Callable[[Axes], object]) -> str:
 
 def mark_ratios(axis: Axis, power: float) -> None:
     """Label an axis of effects with round ratios."""
-    low, high = np.exp(np.clip(power * axis.get_view_interval(), -300, 300))
+    low, high = np.exp(np.clip(np.multiply(power, axis.get_view_interval()), -300, 300))
     steps = LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,), numticks=8)
     ticks = np.array((MaxNLocator(6) if high < 5 * low else steps).tick_values(low, high))
     ticks = ticks[(low <= ticks) & (ticks <= high)]

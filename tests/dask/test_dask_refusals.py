@@ -100,6 +100,7 @@ def test_bad_classes_are_named(client):
         )
 
 
+@pytest.mark.slow
 def test_without_dask_the_import_names_the_extra():
     code = (
         "import sys, stageboost; assert 'dask' not in sys.modules; "

@@ -62,6 +62,7 @@ def test_a_dispersion_is_estimated_from_all_shards(client):
     assert local.loss_.dispersion > 0.01
 
 
+@pytest.mark.slow
 def test_an_adaptive_cluster_retires_no_worker_in_mid_fit(caplog):
     X = da.random.default_rng(0).random((20_000, 4), chunks=(2_500, 4))
     with local_cluster(n_workers=2) as cluster, Client(cluster, set_as_default=False) as client:

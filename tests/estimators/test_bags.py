@@ -85,6 +85,7 @@ def test_bags_are_steadier_and_more_accurate(make_people):
     assert (eight - later_y).std() < (one - later_y).std()
 
 
+@pytest.mark.slow
 def test_neither_threads_nor_processes_change_it(model, people):
     expected, other = model.predict(people[0]), StageBoostRegressor(n_bags=4, n_jobs=2)
     assert_array_equal(other.fit(*people).predict(people[0]), expected)

@@ -115,6 +115,7 @@ def test_sparse_output_equals_dense(people, max_terms):
     assert_array_equal(values.toarray(), dense)
 
 
+@pytest.mark.slow
 def test_grid_search_on_two_processes(people):
     grid = {"max_terms": [1, 6], "learners": [[Trees(2)], "auto"]}
     searches = [GridSearchCV(StageBoostRegressor(cv=2), grid, cv=2, n_jobs=n) for n in (1, 2)]
@@ -196,6 +197,8 @@ BAD_ARGUMENTS = {
         {9: 1},
     ],
     "interaction_cst": ["additive", 2, ["age", "job"], [["height"]], [[0, 9]], [[0.5]]],
+    "cuts": [[30], {"age": 30}, {"height": [1]}, {"age": ["old"]}, {"job": ["cook"]}],
+    "special_values": [-9, "none", [np.nan], {"height": [1]}, {"job": ["cook"]}],
 }
 
 

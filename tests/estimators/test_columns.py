@@ -73,8 +73,8 @@ def test_an_unseen_level_of_an_order_is_missing_in_python_and_sql(dialect):
 def test_iso_text_is_dates_in_fit_predict_and_sql(spelling, dialect, tmp_path):
     text = DAYS.dt.strftime(spelling).mask(np.arange(N) < 5).mask(np.arange(N) == 7, "")
     X, parsed = text.to_frame("day"), pd.to_datetime(text, format="ISO8601").to_frame("day")
-    model = reloaded(StageBoostRegressor(max_terms=4).fit(X, LATE), tmp_path)
-    assert str(model) == str(StageBoostRegressor(max_terms=4).fit(parsed, LATE))
+    model = reloaded(StageBoostRegressor(alpha=0.03).fit(X, LATE), tmp_path)
+    assert str(model) == str(StageBoostRegressor(alpha=0.03).fit(parsed, LATE))
     assert model.score(X, LATE) > 0.8
     assert_array_equal(model.predict(parsed), model.predict(X))
     assert_allclose(evaluate(dialect, [model.to_sql(dialect)], X)[:, 0], model.predict(X))

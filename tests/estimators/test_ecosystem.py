@@ -71,6 +71,7 @@ def test_selectors_find_the_features_by_their_importances():
 
 
 @pytest.mark.filterwarnings("ignore:.*feature names")
+@pytest.mark.slow
 def test_shap_explains_predict():
     shap = pytest.importorskip("shap")
     model = StageBoostRegressor(alpha=0.03).fit(X, Y)

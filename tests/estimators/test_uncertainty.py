@@ -22,6 +22,7 @@ def width(fits, X):
 
 
 @pytest.mark.parametrize("classes", [False, True])
+@pytest.mark.slow
 def test_bands_cover_a_known_curve_and_are_not_vast(classes):
     covered, points = [], np.linspace(0.02, 0.98, 49)
     for seed in range(4):

@@ -38,6 +38,7 @@ def test_each_term_equals_the_program(dialect):
 
 
 @every_dialect
+@pytest.mark.slow
 def test_a_model_deeper_than_the_limit_on_expressions(dialect):
     model = random_model(FRAME, 1100, "logit", seed=1)
     rows = ROWS.iloc[-60:]

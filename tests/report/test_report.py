@@ -55,6 +55,7 @@ def test_it_holds_the_models_figures(people, full):
     assert "<script" not in page and not re.search(r'(src|href)="(?!data:|#)', page)
 
 
+@pytest.mark.slow
 def test_in_a_browser(full, tmp_path):
     chromium = shutil.which("chromium") or shutil.which("chromium-browser")
     if not chromium:
@@ -100,6 +101,7 @@ def test_an_empty_model_and_a_single_row(people, full, tmp_path):
     assert 'id="fit"' not in page and ">offset<" in page
 
 
+@pytest.mark.slow
 def test_a_large_model_makes_a_small_file(full, tmp_path):
     X = pd.DataFrame(np.random.default_rng(0).normal(size=(300, 49))).add_prefix("x")
     X["town"] = [f"the town numbered {k}" * 8 for k in np.arange(300) % 150]
