@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
 from sklearn.linear_model import Lasso
 from sklearn.model_selection import TimeSeriesSplit
 
@@ -156,3 +157,19 @@ def test_a_class_of_one_row_is_in_every_bag(make_people):
     labels = np.where(np.arange(300) == 7, "rare", np.where(y > 3, "high", "low"))
     chances = StageBoostClassifier(n_bags=8, alpha=0.02).fit(X, labels).predict_proba(X)
     assert_allclose(chances.sum(axis=0), np.unique(labels, return_counts=True)[1], rtol=1e-6)
+
+
+def test_a_model_of_tables_drops_the_effects_that_chance_gave_a_few_bags(monkeypatch):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(1000, 25))
+    y = X[:, 0] + 0.3 * X[:, 1] + rng.normal(size=1000)
+    model = StageBoostRegressor(alpha=0.07, max_interactions=0, n_bags=8)
+    kept = clone(model).fit(X, y)
+    monkeypatch.setattr("stageboost.boosting.runs.bags.FAINT", 0.0)
+    parts = model.fit(X, y).explain(X, by="feature").drop(columns="intercept")
+    sizes, error = parts.std(), np.std(y - model.predict(X)) / np.sqrt(1000)
+    left = kept.explain(X, by="feature").drop(columns="intercept")
+    assert 2 <= left.shape[1] < parts.shape[1]
+    assert_allclose(left, parts[left.columns], atol=1e-12)
+    assert sizes.drop(left.columns).max() < 0.6 * error < 1.5 * sizes[left.columns].min()
+    assert kept.predict(X).mean() == pytest.approx(y.mean())

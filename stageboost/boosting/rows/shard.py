@@ -206,6 +206,13 @@ class Shard:
         moments(self._listed(terms), self.weight, sums)
         return sums
 
+    def measure_sum(self, terms: Program, coef: np.ndarray) -> np.ndarray:
+        """By output, Σ weight·s and Σ weight·s² for a sum s of terms that are not in the pool."""
+        total = np.zeros(self.scores.shape)
+        move_scores(self._listed(terms), coef, total)
+        train = total[:, : len(self.y)]
+        return np.array([(self.weight * train**power).sum(axis=1) for power in (1, 2)])
+
     def add_terms(self, terms: Program, coef: np.ndarray) -> None:
         """Add terms that are not in the pool to the scores. A ``move`` must follow."""
         move_scores(self._listed(terms), coef, self.scores)

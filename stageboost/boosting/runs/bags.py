@@ -23,6 +23,8 @@ from .plan import Job, Plan, start
 
 #: A bag leaves out one of this many parts of the rows.
 N_PARTS = 8
+#: Under max_interactions, an effect must vary over the rows by this many standard errors.
+FAINT = 0.5
 #: Terms whose training values are held at once.
 BLOCK_TERMS = 200
 
@@ -76,9 +78,9 @@ def fit_bags(plan: Plan, job: Job) -> Fit:
     job.progress.begin("Bagging")
     goal, whole = job.goal, start(job.data.whole, plan.recipe)
     bags = in_each_bag(whole, plan, job, partial(_finish_bag, goal, plan.choice))
-    terms = list(dict.fromkeys(term for own, _, _ in bags for term in own))
+    terms = list(dict.fromkeys(term for own, *_ in bags for term in own))
     whole.catalogue.identify(terms, _statistics(whole.rows, terms))
-    paths = [_renumbered([*stages, last], own, whole.catalogue) for own, stages, last in bags]
+    paths = [_renumbered([*stages, last], own, whole.catalogue) for own, stages, last, _ in bags]
     stages = [_mean(ones) for ones in zip(*(path[:-1] for path in paths), strict=False)]
     stages = plan.with_held_out(stages, plan.alphas_from(whole.first_alpha, goal))
     last = _mean([path[-1] for path in paths])
@@ -86,15 +88,19 @@ def fit_bags(plan: Plan, job: Job) -> Fit:
         last = next(refine(whole, last, goal.max_terms, [plan.choice.relax]))
         last = replace(last, intercept=last.intercept + plan.choice.shift)
     else:
+        if goal.max_interactions is not None:
+            last = _without_faint_effects(whole, last, np.mean([noise for *_, noise in bags]))
         _score_rows(whole, last)
     return wrap_up(whole, stages, last, plan.choice.relax, None)
 
 
 def _finish_bag(
     goal: Goal, choice: Choice, run: Run, stages: list[Stage]
-) -> tuple[list[Term], list[Stage], Stage]:
+) -> tuple[list[Term], list[Stage], Stage, float]:
+    """The last is the squared standard error of an effect's size."""
     stages, last, _ = refined_stages(run, stages, goal, choice)
-    return run.catalogue.terms, stages, last
+    variance = 2 * run.descent.noise() / run.scores.totals.curvature.mean()
+    return run.catalogue.terms, stages, last, float(variance)
 
 
 def _renumbered(stages: list[Stage], terms: list[Term], catalogue: Catalogue) -> list[Stage]:
@@ -118,6 +124,25 @@ def _mean(stages: Sequence[Stage]) -> Stage:
         forward_steps=sum(stage.forward_steps for stage in stages),
         backward_steps=sum(stage.backward_steps for stage in stages),
     )
+
+
+def _without_faint_effects(run: Run, stage: Stage, error_variance: float) -> Stage:
+    """What one bag in eight has let in by chance would be a table of next to nothing.
+
+    Such an effect is replaced by its mean.
+    """
+    terms, free = run.catalogue.terms_of(stage), set(run.pool.terms[: run.pool.n_free])
+    groups: dict[tuple[int, ...], list[int]] = {}
+    for at, term in enumerate(terms):
+        groups.setdefault(term.features, []).append(at)
+    kept, intercept = np.ones(len(terms), dtype=bool), stage.intercept
+    coef = stage.coef * [term.size for term in terms]
+    for group in (one for one in groups.values() if free.isdisjoint(terms[at] for at in one)):
+        program = Program([terms[at] for at in group], scaled=True)
+        mean, square = run.rows.sum(Shard.measure_sum, program, coef[:, group].copy())
+        if (square - mean**2).max() < FAINT**2 * error_variance:
+            kept[group], intercept = False, intercept + mean
+    return replace(stage, ids=stage.ids[kept], coef=stage.coef[:, kept], intercept=intercept)
 
 
 def _score_rows(run: Run, stage: Stage) -> None:

@@ -9,8 +9,9 @@ from .folds import Folds
 #: A fallback dictionary must lower the held-out loss by this share, which chance seldom does.
 CLEARLY = 0.05
 #: In an untangled run, a term that opens an interaction must score this many times alpha. On a
-#: noisy table alpha ends near two standard errors, and the best of thousands of products has five.
-OPENING_PRICE = 2.5
+#: noisy table alpha ends near two standard errors, and the best of thousands of products has five
+#: or six.
+OPENING_PRICE = 3.0
 #: A table that bears more terms than this is not one whose interactions are mostly noise.
 SMALL = 100
 #: Free interactions must lower the held-out loss by this many standard errors.
