@@ -9,9 +9,10 @@ import pandas as pd
 
 from .codes import MOST_CODES
 from .keys import feature_position
-from .reading.columns import read_pandas
+from .reading.columns import read_pandas, read_text_dates
 from .schema import Feature, Schema
 from .table import ColumnTable
+from .targets import warn
 
 #: A feature's bins are numbered in 16 bits.
 MOST_CUTS = 16_000
@@ -49,6 +50,8 @@ def encode_values(values: list[Any], feature: Feature, argument: str) -> np.ndar
             f"{argument} for {feature.name!r} must be {holds.get(feature.kind, 'its levels')}; "
             f"got {values[:10]!r}."
         ) from None
+    if feature.zoned and not (column.zoned or read_text_dates(column).zoned):
+        warn(f"{argument} for {feature.name!r} has no time zone, though X has. It is read as UTC.")
     return ColumnTable({0: encoded}, 1, range(len(values))).column(0)
 
 

@@ -34,7 +34,6 @@ from .explanations import ONLY_NOISE, Explanations
 from .saving.exports import Exports
 from .state.encoder import Encoder, Inputs, read_training_rows
 from .state.record import Record, gather_record
-from .state.targets import Target
 
 _LOSS = """    loss : str or Loss
         A name, or an object from ``stageboost.losses`` or of your own.
@@ -156,10 +155,6 @@ class Booster(Explanations, Exports):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(gather_record(state))
-
-    def _new_target(self) -> Target:
-        """The kind of y that this estimator fits."""
-        raise NotImplementedError
 
     def fit(
         self,

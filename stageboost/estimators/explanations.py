@@ -1,6 +1,7 @@
 """A fitted booster for people to read."""
 
 import os
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,9 @@ from ..explain.effects.bands import Refits, refits_of
 from ..explain.effects.dependence import contrast
 from ..explain.effects.lookup import effect_positions, lookup_frame, lookup_grid, read_reference
 from ..explain.effects.sketches import can_sketch
+from ..explain.observed import Observed
 from ..explain.summary import Listing, list_rules
+from ..rating.book import Book, TooLarge, curved_features
 from .arguments import check_count
 from .rating import RatingTables
 
@@ -193,10 +196,17 @@ class Explanations(RatingTables):
             assessment=assessment,
             constant_figures=constant_figures,
             refits=refits,
-            book=self._book(table, observed) if self._is_tabular() else None,
+            book=self._short_book(table, observed),
             edits=record.edits,
         )
         write_report(subject, path)
+
+    def _short_book(self, table: Table, observed: Observed) -> Book | None:
+        """The tables, if the model is to be read as those and they could be printed."""
+        if self._is_tabular() and not curved_features(self._model):
+            with suppress(TooLarge):
+                return self._book(table, observed)
+        return None
 
     def _assess(self, sample: Sample, time: float | None) -> tuple[Assessment, dict[str, float]]:
         """The model's assessment, and the figures of a constant that is fitted to these rows."""

@@ -26,6 +26,7 @@ from .loss_parameters import LossParameters
 from .state.encoder import Inputs
 from .state.left_out import LeftOutTerms
 from .state.record import Record
+from .state.targets import Target
 
 # A sparse transform goes through dense blocks of this many values.
 _BLOCK_VALUES = 2**22
@@ -48,6 +49,10 @@ class FittedBooster(TransformerMixin, LossParameters):
     def _record(self) -> Record:
         """A fit puts its record in the place of this."""
         raise NotFittedError(f"This {type(self).__name__} is not fitted yet: call fit first.")
+
+    def _new_target(self) -> Target:
+        """The kind of y that this estimator fits."""
+        raise NotImplementedError
 
     def _with_record(self, record: Record) -> Self:
         other = copy.copy(self)

@@ -16,7 +16,7 @@ from ..rating.book import Book, Points, fingerprint, make_sheets
 from ..rating.edits import Edit, broken_trends, edits_frame, model_of
 from ..rating.tables import Tables
 from .fitted import FittedBooster
-from .state.encoder import Encoder, Inputs
+from .state.encoder import Inputs, read_training_rows
 
 
 class RatingTables(FittedBooster):
@@ -51,7 +51,7 @@ class RatingTables(FittedBooster):
         -------
         Tables
             A DataFrame for each feature and for each pair that interacts, with a row for each band,
-            knot or level. ``effect`` is 0 in the row with the most weight, or exposure. Under a
+            knot or level. ``effect`` is 0 in the row with the most weight. Under a
             link ``ratio`` goes with it. ``weight``, ``exposure``, ``actual`` and ``expected`` are
             totals over the rows of X.
 
@@ -120,9 +120,9 @@ class RatingTables(FittedBooster):
             raise ValueError("tables is from another model. Edit this model's own tables.")
         book = tables._edited()
         record.check_refit(sample_weight, offset, "with_tables")
-        encoder = Encoder(model.schema, record.target, record.loss, type(self).__name__)
-        table = self._read(X, offset)[0]
-        sample = encoder.encode(Inputs(X, y, sample_weight, offset).check(record.target), table)
+        self._read(X, offset)  # for its warnings and refusals
+        rows, owner = Inputs(X, y, sample_weight, offset), type(self).__name__
+        sample = read_training_rows(rows, self._new_target(), record.loss, owner, record)[1]
         if edits := self._cost_edits(tables._book, book, sample):
             model = model_of(book, sample.table, sample.weight, model.schema)
             for sentence in broken_trends(

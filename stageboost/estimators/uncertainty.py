@@ -16,7 +16,7 @@ from ..boosting.validation.splits import check_groups
 from ..data.targets import check_offset, check_weights, warn_if_reordered
 from ..explain import tables
 from ..explain.effects.attribution import effect_strengths
-from ..explain.effects.bands import Refits, Scarce, find_scarce
+from ..explain.effects.bands import Refits, find_scarce
 from ..model.model import Model
 from . import arguments
 from .base import Booster
@@ -112,14 +112,12 @@ def bootstrap(
     models = Parallel(threads, prefer="threads", return_as=form)(jobs)
     delay = 0 if estimator.verbose else QUIET_SECONDS
     models = list(tqdm(models, "Bootstrap", n_fits, unit=" fits", delay=delay))
-    return Bootstrap(estimator, Refits(models, _scarce_values(estimator, rows, units)))
-
-
-def _scarce_values(estimator: Booster, rows: Inputs, units: np.ndarray) -> dict[int, Scarce]:
-    model, table = estimator._model, estimator._encode(rows.X)
-    offset = check_offset(rows.offset, table.n_rows, len(model.coef))
-    observed = estimator._observe(rows.X, rows.y, rows.weight, table, offset)
-    return {} if observed.expected is None else find_scarce(model, table, observed, units)
+    table = estimator._encode(X)
+    offsets = check_offset(offset, table.n_rows, len(record.model.coef))
+    observed, scarce = estimator._observe(X, y, rows.weight, table, offsets), {}
+    if observed.expected is not None:
+        scarce = find_scarce([record.model, *models], table, observed, units)
+    return Bootstrap(estimator, Refits(models, scarce))
 
 
 def _independent_units(estimator: Booster, rows: Inputs, groups: Any) -> np.ndarray:

@@ -25,6 +25,10 @@ from .rows import curved_spans, find_axis, row_labels
 MOST_CELLS = 1_000_000
 
 
+class TooLarge(ValueError):
+    """A table would have over ``MOST_CELLS``."""
+
+
 class Sheet(NamedTuple):
     """One table. ``effects`` has a dimension for each feature, and a last one for the outputs."""
 
@@ -40,9 +44,9 @@ class Sheet(NamedTuple):
 
     @property
     def reference(self) -> int:
-        """The cell with the most exposure, or else the most weight."""
+        """The cell with the most weight. Of several, it has the most exposure."""
         weight, exposure = self.totals[:2]
-        return int((weight if exposure is None else exposure).argmax())
+        return int(np.argmax((weight == weight.max()) * (1 if exposure is None else 1 + exposure)))
 
     def at(self, table: Table) -> np.ndarray:
         """Of shape (rows, outputs)."""
@@ -169,7 +173,7 @@ def _tabulate(
     shape = list(map(len, axes))
     if (count := prod(shape)) > MOST_CELLS:
         names = " and ".join(repr(model.schema.features[j].name) for j in features)
-        raise ValueError(
+        raise TooLarge(
             f"The table of {names} would have {count:,} rows. Fit with max_interactions and "
             "without curves, or part those features with interaction_cst."
         )
@@ -189,10 +193,14 @@ def _hand_on(pair: Sheet, mains: list[Sheet], table: Table) -> None:
         main.effects[:] += pair.axes[k].basis(main.axes[0].points) @ means
 
 
-def _warn_of_curves(model: Model) -> None:
+def curved_features(model: Model) -> list[str]:
     features = model.schema.features
     ordered = (j for j in model.features if not features[j].has_levels)
-    if curved := [features[j].name for j in ordered if curved_spans(model, j)]:
+    return [features[j].name for j in ordered if curved_spans(model, j)]
+
+
+def _warn_of_curves(model: Model) -> None:
+    if curved := curved_features(model):
         warn(
             f"The effects of {curved[:10]} are curves, so their tables have a row for each value "
             "in X there, and are exact only at those. For short tables, fit steps or hinges with "

@@ -59,8 +59,10 @@ class Tables(Mapping[Key, pd.DataFrame]):
     __eq__, __hash__ = object.__eq__, object.__hash__  # frames have no one truth value
 
     def _own(self, key: Any) -> Key:
-        """A pair may be named in either order."""
-        names = tuple(map(str, key)) if isinstance(key, tuple | list) else (str(key),)
+        """A feature may be given by its position, and a pair in either order."""
+        known = dict(enumerate(feature.name for feature in self._book.schema.features))
+        keys = key if isinstance(key, tuple | list) else [key]
+        names = tuple(known.get(one, str(one)) for one in keys)
         for own in (names[0] if len(names) == 1 else names), names[::-1]:
             if own in self._frames:
                 return own  # type: ignore[return-value]

@@ -38,7 +38,7 @@ class Ranked(NamedTuple):
 
 
 def describe_effects(subject: Subject) -> dict[str, Any]:
-    strengths, book = effect_strengths(subject.model, subject.table), subject.book
+    strengths, book = effect_strengths(subject.model, subject.background), subject.book
     top = list(strengths)[:N_RANKED]
     shares = [None] * len(top) if subject.refits is None else subject.refits.frequencies(top)
     ranked = [Ranked(_name(subject, s), strengths[s], f) for s, f in zip(top, shares, strict=True)]
@@ -47,7 +47,7 @@ def describe_effects(subject: Subject) -> dict[str, Any]:
     )
     if book is None:
         mains = mains[:N_MAIN]
-        axes = {j: effect_axis(subject.model, subject.table, j, MAIN_POINTS) for (j,) in mains}
+        axes = {j: effect_axis(subject.model, subject.background, j, MAIN_POINTS) for (j,) in mains}
         panels = [_main_panel(subject, j, axis) for j, axis in axes.items()]
         pair_panels = [_pair_panel(subject, *pair) for pair in pairs[:N_PAIRS]]
     else:
@@ -63,10 +63,12 @@ def describe_effects(subject: Subject) -> dict[str, Any]:
 def _main_panel(
     subject: Subject, j: int, axis: Axis, sheet: Sheet | None = None, drawn: bool = True
 ) -> Panel:
-    model, table, classes = subject.model, subject.table, subject.output_names
+    model, table, classes = subject.model, subject.background, subject.output_names
     feature = model.schema.features[j]
     reference = None if sheet is None else {j: axis.points[sheet.reference]}
-    rows = Rows.on(axis, feature, table.column(j), subject.observed, MAIN_LEVELS, bool(sheet))
+    rows = Rows.on(
+        axis, feature, subject.table.column(j), subject.observed, MAIN_LEVELS, bool(sheet)
+    )
     read = partial(effect, model, table) if sheet is None else partial(_read_sheet, sheet)
     effects = read({j: rows.points})
     outputs = np.sort(_most_moved(effects)[:MOST_CLASSES]).tolist()
@@ -104,7 +106,9 @@ def _with_band(
     """The band follows the ratio if there is one, and is on its scale."""
     scale, refits = subject.scale, subject.refits
     band: Any = (
-        [] if refits is None else refits.band(effects, subject.table, grid, BAND_LEVEL, reference)
+        []
+        if refits is None
+        else refits.band(effects, subject.background, grid, BAND_LEVEL, reference)
     )
     columns = {"effect": aligned(effects[:, 0])}
     if scale.ratio:
@@ -131,13 +135,13 @@ def _pair_table(subject: Subject, book: Book, sheet: Sheet, drawn: bool) -> Pane
 
 
 def _pair_panel(subject: Subject, first: int, second: int) -> Panel:
-    model, table = subject.model, subject.table
+    model, table = subject.model, subject.background
     own = terms_on(model, [first, second])
     across, down = (
         Rows.on(
             effect_axis(own, table, j, PAIR_VALUES),
             model.schema.features[j],
-            table.column(j),
+            subject.table.column(j),
             subject.observed,
             PAIR_VALUES,
         )
@@ -157,7 +161,7 @@ def _pair_panel(subject: Subject, first: int, second: int) -> Panel:
 
 
 def _surface(subject: Subject, pair: tuple[int, int], output: int, read: Read) -> str:
-    model, table, label = subject.model, subject.table, _label(subject, output)
+    model, table, label = subject.model, subject.background, _label(subject, output)
     return picture(lambda ax: draw_surface(ax, model, table, pair, output, label, read))
 
 

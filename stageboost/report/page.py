@@ -49,7 +49,8 @@ def write_report(subject: Subject, path: FileName) -> None:
     model, book, effects = subject.model, subject.book, describe_effects(subject)
     page = templates.get_template("page.html").render(
         subject=subject,
-        sampled=min(subject.table.n_rows, STRENGTH_ROWS),
+        averaged=subject.background.n_rows,
+        sampled=min(subject.background.n_rows, STRENGTH_ROWS),
         fit=describe_fit(subject, effects["pictured"]),
         a_over_e=A_OVER_E,
         surprises=list_surprises(subject),
@@ -101,7 +102,7 @@ def _examples(subject: Subject) -> list[Example]:
     order = np.argsort(scores.max(axis=1), kind="stable")
     rows = order[np.rint(np.multiply(list(EXAMPLES.values()), len(order) - 1)).astype(int)]
     chosen = table.take(rows)
-    values, examples = shapley_values(model, chosen, table), []
+    values, examples = shapley_values(model, chosen, subject.background), []
     for at, (title, row) in enumerate(zip(EXAMPLES, rows.tolist(), strict=True)):
         output = int(scores[row].argmax())
         start, *parts = values[output, :, at].tolist()

@@ -5,14 +5,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..data.table import Table
+from ..data.table import Table, sample_rows
 from ..explain.assessment import Assessment
 from ..explain.effects.bands import Refits
+from ..explain.effects.products import is_product
 from ..explain.observed import Observed
 from ..explain.scale import Scale
 from ..model.model import Model
 from ..rating.book import Book
 from ..rating.edits import Edit
+
+#: These keep a report quick. A term that is no plain product takes far longer to average.
+MOST_ROWS, MOST_ROWS_FOR_BLENDS = 50_000, 2000
 
 
 class Subject(NamedTuple):
@@ -34,6 +38,12 @@ class Subject(NamedTuple):
     #: The tables, if the model is to be read as those.
     book: Book | None
     edits: Sequence[Edit]
+
+    @property
+    def background(self) -> Table:
+        """The rows that effects and Shapley values are averaged over."""
+        plain = self.book is not None or all(map(is_product, self.model.terms))
+        return sample_rows(self.table, MOST_ROWS if plain else MOST_ROWS_FOR_BLENDS)
 
 
 class Panel(NamedTuple):

@@ -92,6 +92,8 @@ def test_dates_durations_and_ordered_levels(tmp_path):
     as_text = {**cuts, "day": ["2020-07-15T10:00Z", "2021-03-09"]}
     for again in load(tmp_path / "model.json"), clone(model).set_params(cuts=as_text):
         assert_array_equal(again.fit(rows, y).predict(rows), model.predict(rows))
+    with pytest.warns(UserWarning, match="cuts for 'day' has no time zone"):
+        model.set_params(cuts={"day": ["2021-03-09"]}).fit(rows, y)
 
 
 def test_no_cut_leaves_one_band_and_a_line_needs_none():

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.metrics import mean_poisson_deviance
 
-from stageboost import StageBoostRegressor, bootstrap, load
+from stageboost import StageBoostClassifier, StageBoostRegressor, bootstrap, load
 from stageboost.learners import Trees
 from tests.export.databases import DIALECTS, evaluate
 from tests.export.onnx_runs import run
@@ -88,6 +88,16 @@ def test_totals_balance_under_each_link():
     balanced = gamma.with_tables(gamma.tables(X), X, amounts)
     assert balanced.predict(X).sum() == pytest.approx(amounts.sum()) and balanced.edits_.empty
     assert_array_equal(balanced.coef_, gamma.coef_)
+
+
+def test_a_loaded_classifier_is_reported_and_edited_with_its_class_weights(tmp_path):
+    rows, y = X[["age"]], NOISY > 1
+    model = StageBoostClassifier([Trees(1)], alpha=0.02, class_weight="balanced").fit(rows, y)
+    model.save(tmp_path / "model.json")
+    loaded = load(tmp_path / "model.json")
+    loaded.report(tmp_path / "report.html", rows, y)
+    same = loaded.with_tables(model.tables(rows), rows, y)
+    assert_allclose(same.raw_score(rows), model.raw_score(rows), atol=1e-7)
 
 
 def test_edits_are_listed_with_their_cost_and_reported(tmp_path):
@@ -173,7 +183,7 @@ def test_what_else_is_refused():
         changed.with_tables(model.tables(X), X, y)
     with pytest.raises(TypeError, match="tables must come from"):
         model.with_tables(dict(model.tables(X)), X, y)
-    with pytest.raises(ValueError, match="lacks some of the classes"):
+    with pytest.raises(ValueError, match="y holds only one class"):
         model.with_tables(model.tables(X), X, np.full(len(X), "bad"))
     for name, refit in {
         "bootstrap": lambda: bootstrap(changed, X, y),

@@ -66,7 +66,7 @@ def test_the_stored_values_are_those_of_the_case_shown(tmp_path):
 
 def test_names_and_levels_stay_text(tmp_path):
     names = [
-        "=A1",
+        "<r><b></r>",
         "score",
         "it's [a]: very long name of a column 1",
         "it's [a]: very long name of a column 2",

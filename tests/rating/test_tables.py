@@ -25,7 +25,7 @@ def test_base_plus_a_row_of_each_table_is_the_score(name):
     assert_allclose((tables.base + found).squeeze(), model.raw_score(rows, 0), rtol=0, atol=1e-9)
     assert any(isinstance(key, tuple) for key in tables) == (name != "lines")
     for frame in tables.values():
-        assert not frame[labels].iloc[frame.get("exposure", frame["weight"]).argmax()].any()
+        assert not frame[labels][frame["weight"] == frame["weight"].max()].any(axis=1).all()
     assert max(map(len, str(tables).splitlines())) <= 160
     assert "<table>" in pickle.loads(pickle.dumps(tables))._repr_html_()
 
@@ -44,7 +44,7 @@ def test_totals_are_those_of_a_group_by():
         assert_allclose(frame[list(rows)].sum(), rows.sum())
     assert tables["burden"]["burden"].tolist()[-4:-1] == [-9, -8, -7]
     assert tables["weight"]["(weight)"].tolist()[:3] == [False, True, "(other)"]
-    assert tables["burden", "age"] is tables["age", "burden"]
+    assert tables["burden", "age"] is tables["age", "burden"] is tables[0, 1]
 
 
 def test_a_survival_model_expects_its_events():

@@ -107,3 +107,13 @@ def test_released_solver_results_answer_as_they_did(path):
 @each([path for release in RELEASES for path in release.glob("bootstrap.pickle")])
 def test_a_released_bootstrap_gives_its_bands(path):
     assert_allclose(bands(read(path)), recorded(path), rtol=1e-10, atol=1e-12)
+
+
+@each([path for path in FILES if path.stem in ("binary", "mixed")])
+@pytest.mark.filterwarnings("ignore:The effects of .* are curves")
+def test_a_released_booster_has_tables_that_can_be_edited(path, tmp_path):
+    model, X, y = read(path), INPUTS["frame"][:60], TARGETS[CASES[path.stem][2]][:60]
+    found = model.tables(X, y)
+    next(iter(found.values()))["effect"] += 1  # which the intercept takes back
+    model.with_tables(found, X, y).save(tmp_path / "model.json")
+    assert np.ptp(load(tmp_path / "model.json").raw_score(X) - model.raw_score(X)) < 1e-9

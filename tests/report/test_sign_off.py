@@ -15,7 +15,7 @@ from statsmodels.duration.survfunc import SurvfuncRight
 
 from stageboost import StageBoostRegressor, bootstrap, plot
 from stageboost.explain.assessment import assess_survival
-from stageboost.learners import Stumps
+from stageboost.learners import Splines, Stumps
 from stageboost.report import effects, fit
 from tests.rating.policies import EXPOSURE, X, fitted, later_rows
 
@@ -148,3 +148,13 @@ def test_threads_write_the_same_report_and_leave_the_settings(tmp_path):
     with ThreadPoolExecutor(3) as threads:
         assert set(threads.map(write, range(6))) == {write(6)}
     assert dict(matplotlib.rcParams) == before
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_curve_or_a_vast_table_is_reported_as_an_effect(write, monkeypatch):
+    curved = StageBoostRegressor([Splines(3)], alpha=0.01, max_interactions=0)
+    page = write(curved.fit(X[["age"]], np.sin(X["age"] / 9)), X)
+    assert len(table_after(page, "<h3>age</h3>")) < 20 and "The reference is" not in page
+    assert "The reference is" in write(fitted("binary")[0], X)
+    monkeypatch.setattr("stageboost.rating.book.MOST_CELLS", 3)
+    assert "The reference is" not in write(fitted("binary")[0], X)

@@ -141,7 +141,7 @@ class Classes(Target):
 
     labels: np.ndarray = field(default_factory=lambda: np.empty(0))
     n_outputs: int = 1
-    #: As the user gave it; after ``learn``, a factor for each class.
+    #: As the user gave it; after ``learn``, a factor for each class; None after loading.
     class_weight: Any = field(default=None, repr=False)
 
     @property
@@ -172,7 +172,7 @@ class Classes(Target):
 
     def encode(self, sample: Sample, name: str) -> Sample:
         codes = self._codes(sample.y, name)
-        weight = sample.weight * self.class_weight[codes]
+        weight = sample.weight * (1 if self.class_weight is None else self.class_weight[codes])
         return sample._replace(y=codes.astype(float), weight=weight)
 
     def _codes(self, y: np.ndarray, name: str) -> np.ndarray:

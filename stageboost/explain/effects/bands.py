@@ -42,13 +42,14 @@ def _keys(x: np.ndarray) -> np.ndarray:
 
 
 def find_scarce(
-    model: Model, table: Table, observed: Observed, units: np.ndarray
+    models: Sequence[Model], table: Table, observed: Observed, units: np.ndarray
 ) -> dict[int, Scarce]:
     """``units`` numbers the training rows, alike for those that are not independent."""
     found, kept = {}, np.flatnonzero(observed.weight > 0)
-    for j in range(table.n_features):
+    with_levels = {j for j, feature in enumerate(models[0].schema.features) if feature.has_levels}
+    for j in sorted(with_levels.union(*(model.features for model in models))):
         x = table.column(j)
-        rows = kept if model.schema.features[j].has_levels else kept[np.isnan(x[kept])]
+        rows = kept if j in with_levels else kept[np.isnan(x[kept])]
         _, firsts, groups = np.unique(_keys(x[rows]), return_index=True, return_inverse=True)
         members = np.unique(groups + len(firsts) * units[rows].astype(np.int64))
         few = np.bincount(members % max(len(firsts), 1), minlength=len(firsts)) < FEW_ROWS

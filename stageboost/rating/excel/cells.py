@@ -32,7 +32,9 @@ def number_style(feature: Feature) -> dict[str, str]:
 
 def write_value(sheet: Any, row: int, column: int, value: Any, style: Any = None) -> None:
     """Text stays text, however much it looks like a number, a link or a formula."""
-    if isinstance(value, str) or not math.isfinite(value):
+    if isinstance(value, str) and value.startswith("<r>"):  # XlsxWriter would take it for markup
+        sheet.write_rich_string(row, column, "<", "r", value[2:], *filter(None, [style]))
+    elif isinstance(value, str) or not math.isfinite(value):
         sheet.write_string(row, column, str(value), style)
     elif isinstance(value, bool):
         sheet.write_boolean(row, column, value, style)

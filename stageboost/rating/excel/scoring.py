@@ -66,13 +66,13 @@ class _Writer:
         self.row += 1
         for column, label in enumerate(labels):
             style = {"bold": True, "bottom": 1, "align": "right" if column else "left"}
-            self.page.write_string(self.row, column, label, self.style(style))
+            write_value(self.page, self.row, column, label, self.style(style))
         self.row += 1
 
     def write_note(self, text: str) -> None:
         style = self.style({"text_wrap": True, "valign": "top", "font_color": "#5a5f66"})
         self.page.merge_range(self.row, 0, self.row, 3, "", style)
-        self.page.write_string(self.row, 0, text, style)
+        write_value(self.page, self.row, 0, text, style)
         self.page.set_row(self.row, 15 * (len(text) // 85 + 1))
         self.row += 1
 
@@ -82,7 +82,7 @@ class _Writer:
 
     def write_input(self, label: str, value: Any, **style: Any) -> str:
         form = self.style({"bg_color": "#fff6cc", "border": 1, "align": "right"} | style)
-        self.page.write_string(self.row, 0, label)
+        write_value(self.page, self.row, 0, label)
         if value is None:
             self.page.write_blank(self.row, 1, None, form)
         else:
@@ -120,11 +120,11 @@ class _Writer:
         count = 2 * max((len(sheet.axes) for sheet in book.sheets), default=0)
         self.write_heading("table", *names, *places[:count])
         first = self.row
-        self.page.write_string(self.row, 0, "(base)")
+        write_value(self.page, self.row, 0, "(base)")
         self.page.write_row(self.row, 1, book.base.tolist(), self.style({"num_format": "0.0000"}))
         for sheet, own in zip(book.sheets, ranges, strict=True):
             self.row += 1
-            self.page.write_string(self.row, 0, sheet.name(book.schema))
+            write_value(self.page, self.row, 0, sheet.name(book.schema))
             cells = [self.write_place(sheet, k, keys) for k, keys in enumerate(own.keys)]
             scores += (effects := sheet.at(self.table)[0])
             for k, (span, effect) in enumerate(zip(own.effects, effects, strict=True), 1):
@@ -132,7 +132,7 @@ class _Writer:
                 self.write_formula(k, formula, effect, num_format="0.0000")
         if self.offsets:
             self.row += 1
-            self.page.write_string(self.row, 0, "(offset)")
+            write_value(self.page, self.row, 0, "(offset)")
             for k, offset in enumerate(self.offsets, 1):
                 self.write_formula(k, offset, 0, num_format="0.0000")
         self.row += 1
@@ -172,7 +172,7 @@ class _Writer:
     def write_result(
         self, label: str, texts: list[str], values: np.ndarray, **style: Any
     ) -> list[str]:
-        self.page.write_string(self.row, 0, label, self.style({"bold": True} | style))
+        write_value(self.page, self.row, 0, label, self.style({"bold": True} | style))
         style = {"bold": True, "num_format": "0.0000"} | style
         pairs = enumerate(zip(texts, values, strict=True), 1)
         cells = [self.write_formula(k, text, value, **style) for k, (text, value) in pairs]

@@ -37,16 +37,16 @@ def _write_table(workbook: Any, name: str, book: Book, sheet: Sheet) -> Ranges:
     features = [book.schema.features[j] for j in sheet.features]
     labels, columns = sheet.labels(book.schema), value_columns(book, sheet)
     for column, (feature, own) in enumerate(zip(features, labels, strict=True)):
-        page.write_string(0, column, feature.name, heading)
+        write_value(page, 0, column, feature.name, heading)
         page.set_column(column, column, min(max(map(len, [feature.name, *own])) + 3, 60))
     for row, texts in enumerate(product(*labels), 1):
         for column, text in enumerate(texts):
-            page.write_string(row, column, text)
+            write_value(page, row, column, text)
     for column, (label, values) in enumerate(columns.items(), len(features)):
         number = _NUMBERS.get(label.split("_")[0], "#,##0.0" if (values % 1).any() else "#,##0")
         number = "General" if 0 < abs(values).max() < 0.01 else number
         plain, bold = (workbook.add_format({"num_format": number, "bold": b}) for b in (0, 1))
-        page.write_string(0, column, label, right)
+        write_value(page, 0, column, label, right)
         page.set_column(column, column, max(len(label) + 2, 12))
         reference = sheet.reference
         for row, value in enumerate(values.tolist()):
@@ -65,7 +65,7 @@ def _write_table(workbook: Any, name: str, book: Book, sheet: Sheet) -> Ranges:
         style = workbook.add_format({"font_color": "gray"} | number_style(feature))
         spans = dict.fromkeys(Keys._fields, "")
         for field, (title, listed) in lists.items():
-            page.write_string(0, column, title, workbook.add_format({"font_color": "gray"}))
+            write_value(page, 0, column, title, workbook.add_format({"font_color": "gray"}))
             page.set_column(column, column, min(len(title) + 4, 40))
             for row, value in enumerate(listed, 1):
                 write_value(page, row, column, value, style)
