@@ -121,7 +121,7 @@ class Bins:
     def __init__(
         self, summaries: Sequence[Summary], schema: Schema, features: Sequence[int], max_bins: int
     ) -> None:
-        self.key = (tuple(features), max_bins)
+        self.key: tuple = (tuple(features), max_bins)
         self.features = list(features)
         self.categorical = np.array([schema.features[j].kind == "category" for j in features])
         self.has_missing = np.array([summaries[j].missing > 0 for j in features])

@@ -11,7 +11,7 @@ from joblib import cpu_count
 from sklearn.utils import check_random_state
 
 from ..boosting.recipe import Goal
-from ..learners import Learner, Lookups, Products, Projections, Prototypes
+from ..learners import Learner, Lookups, Products, Projections, Prototypes, Ratios
 from ..learners.base import Context
 
 #: By default, a category of fewer levels is left to level sets, which are quicker and as good.
@@ -104,7 +104,7 @@ def read_learners(learners: Any, context: Context | None = None) -> list[Learner
     """Without a context, "wide" is checked but not spelt out."""
     if _is(learners, "auto", "wide"):
         wide = learners == "wide" and context is not None and _can_blend(context)
-        blends = [Prototypes(), Projections()] if wide else []
+        blends = [Prototypes(), Projections(), Ratios()] if wide else []
         return [Products(max_factors=4), Lookups(min_levels=MANY_LEVELS), *blends]
     listed = [learners] if isinstance(learners, Learner) else learners
     holds = isinstance(listed, list | tuple) and all(isinstance(one, Learner) for one in listed)

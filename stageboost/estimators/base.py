@@ -46,7 +46,7 @@ _PARAMETERS = """
         The dictionary of terms. "auto" is ``[Products(max_factors=4), Lookups(min_levels=50)]``:
         products of steps, level sets and hinges, and a table for each category of many levels.
         On a noisy table it keeps only the interactions that pay on held-out rows.
-        "wide" adds ``Prototypes`` and ``Projections``, which read many features.
+        "wide" adds ``Ratios``, and ``Prototypes`` and ``Projections``, which read many features.
 {loss}    alpha : "auto" or float
         The objective is mean loss + alpha × penalty. "auto" chooses on held-out rows, then refits
         on all rows.

@@ -10,6 +10,7 @@ from .lookups import Lookups
 from .products import Products, Stumps, Trees
 from .projections import Projections
 from .prototypes import Prototypes
+from .ratios import Ratios
 from .splines import Splines
 
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "Products",
     "Projections",
     "Prototypes",
+    "Ratios",
     "Search",
     "Splines",
     "Stumps",

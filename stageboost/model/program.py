@@ -16,6 +16,8 @@ from .factors.instructions import (
     GIVEN,
     HIGH,
     INPUT,
+    LARGEST_OPERAND,
+    LEAST_OPERAND,
     LEVELS,
     LOW,
     MISSING,
@@ -25,6 +27,7 @@ from .factors.instructions import (
     POWER,
     PROTOTYPE,
     RAMP,
+    RATIO,
     REACH,
     SCALE,
     WITHIN,
@@ -168,6 +171,9 @@ def evaluate_blend(
 ) -> None:
     """Fill ``out`` with the values of the blend at ``at``, on the rows from ``start``."""
     own, squared = at + PARAMETERS, code[at + OPERATION] == PROTOTYPE
+    if code[at + OPERATION] == RATIO:
+        _evaluate_ratio(code[own:], inputs, start, out)
+        return
     for i in range(len(out)):
         out[i] = code[own + 1]
     for part in range(own + 2, own + 2 + PART * np.int64(code[own]), PART):
@@ -185,6 +191,35 @@ def evaluate_blend(
     else:
         for i in range(len(out)):
             out[i] = 0.0 if out[i] < 0 else 1.0 if out[i] > 1 else out[i]
+
+
+@kernel(inline=True)
+def _operand(x: float, fill: float) -> float:
+    x = x if x == x else fill
+    x = -LARGEST_OPERAND if x < -LARGEST_OPERAND else x
+    return LARGEST_OPERAND if x > LARGEST_OPERAND else x
+
+
+@kernel(allocates=False)
+def _evaluate_ratio(own: np.ndarray, inputs: np.ndarray, start: int, out: np.ndarray) -> None:
+    shape = own[2 + 2 * PART :]
+    divides, swapped, knot, limit, above = (
+        own[1] > 0,
+        shape[0] > 0,
+        shape[1],
+        shape[2],
+        shape[3] > 0,
+    )
+    first, second = own[2 + PART * swapped :], own[2 + PART * (not swapped) :]
+    x, y = inputs[np.int64(first[0])][start:], inputs[np.int64(second[0])][start:]
+    low, high = min(knot, limit), max(knot, limit)
+    for i in range(len(out)):
+        a, b = _operand(x[i], first[1]), _operand(y[i], second[1])
+        quotient = (0.0 if abs(a) < LEAST_OPERAND else a) / b if abs(b) >= LEAST_OPERAND else np.nan
+        value = quotient if divides else a - b
+        clipped = low if value < low else high if value > high else value
+        part = 1.0 * ((value > knot) == above) if low == high else abs(clipped - knot)
+        out[i] = part if value == value else 0.0
 
 
 @kernel(inline=True)

@@ -12,7 +12,7 @@ from stageboost import StageBoostClassifier, StageBoostRegressor
 from stageboost.boosting.finish.result import Fit
 from stageboost.dask import DaskStageBoostClassifier, DaskStageBoostRegressor
 from stageboost.dask.cluster import Cluster
-from stageboost.learners import Gaussians, Linear, Lookups, Splines, Stumps
+from stageboost.learners import Gaussians, Linear, Lookups, Ratios, Splines, Stumps
 from tests.dask.clusters import N_ROWS, chunked, partitioned, table
 
 
@@ -70,6 +70,14 @@ def test_cuts_and_special_values_give_the_local_fit(client):
         model.tables(chunked(X))
     with pytest.raises(TypeError, match="would gather all of the Dask collection"):
         model.with_tables(tables, chunked(X), chunked(y))
+
+
+def test_ratios_are_the_local_ones(client):
+    X, y = table()
+    y = y + 3 * (X[:, 1] > 2 * X[:, 3])
+    model = DaskStageBoostRegressor([Stumps(), Ratios()], alpha=0.1).fit(chunked(X), chunked(y))
+    assert_same(model, StageBoostRegressor([Stumps(), Ratios()], alpha=0.1).fit(X, y), X)
+    assert model.terms_["rule"].str.contains("x1 / x3|x3 / x1").any()
 
 
 def test_awkward_partitions_give_the_local_fit(client):

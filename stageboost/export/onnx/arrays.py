@@ -12,6 +12,7 @@ import numpy as np
 from onnx import TensorProto
 
 from ...model.factors import Formula
+from ...model.factors.instructions import LEAST_OPERAND
 from .graph import Graph
 
 #: With a feature's position, the key of the row that tells its special values and blanks apart.
@@ -61,6 +62,10 @@ class ArrayFormulas:
         if primitive == "unless":
             holds = self._graph("Greater", self._values(others[0]), 0.0)
             return [self._graph("Where", holds, _upright(others[1]), self._values(first))]
+        if primitive == "quotient":
+            return [
+                self._quotient(self._values(first), self._values(others[0]), _upright(others[1]))
+            ]
         if primitive == "number":
             width = self._graph("Shape", self._inputs, start=1)
             return [self._graph("Expand", _upright(first), width)]
@@ -93,11 +98,21 @@ class ArrayFormulas:
                 return graph("Where", graph("IsInf", x), 0.0, rest)
             case "over", (divisor,):
                 return graph("Div", x, divisor)
+            case "within", (low, high):
+                inside = graph("And", graph("Greater", x, low), graph("LessOrEqual", x, high))
+                return graph.as_double(inside)
             case "square", ():
                 return graph("Mul", x, x)
         assert primitive == "bell"
         height = graph("Exp", graph("Mul", graph("Min", x, *constants), -0.5))
         return graph("Mul", height, graph.as_double(graph("Less", x, *constants)))
+
+    def _quotient(self, x: str, y: str, otherwise: np.ndarray) -> str:
+        graph = self._graph
+        x_is_zero, y_is_zero = (graph("Less", graph("Abs", z), LEAST_OPERAND) for z in (x, y))
+        return graph(
+            "Where", y_is_zero, otherwise, graph("Div", graph("Where", x_is_zero, 0.0, x), y)
+        )
 
     def _combine(self, group: list[Formula]) -> list[str]:
         """Sums or products, which come in order of their number of items."""

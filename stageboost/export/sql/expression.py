@@ -8,6 +8,7 @@ import numpy as np
 
 from ...model.factors.cells import CellValues, cell_digits
 from ...model.factors.formulas import TESTS, Formula, multiplicands
+from ...model.factors.instructions import LEAST_OPERAND
 from ...model.model import Model
 from ..terms import term_formulas
 from .columns import SqlColumn
@@ -208,6 +209,15 @@ class _Writer:
                 return self.beyond(amount(x), low, high, size)
             case "over", (x, divisor):
                 return f"{amount(x)} / {exact(divisor)}"
+            case "quotient", (x, y, otherwise):
+                x, y, least = amount(x), amount(y), exact(LEAST_OPERAND)
+                cases = f"WHEN ABS({y}) < {least} THEN {exact(otherwise)} "
+                cases += f"WHEN ABS({x}) < {least} THEN 0"
+                return f"CASE {cases} ELSE ({x}) / ({y}) END"
+            case "within", (x, low, high):
+                sides = [(">", low)] * isfinite(low) + [("<=", high)] * isfinite(high)
+                tests = [f"{amount(x)} {side} {exact(bound)}" for side, bound in sides]
+                return f"CASE WHEN {' AND '.join(tests) or '1 = 1'} THEN 1 ELSE 0 END"
             case "square", (x,):
                 return f"POWER({amount(x)}, 2)"
             case "bell", (x, reach):

@@ -1,6 +1,6 @@
 """From histograms to terms: the best ways to multiply some parents by one more factor."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from random import Random
 from typing import NamedTuple
@@ -41,13 +41,20 @@ class Scan(NamedTuple):
 class Splitter:
     """The steps, level sets and, if asked, hinges on the bins of some features."""
 
-    def __init__(self, context: Context, features: list[int], max_bins: int, hinges: bool) -> None:
+    def __init__(
+        self,
+        context: Context,
+        features: list[int],
+        max_bins: int,
+        hinges: bool,
+        make_bins: Callable[..., Bins] = Bins,
+    ) -> None:
         self.context = context
         self.hinges = hinges
         summaries = list(context.summaries)
         for j in context.tabled:
             summaries[j] = context.set_levels(j)
-        self.bins = Bins(summaries, context.schema, features, max_bins)
+        self.bins = make_bins(summaries, context.schema, features, max_bins)
         self._most_bins = int(np.diff(self.bins.starts).max()) + PADDING
         self._edges = _edges(self.bins)
         self.layout = _lay_out(self.bins, self._edges, context, hinges)
@@ -114,6 +121,11 @@ class Splitter:
                 factors = [self._factor(position, kind, side, cut, end)]
             children += [multiply(scan.parents[j], factor) for factor in factors]
         return children
+
+    def step_or_hinge(self, scan: Scan, parent: int, feature: int) -> Step | HingeFactor | None:
+        """A parent's best factor on an ordered feature, unless that is a test for missing."""
+        factor = self._factor(int(scan.positions[feature]), *scan.found[parent, feature].tolist())
+        return factor if isinstance(factor, Step | HingeFactor) else None
 
     def position(self, feature: int) -> int | None:
         return self._positions.get(feature)

@@ -7,6 +7,7 @@ from .curves import Bump, HingeFactor, Power
 from .formulas import Formula
 from .lookups import Lookup
 from .ratings import Rating
+from .ratios import Ratio
 
 __all__ = [
     "Bump",
@@ -20,6 +21,7 @@ __all__ = [
     "Projection",
     "Prototype",
     "Rating",
+    "Ratio",
     "Special",
     "Step",
 ]

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...data.codes import code_numbers, is_blank
+from .instructions import LEAST_OPERAND
 
 # Besides those that ``Formula`` lists, there is "table", whose argument is a ``CellValues``.
 
@@ -37,6 +38,8 @@ class Formula(NamedTuple):
     ``less(x, a, size)``            x - a, of which 1e-18 of ``size`` is too little to matter
     ``beyond(x, low, high, size)``  x - clip(x, low, high), or 0 for an infinite x
     ``over(x, a)``, ``square(x)``   x / a, and x²
+    ``quotient(x, y, a)``           x / y, or a where y is 0; below 1e-100 in size is 0
+    ``within(x, low, high)``        1 where low < x <= high, else 0
     ``bell(x, reach)``              exp(-x / 2) below ``reach``, and 0 from there
     ``unless(x, test, a)``          x, but a where the test, one of the first seven, holds
     ``sum(x, y, ...)``              the sum of one or more formulas
@@ -121,6 +124,11 @@ def multiplicands(formula: Formula) -> tuple[Formula, ...]:
     return formula.arguments if formula.primitive == "product" else (formula,)
 
 
+def _quotient(x: np.ndarray, y: np.ndarray, otherwise: float) -> np.ndarray:
+    x = np.where(np.abs(x) < LEAST_OPERAND, 0.0, x)
+    return np.divide(x, y, out=np.full(len(x), float(otherwise)), where=np.abs(y) >= LEAST_OPERAND)
+
+
 def _is_code(value: Any) -> bool:
     return isinstance(value, Integral) and int(value) >= 0
 
@@ -153,6 +161,8 @@ _PRIMITIVES: dict[str, tuple[tuple[str, ...], Callable[..., Any]]] = {
         lambda x, low, high, _: np.where(np.isinf(x), 0.0, x - x.clip(low, high)),
     ),
     "over": (("formula", "divisor"), np.divide),
+    "quotient": (("formula", "formula", "number"), _quotient),
+    "within": (("formula", "bound", "bound"), lambda x, low, high: (low < x) & (x <= high)),
     "square": (("formula",), np.square),
     "bell": (("formula", "number"), lambda x, reach: np.exp(-x / 2) * (x < reach)),
     "unless": (("formula", "test", "number"), lambda x, test, other: np.where(test, other, x)),

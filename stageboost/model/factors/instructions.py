@@ -14,14 +14,18 @@ LOW of NaN bounds nothing.
 | BUMP | centre, width | a Gaussian |
 | GIVEN | | the input, which Python has computed |
 | PROTOTYPE, PROJECTION | n, a start, then n parts | of the sum of the parts, or of their squares |
+| RATIO | 2, whether it divides, two parts, swapped, knot, limit, above | a step or a hinge |
 """
 
 OPERATION, INPUT, LOW, HIGH, SCALE, PARAMETERS = range(6)
-WITHIN, LEVELS, MISSING, RAMP, POWER, BUMP, GIVEN, PROTOTYPE, PROJECTION = range(9)
+WITHIN, LEVELS, MISSING, RAMP, POWER, BUMP, GIVEN, PROTOTYPE, PROJECTION, RATIO = range(10)
 #: A part is this many numbers: an input, a centre, one over a scale, a fill, and its own bounds.
 PART = 6
 #: Each part is clipped to this size, so that infinite and huge values are harmless.
 LARGEST_PART = 1000.0
+#: A ratio's part has only an input and a fill. Its operands count as zero below the first size, and
+#: are clipped to the second, so that no quotient overflows or underflows.
+LEAST_OPERAND, LARGEST_OPERAND = 1e-100, 1e100
 #: A prototype is zero from this sum of squared parts on, where it has fallen to 0.001. It is not a
 #: round number, lest round data fall on it and rounding decide.
 REACH = 13.8155106

@@ -1,0 +1,222 @@
+"""The learner, and its search."""
+
+import random
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...data.bins import Summary
+from ...data.schema import Feature
+from ...data.table import Table
+from ...model.factors import Factor, HingeFactor, Levels, Ratio, Step
+from ...model.factors.ratios import Quantity
+from ...model.terms import Term
+from ..base import Context, Learner, Round, Rows, Search, ShardView
+from ..search.checks import ordered_features, without_monotone
+from ..search.splitter import Splitter
+from .bins import describe_quantity, make_splitter
+from .pairs import LEAST_VALUES, Columns, Screen, draw_sample
+
+#: A ratio reads two features, and is the best of many pairs, so its term is dearer by this factor.
+PRICE = 1.3
+#: Pairs are screened once in this many searches: all those of so many features, of which the
+#: second number are drawn at random and the rest are the most used, and so many correlated pairs.
+SCREEN_EVERY, SCREENED, DRAWN, CLOSEST = 4, 24, 6, 64
+#: So many of the best are then searched in full, and at most so many that the model already has.
+SEARCHED = 12
+#: The search offers this share of the terms that a round wants.
+SHARE = 0.5
+#: The moves, in cuts, that ``variants`` tries.
+SHIFTS = (-4, -1, 1, 4)
+
+
+class Ratios(Learner):
+    """Steps and hinges on the ratio of two features, or on their difference.
+
+    A term prints as ``debt / income above 0.3 (fully at 0.6)``. Ratios are of numbers or durations
+    that keep one sign. Differences are of two dates, two durations, or two numbers of overlapping
+    range and like spread. A term is 0 where either value is missing or special, or a denominator
+    is 0.
+
+    Parameters
+    ----------
+    features : list of names or positions, or None
+        The columns to pair; None is all the numbers, dates and durations.
+    max_factors : 1 or 2, default 2
+        With 2, a ratio may be multiplied by a step, hinge, level set or ratio of the model's.
+
+    Examples
+    --------
+    >>> from stageboost import StageBoostClassifier
+    >>> from stageboost.learners import Products, Ratios
+    >>> model = StageBoostClassifier([Products(), Ratios()], max_terms=10)
+    """
+
+    def __init__(self, features: Sequence[str | int] | None = None, max_factors: int = 2) -> None:
+        self.features = features
+        self.max_factors = max_factors
+
+    def prepare(self, context: Context) -> Search:
+        depth = self.check_integer("max_factors", 1, 2)
+        features = without_monotone(self, context, ordered_features(self, context))
+        if context.constraints.max_features < 2 and (limit := context.constraints.limited_by):
+            raise ValueError(
+                f"{limit} cannot be honoured by Ratios, whose terms read two features."
+            )
+        columns = context.cached(("ratios", *features), lambda: Columns.of(context, features))
+        search = RatioSearch(context, columns, depth)
+        if not search.has_pairs and (self.features is not None or len(context.learners) == 1):
+            raise ValueError(
+                "Ratios has no pair to work on. It needs two columns that may interact, each of at "
+                f"least {LEAST_VALUES} values, which both keep one sign or are in like units."
+            )
+        return search
+
+
+class RatioSearch(Search):
+    """Screens pairs now and then, and searches the best as if they were columns."""
+
+    def __init__(self, context: Context, columns: Columns, depth: int) -> None:
+        self.context, self.columns = context, columns
+        self.has_pairs = bool((columns.divisible | columns.alike).any())
+        self._multiplies = depth > 1 and context.constraints.max_features > 2
+        self._random, self._rounds = random.Random(context.seed), 0
+        self._sample: Table | None = None
+        self._screens: list[Screen] = []
+        self._described: dict[Quantity, tuple[Feature, Summary]] = {}
+        self._quantities: list[Quantity] = []
+        self._splitter: Splitter | None = None
+
+    def propose(self, rows: Rows, state: Round) -> list[Term]:
+        if not self.has_pairs:
+            return []
+        if self._rounds % SCREEN_EVERY == 0:
+            self._choose_quantities(rows, state)
+        self._rounds += 1
+        assert self._splitter is not None
+        wanted = int(SHARE * state.budget) + 1
+        parents = [(Term(), k) for k in range(self.context.n_outputs)]
+        parents += self._draw_parents(state, wanted // 2) if self._multiplies else []
+        terms, outputs = [term for term, _ in parents], np.array([k for _, k in parents])
+        scan = self._splitter.scan(rows, terms, outputs, np.arange(len(self._quantities)))
+        scores = scan.scores / (PRICE * self.context.pair_cost if self.context.standardize else 1)
+        # Rounded, so that rounding noise cannot decide a tie.
+        order = np.argsort(
+            (scores / -(scores.max() or 1.0)).astype(np.float32), None, kind="stable"
+        )
+        found = []
+        for parent, at in (divmod(int(place), scores.shape[1]) for place in order[:wanted]):
+            shape = (
+                self._splitter.step_or_hinge(scan, parent, at)
+                if scores[parent, at] > state.alpha
+                else None
+            )
+            if shape is not None:
+                ratio = _ratio(self._quantities[at], shape)
+                if terms[parent].features != ratio.features:
+                    found.append(Term([*terms[parent].factors, ratio]))
+        return found
+
+    def variants(self, term: Term) -> list[Term]:
+        """The term with one of its ratios moved, or alone."""
+        variants = []
+        for ratio in (f for f in term.factors if isinstance(f, Ratio)):
+            if ratio.quantity in self._described:
+                others = [factor for factor in term.factors if factor is not ratio]
+                cuts = self._described[ratio.quantity][0].cuts or ()
+                variants += [Term([*others, moved]) for moved in _moved(ratio, cuts)]
+                variants += [Term([ratio])] if others else []
+        return variants
+
+    def _choose_quantities(self, rows: Rows, state: Round) -> None:
+        if self._sample is None:
+            self._sample = draw_sample(rows, self.columns.features)
+            screens = (Screen(self.columns, self._sample, divides) for divides in (True, False))
+            self._screens = [screen for screen in screens if screen.allowed.any()]
+        sizes: dict[Quantity, float] = {}
+        for term, size in zip(state.terms, np.abs(state.coef).sum(axis=0).tolist(), strict=True):
+            for ratio in (f for f in term.factors if isinstance(f, Ratio) and self._reads(f)):
+                sizes[ratio.quantity] = sizes.get(ratio.quantity, 0.0) + size
+        entered = sorted(sizes, key=lambda one: (-np.float32(sizes[one]), one))[:SEARCHED]
+        quantities = sorted({*entered, *self._screen(rows, state)})
+        if quantities == self._quantities:
+            return
+        if self._splitter is not None:
+            rows.sum(_forget, self._splitter.bins.key)
+        for quantity in set(quantities) - self._described.keys():
+            self._described[quantity] = describe_quantity(
+                quantity, self._sample, self.context.schema
+            )
+        self._quantities = quantities
+        self._splitter = make_splitter(self.context, {q: self._described[q] for q in quantities})
+
+    def _reads(self, ratio: Ratio) -> bool:
+        return bool(np.isin(ratio.columns, self.columns.features).all())
+
+    def _screen(self, rows: Rows, state: Round) -> list[Quantity]:
+        among, output = (
+            self._screened_features(state),
+            self._random.randrange(self.context.n_outputs),
+        )
+        scores: dict[Quantity, float] = {}
+        for screen in self._screens:
+            pairs = np.argwhere(screen.allowed & np.outer(among, among))
+            pairs = np.unique(np.vstack([pairs, screen.closest(CLOSEST)]), axis=0)
+            found = screen.score(rows, self.context, pairs, output).astype(np.float32)
+            for at in np.argsort(-found, kind="stable")[:SEARCHED].tolist():
+                a, b = pairs[at].tolist()
+                scores[self.columns.quantity(a, b, screen.divides)] = found[at]
+        return sorted(scores, key=lambda one: -scores[one])[:SEARCHED]
+
+    def _screened_features(self, state: Round) -> np.ndarray:
+        """A mask over the columns."""
+        use = np.zeros(len(self.context.schema.features))
+        for term, size in zip(state.terms, np.abs(state.coef).sum(axis=0), strict=True):
+            use[list(term.features)] += size / len(term.features)
+        use, places = use[self.columns.features], list(range(len(self.columns.features)))
+        self._random.shuffle(places)
+        used = sorted(places, key=lambda at: -np.float32(use[at]))[: SCREENED - DRAWN]
+        among = np.zeros(len(places), dtype=bool)
+        among[list(dict.fromkeys(used + places))[:SCREENED]] = True
+        return among
+
+    def _draw_parents(self, state: Round, count: int) -> list[tuple[Term, int]]:
+        """Single factors of entered terms, drawn by those terms' sizes, each with its output."""
+        outputs, entered = state.coef.nonzero()
+        if not len(entered):
+            return []
+        sizes, parents = np.abs(state.coef[outputs, entered]).tolist(), []
+        for at in self._random.choices(range(len(entered)), sizes, k=count):
+            factor: Factor = self._random.choice(state.terms[entered[at]].factors)
+            if isinstance(factor, Step | HingeFactor | Levels | Ratio) and self._may_join(factor):
+                parents.append((Term([factor]), int(outputs[at])))
+        return list(dict.fromkeys(parents))
+
+    def _may_join(self, factor: Factor) -> bool:
+        return not isinstance(factor, HingeFactor) or (factor.degree == 1 and not factor.extend)
+
+
+def _ratio(quantity: Quantity, shape: Step | HingeFactor) -> Ratio:
+    ends = (shape.threshold,) * 2 if isinstance(shape, Step) else (shape.knot, shape.limit)
+    return Ratio.on(quantity, ends[0], ends[1], shape.trend > 0, PRICE)
+
+
+def _moved(ratio: Ratio, cuts: Sequence[float]) -> list[Ratio]:
+    """With its knot or its limit at other cuts. So a step may become a hinge, and back."""
+    knot, limit = np.searchsorted(cuts, [ratio.knot, ratio.limit]).tolist()
+    ends = [
+        (knot + a * shift, limit + b * shift)
+        for shift in SHIFTS
+        for a, b in ((1, 0), (0, 1), (1, 1))
+    ]
+    return [
+        replace(ratio, knot=cuts[a], limit=cuts[b])
+        for a, b in ends
+        if min(a, b) >= 0 and max(a, b) < len(cuts) and (a == b or (b > a) == ratio.above)
+    ]
+
+
+def _forget(shard: ShardView, key: Hashable) -> int:
+    shard.forget(key)
+    return 0

@@ -1,0 +1,175 @@
+"""Which ratios and differences make sense, and which of those the residual bears out."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._jit import kernel
+from ...data.hashing import hash_rows
+from ...data.table import Table, table_of
+from ...model.factors.ratios import Quantity
+from ..base import Context, Rows, ShardView
+
+#: A column of fewer values is a flag or a grade, and no quantity.
+LEAST_VALUES = 8
+#: Two numbers are in like units if neither spreads this many times wider, and they overlap.
+LIKE_SPREAD = 3.0
+#: Scales and knots are taken from so many rows. The share at each end that a scale leaves out.
+SAMPLE_ROWS, TAIL = 2048, 0.02
+#: A screen has this many even bins, over this many standard deviations each way.
+SCREEN_BINS, SCREEN_REACH = 32, 2.5
+
+
+class Columns(NamedTuple):
+    """The features that may be in a pair, and what their summaries say of them."""
+
+    features: np.ndarray
+    #: Of shape (features, features): whether the pair may be divided, and may be subtracted.
+    divisible: np.ndarray
+    alike: np.ndarray
+    #: Of two features, the one with the larger number here goes second.
+    ranks: np.ndarray
+
+    @classmethod
+    def of(cls, context: Context, features: Sequence[int]) -> "Columns":
+        schema, summaries = context.schema, context.summaries
+        plain = (j for j in features if not schema.features[j].has_levels)
+        kept = np.array([j for j in plain if len(summaries[j].weight) >= LEAST_VALUES], dtype=int)
+        kinds = np.array([schema.features[j].kind for j in kept], dtype=str)
+        one_sign, zeros, low, median, high = np.reshape(
+            [_facts(context, j) for j in kept], (-1, 5)
+        ).T
+        allowed = np.equal.outer(kinds, kinds) & ~np.eye(len(kept), dtype=bool)
+        if context.constraints.limited_by:
+            allowed &= np.reshape(
+                [context.constraints.partners([j])[kept] for j in kept], allowed.shape
+            )
+        amounts = (one_sign > 0) & (kinds != "datetime")
+        with np.errstate(over="ignore", invalid="ignore"):
+            like = np.less.outer(high - low, LIKE_SPREAD * (high - low)) & np.less.outer(low, high)
+        alike = (like & like.T) | (kinds != "number")
+        # Second goes the one with fewer zeros, or the larger, which makes a share; or the earlier.
+        ranks = np.argsort(
+            np.lexsort((np.where(kinds == "datetime", -median, np.abs(median)), -zeros))
+        )
+        return cls(kept, allowed & np.outer(amounts, amounts), allowed & alike, ranks)
+
+    def quantity(self, a: int, b: int, divides: bool) -> Quantity:
+        """Of the features at these places in ``features``."""
+        first, second = sorted((a, b), key=self.ranks.item)
+        return Quantity(self.features.item(first), self.features.item(second), divides)
+
+
+def _facts(context: Context, j: int) -> list[float]:
+    """Whether it keeps one sign, its share of zeros, and three quantiles."""
+    lower, upper, weight, _ = context.summaries[j]
+    shares = weight / weight.sum()
+    places = shares.cumsum().searchsorted(np.array([TAIL, 0.5, 1 - TAIL]) * 1.0001)
+    zeros = float(np.float32(shares[lower == 0].sum()))
+    return [lower[0] >= 0 or upper[-1] <= 0, zeros, *lower[places]]
+
+
+def draw_sample(rows: Rows, features: np.ndarray) -> Table:
+    """The rows whose hashes are least, so that no cut into shards matters."""
+    hashes, values = zip(*rows.sum(_least_hashes, features.tolist()), strict=True)
+    chosen = np.argsort(np.concatenate(hashes), kind="stable")[:SAMPLE_ROWS]
+    columns = dict(zip(features.tolist(), np.hstack(values)[:, chosen], strict=True))
+    return table_of(columns, int(features.max()) + 1)
+
+
+def _least_hashes(shard: ShardView, features: list[int]) -> list[tuple]:
+    hashes = hash_rows(shard.table)
+    chosen = np.argsort(hashes, kind="stable")[:SAMPLE_ROWS]
+    return [(hashes[chosen], shard.table.take(chosen).columns(features))]
+
+
+def _coordinates(x: np.ndarray, divides: bool) -> np.ndarray:
+    """In which the quantity is a difference."""
+    with np.errstate(divide="ignore"):
+        return np.log(np.abs(x)) if divides else x
+
+
+class Screen:
+    """Scores the ratios, or the differences, of many pairs roughly and quickly."""
+
+    def __init__(self, columns: Columns, sample: Table, divides: bool) -> None:
+        self.divides, self._features = divides, columns.features
+        self.allowed = np.triu(columns.divisible if divides else columns.alike)
+        z = _coordinates(sample.columns(columns.features.tolist()), divides)
+        self._centres = np.zeros(len(z))
+        for at, x in enumerate(z):
+            known = x[np.isfinite(x)]
+            low, centre, high = np.quantile(known if len(known) else [0.0], [TAIL, 0.5, 1 - TAIL])
+            x[:], self._centres[at] = np.nan_to_num(x.clip(low, high) - centre), centre
+        sizes = np.abs(z).max(axis=1)
+        z /= np.where(sizes > 0, sizes, 1)[:, None]
+        # Rounded, since BLAS adds in another order on other threads.
+        moments = (z @ z.T / z.shape[1]).astype(np.float32).astype(float)
+        self._spreads = np.sqrt(np.diag(moments))
+        self._correlations = moments / np.maximum(np.outer(self._spreads, self._spreads), 1e-300)
+        self._spreads *= sizes
+
+    def closest(self, count: int) -> np.ndarray:
+        """The most correlated pairs. What sets them apart may matter though neither does alone."""
+        pairs = np.argwhere(self.allowed)
+        return pairs[np.argsort(-self._correlations[self.allowed], kind="stable")[:count]]
+
+    def score(self, rows: Rows, context: Context, pairs: np.ndarray, output: int) -> np.ndarray:
+        """Of the best step on each pair, which is two places in the columns."""
+        used, places = np.unique(pairs, return_inverse=True)
+        first, second = self._spreads[pairs.T]
+        larger = np.maximum(np.maximum(first, second), 1e-300)
+        shared = 2 * self._correlations[tuple(pairs.T)] * (first / larger) * (second / larger)
+        spread = larger * np.sqrt(
+            ((first / larger) ** 2 + (second / larger) ** 2 - shared).clip(1e-8)
+        )
+        frame = self._features[used].tolist(), self._centres[used], self.divides
+        slopes = SCREEN_BINS / (2 * SCREEN_REACH * spread)
+        sums = rows.sum(_pair_histograms, frame, places.reshape(pairs.shape), slopes, output)
+        below = sums.cumsum(axis=1)
+        inner, share = np.concatenate([below, below[:, -1:] - below], axis=1).T
+        weight = context.penalty_weight(
+            np.sqrt((share * (1 - share)).clip(0)), share * context.n_rows
+        )
+        return (np.abs(inner) / weight).max(axis=0)
+
+
+def _pair_histograms(
+    shard: ShardView, frame: tuple, pairs: np.ndarray, slopes: np.ndarray, output: int
+) -> np.ndarray:
+    """Sums of the residual and the weight, of shape (pairs, bins, 2)."""
+    features, centres, divides = frame
+    z = _coordinates(shard.table.columns(features), divides) - centres[:, None]
+    out = np.zeros((len(pairs), SCREEN_BINS + 1, 2))
+    _accumulate(
+        z,
+        pairs,
+        slopes,
+        (shard.residual[output], shard.weight),
+        np.empty(z.shape[1], np.uint8),
+        out,
+    )
+    return out[:, :-1]
+
+
+@kernel(allocates=False)
+def _accumulate(
+    z: np.ndarray,
+    pairs: np.ndarray,
+    slopes: np.ndarray,
+    rows: tuple,
+    bins: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """The last bin is for the rows with no value."""
+    residual, weight = rows
+    for p in range(len(pairs)):
+        a, b, slope, sums = z[pairs[p, 0]], z[pairs[p, 1]], slopes[p], out[p]
+        for i in range(len(bins)):
+            place = (a[i] - b[i]) * slope + SCREEN_BINS / 2
+            place = 0.0 if place < 0 else SCREEN_BINS - 1.0 if place > SCREEN_BINS - 1 else place
+            bins[i] = np.uint8(place if place == place else SCREEN_BINS)
+        for i in range(len(bins)):
+            sums[bins[i], 0] += residual[i]
+            sums[bins[i], 1] += weight[i]

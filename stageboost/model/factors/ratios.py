@@ -1,0 +1,260 @@
+"""A step or a hinge on the ratio of two features, or on their difference."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
+from math import inf, nan
+from typing import NamedTuple
+
+import numpy as np
+
+from ...data.schema import Feature
+from ...data.table import Table
+from .base import Factor, Fault, PartialSums, Words
+from .conditions import STEP_COST
+from .curves import HingeFactor
+from .formulas import Formula
+from .instructions import LARGEST_OPERAND, LEAST_OPERAND, RATIO
+from .notation import value_text
+
+of = Formula.of
+
+
+class Quantity(NamedTuple):
+    """``first / second`` or ``first - second``, of the columns at these positions."""
+
+    first: int
+    second: int
+    divides: bool
+
+    def operand(self, j: int, x: np.ndarray) -> np.ndarray:
+        """Column j's values, held where nothing can overflow. A denominator of zero is NaN."""
+        x = x.clip(-LARGEST_OPERAND, LARGEST_OPERAND)
+        zero = nan if j == self.second else 0.0
+        return np.where(np.abs(x) < LEAST_OPERAND, zero, x) if self.divides else x
+
+    def combine(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        return first / second if self.divides else first - second
+
+    def read(self, table: Table) -> np.ndarray:
+        return self.combine(*(self.operand(j, table.column(j)) for j in self[:2]))
+
+    def as_feature(self, first: Feature) -> Feature:
+        """What its values are, given its first feature."""
+        return Feature("", "duration" if first.is_time and not self.divides else "number")
+
+
+@dataclass(frozen=True)
+class Ratio(Factor, _kind="ratio"):
+    """How far a quantity lies past ``knot`` towards ``limit``; zero where it has no value.
+
+    The quantity is the first of the rising ``columns`` over or less the second, or the other way
+    if ``swapped``. If the knot is the limit, it is a step: 1 ``above`` the knot, or else up to it.
+    In the columns that are ``filled``, a blank counts as that column's one of ``fills``.
+    """
+
+    columns: tuple[int, ...]
+    divides: bool
+    swapped: bool
+    knot: float
+    limit: float
+    above: bool
+    price: float
+    filled: tuple[int, ...] = field(default=(), kw_only=True)
+    fills: tuple[float, ...] = field(default=(), kw_only=True)
+
+    _encloses_names = True
+    _averages_itself = True
+
+    @classmethod
+    def on(
+        cls, quantity: Quantity, knot: float, limit: float, above: bool, price: float
+    ) -> "Ratio":
+        first, second, divides = quantity
+        return cls(
+            (min(first, second), max(first, second)),
+            divides,
+            first > second,
+            knot,
+            limit,
+            above,
+            price,
+        )
+
+    @property
+    def features(self) -> tuple[int, ...]:
+        return self.columns
+
+    @property
+    def quantity(self) -> Quantity:
+        first, second = self.columns[::-1] if self.swapped else self.columns
+        return Quantity(first, second, self.divides)
+
+    @property
+    def is_step(self) -> bool:
+        return self.knot == self.limit
+
+    @property
+    def cost(self) -> float:
+        return self.price * (STEP_COST if self.is_step else 1.0)
+
+    @property
+    def size(self) -> float:
+        return abs(self.limit - self.knot) or 1.0
+
+    @property
+    def nonnegative(self) -> bool:
+        return True
+
+    def _full_value(self, features: Sequence[Feature]) -> float:
+        return self.size
+
+    def _fill(self, j: int) -> float:
+        return self.fills[self.filled.index(j)] if j in self.filled else nan
+
+    def formula(self) -> Formula:
+        first, second = (
+            of(
+                "clip",
+                of("filled", j, np.nan_to_num(self._fill(j))),
+                -LARGEST_OPERAND,
+                LARGEST_OPERAND,
+            )
+            for j in self.quantity[:2]
+        )
+        if self.divides:
+            # With no denominator, it is given a value at which the factor is zero.
+            x = of(
+                "quotient", first, second, self.knot if self.above or not self.is_step else 1e300
+            )
+        else:
+            x = of("sum", first, of("product", of("number", -1.0), second))
+        tests = [of("present", j) for j in self.columns if j not in self.filled]
+        if self.is_step:
+            return of(
+                "product",
+                *tests,
+                of("within", x, *((self.knot, inf) if self.above else (-inf, self.knot))),
+            )
+        rise = of("less", of("clip", x, *sorted((self.knot, self.limit))), self.knot, self.size)
+        return of("product", *tests, *[of("number", -1.0)] * (not self.above), rise)
+
+    def _instruction(self, scale: float) -> Sequence[float]:
+        parts = [number for j in self.columns for number in (0, self._fill(j), 0, 0, 0, 0)]
+        shape = self.swapped, self.knot, self.limit, self.above
+        return RATIO, nan, nan, scale, 2, self.divides, *parts, *shape
+
+    def _averaged(self, features: Sequence[Feature], columns: Collection[int]) -> Factor:
+        """A first blank counts as its column's median."""
+        medians = {
+            j: float(feature.profile.quantiles(1)[0].clip(-LARGEST_OPERAND, LARGEST_OPERAND))
+            for j, feature in zip(self.columns, features, strict=True)
+            if j in columns and feature.profile is not None and feature.profile.complete
+        }
+        return replace(self, filled=tuple(medians), fills=tuple(medians.values()))
+
+    def _partial_sums(self, points: Table, background: Table) -> PartialSums:
+        quantity = self.quantity
+
+        def operand(j: int, table: Table) -> np.ndarray:
+            x = table.column(j)
+            return quantity.operand(j, np.where(np.isnan(x), self._fill(j), x))
+
+        def sums(fixed: Collection[int], weights: np.ndarray) -> np.ndarray:
+            own, other = quantity[:2] if quantity.first in fixed else quantity[1::-1]
+            rows = operand(other, background)
+            known, x = rows == rows, operand(own, points)
+            line = _Line(
+                quantity,
+                own == quantity.first,
+                np.nan_to_num(x, nan=1),
+                rows[known],
+                weights[known],
+            )
+            total, (low, high) = weights[known].sum(), sorted((self.knot, self.limit))
+            below, moment_below = line.up_to(low)
+            if self.is_step:
+                return (x == x) * (total - below if self.above else below)
+            within, moment = line.up_to(high)
+            clipped = low * below + (moment - moment_below) + high * (total - within)
+            return (x == x) * (clipped - self.knot * total) * (1 if self.above else -1)
+
+        return sums
+
+    def _words(self, names: Sequence[str], features: Sequence[Feature]) -> Words:
+        order = slice(None, None, -1 if self.swapped else 1)
+        text = (" / " if self.divides else " - ").join(names[order])
+        feature = self.quantity.as_feature(features[order][0])
+        if self.is_step:
+            rule = f"{text} {'>' if self.above else '<='} {value_text(self.knot, feature)}"
+            return Words(f"({rule})", rule)
+        hinge = HingeFactor(0, self.knot, self.limit)._words([f"({text})"], [feature])
+        return Words(hinge.formula, f"{text} {hinge.rule}")
+
+    def _notes(self, names: Sequence[str], features: Sequence[Feature]) -> list[str]:
+        notes = (
+            [] if self.is_step else HingeFactor(0, self.knot, self.limit)._notes(names, features)
+        )
+        return notes + [
+            "A part on a / b or a - b is 0 where either is missing or special, or a denominator is "
+            "0. There, a blank in a column that had none counts as its median."
+        ]
+
+    def _fault(self, features: Sequence[Feature]) -> Fault | None:
+        if len(features) != 2 or any(feature.has_levels for feature in features):
+            return Fault("columns", "the positions of two numbers, dates or durations")
+        if not self.is_step and self.above != (self.limit > self.knot):
+            return Fault("above", "whether the limit is above the knot")
+        if len(self.filled) != len(self.fills):
+            return Fault("fills", "one for each of filled")
+        return Fault("price", "above zero") if self.price <= 0 else None
+
+
+class _Line:
+    """With one operand set at each point, the quantity is a line in a function of the other.
+
+    So with the rows in that order, a sum over those up to any value is read from running sums.
+    """
+
+    def __init__(
+        self,
+        quantity: Quantity,
+        is_first: bool,
+        x: np.ndarray,
+        rows: np.ndarray,
+        weights: np.ndarray,
+    ) -> None:
+        """``x`` is the operand at each point, and ``is_first`` says which one."""
+        self._quantity, self._is_first, self._x = quantity, is_first, x
+        if quantity.divides:
+            along, slope = (1 / rows, x) if is_first else (rows, 1 / x)
+            start = np.zeros(len(x))
+        else:
+            along, start = (-rows, x) if is_first else (rows, -x)
+            slope = np.ones(len(x))
+        self._slope, self._start = slope, start
+        order = np.argsort(along, kind="stable")
+        self._rows, self._mass = rows[order], np.append(0, np.cumsum(weights[order]))
+        # Summed outward from zero, so that a large value never swamps the small ones.
+        moments, middle = (weights * along)[order], np.count_nonzero(along < 0)
+        before = -np.cumsum(moments[:middle][::-1])[::-1]
+        self._moment = np.concatenate([before, [0], np.cumsum(moments[middle:])])
+
+    def up_to(self, value: float) -> tuple[np.ndarray, np.ndarray]:
+        """At each point: the weight of the rows whose quantity is at most this value.
+
+        The second result is their weighted sum of the quantity, plus a constant for each point.
+        """
+        rising, count = self._slope >= 0, len(self._rows)
+        low, high = np.zeros(len(rising), dtype=np.intp), np.full(len(rising), count)
+        for _ in range(count.bit_length()):  # by the factor's own arithmetic, which decides ties
+            middle = (low + high) // 2
+            pair = self._x, self._rows[np.minimum(middle, count - 1)]
+            before = (
+                self._quantity.combine(*pair[:: 1 if self._is_first else -1]) <= value
+            ) == rising
+            low, high = (
+                np.where(before, np.minimum(middle + 1, high), low),
+                np.where(before, high, middle),
+            )
+        mass = np.where(rising, self._mass[low], self._mass[-1] - self._mass[low])
+        return mass, self._start * mass + np.abs(self._slope) * self._moment[low]
