@@ -20,6 +20,10 @@ class Totals(NamedTuple):
     def take(self, groups: np.ndarray) -> "Totals":
         return Totals._make(None if sums is None else sums[groups] for sums in self)
 
+    def of_outputs(self, outputs: list[int]) -> "Totals":
+        own = (None if sums is None else sums[:, outputs] for sums in self[2:])
+        return Totals(self.weight, self.exposure, *own)
+
 
 class Observed(NamedTuple):
     """``actual`` and ``expected`` are of shape (rows, outputs), or None if there is no y."""

@@ -120,11 +120,8 @@ def _match_rows(original: pd.DataFrame, given: pd.DataFrame, name: str) -> np.nd
     if given.equals(original):
         return np.arange(len(original))
     # The two rows of a jump have one knot, and are told apart by their order in the index.
-    order = (
-        np.argsort(given.index, kind="stable")
-        if given.index.dtype.kind == "i"
-        else np.arange(len(given))
-    )
+    numbered = given.index.dtype.kind == "i"
+    order = np.argsort(given.index if numbered else range(len(given)), kind="stable")
     places = dict(zip(_row_keys(given.iloc[order]), order.tolist(), strict=True))
     wanted = _row_keys(original)
     advice = "Change only its effects. For other bands, fit with cuts."

@@ -22,8 +22,9 @@ from .pictures import mark_ratios, picture
 from .rows import Rows, effect_axis
 from .subject import Panel, Subject
 
-N_RANKED, N_MAIN, N_PAIRS = 15, 8, 4
-#: Of a model of tables, only so many get a picture.
+#: So many effects are ranked; so many features get a table, and a picture; and so many pairs both.
+N_RANKED, N_MAIN, N_DRAWN, N_PAIRS = 15, 40, 8, 4
+#: A model of tables shows them all, and so many with a picture.
 MOST_PICTURES = 40
 #: The most levels in a table, points of a curve, and either along each side of a pair's.
 MAIN_LEVELS, MAIN_POINTS, PAIR_VALUES = 40, 14, 6
@@ -42,13 +43,12 @@ def describe_effects(subject: Subject) -> dict[str, Any]:
     top = list(strengths)[:N_RANKED]
     shares = [None] * len(top) if subject.refits is None else subject.refits.frequencies(top)
     ranked = [Ranked(_name(subject, s), strengths[s], f) for s, f in zip(top, shares, strict=True)]
-    mains, pairs = (
-        [s for s in strengths if len(s) == n and (book or strengths[s])] for n in (1, 2)
-    )
+    shown = [subset for subset in strengths if book or strengths[subset]]
+    mains, pairs = ([subset for subset in shown if len(subset) == n] for n in (1, 2))
     if book is None:
         mains = mains[:N_MAIN]
         axes = {j: effect_axis(subject.model, subject.background, j, MAIN_POINTS) for (j,) in mains}
-        panels = [_main_panel(subject, j, axis) for j, axis in axes.items()]
+        panels = [_main_panel(subject, j, axes[j], None, (j,) in mains[:N_DRAWN]) for j in axes]
         pair_panels = [_pair_panel(subject, *pair) for pair in pairs[:N_PAIRS]]
     else:
         sheets, drawn = {s.features: s for s in book.sheets}, list(strengths)[:MOST_PICTURES]
@@ -56,19 +56,15 @@ def describe_effects(subject: Subject) -> dict[str, Any]:
             _main_panel(subject, s[0], sheets[s].axes[0], sheets[s], s in drawn) for s in mains
         ]
         pair_panels = [_pair_table(subject, book, sheets[s], s in drawn) for s in pairs]
-    listed = {"ranked": ranked, "n_effects": len(strengths), "pictured": {j for (j,) in mains}}
+    listed = {"ranked": ranked, "n_effects": len(strengths), "tabled": {j for (j,) in mains}}
     return listed | {"mains": panels, "pairs": pair_panels}
 
 
-def _main_panel(
-    subject: Subject, j: int, axis: Axis, sheet: Sheet | None = None, drawn: bool = True
-) -> Panel:
+def _main_panel(subject: Subject, j: int, axis: Axis, sheet: Sheet | None, drawn: bool) -> Panel:
     model, table, classes = subject.model, subject.background, subject.output_names
     feature = model.schema.features[j]
     reference = None if sheet is None else {j: axis.points[sheet.reference]}
-    rows = Rows.on(
-        axis, feature, subject.table.column(j), subject.observed, MAIN_LEVELS, bool(sheet)
-    )
+    rows = Rows.on(subject, j, axis, MAIN_LEVELS, whole=sheet is not None)
     read = partial(effect, model, table) if sheet is None else partial(_read_sheet, sheet)
     effects = read({j: rows.points})
     outputs = np.sort(_most_moved(effects)[:MOST_CLASSES]).tolist()
@@ -87,14 +83,9 @@ def _main_panel(
         columns = {f"effect on {name}": aligned(effects[:, k]) for k, name in names.items()}
     spare = [""] * (len(rows.labels) - len(rows.points))
     columns = {"value": rows.labels} | {label: cells + spare for label, cells in columns.items()}
-    totals = total_columns(rows.totals, classes)
-    hidden = [
-        f"A/E of {name}"
-        for k, name in enumerate([] if classes is None else classes)
-        if k not in names
-    ]
-    columns |= {label: cells for label, cells in totals.items() if label not in hidden}
-    caption = f"The {len(names)} classes that it moves most." * bool(hidden)
+    shown_classes = None if classes is None else list(names.values())
+    columns |= total_columns(rows.totals.of_outputs(outputs), shown_classes)
+    caption = f"The {len(names)} classes that it moves most." * (len(names) < len(model.coef))
     if sheet is not None:
         caption += f" The reference is {sheet.labels(model.schema)[0][sheet.reference]}."
     return Panel.of(feature.name, picture(draw) if drawn else None, columns, caption)
@@ -105,19 +96,15 @@ def _with_band(
 ) -> dict[str, list[str]]:
     """The band follows the ratio if there is one, and is on its scale."""
     scale, refits = subject.scale, subject.refits
-    band: Any = (
-        []
-        if refits is None
-        else refits.band(effects, subject.background, grid, BAND_LEVEL, reference)
-    )
     columns = {"effect": aligned(effects[:, 0])}
     if scale.ratio:
         columns["ratio"] = ratios(scale.power * effects[:, 0])
-    for label, ends in zip(("low", "high"), band, strict=False):
-        cells = (
-            ratios(scale.power * ends[:, 0]) if scale.ratio else aligned(ends[:, 0], like=effects)
-        )
-        columns[label] = cells
+    if refits is not None:
+        band = refits.band(effects, subject.background, grid, BAND_LEVEL, reference)[..., 0]
+        for label, end in zip(("low", "high"), band, strict=True):
+            columns[label] = (
+                ratios(scale.power * end) if scale.ratio else aligned(end, like=effects)
+            )
     return columns
 
 
@@ -126,27 +113,17 @@ def _read_sheet(sheet: Sheet, grid: Grid) -> np.ndarray:
 
 
 def _pair_table(subject: Subject, book: Book, sheet: Sheet, drawn: bool) -> Panel:
-    (heading, *rows), title = (block := sheet_block(book, sheet)).rows, block.heading
-    output, (first, second) = int(_most_moved(sheet.cells)[0]), sheet.features
-    shown = (
-        _surface(subject, (second, first), output, partial(_read_sheet, sheet)) if drawn else None
-    )
-    return Panel(title, shown, heading, rows)
+    block, (first, second) = sheet_block(book, sheet), sheet.features
+    output, read = int(_most_moved(sheet.cells)[0]), partial(_read_sheet, sheet)
+    shown = _surface(subject, (second, first), output, read) if drawn else None
+    return Panel(block.heading, shown, block.rows[0], block.rows[1:])
 
 
 def _pair_panel(subject: Subject, first: int, second: int) -> Panel:
     model, table = subject.model, subject.background
     own = terms_on(model, [first, second])
-    across, down = (
-        Rows.on(
-            effect_axis(own, table, j, PAIR_VALUES),
-            model.schema.features[j],
-            subject.table.column(j),
-            subject.observed,
-            PAIR_VALUES,
-        )
-        for j in (first, second)
-    )
+    axes = {j: effect_axis(own, table, j, PAIR_VALUES) for j in (first, second)}
+    across, down = (Rows.on(subject, j, axis, PAIR_VALUES) for j, axis in axes.items())
     effects = effect(model, table, crossed({second: down.points, first: across.points}))
     output = int(_most_moved(effects)[0])
     cells = np.reshape(aligned(effects[:, output]), (len(down.points), -1)).tolist()

@@ -11,12 +11,12 @@ from .pictures import draw_calibration, draw_lift, picture
 from .rows import Rows, even_axis
 from .subject import Panel, Subject
 
-#: Actual against expected is shown for at most this many features that have no picture.
+#: Actual against expected is shown for at most this many features whose effects have no table.
 MOST_CHECKED = 200
 
 
-def describe_fit(subject: Subject, pictured: set[int]) -> dict[str, Any]:
-    """``pictured`` are the features whose actual and expected stand beside their effects."""
+def describe_fit(subject: Subject, tabled: set[int]) -> dict[str, Any]:
+    """``tabled`` are the features whose actual and expected stand beside their effects."""
     if (assessment := subject.assessment) is None:
         return {}
     constant = subject.constant_figures
@@ -33,7 +33,7 @@ def describe_fit(subject: Subject, pictured: set[int]) -> dict[str, Any]:
         return fit
     used = subject.model.features
     others = [
-        j for j in dict.fromkeys([*used, *range(subject.table.n_features)]) if j not in pictured
+        j for j in dict.fromkeys([*used, *range(subject.table.n_features)]) if j not in tabled
     ]
     checks = [_check(subject, j, j in used) for j in others[:MOST_CHECKED]]
     fit |= {"checks": checks, "n_unchecked": len(others) - len(checks)}
@@ -71,12 +71,8 @@ def _lift(subject: Subject) -> Panel:
         label = f"share of {subject.score_names[output].partition(' of ')[2]}"
     shares = np.arange(1, N_GROUPS) / N_GROUPS
     ends = np.quantile(scores, shares, weights=size if size.any() else None, method="inverted_cdf")
-    own = observed._replace(
-        actual=observed.actual[:, [output]], expected=observed.expected[:, [output]]
-    )
-    totals = own.totals(ends.searchsorted(scores), N_GROUPS)
-    filled = (totals.weight if totals.exposure is None else totals.exposure) > 0
-    totals = totals.take(filled)
+    totals = observed.totals(ends.searchsorted(scores), N_GROUPS).of_outputs([output])
+    totals = totals.take((totals.weight if totals.exposure is None else totals.exposure) > 0)
     groups = {"group": [str(k + 1) for k in range(len(totals.weight))]}
     drawn = picture(lambda ax: draw_lift(ax, totals, label))
     return Panel.of("Lift", drawn, groups | total_columns(totals, None))
@@ -84,8 +80,6 @@ def _lift(subject: Subject) -> Panel:
 
 def _check(subject: Subject, j: int, used: bool) -> Panel:
     feature, x = subject.model.schema.features[j], subject.table.column(j)
-    rows = Rows.on(even_axis(feature, x), feature, x, subject.observed, most=12)
-    title = feature.name + " (not in the model)" * (not used)
-    return Panel.of(
-        title, None, {"value": rows.labels} | total_columns(rows.totals, subject.output_names)
-    )
+    rows = Rows.on(subject, j, even_axis(feature, x), most=12)
+    columns = {"value": rows.labels} | total_columns(rows.totals, subject.output_names)
+    return Panel.of(feature.name + " (not in the model)" * (not used), None, columns)

@@ -51,7 +51,7 @@ def write_report(subject: Subject, path: FileName) -> None:
         subject=subject,
         averaged=subject.background.n_rows,
         sampled=min(subject.background.n_rows, STRENGTH_ROWS),
-        fit=describe_fit(subject, effects["pictured"]),
+        fit=describe_fit(subject, effects["tabled"]),
         a_over_e=A_OVER_E,
         surprises=list_surprises(subject),
         edits=_edits(subject),

@@ -1,6 +1,6 @@
 """Which of a feature's values get a row in one of the report's tables."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,11 +9,12 @@ from ..data.table import Table
 from ..explain.effects.dependence import effect, terms_on
 from ..explain.effects.lookup import find_breakpoints, lookup_points
 from ..explain.effects.sketches import corners
-from ..explain.observed import Observed, Totals
+from ..explain.observed import Totals
 from ..model.factors.axes import BANDS, KNOTS, LEVELS, Axis
 from ..model.model import Model
 from ..rating.rows import level_axis, row_labels
 from ..rating.showing import heaviest
+from .subject import Subject
 
 #: With no effect to follow, a feature is cut into this many bands of about equal weight.
 EVEN_BANDS = 5
@@ -27,24 +28,17 @@ class Rows(NamedTuple):
     totals: Totals
 
     @classmethod
-    def on(
-        cls,
-        axis: Axis,
-        feature: Feature,
-        x: np.ndarray,
-        observed: Observed,
-        most: int,
-        whole: bool = False,
-    ) -> "Rows":
+    def on(cls, subject: Subject, j: int, axis: Axis, most: int, whole: bool = False) -> "Rows":
         """With the ``most`` heaviest levels. Unless ``whole``, empty levels are left out."""
-        places, labels = axis.nearest(x), row_labels(axis, feature)
+        observed, n = subject.observed, axis.n_ordinary
+        places = axis.nearest(subject.table.column(j))
         weight = np.bincount(places, observed.weight, len(axis))
         wanted = np.full(len(axis), whole) | (weight > 0)
-        wanted[: axis.n_ordinary] |= axis.form != LEVELS
         if axis.form == LEVELS:
-            wanted[
-                np.setdiff1d(range(axis.n_ordinary), heaviest(weight[: axis.n_ordinary], most))
-            ] = False
+            wanted[:n] &= np.isin(range(n), heaviest(weight[:n], most))
+        else:
+            wanted[:n] = True
+        labels = row_labels(axis, subject.model.schema.features[j])
         groups = np.where(wanted, wanted.cumsum() - 1, wanted.sum())
         shown = [label for label, kept in zip(labels, wanted, strict=True) if kept]
         if hidden := int(np.count_nonzero(weight[~wanted])):
@@ -80,8 +74,8 @@ def effect_axis(model: Model, table: Table, j: int, most: int) -> Axis:
         return Axis(BANDS, tuple(steps.tolist()), len(feature.specials))
     if len(points) > most and not stepped:
         x = table.column(j)
-        typical: Any = (
-            np.quantile(x[np.isfinite(x)], [0.1, 0.5, 0.9]) if np.isfinite(x).any() else []
+        typical = np.quantile(
+            x[np.isfinite(x)] if np.isfinite(x).any() else points, [0.1, 0.5, 0.9]
         )
         bent = corners(points, effect(terms_on(model, [j]), table, {j: points}), most - 3)
         points = points[np.union1d(bent, points.searchsorted(typical)).astype(int)]

@@ -250,3 +250,11 @@ def test_a_damaged_table_is_refused(key, value, tmp_path):
     (tmp_path / "odd.json").write_text(json.dumps({**document, "checksum": checksum(document)}))
     with pytest.raises(ValueError, match=r"Cannot load .*shared\[0\]"):
         load(tmp_path / "odd.json")
+
+
+@pytest.mark.filterwarnings("ignore:Columns? .* of X ha")
+def test_a_version_3_file_with_ratios_predicts_what_it_did():
+    """It is never written again."""
+    recorded = json.loads((FIXTURES / "v3_ratios_predictions.json").read_text(encoding="utf-8"))
+    found = load(FIXTURES / "v3_ratios.json").predict(pd.DataFrame(recorded["rows"]))
+    assert_allclose(found, recorded["ratios"], rtol=1e-12)
