@@ -15,6 +15,7 @@ from stageboost.learners import (
     Products,
     Projections,
     Prototypes,
+    Ratios,
     Splines,
     Stumps,
 )
@@ -44,6 +45,17 @@ def test_every_learner_lowers_the_loss(make_people, learner, n_classes):
     model = StageBoostClassifier([learner], max_terms=4, cv=2).fit(X, labels)
     loss = -np.log(model.predict_proba(X)[np.arange(len(y)), labels]).mean()
     assert loss < 0.9 * np.log(n_classes)
+
+
+@pytest.mark.parametrize("n_rows", [65, 1025])
+def test_kernels_agree_on_ratios_cuts_and_codes(make_people, n_rows):
+    X, y = make_people(n_rows)
+    X["noise"], y = X["noise"].mask(y > 5, -9), y + 9 * (X["income"] / X["age"] > 0.5)
+    options = {"cuts": {"noise": [-1, 0]}, "special_values": [-9], "relax": False}
+    model = StageBoostRegressor([Products(), Ratios()], alpha=0.1, **options).fit(X, y)
+    loss = np.mean((y - model.predict(X)) ** 2) / 2
+    assert_allclose(loss, model.path_["train_loss"].iloc[-1], 1e-4)
+    assert model.terms_["rule"].str.contains("income / age").any()
 
 
 @pytest.mark.parametrize("shape", [(33, 1), (40, 9), (17, 130)])

@@ -13,6 +13,7 @@ from sklearn.utils import check_random_state
 from ..boosting.recipe import Goal
 from ..learners import Learner, Lookups, Products, Projections, Prototypes, Ratios
 from ..learners.base import Context
+from ..learners.ratios.pairs import MOST_COLUMNS
 
 #: By default, a category of fewer levels is left to level sets, which are quicker and as good.
 MANY_LEVELS = 50
@@ -103,9 +104,11 @@ def read_goal(model: Any) -> Goal:
 def read_learners(learners: Any, context: Context | None = None) -> list[Learner]:
     """Without a context, "wide" is checked but not spelt out."""
     if _is(learners, "auto", "wide"):
-        wide = learners == "wide" and context is not None and _can_blend(context)
-        blends = [Prototypes(), Projections(), Ratios()] if wide else []
-        return [Products(max_factors=4), Lookups(min_levels=MANY_LEVELS), *blends]
+        found: list[Learner] = [Products(max_factors=4), Lookups(min_levels=MANY_LEVELS)]
+        if learners == "wide" and context is not None and _can_blend(context):
+            found += [Prototypes(), Projections()]
+            found += [Ratios()] * (len(context.schema.features) <= MOST_COLUMNS)
+        return found
     listed = [learners] if isinstance(learners, Learner) else learners
     holds = isinstance(listed, list | tuple) and all(isinstance(one, Learner) for one in listed)
     wanted = "'auto', 'wide' or a list such as [Stumps()]"

@@ -125,9 +125,8 @@ class RatingTables(FittedBooster):
         sample = read_training_rows(rows, self._new_target(), record.loss, owner, record)[1]
         if edits := self._cost_edits(tables._book, book, sample):
             model = model_of(book, sample.table, sample.weight, model.schema)
-            for sentence in broken_trends(
-                book, Constraints(model.schema, self.monotonic_cst).directions
-            ):
+            directions = Constraints(model.schema, self.monotonic_cst).directions
+            for sentence in broken_trends(book, directions):
                 warn(sentence)
         raw = model.raw_scores(sample.table) + (0 if sample.offset is None else sample.offset)
         shift = record.target.balance(record.loss, sample, raw)

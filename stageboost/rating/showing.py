@@ -75,9 +75,8 @@ def sheet_block(book: Book, sheet: Sheet) -> Block:
     weight = sheet.totals.weight.reshape(sheet.effects.shape[:-1])
     if len(labels) == 1:
         labels[0][sheet.reference] += REFERENCE
-        columns = _effect_columns(book, sheet, sheet.cells) | total_columns(
-            sheet.totals, book.output_names
-        )
+        columns = _effect_columns(book, sheet, sheet.cells)
+        columns |= total_columns(sheet.totals, book.output_names)
         shown = heaviest(weight, MOST_SHOWN)
         rows = [[labels[0][at], *(cells[at] for cells in columns.values())] for at in shown]
         heading = sheet.name(book.schema) + _cut_short(len(shown), len(weight))
@@ -120,9 +119,9 @@ def _effect_columns(book: Book, sheet: Sheet, effects: np.ndarray) -> dict[str, 
 def total_columns(totals: Totals, classes: Sequence[Any] | None) -> dict[str, list[str]]:
     """Of many classes, only actual over expected."""
     weight, exposure, actual, expected, error = totals
-    columns = {"weight": amounts(weight)} | (
-        {} if exposure is None else {"exposure": amounts(exposure)}
-    )
+    columns = {"weight": amounts(weight)}
+    if exposure is not None:
+        columns["exposure"] = amounts(exposure)
     if actual is None or expected is None or error is None:
         return columns
     if classes is None:

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from stageboost import StageBoostClassifier, StageBoostRegressor, load
+from stageboost import StageBoostClassifier, StageBoostRegressor, bootstrap, load
 from stageboost.boosting.rows import local as sharding
 from stageboost.data.schema import read_training_table
 from stageboost.data.table import MatrixTable
@@ -178,3 +178,35 @@ def test_neither_shards_nor_threads_change_it_and_it_serves_many_classes(monkeyp
     one, two = (model.set_params(n_jobs=n).fit(X, classes).predict_proba(LATER) for n in (1, 2))
     assert_array_equal(one, two)
     assert_allclose(one, whole, atol=0.02)
+
+
+def test_too_many_columns_are_refused_but_not_by_the_wide_dictionary():
+    rows = np.random.default_rng(0).random((40, 2001))
+    with pytest.raises(ValueError, match="Ratios can pair up to 2,000 columns"):
+        StageBoostRegressor([Ratios()]).fit(rows, rows[:, 0])
+    assert StageBoostRegressor("wide", alpha=0.1).fit(rows, rows[:, 0]).n_terms_ > 0
+
+
+def test_a_model_of_ratios_is_refitted_and_read_as_any_other():
+    model = StageBoostRegressor([Ratios(max_factors=1)], max_terms=3).fit(X, Y)
+    assert set(model.drop_terms([2], X, Y).terms_["term"]) == set(model.terms_["term"][:2])
+    effects = bootstrap(model, X, Y, n_fits=2).effect_table(X[:200], "debt", reference=5000)
+    means = [model.predict(X[:200].assign(debt=debt)).mean() for debt in effects["debt"]]
+    assert_allclose(
+        effects["effect"], means - model.predict(X[:200].assign(debt=5000)).mean(), atol=1e-9
+    )
+    with pytest.raises(ValueError, match="would have .* rows. Fit with max_interactions"):
+        model.tables(X)
+
+
+@pytest.mark.parametrize("standardize", [True, False])
+def test_awkward_columns_are_paired_without_harm(standardize):
+    rows, half = X[["debt", "income"]], X.index % 2 == 0
+    rows = rows.assign(even=X["noise0"].where(half), odd=X["noise1"].where(~half))
+    rows = rows.assign(twin=X["debt"], vast=X["noise2"] * 1e290, tiny=-X["noise2"] * 1e-290)
+    rows["endless"] = X["noise0"].mask(X.index % 9 == 0, np.inf)
+    rows["rare"] = X["noise1"].where(X.index < 10, 0)
+    if not standardize:  # the plain penalty is in the columns' units, and has none that large
+        rows = rows.drop(columns=["vast", "tiny", "endless"])
+    model = StageBoostRegressor([Ratios()], standardize=standardize, max_terms=4).fit(rows, Y)
+    assert model.score(rows, Y) > 0.25

@@ -16,13 +16,13 @@ from ..base import Context, Learner, Round, Rows, Search, ShardView
 from ..search.checks import ordered_features, without_monotone
 from ..search.splitter import Splitter
 from .bins import describe_quantity, make_splitter
-from .pairs import LEAST_VALUES, Columns, Screen, draw_sample
+from .pairs import LEAST_VALUES, MOST_COLUMNS, Columns, Screen, draw_sample
 
 #: A ratio reads two features, and is the best of many pairs, so its term is dearer by this factor.
 PRICE = 1.3
-#: Pairs are screened once in this many searches: all those of so many features, of which the
-#: second number are drawn at random and the rest are the most used, and so many correlated pairs.
-SCREEN_EVERY, SCREENED, DRAWN, CLOSEST = 4, 24, 6, 64
+#: Pairs are screened once in this many searches: all those of so many features, of which so many
+#: are drawn at random and the rest are the most used.
+SCREEN_EVERY, SCREENED, DRAWN = 4, 24, 6
 #: So many of the best are then searched in full, and at most so many that the model already has.
 SEARCHED = 12
 #: The search offers this share of the terms that a round wants.
@@ -64,6 +64,11 @@ class Ratios(Learner):
             raise ValueError(
                 f"{limit} cannot be honoured by Ratios, whose terms read two features."
             )
+        if len(features) > MOST_COLUMNS:
+            raise ValueError(
+                f"Ratios can pair up to {MOST_COLUMNS:,} columns, but has {len(features):,}. Name "
+                "those that it should try in its features."
+            )
         columns = context.cached(("ratios", *features), lambda: Columns.of(context, features))
         search = RatioSearch(context, columns, depth)
         if not search.has_pairs and (self.features is not None or len(context.learners) == 1):
@@ -101,18 +106,12 @@ class RatioSearch(Search):
         terms, outputs = [term for term, _ in parents], np.array([k for _, k in parents])
         scan = self._splitter.scan(rows, terms, outputs, np.arange(len(self._quantities)))
         scores = scan.scores / (PRICE * self.context.pair_cost if self.context.standardize else 1)
-        # Rounded, so that rounding noise cannot decide a tie.
-        order = np.argsort(
-            (scores / -(scores.max() or 1.0)).astype(np.float32), None, kind="stable"
-        )
+        ranks = (scores / -(scores.max() or 1.0)).astype(np.float32)  # so noise decides no tie
+        best = np.argsort(ranks, axis=None, kind="stable")[:wanted]
         found = []
-        for parent, at in (divmod(int(place), scores.shape[1]) for place in order[:wanted]):
-            shape = (
-                self._splitter.step_or_hinge(scan, parent, at)
-                if scores[parent, at] > state.alpha
-                else None
-            )
-            if shape is not None:
+        for place in best[scores.flat[best] > state.alpha].tolist():
+            parent, at = divmod(place, len(self._quantities))
+            if shape := self._splitter.step_or_hinge(scan, parent, at):
                 ratio = _ratio(self._quantities[at], shape)
                 if terms[parent].features != ratio.features:
                     found.append(Term([*terms[parent].factors, ratio]))
@@ -155,14 +154,12 @@ class RatioSearch(Search):
         return bool(np.isin(ratio.columns, self.columns.features).all())
 
     def _screen(self, rows: Rows, state: Round) -> list[Quantity]:
-        among, output = (
-            self._screened_features(state),
-            self._random.randrange(self.context.n_outputs),
-        )
+        among = self._screened_features(state)
+        output = self._random.randrange(self.context.n_outputs)
         scores: dict[Quantity, float] = {}
         for screen in self._screens:
             pairs = np.argwhere(screen.allowed & np.outer(among, among))
-            pairs = np.unique(np.vstack([pairs, screen.closest(CLOSEST)]), axis=0)
+            pairs = np.unique(np.vstack([pairs, screen.closest]), axis=0)
             found = screen.score(rows, self.context, pairs, output).astype(np.float32)
             for at in np.argsort(-found, kind="stable")[:SEARCHED].tolist():
                 a, b = pairs[at].tolist()
@@ -189,12 +186,10 @@ class RatioSearch(Search):
         sizes, parents = np.abs(state.coef[outputs, entered]).tolist(), []
         for at in self._random.choices(range(len(entered)), sizes, k=count):
             factor: Factor = self._random.choice(state.terms[entered[at]].factors)
-            if isinstance(factor, Step | HingeFactor | Levels | Ratio) and self._may_join(factor):
+            ramp = isinstance(factor, HingeFactor) and factor.degree == 1 and not factor.extend
+            if ramp or isinstance(factor, Step | Levels | Ratio):
                 parents.append((Term([factor]), int(outputs[at])))
         return list(dict.fromkeys(parents))
-
-    def _may_join(self, factor: Factor) -> bool:
-        return not isinstance(factor, HingeFactor) or (factor.degree == 1 and not factor.extend)
 
 
 def _ratio(quantity: Quantity, shape: Step | HingeFactor) -> Ratio:

@@ -17,6 +17,8 @@ LEAST_VALUES = 8
 LIKE_SPREAD = 3.0
 #: Scales and knots are taken from so many rows. The share at each end that a scale leaves out.
 SAMPLE_ROWS, TAIL = 2048, 0.02
+#: Every pair's correlation is held, so the columns are limited. So many pairs are always screened.
+MOST_COLUMNS, CLOSEST = 2000, 64
 #: A screen has this many even bins, over this many standard deviations each way.
 SCREEN_BINS, SCREEN_REACH = 32, 2.5
 
@@ -109,11 +111,9 @@ class Screen:
         self._spreads = np.sqrt(np.diag(moments))
         self._correlations = moments / np.maximum(np.outer(self._spreads, self._spreads), 1e-300)
         self._spreads *= sizes
-
-    def closest(self, count: int) -> np.ndarray:
-        """The most correlated pairs. What sets them apart may matter though neither does alone."""
-        pairs = np.argwhere(self.allowed)
-        return pairs[np.argsort(-self._correlations[self.allowed], kind="stable")[:count]]
+        closest = np.argsort(-self._correlations[self.allowed], kind="stable")[:CLOSEST]
+        #: The most correlated pairs. What sets them apart may matter though neither does alone.
+        self.closest = np.argwhere(self.allowed)[closest]
 
     def score(self, rows: Rows, context: Context, pairs: np.ndarray, output: int) -> np.ndarray:
         """Of the best step on each pair, which is two places in the columns."""
