@@ -206,7 +206,8 @@ def test_awkward_columns_are_paired_without_harm(standardize):
     rows = rows.assign(twin=X["debt"], vast=X["noise2"] * 1e290, tiny=-X["noise2"] * 1e-290)
     rows["endless"] = X["noise0"].mask(X.index % 9 == 0, np.inf)
     rows["rare"] = X["noise1"].where(X.index < 10, 0)
-    if not standardize:  # the plain penalty is in the columns' units, and has none that large
+    if not standardize:  # the plain penalty is in the columns' units, so they must be alike
         rows = rows.drop(columns=["vast", "tiny", "endless"])
+        rows[["debt", "income", "twin"]] /= 1e5
     model = StageBoostRegressor([Ratios()], standardize=standardize, max_terms=4).fit(rows, Y)
     assert model.score(rows, Y) > 0.25
