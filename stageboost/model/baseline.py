@@ -1,6 +1,6 @@
 """A survival model's baseline hazard, and a row's curves."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -31,16 +31,20 @@ class RowBaselines(NamedTuple):
 
     def cumulative_hazard(self, raw: np.ndarray, times: np.ndarray) -> np.ndarray:
         """Of shape (rows, times)."""
-        out, order = np.empty((len(raw), len(times))), self.strata.argsort(kind="stable")
-        for rows in np.split(order, np.flatnonzero(np.diff(self.strata[order])) + 1):
-            out[rows] = self.baselines[self.strata[rows[0]]].cumulative_hazard(raw[rows], times)
+        out = np.empty((len(raw), len(times)))
+        for baseline, rows in self._by_stratum():
+            out[rows] = baseline.cumulative_hazard(raw[rows], times)
         return out
+
+    def _by_stratum(self) -> Iterator[tuple[Baseline, np.ndarray]]:
+        order = self.strata.argsort(kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(self.strata[order])) + 1):
+            yield self.baselines[self.strata[rows[0]]], rows
 
     def own_hazard(self, raw: np.ndarray, times: np.ndarray) -> np.ndarray:
         """Each row's cumulative hazard at a time of its own."""
-        out, order = np.empty(len(raw)), self.strata.argsort(kind="stable")
-        for rows in np.split(order, np.flatnonzero(np.diff(self.strata[order])) + 1):
-            baseline = self.baselines[self.strata[rows[0]]]
+        out = np.empty(len(raw))
+        for baseline, rows in self._by_stratum():
             (hazard,) = baseline.cumulative_hazard(np.array([baseline.centre]), times[rows])
             out[rows] = hazard * np.exp(raw[rows] - baseline.centre)
         return out

@@ -25,6 +25,10 @@ from .rows import curved_spans, find_axis, row_labels
 MOST_CELLS = 1_000_000
 
 
+def table_name(features: Sequence[int], schema: Schema) -> str:
+    return " × ".join(schema.features[j].name for j in features)
+
+
 class TooLarge(ValueError):
     """A table would have over ``MOST_CELLS``."""
 
@@ -53,7 +57,7 @@ class Sheet(NamedTuple):
         return read_table(self.axes, self.effects, *table.columns(self.features))
 
     def name(self, schema: Schema) -> str:
-        return " × ".join(schema.features[j].name for j in self.features)
+        return table_name(self.features, schema)
 
     def labels(self, schema: Schema) -> list[list[str]]:
         """For each axis."""

@@ -11,7 +11,7 @@ from ..data.table import Table
 from ..model.factors import Rating
 from ..model.model import Model
 from ..model.terms import Term
-from .book import Book, Sheet
+from .book import Book, Sheet, table_name
 
 
 class Edit(NamedTuple):
@@ -35,7 +35,7 @@ class Edit(NamedTuple):
         return cls(old.features, rows, tuple(outputs), before, after, losses)
 
     def name(self, schema: Schema) -> str:
-        return " × ".join(schema.features[j].name for j in self.features)
+        return table_name(self.features, schema)
 
 
 def edits_frame(
