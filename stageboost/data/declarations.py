@@ -10,7 +10,7 @@ import pandas as pd
 from .codes import MOST_CODES
 from .keys import feature_position
 from .reading.columns import read_pandas, read_text_dates
-from .schema import Feature, Schema
+from .schema import CONTENTS, Feature, Schema
 from .table import ColumnTable
 from .targets import warn
 
@@ -45,9 +45,8 @@ def encode_values(values: list[Any], feature: Feature, argument: str) -> np.ndar
         column = read_pandas(pd.Series(values, dtype=object), feature.name)
         encoded = replace(feature, zoned=False).encode(column)
     except (TypeError, ValueError):
-        holds = {"number": "numbers", "datetime": "dates", "duration": "durations"}
         raise ValueError(
-            f"{argument} for {feature.name!r} must be {holds.get(feature.kind, 'its levels')}; "
+            f"{argument} for {feature.name!r} must be {CONTENTS.get(feature.kind, 'its levels')}; "
             f"got {values[:10]!r}."
         ) from None
     if feature.zoned and not (column.zoned or read_text_dates(column).zoned):

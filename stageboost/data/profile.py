@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .codes import absences, code_numbers, is_blank
+from .codes import code_numbers, encoded_codes, is_blank
 
 #: A column of more numbers than this is described by this many quantiles.
 POINTS = 100
@@ -50,7 +50,7 @@ class Profile:
         if not self.specials:
             return values, shares
         special = np.divide(self.specials, 1 - self.blanks)
-        values = np.append(values, absences(len(special))[:-1])
+        values = np.append(values, encoded_codes(len(special)))
         return values, np.append(shares * (1 - special.sum()), special)
 
     @cached_property

@@ -5,7 +5,7 @@ from math import inf
 
 import numpy as np
 
-from ..data.codes import absences
+from ..data.codes import encoded_codes
 from ..data.schema import Feature
 from ..data.table import Table
 from ..explain.effects.lookup import find_breakpoints
@@ -89,5 +89,5 @@ def row_labels(axis: Axis, feature: Feature) -> list[str]:
         texts = [f"<= {texts[0]}", *between, f"> {texts[-1]}"]
     else:
         texts = ["any other value" if axis.n_others else "any value"]
-    codes = (f"code {rough_text(code, feature)}" for code in absences(axis.n_others)[:-1])
+    codes = (f"code {rough_text(code, feature)}" for code in encoded_codes(axis.n_others))
     return [*texts, *codes, "missing"]
