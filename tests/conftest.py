@@ -46,6 +46,12 @@ def make_people():
     return make
 
 
+@pytest.fixture
+def two_folds(monkeypatch):
+    """At most two automatic folds, for a test of many default fits that is not about alpha."""
+    monkeypatch.setattr("stageboost.boosting.validation.splits.N_FOLDS", 2)
+
+
 def pytest_addoption(parser):
     parser.addoption(
         "--require-programs",

@@ -49,11 +49,15 @@ class Run:
             pool.dismiss(policy.LINGER * aim.alpha)
         return self.record(alpha)
 
-    def sub_fit(self, bar: float, budget: int | None = None) -> list[Term]:
+    def sub_fit(
+        self, bar: float, budget: int | None = None, reworked: Sequence[Term] = ()
+    ) -> list[Term]:
         """The forward step's search: each learner's best terms for the present residual."""
         pool, entered = self.pool, self.pool.entered
         terms = [pool.terms[j] for j in entered.tolist()]
-        state = Round(bar, budget or self.effort.budget(len(terms)), terms, pool.coef[:, entered])
+        budget = budget or self.effort.budget(len(terms))
+        reworked = [term for term in reworked if term in terms]
+        state = Round(bar, budget, terms, pool.coef[:, entered], reworked)
         found = [term for search in self.searches for term in search.propose(self.rows, state)]
         # A search may pass over an entered term that another class could use.
         return found + terms if self.effort.exact else found

@@ -20,7 +20,8 @@ EFFORT = (40, 150)
 #: But a model of max_terms is made of those early finds. Its run always searches twice a stage,
 #: and asks for at least this many terms.
 CAPPED_BUDGET = 64
-#: A term outside the model stays in the pool while it scores this share of alpha.
+#: A term outside the model stays in the pool while it scores this share of alpha. Many score just
+#: alpha, and rounding should not decide for them.
 LINGER = 0.9
 #: Where the quadratic model has left a term scoring this many times alpha, the run steps again:
 #: up to this many moves in all, or the second number if it is to be thorough.
@@ -32,7 +33,7 @@ MOST_TERMS = 6000
 #: With max_terms, the path runs to this many times as many terms before pruning, plus the first
 #: excess, but never more than the second past it.
 OVERSHOOT = 4
-EXCESS = (20, 500)
+EXCESS = (100, 500)
 
 
 class Aim(NamedTuple):

@@ -30,6 +30,8 @@ class Choice(NamedTuple):
     size: int | None
     relax: float
     shift: float = 0.0  # of the intercept
+    #: A smaller model's terms are chosen to copy the stage, whose residual is only noise.
+    teaches: bool = False
 
 
 class Recipe(NamedTuple):
@@ -42,8 +44,8 @@ class Recipe(NamedTuple):
     step: float | None
     #: The model will be cut to ``max_terms``.
     capped: bool = False
-    #: Fewer learners, which are used instead if they clearly validate better.
-    fallback: Sequence[Learner] = ()
+    #: If only some of the learners are to choose what the budgets allow: those.
+    scouts: Sequence[Learner] = ()
     #: Validation may put a price on opening an interaction.
     untangles: bool = False
 
@@ -68,10 +70,8 @@ class Recipe(NamedTuple):
             except ValueError:
                 return False
 
-        learners, fallback = (
-            list(filter(can_start, one)) for one in (self.learners, self.fallback)
-        )
-        return recipe._replace(learners=learners, fallback=fallback if fallback != learners else ())
+        learners, scouts = (list(filter(can_start, one)) for one in (self.learners, self.scouts))
+        return recipe._replace(learners=learners, scouts=scouts)
 
     def start_searches(self) -> tuple[list[Search], list[Term]]:
         """A new search for each learner, and all their unpenalised terms."""

@@ -66,6 +66,16 @@ class Quadratic(NamedTuple):
         inner[: gram.n_free] = 0
         return inner, pull
 
+    def completed(self, steps: np.ndarray, pull: np.ndarray) -> np.ndarray:
+        """These penalised coefficients, with the unpenalised ones that suit them best."""
+        gram, change = self.gram, (steps - self.steps) * self.unit
+        change[: gram.n_free] = 0
+        if gram.n_free > 1:
+            change[gram.free] = (pull / self.scale - change @ gram.loading) @ gram.whitener
+        change[0] = self.inner[0] / self.stiffness - gram.centre @ change
+        free = self.steps[: gram.n_free] + change[: gram.n_free] / self.unit
+        return np.concatenate([free, steps[gram.n_free :]])
+
 
 class Move(NamedTuple):
     """Some steps, along which the model predicts that the loss falls by linear - quadratic."""
@@ -97,7 +107,7 @@ class Walk(NamedTuple):
 
 def plan(model: Quadratic, how: Stepping) -> tuple[np.ndarray, np.ndarray, Move]:
     """Where the steps lead, and the inner products there."""
-    gram, scale, residual = model.gram, model.scale, model.inner[0]
+    scale, residual = model.scale, model.inner[0]
     before, pull = model.projected_inner()
     inner, steps, counts = walk = Walk(before.copy(), model.steps.copy(), np.zeros(2, np.int64))
     if how.target < np.inf:
@@ -108,11 +118,7 @@ def plan(model: Quadratic, how: Stepping) -> tuple[np.ndarray, np.ndarray, Move]
     change = (steps - model.steps) * model.unit
     newton = residual**2 / model.stiffness + pull @ pull / scale
     linear, quadratic = newton + before @ change, (newton + (before - inner) @ change) / 2
-    if gram.n_free > 1:
-        change[gram.free] = (pull / scale - change @ gram.loading) @ gram.whitener
-    change[0] = residual / model.stiffness - gram.centre @ change
-    steps[: gram.n_free] += change[: gram.n_free] / model.unit
-    return steps, inner, Move(linear, quadratic, *counts.tolist())
+    return model.completed(steps, pull), inner, Move(linear, quadratic, *counts.tolist())
 
 
 def _step_to_target(model: Quadratic, how: Stepping, walk: Walk) -> None:

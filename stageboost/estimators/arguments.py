@@ -101,13 +101,15 @@ def read_goal(model: Any) -> Goal:
     return Goal(alpha, model.max_terms, relax, pairs, model.max_features_used, int(model.n_bags))
 
 
-def read_learners(learners: Any, context: Context | None = None) -> list[Learner]:
-    """Without a context, "wide" is checked but not spelt out."""
+def read_learners(
+    learners: Any, context: Context | None = None, pairs: bool = True
+) -> list[Learner]:
+    """Without a context, a name is checked but not spelt out. ``pairs`` allows terms on two."""
     if _is(learners, "auto", "wide"):
         found: list[Learner] = [Products(max_factors=4), Lookups(min_levels=MANY_LEVELS)]
-        if learners == "wide" and context is not None and _can_blend(context):
-            found += [Prototypes(), Projections()]
-            found += [Ratios()] * (len(context.schema.features) <= MOST_COLUMNS)
+        if context is not None and _can_blend(context):
+            found += [Prototypes(), Projections()] * (learners == "wide")
+            found += [Ratios()] * (pairs and _can_divide(context))
         return found
     listed = [learners] if isinstance(learners, Learner) else learners
     holds = isinstance(listed, list | tuple) and all(isinstance(one, Learner) for one in listed)
@@ -121,6 +123,12 @@ def _can_blend(context: Context) -> bool:
     kinds = np.array([feature.kind for feature in context.schema.features])
     free = (kinds != "category") & (context.constraints.directions == 0)
     return len(set(np.flatnonzero(free).tolist()) - context.schema.cut) > 1
+
+
+def _can_divide(context: Context) -> bool:
+    """A ratio is no table, and only the standardised penalty has a price for it."""
+    constraints, few = context.constraints, len(context.schema.features) <= MOST_COLUMNS
+    return few and context.standardize and constraints.max_features > 1 and not constraints.tabular
 
 
 def read_class_weight(class_weight: Any, classes: np.ndarray, totals: np.ndarray) -> np.ndarray:

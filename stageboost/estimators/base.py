@@ -43,10 +43,11 @@ _PARAMETERS = """
     Parameters
     ----------
     learners : "auto", "wide" or list of Learner
-        The dictionary of terms. "auto" is ``[Products(max_factors=4), Lookups(min_levels=50)]``:
-        products of steps, level sets and hinges, and a table for each category of many levels.
-        On a noisy table it keeps only the interactions that pay on held-out rows.
-        "wide" adds ``Ratios``, and ``Prototypes`` and ``Projections``, which read many features.
+        The dictionary of terms. "auto" has ``Products(max_factors=4)``, of steps, level sets and
+        hinges; ``Lookups(min_levels=50)``, a table for each category of many levels; and
+        ``Ratios()`` of two numbers. On a noisy table it keeps only the interactions that pay on
+        held-out rows. "wide" adds ``Prototypes`` and ``Projections``, which read many features.
+        With ``n_bags=8``, that is the most accurate fit.
 {loss}    alpha : "auto" or float
         The objective is mean loss + alpha × penalty. "auto" chooses on held-out rows, then refits
         on all rows.
@@ -291,14 +292,13 @@ class Booster(Explanations, Exports):
         seed, standardize = arguments.read_seed(self.random_state), bool(self.standardize)
         context = Context(schema, summaries, n_rows, outputs, standardize, constraints, seed)
         step = None if isinstance(self.step, str) else float(self.step)
-        learners = arguments.read_learners(self.learners, context)
+        pairs = self.max_features_used != 1
+        learners = arguments.read_learners(self.learners, context, pairs)
         backward, capped = self.method == "blasso", self.max_terms is not None
-        default = arguments.read_learners("auto")
-        fallback = (
-            default if isinstance(self.learners, str) and len(learners) > len(default) else ()
-        )
-        recipe = Recipe(context, learners, encoder.loss, backward, step, capped, fallback)
-        recipe = recipe._replace(untangles=self._untangles())
+        default = arguments.read_learners("auto", context, pairs)
+        blends = isinstance(self.learners, str) and len(learners) > len(default)
+        recipe = Recipe(context, learners, encoder.loss, backward, step, capped, default * blends)
+        recipe = recipe._replace(untangles=self._untangles() and not blends)
         recipe.check(arguments.read_goal(self))
         return recipe
 

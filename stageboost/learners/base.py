@@ -163,6 +163,8 @@ class Round:
     #: shape (outputs, terms).
     terms: Sequence[Term]
     coef: np.ndarray
+    #: Under ``max_terms``: those of ``terms`` for which something better is wanted in their place.
+    _reworked: Sequence[Term] = ()
 
     def _open_partners(self) -> dict[tuple[int, ...], set[int]]:
         """For a set of features: those that can join it without opening a new interaction."""
@@ -201,6 +203,10 @@ class Search(ABC):
     def _owns(self, term: Term) -> bool:
         """Whether this search made the term, and lets the booster round its hinges."""
         return False
+
+    def _knots(self, term: Term, factor: Factor) -> np.ndarray | None:
+        """If the factor is a straight hinge that it may move: the values where that can bend."""
+        return None
 
     def _share(self) -> dict[Hashable, Any]:
         """For ``Context.shared``."""

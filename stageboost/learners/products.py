@@ -2,9 +2,11 @@
 
 import random
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from ..model.factors import Factor
 from ..model.terms import Term
 from .base import Context, Learner, Round, Rows, Search
 from .search.splitter import Scan, Splitter
@@ -103,6 +105,12 @@ def _search(learner: Learner, context: Context, depth: int, hinges: bool) -> Sea
     return PairSearch(context, features, max_bins, hinges)
 
 
+def _shortened(term: Term) -> list[Term]:
+    """The term without each of its factors in turn, unless it has only one."""
+    factors = tuple(term.factors)
+    return [Term(factors[:j] + factors[j + 1 :]) for j in range(len(factors)) if len(factors) > 1]
+
+
 class ProductSearch(Search):
     """Multiplies parents by their best factors: the constant, and relatives of entered terms."""
 
@@ -127,7 +135,24 @@ class ProductSearch(Search):
         constants = [(CONSTANT, k) for k in range(self.n_outputs)]
         parents = list(dict.fromkeys(constants + halves + relatives))
         simpler = [term for term, _ in relatives] if len(state.terms) < READABLE else []
-        return self._children(rows, state, parents) + simpler + self.splitter.band_ramps
+        found = self._children(rows, state, parents) + simpler + self.splitter.band_ramps
+        return found + self._rework(rows, state)
+
+    def _rework(self, rows: Rows, state: Round) -> list[Term]:
+        """Each term to be reworked with its best new factor: added, or in place of each old one."""
+        parents = []
+        for term in filter(self._owns, state._reworked):
+            output = int(np.abs(state.coef[:, state.terms.index(term)]).argmax())
+            kept = [term] * (len(term.factors) < self.depth) + _shortened(term)
+            parents += [(parent, output) for parent in kept]
+        if not (parents := list(dict.fromkeys(parents))):
+            return []
+        children = self._children(rows, replace(state, budget=CHILDREN * len(parents)), parents)
+        # A child that corrects its parent on some rows says that the parent should keep the others.
+        mirrors = [
+            (child.factors[:-1], self.splitter.mirror(child.factors[-1])) for child in children
+        ]
+        return children + [Term([*parent, mirror]) for parent, mirror in mirrors if mirror]
 
     def _children(self, rows: Rows, state: Round, parents: list[tuple[Term, int]]) -> list[Term]:
         """The best products of one more factor with these terms, each for its own output."""
@@ -161,8 +186,10 @@ class ProductSearch(Search):
         for j, factor in enumerate(term.factors):
             others = [*term.factors[:j], *term.factors[j + 1 :]]
             variants += [Term([*others, near]) for near in self.splitter.near(factor)]
-            variants += [Term(others)] if others else []
-        return variants
+        return variants + _shortened(term)
+
+    def _knots(self, term: Term, factor: Factor) -> np.ndarray | None:
+        return self.splitter.knots(factor) if self._owns(term) else None
 
     def _screen(self, rows: Rows, state: Round) -> None:
         """On a wide table, narrow the search to the features that are entered or promising."""
@@ -234,6 +261,11 @@ class PairSearch(ProductSearch):
 
     def variants(self, term: Term) -> list[Term]:
         return self._mains.variants(term) if len(term.factors) == 1 else super().variants(term)
+
+    def _knots(self, term: Term, factor: Factor) -> np.ndarray | None:
+        if len(term.factors) == 1:
+            return self._mains._knots(term, factor)
+        return super()._knots(term, factor)
 
     def _halves(self) -> list[tuple[Term, int]]:
         """Once the pairs are chosen, their features are few enough to be halved every time."""

@@ -22,7 +22,7 @@ STRIDES = (0.5, 0.1)
 #: This is added to the features' variances, so that no step follows a direction with none.
 RIDGE = 0.1
 #: What each weight counts for in the price; they add as squares.
-FREEDOM = 4.0
+FREEDOM = 8.0
 
 
 class Projections(Learner):

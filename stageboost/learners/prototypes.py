@@ -17,13 +17,13 @@ from .search.space import Axes, Space, price
 SHARE = 0.5
 CENTRES = 3
 #: Each centre measures distance in its own way: the features' relevances, times lognormal noise.
-JITTER = 0.5
+JITTER = 1.0
 #: A feature with less than this share of a centre's distance is left out of its term.
 LEAST_SHARE = 0.005
 #: The widths that are tried, in spreads of the features.
 WIDTHS = 2 ** (-np.arange(20) / 4)
 #: What the choice of a centre and a width counts for in the price.
-FREEDOM = 7.0
+FREEDOM = 14.0
 
 # Squared distances are binned by a float32's exponent and first three bits, from 2⁻¹³ to 2⁴.
 _FIRST_BIN, _N_BINS = (127 - 13) * 8, 17 * 8

@@ -12,6 +12,7 @@ from stageboost.learners import Learner, Products, Search
 from tests.dask.clusters import table
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["loky", "dask"])
 def test_folds_in_other_processes_give_the_same_model(backend, request, tmp_path):
     class Witness(Learner, Search):  # local, so that it is pickled by value

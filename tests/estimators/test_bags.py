@@ -14,7 +14,7 @@ from sklearn.model_selection import TimeSeriesSplit
 from stageboost import StageBoostClassifier, StageBoostRegressor, load
 from stageboost.boosting.rows import local
 from stageboost.estimators import base
-from stageboost.learners import Linear
+from stageboost.learners import Linear, Stumps
 from tests.export.databases import DIALECTS, evaluate
 from tests.export.onnx_runs import run
 
@@ -173,3 +173,12 @@ def test_a_model_of_tables_drops_the_effects_that_chance_gave_a_few_bags(monkeyp
     assert_allclose(left, parts[left.columns], atol=1e-12)
     assert sizes.drop(left.columns).max() < 0.6 * error < 1.5 * sizes[left.columns].min()
     assert kept.predict(X).mean() == pytest.approx(y.mean())
+
+
+@pytest.mark.parametrize(("options", "stages"), [({}, 2), ({"max_interactions": 0}, 0)])
+def test_bags_shrink_less_than_one_run_unless_they_are_to_be_read(make_people, options, stages):
+    one, two = (
+        StageBoostRegressor([Stumps()], cv=3, n_bags=n, **options).fit(*make_people(400))
+        for n in (1, 2)
+    )
+    assert two.alpha_ == pytest.approx(one.alpha_ * 0.85**stages)

@@ -49,6 +49,7 @@ def thirds(y):
 @parametrize_with_checks(
     [StageBoostRegressor(), StageBoostClassifier()], expected_failed_checks=lambda _: EXEMPT
 )
+@pytest.mark.usefixtures("two_folds")
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
 
@@ -140,6 +141,7 @@ def test_the_seed_decides_the_model(people, model):
 
 @pytest.mark.parametrize("n_rows", [300, 9000], ids=["folds shared", "rows shared"])
 @pytest.mark.parametrize("kind", [StageBoostRegressor, StageBoostClassifier])
+@pytest.mark.usefixtures("two_folds")
 def test_threads_never_change_the_model(make_people, kind, n_rows):
     X, y = make_people(n_rows)
     y = y > 3 if kind is StageBoostClassifier else y

@@ -59,6 +59,7 @@ def calls(model, y):
     yield "warm start", lambda offset: warm.fit(X, y, WEIGHT, offset)
 
 
+@pytest.mark.usefixtures("two_folds")
 def test_every_method_warns_once_of_a_forgotten_offset_and_not_of_zero(case):
     for word, call in calls(*case):
         with pytest.warns(UserWarning, match=f"fitted with an offset.*{word}") as caught:

@@ -62,8 +62,8 @@ def test_a_prototype_is_a_rounded_training_row_and_never_a_held_out_one():
 
 
 def test_wide_leaves_out_what_it_cannot_blend():
-    X, y, _ = oblique(0, 400)
-    model = StageBoostRegressor("wide", alpha=0.05, monotonic_cst={0: 1}).fit(X, y)
+    X, y, _ = oblique(0)  # on a few hundred rows, a blend without column 0 is not worth its price
+    model = StageBoostRegressor("wide", alpha=0.02, monotonic_cst={0: 1}).fit(X, y)
     assert blends(model) and not any(0 in blend.columns for blend in blends(model))
     levels = pd.DataFrame(X > 0).astype(str)
     wide, auto = (StageBoostRegressor(name, alpha=0.05).fit(levels, y) for name in ("wide", "auto"))
@@ -80,13 +80,17 @@ def test_threads_do_not_change_a_prediction(monkeypatch):
     np.testing.assert_array_equal(model.predict(X_test), whole)
 
 
-def test_wide_falls_back_on_the_default_where_that_validates_clearly_better(monkeypatch):
+def test_wide_pays_where_it_can_and_costs_little_where_it_cannot():
     rng = np.random.default_rng(0)
     X = rng.integers(0, 6, (1500, 5)).astype(float)
     y = (X[:, 0] % 2) * (X[:, 1] % 3) + X[:, 2] * (X[:, 3] > 2) + rng.normal(0, 0.3, 1500)
     oblique = np.tanh((X - 2.5) @ [0.4, -0.3, 0.3, 0.2, -0.4]) + rng.normal(0, 0.1, 1500)
     assert "ramp(" in StageBoostRegressor("wide").fit(X, oblique).summary()
-    monkeypatch.setattr("stageboost.boosting.validation.rivals.CLEARLY", -np.inf)
-    assert (
-        StageBoostRegressor("wide").fit(X, y).summary() == StageBoostRegressor().fit(X, y).summary()
-    )
+    for target, most in (oblique, 0.9), (y, 1.05):
+        wide, auto = (
+            np.std(
+                StageBoostRegressor(name).fit(X[:750], target[:750]).predict(X[750:]) - target[750:]
+            )
+            for name in ("wide", "auto")
+        )
+        assert wide < most * auto

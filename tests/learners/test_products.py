@@ -84,4 +84,5 @@ def test_terms_grow_to_their_limit_of_factors_and_no_further(learners, most):
     y = (X > 0.2).all(axis=1) + 0.1 * rng.normal(size=len(X))  # it would take six
     terms = StageBoostRegressor(learners, n_jobs=1).fit(X, y)._path.terms
     assert max(len(term.factors) for term in terms) == most
-    assert {len(factor.features) for term in terms for factor in term.factors} == {1}
+    # The default has ratios too, but only in terms of one or two factors.
+    assert {len(f.features) for term in terms for f in term.factors if len(term.factors) > 2} == {1}

@@ -211,3 +211,37 @@ def test_awkward_columns_are_paired_without_harm(standardize):
         rows[["debt", "income", "twin"]] /= 1e5
     model = StageBoostRegressor([Ratios()], standardize=standardize, max_terms=4).fit(rows, Y)
     assert model.score(rows, Y) > 0.25
+
+
+def count_ratios(model):
+    return sum(isinstance(f, Ratio) for term in model._model.terms for f in term.factors)
+
+
+@pytest.mark.parametrize(
+    ("options", "wanted"),
+    [
+        ({}, True),
+        ({"interaction_cst": "pairwise"}, True),
+        ({"max_features_used": 2}, True),
+        ({"max_features_used": 1}, False),
+        ({"max_interactions": 2}, False),
+        ({"interaction_cst": "no_interactions"}, False),
+        ({"standardize": False}, False),
+    ],
+    ids=str,
+)
+def test_the_default_has_ratios_unless_an_argument_rules_them_out(options, wanted):
+    model = StageBoostRegressor(alpha=0.05, **options).fit(X[:600], Y[:600])
+    assert model.n_terms_ > 0 and (count_ratios(model) > 0) == wanted
+
+
+def test_the_default_leaves_ratios_out_of_a_noisy_additive_table():
+    counts = []
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        rows = rng.lognormal(0, 0.5, (1500, 8))
+        y = (rows[:, 0] > 1) + np.sin(2 * rows[:, 1]) - rows[:, 2].clip(0, 1.5)
+        model = StageBoostRegressor().fit(rows, y + rng.normal(0, 1.5, 1500))
+        counts.append((count_ratios(model), model.n_terms_))
+    ratios, terms = np.sum(counts, axis=0)
+    assert ratios <= 0.03 * terms

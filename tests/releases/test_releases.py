@@ -77,6 +77,7 @@ def test_a_released_model_answers_as_it_did(path):
 
 
 @each(FILES)
+@pytest.mark.usefixtures("two_folds")
 def test_a_released_model_clones_and_refits(path):
     model, (fresh, X, y) = read(path), CASES[path.stem]
     X, y = INPUTS[X], TARGETS[y]

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...model.terms import Term
 from ..blasso import Run
-from .refinement import least_squares
+from .pruning import least_squares
 from .subsets import Output
 
 #: The groups that a term is in.
@@ -39,9 +39,7 @@ class Fitted(NamedTuple):
 def terms_to_rank(run: Run) -> Fitted:
     run.pool.dismiss(np.inf)
     run.descent.start_afresh()
-    return Fitted(
-        run.pool.terms[run.pool.n_free :], least_squares(run).outputs, run.descent.noise()
-    )
+    return Fitted(run.pool.terms[run.pool.n_free :], least_squares(run), run.descent.noise())
 
 
 def rank_groups(runs: Sequence[Fitted], groups: Groups) -> list[Any]:

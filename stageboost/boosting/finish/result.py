@@ -76,7 +76,7 @@ def _refined(run: Run, stage: Stage, choice: Choice) -> tuple[Stage, float | Non
     """The stage as chosen and, if that leaves it a Lasso, its duality gap."""
     too_many = choice.size is not None and len(stage.ids) > choice.size
     if too_many or (choice.relax > 0 and stage.l1_norm > 0):
-        stage = next(refine(run, stage, choice.size, [choice.relax]))
+        stage = next(refine(run, stage, choice, [choice.relax]))
     elif not choice.shift:
         return stage, duality_gap(run, stage.alpha)
     return replace(stage, intercept=stage.intercept + choice.shift), None

@@ -99,6 +99,15 @@ class Scores:
             self.loss = self._asked_for._estimated(partial(self.rows.sum, Shard.mean_of))
             self.rescore(loss=self.loss, smooth=self.loss, held_out=self.loss)
 
+    def teach(self, teaching: bool) -> None:
+        """Have the steps fit the present scores in place of y, or y again.
+
+        The loss gains a linear part that cancels its gradient here. Under a canonical link, that is
+        the same as putting the present predictions in y's place.
+        """
+        self.rows.update(Shard.teach, teaching)
+        self.rescore()
+
     def held_out_shift(self) -> float:
         """The change of the intercept that gives the least true loss on the held-out rows."""
         slope = partial(self.rows.sum, Shard.held_out_slope, self.loss)

@@ -80,6 +80,8 @@ class Shard:
         self._terms = Columns(len(self.y), self.evaluator.n_rows)
         self._cache: dict[Hashable, Any] = {}
         self._strangers: Strangers | None = None
+        #: A teacher's residual, and its inner product with that teacher's scores.
+        self._teacher: tuple[np.ndarray, float] | None = None
 
     @property
     def deal(self) -> np.ndarray:
@@ -137,7 +139,18 @@ class Shard:
                 losses[:2] += self._score(scoring, train, slice(at, at + size))
             for at in range(0, len(held_out), size):
                 losses[2:] += self._score_held_out(scoring, held_out, slice(at, at + size))
+            if self._teacher is not None:
+                noise, inner = self._teacher
+                self.residual -= noise
+                losses[1] += (noise * self.scores[:, : len(self.y)]).sum() - inner
             return *losses, self.residual.sum(axis=1), self.curvature.sum(axis=1)
+
+    def teach(self, teaching: bool) -> None:
+        """Tilt the smooth loss so that the present scores are its best, or take the tilt away."""
+        self._teacher = None
+        if teaching:
+            inner = float((self.residual * self.scores[:, : len(self.y)]).sum())
+            self._teacher = self.residual.copy(), inner
 
     def pack(self, loss: CoupledLoss) -> None:
         """From now on, y is in the form that this loss takes."""

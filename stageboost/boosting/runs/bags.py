@@ -85,7 +85,7 @@ def fit_bags(plan: Plan, job: Job) -> Fit:
     stages = plan.with_held_out(stages, plan.alphas_from(whole.first_alpha, goal))
     last = _mean([path[-1] for path in paths])
     if goal.max_terms is not None and len(last.ids) > goal.max_terms:
-        last = next(refine(whole, last, goal.max_terms, [plan.choice.relax]))
+        last = next(refine(whole, last, plan.choice, [plan.choice.relax]))
         last = replace(last, intercept=last.intercept + plan.choice.shift)
     else:
         if goal.max_interactions is not None:

@@ -36,8 +36,8 @@ def within_budgets(recipe: Recipe, job: Job) -> Recipe:
 
 def _scout(recipe: Recipe) -> Recipe:
     """Without the blends of "wide", which read nearly every feature and so say little of any."""
-    learners = recipe.fallback or recipe.learners
-    return recipe._replace(learners=learners, fallback=(), capped=False, untangles=False)
+    learners = recipe.scouts or recipe.learners
+    return recipe._replace(learners=learners, scouts=(), capped=False, untangles=False)
 
 
 def _choose_features(recipe: Recipe, job: Job, most: int) -> list:

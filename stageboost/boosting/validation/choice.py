@@ -17,6 +17,9 @@ AMOUNTS = (0.25, 0.6, 1.0)
 MOST_RELAXED = 60
 #: With e times the pairs, the held-out loss must be lower by this many standard errors.
 PAIR_PRICE = 0.2
+#: A mean of bags varies less than the single runs that were validated, so it bears less shrinkage.
+#: It goes this many stages further.
+BAGGED_STAGES = 2
 
 
 def choose(folds: Folds, goal: Goal) -> Choice:
@@ -25,7 +28,7 @@ def choose(folds: Folds, goal: Goal) -> Choice:
     if goal.alpha is not None:
         return _best_refinement(folds, goal, len(folds.losses) - 1)
     if folds.curve.losses[0] - np.nanmin(folds.curve.losses) > EVIDENCE * folds.noise:
-        choice = _best_refinement(folds, goal, best_stage(folds.curve))
+        choice = _best_refinement(folds, goal, _stage_for(goal, folds.curve))
     scores = folds.folds[0].run.scores
     if scores.rounded and scores.loss.task == "regression" and scores.has_residual:
         # A rounded corner pushes a quantile outward, and fitting the noise pulls it inward.
@@ -50,6 +53,12 @@ def best_stage(curve: Curve, most_terms: float = np.inf) -> int:
     return int(np.nanargmin(np.where(np.greater(curve.sizes, most_terms), np.inf, merits)))
 
 
+def _stage_for(goal: Goal, curve: Curve) -> int:
+    """The best stage, or a later one for bags that are not meant to be few terms or tables."""
+    unbounded = goal.n_bags > 1 and goal.max_terms is None and goal.max_interactions is None
+    return min(best_stage(curve) + unbounded * BAGGED_STAGES, len(curve.losses) - 1)
+
+
 def _best_refinement(folds: Folds, goal: Goal, index: int) -> Choice:
     """The stage relaxed or pruned, if that beats the best stage that needs neither."""
     curve, cap = folds.curve, np.inf if goal.max_terms is None else goal.max_terms
@@ -57,11 +66,19 @@ def _best_refinement(folds: Folds, goal: Goal, index: int) -> Choice:
         return Choice(index, goal.max_terms, 0.0)
     plain, to_beat = _unrefined_rival(curve, goal, index, cap)
     if amounts := _amounts(goal, curve.sizes[index], cap):
-        merits = folds.try_out(index, goal.max_terms, amounts)
+        refined = Choice(index, goal.max_terms, 0.0, teaches=_leaves_noise(folds, goal))
+        merits = folds.try_out(refined, amounts)
         # Relaxed and plain models are far apart, so a toss-up between them would be unsteady.
         if merits.min() < to_beat - folds.chance * (curve.sizes[index] <= cap):
-            return Choice(index, goal.max_terms, amounts[int(merits.argmin())])
+            return refined._replace(relax=amounts[int(merits.argmin())])
     return Choice(plain, goal.max_terms, goal.relax or 0.0)
+
+
+def _leaves_noise(folds: Folds, goal: Goal) -> bool:
+    """Whether the path ended where more terms would not clearly lower the held-out loss."""
+    losses = folds.curve.losses
+    level = goal.alpha is not None and losses[-3:][0] - losses[-1] < 2 * folds.chance
+    return folds.curve.turned or level
 
 
 def _unrefined_rival(curve: Curve, goal: Goal, index: int, cap: float) -> tuple[int, float]:

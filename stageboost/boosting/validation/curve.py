@@ -16,8 +16,7 @@ EXTRA = 60
 #: With this many terms for each row, a fold can all but interpolate its training rows.
 SATURATED = 0.75
 #: Of two models, one with e times the terms must have a held-out loss that is lower by this share.
-#: A few terms more are no burden, so both sizes count FEW more.
-PARSIMONY, FEW = 0.006, 15
+PARSIMONY = 0.006
 #: Time grows as rows × terms² / outputs. Unless max_terms is given, validation ends once that
 #: passes WORK and the terms pass AMPLE_TERMS. It warns if the last stage lowered the loss by STEEP.
 WORK = 8e10
@@ -54,15 +53,20 @@ class Curve:
         least = min(self.losses)
         return min(abs(least), 4 * (self.losses[0] - least))
 
+    @property
+    def turned(self) -> bool:
+        """Whether the path has clearly gone past its best stage."""
+        return self._waited >= PATIENCE
+
     def merit(self, loss: Any, size: Any) -> np.ndarray:
         """The lower, the better a model of this held-out loss and size is."""
-        return loss + PARSIMONY * self.scale * np.log(np.add(size, FEW))
+        return loss + PARSIMONY * self.scale * np.log1p(size)
 
     def ends(self) -> bool:
         """Whether the path should go no further."""
         goal, size = self.goal, self.sizes[-1]
         saturated = size > max(EXTRA, SATURATED * self._n_rows * self._n_outputs)
-        if goal.alpha is None and (self._waited >= PATIENCE or saturated):
+        if goal.alpha is None and (self.turned or saturated):
             return True
         if goal.alpha is None and goal.max_terms is not None:
             return enough_to_prune(size, goal.max_terms)

@@ -9,7 +9,8 @@ from ...model.path import Stage
 from ...model.terms import Term
 from ..blasso import Run
 from ..finish.groups import pair_of, rank_groups, terms_to_rank
-from ..finish.refinement import ROUGH_MOVES, refine
+from ..finish.pruning import ROUGH_MOVES
+from ..finish.refinement import refine
 from ..policy import schedule
 from ..recipe import Choice, Goal, Recipe
 from ..rows.interface import OpenRows
@@ -42,8 +43,8 @@ class Fold:
     def terms_at(self, index: int) -> list[Term]:
         return self.run.catalogue.terms_of(self.stages[index])
 
-    def try_out(self, index: int, size: int | None, amounts: Sequence[float]) -> "Fold":
-        refined = refine(self.run, self.stages[index], size, amounts, rough=True)
+    def try_out(self, choice: Choice, amounts: Sequence[float]) -> "Fold":
+        refined = refine(self.run, self.stages[choice.stage], choice, amounts, rough=True)
         self.trials = [self._measure(stage) for stage in refined]
         return self
 
@@ -66,7 +67,7 @@ class Fold:
         return self
 
     def calibrate(self, choice: Choice) -> "Fold":
-        self.try_out(choice.stage, choice.size, [choice.relax])
+        self.try_out(choice, [choice.relax])
         self.shift = self.run.scores.held_out_shift()
         return self
 
@@ -119,9 +120,9 @@ class Folds:
         curves = [fold.curve[: len(self.losses)] for fold in self.folds[:n_folds]]
         return float(np.average(curves, axis=0, weights=self._shares[:n_folds])[:, 0].min())
 
-    def try_out(self, index: int, size: int | None, amounts: Sequence[float]) -> np.ndarray:
-        """The merit of a stage cut to ``size`` terms, and relaxed by each of the amounts."""
-        self._each(partial(Fold.try_out, index=index, size=size, amounts=amounts))
+    def try_out(self, choice: Choice, amounts: Sequence[float]) -> np.ndarray:
+        """The merit of a stage cut to the chosen size, and relaxed by each of the amounts."""
+        self._each(partial(Fold.try_out, choice=choice, amounts=amounts))
         return self.curve.merit(*self._mean([fold.trials for fold in self.folds]).T)
 
     def try_pairs(self, index: int, counts: Sequence[int]) -> np.ndarray:

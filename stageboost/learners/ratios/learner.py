@@ -99,7 +99,8 @@ class RatioSearch(Search):
         if self._rounds % SCREEN_EVERY == 0:
             self._choose_quantities(rows, state)
         self._rounds += 1
-        assert self._splitter is not None
+        if self._splitter is None:
+            return []
         wanted = int(SHARE * state.budget) + 1
         parents = [(Term(), k) for k in range(self.context.n_outputs)]
         parents += self._draw_parents(state, wanted // 2) if self._multiplies else []
@@ -128,6 +129,11 @@ class RatioSearch(Search):
                 variants += [Term([ratio])] if others else []
         return variants
 
+    def _knots(self, term: Term, factor: Factor) -> np.ndarray | None:
+        if isinstance(factor, Ratio) and not factor.is_step and factor.quantity in self._described:
+            return np.array(self._described[factor.quantity][0].cuts)
+        return None
+
     def _choose_quantities(self, rows: Rows, state: Round) -> None:
         if self._sample is None:
             self._sample = draw_sample(rows, self.columns.features)
@@ -139,7 +145,7 @@ class RatioSearch(Search):
                 sizes[ratio.quantity] = sizes.get(ratio.quantity, 0.0) + size
         entered = sorted(sizes, key=lambda one: (-np.float32(sizes[one]), one))[:SEARCHED]
         quantities = sorted({*entered, *self._screen(rows, state)})
-        if quantities == self._quantities:
+        if not quantities or quantities == self._quantities:
             return
         if self._splitter is not None:
             rows.sum(_forget, self._splitter.bins.key)
@@ -164,7 +170,15 @@ class RatioSearch(Search):
             for at in np.argsort(-found, kind="stable")[:SEARCHED].tolist():
                 a, b = pairs[at].tolist()
                 scores[self.columns.quantity(a, b, screen.divides)] = found[at]
-        return sorted(scores, key=lambda one: -scores[one])[:SEARCHED]
+        # Preparing a quantity is dear, so its best step must beat the bar before a ratio's price.
+        # And an empty model needs only the best, to know where its path starts.
+        opened, opening = {term.features for term in state.terms}, self.context.opening_price
+        hopeful = [
+            one
+            for one, score in scores.items()
+            if score > state.alpha * (1 if tuple(sorted(one[:2])) in opened else opening)
+        ]
+        return sorted(hopeful, key=lambda one: -scores[one])[: SEARCHED if state.terms else 2]
 
     def _screened_features(self, state: Round) -> np.ndarray:
         """A mask over the columns."""

@@ -44,9 +44,8 @@ class Columns(NamedTuple):
         ).T
         allowed = np.equal.outer(kinds, kinds) & ~np.eye(len(kept), dtype=bool)
         if context.constraints.limited_by:
-            allowed &= np.reshape(
-                [context.constraints.partners([j])[kept] for j in kept], allowed.shape
-            )
+            for row, j in zip(allowed, kept.tolist(), strict=True):
+                row &= context.constraints.partners([j])[kept]
         amounts = (one_sign > 0) & (kinds != "datetime")
         with np.errstate(over="ignore", invalid="ignore"):
             like = np.less.outer(high - low, LIKE_SPREAD * (high - low)) & np.less.outer(low, high)

@@ -24,8 +24,9 @@ WIDTHS = (1.0, 0.3, 0.08)
 BATCH_BINS = 2**18
 #: Between more cuts than this, the slope within a band hardly matters.
 FEW_CUTS = 16
-#: The moves, in bins, that ``near`` tries.
-SHIFTS = (-8, -3, -1, 1, 3, 8)
+#: The moves, in bins, that ``near`` tries on a step; and on a hinge, whose short moves are left to
+#: its gradient.
+SHIFTS, JUMPS = (-8, -3, -1, 1, 3, 8), (-24, -8, 8, 24)
 
 
 class Scan(NamedTuple):
@@ -138,6 +139,13 @@ class Splitter:
             ours = isinstance(factor, (Step, Levels, Missing, Special))
         return ours and factor.feature in self._positions
 
+    def knots(self, factor: Factor) -> np.ndarray | None:
+        """The rising values at which a hinge that a scan can find may bend."""
+        if not (isinstance(factor, HingeFactor) and self.makes(factor)):
+            return None
+        position = self._positions[factor.feature]
+        return np.unique(self._edges[slice(*self.bins.starts[position : position + 2])])
+
     def levels(self, position: int) -> list[int]:
         """The levels that a category's sets are drawn from."""
         start, stop = self.bins.starts[position : position + 2]
@@ -192,7 +200,7 @@ class Splitter:
         return self._factor(position, STEP, side, min(max(cuts[0], 1), int(stop - start) - 2))
 
     def near(self, factor: Factor) -> list[Factor]:
-        """The factor moved by a few bins or levels, mirrored, or turned from step to hinge."""
+        """The factor moved by a few bins or levels, mirrored, or turned between step and hinge."""
         if not self.makes(factor):
             return []
         position = self._positions[factor.feature]
@@ -213,8 +221,8 @@ class Splitter:
                 cuts += [(cut - side * half, cut + side * half) for half in (2, 6)]
             else:
                 cut, end = np.searchsorted(edges, [factor.knot, factor.limit]).tolist()
-                cuts = [(cut + shift, end) for shift in SHIFTS] + [((cut + end) // 2, None)]
-                cuts += [(cut, end + shift) for shift in SHIFTS] + [(cut, None)]
+                cuts = [(cut + jump, end) for jump in JUMPS] + [((cut + end) // 2, None)]
+                cuts += [(cut, end + jump) for jump in JUMPS] + [(cut, None)]
             for cut, end in cuts:
                 if end is None:
                     if 0 < cut < n_bins:

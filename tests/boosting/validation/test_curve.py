@@ -48,7 +48,7 @@ def test_a_path_that_only_fits_noise_ends_after_three_stages():
 @pytest.mark.parametrize(("gain", "expected"), [(0.005, 4), (0.007, None)])
 def test_e_times_the_terms_must_gain_six_in_a_thousand(gain, expected):
     growth = 0.2 * np.arange(9)
-    losses, sizes = [1.0, *0.5 * np.exp(-gain * growth)], [0, *20 * np.exp(growth) - 15]
+    losses, sizes = [1.0, *0.5 * np.exp(-gain * growth)], [0, *20 * np.exp(growth) - 1]
     assert last_stage(losses, sizes) == expected
 
 
@@ -63,7 +63,7 @@ def test_a_given_alpha_is_reached_whatever_the_loss_does():
     assert last_stage(VALLEY, 200 * np.arange(10), Goal(0.1, None, None), n_rows=10**6) is None
 
 
-@pytest.mark.parametrize(("max_terms", "enough"), [(5, 40), (100, 420), (1000, 1500)])
+@pytest.mark.parametrize(("max_terms", "enough"), [(5, 120), (100, 500), (1000, 1500)])
 def test_max_terms_ends_the_path_once_there_are_enough_to_prune(max_terms, enough):
     sizes, goal = [0, enough - 1, enough, enough + 1], Goal(None, max_terms, None)
     assert last_stage(FALLING, sizes, goal, n_rows=10**6) == 2
