@@ -3,38 +3,49 @@
     python -m benchmarks.headline FOLDER [--seeds 0 1 2] [--plot]
 
 Losses and sizes are over all the seeds, and times are of the first. ``--plot`` redraws
-docs/images/headline.png.
+docs/images/headline.png. The bags are slow, and run on the folder's tables alone.
 """
 
 import argparse
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import lightgbm as lgb
 import matplotlib.pyplot as plt
 import pandas as pd
+from tqdm import tqdm
 
 from .boosted_trees import catboost, count_leaves, default_model, fit_catboost, tuned
 from .datasets import EXTRA, MAIN, Split, split
 from .report import THREADS, geometric_mean, print_header, print_row, timed, verdict
 from .tables import booster
 
+BAGS = "wide, 8 bags"
 OURS = {
     "10 terms": {"max_terms": 10},
     "30 terms": {"max_terms": 30},
     "default": {},
     "wide": {"learners": "wide"},
+    BAGS: {"learners": "wide", "n_bags": 8},
 }
 TUNED, UNTUNED, CATBOOST = "LightGBM, tuned", "LightGBM, default", "CatBoost, default"
 #: What the wide dictionary should reach on the folder's tables.
 WIDE_TARGETS = [
-    ("loss over tuned LightGBM's", geometric_mean, 0.98),
-    ("loss over tuned LightGBM's", max, 1.06),
-    ("over the default's", max, 1.03),
-    ("fit, over default CatBoost's", geometric_mean, 1),
+    ("wide", geometric_mean, 0.98),
+    ("wide", max, 1.06),
+    ("wide over the default", max, 1.03),
+    ("fit, over CatBoost's", geometric_mean, 1),
     ("predict, over tuned LightGBM's", geometric_mean, 1),
 ]
 PICTURE = Path(__file__).parent.parent / "docs" / "images" / "headline.png"
+
+
+def without_repeats(data: Split) -> Split:
+    """With only the test rows whose features are those of no training row."""
+    known, tested = (pd.util.hash_pandas_object(X, index=False) for X in (data.X, data.X_test))
+    new = ~tested.isin(known).to_numpy()
+    return replace(data, X_test=data.X_test[new], y_test=data.y_test[new])
 
 
 def measure_ours(data: Split, parameters: dict) -> dict:
@@ -42,6 +53,7 @@ def measure_ours(data: Split, parameters: dict) -> dict:
     predict = model.predict_proba if data.classes else model.predict
     return {
         "loss": data.score(model),
+        "new": without_repeats(data).score(model),
         "size": max(model.n_terms_, 1),
         "fit": seconds,
         "predict": timed(lambda: predict(data.X_test), 2)[0],
@@ -52,8 +64,10 @@ def measure_peers(data: Split, with_times: bool) -> dict[str, dict]:
     best, cat = tuned(data), catboost(data)
     seconds, untuned = timed(lambda: default_model(data).fit(data.X, data.y))
     size = count_leaves(untuned.booster_)
+    new = without_repeats(data)
+    on_new = new.loss(lgb.Booster(model_str=best["model"]).predict(new.X_test))
     results = {
-        TUNED: {"loss": best["loss"], "size": best["leaves"]},
+        TUNED: {"loss": best["loss"], "new": on_new, "size": best["leaves"]},
         CATBOOST: {"loss": cat["loss"], "size": cat["leaves"]},
         UNTUNED: {"loss": data.score(untuned), "size": size, "fit": seconds},
     }
@@ -71,10 +85,12 @@ def measure(table: str | Path, seeds: list[int]) -> pd.DataFrame:
     frames = []
     for seed in seeds:
         data = split(table, seed)
-        ours = {name: measure_ours(data, parameters) for name, parameters in OURS.items()}
+        names = [name for name in OURS if name != BAGS or isinstance(table, Path)]
+        ours = {name: measure_ours(data, OURS[name]) for name in names}
         frame = pd.DataFrame(ours | measure_peers(data, seed == seeds[0])).T
-        frames.append(frame.assign(loss=frame["loss"] / frame["loss"][TUNED]))
-    means = pd.concat(frames).groupby(level=0, sort=False)[["loss", "size"]].agg(geometric_mean)
+        frames.append(frame.assign(**{c: frame[c] / frame[c][TUNED] for c in ("loss", "new")}))
+    by_name = pd.concat(frames).groupby(level=0, sort=False)
+    means = by_name[["loss", "size", "new"]].agg(geometric_mean)
     return means.join(frames[0][["fit", "predict"]])
 
 
@@ -85,33 +101,44 @@ def by_model(runs: pd.DataFrame) -> pd.DataFrame:
 def show_headline(runs: pd.DataFrame, field: list[str]) -> None:
     worst, on_field = runs.groupby("model")["loss"].max(), by_model(runs.loc[field])["loss"]
     print_header("model", "all tables", "the folder's", "worst table", "terms or leaves", "fit, s")
-    for name, (loss, size, seconds, _) in by_model(runs).iterrows():
-        losses = f"{loss:.3f}", f"{on_field[name]:.3f}", f"{worst[name]:.2f}"
+    for name, (loss, size, seconds) in by_model(runs)[["loss", "size", "fit"]].iterrows():
+        losses = (
+            "" if name == BAGS else f"{loss:.3f}",
+            f"{on_field[name]:.3f}",
+            f"{worst[name]:.2f}",
+        )
         print_row(name, *losses, f"{size:,.0f}", f"{seconds:.2f}")
 
 
 def show_wide(runs: pd.DataFrame, field: list[str]) -> None:
-    wide, default, best, cat = (
-        runs.xs(name, level="model") for name in ("wide", "default", TUNED, CATBOOST)
+    wide, bags, default, best, cat = (
+        runs.xs(name, level="model") for name in ("wide", BAGS, "default", TUNED, CATBOOST)
     )
     frame = pd.DataFrame(
         {
-            "loss over tuned LightGBM's": wide["loss"],
-            "over the default's": wide["loss"] / default["loss"],
+            "wide": wide["loss"],
+            "with bags": bags["loss"],
+            "with bags, on new rows": bags["new"],
+            "default CatBoost": cat["loss"],
             "terms": wide["size"],
-            "fit, over default CatBoost's": wide["fit"] / cat["fit"],
+            "terms with bags": bags["size"],
+            "fit, over CatBoost's": wide["fit"] / cat["fit"],
+            "fit with bags": bags["fit"] / cat["fit"],
             "predict, over tuned LightGBM's": wide["predict"] / best["predict"],
+            "predict with bags": bags["predict"] / best["predict"],
         }
-    )
-    others, frame = frame.drop(field), frame.loc[field]
+    ).loc[field]
     print_header("table", *frame)
     for name, row in [*frame.iterrows(), ("**all**", frame.apply(geometric_mean))]:
-        print_row(name, *map(format, row, [".3f", ".3f", ",.0f", ".2f", ".2f"]))
-    print()
+        print_row(name, *map(format, row, [".3f"] * 4 + [",.0f"] * 2 + [".2f"] * 4))
+    ahead = (frame["with bags"] < frame["default CatBoost"]).sum()
+    print(f"\nWith bags, ahead of CatBoost on {ahead} of {len(field)}.")
+    over_default = wide["loss"] / default["loss"]
+    frame["wide over the default"] = over_default
     for column, summary, most in WIDE_TARGETS:
         value = summary(frame[column])
         print(f"{summary.__name__} of {column}: {value:.3f} ({verdict(value, most)})")
-    print("elsewhere, over the default's:", others["over the default's"].round(3).to_dict())
+    print("Wide over the default:", over_default.round(3).to_dict())
 
 
 def draw(means: pd.DataFrame) -> None:
@@ -121,7 +148,7 @@ def draw(means: pd.DataFrame) -> None:
         for name, row in means.iterrows():
             point, colour = (row[column], row["loss"]), "#1f6fb2" if name in OURS else "#555555"
             ax.plot(*point, "o" if name in OURS else "s", color=colour)
-            below = name in ("wide", TUNED)  # to keep clear of their neighbours
+            below = name in (BAGS, TUNED, "wide")  # to keep clear of their neighbours
             shift = {"xytext": (0, -14 if below else 7), "textcoords": "offset points"}
             ax.annotate(name, point, ha="center", fontsize=9, color=colour, **shift)
         ax.axhline(1, color="grey", linewidth=0.6, zorder=0)
@@ -143,12 +170,12 @@ def main() -> None:
     for table in ("concrete", "credit", "hpc_data"):  # compile first
         measure_ours(split(table, 0), {"learners": "wide", "max_terms": 10})
     tables = files | {name: name for name in MAIN | EXTRA}
-    frames = {name: measure(table, options.seeds) for name, table in tables.items()}
+    frames = {name: measure(table, options.seeds) for name, table in tqdm(tables.items())}
     runs = pd.concat(frames, names=["table", "model"])
     show_headline(runs, list(files))
     show_wide(runs, list(files))
     if options.plot:
-        draw(by_model(runs))
+        draw(by_model(runs.loc[list(files)]))
 
 
 if __name__ == "__main__":
