@@ -10,7 +10,7 @@ from ..policy import enough_to_prune, too_large
 from ..recipe import Goal
 
 #: The search for alpha ends after this many stages that moved and found no better model. They are
-#: the dearest, so it also ends at EXTRA more terms than the best, unless it still goes downhill.
+#: the dearest, so one with EXTRA more terms than the best counts as all, unless it goes downhill.
 PATIENCE = 3
 EXTRA = 60
 #: With this many terms for each row, a fold can all but interpolate its training rows.
@@ -40,7 +40,7 @@ class Curve:
         if merits[-1] < merits[self._best] - 1e-4 * self.scale:
             self._best, self._waited = len(merits) - 1, 0
         elif size > self.sizes[self._best] + EXTRA and merits[-1] > merits[-3:][0]:
-            self._waited = PATIENCE
+            self._waited += PATIENCE
         elif moved:
             self._waited += 1
 
@@ -55,8 +55,14 @@ class Curve:
 
     @property
     def turned(self) -> bool:
-        """Whether the path has clearly gone past its best stage."""
-        return self._waited >= PATIENCE
+        """Whether the path has clearly gone past its best stage.
+
+        Where a model explains nearly everything, a level stretch is seldom the noise, and more
+        often lies between one scale of structure and the next. So the patience is at least a stage
+        for each factor of e by which the loss has fallen.
+        """
+        fall = (self.losses[0] - min(self.losses)) / self.scale if self.scale else 0.0
+        return self._waited >= max(PATIENCE, np.log1p(fall))
 
     def merit(self, loss: Any, size: Any) -> np.ndarray:
         """The lower, the better a model of this held-out loss and size is."""

@@ -21,11 +21,20 @@ def best_folds(recipe: Recipe, follow: Callable[[Recipe, bool], Folds]) -> Folds
     folds = follow(recipe, False)
     if not (recipe.untangles and _may_be_tangled(folds)):
         return folds
-    rival, shared = follow(recipe.having(opening_price=OPENING_PRICE), True), len(folds.folds)
-    if rival.least_loss(shared) - folds.least_loss(shared) < BEYOND_CHANCE * folds.chance:
+    rival = follow(recipe.having(opening_price=OPENING_PRICE), True)
+    if 1 < _lead(folds, rival) < BEYOND_CHANCE and len(rival.folds) > len(folds.folds):
+        folds.close()  # a close call is worth all the folds that the rival had
+        folds = follow(recipe, True)
+    if _lead(folds, rival) < BEYOND_CHANCE:
         folds, rival = rival, folds
     rival.close()
     return folds
+
+
+def _lead(folds: Folds, rival: Folds) -> float:
+    """In standard errors, on the rows that both hold out."""
+    shared = len(folds.folds)
+    return (rival.least_loss(shared) - folds.least_loss(shared)) / (folds.chance or 1e-300)
 
 
 def _may_be_tangled(folds: Folds) -> bool:

@@ -31,6 +31,11 @@ def test_the_path_ends_three_stages_after_the_best_at_any_scale(unit, shift):
     assert last_stage(unit * FALLING + shift) is None
 
 
+@pytest.mark.parametrize(("least", "expected"), [(0.1, 4), (0.01, 6), (0.001, 8)])
+def test_the_less_noise_is_left_the_longer_a_level_stretch_may_be(least, expected):
+    assert last_stage([1.0, *[least] * 9]) == expected
+
+
 def test_a_better_stage_starts_the_count_again():
     assert last_stage([1.0, 0.5, 0.6, 0.6, 0.4, 0.6, 0.6, 0.6, 0.6]) == 7
 

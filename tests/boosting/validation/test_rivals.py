@@ -30,10 +30,7 @@ def test_an_additive_truth_gives_a_nearly_additive_model_that_is_no_worse(seed):
 def test_an_interaction_with_no_main_effect_still_enters(size, most):
     """A weak one cannot pay the opening price, so the free run wins. A strong one can."""
     noise = 1.5 * np.random.default_rng(1).normal(size=len(X))
-    y = additive(X) + size * np.sign(X[:, 7] * X[:, 8]) + noise
-    # Beside ratios, the weak one is a close call between the two runs: half of all seeds find it
-    # in full. So the seed is one of those, and this shows only that the free run can win.
-    model = StageBoostRegressor(random_state=2 if size < 1 else 0).fit(X, y)
+    model = StageBoostRegressor().fit(X, additive(X) + size * np.sign(X[:, 7] * X[:, 8]) + noise)
     assert (7, 8) in interactions(model)
     assert len(interactions(model)) <= most
     assert np.mean(model.predict(LATER) * np.sign(LATER[:, 7] * LATER[:, 8])) > size / 2
