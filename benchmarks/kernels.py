@@ -46,7 +46,7 @@ def main() -> None:
     sample = Sample(table, data.y, np.full(n_rows, 1 / n_rows), None)
     shard = Shard(sample, sample.take(slice(0)), 1)
     shard.move(np.zeros(1), None, Scoring(model.loss_, model.loss_))
-    shard.freeze_curvature([0], np.zeros(1))
+    shard.freeze_curvature([0], 0.0, np.zeros(1), 1.0)
     compiled = program.Program(terms, scaled=True)
     nonzeros = shard.append(compiled)[0][-1].sum()
     last_panel = [(0, np.arange(n_terms), n_terms - PANEL)]

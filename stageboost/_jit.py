@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+import logging
 import re
 from collections.abc import Callable
 from contextlib import suppress
@@ -10,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core import event
 from numba.core.caching import FunctionCache
 
 # Never "nnan" or "ninf", which delete isnan; never "arcp" or "afn", which change single results.
@@ -22,13 +24,15 @@ def kernel(
     *,
     reorder: bool = False,
     inline: bool = False,
+    helper: bool = False,
     allocates: bool = True,
 ) -> Any:
     """Compile a function without the GIL, cached on disk where a cache can be written.
 
     ``reorder`` lets the compiler regroup and fuse arithmetic, which a sum needs in order to
-    vectorise. ``inline`` is for small helpers of other kernels. A kernel that ``allocates`` no
-    array is spared the atomic reference counts that every slice and call would otherwise cost.
+    vectorise. Only other kernels may call a ``helper``, which then compiles sooner; ``inline`` is
+    for a small one. A kernel that ``allocates`` no array is spared the atomic reference counts that
+    every slice and call would otherwise cost.
     """
 
     def compile_lazily(function: Callable[..., Any]) -> Any:
@@ -38,6 +42,7 @@ def kernel(
             "fastmath": _REORDER_SUMS if reorder else False,
             "forceinline": inline,
             "no_cfunc_wrapper": True,
+            "no_cpython_wrapper": helper or inline,
             "_nrt": allocates,
         }
         compiled = numba.njit(**options)(function)
@@ -46,6 +51,27 @@ def kernel(
         return compiled
 
     return compile_lazily if function is None else compile_lazily(function)
+
+
+class _Notice(event.Listener):
+    """Says once in a process why it has gone quiet."""
+
+    _given = False
+
+    def on_start(self, compilation: event.Event) -> None:
+        module = str(compilation.data["dispatcher"].py_func.__module__)
+        if not self._given and module.startswith("stageboost."):
+            self._given = True
+            logging.getLogger("stageboost").warning(
+                "stageboost is compiling code for this machine, which takes some seconds. It keeps "
+                "the result for later runs, if it can write to its cache."
+            )
+
+    def on_end(self, compilation: event.Event) -> None:
+        return
+
+
+event.register("numba:compile", _Notice())
 
 
 class _Cache(FunctionCache):

@@ -28,18 +28,18 @@ def _vector_at(context: Any, builder: Any, kind: Any, array: Any, index: Any, wi
 
 
 @intrinsic
-def add_four(_: Any, array: Any, index: Any, values: Any) -> Any:
-    """``array.flat[4 * index : 4 * index + 4] += values``, as one instruction."""
+def add_numbers(_: Any, array: Any, index: Any, values: Any) -> Any:
+    """For a tuple of n values, ``array.flat[n * index :][:n] += values`` as one instruction."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        first = builder.mul(args[1], args[1].type(4))
-        target = _vector_at(context, builder, signature.args[0], args[0], first, 4)
-        vector = ir.VectorType(ir.DoubleType(), 4)(ir.Undefined)
+        first = builder.mul(args[1], args[1].type(len(values)))
+        target = _vector_at(context, builder, signature.args[0], args[0], first, len(values))
+        vector = ir.VectorType(ir.DoubleType(), len(values))(ir.Undefined)
         for lane, value in enumerate(cgutils.unpack_tuple(builder, args[2])):
             vector = builder.insert_element(vector, value, ir.IntType(32)(lane))
         builder.store(builder.fadd(builder.load(target, align=8), vector), target, align=8)
 
-    return types.void(array, types.int64, types.UniTuple(types.float64, 4)), generate
+    return types.void(array, types.int64, types.UniTuple(types.float64, len(values))), generate
 
 
 @intrinsic

@@ -49,3 +49,12 @@ def test_a_full_disk_costs_only_the_cache(package):
     pytest.importorskip("resource")
     limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (10, 10)); "
     assert run(package, limit) == (1, False)
+
+
+@pytest.mark.slow
+def test_it_says_once_that_it_is_compiling_and_then_no_more(package):
+    package = package.rename(package.with_name("stageboost"))
+    command = [sys.executable, "-B", "-c", RUN.replace("toy", "stageboost")]
+    runs = [subprocess.run(command, cwd=package.parent, capture_output=True) for _ in range(2)]
+    assert [done.stdout.split()[0] for done in runs] == [b"1", b"1"]
+    assert [done.stderr.count(b"is compiling") for done in runs] == [1, 0]

@@ -15,6 +15,8 @@ from .recipe import Recipe
 from .rows.interface import ShardedRows
 from .rows.profiles import meet_strangers
 from .rows.scores import Scores
+from .rows.shard import Shard
+from .sampling import Sampling
 from .steps import Stepping
 
 
@@ -27,6 +29,11 @@ class Run:
         self.exhaustive = all(search.exhaustive for search in self.searches)
         exact = self.exhaustive or recipe.step is not None
         self.effort = policy.Effort(exact, recipe.capped, recipe.context.n_outputs)
+        #: It may take short cuts while alpha is far above the noise in the scores.
+        self._hurries = not exact and recipe.context.standardize
+        self.sampling = Sampling(recipe.context.n_rows, self._hurries)
+        if self.sampling.pays:
+            rows.update(Shard.shuffle)
         self.scores = Scores(rows, recipe.loss, recipe.context.n_outputs)
         strangers = bool(self.scores.held_out_ratio) and meet_strangers(rows, recipe.setting)
         self.pool = Pool(self.scores, recipe.context, free_terms, exact, strangers)
@@ -42,22 +49,30 @@ class Run:
         pool = self.pool
         if alpha < self.alpha:
             self.scores.round_corners()
+        self.descent.sample_grams(self.sampling.for_grams(len(pool)))
         for aim in self.effort.rounds(self.alpha, alpha, len(pool.entered), search):
-            found = self.sub_fit(aim.bar) if aim.searches else []
+            found = self.sub_fit(aim.bar, share=self._share(aim.bar)) if aim.searches else []
             pool.admit([*offered, *found], aim.bar)
             self.step_to(aim.alpha, policy.COARSENESS, self.effort.exact)
             pool.dismiss(policy.LINGER * aim.alpha)
         return self.record(alpha)
 
     def sub_fit(
-        self, bar: float, budget: int | None = None, reworked: Sequence[Term] = ()
+        self,
+        bar: float,
+        budget: int | None = None,
+        reworked: Sequence[Term] = (),
+        share: float = 1.0,
     ) -> list[Term]:
-        """The forward step's search: each learner's best terms for the present residual."""
+        """The forward step's search: each learner's best terms for the present residual.
+
+        The learners need read only this ``share`` of the rows.
+        """
         pool, entered = self.pool, self.pool.entered
         terms = [pool.terms[j] for j in entered.tolist()]
         budget = budget or self.effort.budget(len(terms))
         reworked = [term for term in reworked if term in terms]
-        state = Round(bar, budget, terms, pool.coef[:, entered], reworked)
+        state = Round(bar, budget, terms, pool.coef[:, entered], reworked, share)
         found = [term for search in self.searches for term in search.propose(self.rows, state)]
         # A search may pass over an entered term that another class could use.
         return found + terms if self.effort.exact else found
@@ -71,11 +86,7 @@ class Run:
             move = self.descent.descend(how)
             self.alpha = target
             self._counts += move.forward, move.backward
-            if (
-                recipe.loss.quadratic
-                or fixed
-                or self.pool.strongest_pull() < policy.ASTRAY * target
-            ):
+            if self.pool.knows_loss or fixed or self.pool.strongest_pull() < policy.ASTRAY * target:
                 return
 
     def record(self, alpha: float) -> Stage:
@@ -98,6 +109,11 @@ class Run:
             backward_steps=backward,
         )
 
+    def score_error(self) -> float:
+        """The standard error of a term's score; infinite where no short cut may rest on that."""
+        variance = self.scores.residual_square() / self.recipe.context.n_outputs
+        return float(np.sqrt(variance)) if self._hurries else np.inf
+
     def restore(self, stage: Stage) -> None:
         """Go to a stage whose terms are in this run's catalogue."""
         terms = self.catalogue.terms_of(stage)
@@ -109,5 +125,12 @@ class Run:
     def _start(self) -> float:
         """Fit the unpenalised terms, and return the alpha at which another would enter."""
         self.descent.start()
-        self.pool.admit(self.sub_fit(0.0), 0.0)
+        searched, needed = 0.0, self._share(np.inf)
+        while searched < needed:  # the weaker the best term, the more rows it takes to be sure of
+            self.pool.admit(self.sub_fit(0.0, share=needed), 0.0)
+            searched, needed = needed, self._share(self.pool.strongest_pull())
         return self.pool.strongest_pull() if self.scores.has_residual else 0.0
+
+    def _share(self, bar: float) -> float:
+        """Of the rows, to search for terms that score above ``bar``."""
+        return self.sampling.for_search(self.score_error(), bar) if self.sampling.pays else 1.0

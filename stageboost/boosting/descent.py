@@ -45,7 +45,7 @@ class Descent:
         price = how.target if how.backward and how.target < np.inf else 0.0
         for _ in range(60):
             before, move = scores.totals, pool.step(how, self.damping)
-            if scores.loss.quadratic:
+            if pool.knows_loss:
                 return move
             rise = scores.totals.smooth_loss - before.smooth_loss
             noise = 1e-13 * abs(before.smooth_loss)
@@ -58,7 +58,7 @@ class Descent:
                 self._accept(before, ratio)
                 return move
             self.damping *= min(max(ratio, 1.5), 10.0) if ratio == ratio else 10.0
-            self._drift[:] = np.inf
+            self._drift[:] = 0.0 if scores.loss.quadratic else np.inf
             pool.place(start)
         raise ValueError(
             f"No step lowers loss={scores.loss.name!r}: check the scale of y and of any offset. "
@@ -81,7 +81,7 @@ class Descent:
         for _ in range(COUPLED_MOVES if coupled else 100):
             move = self.descend(Stepping(np.inf, np.inf))
             converged = move.linear <= 1e-15 * abs(scores.totals.smooth_loss)
-            if scores.loss.quadratic or converged or scores.perfect:
+            if self.pool.knows_loss or converged or scores.perfect:
                 return
         if coupled and not newton.solve(self.pool, np.arange(1, self.pool.n_free), 0.0):
             warnings.warn(
@@ -104,7 +104,7 @@ class Descent:
             self.descend(Stepping(alpha, alpha))
             self.scores.estimate()
             gain = (before - self.objective(alpha)) * max(self.damping, 1.0)
-            if self.scores.loss.quadratic or gain < 3e-4 * abs(before):
+            if self.pool.knows_loss or gain < 3e-4 * abs(before):
                 return
 
     def start_afresh(self) -> None:
@@ -112,6 +112,13 @@ class Descent:
         if not self.scores.loss.quadratic:
             self.pool.refresh_grams()
             self.damping, self._drift[:] = 1.0, 0.0
+
+    def sample_grams(self, share: float) -> None:
+        """From now on, take the curvature from this share of the rows."""
+        if self.pool.sample_grams(share):
+            self._drift[:] = 0.0
+        if self.pool.knows_loss:
+            self.damping = 1.0
 
     def _accept(self, before: Totals, ratio: float) -> None:
         self.damping = max(self.damping * np.sqrt(min(max(ratio, 0.01), 4.0)), 1e-3)

@@ -5,6 +5,7 @@ from contextlib import closing
 from ..model.path import StagePath
 from .finish.balance import balance
 from .finish.result import Fit, finish
+from .memory import explaining_memory
 from .progress import Progress
 from .recipe import Goal, Recipe
 from .runs.bags import fit_bags
@@ -25,9 +26,10 @@ def fit(
     verbose: bool,
 ) -> Fit:
     """``earlier`` is a path to go on from. Folds never do: it has seen their held-out rows."""
-    with closing(Progress(verbose)) as progress:
+    size = recipe.context.n_rows, recipe.context.n_outputs
+    with closing(Progress(verbose)) as progress, explaining_memory(*size):
         job = Job(goal, data, workers, progress)
-        recipe = within_budgets(recipe.having(row_worth=weigh_rows(data.whole(), recipe)), job)
+        recipe = within_budgets(_surveyed(recipe, data), job)
         if goal.n_bags > 1:
             result = fit_bags(make_plan(recipe, job), job)
         elif data.fold_is_whole:
@@ -35,6 +37,15 @@ def fit(
         else:
             result = _refit(make_plan(recipe, job), job, earlier)
     return balance(result, data.whole)
+
+
+def _surveyed(recipe: Recipe, data: Data) -> Recipe:
+    """With what all the runs need to know of the rows."""
+    with closing(data.whole()) as rows:
+        worth, searches = weigh_rows(rows, recipe), recipe.start_searches()[0]
+        shared = {key: one for search in searches for key, one in search._survey(rows).items()}
+    # The searches that were just started have not seen these.
+    return recipe.having(row_worth=worth, shared=shared, _cache={})
 
 
 def _fit_the_fold(recipe: Recipe, job: Job) -> Fit:

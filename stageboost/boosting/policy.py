@@ -8,6 +8,9 @@ from sklearn.exceptions import ConvergenceWarning
 
 #: Each stage relaxes alpha by this factor.
 DECAY = 0.85
+#: Above this many standard errors of a score, alpha is far from its best, and the search for that
+#: leaves out every other stage.
+FAR = 4.0
 #: With step="auto", one step moves a term's score by at most this share of alpha.
 COARSENESS = 0.45
 #: A round asks each learner for this many terms, and a quarter more for each further output;
@@ -19,7 +22,7 @@ BUDGET_SHARE = 0.3
 EFFORT = (40, 150)
 #: But a model of max_terms is made of those early finds. Its run always searches twice a stage,
 #: and asks for at least this many terms.
-CAPPED_BUDGET = 64
+CAPPED_BUDGET = 32
 #: A term outside the model stays in the pool while it scores this share of alpha. Many score just
 #: alpha, and rounding should not decide for them.
 LINGER = 0.9
@@ -33,7 +36,7 @@ MOST_TERMS = 6000
 #: With max_terms, the path runs to this many times as many terms before pruning, plus the first
 #: excess, but never more than the second past it.
 OVERSHOOT = 4
-EXCESS = (100, 500)
+EXCESS = (50, 500)
 
 
 class Aim(NamedTuple):
@@ -70,13 +73,18 @@ class Effort:
         return max(self._least_budget, int(BUDGET_SHARE * n_entered))
 
 
-def schedule(first: float, last: float | None) -> np.ndarray:
-    """Falling alphas from ``first``, ending at ``last`` if that is given."""
+def schedule(first: float, last: float | None, noise: float = np.inf) -> np.ndarray:
+    """Falling alphas from ``first``, ending at ``last`` if that is given.
+
+    They fall faster while they are far above the ``noise``, the standard error of a score.
+    """
     if first == 0 or (last or 0) >= first:
         return np.array([last or first])
     end = last or LEAST_ALPHA * first
     count = int(np.ceil(np.log(end / first) / np.log(DECAY) - 1e-6))
-    return np.append(first * DECAY ** np.arange(count), end)
+    alphas = first * DECAY ** np.arange(count)
+    skipped = (alphas > FAR * noise) & (np.arange(count) % 2 == 1)
+    return np.append(alphas[~skipped], end)
 
 
 def enough_to_prune(n_terms: float, max_terms: int) -> bool:

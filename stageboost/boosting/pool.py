@@ -20,6 +20,8 @@ LIGHT = 0.1
 #: Under a link, a badly fitted row has little curvature where it is, and much on the way to its
 #: target. So it counts as having at least this share of its residual.
 SECANT = 0.3
+#: From so many rows on, memory matters more than the last of the speed.
+LEAN_ROWS = 500_000
 
 
 class Facts(NamedTuple):
@@ -58,6 +60,9 @@ class Pool:
         """
         self._strangers = strangers
         self.scores, self._rows, self._context = scores, scores.rows, context
+        self._lean = context.n_rows >= LEAN_ROWS
+        if self._lean:
+            self._rows.update(Shard.spare_memory)
         self._light = 0.0 if exact else LIGHT
         self._secant = 0.0 if exact or scores.loss.link == "identity" else SECANT
         self.terms: tuple[Term, ...] = ()
@@ -75,6 +80,7 @@ class Pool:
         self._steps[:, 0], self._owned[:] = scores.start, True
         self.n_free = len(self)
         self._grams = [Gram(self.n_free) for _ in range(context.n_outputs)]
+        self._gram_share = 1.0
         self.refresh_grams()
 
     def __len__(self) -> int:
@@ -111,6 +117,11 @@ class Pool:
     def l1_norm(self) -> float:
         return float(np.abs(self._steps[:, self.n_free :]).sum() * self._unit)
 
+    @property
+    def knows_loss(self) -> bool:
+        """Whether the quadratic model is the loss itself."""
+        return self.scores.loss.quadratic and self._gram_share == 1
+
     def strongest_pull(self) -> float:
         """The alpha below which some output would take a forward step."""
         return float(self._pulls()[self._owned].max())
@@ -122,13 +133,18 @@ class Pool:
         inner, steps = self.inner[output, gram.terms], self._steps[output, gram.terms]
         return Quadratic(gram, stiffness, inner, steps, self.facts.sign[gram.terms], self._unit)
 
-    def admit(self, terms: Sequence[Term], bar: float) -> None:
-        """Give each output the terms, new or in the pool, whose exact score beats ``bar``."""
+    def admit(self, terms: Sequence[Term], bar: float, border: bool = False) -> None:
+        """Give each output the terms, new or in the pool, whose exact score beats ``bar``.
+
+        With ``border``, their products with one another are not summed. No step may then be taken
+        before ``refresh_grams``.
+        """
         if len(self._grams) > 1 and (known := self._known.intersection(terms)):
             wanted = np.array([term in known for term in self.terms]) & ~self._owned
             self._inner = np.where(wanted, self._sum_inner(wanted), self.inner)
         self._offer(terms)
-        self._own((self._pulls() > bar * self._entry_prices()) & np.isfinite(self.facts.weight))
+        wanted = (self._pulls() > bar * self._entry_prices()) & np.isfinite(self.facts.weight)
+        self._own(wanted, border)
 
     def dismiss(self, bar: float) -> None:
         """Drop the candidates that do not score above ``bar``."""
@@ -149,7 +165,7 @@ class Pool:
             steps[k, gram.terms], inner[k, gram.terms], move = plan(self.quadratic(k, damping), how)
             moves.append(move)
         self.place(steps)
-        if self.scores.loss.quadratic and len(steps) == damping == 1:  # the model is exact
+        if self.knows_loss and len(steps) == damping == 1:
             self._inner, self._inner_at = inner, self.scores.totals
         return Move(*map(sum, zip(*moves, strict=True)))
 
@@ -186,8 +202,15 @@ class Pool:
         """Compute these outputs' Gram matrices afresh, under the present curvature."""
         outputs = range(len(self._grams)) if outputs is None else outputs
         bars = self._light * self.scores.totals.curvature
-        self._rows.update(Shard.freeze_curvature, outputs, self._secant, bars)
+        self._rows.update(Shard.freeze_curvature, outputs, self._secant, bars, self._gram_share)
         self._sum_grams([(k, self._grams[k].terms, 0) for k in outputs])
+
+    def sample_grams(self, share: float) -> bool:
+        """Sum the Gram matrices over this share of shuffled rows. Says whether that is a change."""
+        if changed := share != self._gram_share:
+            self._gram_share = share
+            self.refresh_grams()
+        return changed
 
     def _sum_inner(self, wanted: np.ndarray) -> np.ndarray:
         return self._rows.sum(Shard.inner, wanted) / self.facts.weight
@@ -215,7 +238,7 @@ class Pool:
         if new:
             self._append(new, penalised=True)
 
-    def _own(self, wanted: np.ndarray) -> np.ndarray:
+    def _own(self, wanted: np.ndarray, border: bool = False) -> np.ndarray:
         """Give the outputs these terms, and drop any that none has. Returns the old positions."""
         joining = wanted & ~self._owned
         self._owned |= joining
@@ -224,7 +247,7 @@ class Pool:
         for k in np.flatnonzero(joining.any(axis=1)).tolist():
             old = self._grams[k].terms
             requests.append((k, np.concatenate([old, np.flatnonzero(joining[k, kept])]), len(old)))
-        self._sum_grams(requests)
+        self._sum_grams(requests, border)
         return kept
 
     def _disown(self, unwanted: np.ndarray) -> None:
@@ -234,17 +257,37 @@ class Pool:
             gram.keep(owned)
         self._drop(self._owned.sum(axis=0) > 0)
 
-    def _sum_grams(self, requests: Sequence[tuple[int, np.ndarray, int]]) -> None:
+    def _sum_grams(
+        self, requests: Sequence[tuple[int, np.ndarray, int]], border: bool = False
+    ) -> None:
         if requests:
-            all_sums = self._rows.sum(Shard.gram, requests)
-            for (output, terms, _), sums in zip(requests, all_sums, strict=True):
+            all_sums = self._rows.sum(Shard.gram, requests, border)
+            for (output, terms, first), sums in zip(requests, all_sums, strict=True):
+                if self._gram_share < 1:
+                    total = self._grams[output].total if first else sums[0, 0]
+                    new = np.arange(first, len(terms))
+                    sums[new - first, new] += total * self._unseen_squares(terms[first:])
                 self._grams[output].extend(terms, sums, self.facts.weight)
+
+    def _unseen_squares(self, terms: np.ndarray) -> np.ndarray:
+        """What one more sampled row would add to these terms' mean squares, bar the constant's.
+
+        Terms that are zero or alike on a sample may not be on the other rows, so the loss must not
+        seem flat along them.
+        """
+        weight, raw_weight, _, support, mean, spread = self._facts[:, terms]
+        with np.errstate(invalid="ignore"):  # a barred term's weights are infinite
+            squares = np.nan_to_num((mean**2 + spread**2) * (weight / raw_weight) ** 2)
+        sampled = support * self._gram_share * self.scores.n_rows
+        return np.where(terms == 0, 0, squares / (1 + sampled))
 
     def _append(self, terms: Sequence[Term], penalised: bool) -> None:
         old_inner = self.inner
         if self._strangers:
             self._rows.update(Shard.average, terms)
-        moments, inner = self._rows.update(Shard.append, Program(terms, scaled=True))
+        moments, inner = self._rows.update(
+            Shard.append, Program(terms, scaled=True), terms if self._lean else ()
+        )
         facts = _weigh(terms, moments, self._context, penalised)
         self.terms += tuple(terms)
         self._known.update(terms)

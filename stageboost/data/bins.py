@@ -9,12 +9,14 @@ import numpy as np
 from .._jit import kernel
 from .codes import weigh_absences
 from .schema import Feature, Schema, needs_double
-from .table import Table, batches
+from .table import Table, batches, row_blocks
 
 #: The share of the weight at each end that hinges clip.
 CLIPPED = 0.002
 #: Summaries keep this many runs of a numeric feature's values.
 SUMMARY_SIZE = 16384
+#: So many rows are put into bins at once.
+CODED_ROWS = 256
 
 
 class Summary(NamedTuple):
@@ -130,13 +132,16 @@ class Bins:
         self.lower, self.upper, self.rise = np.concatenate([part[0] for part in parts], axis=1)
         self.low, self.high = np.array([part[1:] for part in parts]).T
 
+    @property
+    def dtype(self) -> type:
+        return np.uint8 if np.diff(self.starts).max() <= 256 else np.uint16
+
     def codes(self, table: Table) -> np.ndarray:
         """Each row's bin of each feature, counted from the feature's start."""
-        dtype = np.uint8 if np.diff(self.starts).max() <= 256 else np.uint16
-        codes = np.empty((table.n_rows, len(self.features)), dtype=dtype)
-        for batch in batches(range(len(self.features)), table.n_rows):
-            columns = table.columns([self.features[position] for position in batch])
-            _assign(columns, batch[0], self.starts, self.categorical, self.upper, codes)
+        codes: np.ndarray = np.empty((table.n_rows, len(self.features)), dtype=self.dtype)
+        grid, room = (self.starts, self.categorical, self.upper), np.empty(CODED_ROWS, np.uint64)
+        for rows, block in row_blocks(table, max(CODED_ROWS, 2**17 // len(self.features))):
+            _assign(block.columns(self.features), grid, room, codes[rows])
         return codes
 
 
@@ -228,25 +233,23 @@ def _number_bins(lower: np.ndarray, upper: np.ndarray, weight: np.ndarray, max_b
     return bins, low, high
 
 
-@kernel
-def _assign(
-    columns: np.ndarray,
-    first: int,
-    starts: np.ndarray,
-    categorical: np.ndarray,
-    upper: np.ndarray,
-    codes: np.ndarray,
-) -> None:
-    for position in range(first, first + len(columns)):
-        x, start = columns[position - first], starts[position]
-        missing = starts[position + 1] - start - 1
-        n_values = missing - 1 if categorical[position] else missing
-        for i in range(len(x)):
-            code, span = 0, n_values
-            while span > 1:  # a binary search with no branch to mispredict
+@kernel(allocates=False)
+def _assign(columns: np.ndarray, grid: tuple, found: np.ndarray, codes: np.ndarray) -> None:
+    """Binary searches, of ``len(found)`` rows in step, so that none waits for the one before."""
+    starts, categorical, all_upper = grid
+    for position in range(len(columns)):
+        upper, missing = all_upper[starts[position] :], starts[position + 1] - starts[position] - 1
+        levels = categorical[position]
+        for first in range(0, len(codes), len(found)):
+            x, span = columns[position][first : first + len(found)], missing - levels
+            for i in range(len(x)):
+                found[i] = 0
+            while span > 1:
                 half = span >> 1
-                code += half * (upper[np.uint64(start + code + half - 1)] < x[i])
+                bounds = upper[half - 1 :]
+                for i in range(len(x)):
+                    found[i] += np.uint64(half * (bounds[found[i]] < x[i]))
                 span -= half
-            if categorical[position] and upper[start + code] != x[i]:
-                code = n_values
-            codes[i, position] = code if x[i] == x[i] else missing
+            for i in range(len(x)):
+                code = missing - 1 if levels and upper[found[i]] != x[i] else np.int64(found[i])
+                codes[np.uint64(first + i), position] = code if x[i] == x[i] else missing

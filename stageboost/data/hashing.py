@@ -3,7 +3,10 @@
 import numpy as np
 
 from .codes import is_blank
-from .table import Table, batches
+from .table import BLOCK_VALUES, Table, batches, row_blocks
+
+#: So many rows are hashed at a time, and stay in the cache until all their columns are done.
+BLOCK_ROWS = 2**13
 
 
 def mix(bits: np.ndarray) -> np.ndarray:
@@ -24,6 +27,7 @@ def hash_columns(columns: np.ndarray, first: int = 0) -> np.ndarray:
 
 def hash_rows(table: Table) -> np.ndarray:
     hashes = np.zeros(table.n_rows, dtype=np.uint64)
-    for features in batches(range(table.n_features), table.n_rows):
-        hashes += hash_columns(table.columns(features), features[0])
+    for rows, block in row_blocks(table, BLOCK_ROWS):
+        for features in batches(range(table.n_features), block.n_rows, BLOCK_VALUES):
+            hashes[rows] += hash_columns(block.columns(features), features[0])
     return hashes

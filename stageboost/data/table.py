@@ -3,6 +3,7 @@
 A table holds the caller's data as it came, and converts only the rows and columns asked for.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -61,14 +62,16 @@ class MatrixTable(Table):
                 target[:] = matrix[:, feature] if rows is None else matrix[:, feature][rows]
             return out
         # Copying whole rows is quicker than picking single values, unless few are wanted.
-        whole_rows = 8 * len(picked) >= self.n_features
+        whole_rows = 8 * len(picked) >= self.n_features and (
+            rows is None or matrix.flags.c_contiguous
+        )
         length = max(16, BLOCK_VALUES // (self.n_features if whole_rows else len(picked) + 1))
         for start in range(0, self.n_rows, length):
             block = slice(start, start + length)
             if rows is None:
                 out[:, block] = matrix[block].T[picked]
             elif whole_rows:
-                out[:, block] = matrix[rows[block]].T[picked]
+                out[:, block] = matrix.take(rows[block], axis=0).T[picked]
             else:
                 out[:, block] = matrix[rows[block], picked[:, None]]
         return out
@@ -163,9 +166,14 @@ def sample_rows(table: Table, most: int) -> Table:
     return table.take(np.sort(np.random.default_rng(0).choice(table.n_rows, most, replace=False)))
 
 
-def batches(features: Sequence[int], n_rows: int) -> list[Sequence[int]]:
-    """The features in groups whose columns take little memory together."""
-    size = max(1, 2**21 // max(n_rows, 1))
+def count_share(n_rows: int, share: float) -> int:
+    """The number of rows in this share of them, which is never none of some."""
+    return math.ceil(share * n_rows)
+
+
+def batches(features: Sequence[int], n_rows: int, most: int = 2**21) -> list[Sequence[int]]:
+    """The features in groups whose columns hold at ``most`` so many values, if one does."""
+    size = max(1, most // max(n_rows, 1))
     return [features[start : start + size] for start in range(0, len(features), size)]
 
 

@@ -38,7 +38,7 @@ def narrow_gap(low: float, high: float) -> tuple[float, float]:
     """
     with np.errstate(over="ignore", invalid="ignore"):
         ends = np.array([low, high], dtype=np.float32)
-        margins = np.nan_to_num(np.abs(np.spacing(ends)), posinf=0).tolist()
+        margins = [abs(gap) if math.isfinite(gap) else 0.0 for gap in np.spacing(ends).tolist()]
     # A value such as 40 or 2.5 is the same in both types, so the cut may lie on it.
     exact = float(ends[0]) == low == float(str(ends[0]))
     start, stop = low if exact else low + margins[0], high - margins[1]

@@ -13,6 +13,7 @@ from sklearn.utils import Tags
 from .._threads import Threads
 from ..boosting.finish.refinement import LEAST_SHARE
 from ..boosting.fit import fit
+from ..boosting.memory import check_memory
 from ..boosting.recipe import Goal, Recipe
 from ..boosting.rows.local import LocalRows, count_shards, open_bag, open_fold
 from ..boosting.runs.plan import Data, needs_deal
@@ -216,6 +217,7 @@ class Booster(Explanations, Exports):
         )
         goal, outputs = arguments.read_goal(self), encoder.target.n_outputs
         seed, classes = arguments.read_seed(self.random_state), target.task == "classification"
+        check_memory(len(sample.y), outputs)
         deal = None
         if needs_deal(encoder.schema, goal):
             deal = deal_rows(sample, keep, groups, classes, seed)

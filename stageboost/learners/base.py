@@ -94,7 +94,7 @@ class Context:
     linked: bool = False
     #: The first term on a set of several features must score this many times what others must.
     opening_price: float = 1.0
-    #: What the searches of a run on all rows have left for the bags to use.
+    #: What searches have made of all the rows: for every run, or for the bags.
     shared: Mapping[Hashable, Any] = field(default_factory=dict)
     _cache: dict = field(default_factory=dict)
 
@@ -165,6 +165,8 @@ class Round:
     coef: np.ndarray
     #: Under ``max_terms``: those of ``terms`` for which something better is wanted in their place.
     _reworked: Sequence[Term] = ()
+    #: This share of each shard's rows, from the first, is enough to tell such terms from noise.
+    _share: float = 1.0
 
     def _open_partners(self) -> dict[tuple[int, ...], set[int]]:
         """For a set of features: those that can join it without opening a new interaction."""
@@ -208,8 +210,12 @@ class Search(ABC):
         """If the factor is a straight hinge that it may move: the values where that can bend."""
         return None
 
+    def _survey(self, rows: Rows) -> dict[Hashable, Any]:
+        """For ``Context.shared``, before any run. Held-out rows are among these: read no y."""
+        return {}
+
     def _share(self) -> dict[Hashable, Any]:
-        """For ``Context.shared``."""
+        """For ``Context.shared`` in the bags."""
         return {}
 
     def _untidy(self, term: Term) -> Term:

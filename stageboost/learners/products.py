@@ -28,6 +28,9 @@ READABLE = 40
 SCREENED = 128
 #: They are chosen again after this many sub-fits.
 RESCREEN_EVERY = 4
+#: Where a scan would read more rows times features than this, a feature that is not in the model is
+#: scanned once in so many sub-fits. That has no factor in common with HALVES_EVERY.
+MANY_VALUES, TURNS = 2**22, 5
 MOST_BINS = 16384
 #: Under max_interactions, a feature has this many bins in a pair, which keeps that table small.
 PAIR_BINS = 16
@@ -122,7 +125,7 @@ class ProductSearch(Search):
         self.depth, self._opening_price = depth, context.opening_price
         self.n_outputs = context.n_outputs
         self._random = random.Random(context.seed)
-        self._positions = self._all_positions = np.arange(len(features))
+        self._positions = self._screened = self._all_positions = np.arange(len(features))
         self._rounds = 0
         # Sorting finds the best level set only if the penalty does not depend on the set.
         bins = self.splitter.bins
@@ -130,7 +133,7 @@ class ProductSearch(Search):
         self.exhaustive = depth == 1 and not hinges and not (context.standardize and many_levels)
 
     def propose(self, rows: Rows, state: Round) -> list[Term]:
-        self._screen(rows, state)
+        self._choose_positions(rows, state)
         halves, relatives = (self._halves(), self._relatives(state)) if self.depth > 1 else ([], [])
         constants = [(CONSTANT, k) for k in range(self.n_outputs)]
         parents = list(dict.fromkeys(constants + halves + relatives))
@@ -157,7 +160,7 @@ class ProductSearch(Search):
     def _children(self, rows: Rows, state: Round, parents: list[tuple[Term, int]]) -> list[Term]:
         """The best products of one more factor with these terms, each for its own output."""
         terms, outputs = [term for term, _ in parents], np.array([k for _, k in parents])
-        scan = self.splitter.scan(rows, terms, outputs, self._positions)
+        scan = self.splitter.scan(rows, terms, outputs, self._positions, state._share)
         if self._opening_price > 1:
             self._charge_openings(scan, state)
         # Rounded, so that rounding noise cannot decide a tie.
@@ -191,18 +194,32 @@ class ProductSearch(Search):
     def _knots(self, term: Term, factor: Factor) -> np.ndarray | None:
         return self.splitter.knots(factor) if self._owns(term) else None
 
+    def _choose_positions(self, rows: Rows, state: Round) -> None:
+        """The features of this round. Where rows are many, those outside the model take turns."""
+        self._rounds += 1
+        self._screen(rows, state)
+        self._positions = self._screened
+        values = state._share * self.splitter.context.n_rows * len(self._positions)
+        if values > MANY_VALUES and state.terms and not self.exhaustive:
+            self._positions = self._with_entered(
+                self._screened[self._rounds % TURNS :: TURNS], state
+            )
+
     def _screen(self, rows: Rows, state: Round) -> None:
         """On a wide table, narrow the search to the features that are entered or promising."""
-        self._rounds += 1
         if len(self._all_positions) <= SCREENED or self.depth == 1:
             return
         if self._rounds % RESCREEN_EVERY != 1:
             return
         outputs = np.arange(self.n_outputs)
-        scan = self.splitter.scan(rows, [CONSTANT] * len(outputs), outputs, self._all_positions)
+        constants = [CONSTANT] * len(outputs)
+        scan = self.splitter.scan(rows, constants, outputs, self._all_positions, state._share)
         promising = np.argsort(-scan.scores.max(axis=0), kind="stable")[:SCREENED]
+        self._screened = self._with_entered(promising, state)
+
+    def _with_entered(self, positions: np.ndarray, state: Round) -> np.ndarray:
         entered = {self.splitter.position(j) for term in state.terms for j in term.features}
-        self._positions = np.array(sorted({*promising.tolist(), *entered} - {None}))
+        return np.array(sorted({*positions.tolist(), *entered} - {None}))
 
     def _owns(self, term: Term) -> bool:
         """Whether the term is in this dictionary, and not only in another learner's."""
@@ -251,7 +268,7 @@ class PairSearch(ProductSearch):
         self._paired = None if pairs is None else {j for pair in pairs for j in pair}
 
     def propose(self, rows: Rows, state: Round) -> list[Term]:
-        self._screen(rows, state)
+        self._choose_positions(rows, state)
         parents = self._halves()
         for term, output in self._relatives(state):
             if self._paired is None or term.features[0] in self._paired:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._jit import kernel
-from .._simd import add_four, aligned_empty
+from .._simd import add_numbers, aligned_empty
 from ..model.factors import Prototype
 from ..model.factors.instructions import REACH
 from ..model.program import BLOCK
@@ -129,4 +129,4 @@ def _bin_distances(rows: tuple, tried: tuple, scratch: tuple, out: np.ndarray) -
             histogram, own = out[j], residual[outputs[j]][start:]
             for i in range(length):
                 at = min(max((bits[i] >> 20) - _FIRST_BIN, 0), _N_BINS - 1)
-                add_four(histogram, at, (own[i], own_weight[i], 1.0, 0.0))
+                add_numbers(histogram, at, (own[i], own_weight[i], 1.0, 0.0))

@@ -115,7 +115,7 @@ def _compile(factor: Factor) -> tuple[int | None, bytes]:
     return compiled
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, helper=True)
 def multiply_by_factor(code: np.ndarray, at: int, x: np.ndarray, out: np.ndarray) -> None:
     """Multiply ``out`` by the factor whose instruction starts ``at``, evaluated on ``x``.
 
@@ -165,7 +165,7 @@ def multiply_by_factor(code: np.ndarray, at: int, x: np.ndarray, out: np.ndarray
             out[i] *= scale * x[i]
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, helper=True)
 def evaluate_blend(
     code: np.ndarray, at: int, inputs: np.ndarray, start: int, out: np.ndarray
 ) -> None:
@@ -200,7 +200,7 @@ def _operand(x: float, fill: float) -> float:
     return LARGEST_OPERAND if x > LARGEST_OPERAND else x
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, helper=True)
 def _evaluate_ratio(own: np.ndarray, inputs: np.ndarray, start: int, out: np.ndarray) -> None:
     shape = own[2 + 2 * PART :]
     divides, swapped, knot, limit, above = (
@@ -233,7 +233,7 @@ def _small_exp(x: float) -> float:
     return value
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, helper=True)
 def _evaluate_block(
     code: Code, j: int, inputs: np.ndarray, start: int, out: np.ndarray, spare: np.ndarray
 ) -> None:
@@ -275,3 +275,25 @@ def add_terms(
                 if weight != 0:
                     for i in range(len(block)):
                         block[i] += weight * values[i]
+
+
+@kernel(reorder=True, allocates=False)
+def dot_terms(
+    code: Code,
+    inputs: np.ndarray,
+    vectors: np.ndarray,
+    wanted: np.ndarray,
+    out: np.ndarray,
+    scratch: np.ndarray,
+) -> None:
+    """Add Σ vectors[k]·(term j) to each wanted ``out[k, j]``. ``scratch`` holds two BLOCKs."""
+    for start in range(0, vectors.shape[1], BLOCK):
+        values = scratch[: min(BLOCK, vectors.shape[1] - start)]
+        for j in range(out.shape[1]):
+            _evaluate_block(code, j, inputs, start, values, scratch[BLOCK:])
+            for k in range(len(out)):
+                if wanted[k, j]:
+                    total, block = 0.0, vectors[k][start:]
+                    for i in range(len(values)):
+                        total += block[i] * values[i]
+                    out[k, j] += total

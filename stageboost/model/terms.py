@@ -18,11 +18,12 @@ class Term:
     magnitude.
     """
 
-    __slots__ = ("_hash", "cost", "factors", "size")
+    __slots__ = ("_features", "_hash", "cost", "factors", "size")
 
     def __init__(self, factors: Iterable[Factor] = ()) -> None:
         self.factors: Sequence[Factor] = tuple(factors)
         self._hash, self.cost, self.size = 0, 1 / INTERACTION_COST, 1.0
+        self._features: tuple[int, ...] | None = None
         for factor in self.factors:
             key, cost, size = factor._facts
             self._hash ^= key
@@ -46,7 +47,9 @@ class Term:
 
     @property
     def features(self) -> tuple[int, ...]:
-        return tuple(sorted({j for factor in self.factors for j in factor.features}))
+        if self._features is None:
+            self._features = tuple(sorted({j for f in self.factors for j in f.features}))
+        return self._features
 
     def _by_features(self) -> dict[tuple[int, ...], list[Factor]]:
         """Its factors, grouped by the features that they read."""

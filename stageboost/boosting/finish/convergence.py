@@ -20,6 +20,7 @@ CERTIFIED = 1.02
 def converge(run: Run, alpha: float) -> None:
     """Search and step at one alpha, ever more finely, until nothing more is gained."""
     descent, pool = run.descent, run.pool
+    descent.sample_grams(1.0)
     # A greedy search never runs out of new terms, each worth less than the last.
     tolerance = STALLED if run.exhaustive else 25 * STALLED
     for level in LEVELS:

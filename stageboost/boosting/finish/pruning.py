@@ -7,7 +7,7 @@ import numpy as np
 from ...model.terms import Term
 from ..blasso import Run
 from .sliding import find_ends, slide
-from .subsets import LeastSquares, Output, eliminate, exchange, improve
+from .subsets import LeastSquares, Output, eliminate, exchange, improve, shortlist
 
 #: Rounds of looking for better terms, for the model that is kept and for one that is only compared
 #: with others; and the most terms for which that is done.
@@ -17,6 +17,8 @@ MOST_EXCHANGED = 80
 ROUGH_MOVES = 5
 #: A round varies at most this many terms, and only models of up to this size grow and cut back.
 VARIED = 40
+#: Of the many candidates, about so many for each term are compared with one another.
+SHORTLISTED = 5
 #: A change must gain this many times what a column of noise does.
 SIGNIFICANCE = 2.0
 #: Each part of a term after its first costs this many such gains. A factor has a part for each
@@ -105,8 +107,12 @@ class Pruning:
         self.run.descent.start_afresh()
         found = self.run.sub_fit(0.0, 4 * min(self.size, VARIED) + 32, varied)
         variants = [variant for term in varied for variant in self._variants(term)]
-        self._offer([*found, *variants, *self._reserve])
-        problem, present = self._problem(), np.arange(len(terms))
+        present = np.arange(len(terms))
+        self.pool.admit([*found, *variants, *self._reserve], -np.inf, border=True)
+        best = shortlist(self._problem(), present, SHORTLISTED * (len(terms) + 1) + 16)
+        self._keep(np.append(present, best))
+        self.pool.refresh_grams()
+        problem = self._problem()
         swap = exchange if rough or self.size > VARIED else improve
         return self._go(problem, present, swap(problem, present, self.size, self._least_gain()))
 

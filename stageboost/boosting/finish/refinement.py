@@ -24,6 +24,7 @@ def refine(
     ``rough`` searches less and takes fewer Newton steps, which is enough to compare the amounts.
     """
     run.restore(stage)
+    run.descent.sample_grams(1.0)
     pruned = choice.size is not None and len(stage.ids) > choice.size
     if choice.size is not None and pruned:
         size = choice.size - (run.pool.n_free - 1)

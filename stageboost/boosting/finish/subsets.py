@@ -102,6 +102,19 @@ def exchange(problem: LeastSquares, chosen: np.ndarray, size: int, least_gain: f
     return chosen
 
 
+def shortlist(problem: LeastSquares, chosen: np.ndarray, count: int) -> np.ndarray:
+    """The other columns that would gain most in place of a chosen one, or beside them all.
+
+    Each place has its best, then each its second best, and so on. Of a Gram matrix, this reads only
+    the diagonal and the chosen rows.
+    """
+    gains = _gains(problem, chosen)
+    sizes = np.abs(gains[np.isfinite(gains)])
+    ranked = np.argsort((gains / -(sizes.max(initial=0) or 1.0)).astype(np.float32), kind="stable")
+    columns = dict.fromkeys(ranked[:, :count].T.ravel().tolist())
+    return np.sort(np.array([j for j in columns if j not in chosen][:count], dtype=np.intp))
+
+
 def _gains(problem: LeastSquares, chosen: np.ndarray) -> np.ndarray:
     """What each column gains in place of chosen column j, in row j; in the last row, of none."""
     gains = np.append(problem.costs[chosen], 0.0)[:, None] - problem.costs

@@ -1,21 +1,19 @@
 """The pool's terms on one shard's rows, as a sparse matrix that gains and loses columns."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..._jit import kernel
-from ...model.sparse import OVERRUN, Bound, Nonzeros, list_nonzeros
-
-BEGIN, HELD_OUT, END = range(3)
-
-
-class Sparse(NamedTuple):
-    """Term j's nonzeros start at ``spans[j, BEGIN]``: by rising row, so the held-out ones last."""
-
-    rows: np.ndarray
-    values: np.ndarray
-    spans: np.ndarray
+from ...model.sparse import (
+    BEGIN,
+    END,
+    HELD_OUT,
+    OVERRUN,
+    Bound,
+    Nonzeros,
+    Sparse,
+    list_nonzeros,
+    seek,
+)
 
 
 class Columns:
@@ -23,7 +21,7 @@ class Columns:
 
     def __init__(self, n_train: int, n_rows: int) -> None:
         self._n_train, self._n_rows = n_train, n_rows
-        self._listing, self._end = Nonzeros.empty(8 * n_rows), 0
+        self._listing, self._end = Nonzeros.empty(4 * n_rows), 0
         self._spans = np.empty((0, 3), dtype=np.int64)
 
     def __len__(self) -> int:
@@ -39,56 +37,55 @@ class Columns:
         first, count, done = len(self), len(terms.code.firsts) - 1, 0
         self._spans = np.concatenate([self._spans, np.zeros((count, 3), dtype=np.int64)])
         while done < count:
-            if self._end + self._n_rows + OVERRUN > len(self._listing.rows):
-                self._make_room()
+            self._make_room(self._n_rows)
             sizes = self._n_train, self._n_rows
-            done, self._end = _append(
+            done, self._end = list_nonzeros(
                 terms, done, sizes, self.select(slice(first, None)), self._end
             )
 
-    def _make_room(self) -> None:
-        self._end = _close_gaps(self.select(), np.argsort(self._spans[:, BEGIN]))
+    def extend(self, other: Sparse, held_out: bool = True) -> None:
+        """Copy in some lists, with or without their held-out rows."""
+        spans = other.spans if held_out else other.spans[:, [BEGIN, HELD_OUT, HELD_OUT]]
+        self._make_room(int((spans[:, END] - spans[:, BEGIN]).sum()))
+        moved = Sparse(*self._listing, np.array(spans, order="C"))
+        self._end = _copy_lists(other, moved, np.arange(len(spans)), self._end)
+        self._spans = np.concatenate([self._spans, moved.spans])
+
+    def _make_room(self, size: int) -> None:
+        if self._end + size + OVERRUN <= len(self._listing.rows):
+            return
+        old = self.select()
+        needed = int((self._spans[:, END] - self._spans[:, BEGIN]).sum()) + size
         # So much must be free that closing gaps stays rare.
-        if len(self._listing.rows) < 1.2 * self._end + 2 * self._n_rows + OVERRUN:
-            old, self._listing = (
-                self._listing,
-                Nonzeros.empty(3 * self._end // 2 + 8 * self._n_rows),
-            )
-            for source, target in zip(old, self._listing, strict=True):
-                target[: self._end] = source[: self._end]
+        if len(old.rows) < 1.2 * needed + self._n_rows + OVERRUN:
+            self._listing = Nonzeros.empty(3 * needed // 2 + 4 * self._n_rows)
+        self._end = _copy_lists(old, self.select(), np.argsort(self._spans[:, BEGIN]), 0)
 
 
 @kernel(allocates=False)
-def _append(
-    terms: Bound, done: int, sizes: tuple[int, int], out: Sparse, end: int
-) -> tuple[int, int]:
-    """List more of the terms while there is room for the longest list; return done and end."""
-    (n_train, n_rows), (rows, values, spans) = sizes, out
-    while done < len(spans) and end + n_rows + OVERRUN <= len(rows):
-        begin, end = end, list_nonzeros(terms, done, n_rows, Nonzeros(rows, values), end)
-        spans[done, BEGIN], spans[done, END] = begin, end
-        spans[done, HELD_OUT] = seek(rows, begin, end, n_train)
-        done += 1
-    return done, end
+def shorten(sparse: Sparse, n_rows: int) -> None:
+    """Change the spans as if only so many rows were for training."""
+    rows, _, spans = sparse
+    for j in range(len(spans)):
+        spans[j, HELD_OUT] = seek(rows, spans[j, BEGIN], spans[j, HELD_OUT], n_rows)
 
 
 @kernel(allocates=False)
-def seek(rows: np.ndarray, begin: int, end: int, row: int) -> int:
-    """The first place from ``begin`` to ``end`` whose row is not before this one."""
-    while begin < end:
-        middle = (begin + end) >> 1
-        begin, end = (middle + 1, end) if rows[middle] < row else (begin, middle)
-    return begin
+def _copy_lists(source: Sparse, target: Sparse, order: np.ndarray, end: int) -> int:
+    """Lay lists end to end in the target, whose spans go from their old places to their new ones.
 
-
-@kernel(allocates=False)
-def _close_gaps(sparse: Sparse, by_place: np.ndarray) -> int:
-    (rows, values, spans), end = sparse, 0
-    for j in by_place:
-        begin, gap = spans[j, BEGIN], spans[j, BEGIN] - end
-        for at in range(np.uint64(begin), np.uint64(spans[j, END] if gap else begin)):
-            rows[at - np.uint64(gap)], values[at - np.uint64(gap)] = rows[at], values[at]
+    It may be the source itself, if the order is that of the old places. Returns the new end.
+    """
+    rows, values, spans = target
+    for j in order:
+        begin, stop = spans[j, BEGIN], spans[j, END]
+        from_rows, from_values = source.rows[begin:stop], source.values[begin:stop]
+        to_rows, to_values = rows[end:], values[end:]
+        for at in range(len(from_rows)):
+            to_rows[at] = from_rows[at]
+        for at in range(len(from_values)):
+            to_values[at] = from_values[at]
         for k in range(3):
-            spans[j, k] -= gap
+            spans[j, k] += end - begin
         end = spans[j, END]
     return end

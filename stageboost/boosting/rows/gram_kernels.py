@@ -7,7 +7,7 @@ import numpy as np
 from ..._jit import kernel
 from ..._simd import PANEL, add_weighted_rows
 from ...model.scratch import scratch
-from .columns import BEGIN, HELD_OUT, Sparse, seek
+from ...model.sparse import BEGIN, HELD_OUT, Sparse, seek
 
 #: What either method writes out for one block of rows should stay in the level-2 cache.
 _BLOCK_BYTES = 2**19
@@ -19,41 +19,27 @@ _PANEL_COST, _LISTING_COST, _CLEARING_COST, _WRITING_COST = 2.0, 6.0, 0.3, 1.5
 class RowWeights:
     """A Gram matrix's row weights. Rows that are not ``heavy`` count on its diagonal alone."""
 
-    def __init__(self, n_rows: int) -> None:
-        self._room, self.light = np.empty((2, n_rows))
-        self.heavy = self._room[:0]
-        #: Each row's number among the heavy ones, or -1.
-        self.places = np.empty(n_rows, dtype=np.int32)
-
-    def set(self, weight: np.ndarray, heavy: np.ndarray) -> None:
-        self.heavy = self._room[: _sort_rows(weight, heavy, self._room, self.light, self.places)]
+    def __init__(self, weight: np.ndarray, heavy: np.ndarray) -> None:
+        self.n_rows, self.heavy = len(weight), weight[heavy]
+        if len(self.heavy) < self.n_rows:
+            self.light = weight * ~heavy
+            #: Each row's number among the heavy ones, or -1.
+            self.places = heavy.cumsum(dtype=np.int32) * heavy - 1
 
 
-@kernel(allocates=False)
-def _sort_rows(
-    weight: np.ndarray,
-    is_heavy: np.ndarray,
-    heavy: np.ndarray,
-    light: np.ndarray,
-    places: np.ndarray,
-) -> int:
-    count = 0
-    for i in range(len(weight)):
-        heavy[count] = weight[i]
-        light[i], places[i] = (0.0, count) if is_heavy[i] else (weight[i], -1)
-        count += is_heavy[i]
-    return count
+def gram_rows(sparse: Sparse, first: int, weights: RowWeights, border: bool = False) -> np.ndarray:
+    """Σ weight · term (first + l) · term j at [l, j], correct at least where j <= first + l.
 
-
-def gram_rows(sparse: Sparse, first: int, weights: RowWeights) -> np.ndarray:
-    """Σ weight · term (first + l) · term j at [l, j], correct at least where j <= first + l."""
-    if len(weights.heavy) == len(weights.places):
-        return _all_products(sparse, first, weights.heavy)
+    For a ``border``, the products of two different terms from ``first`` on are left at zero.
+    """
+    products = _border if border else _all_products
+    if len(weights.heavy) == weights.n_rows:
+        return products(sparse, first, weights.heavy)
     size = (sparse.spans[:, HELD_OUT] - sparse.spans[:, BEGIN]).sum() + 1
     lists = scratch("heavy_rows", size, np.uint16), scratch("heavy_values", size, np.float32)
     heavy = Sparse(*lists, np.empty_like(sparse.spans))
     _list_heavy_rows(sparse, weights.places, heavy)
-    out = _all_products(heavy, first, weights.heavy)
+    out = products(heavy, first, weights.heavy)
     _add_diagonal(sparse, weights.light, out)
     return out
 
@@ -78,6 +64,15 @@ def _add_diagonal(sparse: Sparse, weight: np.ndarray, out: np.ndarray) -> None:
         for at in range(np.uint64(spans[j, BEGIN]), np.uint64(spans[j, HELD_OUT])):
             total += weight[rows[at]] * values[at] * values[at]
         out[j - first, j] += total
+
+
+def _border(sparse: Sparse, first: int, weight: np.ndarray) -> np.ndarray:
+    n_new = len(sparse.spans) - first
+    out = np.zeros((n_new, len(sparse.spans)))
+    turned = sparse._replace(spans=np.roll(sparse.spans, n_new, axis=0))
+    out[:, :first] = _panel_sums(turned, n_new, weight, n_new)
+    _add_diagonal(sparse, weight, out)
+    return out
 
 
 def _all_products(sparse: Sparse, first: int, weight: np.ndarray) -> np.ndarray:
@@ -111,8 +106,8 @@ def _panel_sums(sparse: Sparse, first: int, weight: np.ndarray, n_terms: int) ->
     """The products of the first ``n_terms`` with those from ``first`` on, which go in panels."""
     width = len(sparse.spans) - first
     n_panels = -(-width // PANEL)
-    block = min(max(256, _BLOCK_BYTES // (8 * PANEL * n_panels)), len(weight) + 1)
-    panels = scratch("panels", n_panels * PANEL * block).reshape(n_panels, -1)
+    block = min(max(256, _BLOCK_BYTES // (4 * PANEL * n_panels)), len(weight) + 1)
+    panels = scratch("panels", n_panels * PANEL * block, np.float32).reshape(n_panels, -1)
     out = np.zeros((n_terms, n_panels * PANEL))
     _by_panels(sparse, first, weight, sparse.spans[:, BEGIN].copy(), panels, out)
     return out[:, :width]

@@ -5,7 +5,7 @@ import numpy as np
 from ..._jit import kernel
 from ..._simd import PANEL, add_weighted_rows
 from ...model.scratch import scratch
-from .columns import BEGIN, END, HELD_OUT, Sparse
+from ...model.sparse import BEGIN, END, HELD_OUT, Sparse
 
 
 @kernel(reorder=True, allocates=False)

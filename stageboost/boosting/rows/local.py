@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import reduce
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ from .shard import Shard
 #: Fewer rows than this are one shard; more are at least two, of at most SHARD_ROWS each.
 SPLIT_ROWS = 6000
 SHARD_ROWS = MOST_ROWS - 2  # with its held-out rows; cutting either part can round up
+#: So many shards' results for each thread are held before they are added up.
+AT_ONCE = 8
 
 
 def count_shards(n_rows: int, n_held_out: int = 0) -> int:
@@ -36,7 +39,10 @@ class LocalRows:
         ]
 
     def sum(self, function: Callable[..., Any], *args: Any) -> Any:
-        return reduce(add, self.threads.map(lambda shard: function(shard, *args), self.shards))
+        size = AT_ONCE * self.threads.count
+        groups = (self.shards[at : at + size] for at in range(0, len(self.shards), size))
+        results = (self.threads.map(lambda shard: function(shard, *args), one) for one in groups)
+        return reduce(add, chain.from_iterable(results))
 
     update = sum
 

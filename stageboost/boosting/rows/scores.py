@@ -35,6 +35,7 @@ class Scores:
         self.estimates = self.loss is not loss
         self._scoring = Scoring(self.loss, self.loss, self.loss)
         census = Census(*rows.sum(Shard.census))
+        self.n_rows = census.n_rows
         #: Part of the intercept, taken off y so that a far-off y costs the scores no precision.
         self.origin, constant = _rough_intercept(loss, census)
         total = census.weight + census.held_out_weight

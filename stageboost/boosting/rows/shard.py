@@ -1,23 +1,24 @@
 """One piece of the rows, and every operation of a run that touches rows."""
 
 from collections.abc import Callable, Hashable, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...data.sample import Sample
 from ...data.schema import Schema
-from ...data.table import Table
+from ...data.table import Table, count_share
 from ...losses import Loss
 from ...losses.coupled import CoupledLoss
 from ...model.program import Program
 from ...model.scratch import scratch
 from ...model.sparse import Evaluator
 from ...model.terms import Term
-from .columns import Columns, Sparse
 from .gram_kernels import RowWeights, gram_rows
-from .kernels import inner_products, moments, move_scores, some_inner_products
+from .kernels import inner_products, moments, move_scores
 from .strangers import Strangers
+from .term_values import LeanValues, Values, list_terms
 
 #: A loss is given about this many scores at once. Its temporary arrays are then small enough for
 #: malloc to reuse; large ones are paged in afresh on every call, above all under Dask's settings.
@@ -65,8 +66,20 @@ class Shard:
     """
 
     def __init__(self, train: Sample, validation: Sample, n_outputs: int) -> None:
+        self._hold(train, validation, n_outputs)
+
+    def shuffle(self) -> None:
+        """Before all else: make the first half, quarter, … of the training rows random samples."""
+        train = Sample(self.table, self.y, self.weight, self._offset, self.data)
+        order = np.random.default_rng(len(self.y)).permutation(len(self.y))
+        ends = [count_share(len(order), 0.5**k) for k in range(len(order).bit_length())]
+        for stop, start in pairwise(ends):
+            order[start:stop].sort()  # rows are quicker to read in their own order
+        self._hold(train.take(order), self.validation, len(self.scores))
+
+    def _hold(self, train: Sample, validation: Sample, n_outputs: int) -> None:
         self.table, self.y, self.weight = train.table, train.y, train.weight
-        self.data, self.validation = train.data, validation
+        self.data, self.validation, self._offset = train.data, validation, train.offset
         self.evaluator = Evaluator([train.table, validation.table])
         self.scores = np.zeros((n_outputs, self.evaluator.n_rows))
         if train.offset is not None:
@@ -74,10 +87,10 @@ class Shard:
         if validation.offset is not None:
             self.scores[:, len(self.y) :] = validation.offset.T
         self.residual, self.curvature = np.zeros((2, n_outputs, len(self.y)))
-        self._gram_weights = [RowWeights(len(self.y)) for _ in range(n_outputs)]
+        self._gram_weights: dict[int, RowWeights] = {}
         self._least_losses = np.full(len(validation.y), np.inf)
         self._guarded_weight = validation.weight
-        self._terms = Columns(len(self.y), self.evaluator.n_rows)
+        self._terms = Values(self.evaluator)
         self._cache: dict[Hashable, Any] = {}
         self._strangers: Strangers | None = None
         #: A teacher's residual, and its inner product with that teacher's scores.
@@ -169,7 +182,7 @@ class Shard:
     def _shift(self, shift: np.ndarray, change: np.ndarray | None) -> None:
         self.scores += shift[:, None]
         if change is not None:
-            move_scores(self._terms.select(), change, self.scores)
+            self._terms.move(change, self.scores)
             if strangers := self._strangers:
                 self.scores[:, strangers.rows] += change @ strangers.corrections
 
@@ -205,35 +218,35 @@ class Shard:
         if self._strangers:
             self._strangers.append(terms)
 
-    def append(self, terms: Program) -> tuple[np.ndarray, np.ndarray]:
-        """Add terms to the pool, and return their ``moments`` and inner products."""
-        first, sums = len(self._terms), np.empty((4, terms.n_terms))
-        self._terms.append(self.evaluator.bind(terms))
-        new = self._terms.select(slice(first, None))
+    def spare_memory(self) -> None:
+        """Before any ``append``: keep less of the terms, and compute them more often."""
+        self._terms = LeanValues(self.evaluator)
+
+    def append(self, program: Program, terms: Sequence[Term] = ()) -> tuple[np.ndarray, np.ndarray]:
+        """Add terms to the pool, and return their ``moments`` and inner products.
+
+        After ``spare_memory``, the program's ``terms`` must come with it.
+        """
+        new, sums = self._terms.append(program, terms), np.empty((4, program.n_terms))
         moments(new, self.weight, sums)
         return sums, inner_products(new, self.residual)
 
     def measure(self, terms: Program) -> np.ndarray:
         """The ``moments`` of terms that are not in the pool."""
         sums = np.empty((4, terms.n_terms))
-        moments(self._listed(terms), self.weight, sums)
+        moments(list_terms(self.evaluator, terms), self.weight, sums)
         return sums
 
     def measure_sum(self, terms: Program, coef: np.ndarray) -> np.ndarray:
         """By output, Σ weight·s and Σ weight·s² for a sum s of terms that are not in the pool."""
         total = np.zeros(self.scores.shape)
-        move_scores(self._listed(terms), coef, total)
+        move_scores(list_terms(self.evaluator, terms), coef, total)
         train = total[:, : len(self.y)]
         return np.array([(self.weight * train**power).sum(axis=1) for power in (1, 2)])
 
     def add_terms(self, terms: Program, coef: np.ndarray) -> None:
         """Add terms that are not in the pool to the scores. A ``move`` must follow."""
-        move_scores(self._listed(terms), coef, self.scores)
-
-    def _listed(self, terms: Program) -> Sparse:
-        columns = Columns(len(self.y), self.evaluator.n_rows)
-        columns.append(self.evaluator.bind(terms))
-        return columns.select()
+        move_scores(list_terms(self.evaluator, terms), coef, self.scores)
 
     def keep(self, order: np.ndarray) -> None:
         """Keep these terms of the pool, in this order."""
@@ -243,9 +256,7 @@ class Shard:
 
     def inner(self, wanted: np.ndarray) -> np.ndarray:
         """Σ residual[k]·(term j) for each [k, j] that is wanted, and zero elsewhere."""
-        out = np.zeros(wanted.shape)
-        some_inner_products(self._terms.select(), self.residual, wanted, out)
-        return out
+        return self._terms.inner(self.residual, wanted)
 
     def mean_of(self, function: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> float:
         """Of a function of y and the raw score, over the training rows."""
@@ -258,23 +269,30 @@ class Shard:
     def residual_square(self) -> float:
         return float((self.residual**2).sum())
 
-    def freeze_curvature(self, outputs: Sequence[int], least: float, bars: np.ndarray) -> None:
+    def freeze_curvature(
+        self, outputs: Sequence[int], least: float, bars: np.ndarray, share: float
+    ) -> None:
         """From now on, weigh these outputs' Gram matrices by their present curvature.
 
-        A row weighs at least ``least`` times its residual. If it is still below the output's bar,
-        it counts on the diagonal alone.
+        Only this share of the rows counts, from the first. A row weighs at least ``least`` times
+        its residual. If it is still below the output's bar, it counts on the diagonal alone.
         """
-        weight, bar = scratch("weight", len(self.y)), scratch("bar", len(self.y))
+        length = count_share(len(self.y), share)
+        weight, bar = scratch("weight", length), scratch("bar", length)
         for output in outputs:
-            np.abs(self.residual[output], out=weight)
+            np.abs(self.residual[output, :length], out=weight)
             weight *= least
-            np.maximum(weight, self.curvature[output], out=weight)
-            np.multiply(self.weight, bars[output], out=bar)
-            self._gram_weights[output].set(weight, weight >= bar)
+            np.maximum(weight, self.curvature[output, :length], out=weight)
+            np.multiply(self.weight[:length], bars[output], out=bar)
+            self._gram_weights[output] = RowWeights(weight, weight >= bar)
 
-    def gram(self, wanted: Sequence[tuple[int, np.ndarray, int]]) -> tuple[np.ndarray, ...]:
+    def gram(
+        self, wanted: Sequence[tuple[int, np.ndarray, int]], border: bool = False
+    ) -> tuple[np.ndarray, ...]:
         """For each (output, its terms, first): its Gram matrix's rows from ``first`` on."""
-        return tuple(
-            gram_rows(self._terms.select(terms), first, self._gram_weights[output])
-            for output, terms, first in wanted
-        )
+        all_rows = []
+        for output, terms, first in wanted:
+            weights = self._gram_weights[output]
+            lists = self._terms.lists(terms, weights.n_rows)
+            all_rows.append(gram_rows(lists, first, weights, border))
+        return tuple(all_rows)

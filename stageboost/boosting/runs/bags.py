@@ -35,6 +35,7 @@ def in_each_bag(
     """``result`` of each bag's run and its stages. ``whole`` has been started on all rows."""
     recipe, alphas = plan.recipe, plan.alphas_from(whole.first_alpha, job.goal)
     shared = {key: one for search in whole.searches for key, one in search._share().items()}
+    shared = {**recipe.context.shared, **shared}
     random = np.random.default_rng(recipe.context.seed)
     bags = [
         (

@@ -30,7 +30,6 @@ def weigh_rows(rows: ShardedRows, recipe: Recipe) -> float:
     if scores.has_residual and 0 < square < np.inf:
         count, cubes = rows.sum(_cubed_pulls, np.sqrt(square))
         worth = min(1.0, ORDINARY / (count * cubes**2))
-    rows.close()
     return worth
 
 

@@ -83,7 +83,8 @@ class Folds:
     ) -> None:
         self.recipe, self._workers = recipe, workers
         self.folds: list[Fold] = workers.map(partial(Fold, recipe), rows)
-        self.alphas = schedule(max(fold.run.first_alpha for fold in self.folds), goal.alpha)
+        error = self.folds[0].run.score_error() if goal.alpha is None else np.inf
+        self.alphas = schedule(max(fold.run.first_alpha for fold in self.folds), goal.alpha, error)
         self.curve = Curve(goal, recipe.context.n_rows, recipe.context.n_outputs)
         #: The plain held-out loss at each stage.
         self.losses: list[float] = []

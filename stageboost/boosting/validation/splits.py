@@ -52,7 +52,8 @@ def make_splits(
     if classes and units is None:  # a class's only row is always needed for training
         codes = sample.y.astype(int)
         fold[np.bincount(codes)[codes] == 1] = -1
-    splits = [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(n_folds)]
+    positions = np.arange(len(fold), dtype=np.int32 if len(fold) < 2**31 else np.int64)
+    splits = [(positions[fold != k], positions[fold == k]) for k in range(n_folds)]
     return sample, [(train, test) for train, test in splits if len(train) and len(test)]
 
 

@@ -30,7 +30,8 @@ def describe_quantity(quantity: Quantity, sample: Table, schema: Schema) -> tupl
     cuts = summary.lower
     if len(cuts) > N_CUTS:
         shares = np.linspace(CLIPPED, 1 - CLIPPED, N_CUTS)
-        cuts = np.unique(np.nanquantile(values, shares, method="nearest"))
+        values = np.sort(values[values == values])
+        cuts = np.unique(values[np.rint(shares * (len(values) - 1)).astype(int)])
         gaps = np.diff(cuts, prepend=-np.inf, append=np.inf)
         slacks = np.nan_to_num(SLACK * np.minimum(gaps[:-1], gaps[1:]), posinf=0)
         cuts = np.array(
@@ -47,6 +48,8 @@ class QuantityBins(Bins):
         self.quantities, self.key = quantities, (tuple(quantities), self.upper.tobytes())
 
     def codes(self, table: Table) -> np.ndarray:
+        read = sorted({j for quantity in self.quantities for j in quantity[:2]})
+        table = table_of(dict(zip(read, table.columns(read), strict=True)), table.n_features)
         columns = {at: quantity.read(table) for at, quantity in enumerate(self.quantities)}
         return super().codes(table_of(columns, len(columns)))
 

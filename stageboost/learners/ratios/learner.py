@@ -3,20 +3,20 @@
 import random
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from ...data.bins import Summary
-from ...data.schema import Feature
-from ...data.table import Table
 from ...model.factors import Factor, HingeFactor, Levels, Ratio, Step
 from ...model.factors.ratios import Quantity
 from ...model.terms import Term
 from ..base import Context, Learner, Round, Rows, Search, ShardView
 from ..search.checks import ordered_features, without_monotone
 from ..search.splitter import Splitter
-from .bins import describe_quantity, make_splitter
-from .pairs import LEAST_VALUES, MOST_COLUMNS, Columns, Screen, draw_sample
+from .bins import make_splitter
+from .pairs import LEAST_VALUES, MOST_COLUMNS, Columns
+from .survey import Survey, draw_sample
 
 #: A ratio reads two features, and is the best of many pairs, so its term is dearer by this factor.
 PRICE = 1.3
@@ -70,7 +70,7 @@ class Ratios(Learner):
                 "those that it should try in its features."
             )
         columns = context.cached(("ratios", *features), lambda: Columns.of(context, features))
-        search = RatioSearch(context, columns, depth)
+        search = RatioSearch(context, columns, depth, ("ratio sample", repr(self.features)))
         if not search.has_pairs and (self.features is not None or len(context.learners) == 1):
             raise ValueError(
                 "Ratios has no pair to work on. It needs two columns that may interact, each of at "
@@ -82,14 +82,13 @@ class Ratios(Learner):
 class RatioSearch(Search):
     """Screens pairs now and then, and searches the best as if they were columns."""
 
-    def __init__(self, context: Context, columns: Columns, depth: int) -> None:
-        self.context, self.columns = context, columns
+    def __init__(self, context: Context, columns: Columns, depth: int, key: Hashable) -> None:
+        """``key`` names the learner's sample in ``Context.shared``."""
+        self.context, self.columns, self._key = context, columns, key
+        self._features = frozenset(columns.features.tolist())
         self.has_pairs = bool((columns.divisible | columns.alike).any())
         self._multiplies = depth > 1 and context.constraints.max_features > 2
         self._random, self._rounds = random.Random(context.seed), 0
-        self._sample: Table | None = None
-        self._screens: list[Screen] = []
-        self._described: dict[Quantity, tuple[Feature, Summary]] = {}
         self._quantities: list[Quantity] = []
         self._splitter: Splitter | None = None
 
@@ -105,7 +104,9 @@ class RatioSearch(Search):
         parents = [(Term(), k) for k in range(self.context.n_outputs)]
         parents += self._draw_parents(state, wanted // 2) if self._multiplies else []
         terms, outputs = [term for term, _ in parents], np.array([k for _, k in parents])
-        scan = self._splitter.scan(rows, terms, outputs, np.arange(len(self._quantities)))
+        scan = self._splitter.scan(
+            rows, terms, outputs, np.arange(len(self._quantities)), state._share
+        )
         scores = scan.scores / (PRICE * self.context.pair_cost if self.context.standardize else 1)
         ranks = (scores / -(scores.max() or 1.0)).astype(np.float32)  # so noise decides no tie
         best = np.argsort(ranks, axis=None, kind="stable")[:wanted]
@@ -122,23 +123,29 @@ class RatioSearch(Search):
         """The term with one of its ratios moved, or alone."""
         variants = []
         for ratio in (f for f in term.factors if isinstance(f, Ratio)):
-            if ratio.quantity in self._described:
+            if self._reads(ratio):
                 others = [factor for factor in term.factors if factor is not ratio]
-                cuts = self._described[ratio.quantity][0].cuts or ()
-                variants += [Term([*others, moved]) for moved in _moved(ratio, cuts)]
+                variants += [Term([*others, moved]) for moved in _moved(ratio, self._cuts(ratio))]
                 variants += [Term([ratio])] if others else []
         return variants
 
     def _knots(self, term: Term, factor: Factor) -> np.ndarray | None:
-        if isinstance(factor, Ratio) and not factor.is_step and factor.quantity in self._described:
-            return np.array(self._described[factor.quantity][0].cuts)
+        if isinstance(factor, Ratio) and not factor.is_step and self._reads(factor):
+            return np.array(self._cuts(factor))
         return None
 
+    def _cuts(self, ratio: Ratio) -> Sequence[float]:
+        return self._surveyed.describe(ratio.quantity)[0].cuts or ()
+
+    def _survey(self, rows: Rows) -> dict[Hashable, Any]:
+        return {self._key: draw_sample(rows, self.columns.features)} if self.has_pairs else {}
+
+    @cached_property
+    def _surveyed(self) -> Survey:
+        context, sample = self.context, self.context.shared[self._key]
+        return context.cached(self._key, lambda: Survey(self.columns, sample, context.schema))
+
     def _choose_quantities(self, rows: Rows, state: Round) -> None:
-        if self._sample is None:
-            self._sample = draw_sample(rows, self.columns.features)
-            screens = (Screen(self.columns, self._sample, divides) for divides in (True, False))
-            self._screens = [screen for screen in screens if screen.allowed.any()]
         sizes: dict[Quantity, float] = {}
         for term, size in zip(state.terms, np.abs(state.coef).sum(axis=0).tolist(), strict=True):
             for ratio in (f for f in term.factors if isinstance(f, Ratio) and self._reads(f)):
@@ -149,24 +156,20 @@ class RatioSearch(Search):
             return
         if self._splitter is not None:
             rows.sum(_forget, self._splitter.bins.key)
-        for quantity in set(quantities) - self._described.keys():
-            self._described[quantity] = describe_quantity(
-                quantity, self._sample, self.context.schema
-            )
         self._quantities = quantities
-        self._splitter = make_splitter(self.context, {q: self._described[q] for q in quantities})
+        described = {quantity: self._surveyed.describe(quantity) for quantity in quantities}
+        self._splitter = make_splitter(self.context, described)
 
     def _reads(self, ratio: Ratio) -> bool:
-        return bool(np.isin(ratio.columns, self.columns.features).all())
+        return self.has_pairs and self._features.issuperset(ratio.columns)
 
     def _screen(self, rows: Rows, state: Round) -> list[Quantity]:
         among = self._screened_features(state)
         output = self._random.randrange(self.context.n_outputs)
         scores: dict[Quantity, float] = {}
-        for screen in self._screens:
-            pairs = np.argwhere(screen.allowed & np.outer(among, among))
-            pairs = np.unique(np.vstack([pairs, screen.closest]), axis=0)
-            found = screen.score(rows, self.context, pairs, output).astype(np.float32)
+        for screen in self._surveyed.screens:
+            pairs = screen.pairs(among)
+            found = screen.score(rows, self.context, pairs, output, state._share).astype(np.float32)
             for at in np.argsort(-found, kind="stable")[:SEARCHED].tolist():
                 a, b = pairs[at].tolist()
                 scores[self.columns.quantity(a, b, screen.divides)] = found[at]
@@ -182,9 +185,10 @@ class RatioSearch(Search):
 
     def _screened_features(self, state: Round) -> np.ndarray:
         """A mask over the columns."""
-        use = np.zeros(len(self.context.schema.features))
-        for term, size in zip(state.terms, np.abs(state.coef).sum(axis=0), strict=True):
-            use[list(term.features)] += size / len(term.features)
+        counts = np.array([len(term.features) for term in state.terms], dtype=int)
+        read = np.array([j for term in state.terms for j in term.features], dtype=int)
+        sizes = (np.abs(state.coef).sum(axis=0) / counts).repeat(counts)
+        use = np.bincount(read, sizes, len(self.context.schema.features))
         use, places = use[self.columns.features], list(range(len(self.columns.features)))
         self._random.shuffle(places)
         used = sorted(places, key=lambda at: -np.float32(use[at]))[: SCREENED - DRAWN]

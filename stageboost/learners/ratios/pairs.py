@@ -6,21 +6,24 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._jit import kernel
-from ...data.hashing import hash_rows
-from ...data.table import Table, table_of
+from ..._simd import add_numbers
+from ...data.table import Table, row_blocks
 from ...model.factors.ratios import Quantity
 from ..base import Context, Rows, ShardView
+from ..search.excerpt import excerpt
 
 #: A column of fewer values is a flag or a grade, and no quantity.
 LEAST_VALUES = 8
 #: Two numbers are in like units if neither spreads this many times wider, and they overlap.
 LIKE_SPREAD = 3.0
-#: Scales and knots are taken from so many rows. The share at each end that a scale leaves out.
-SAMPLE_ROWS, TAIL = 2048, 0.02
+#: The share at each end that a scale leaves out.
+TAIL = 0.02
 #: Every pair's correlation is held, so the columns are limited. So many pairs are always screened.
 MOST_COLUMNS, CLOSEST = 2000, 64
 #: A screen has this many even bins, over this many standard deviations each way.
 SCREEN_BINS, SCREEN_REACH = 32, 2.5
+#: It takes so many rows at a time, whose columns then stay in the cache.
+BLOCK_ROWS = 2048
 
 
 class Columns(NamedTuple):
@@ -71,20 +74,6 @@ def _facts(context: Context, j: int) -> list[float]:
     return [lower[0] >= 0 or upper[-1] <= 0, zeros, *lower[places]]
 
 
-def draw_sample(rows: Rows, features: np.ndarray) -> Table:
-    """The rows whose hashes are least, so that no cut into shards matters."""
-    hashes, values = zip(*rows.sum(_least_hashes, features.tolist()), strict=True)
-    chosen = np.argsort(np.concatenate(hashes), kind="stable")[:SAMPLE_ROWS]
-    columns = dict(zip(features.tolist(), np.hstack(values)[:, chosen], strict=True))
-    return table_of(columns, int(features.max()) + 1)
-
-
-def _least_hashes(shard: ShardView, features: list[int]) -> list[tuple]:
-    hashes = hash_rows(shard.table)
-    chosen = np.argsort(hashes, kind="stable")[:SAMPLE_ROWS]
-    return [(hashes[chosen], shard.table.take(chosen).columns(features))]
-
-
 def _coordinates(x: np.ndarray, divides: bool) -> np.ndarray:
     """In which the quantity is a difference."""
     with np.errstate(divide="ignore"):
@@ -112,9 +101,17 @@ class Screen:
         self._spreads *= sizes
         closest = np.argsort(-self._correlations[self.allowed], kind="stable")[:CLOSEST]
         #: The most correlated pairs. What sets them apart may matter though neither does alone.
-        self.closest = np.argwhere(self.allowed)[closest]
+        self._closest = tuple(np.argwhere(self.allowed)[closest].T)
 
-    def score(self, rows: Rows, context: Context, pairs: np.ndarray, output: int) -> np.ndarray:
+    def pairs(self, among: np.ndarray) -> np.ndarray:
+        """Those of the columns in this mask, and the most correlated."""
+        chosen = self.allowed & np.outer(among, among)
+        chosen[self._closest] = True
+        return np.argwhere(chosen)
+
+    def score(
+        self, rows: Rows, context: Context, pairs: np.ndarray, output: int, share: float
+    ) -> np.ndarray:
         """Of the best step on each pair, which is two places in the columns."""
         used, places = np.unique(pairs, return_inverse=True)
         first, second = self._spreads[pairs.T]
@@ -125,30 +122,26 @@ class Screen:
         )
         frame = self._features[used].tolist(), self._centres[used], self.divides
         slopes = SCREEN_BINS / (2 * SCREEN_REACH * spread)
-        sums = rows.sum(_pair_histograms, frame, places.reshape(pairs.shape), slopes, output)
+        sums = rows.sum(_pair_histograms, frame, places.reshape(pairs.shape), slopes, output, share)
         below = sums.cumsum(axis=1)
-        inner, share = np.concatenate([below, below[:, -1:] - below], axis=1).T
+        inner, covered = np.concatenate([below, below[:, -1:] - below], axis=1).T
         weight = context.penalty_weight(
-            np.sqrt((share * (1 - share)).clip(0)), share * context.n_rows
+            np.sqrt((covered * (1 - covered)).clip(0)), covered * share * context.n_rows
         )
         return (np.abs(inner) / weight).max(axis=0)
 
 
 def _pair_histograms(
-    shard: ShardView, frame: tuple, pairs: np.ndarray, slopes: np.ndarray, output: int
+    shard: ShardView, frame: tuple, pairs: np.ndarray, slopes: np.ndarray, output: int, share: float
 ) -> np.ndarray:
     """Sums of the residual and the weight, of shape (pairs, bins, 2)."""
     features, centres, divides = frame
-    z = _coordinates(shard.table.columns(features), divides) - centres[:, None]
-    out = np.zeros((len(pairs), SCREEN_BINS + 1, 2))
-    _accumulate(
-        z,
-        pairs,
-        slopes,
-        (shard.residual[output], shard.weight),
-        np.empty(z.shape[1], np.uint8),
-        out,
-    )
+    table, weight, residual = excerpt(shard, share)
+    out, bins = np.zeros((len(pairs), SCREEN_BINS + 1, 2)), np.empty(BLOCK_ROWS, np.uint8)
+    for rows, block in row_blocks(table, BLOCK_ROWS):
+        z = _coordinates(block.columns(features), divides) - centres[:, None]
+        sums = np.column_stack([residual[output, rows], weight[rows]])
+        _accumulate(z, pairs, slopes, sums, bins[: block.n_rows], out)
     return out[:, :-1]
 
 
@@ -157,12 +150,11 @@ def _accumulate(
     z: np.ndarray,
     pairs: np.ndarray,
     slopes: np.ndarray,
-    rows: tuple,
+    rows: np.ndarray,
     bins: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """The last bin is for the rows with no value."""
-    residual, weight = rows
+    """Add each of ``rows``, which is two numbers, to its bin. The last is for no value."""
     for p in range(len(pairs)):
         a, b, slope, sums = z[pairs[p, 0]], z[pairs[p, 1]], slopes[p], out[p]
         for i in range(len(bins)):
@@ -170,5 +162,4 @@ def _accumulate(
             place = 0.0 if place < 0 else SCREEN_BINS - 1.0 if place > SCREEN_BINS - 1 else place
             bins[i] = np.uint8(place if place == place else SCREEN_BINS)
         for i in range(len(bins)):
-            sums[bins[i], 0] += residual[i]
-            sums[bins[i], 1] += weight[i]
+            add_numbers(sums, np.int64(bins[i]), (rows[i, 0], rows[i, 1]))

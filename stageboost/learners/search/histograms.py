@@ -1,18 +1,24 @@
 """Histograms of the rows under a parent term."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._jit import kernel
-from ..._simd import add_four, aligned_empty
+from ..._simd import add_numbers, aligned_empty
 from ...data.bins import Bins
+from ...data.table import Table
 from ...model.program import Program
-from ...model.sparse import Bound, Nonzeros, list_nonzeros
+from ...model.scratch import scratch
+from ...model.sparse import BEGIN, END, OVERRUN, Sparse, list_nonzeros
 from ..base import ShardView
+from .excerpt import excerpt
 
 # Features are taken this many at a time, so that their histograms stay in cache.
 _TILE = 128
+# Parents are listed until they have so many nonzeros, which then stay in cache too.
+_LISTED = 2**15
 
 
 class BinnedRows(NamedTuple):
@@ -25,41 +31,63 @@ class BinnedRows(NamedTuple):
     offsets: np.ndarray
 
 
+class BinCodes:
+    """A shard's bin numbers, each row's found when it is first wanted."""
+
+    def __init__(self, bins: Bins, table: Table) -> None:
+        self._bins, self._table, self._found = bins, table, 0
+        self._codes: np.ndarray = np.empty((table.n_rows, len(bins.features)), bins.dtype)
+
+    def first(self, n_rows: int) -> np.ndarray:
+        if n_rows > self._found:
+            new = slice(self._found, n_rows)
+            self._codes[new], self._found = self._bins.codes(self._table.take(new)), n_rows
+        return self._codes[:n_rows]
+
+
 def build_histograms(
-    shard: ShardView, bins: Bins, parents: Program, outputs: np.ndarray, positions: np.ndarray
+    shard: ShardView,
+    bins: Bins,
+    parents: Program,
+    outputs: np.ndarray,
+    positions: np.ndarray,
+    share: float = 1.0,
 ) -> np.ndarray:
     """Sums of (residual·p, weight·p, weight·p², 1) over the rows where the parent p is not zero.
 
-    The shape is (parents, bins, 4), over the bins of the features at ``positions``.
+    The shape is (parents, bins, 4), over the bins of the features at ``positions``. Only an
+    ``excerpt`` of the rows is read if ``share`` is less than one.
     """
-    codes = shard.cached(bins.key, bins.codes)
+    table, weight, residual = excerpt(shard, share)
+    codes = shard.cached(bins.key, partial(BinCodes, bins)).first(table.n_rows)
     offsets = np.zeros(len(positions) + 1, dtype=np.int64)
     np.cumsum(bins.starts[positions + 1] - bins.starts[positions], out=offsets[1:])
     histograms = aligned_empty(len(outputs) * offsets[-1] * 4).reshape(len(outputs), -1, 4)
-    binned = BinnedRows(shard.residual, shard.weight, codes, positions, offsets)
-    _accumulate(binned, shard.evaluator.bind(parents), shard.evaluator.listing, outputs, histograms)
+    binned = BinnedRows(residual, weight, codes, positions, offsets)
+    evaluator = shard.evaluator if table is shard.table else shard.evaluator.of_first(table)
+    bound, done, size = evaluator.bind(parents), 0, _LISTED + table.n_rows + OVERRUN
+    room = scratch("parent_rows", size, np.uint16), scratch("parent_values", size, np.float32)
+    lists = Sparse(*room, np.empty((len(outputs), 3), dtype=np.int64))
+    while done < len(outputs):
+        first, (done, _) = done, list_nonzeros(bound, done, (table.n_rows,) * 2, lists, 0)
+        listed = lists._replace(spans=lists.spans[first:done])
+        _accumulate(binned, listed, outputs[first:], histograms[first:])
     return histograms
 
 
 @kernel(allocates=False)
 def _accumulate(
-    binned: BinnedRows,
-    parents: Bound,
-    listing: Nonzeros,
-    outputs: np.ndarray,
-    histograms: np.ndarray,
+    binned: BinnedRows, parents: Sparse, outputs: np.ndarray, histograms: np.ndarray
 ) -> None:
-    residual, weight, codes, positions, offsets = binned
-    rows, values = listing
-    for j in range(len(outputs)):
+    (residual, weight, codes, positions, offsets), (rows, values, spans) = binned, parents
+    for j in range(len(spans)):
         histogram, target = histograms[j], residual[outputs[j]]
-        histogram[:] = 0.0
-        # A literal zero would have numba compile the callee a second time.
-        count = list_nonzeros(parents, j, len(codes), listing, np.int64(0))
+        for b in range(len(histogram)):
+            histogram[b, 0] = histogram[b, 1] = histogram[b, 2] = histogram[b, 3] = 0.0
         for first in range(0, len(positions), _TILE):
             last = min(first + _TILE, len(positions))
-            for i in range(count):
-                row, p = rows[i], np.float64(values[i])
+            for at in range(np.uint64(spans[j, BEGIN]), np.uint64(spans[j, END])):
+                row, p = rows[at], np.float64(values[at])
                 sums = (target[row] * p, weight[row] * p, weight[row] * p * p, 1.0)
                 for f in range(np.uint64(first), np.uint64(last)):
-                    add_four(histogram, offsets[f] + codes[row, np.uint64(positions[f])], sums)
+                    add_numbers(histogram, offsets[f] + codes[row, np.uint64(positions[f])], sums)

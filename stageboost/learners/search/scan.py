@@ -99,7 +99,7 @@ def _whole_vectors(count: int) -> int:
     return count if count < 4 else (count + PADDING - 1) // PADDING * PADDING
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, helper=True)
 def _best_step(rule: Rule, shape: Shape, sums: np.ndarray, costs: np.ndarray, most: float) -> int:
     """The rank key of the best cut, among steps that cover at most ``most`` rows."""
     n_bins, side, sign = shape
@@ -132,7 +132,7 @@ def _hinge(shape: Shape, sums: np.ndarray, edges: np.ndarray, c: int, e: int) ->
     return Moments(inner, mean, square, bends * side * (sums[ROWS, whole] - sums[ROWS, c]), height)
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, helper=True)
 def _best_hinge(
     rule: Rule, shape: Shape, sums: np.ndarray, edges: np.ndarray, width: int, cost: float
 ) -> int:

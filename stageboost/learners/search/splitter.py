@@ -67,12 +67,20 @@ class Splitter:
         self.band_ramps = _band_ramps(context, features) if hinges else []
 
     def scan(
-        self, rows: Rows, parents: Sequence[Term], outputs: np.ndarray, positions: np.ndarray
+        self,
+        rows: Rows,
+        parents: Sequence[Term],
+        outputs: np.ndarray,
+        positions: np.ndarray,
+        share: float = 1.0,
     ) -> Scan:
+        """On the features at ``positions``, and on this share of the rows."""
         context, constraints = self.context, self.context.constraints
         size = 1 + BATCH_BINS // int(np.diff(self.bins.starts)[positions].sum())
         batches = [
-            self._scan_batch(rows, parents[at : at + size], outputs[at : at + size], positions)
+            self._scan_batch(
+                rows, parents[at : at + size], outputs[at : at + size], positions, share
+            )
             for at in range(0, len(parents), size)
         ]
         scores, found, ranking = map(np.concatenate, zip(*batches, strict=True))
@@ -91,10 +99,15 @@ class Splitter:
         return Scan(parents, positions, scores, found, ranking)
 
     def _scan_batch(
-        self, rows: Rows, parents: Sequence[Term], outputs: np.ndarray, positions: np.ndarray
+        self,
+        rows: Rows,
+        parents: Sequence[Term],
+        outputs: np.ndarray,
+        positions: np.ndarray,
+        share: float,
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         context, program = self.context, Program(parents, scaled=True)
-        histograms = rows.sum(build_histograms, self.bins, program, outputs, positions)
+        histograms = rows.sum(build_histograms, self.bins, program, outputs, positions, share)
         signs = np.array([context.constraints.sign(parent) or 0 for parent in parents])
         is_constant = np.array([not parent.factors for parent in parents])
         ranking = rank_levels(self.layout, histograms, positions, context)

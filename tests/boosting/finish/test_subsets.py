@@ -5,7 +5,14 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from stageboost.boosting.finish.subsets import LeastSquares, Output, _gains, eliminate, improve
+from stageboost.boosting.finish.subsets import (
+    LeastSquares,
+    Output,
+    _gains,
+    eliminate,
+    improve,
+    shortlist,
+)
 from tests.boosting.test_steps import correlated
 
 
@@ -49,3 +56,20 @@ def test_subset_updates_equal_refits(seed):
 
     best = max(worth(list(subset)) for subset in combinations(range(9), 3))
     assert worth(improve(problem, np.array([5, 6, 7]), 3, 1e-9)) == pytest.approx(best)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_shortlist_holds_the_best_swap_for_every_place(seed):
+    rng = np.random.default_rng(seed)
+    X, y, chosen = rng.normal(size=(60, 30)), rng.normal(size=60), np.arange(3)
+
+    def error(columns):
+        return np.linalg.lstsq(X[:, columns], y)[1].item()
+
+    gram = X.T @ X
+    gram[3:, 3:] *= np.eye(27)  # it must not need the rest
+    problem = LeastSquares([Output(np.arange(30), gram, X.T @ y)], np.zeros(30), np.zeros(30))
+    found = shortlist(problem, chosen, 5)
+    assert len(found) == 5
+    for others in ([0, 1], [0, 2], [1, 2], [0, 1, 2]):
+        assert min(range(3, 30), key=lambda j: error([*others, j])) in found

@@ -11,7 +11,9 @@ from stageboost.boosting.rows.kernels import (
     move_scores,
     some_inner_products,
 )
+from stageboost.boosting.rows.term_values import LeanValues, Values, list_terms
 from stageboost.data.table import MatrixTable
+from stageboost.model import sparse
 from stageboost.model.program import Program
 from stageboost.model.sparse import Evaluator
 from stageboost.model.terms import HingeFactor, Levels, Missing, Step, Term
@@ -91,7 +93,56 @@ def test_gram_rows_equal_dense_ones(pool, listing_cost, turned, light, monkeypat
     gram = (dense * weight * heavy) @ dense.T
     np.fill_diagonal(gram, dense**2 @ weight)
     for first in (0, 35, 69):
-        weights = gram_kernels.RowWeights(n_train)
-        weights.set(weight, heavy)
+        weights = gram_kernels.RowWeights(weight, heavy)
         found = gram_kernels.gram_rows(columns.select(chosen), first, weights)
         np.testing.assert_allclose(np.tril(found, first), np.tril(gram[first:], first), rtol=1e-6)
+
+
+@pytest.mark.parametrize("light", [0, 0.6])
+def test_a_border_has_the_old_terms_and_the_diagonal(pool, light):
+    (columns, everywhere, n_train), rng = pool, np.random.default_rng(0)
+    dense, weight = everywhere[:, :n_train], rng.random(n_train)
+    gram = (dense * weight * (weight >= light)) @ dense.T
+    gram[20:, 20:] = np.diag(dense[20:] ** 2 @ weight)
+    weights = gram_kernels.RowWeights(weight, weight >= light)
+    found = gram_kernels.gram_rows(columns.select(), 20, weights, border=True)
+    np.testing.assert_allclose(found, gram[20:], rtol=1e-6)
+
+
+@pytest.mark.parametrize("kind", [Values, LeanValues])
+@pytest.mark.parametrize(("n_train", "n_rows"), [(1, 1), (700, 700), (2500, 3100)])
+def test_listed_and_computed_terms_give_the_dense_sums(kind, n_train, n_rows):
+    rng = np.random.default_rng(n_train)
+    X = np.column_stack([rng.normal(size=n_rows), rng.integers(-1, 4, n_rows)])
+    X[rng.random(X.shape) < 0.1] = np.nan
+    held = kind(Evaluator([MatrixTable(X[:n_train]), MatrixTable(X[n_train:])]))
+    dense = np.empty((0, n_rows))
+    for size in (25, 50, 30):
+        terms, values = random_terms(rng, X, 40)
+        held.append(Program(terms, scaled=True), terms)
+        held.keep(kept := rng.permutation(len(dense) + 40)[:size])
+        dense = np.vstack([dense, values])[kept]
+
+        residual, wanted = rng.normal(size=(3, n_train)), rng.random((3, size)) < 0.5
+        expected = wanted * (residual @ dense[:, :n_train].T)
+        np.testing.assert_allclose(held.inner(residual, wanted), expected, atol=1e-4)
+        change, scores = rng.normal(size=(3, size)) * wanted, np.zeros((3, n_rows))
+        held.move(change, scores)
+        np.testing.assert_allclose(scores, change @ dense, atol=1e-5)
+        for length in (n_train, n_train // 3 + 1):
+            chosen, weight = rng.permutation(size)[:20], rng.random(length)
+            weights, part = gram_kernels.RowWeights(weight, weight >= 0), dense[chosen, :length]
+            found = gram_kernels.gram_rows(held.lists(chosen, length), 0, weights)
+            np.testing.assert_allclose(np.tril(found), np.tril(part * weight @ part.T), rtol=1e-6)
+
+
+def test_an_evaluator_reads_again_what_it_has_let_go(monkeypatch):
+    monkeypatch.setattr(sparse, "KEPT_BYTES", 0)
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(200, 90))
+    evaluator, ones = Evaluator([MatrixTable(X)]), np.ones((1, 200))
+    for _ in range(200):
+        features = rng.choice(90, 3).tolist()
+        lists = list_terms(evaluator, Program([Term([Step(j, 0.0, True)]) for j in features]))
+        assert inner_products(lists, ones)[0].tolist() == (X[:, features] > 0).sum(axis=0).tolist()
+    assert evaluator._n_places <= 3 * sparse.IDLE

@@ -1,0 +1,33 @@
+"""How many of a long table's rows the search and the Gram matrices need.
+
+Either may be rough. The pool scores each proposal on all rows, and steps by the gradient of all
+rows, so a sample can slow the approach to the Lasso's solution but does not move it.
+"""
+
+import numpy as np
+
+#: No sample has fewer rows than this.
+LEAST_ROWS = 25_000
+#: A search reads enough rows for alpha to be this many standard errors of a score. The best of
+#: thousands of terms that fit only noise has about four.
+CLEAR = 4.0
+#: A Gram matrix has at least this many rows for each term.
+ROWS_A_TERM = 100
+
+
+class Sampling:
+    """Shares of ``n_rows``. Each is a power of two, so that it seldom changes."""
+
+    def __init__(self, n_rows: int, allowed: bool) -> None:
+        self._n_rows, self.pays = n_rows, allowed and n_rows >= 2 * LEAST_ROWS
+
+    def for_search(self, error: float, bar: float) -> float:
+        """To find scores above ``bar``, whose standard error on all the rows is ``error``."""
+        return self._at_least((CLEAR * error / bar) ** 2) if CLEAR * error < bar else 1.0
+
+    def for_grams(self, n_terms: int) -> float:
+        return self._at_least(ROWS_A_TERM * n_terms / self._n_rows) if self.pays else 1.0
+
+    def _at_least(self, share: float) -> float:
+        share = max(share, LEAST_ROWS / self._n_rows)
+        return float(np.exp2(np.ceil(np.log2(share)))) if share < 1 else 1.0
