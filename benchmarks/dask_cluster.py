@@ -2,7 +2,8 @@
 
     python -m benchmarks.dask_cluster [--rows 5000000]
 
-The cluster first fits a twentieth of the rows, to show what does and does not grow with them.
+The cluster first fits a twentieth of the rows, to show what does and does not grow with them. One
+column is a category of many levels, so each run first makes its tables.
 """
 
 import argparse
@@ -12,31 +13,35 @@ import threading
 import time
 from contextlib import contextmanager
 
-import dask.array as da
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import psutil
-from dask import delayed
 from distributed import Client, LocalCluster, wait
 
 from stageboost import StageBoostRegressor
 from stageboost.dask import DaskStageBoostRegressor
 
-N_FEATURES = 6
+N_SHOPS = 1000
 PARTITION_ROWS = 125_000
-ALPHA = 1.0
+ALPHA = 0.3
 MOST_TIME = 1.5
 #: What counts as not growing, when the rows grow twentyfold.
 MOST_GROWTH = 1.25
 
 
 def friedman(seed, n_rows=PARTITION_ROWS):
-    """Friedman's first function and a feature of noise, with y as the last column."""
-    rng = np.random.default_rng(seed)
-    X = rng.random((n_rows, N_FEATURES))
+    """Friedman's first function, a feature of noise and a shop's effect, with y as a column."""
+    rng, effects = np.random.default_rng([1, seed]), np.random.default_rng(0).normal(size=N_SHOPS)
+    X, shops = rng.random((n_rows, 6)), rng.integers(N_SHOPS, size=n_rows)
     a, b, c, d, e = X.T[:5]
-    y = 10 * np.sin(np.pi * a * b) + 20 * (c - 0.5) ** 2 + 10 * d + 5 * e
-    return np.column_stack([X, y + rng.normal(size=n_rows)])
+    y = 10 * np.sin(np.pi * a * b) + 20 * (c - 0.5) ** 2 + 10 * d + 5 * e + effects[shops]
+    shop = pd.Categorical(shops, range(N_SHOPS))
+    return pd.DataFrame(X, columns=list("abcdef")).assign(shop=shop, y=y + rng.normal(size=n_rows))
+
+
+def X_and_y(table):
+    return table.drop(columns="y"), table["y"]
 
 
 class Trips(logging.Handler):
@@ -67,14 +72,12 @@ def watch_memory():
 
 
 def fit_on_cluster(client, n_partitions, trips):
-    shape = (PARTITION_ROWS, N_FEATURES + 1)
-    pieces = [da.from_delayed(delayed(friedman)(k), shape, float) for k in range(n_partitions)]
-    table = client.persist(da.concatenate(pieces))
+    table = client.persist(dd.from_map(friedman, range(n_partitions)))
     wait(table)
     trips.records.clear()
     with watch_memory() as peak:
         start = time.perf_counter()
-        model = DaskStageBoostRegressor(alpha=ALPHA).fit(table[:, :-1], table[:, -1])
+        model = DaskStageBoostRegressor(alpha=ALPHA).fit(*X_and_y(table))
         seconds = time.perf_counter() - start
     calls = pd.DataFrame(trips.records, columns=["call", "sent", "received", "seconds"])
     rounds = len(model.path_)
@@ -83,6 +86,7 @@ def fit_on_cluster(client, n_partitions, trips):
         "seconds": seconds,
         "seconds in round trips": calls["seconds"].sum(),
         "terms": model.n_terms_,
+        "tables of levels": int(model.terms_["term"].str.contains("lookup").sum()),
         "rounds": rounds,
         "round trips": len(calls),
         "quickest trip, ms": 1e3 * calls["seconds"].min(),
@@ -101,7 +105,7 @@ def main():
     logger.addHandler(trips)
     logger.setLevel(logging.DEBUG)
     test = friedman(10**6, 20_000)
-    StageBoostRegressor(alpha=ALPHA).fit(test[:, :-1], test[:, -1])  # compiles the kernels
+    StageBoostRegressor(alpha=ALPHA).fit(*X_and_y(test))  # compiles the kernels
     with (
         LocalCluster(
             n_workers=2,
@@ -118,12 +122,12 @@ def main():
     figures = pd.DataFrame({"small": small, "large": large})
     print(figures.to_string(header=False, float_format="{:,.1f}".format))
 
-    table = np.concatenate([friedman(k) for k in range(n_partitions)])
+    table = pd.concat([friedman(k) for k in range(n_partitions)])
     start = time.perf_counter()
-    local = StageBoostRegressor(alpha=ALPHA, n_jobs=2).fit(table[:, :-1], table[:, -1])
+    local = StageBoostRegressor(alpha=ALPHA, n_jobs=2).fit(*X_and_y(table))
     seconds = time.perf_counter() - start
     print(f"\nTwo threads: {seconds:.1f} s, {local.n_terms_} terms\n")
-    ours, theirs = (np.mean((m.predict(test[:, :-1]) - test[:, -1]) ** 2) for m in (model, local))
+    ours, theirs = (1 - one.score(*X_and_y(test)) for one in (model, local))
     ratios = {
         "time over two threads'": (large["seconds"] / seconds, MOST_TIME),
         "test loss over two threads'": (ours / theirs, 1.01),

@@ -7,9 +7,11 @@ import sys
 import tempfile
 import time
 from functools import partial
+from pathlib import Path
 
 import lightgbm as lgb
 import numpy as np
+import polars as pl
 from sklearn.model_selection import train_test_split
 
 from stageboost import StageBoostRegressor
@@ -20,10 +22,12 @@ from .report import THREADS, in_new_process, peak_megabytes, show_ratio, timed, 
 from .tables import booster
 
 
-def synthetic(n_rows: int, n_features: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
+def synthetic(
+    n_rows: int, n_features: int, seed: int = 0, dtype: type = np.float64
+) -> tuple[np.ndarray, np.ndarray]:
     """Friedman's first function of five uniform features, with unit noise."""
     rng = np.random.default_rng(seed)
-    X = rng.random((n_rows, n_features))
+    X = rng.random((n_rows, n_features), dtype=dtype)
     a, b, c, d, e = X[:, :5].T
     y = 10 * np.sin(np.pi * a * b) + 20 * (c - 0.5) ** 2 + 10 * d + 5 * e
     return X, y + rng.normal(size=n_rows)
@@ -62,25 +66,44 @@ def threads() -> None:
     print("identical models:", fits[0][1].terms_.equals(fits[1][1].terms_))
 
 
-def _fit_long(n_rows: int, alpha: float | str) -> tuple[float, int, float, float]:
-    """Seconds, terms, and the process's peak MB before it has the table and after the fit."""
+def _fit_long(peer: bool, n_rows: int, n_features: int, form: str) -> dict[str, float]:
+    """A default fit. Its memory is the process's peak, less what the imports hold."""
     compile_kernels()
     before = peak_megabytes()
-    X, y = synthetic(n_rows, 50)
-    seconds, model = timed(lambda: StageBoostRegressor(alpha=alpha, n_jobs=THREADS).fit(X, y))
-    return seconds, model.n_terms_, before, peak_megabytes()
+    X, y = synthetic(n_rows, n_features, dtype=np.float64 if form == "float64" else np.float32)
+    size, as_given = X.nbytes / 1e6, _through_parquet if form == "polars" else np.asarray
+    X = as_given(X)
+    model = lgb.LGBMRegressor(verbose=-1) if peer else StageBoostRegressor()
+    seconds = timed(lambda: model.set_params(n_jobs=THREADS).fit(X, y))[0]
+    memory, (X_test, y_test) = peak_megabytes() - before, synthetic(200_000, n_features, seed=1)
+    error = np.sqrt(np.mean((model.predict(as_given(X_test)) - y_test) ** 2))
+    terms = f", {model.n_terms_} terms" if not peer else ""
+    print(
+        f"{type(model).__name__}, {n_rows:,} × {n_features} {form}{terms}: {seconds:.1f} s, "
+        f"{memory:,.0f} MB with the input's {size:,.0f}, RMSE {error:.4f}",
+        flush=True,
+    )
+    return {"seconds": seconds, "memory": memory, "input": size, "error": error}
+
+
+def _through_parquet(X: np.ndarray) -> pl.DataFrame:
+    with tempfile.TemporaryDirectory() as folder:
+        pl.DataFrame(X).write_parquet(path := Path(folder) / "X.parquet")
+        return pl.read_parquet(path)
 
 
 def long() -> None:
-    # One alpha, well above the noise of either table, gives both about the same terms.
-    (short, few, *_), (longer, many, *_) = (
-        in_new_process(_fit_long, n, 0.05) for n in (10**5, 10**6)
-    )
-    show_ratio(f"seconds for 1,000,000 rows ({many} terms) over 100,000 ({few})", longer, short, 12)
-    seconds, terms, before, peak = in_new_process(_fit_long, 10**6, "auto")
-    print(f"default fit of 1,000,000 × 50: {terms} terms in {seconds:.0f} s")
-    show_ratio("peak MB, with the input, over the input's", peak - before, 400, 3)
-    print(f"Python and the imports hold another {before:.0f} MB")
+    ours, peer = (in_new_process(_fit_long, one, 10**6, 50, "float64") for one in (False, True))
+    show_ratio("seconds over default LightGBM's", ours["seconds"], peer["seconds"], 1.5)
+    show_ratio("peak MB over the input's", ours["memory"], ours["input"], 2.5)
+    show_ratio("RMSE over default LightGBM's", ours["error"], peer["error"], 1)
+
+
+def longer() -> None:
+    short = in_new_process(_fit_long, False, 10**6, 20, "float32")["seconds"]
+    for form in ("float32", "polars"):
+        seconds = in_new_process(_fit_long, False, 10**7, 20, form)["seconds"]
+        show_ratio("seconds over a million rows'", seconds, short, 12)
 
 
 def wide() -> None:
@@ -124,14 +147,16 @@ def start_up() -> None:
             return time.perf_counter() - start
 
         first = run(SMALL_FIT)
-        later, imports = (min(map(run, [c] * 5)) for c in (SMALL_FIT, "import sklearn, numba"))
-    print(f"first ever import and fit: {first:.1f} s ({verdict(first, 12)})")
+        later, imports = (
+            min(map(run, [c] * 5)) for c in (SMALL_FIT, "import numba, pandas, sklearn")
+        )
+    show_ratio("seconds for the first ever import and fit, over the imports'", first, imports, 5)
     print(
         f"later: {later:.2f} s, the imports alone {imports:.2f} s ({verdict(later - imports, 1)})"
     )
 
 
-PARTS = {part.__name__: part for part in (flights, threads, long, wide, one_row, start_up)}
+PARTS = {part.__name__: part for part in (flights, threads, long, longer, wide, one_row, start_up)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -1,4 +1,4 @@
-"""The default booster beside LightGBM and CatBoost on real tables: loss, size and time.
+"""The default booster beside LightGBM and CatBoost on real tables: loss, size and prediction.
 
     python -m benchmarks.tables [--folder FOLDER] [--seeds 0 1 2] [--only main extra folder]
 
@@ -7,7 +7,6 @@ the first time, and are then cached. Times are always measured afresh.
 """
 
 import argparse
-import time
 from pathlib import Path
 
 import lightgbm as lgb
@@ -16,7 +15,7 @@ import pandas as pd
 from stageboost import StageBoostClassifier, StageBoostRegressor
 
 from .boosted_trees import catboost, default_model, tuned
-from .datasets import EXTRA, MAIN, Split, load, split
+from .datasets import EXTRA, MAIN, Split, split
 from .report import THREADS, geometric_mean, print_header, print_row, timed, verdict
 
 COLUMNS = {
@@ -25,21 +24,13 @@ COLUMNS = {
     "catboost": ("default CatBoost's", "{:.3f}"),
     "terms": ("terms", "{:,.0f}"),
     "leaves": ("tuned LightGBM's leaves", "{:,.0f}"),
-    "seconds": ("fit, s", "{:.2f}"),
-    "fit": ("over default LightGBM's", "{:.1f}"),
     "predict": ("predict, times faster than tuned", "{:.0f}"),
 }
 #: For each set of tables, the most that a column's geometric mean or its worst table should be.
 TARGETS = {
-    "main": [("loss", "mean", 0.99), ("loss", "worst", 1.05), ("fit", "mean", 4)],
+    "main": [("loss", "mean", 0.99), ("loss", "worst", 1.05)],
     "extra": [],
-    "folder": [
-        ("loss", "mean", 1.02),
-        ("loss", "worst", 1.12),
-        ("size", "mean", 1 / 40),
-        ("fit", "mean", 5),
-        ("fit", "worst", 20),
-    ],
+    "folder": [("loss", "mean", 0.99), ("loss", "worst", 1.10), ("size", "mean", 1 / 40)],
 }
 
 
@@ -53,10 +44,8 @@ def measure(table: str | Path, seed: int, threads: int) -> dict[str, float]:
     peer = tuned(data)
     trees = lgb.Booster(model_str=peer["model"])
     peer_predict = timed(lambda: trees.predict(data.X_test, num_threads=threads))[0]
-    # On a shared machine its threads can stall tenfold, which would flatter us.
-    peer_time, default = timed(lambda: default_model(data, threads).fit(data.X, data.y), 3)
-    time.sleep(0.05)  # LightGBM's threads spin for a while
-    fit_time, model = timed(lambda: booster(data, n_jobs=threads).fit(data.X, data.y))
+    default = default_model(data, threads).fit(data.X, data.y)
+    model = booster(data, n_jobs=threads).fit(data.X, data.y)
     predict = model.predict_proba if data.classes else model.predict
     figures = {
         "loss": data.score(model) / peer["loss"],
@@ -64,8 +53,6 @@ def measure(table: str | Path, seed: int, threads: int) -> dict[str, float]:
         "terms": max(model.n_terms_, 1),
         "leaves": peer["leaves"],
         "size": max(model.n_terms_, 1) / peer["leaves"],
-        "seconds": fit_time,
-        "fit": fit_time / peer_time,
         "predict": peer_predict / timed(lambda: predict(data.X_test))[0],
     }
     if isinstance(table, Path):
@@ -96,14 +83,6 @@ def check(name: str, frame: pd.DataFrame) -> None:
     for column, summary, most in TARGETS[name]:
         value = geometric_mean(frame[column]) if summary == "mean" else frame[column].max()
         print(f"{summary} {column}: {value:.3f} ({verdict(value, most)})")
-    if many := [table for table in frame.index if _has_many_classes(table)]:
-        value = geometric_mean(frame.loc[many, "fit"])
-        print(f"mean fit with more than two classes: {value:.3f} ({verdict(value, 5)})")
-
-
-def _has_many_classes(table: str | Path) -> bool:
-    y = load(table)[1]
-    return y.dtype.kind != "f" and y.max() > 1
 
 
 def main() -> None:

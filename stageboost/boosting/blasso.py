@@ -31,7 +31,7 @@ class Run:
         self.effort = policy.Effort(exact, recipe.capped, recipe.context.n_outputs)
         #: It may take short cuts while alpha is far above the noise in the scores.
         self._hurries = not exact and recipe.context.standardize
-        self.sampling = Sampling(recipe.context.n_rows, self._hurries)
+        self.sampling = Sampling(recipe.context.n_rows, recipe.context.row_worth, self._hurries)
         if self.sampling.pays:
             rows.update(Shard.shuffle)
         self.scores = Scores(rows, recipe.loss, recipe.context.n_outputs)
@@ -49,8 +49,8 @@ class Run:
         pool = self.pool
         if alpha < self.alpha:
             self.scores.round_corners()
-        self.descent.sample_grams(self.sampling.for_grams(len(pool)))
         for aim in self.effort.rounds(self.alpha, alpha, len(pool.entered), search):
+            self.descent.sample_grams(self.sampling.for_grams(len(pool), self.descent.damping))
             found = self.sub_fit(aim.bar, share=self._share(aim.bar)) if aim.searches else []
             pool.admit([*offered, *found], aim.bar)
             self.step_to(aim.alpha, policy.COARSENESS, self.effort.exact)

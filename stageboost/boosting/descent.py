@@ -116,9 +116,7 @@ class Descent:
     def sample_grams(self, share: float) -> None:
         """From now on, take the curvature from this share of the rows."""
         if self.pool.sample_grams(share):
-            self._drift[:] = 0.0
-        if self.pool.knows_loss:
-            self.damping = 1.0
+            self.damping, self._drift[:] = 1.0, 0.0
 
     def _accept(self, before: Totals, ratio: float) -> None:
         self.damping = max(self.damping * np.sqrt(min(max(ratio, 0.01), 4.0)), 1e-3)

@@ -13,6 +13,7 @@ from stageboost.data.sample import Sample
 from stageboost.data.table import MatrixTable
 from stageboost.learners import Linear, Products, products
 from stageboost.learners.search.excerpt import excerpt
+from stageboost.model.terms import Power
 
 N_ROWS = 8000
 
@@ -94,7 +95,7 @@ def test_a_numeric_alpha_still_gives_the_lassos_solution(act_long, classes):
     residual = y - (model.predict_proba(X)[:, 1] if classes else model.predict(X))
     Z, terms = model.transform(X), model._model.terms
     scores = residual @ Z / N_ROWS / Z.std(axis=0)
-    free = np.array([not hasattr(t.factors[0], "trend") or "Power" in repr(t) for t in terms])
+    free = np.array([isinstance(term.factors[0], Power) for term in terms])
     assert free.sum() == 1
     assert np.abs(scores[free]) < 1e-3 * alpha
     # The penalty weights of docs/how-it-works.md.
@@ -102,7 +103,10 @@ def test_a_numeric_alpha_still_gives_the_lassos_solution(act_long, classes):
     weights = np.sqrt((1 + corners / Z.var(axis=0)) * (1 + 50 / (Z != 0).sum(axis=0)))
     weights *= [term.cost for term in terms]
     assert len(terms) > 5
-    assert_allclose((scores * np.sign(model.coef_.ravel()) / weights)[~free], alpha, rtol=0.02)
+    errors = np.abs(scores * np.sign(model.coef_.ravel()) / weights / alpha - 1)[~free]
+    # The fit ends when the objective stalls, which a term on few rows hardly moves.
+    assert np.median(errors) < 0.002
+    assert errors.max() < 0.05
 
 
 def test_a_pair_that_does_nothing_alone_is_found_while_features_take_turns(act_long):
@@ -123,7 +127,7 @@ def test_tables_of_levels_blanks_and_offsets_follow_their_rows(act_long, paramet
     shop, offset = rng.integers(80, size=N_ROWS), rng.normal(size=N_ROWS)
     score = score + rng.normal(size=80)[shop] + offset
     X[rng.random(N_ROWS) < 0.1, 6] = np.nan
-    frame = pd.DataFrame(X, columns=list("abcdefgh")).assign(shop=shop.astype(str))
+    frame = pd.DataFrame(X, columns=list("abcdefgh")).assign(shop=pd.Categorical(shop))
     y = score + rng.normal(size=N_ROWS)
     model = StageBoostRegressor(**parameters).fit(frame, y, offset=offset)
     assert np.std(model.predict(frame, offset=offset) - score) < 0.3
