@@ -11,6 +11,7 @@ from ..data.table import Table
 from .factors import Factor
 from .factors.instructions import HIGH, INPUT, LOW, OPERATION, PROTOTYPE, WITHIN
 from .program import BLOCK, Code, Program, evaluate_blend, multiply_by_factor, read_inputs
+from .scratch import scratch
 
 #: Row numbers are 16 bits wide.
 MOST_ROWS = 2**16
@@ -20,6 +21,9 @@ OVERRUN = 8
 #: Once an evaluator's columns take this many bytes, a new one takes the place of one that none of
 #: the last so many programs has read.
 KEPT_BYTES, IDLE = 2**21, 6
+#: It starts with room for so many. Pages that are never written cost no memory, and on a full shard
+#: this is too large for malloc to keep once the run has ended.
+COLUMNS = 100
 
 
 class Nonzeros(NamedTuple):
@@ -41,6 +45,13 @@ class Sparse(NamedTuple):
     spans: np.ndarray
 
 
+def scratch_lists(name: str, n_terms: int, size: int) -> Sparse:
+    """Room for so many nonzeros, which holds until this thread asks for the name again."""
+    rows = scratch(name + "_rows", size + OVERRUN, np.uint16)
+    values = scratch(name + "_values", size + OVERRUN, np.float32)
+    return Sparse(rows, values, np.empty((n_terms, 3), dtype=np.int64))
+
+
 class Bound(NamedTuple):
     """A program with the inputs that it reads, and scratch for one block of rows."""
 
@@ -59,8 +70,7 @@ class Evaluator:
         self.tables = tables
         self.n_rows = sum(table.n_rows for table in tables)
         assert self.n_rows <= MOST_ROWS
-        # Pages that are never written cost no memory, so most fits need never grow this.
-        self._inputs = np.empty((min(tables[0].n_features, 64), -(-self.n_rows // 64) * 64))
+        self._inputs = np.empty((COLUMNS, -(-self.n_rows // 64) * 64))
         #: The row of ``_inputs`` that holds each source, and the last program that read it.
         self._places: dict[int | Factor, int] = {}
         self._last_read: dict[int | Factor, int] = {}

@@ -7,7 +7,7 @@ import numpy as np
 from ..._jit import kernel
 from ..._simd import PANEL, add_weighted_rows
 from ...model.scratch import scratch
-from ...model.sparse import BEGIN, HELD_OUT, Sparse, seek
+from ...model.sparse import BEGIN, HELD_OUT, Sparse, scratch_lists, seek
 
 #: What either method writes out for one block of rows should stay in the level-2 cache.
 _BLOCK_BYTES = 2**19
@@ -35,9 +35,8 @@ def gram_rows(sparse: Sparse, first: int, weights: RowWeights, border: bool = Fa
     products = _border if border else _all_products
     if len(weights.heavy) == weights.n_rows:
         return products(sparse, first, weights.heavy)
-    size = (sparse.spans[:, HELD_OUT] - sparse.spans[:, BEGIN]).sum() + 1
-    lists = scratch("heavy_rows", size, np.uint16), scratch("heavy_values", size, np.float32)
-    heavy = Sparse(*lists, np.empty_like(sparse.spans))
+    size = (sparse.spans[:, HELD_OUT] - sparse.spans[:, BEGIN]).sum()
+    heavy = scratch_lists("heavy", len(sparse.spans), size)
     _list_heavy_rows(sparse, weights.places, heavy)
     out = products(heavy, first, weights.heavy)
     _add_diagonal(sparse, weights.light, out)

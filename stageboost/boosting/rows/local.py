@@ -17,7 +17,7 @@ from .shard import Shard
 SPLIT_ROWS = 6000
 SHARD_ROWS = MOST_ROWS - 2  # with its held-out rows; cutting either part can round up
 #: So many shards' results for each thread are held before they are added up.
-AT_ONCE = 8
+AT_ONCE = 2
 
 
 def count_shards(n_rows: int, n_held_out: int = 0) -> int:

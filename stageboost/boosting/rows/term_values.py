@@ -6,7 +6,7 @@ from itertools import compress
 import numpy as np
 
 from ...model.program import BLOCK, Program, add_terms, dot_terms
-from ...model.sparse import BEGIN, END, Bound, Evaluator, Sparse
+from ...model.sparse import BEGIN, END, Bound, Evaluator, Sparse, list_nonzeros, scratch_lists
 from ...model.terms import Term
 from .columns import Columns, shorten
 from .kernels import move_scores, some_inner_products
@@ -62,7 +62,10 @@ class LeanValues(Values):
         self._program: Program | None = None
 
     def append(self, program: Program, terms: Sequence[Term]) -> Sparse:
-        new = list_terms(self._evaluator, program)
+        # Room for any lists, of which only the pages that are written cost memory.
+        sizes = self._n_train, self._evaluator.n_rows
+        new = scratch_lists("new", program.n_terms, program.n_terms * sizes[1])
+        list_nonzeros(self._evaluator.bind(program), 0, sizes, new, 0)
         dense = new.spans[:, END] - new.spans[:, BEGIN] > LISTED * self._evaluator.n_rows
         self._columns.extend(new._replace(spans=new.spans * ~dense[:, None]))
         self._terms += terms

@@ -10,8 +10,7 @@ from ..._simd import add_numbers, aligned_empty
 from ...data.bins import Bins
 from ...data.table import Table
 from ...model.program import Program
-from ...model.scratch import scratch
-from ...model.sparse import BEGIN, END, OVERRUN, Sparse, list_nonzeros
+from ...model.sparse import BEGIN, END, Sparse, list_nonzeros, scratch_lists
 from ..base import ShardView
 from .excerpt import excerpt
 
@@ -65,9 +64,8 @@ def build_histograms(
     histograms = aligned_empty(len(outputs) * offsets[-1] * 4).reshape(len(outputs), -1, 4)
     binned = BinnedRows(residual, weight, codes, positions, offsets)
     evaluator = shard.evaluator if table is shard.table else shard.evaluator.of_first(table)
-    bound, done, size = evaluator.bind(parents), 0, _LISTED + table.n_rows + OVERRUN
-    room = scratch("parent_rows", size, np.uint16), scratch("parent_values", size, np.float32)
-    lists = Sparse(*room, np.empty((len(outputs), 3), dtype=np.int64))
+    bound, done = evaluator.bind(parents), 0
+    lists = scratch_lists("parents", len(outputs), _LISTED + table.n_rows)
     while done < len(outputs):
         first, (done, _) = done, list_nonzeros(bound, done, (table.n_rows,) * 2, lists, 0)
         listed = lists._replace(spans=lists.spans[first:done])
