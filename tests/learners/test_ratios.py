@@ -16,6 +16,7 @@ from stageboost.explain.rules import rule_texts
 from stageboost.export.onnx import to_onnx
 from stageboost.export.sql.expression import to_sql
 from stageboost.learners import Products, Ratios, Stumps, Term
+from stageboost.learners.base import Learner, Search
 from stageboost.model.factors import Ratio
 from stageboost.model.factors.ratios import Quantity
 from stageboost.model.program import Program
@@ -248,3 +249,18 @@ def test_the_default_leaves_ratios_out_of_a_noisy_additive_table():
         counts.append((count_ratios(model), model.n_terms_))
     ratios, terms = np.sum(counts, axis=0)
     assert ratios <= 0.03 * terms
+
+
+def test_a_users_search_may_wrap_it():
+    class Wrapper(Search):
+        def __init__(self, inner):
+            self.inner = inner
+
+        def propose(self, rows, state):
+            return self.inner.propose(rows, state)
+
+    class Wrapped(Learner):
+        def prepare(self, context):
+            return Wrapper(Ratios().prepare(context))
+
+    assert StageBoostRegressor([Wrapped()], alpha=0.02).fit(X, Y).score(LATER, Y_LATER) > 0.8

@@ -70,7 +70,8 @@ class Ratios(Learner):
                 "those that it should try in its features."
             )
         columns = context.cached(("ratios", *features), lambda: Columns.of(context, features))
-        search = RatioSearch(context, columns, depth, ("ratio sample", repr(self.features)))
+        named = () if self.features is None else self.features
+        search = RatioSearch(context, columns, depth, ("ratio sample", *named))
         if not search.has_pairs and (self.features is not None or len(context.learners) == 1):
             raise ValueError(
                 "Ratios has no pair to work on. It needs two columns that may interact, each of at "
@@ -95,6 +96,8 @@ class RatioSearch(Search):
     def propose(self, rows: Rows, state: Round) -> list[Term]:
         if not self.has_pairs:
             return []
+        if self._key not in self.context.shared:  # as when a user's search wraps this one
+            self.context = replace(self.context, shared=self._survey(rows), _cache={})
         if self._rounds % SCREEN_EVERY == 0:
             self._choose_quantities(rows, state)
         self._rounds += 1
