@@ -44,8 +44,7 @@ def _surveyed(recipe: Recipe, data: Data) -> Recipe:
     with closing(data.whole()) as rows:
         worth, searches = weigh_rows(rows, recipe), recipe.start_searches()[0]
         shared = {key: one for search in searches for key, one in search._survey(rows).items()}
-    # What the learners have cached holds a context that lacks these.
-    return recipe.having(row_worth=worth, shared=shared, _cache={})
+    return recipe.having(row_worth=worth, shared=shared)
 
 
 def _fit_the_fold(recipe: Recipe, job: Job) -> Fit:

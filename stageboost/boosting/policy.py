@@ -34,9 +34,10 @@ MOST_MOVES, THOROUGH_MOVES = 2, 6
 LEAST_ALPHA = 1e-7
 MOST_TERMS = 6000
 #: With max_terms, the path runs to this many times as many terms before pruning, plus the first
-#: excess, but never more than the second past it.
+#: excess, but never more than the second past it. With less, a noisy table's path ends before it
+#: turns, so pruning has no teacher and its rules gain needless parts.
 OVERSHOOT = 4
-EXCESS = (50, 500)
+EXCESS = (100, 500)
 
 
 class Aim(NamedTuple):

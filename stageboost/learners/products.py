@@ -121,7 +121,8 @@ class ProductSearch(Search):
         self, context: Context, features: list[int], max_bins: int, depth: int, hinges: bool
     ) -> None:
         key = tuple(features), max_bins, hinges
-        self.splitter = context.cached(key, lambda: Splitter(context, features, *key[1:]))
+        splitter = context.cached(key, lambda: Splitter(context, features, *key[1:]))
+        self.splitter = splitter.under(context)
         self.depth, self._opening_price = depth, context.opening_price
         self.n_outputs = context.n_outputs
         self._random = random.Random(context.seed)

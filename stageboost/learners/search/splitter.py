@@ -1,6 +1,7 @@
 """From histograms to terms: the best ways to multiply some parents by one more factor."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from itertools import pairwise
 from random import Random
 from typing import NamedTuple
@@ -65,6 +66,12 @@ class Splitter:
         self._absences = [absence_tests(context, j) for j in features]
         #: Terms that a scan cannot find, since it knows only the mean of each bin.
         self.band_ramps = _band_ramps(context, features) if hinges else []
+
+    def under(self, context: Context) -> "Splitter":
+        """On the same bins, for a run that may weigh rare terms otherwise."""
+        other = copy(self)
+        other.context = context
+        return other
 
     def scan(
         self,

@@ -68,7 +68,7 @@ def test_a_given_alpha_is_reached_whatever_the_loss_does():
     assert last_stage(VALLEY, 200 * np.arange(10), Goal(0.1, None, None), n_rows=10**6) is None
 
 
-@pytest.mark.parametrize(("max_terms", "enough"), [(5, 70), (100, 450), (1000, 1500)])
+@pytest.mark.parametrize(("max_terms", "enough"), [(5, 120), (100, 500), (1000, 1500)])
 def test_max_terms_ends_the_path_once_there_are_enough_to_prune(max_terms, enough):
     sizes, goal = [0, enough - 1, enough, enough + 1], Goal(None, max_terms, None)
     assert last_stage(FALLING, sizes, goal, n_rows=10**6) == 2
