@@ -32,8 +32,10 @@ OURS = {
 TUNED, UNTUNED, CATBOOST = "LightGBM, tuned", "LightGBM, default", "CatBoost, default"
 #: What the wide dictionary should reach on the folder's tables.
 WIDE_TARGETS = [
-    ("wide", geometric_mean, 0.98),
-    ("wide", max, 1.06),
+    ("wide", geometric_mean, 0.965),
+    ("with bags", geometric_mean, 0.945),
+    ("with bags", max, 1.03),
+    ("fit with bags", geometric_mean, 3),
     ("wide over the default", max, 1.03),
     ("fit, over CatBoost's", geometric_mean, 1),
     ("predict, over tuned LightGBM's", geometric_mean, 1),
