@@ -66,10 +66,8 @@ def _add_diagonal(sparse: Sparse, weight: np.ndarray, out: np.ndarray) -> None:
 
 
 def _border(sparse: Sparse, first: int, weight: np.ndarray) -> np.ndarray:
-    n_new = len(sparse.spans) - first
-    out = np.zeros((n_new, len(sparse.spans)))
-    turned = sparse._replace(spans=np.roll(sparse.spans, n_new, axis=0))
-    out[:, :first] = _panel_sums(turned, n_new, weight, n_new)
+    out = np.zeros((len(sparse.spans) - first, len(sparse.spans)))
+    out[:, :first] = _with_old_panels(sparse, first, np.arange(first), weight)
     _add_diagonal(sparse, weight, out)
     return out
 
@@ -86,9 +84,15 @@ def _all_products(sparse: Sparse, first: int, weight: np.ndarray) -> np.ndarray:
         return method(sparse, first, weight)
     out, others = np.empty((n_new, len(counts))), np.delete(np.arange(len(counts)), dense)
     out[:, others] = method(sparse._replace(spans=sparse.spans[others]), first - len(dense), weight)
-    turned = sparse._replace(spans=np.concatenate([sparse.spans[first:], sparse.spans[dense]]))
-    out[:, dense] = _panel_sums(turned, n_new, weight, n_new)
+    out[:, dense] = _with_old_panels(sparse, first, dense, weight)
     return out
+
+
+def _with_old_panels(sparse: Sparse, first: int, old: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """The products of the terms from ``first`` on with the ``old`` ones, which go in panels."""
+    new = sparse.spans[first:]
+    turned = sparse._replace(spans=np.concatenate([new, sparse.spans[old]]))
+    return _panel_sums(turned, len(new), weight, len(new))
 
 
 def _from_products(sparse: Sparse, first: int, weight: np.ndarray) -> np.ndarray:
