@@ -9,7 +9,7 @@ import numpy as np
 
 from .policy import Effort
 
-#: A run holds at least so many bytes for each row, and for each row and output; and in its first
+#: A run holds about so many bytes for each row, and for each row and output; and in its first
 #: round, so many for each output and proposed term.
 ROW_BYTES, SCORE_BYTES, PROPOSAL_BYTES = 30, 24, 60
 #: Where a container's limit is kept, under the two versions of Linux's control groups.
@@ -17,7 +17,7 @@ GROUP_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_
 
 
 def check_memory(n_rows: int, n_outputs: int) -> None:
-    """The need is a lower bound, so no fit is refused that could have ended."""
+    """It counts only one run's first round, so a fit that passes may still run out later."""
     proposals = Effort(False, False, n_outputs).budget(0)
     need = n_rows * (ROW_BYTES + SCORE_BYTES * n_outputs) + PROPOSAL_BYTES * n_outputs * proposals
     if need > (limit := memory_limit()):
