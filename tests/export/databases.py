@@ -28,12 +28,22 @@ def connect(dialect):
     return closing(sqlite3.connect(":memory:"))
 
 
-def evaluate(dialect, expressions, frame):
-    """One column of floats for each expression, NaN for NULL."""
+def evaluate(dialect, expressions, frame, within=("{}",)):
+    """One column of floats for each expression, NaN for NULL.
+
+    The query goes into the first of the statements ``within``, and the last gives the result.
+    """
     query = f"SELECT {', '.join(expressions)} FROM data ORDER BY row_id"
+    statements = [within[0].format(query), *within[1:]]
     frame = frame.assign(row_id=np.arange(len(frame)))
     run = {"sqlite": _sqlite, "duckdb": _duckdb, "postgresql": _postgresql}[dialect]
-    return np.array(run(query, frame), dtype=float)
+    return np.array(run(statements, frame), dtype=float)
+
+
+def _last_result(database, statements):
+    for statement in statements:
+        cursor = database.execute(statement)
+    return cursor.fetchall()
 
 
 def _quoted(name):
@@ -52,16 +62,16 @@ def _rows(frame):
     return zip(*([_plain(v) for v in frame[name].tolist()] for name in frame), strict=True)
 
 
-def _sqlite(query, frame):
+def _sqlite(statements, frame):
     with connect("sqlite") as database:
         database.execute(f"CREATE TABLE data ({', '.join(map(_quoted, frame))})")
         database.executemany(
             f"INSERT INTO data VALUES ({','.join('?' * frame.shape[1])})", _rows(frame)
         )
-        return database.execute(query).fetchall()
+        return _last_result(database, statements)
 
 
-def _duckdb(query, frame):
+def _duckdb(statements, frame):
     # DuckDB overflows on the NaT behind a null duration unless the unit is its own.
     frame = frame.astype({name: "m8[us]" for name in frame if frame[name].dtype.kind == "m"})
     # Floats keep their NaN, which is not NULL here.
@@ -71,10 +81,10 @@ def _duckdb(query, frame):
     with connect("duckdb") as database:
         database.register("arrow", pa.table(columns))
         database.execute("CREATE TABLE data AS SELECT * FROM arrow")
-        return database.execute(query).fetchall()
+        return _last_result(database, statements)
 
 
-def _postgresql(query, frame):
+def _postgresql(statements, frame):
     def column_type(dtype):
         if isinstance(dtype, pd.CategoricalDtype):
             dtype = dtype.categories.dtype
@@ -97,4 +107,4 @@ def _postgresql(query, frame):
     )
     with connect("postgresql") as database:
         database.execute(f"CREATE TEMP TABLE data ({columns}); INSERT INTO data VALUES {values}")
-        return database.execute(query).fetchall()
+        return _last_result(database, statements)

@@ -8,6 +8,8 @@ from ...data.reading.columns import Level
 from ...model.factors.notation import number_text
 
 _ADDRESS = re.compile(r"(\d+(\.\d+){3}|[\da-f]*:[\da-f]*:[\da-f:.]*)(/\d+)?")
+#: From the start of the Julian days to 1970.
+JULIAN_SECONDS = 210_866_760_000
 
 
 class Dialect:
@@ -20,6 +22,8 @@ class Dialect:
     underflow_fails = False
     #: One column can hold both numbers and text.
     mixes_types = False
+    #: EXP gives infinity or zero out of range, and so its argument needs no bounds.
+    exp_saturates = False
 
     def identifier(self, name: str) -> str:
         return '"' + name.replace('"', '""') + '"'
@@ -63,7 +67,8 @@ class Dialect:
 
     def text_date(self, column: str) -> str:
         """Cast to the wrong type, text would lose its zone, or be given the session's."""
-        text = _whole_date(self.label(column, ()))
+        text = f"NULLIF(trim({self.label(column, ())}), '')"
+        text = f"CASE WHEN length({text}) = 7 THEN {text} || '-01' ELSE {text} END"  # a month
         zoned, plain = (self.date(f"CAST({text} AS {t})") for t in ("TIMESTAMPTZ", "TIMESTAMP"))
         return f"CASE WHEN substr({text}, 11) ~ '.*[Z+-].*' THEN {zoned} ELSE {plain} END"
 
@@ -118,8 +123,10 @@ class DuckDB(Dialect):
     def date(self, column: str) -> str:
         endless = f"CAST(CAST({column} AS TEXT) AS DOUBLE)"
         # A sum is in microseconds. Else seconds would go through nanoseconds, which end in 2262.
-        seconds = self.duration(f"{column} + INTERVAL 0 SECOND")
-        return f"CASE WHEN isinf({column}) THEN {endless} ELSE {seconds} END"
+        ticks = f"epoch_us({column} + INTERVAL 0 SECOND)"
+        # Far from 1970 a float cannot hold the ticks, and their quotient would be rounded twice.
+        far = f"WHEN abs({ticks}) > {2**53} THEN {ticks} // 1000000 + {ticks} % 1000000 / 1e6"
+        return f"CASE WHEN isinf({column}) THEN {endless} {far} ELSE {ticks} / 1e6 END"
 
     def easy_to_plan(self, expression: str, column: str) -> str:
         # The search for common subexpressions takes quadratic time, but never enters a CASE.
@@ -130,12 +137,17 @@ class DuckDB(Dialect):
 
 
 class SQLite(Dialect):
-    """It has no types for times, so durations are numbers of seconds. NaN is stored as NULL."""
+    """It has no types for times, so durations are numbers of seconds. NaN is stored as NULL.
+
+    Before release 3.46 its parser holds only 100 pending symbols, of which an open call takes three
+    and a CASE five. So what is written for it must nest little.
+    """
 
     name = "sqlite"
     least, greatest = "MIN", "MAX"
     infinity = "9e999"
     mixes_types = True
+    exp_saturates = True
 
     def identifier(self, name: str) -> str:
         # In double quotes, a column that is not there would silently become a string.
@@ -173,31 +185,31 @@ class SQLite(Dialect):
         return f"substr({label}, -2)"
 
     def date(self, column: str) -> str:
-        # strftime rounds to milliseconds, and knows only one way to write a zone. So it gets the
-        # text up to the minute. A cast reads as much of any text as is a number.
-        minute = f"strftime('%s', substr({column}, 1, 16))"
-        seconds = f"CASE WHEN substr({column}, 17, 1) = ':' THEN substr({column}, 18) ELSE 0 END"
-        zone = f"replace(ltrim(substr({column}, 17), ' :.0123456789'), ':', '')"
-        hours, minutes = f"substr({zone}, 1, 3)", f"substr({zone}, 1, 1) || substr({zone}, 4, 2)"
-        shift = f"3600 * CAST({hours} AS INTEGER) - 60 * CAST({minutes} AS INTEGER)"
         return (
-            f"CASE WHEN typeof({column}) = 'text' "
-            f"THEN {minute} - {shift} + CAST({seconds} AS REAL) "
+            f"CASE WHEN typeof({column}) = 'text' THEN {_iso_seconds(column)} "
             f"WHEN {column} BETWEEN 1e6 AND 5373484 THEN strftime('%s', {column}) + 0.0 "  # Julian
             f"ELSE {column} + 0.0 END"
         )
 
     def text_date(self, column: str) -> str:
-        return self.date(_whole_date(column))
+        return f"({_iso_seconds(f'trim({column})')})"
 
     def duration(self, column: str) -> str:
         return self.number(column)
 
 
-def _whole_date(text: str) -> str:
-    """ISO 8601 text with no blanks around it, and with a day if it had only a month."""
-    text = f"NULLIF(trim({text}), '')"
-    return f"CASE WHEN length({text}) = 7 THEN {text} || '-01' ELSE {text} END"
+def _iso_seconds(text: str) -> str:
+    """ISO 8601 text as seconds since 1970, in SQLite.
+
+    Its own functions round to milliseconds and know one way to write a zone, so they get only the
+    day. Arithmetic reads as much of any text as is a number, and a part that is absent as 0.
+    """
+    day = f"julianday(substr({text} || '-01', 1, 10)) * 86400 - {JULIAN_SECONDS}"
+    clock = f"substr({text}, 12, 2) * 3600 + substr({text}, 15, 2) * 60"
+    zone_hours = f"substr(ltrim(substr({text}, 17), ' :.0123456789'), 1, 3)"
+    zone_minutes = f"substr({text}, -2) * (({text} GLOB '*:*+???*') - ({text} GLOB '*:*-???*'))"
+    seconds = f"substr({text}, 18) * 1.0 * (substr({text}, 17, 1) = ':')"
+    return f"{day} + {clock} - {zone_hours} * 3600 - {zone_minutes} * 60 + {seconds}"
 
 
 def _signed(constant: str) -> str:

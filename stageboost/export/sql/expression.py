@@ -67,6 +67,8 @@ def to_sql(
         return writer.dialect.easy_to_plan(_sum(parts), column)
 
     def exp(weights: np.ndarray) -> str:
+        if writer.dialect.exp_saturates:
+            return f"EXP({score(weights)})"
         return f"EXP({writer.clip(score(weights), -MAX_EXPONENT, MAX_EXPONENT)})"
 
     units = np.eye(n_outputs)
@@ -80,7 +82,7 @@ def to_sql(
         expression = f"(1 / {_sum(['1', *odds])})"
     else:
         expression = f"(1 / (1 + {exp(-chosen * (2 if model.link == 'half_logit' else 1))}))"
-    if offsets:  # LEAST and GREATEST would pass over a NULL
+    if offsets and not writer.dialect.exp_saturates:  # the bounds would pass over a NULL
         return f"CASE WHEN {_sum(offsets)} IS NOT NULL THEN {expression} END"
     return expression
 
@@ -139,7 +141,7 @@ class _Writer:
                 case _:
                     plain.append((items, coef))
         parts = [self.term(*term) for term in plain]
-        parts += [f"{self.amount(x)} * {_sum(self.terms(rest))}" for x, rest in by_table.items()]
+        parts += [f"{_sum(self.terms(rest))} * {self.amount(x)}" for x, rest in by_table.items()]
         for test, found in by_test.items():
             average = self.dialect.coefficient(sum(mean * coef for _, mean, coef in found))
             known = _sum([self.term(multiplicands(x), coef) for x, _, coef in found])
@@ -225,7 +227,7 @@ class _Writer:
                 within = (
                     f"NULLIF({self.dialect.least}({amount(x)}, {exact(reach)}), {exact(reach)})"
                 )
-                return f"COALESCE(EXP(-{within} / 2), 0)"
+                return f"COALESCE(EXP({within} / -2), 0)"
             case "unless", _:
                 return self.unless(formula)
             case "table", (table,):
