@@ -1,4 +1,4 @@
-"""Run an exported model in onnxruntime, feeding it as the manual says."""
+"""Run an exported model in onnxruntime, fed from the manual's table of inputs and not by onnx_feed."""
 
 import numpy as np
 import onnx
@@ -17,9 +17,12 @@ def feed(column, text):
     return column.astype("Float64").to_numpy(float, na_value=np.nan)
 
 
-def run(proto, frame, **extra):
+def run_feed(proto, inputs):
     onnx.checker.check_model(proto, full_check=True)
-    session = onnxruntime.InferenceSession(proto.SerializeToString())
-    inputs = [one for one in session.get_inputs() if one.name not in extra]
-    given = {one.name: feed(frame[one.name], "string" in one.type) for one in inputs}
-    return session.run(None, given | extra)
+    return onnxruntime.InferenceSession(proto.SerializeToString()).run(None, inputs)
+
+
+def run(proto, frame, **extra):
+    inputs = [one for one in proto.graph.input if one.name not in extra]
+    texts = {one.name: one.type.tensor_type.elem_type == onnx.TensorProto.STRING for one in inputs}
+    return run_feed(proto, {name: feed(frame[name], text) for name, text in texts.items()} | extra)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -11,13 +12,21 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from stageboost import StageBoostClassifier, StageBoostRegressor
 from stageboost.data.schema import Feature, Schema, read_training_table
+from stageboost.export.feed import build_feed
 from stageboost.export.onnx import to_onnx
 from stageboost.learners import Gaussians, Linear, Splines
 from stageboost.losses.base import inverse_link
 from stageboost.model.factors.blends import Projection, Prototype
 from stageboost.model.terms import HingeFactor, Levels, Missing, Step, Term
-from tests.export.onnx_runs import run
-from tests.model.random_models import awkward_frame, model_of, random_model, surprising_rows
+from tests.export.onnx_runs import run, run_feed
+from tests.model.random_models import (
+    awkward_frame,
+    model_of,
+    random_model,
+    surprising_rows,
+    with_profiles,
+    with_tables_and_bounds,
+)
 
 FRAME = awkward_frame()
 ROWS = surprising_rows(FRAME)
@@ -124,3 +133,45 @@ def test_refusals_name_their_cause(monkeypatch):
     monkeypatch.delitem(sys.modules, "stageboost.export.onnx")
     with pytest.raises(ImportError, match=r"\[onnx\]"):
         StageBoostRegressor().to_onnx()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_feed_gives_the_predictions_of_python(seed):
+    model = with_profiles(with_tables_and_bounds(random_model(FRAME, 60, seed=seed), FRAME), FRAME)
+    # As text, these would pass for missing values, but to Python they are new levels.
+    rows = ROWS.assign(select=ROWS["select"].mask(ROWS.index % 7 == 0, "None"))
+    assert_close(run_feed(to_onnx(model), build_feed(model, rows, ""))[0], raw_scores(model, rows))
+
+
+@pytest.mark.parametrize(
+    "recast",
+    [
+        lambda X: X,
+        lambda X: X.astype({"joined": "M8[ns]", "wait": "m8[ms]"}),
+        lambda X: X.assign(joined=X["joined"].dt.tz_localize("UTC").dt.tz_convert("Asia/Tokyo")),
+        lambda X: X.assign(joined=X["joined"].dt.strftime("%Y-%m-%d")),
+        lambda X: X.astype({"job": "category", "debt": "Float32"}).iloc[:, ::-1],
+        lambda X: pl.from_pandas(X.astype({"joined": "M8[us]", "wait": "m8[us]"})),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:Column 'joined'")
+def test_the_feed_reads_any_table_that_predict_reads(make_people, recast):
+    X, y = make_people()
+    days, hours, debt = np.random.default_rng(0).integers(0, 900, (3, len(X)))
+    X["joined"] = (np.datetime64("2020-01-01") + days).astype("M8[s]")
+    X["wait"], X["debt"] = (hours * 3600).astype("m8[s]"), np.where(debt < 200, -9.0, debt)
+    y = y + days / 200 + hours / 200 + 3 * (debt < 200)
+    model = StageBoostRegressor(alpha=0.05, special_values={"debt": [-9]}).fit(X, y)
+    X.loc[0, "job"], X.loc[1, "joined"] = "new", pd.NaT
+    feed = model.onnx_feed(recast(X))
+    assert {"joined", "wait", "debt", "job"} <= feed.keys()
+    assert_close(run_feed(model.to_onnx(), feed)[0], model.predict(X))
+
+
+def test_the_feed_refuses_what_it_cannot_spell():
+    levels = Feature("c", "category", ("", "<NA>", "None", "nan"))
+    model = model_of(Schema((levels,), True), [Term([Missing(0)])])
+    with pytest.raises(ValueError, match="'c' has missing values"):
+        build_feed(model, pd.DataFrame({"c": ["nan", None]}), "")
+    with pytest.raises(ValueError, match="missing columns.*'c'"):
+        build_feed(model, pd.DataFrame({"d": ["nan"]}), "")

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ...export.feed import build_feed
 from ...export.sql.expression import to_sql
 from ..fitted import FittedBooster
 from .document import save_estimator
@@ -46,3 +47,6 @@ class Exports(FittedBooster):
 
         model, classes = self._model, getattr(self, "classes_", None)
         return to_onnx(model, None if classes is None else classes.tolist(), offset)
+
+    def onnx_feed(self, X: Any) -> dict[str, np.ndarray]:
+        return build_feed(self._model, X, type(self).__name__)

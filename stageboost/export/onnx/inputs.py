@@ -9,18 +9,15 @@ from onnx import TensorProto, ValueInfoProto, helper
 from ...data.codes import spellings
 from ...data.schema import UNSEEN, Feature
 from ...model.factors.cells import BASE, CellValues
-from ..levels import check_levels_as_text, level_type
+from ..levels import check_levels_as_text, level_type, missing_text
 from .graph import Graph, doubles
 
-#: Text that means missing, unless it is a level. onnxruntime makes the last three of Python's
-#: None, NaN and pandas' NA.
-MISSING_TEXT = ("", "None", "nan", "<NA>")
 MEANINGS = {"datetime": "seconds since 1970 in UTC", "duration": "seconds"}
 
 
 def declare(feature: Feature) -> ValueInfoProto:
     if feature.has_levels and level_type(feature) is str:
-        doc = f"a level; missing is any of {_missing_text(feature)}"
+        doc = f"a level; missing is any of {missing_text(feature)}"
         return helper.make_tensor_value_info(feature.name, TensorProto.STRING, ["rows"], doc)
     meaning = "a level" if feature.has_levels else MEANINGS.get(feature.kind, "a number")
     return doubles(feature.name, ["rows"], f"{meaning}; missing is NaN")
@@ -36,7 +33,7 @@ def encode(graph: Graph, feature: Feature) -> str:
     unseen = float(UNSEEN) if feature.kind == "category" else np.nan
     if level_type(feature) is str:
         check_levels_as_text(feature)
-        missing = _missing_text(feature)
+        missing = missing_text(feature)
         keys = np.array([*map(str, feature.levels), *missing], dtype=object)
         return _look_up(graph, x, keys, np.append(codes, [np.nan] * len(missing)), unseen)
     keys = np.array(feature.levels, dtype=float)
@@ -65,10 +62,6 @@ def read_table(graph: Graph, table: CellValues, encoded: Mapping[int, str]) -> s
     number = reduce(lambda high, low: graph("Add", graph("Mul", high, float(BASE)), low), digits)
     cells, values = table.arrays
     return _look_up(graph, number, cells.astype(float), values[:-1], table.other)
-
-
-def _missing_text(feature: Feature) -> list[str]:
-    return [text for text in MISSING_TEXT if text not in feature.levels]
 
 
 def _look_up(graph: Graph, x: str, keys: np.ndarray, values: np.ndarray, other: float) -> str:

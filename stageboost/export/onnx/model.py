@@ -11,12 +11,13 @@ from ...explain.notation import unused_label
 from ...model.factors import Formula
 from ...model.factors.formulas import tables_of
 from ...model.model import Model
+from ..feed import input_positions
 from ..terms import term_formulas
 from .arrays import CODES, ArrayFormulas
 from .graph import Graph, doubles, fresh_names
 from .inputs import declare, encode, number_codes, read_table
 
-#: Versions that onnxruntime has read since 2023.
+#: Old enough for onnxruntime to have read them since 2023.
 OPSET, IR_VERSION = 18, 8
 #: A block has about so many values in its tallest tensor, so that memory does not grow with the
 #: rows; but at least so many rows, or the operators' inner loops would be too short.
@@ -27,7 +28,7 @@ def to_onnx(
     model: Model, classes: Sequence[Any] | None = None, offset: str | None = None
 ) -> ModelProto:
     """``classes`` makes it a classifier, and ``offset`` names an input to add to the raw score."""
-    used = model.features or [0]  # even a constant must learn the number of rows
+    used = input_positions(model)
     features = [model.schema.features[j] for j in used]
     names = [feature.name for feature in features]
     if offset is not None and (not isinstance(offset, str) or offset in ["", *names]):
