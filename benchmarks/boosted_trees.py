@@ -12,6 +12,7 @@ from joblib import Memory
 from sklearn.model_selection import train_test_split
 
 from .datasets import Split
+from .report import timed
 
 cached = Memory(Path(__file__).parent / ".cache", verbose=0, compress=1).cache
 #: Past this many training rows times (classes - 1), one holdout takes the place of five folds.
@@ -85,19 +86,16 @@ def _levels_as_text(X: pd.DataFrame) -> pd.DataFrame:
     return X.assign(**{name: list(map(str, X[name])) for name in X.select_dtypes("category")})
 
 
-def fit_catboost(data: Split, threads: int = 2):
+def catboost(data: Split, threads: int = 2) -> dict:
+    """Default CatBoost's test loss, leaves and seconds to fit, on one split."""
     kind = CatBoostClassifier if data.classes else CatBoostRegressor
     model = kind(thread_count=threads, verbose=False, allow_writing_files=False)
+    X, X_test = _levels_as_text(data.X), _levels_as_text(data.X_test)
     categories = list(data.X.select_dtypes("category"))
-    return model.fit(_levels_as_text(data.X), data.y, cat_features=categories)
-
-
-@cached
-def catboost(data: Split) -> dict:
-    """Default CatBoost's test loss and leaves on one split."""
-    model, X_test = fit_catboost(data, threads=1), _levels_as_text(data.X_test)
+    seconds = timed(lambda: model.fit(X, data.y, cat_features=categories))[0]
     prediction = model.predict_proba(X_test) if data.classes else model.predict(X_test)
-    return {"loss": data.loss(prediction), "leaves": int(model.get_tree_leaf_counts().sum())}
+    leaves = int(model.get_tree_leaf_counts().sum())
+    return {"loss": data.loss(prediction), "size": leaves, "fit": seconds}
 
 
 @cached

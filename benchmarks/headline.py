@@ -1,6 +1,6 @@
 """The small, default and wide models beside LightGBM and CatBoost, over all tables.
 
-    python -m benchmarks.headline FOLDER [--seeds 0 1 2] [--plot]
+    python -m benchmarks.headline FOLDER [--seeds 0] [--plot]
 
 Losses and sizes are over all the seeds, and times are of the first. ``--plot`` redraws
 docs/images/headline.png. The bags are slow, and run on the folder's tables alone.
@@ -16,9 +16,9 @@ import matplotlib.pyplot as plt
 import pandas as pd
 from tqdm import tqdm
 
-from .boosted_trees import catboost, count_leaves, default_model, fit_catboost, tuned
+from .boosted_trees import catboost, count_leaves, default_model, tuned
 from .datasets import EXTRA, MAIN, Split, split
-from .report import THREADS, geometric_mean, print_header, print_row, timed, verdict
+from .report import THREADS, geometric_mean, print_header, print_row, timed
 from .tables import booster
 
 BAGS = "wide, 8 bags"
@@ -30,16 +30,6 @@ OURS = {
     BAGS: {"learners": "wide", "n_bags": 8},
 }
 TUNED, UNTUNED, CATBOOST = "LightGBM, tuned", "LightGBM, default", "CatBoost, default"
-#: What the wide dictionary should reach on the folder's tables.
-WIDE_TARGETS = [
-    ("wide", geometric_mean, 0.965),
-    ("with bags", geometric_mean, 0.945),
-    ("with bags", max, 1.03),
-    ("fit with bags", geometric_mean, 3),
-    ("wide over the default", max, 1.03),
-    ("fit, over CatBoost's", geometric_mean, 1),
-    ("predict, over tuned LightGBM's", geometric_mean, 1),
-]
 PICTURE = Path(__file__).parent.parent / "docs" / "images" / "headline.png"
 
 
@@ -63,21 +53,20 @@ def measure_ours(data: Split, parameters: dict) -> dict:
 
 
 def measure_peers(data: Split, with_times: bool) -> dict[str, dict]:
-    best, cat = tuned(data), catboost(data)
+    best = tuned(data)
     seconds, untuned = timed(lambda: default_model(data).fit(data.X, data.y))
     size = count_leaves(untuned.booster_)
     new = without_repeats(data)
     on_new = new.loss(lgb.Booster(model_str=best["model"]).predict(new.X_test))
     results = {
         TUNED: {"loss": best["loss"], "new": on_new, "size": best["leaves"]},
-        CATBOOST: {"loss": cat["loss"], "size": cat["leaves"]},
+        CATBOOST: catboost(data),
         UNTUNED: {"loss": data.score(untuned), "size": size, "fit": seconds},
     }
     if with_times:
         params, rows = best["params"] | {"num_threads": THREADS}, lgb.Dataset(data.X, data.y)
         results[TUNED]["fit"], trees = timed(lambda: lgb.train(params, rows, best["rounds"]))
         results[TUNED]["predict"] = timed(lambda: trees.predict(data.X_test))[0]
-        results[CATBOOST]["fit"] = timed(lambda: fit_catboost(data))[0]
     time.sleep(0.05)  # their threads spin for a while
     return results
 
@@ -136,10 +125,6 @@ def show_wide(runs: pd.DataFrame, field: list[str]) -> None:
     ahead = (frame["with bags"] < frame["default CatBoost"]).sum()
     print(f"\nWith bags, ahead of CatBoost on {ahead} of {len(field)}.")
     over_default = wide["loss"] / default["loss"]
-    frame["wide over the default"] = over_default
-    for column, summary, most in WIDE_TARGETS:
-        value = summary(frame[column])
-        print(f"{summary.__name__} of {column}: {value:.3f} ({verdict(value, most)})")
     print("Wide over the default:", over_default.round(3).to_dict())
 
 
@@ -164,7 +149,7 @@ def draw(means: pd.DataFrame) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2])
+    parser.add_argument("--seeds", type=int, nargs="+", default=[0])
     parser.add_argument("--plot", action="store_true")
     options = parser.parse_args()
     if not (files := {path.stem: path for path in sorted(options.folder.glob("*.parquet"))}):

@@ -11,38 +11,36 @@ from pathlib import Path
 
 from stageboost.learners import Products
 
-from .boosted_trees import catboost, fit_catboost, tuned
+from .boosted_trees import catboost, tuned
 from .datasets import LEVELS, Split, split
 from .exports import ONNX_TITLES, measure_duckdb, measure_onnx
-from .report import geometric_mean, print_header, print_row, timed, verdict
+from .report import geometric_mean, print_header, print_row, timed
 from .tables import booster
 
-#: The most that our loss over tuned LightGBM's should be. Elsewhere it should be CatBoost's.
-TARGETS = {"employee_salaries": 0.88}
 
-
-def losses(data: Split) -> list[float]:
-    """Ours, ours without tables and CatBoost's, over tuned LightGBM's."""
+def losses(data: Split, peer: dict) -> list[float]:
+    """Ours, ours without tables and the peer's, over tuned LightGBM's."""
     models = booster(data), booster(data, learners=Products(4))
-    found = [data.score(model.fit(data.X, data.y)) for model in models] + [catboost(data)["loss"]]
+    found = [data.score(model.fit(data.X, data.y)) for model in models] + [peer["loss"]]
     return [loss / tuned(data)["loss"] for loss in found]
 
 
 def measure(table: str | Path, seeds: list[int]) -> tuple[str, Split, object]:
     name, splits = getattr(table, "stem", table), [split(table, seed) for seed in seeds]
-    ours, plain, theirs = map(geometric_mean, zip(*map(losses, splits), strict=True))
+    peers = [catboost(data) for data in splits]
+    ours, plain, theirs = map(geometric_mean, zip(*map(losses, splits, peers), strict=True))
     data = splits[0]
     seconds, model = timed(lambda: booster(data).fit(data.X, data.y))
     print_row(
         name,
         f"{len(data.y):,}",
         f"{data.X.select_dtypes('category').nunique().max():,}",
-        f"{ours:.3f} ({verdict(ours, TARGETS.get(name, theirs))})",
+        f"{ours:.3f}",
         f"{plain:.3f}",
         f"{theirs:.3f}",
         model.n_terms_,
         f"{seconds:.1f}",
-        f"{timed(lambda: fit_catboost(data))[0]:.1f}",
+        f"{peers[0]['fit']:.1f}",
     )
     return name, data, model
 

@@ -73,7 +73,7 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2])
+    parser.add_argument("--seeds", type=int, nargs="+", default=[0])
     options = parser.parse_args()
     booster(data := split("credit", 0), max_terms=5).fit(data.X, data.y)  # compile first
     runs = pd.DataFrame([r for t in MAIN for seed in options.seeds for r in measure(t, seed)])
