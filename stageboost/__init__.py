@@ -11,7 +11,7 @@ from .estimators.uncertainty import bootstrap
 
 _alias_old_names()
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "PathClassifier",
     "PathRegressor",

@@ -9,6 +9,7 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.model_selection import check_cv
 
+from ._docs import shares_docs
 from .estimators import arguments
 from .estimators.base import Booster
 
@@ -22,7 +23,15 @@ REACH = 0.5
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """What ``compare_methods`` found. ``paths`` is both ``path_`` tables, by method and stage."""
+    """The two paths that ``compare_methods`` followed.
+
+    Attributes
+    ----------
+    paths : DataFrame
+        Both methods' ``path_`` tables, indexed by method and stage.
+    best : DataFrame
+        Each method's stage of least validation loss, with all the steps taken to reach it.
+    """
 
     paths: pd.DataFrame
 
@@ -33,10 +42,22 @@ class Comparison:
         totals[steps] = totals.groupby("method")[steps].cumsum()
         return totals.loc[totals.groupby("method")["validation_loss"].idxmin()].reset_index("stage")
 
+    @shares_docs
     def plot(
         self, x: str = "n_terms", y: str = "validation_loss", *, ax: "Axes | None" = None
     ) -> "Axes":
-        """Draw one column of ``paths`` against another, with a ring at each ``best`` stage."""
+        """Draw one column of ``paths`` against another, with a ring at each ``best`` stage.
+
+        Parameters
+        ----------
+        x, y : str, default "n_terms" and "validation_loss"
+            Any of "alpha", "n_terms", "l1_norm", "train_loss" and "validation_loss".
+        $ax
+
+        Returns
+        -------
+        $axes
+        """
         from .plot.paths import method_curves  # matplotlib is optional
 
         return method_curves(self.paths, self.best, x, y, ax)
@@ -46,12 +67,33 @@ class Comparison:
         return f"Each method at its least held-out loss:\n{table}"
 
 
+@shares_docs
 def compare_methods(estimator: Booster, X: Any, y: Any, **fit_params: Any) -> Comparison:
-    """Follow the paths of BLasso and of ε-boosting, and score every stage on held-out rows.
+    """Follow the paths of BLasso and of ε-boosting, and cross-validate every stage.
 
-    ``estimator`` gives the dictionary, loss, step, constraints and folds, and is left as it is.
-    Both paths end at its ``alpha`` or, if that is "auto", near half the alpha that BLasso chooses.
-    They are the plain paths: neither is relaxed or pruned. ``fit_params`` go to ``fit``.
+    Both end at the estimator's ``alpha`` or, if that is "auto", near half the alpha that BLasso
+    chooses. They are the plain paths: neither is relaxed or pruned.
+
+    Parameters
+    ----------
+    estimator : StageBoostRegressor, StageBoostClassifier or StageBoostSurvival
+        Gives the learners, loss, step, constraints and folds. It is left as it is.
+    $training_X $y
+    **fit_params
+        The other arguments of ``fit``.
+
+    Returns
+    -------
+    Comparison
+        Print it, or call its ``plot``.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from stageboost import StageBoostRegressor, compare_methods
+    >>> comparison = compare_methods(StageBoostRegressor(), *load_diabetes(return_X_y=True))
+    >>> (comparison.best["backward_steps"] > 0).to_dict()
+    {'blasso': True, 'stagewise': False}
     """
     if not isinstance(estimator, Booster):
         raise TypeError(

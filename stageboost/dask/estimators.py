@@ -18,13 +18,13 @@ from ..boosting.validation.workers import Workers
 from ..data.schema import schema_from_summary
 from ..data.table import Table
 from ..estimators import arguments
-from ..estimators.base import Booster, describe_parameters
+from ..estimators.base import Booster
 from ..estimators.boosters import (
-    CLASS_WEIGHT,
     StageBoostClassifier,
     StageBoostRegressor,
     _has_probabilities,
 )
+from ..estimators.descriptions import OF_CLASSIFIER, OF_REGRESSOR
 from ..estimators.state.encoder import Encoder, Inputs, learn_target
 from ..estimators.state.record import Record
 from ..estimators.state.targets import Target
@@ -40,10 +40,14 @@ from .rows import Parts, Shares
 
 _ON_DASK = """, fitted on a Dask cluster.
 
-    ``fit`` takes Dask DataFrames or arrays that are partitioned alike, but no ``groups``, and uses
-    the current ``distributed.Client``. The rows stay on the workers. ``cv`` is "auto" or a number
-    of folds, and ``n_jobs`` counts threads on each worker. Once fitted, it is saved and pickled as
-    the ordinary estimator, which needs no Dask."""
+``fit`` takes Dask DataFrames or arrays that are partitioned alike, but no ``groups``, and uses the
+current ``distributed.Client``. The rows stay on the workers. ``cv`` is "auto" or a number of folds,
+and ``n_jobs`` counts threads on each worker.
+
+Given a Dask collection, the methods that predict return a lazy Dask array, and ``score`` brings y
+and the predictions to the client. The other methods take rows in memory. Once fitted, it is saved
+and pickled as the ordinary estimator, which needs no Dask.
+"""
 
 
 class DaskBooster(Booster):
@@ -196,21 +200,17 @@ class DaskBooster(Booster):
         offset: Any = None,
         groups: Any = None,
     ) -> Self:
-        """As the ordinary estimator's, on rows in memory."""
         _refuse_collection(X)
         edited = self._as(self._ordinary).drop_terms(terms, X, y, sample_weight, offset, groups)
         return self._with_record(edited._record)
 
     def raw_score(self, X: Any, offset: Any = None) -> Any:
-        """The prediction before the link; a lazy Dask array if X is a Dask collection."""
         return self._apply("raw_score", X, offset)
 
     def predict(self, X: Any, offset: Any = None) -> Any:
-        """The ordinary prediction; a lazy Dask array if X is a Dask collection."""
         return self._apply("predict", X, offset)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
-        """The ordinary score. Of Dask collections, y and the predictions come to the client."""
         ordinary = self._as(self._ordinary)
         if not is_collection(X):
             return ordinary.score(X, y, sample_weight, offset)
@@ -236,17 +236,16 @@ def _digest(parts: Parts, suffix: str, counts: dict[int, int], reader: Any) -> D
 
 
 class DaskStageBoostRegressor(DaskBooster, StageBoostRegressor):
-    __doc__ = "StageBoostRegressor" + _ON_DASK + describe_parameters()
+    __doc__ = "StageBoostRegressor" + _ON_DASK + OF_REGRESSOR
 
     _ordinary = StageBoostRegressor
 
 
 class DaskStageBoostClassifier(DaskBooster, StageBoostClassifier):
-    __doc__ = "StageBoostClassifier" + _ON_DASK + describe_parameters(CLASS_WEIGHT)
+    __doc__ = "StageBoostClassifier" + _ON_DASK + OF_CLASSIFIER
 
     _ordinary = StageBoostClassifier
 
     @available_if(_has_probabilities)
     def predict_proba(self, X: Any, offset: Any = None) -> Any:
-        """One column for each of ``classes_``; a lazy Dask array if X is a Dask collection."""
         return self._apply("predict_proba", X, offset)

@@ -10,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils import Tags
 
+from .._docs import shares_docs
 from .._threads import Threads
 from ..boosting.finish.refinement import LEAST_SHARE
 from ..boosting.fit import fit
@@ -35,88 +36,6 @@ from .explanations import ONLY_NOISE, Explanations
 from .saving.exports import Exports
 from .state.encoder import Encoder, Inputs, read_training_rows
 from .state.record import Record, gather_record
-
-_LOSS = """    loss : str or Loss
-        A name, or an object from ``stageboost.losses`` or of your own.
-"""
-_PARAMETERS = """
-
-    Parameters
-    ----------
-    learners : "auto", "wide" or list of Learner
-        The dictionary of terms. "auto" has ``Products(max_factors=4)``, of steps, level sets and
-        hinges; ``Lookups(min_levels=50)``, a table for each category of many levels; and
-        ``Ratios()`` of two numbers. On a noisy table it keeps only the interactions that pay on
-        held-out rows. "wide" adds ``Prototypes`` and ``Projections``, which read many features.
-        With ``n_bags=8``, that is the most accurate fit.
-{loss}    alpha : "auto" or float
-        The objective is mean loss + alpha × penalty. "auto" chooses on held-out rows, then refits
-        on all rows.
-    max_terms : int or None
-        The best model with at most this many terms.
-    max_interactions : int or None
-        A model of one effect for each feature and at most this many on pairs, which prints as
-        tables. The fit chooses the pairs, and takes fewer if validation prefers. 0 is additive.
-    max_features_used : int or None
-        The best model that reads at most this many columns.
-    n_bags : int
-        The model is the mean of this many fits, each to seven eighths of the rows. Eight make it
-        more accurate, and much the same from one seed to the next.
-    method : "blasso" or "stagewise"
-        "stagewise" is ε-boosting: the same run without backward steps.
-    step : "auto" or float
-        ε, as a change of the penalty. "auto" halves it as alpha falls.
-    relax : "auto", bool or float
-        The share of the L1 shrinkage to undo, keeping the same terms. False is the plain Lasso.
-        "auto" follows the held-out rows.
-    standardize : bool
-        Weigh each term's penalty by its standard deviation, rarity and complexity. False is the
-        plain L1 norm of the coefficients, with no minimum support.
-    monotonic_cst : dict, list or None
-        For each feature 1 (never falling), -1 (never rising) or 0.
-    interaction_cst : "no_interactions", "pairwise", list of groups of features, or None
-        Which features may share a term.
-    cuts : dict or None
-        For some features, the only values at which a threshold or a knot may lie, as in
-        ``{{"age": [25, 35, 60]}}``. A band includes its upper cut. Bands that the data do not
-        tell apart are merged.
-    special_values : dict, list or None
-        Values that are codes and not quantities, as in ``{{"burden": [-9, -8]}}``. Each is a level
-        of its own, outside the feature's order. A list is for every numeric column.
-    cv : "auto", int, splitter or list of splits
-        The held-out rows. "auto" takes up to five folds, and fewer the larger the table is.
-    n_jobs : int or None
-        Threads to fit and predict on; None is every available core. It never changes the model.
-    random_state : int, RandomState or None
-        Seeds the folds, and any learner that draws random numbers.
-    verbose : bool
-        Show a progress bar.
-    warm_start : bool
-        Go on from the fitted model's path, with its columns and levels.
-    sparse_output : bool
-        Make ``transform`` return a sparse matrix.
-{more}
-    Attributes
-    ----------
-    terms_, path_ : DataFrame
-        The terms, the most important first; and the stages of the run.
-    n_terms_, coef_, intercept_
-        raw score = ``intercept_ + transform(X) @ coef_`` (+ offset).
-    alpha_, relax_ : float
-        As given or chosen.
-    duality_gap_ : float or None
-        The objective is at most this far above its least value over the whole dictionary. None if
-        a learner's search is greedy, or the model was relaxed or pruned.
-    edits_ : DataFrame
-        What ``with_tables`` has changed, if anything.
-    loss_ : Loss
-    feature_importances_, n_features_in_, feature_names_in_
-    """
-
-
-def describe_parameters(more: str = "", loss: bool = True) -> str:
-    """The end of a booster's docstring, with any parameters that only it has."""
-    return _PARAMETERS.format(more=more, loss=_LOSS * loss)
 
 
 @dataclass(eq=False, repr=False)
@@ -158,6 +77,7 @@ class Booster(Explanations, Exports):
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(gather_record(state))
 
+    @shares_docs
     def fit(
         self,
         X: Any,
@@ -170,10 +90,20 @@ class Booster(Explanations, Exports):
         sample_weight_val: Any = None,
         offset_val: Any = None,
     ) -> Self:
-        """Fit to a table of numbers, text, categories, dates and missing values.
+        """Choose alpha on validation rows, and fit the model.
 
-        ``offset`` is added to the raw score. Rows with equal ``groups`` are held out together.
-        With ``X_val`` and ``y_val``, those rows choose alpha, and only X is fitted.
+        Parameters
+        ----------
+        $training_X $y $sample_weight $offset $groups
+        X_val, y_val : optional
+            A validation set to choose alpha on, in place of cross-validation. Only X is then
+            fitted.
+        sample_weight_val, offset_val : array, optional
+            The validation set's weights and offset.
+
+        Returns
+        -------
+        $self
         """
         arguments.check_parameters(self)
         resolve_loss(self.loss, self._new_target().task)
@@ -248,6 +178,7 @@ class Booster(Explanations, Exports):
         result, target = encoder.target.finish(result, sample)
         return Record.of(result, target, rows.offset is not None, rows.weighted, deal)
 
+    @shares_docs
     def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Any:
         """Fit, and give the terms' values on the training rows.
 
@@ -257,12 +188,14 @@ class Booster(Explanations, Exports):
 
         Parameters
         ----------
-        X, y, **fit_params
-            As in ``fit``.
+        $training_X $y
+        **fit_params
+            The other arguments of ``fit``.
 
         Returns
         -------
         ndarray or sparse matrix of shape (rows, terms)
+            One column for each row of ``terms_``.
         """
         record = self.fit(X, y, **fit_params)._record
         return self._term_columns(self._encode(X), record.left_out)
@@ -316,6 +249,7 @@ class Booster(Explanations, Exports):
             return True
         return goal.relax is None and (goal.max_terms is not None or not isinstance(self.cv, str))
 
+    @shares_docs
     def drop_terms(
         self,
         terms: Any,
@@ -325,10 +259,18 @@ class Booster(Explanations, Exports):
         offset: Any = None,
         groups: Any = None,
     ) -> Self:
-        """A copy without these terms, with the rest refitted to X and y under the same shrinkage.
+        """Make a copy without some terms, and refit the rest under the same shrinkage.
 
-        ``terms`` lists rows of ``terms_`` by number, or by the text of their term or rule. The
-        other arguments are those of ``fit``.
+        Parameters
+        ----------
+        terms : int, str or list
+            Rows of ``terms_``, by number or by the text of their term or rule.
+        $training_X $y $sample_weight $offset $groups
+
+        Returns
+        -------
+        estimator
+            The fitted copy. This model stays as it was.
         """
         self._record.check_unedited("drop_terms")
         model, frame = self._model, self.terms_

@@ -10,32 +10,67 @@ from sklearn.base import ClassifierMixin, RegressorMixin
 from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 
+from .._docs import shares_docs
 from ..losses import Loss
 from ..losses.base import inverse_link
 from ..losses.names import LOSSES
-from .base import Booster, describe_parameters
+from .base import Booster
+from .descriptions import OF_CLASSIFIER, OF_REGRESSOR
 from .state.targets import Classes, Numbers, probabilities
-
-CLASS_WEIGHT = """    class_weight : "balanced", dict or None
-        Multiplies each row's weight by its class's. "balanced" gives all classes the same total.
-"""
 
 
 class StageBoostRegressor(RegressorMixin, Booster):
-    __doc__ = "A small, readable regression model, boosted along the Lasso path."
-    __doc__ += describe_parameters()
+    __doc__ = f"""A regression model that a person can read, boosted along the Lasso path.
+{OF_REGRESSOR}
+Examples
+--------
+>>> import pandas as pd
+>>> from stageboost import StageBoostRegressor
+>>> X = pd.DataFrame({{"age": range(20, 80), "job": ["clerk", "cook", "pilot"] * 20}})
+>>> y = 30 + 10 * (X["age"] > 50) + 25 * (X["job"] == "pilot")
+>>> model = StageBoostRegressor(max_terms=2).fit(X, y)
+>>> model.terms_["effect"].abs().round().tolist()
+[25.0, 10.0]
+>>> model.predict(pd.DataFrame({{"age": [65], "job": ["pilot"]}})).round()
+array([65.])
+"""
 
     score = Booster.score  # and not the mixin's, which takes no offset
 
     def _new_target(self) -> Numbers:
         return Numbers()
 
+    @shares_docs
     def predict(self, X: Any, offset: Any = None) -> np.ndarray:
-        """The raw score through the loss's link."""
+        """Predict the target: its mean, or under a quantile loss that quantile.
+
+        Parameters
+        ----------
+        $X $offset
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+            The raw scores or, under a log link, their exponentials.
+        """
         return inverse_link(self._model.link, self.raw_score(X, offset))
 
+    @shares_docs
     def staged_predict(self, X: Any, offset: Any = None) -> Iterator[np.ndarray]:
-        """Predictions for each row of ``path_``, then the fitted model's if it is not the last."""
+        """Predict at each stage of the fit.
+
+        The stages are the rows of ``path_``. If the fitted model is not the last of them, as after
+        relaxing or pruning, it follows them.
+
+        Parameters
+        ----------
+        $X $offset
+
+        Yields
+        ------
+        ndarray of shape (rows,)
+            One stage's predictions.
+        """
         return map(partial(inverse_link, self._model.link), self._staged_raw_scores(X, offset))
 
 
@@ -52,8 +87,19 @@ def _has_probabilities(classifier: "StageBoostClassifier") -> bool:
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class StageBoostClassifier(ClassifierMixin, Booster):
-    __doc__ = "A small, readable classifier, boosted along the Lasso path."
-    __doc__ += describe_parameters(CLASS_WEIGHT)
+    __doc__ = f"""A classifier that a person can read, boosted along the Lasso path.
+{OF_CLASSIFIER}
+Examples
+--------
+>>> from sklearn.datasets import load_breast_cancer
+>>> from stageboost import StageBoostClassifier
+>>> X, y = load_breast_cancer(return_X_y=True, as_frame=True)
+>>> model = StageBoostClassifier(max_terms=3).fit(X[:400], y[:400])
+>>> model.predict_proba(X[400:]).shape
+(169, 2)
+>>> model.score(X[400:], y[400:]) > 0.9
+True
+"""
 
     loss: str | Loss = "log_loss"
     class_weight: Any = None
@@ -74,34 +120,108 @@ class StageBoostClassifier(ClassifierMixin, Booster):
 
     @property
     def classes_(self) -> np.ndarray:
+        """The labels, sorted."""
         return self._classes.labels
 
     @classes_.setter
     def classes_(self, labels: Any) -> None:
         self._record = replace(self._record, target=self._classes.renamed(labels))
 
+    @shares_docs
     def decision_function(self, X: Any, offset: Any = None) -> np.ndarray:
-        """The raw score: of ``classes_[1]``, or of each of more than two classes."""
+        """Score each row, as ``raw_score`` does. Under the default loss, this is the log odds.
+
+        Parameters
+        ----------
+        $X $offset
+
+        Returns
+        -------
+        $raw_scores
+        """
         return self.raw_score(X, offset)
 
+    @shares_docs
     def predict(self, X: Any, offset: Any = None) -> np.ndarray:
-        """The class with the highest score."""
+        """Predict the class with the highest score.
+
+        Parameters
+        ----------
+        $X $offset
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+            Labels from ``classes_``.
+        """
         return self._classes.likeliest(self.raw_score(X, offset))
 
     @available_if(_has_probabilities)
+    @shares_docs
     def predict_proba(self, X: Any, offset: Any = None) -> np.ndarray:
-        """One column for each of ``classes_``."""
+        """Predict each class's probability. A model with a hinge loss lacks this method.
+
+        Parameters
+        ----------
+        $X $offset
+
+        Returns
+        -------
+        ndarray of shape (rows, classes)
+            One column for each of ``classes_``.
+        """
         return probabilities(self._model.link, self.raw_score(X, offset))
 
+    @shares_docs
     def staged_decision_function(self, X: Any, offset: Any = None) -> Iterator[np.ndarray]:
-        """Raw scores for each row of ``path_``, then the fitted model's if it is not the last."""
+        """Score each row at each stage of the fit.
+
+        The stages are the rows of ``path_``. If the fitted model is not the last of them, as after
+        relaxing or pruning, it follows them.
+
+        Parameters
+        ----------
+        $X $offset
+
+        Yields
+        ------
+        $raw_scores
+        """
         return self._staged_raw_scores(X, offset)
 
+    @shares_docs
     def staged_predict(self, X: Any, offset: Any = None) -> Iterator[np.ndarray]:
-        """Classes, at the stages of ``staged_decision_function``."""
+        """Predict the class at each stage of the fit.
+
+        The stages are the rows of ``path_``. If the fitted model is not the last of them, as after
+        relaxing or pruning, it follows them.
+
+        Parameters
+        ----------
+        $X $offset
+
+        Yields
+        ------
+        ndarray of shape (rows,)
+            One stage's labels.
+        """
         return map(self._classes.likeliest, self._staged_raw_scores(X, offset))
 
     @available_if(_has_probabilities)
+    @shares_docs
     def staged_predict_proba(self, X: Any, offset: Any = None) -> Iterator[np.ndarray]:
-        """Probabilities, at the stages of ``staged_decision_function``."""
+        """Predict the probabilities at each stage of the fit.
+
+        The stages are the rows of ``path_``. If the fitted model is not the last of them, as after
+        relaxing or pruning, it follows them.
+
+        Parameters
+        ----------
+        $X $offset
+
+        Yields
+        ------
+        ndarray of shape (rows, classes)
+            One stage's probabilities.
+        """
         return map(partial(probabilities, self._model.link), self._staged_raw_scores(X, offset))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._docs import shares_docs
 from ..data.sample import Sample
 from ..data.table import Table
 from ..explain import tables
@@ -29,13 +30,31 @@ ONLY_NOISE = "No term did better than noise on the held-out rows, so the model i
 class Explanations(RatingTables):
     max_interactions: int | None
 
+    @shares_docs
     def explain(
         self, X: Any, by: str = "term", offset: Any = None, *, background: Any = None
     ) -> pd.DataFrame:
-        """Contributions that add up to each row's raw score.
+        """Split each row's raw score into contributions that add up to it.
 
-        ``by`` is "term"; "feature", which splits each term evenly; or "shapley", for interventional
-        Shapley values against the rows of ``background``, whose mean score is the "intercept".
+        Parameters
+        ----------
+        $X $by $offset $background
+
+        Returns
+        -------
+        DataFrame
+            A column for the "intercept", for any offset, and for each term or feature. With more
+            than two classes, ``frame[label]`` is that table for one class.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> from stageboost import StageBoostRegressor
+        >>> X = pd.DataFrame({"rooms": [1, 1, 2, 2] * 10, "garden": [False, True] * 20})
+        >>> model = StageBoostRegressor(max_terms=2).fit(X, 100 * X["rooms"] + 20 * X["garden"])
+        >>> model.explain(X[:1], by="shapley", background=X).round()
+           intercept  rooms  garden
+        0      160.0  -50.0   -10.0
         """
         table, offset = self._read(X, offset, "to explain with")
         index = X.index if isinstance(X, pd.DataFrame) else None
@@ -49,29 +68,36 @@ class Explanations(RatingTables):
         except ValueError as error:
             raise ValueError(f"background is read as X is, and was refused: {error}") from None
 
+    @shares_docs
     def effect_strengths(self, X: Any) -> pd.DataFrame:
-        """Main effects and interactions, ranked by their standard deviation over X's rows."""
+        """Rank the main effects and interactions by how much they move the score.
+
+        Parameters
+        ----------
+        $averaged_X
+
+        Returns
+        -------
+        DataFrame
+            Each effect's ``features``, and its ``strength``: its standard deviation over the rows.
+        """
         return tables.strengths_frame(self._model, effect_strengths(self._model, self._read(X)[0]))
 
+    @shares_docs
     def effect_table(self, X: Any, features: Any, *, reference: Any = None) -> pd.DataFrame:
-        """One effect at its breakpoints or levels, its special values, and where it is missing.
+        """Tabulate one effect at its breakpoints or levels, its special values and missing.
 
         A main effect is the partial dependence over X's rows, less their mean score. An interaction
         is what is left of its partial dependence after the mean and the effects within it.
 
         Parameters
         ----------
-        X : table
-            The rows that the other features are averaged over.
-        features : name, position, or list of them
-        reference : value, tuple with one for each feature, or None
-            Measure the effect against this value and not the mean. Under a link there is then a
-            column ``ratio`` too. An interaction is 0 wherever a feature has its reference.
+        $averaged_X $effect
 
         Returns
         -------
         DataFrame
-            A column for each feature, and ``effect``.
+            A column for each feature, and ``effect``, on the scale of the raw score.
         """
         return self._effect_table(X, features, reference)
 
@@ -103,16 +129,17 @@ class Explanations(RatingTables):
         return f"{self._title()}\n{ONLY_NOISE}" if self._record.only_noise else self._title()
 
     def summary(self, max_rows: int | None = None) -> str:
-        """The model as text: its rules or, with ``max_interactions``, a table for each effect.
+        """Write the model as text: its rules or, with ``max_interactions``, a table an effect.
 
         Parameters
         ----------
-        max_rows : int or None
-            Show only so many rules or effects, the most important.
+        max_rows : int, optional
+            Show only so many rules or effects, the most important. ``print(model)`` shows 30.
 
         Returns
         -------
         str
+            The text.
         """
         if max_rows is not None:
             check_count("max_rows", max_rows)
@@ -141,6 +168,7 @@ class Explanations(RatingTables):
             return super()._repr_mimebundle_(**kwargs)
         return {"text/plain": str(self), "text/html": self._repr_html_inner()}
 
+    @shares_docs
     def report(
         self,
         path: str | os.PathLike,
@@ -152,24 +180,23 @@ class Explanations(RatingTables):
         offset: Any = None,
         time: float | None = None,
     ) -> None:
-        """Write one HTML file from which to sign the model off. It works offline, and prints.
+        """Write one HTML file from which a reviewer can sign the model off.
 
-        Needs the extra ``report``.
+        It works offline, and prints well. It needs the extra ``report``.
 
         Parameters
         ----------
         path : str or path
             The file to write.
-        X : table
-            The rows to describe the model over, best held-out ones.
-        y : array or None
-            Their outcomes, for the fit, the lift, and actual against expected.
-        bootstrap : result of ``stageboost.bootstrap``, or None
-            Gives the effects bands.
-        sample_weight, offset : array or None
-            As in ``fit``.
-        time : float or None
-            For a survival model, when to judge its calibration; by default the median event's.
+        X : DataFrame or array of shape (rows, features)
+            The rows to describe the model over, best a test set. The report shows some of them.
+        y : array of shape (rows,), optional
+            Their outcomes, for the measures of fit, the lift chart, and actual against expected.
+        bootstrap : Bootstrap, optional
+            The result of ``stageboost.bootstrap``, which gives the effects confidence bands.
+        $sample_weight $offset
+        time : float, optional
+            For a survival model, when to judge its calibration; by default the median event's time.
         """
         from ..report import Subject, write_report
 

@@ -12,6 +12,7 @@ from scipy import sparse
 from sklearn.base import TransformerMixin
 from sklearn.exceptions import NotFittedError
 
+from .._docs import shares_docs
 from ..data.table import Table, row_blocks
 from ..data.targets import check_offset, check_weights, warn, warn_if_reordered
 from ..explain import tables
@@ -69,26 +70,32 @@ class FittedBooster(TransformerMixin, LossParameters):
 
     @property
     def loss_(self) -> Loss:
+        """The loss, with any parameter that was estimated from the data."""
         return self._record.loss
 
     @property
     def alpha_(self) -> float:
+        """The strength of the penalty, as given or chosen."""
         return self._record.alpha
 
     @property
     def relax_(self) -> float:
+        """The share of the shrinkage that was undone."""
         return self._record.relax
 
     @property
     def duality_gap_(self) -> float | None:
+        """A bound on how far the objective is above its least value, if one is known."""
         return self._record.gap
 
     @property
     def n_features_in_(self) -> int:
+        """The number of columns of the training rows."""
         return len(self._model.schema.features)
 
     @property
     def feature_names_in_(self) -> np.ndarray:
+        """The names of the training columns, if they had any."""
         schema = self._model.schema
         if not schema.named:
             raise AttributeError("feature_names_in_ exists only if X had column names.")
@@ -104,6 +111,7 @@ class FittedBooster(TransformerMixin, LossParameters):
 
     @property
     def n_terms_(self) -> int:
+        """The number of terms."""
         return len(self._model.terms)
 
     @property
@@ -118,6 +126,7 @@ class FittedBooster(TransformerMixin, LossParameters):
 
     @property
     def intercept_(self) -> float | np.ndarray:
+        """The raw score where every term is zero."""
         intercept = self._model.intercept
         return float(intercept[0]) if len(intercept) == 1 else intercept.copy()
 
@@ -136,6 +145,7 @@ class FittedBooster(TransformerMixin, LossParameters):
 
     @property
     def feature_importances_(self) -> np.ndarray:
+        """Each feature's share of the terms' standard deviations."""
         return tables.feature_importances(self._model)
 
     def _encode(self, X: Any) -> Table:
@@ -155,8 +165,18 @@ class FittedBooster(TransformerMixin, LossParameters):
             self._record.check_offset_size(checked)
         return table, checked
 
+    @shares_docs
     def raw_score(self, X: Any, offset: Any = None) -> np.ndarray:
-        """``intercept_ + transform(X) @ coef_ + offset``: the prediction before the link."""
+        """Score each row before the link: ``intercept_ + transform(X) @ coef_ + offset``.
+
+        Parameters
+        ----------
+        $X $offset
+
+        Returns
+        -------
+        $raw_scores
+        """
         return self._score_table(self._model, *self._read(X, offset, "to predict with"))
 
     def _score_table(self, model: Model, table: Table, offset: np.ndarray | None) -> np.ndarray:
@@ -165,8 +185,19 @@ class FittedBooster(TransformerMixin, LossParameters):
             scores += offset
         return scores[:, 0] if scores.shape[1] == 1 else scores
 
+    @shares_docs
     def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
-        """A regressor's R², a classifier's accuracy, or a survival model's concordance."""
+        """Measure the model on some rows, as scikit-learn's estimators do.
+
+        Parameters
+        ----------
+        $X $y $sample_weight $offset
+
+        Returns
+        -------
+        float
+            A regressor's R², or a classifier's accuracy.
+        """
         predicted = self.predict(X, self._offset_to_score(offset))
         return self._record.target.score(predicted, *self._read_outcomes(X, y, sample_weight))
 
@@ -209,10 +240,23 @@ class FittedBooster(TransformerMixin, LossParameters):
     def at(
         self, *, alpha: float | None = None, n_terms: int | None = None, stage: int | None = None
     ) -> Self:
-        """A fitted copy that is one stage of ``path_``, with no refit and no relaxation.
+        """Make a copy that is one stage of ``path_``, with no refit and no relaxing.
 
-        Give one of: ``alpha``, for the stage nearest to it; ``n_terms``, for the last stage with at
-        most that many terms; ``stage``, a row of ``path_``.
+        Give exactly one of the parameters.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            Take the stage whose alpha is nearest to this.
+        n_terms : int, optional
+            Take the last stage with at most this many terms.
+        stage : int, optional
+            Take this row of ``path_``. The last is -1.
+
+        Returns
+        -------
+        estimator
+            The fitted copy. This model stays as it was.
         """
         frame = self.path_
         if [alpha, n_terms, stage].count(None) != 2:
@@ -240,8 +284,19 @@ class FittedBooster(TransformerMixin, LossParameters):
         record = replace(record, gap=None, target=target, only_noise=noise, edits=())
         return self._with_record(record)
 
+    @shares_docs
     def transform(self, X: Any) -> Any:
-        """One column for each row of ``terms_``; a CSR matrix with ``sparse_output=True``."""
+        """Compute the terms' values, to use as features in another model.
+
+        Parameters
+        ----------
+        $X
+
+        Returns
+        -------
+        ndarray or sparse matrix of shape (rows, terms)
+            One column for each row of ``terms_``. With ``sparse_output=True`` it is a CSR matrix.
+        """
         return self._term_columns(self._read(X)[0])
 
     def _term_columns(self, table: Table, left_out: LeftOutTerms | None = None) -> Any:
@@ -257,7 +312,18 @@ class FittedBooster(TransformerMixin, LossParameters):
         return sparse.vstack([sparse.csr_matrix(columns(*block)) for block in blocks], "csr")
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        """The terms as text. ``input_features`` names the columns of an array."""
+        """Name the columns of ``transform``.
+
+        Parameters
+        ----------
+        input_features : list of str, optional
+            Names for the columns of X, if the model was fitted to an array.
+
+        Returns
+        -------
+        ndarray of str
+            Each term's formula.
+        """
         schema = self._model.schema
         if input_features is not None:
             renamed = schema.renamed(input_features, "input_features")

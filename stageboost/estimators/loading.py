@@ -10,9 +10,30 @@ from .survival import StageBoostSurvival
 def load(
     path: str | os.PathLike,
 ) -> StageBoostRegressor | StageBoostClassifier | StageBoostSurvival:
-    """The estimator that ``save`` wrote to ``path``, with bit-identical predictions.
+    """Read a model that ``save`` wrote, in this release or an earlier one.
 
-    Loading never runs code from the file. A file that is damaged, too large or from a newer
-    format raises ValueError.
+    Loading never runs code from the file.
+
+    Parameters
+    ----------
+    path : str or path
+        The JSON file.
+
+    Returns
+    -------
+    StageBoostRegressor, StageBoostClassifier or StageBoostSurvival
+        The fitted estimator, with bit-identical predictions.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, too large, or in a newer format.
+
+    Examples
+    --------
+    >>> from stageboost import StageBoostRegressor, load
+    >>> StageBoostRegressor(max_terms=1).fit([[0], [1]] * 20, [5, 7] * 20).save("model.json")
+    >>> load("model.json").predict([[1]]).round()
+    array([7.])
     """
     return load_estimator(path, [StageBoostRegressor, StageBoostClassifier, StageBoostSurvival])

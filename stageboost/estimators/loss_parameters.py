@@ -14,12 +14,36 @@ class LossParameters(BaseEstimator):
     loss: Any
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Get the estimator's parameters.
+
+        Parameters
+        ----------
+        deep : bool, default True
+            Include those of its loss object, such as ``loss__delta``.
+
+        Returns
+        -------
+        dict
+            Their values, by name.
+        """
         parameters = super().get_params(deep)
         if deep and "loss" in parameters:
             parameters |= {f"loss__{name}": getattr(self.loss, name) for name in _names(self.loss)}
         return parameters
 
     def set_params(self, **parameters: Any) -> Self:
+        """Set some of the estimator's parameters.
+
+        Parameters
+        ----------
+        **parameters
+            New values by name. A name such as ``loss__delta`` sets a parameter of the loss.
+
+        Returns
+        -------
+        self
+            The estimator.
+        """
         loss = parameters.get("loss", self.loss)
         keys = [key for key in parameters if key.startswith("loss__")]
         if keys and not hasattr(loss, "set_params"):

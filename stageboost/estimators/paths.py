@@ -16,6 +16,7 @@ from sklearn.utils import Tags, check_random_state
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
 
+from .._docs import shares_docs
 from ..losses import Loss, SquaredError
 from ..solvers import Path, exact_path, lars_path, stepwise_path
 from ..solvers.linear.exact import MAX_ERROR, resolve_exact_loss
@@ -134,37 +135,58 @@ class _PathModel(LossParameters):
 
 
 @dataclass(eq=False, repr=False)
+@shares_docs
 class PathRegressor(RegressorMixin, _PathModel):
-    """A linear model from the exact path of mean loss + alpha·‖coef‖₁.
+    """A sparse linear model, from the exact path of mean loss + alpha·‖coef‖₁.
 
     Columns keep their scale: put a ``StandardScaler`` in front if their units differ.
 
     Parameters
     ----------
-    loss : "squared_error", "huber", "absolute_error", "quantile", "max_error", or a Loss object
-        of quadratic or linear pieces.
-    alpha : a number, or "auto" for the one with the least held-out loss.
-    method : "lasso"; with squared error also "lar", "stagewise" or "stepwise".
-    fit_intercept : whether there is an intercept, which is never penalised.
-    cv : a number of shuffled folds, a scikit-learn splitter, or a list of splits.
-    n_jobs : how many paths are followed at once.
-    random_state : seeds the shuffle.
+    loss : str or Loss, default "squared_error"
+        Or "huber", "absolute_error", "quantile", "max_error", or a loss object of quadratic or
+        linear pieces.
+    method : {"lasso", "lar", "stagewise", "stepwise"}, default "lasso"
+        The kind of path. All but "lasso" need squared error.
+    $choosing_alpha $fit_intercept $path_jobs
 
     Attributes
     ----------
-    coef_, intercept_, alpha_ : the model.
-    path_ : the path on all rows; it ends at ``alpha`` if that is a number.
-    cv_alphas_, cv_losses_ : the alphas tried and their mean held-out losses.
+    coef_ : ndarray of shape (columns,)
+        The coefficients.
+    intercept_ : float
+        The intercept.
+    path_ : Path
+        The path on all rows. It ends at ``alpha`` if that is a number.
+    $linear_fit
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from stageboost import PathRegressor
+    >>> model = PathRegressor(alpha=1.0).fit(*load_diabetes(return_X_y=True))
+    >>> model.coef_.nonzero()[0].tolist()
+    [2, 3, 8]
     """
 
     loss: str | Loss = "squared_error"
     _: KW_ONLY
     method: str = "lasso"
 
+    @shares_docs
     def fit(
         self, X: Any, y: Any, sample_weight: ArrayLike | None = None, groups: Any = None
     ) -> Self:
-        """Fit the model. Rows of one group are held out together."""
+        """Follow the path, choose alpha, and keep the model there.
+
+        Parameters
+        ----------
+        $matrix $response $sample_weight $groups
+
+        Returns
+        -------
+        $self
+        """
         loss = resolve_exact_loss(self.loss, "regression")
         check_option("method", self.method, (*METHODS, "stepwise"))
         if self.method != "lasso" and loss != SquaredError():
@@ -183,36 +205,72 @@ class PathRegressor(RegressorMixin, _PathModel):
         self.intercept_ = self.path_.intercept_at(self.alpha_)
         return self
 
+    @shares_docs
     def predict(self, X: Any) -> np.ndarray:
+        """Predict the target.
+
+        Parameters
+        ----------
+        $matrix
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+            ``X @ coef_ + intercept_``.
+        """
         return self._check_new(X) @ self.coef_ + self.intercept_
 
 
 @dataclass(eq=False, repr=False)
+@shares_docs
 class PathClassifier(ClassifierMixin, _PathModel):
-    """A linear classifier from the exact path of mean loss + alpha·‖coef‖₁.
+    """A sparse linear classifier, from the exact path of mean loss + alpha·‖coef‖₁.
 
     With more than two classes each is fitted against the rest, at one shared alpha. These losses
-    give scores, not probabilities. Columns keep their scale.
+    give scores, not probabilities. Columns keep their scale, and folds are stratified.
 
     Parameters
     ----------
-    loss : "squared_hinge", "huberized_hinge", "hinge", or a Loss object of quadratic or linear
-        pieces of the margin.
-    alpha, fit_intercept, cv, n_jobs, random_state : as in ``PathRegressor``; folds are stratified.
+    loss : str or Loss, default "squared_hinge"
+        Or "huberized_hinge", "hinge", or a loss object of quadratic or linear pieces of the margin.
+    $choosing_alpha $fit_intercept $path_jobs
 
     Attributes
     ----------
-    classes_, alpha_ : the labels, and the alpha in use.
-    coef_, intercept_, paths_ : one for two classes, else one for each class.
-    cv_alphas_, cv_losses_ : the alphas tried and their mean held-out losses.
+    classes_ : ndarray
+        The labels, sorted.
+    coef_ : ndarray of shape (scores, columns)
+        The coefficients. There is one score for two classes, and otherwise one for each class.
+    intercept_ : ndarray of shape (scores,)
+        The intercepts.
+    paths_ : list of Path
+        Each score's path on all rows.
+    $linear_fit
+
+    Examples
+    --------
+    >>> from stageboost import PathClassifier
+    >>> model = PathClassifier(alpha=0.1).fit([[0], [1], [4], [5]], ["no", "no", "yes", "yes"])
+    >>> model.predict([[6]]).tolist()
+    ['yes']
     """
 
     loss: str | Loss = "squared_hinge"
 
+    @shares_docs
     def fit(
         self, X: Any, y: Any, sample_weight: ArrayLike | None = None, groups: Any = None
     ) -> Self:
-        """Fit the model. Rows of one group are held out together."""
+        """Follow the paths, choose alpha, and keep the model there.
+
+        Parameters
+        ----------
+        $matrix $response $sample_weight $groups
+
+        Returns
+        -------
+        $self
+        """
         loss = resolve_exact_loss(self.loss, "classification")
         X, y, weight = self._check_data(X, y, sample_weight)
         check_classification_targets(y)
@@ -227,12 +285,34 @@ class PathClassifier(ClassifierMixin, _PathModel):
         self.intercept_ = np.array([path.intercept_at(self.alpha_) for path in self.paths_])
         return self
 
+    @shares_docs
     def decision_function(self, X: Any) -> np.ndarray:
-        """Each class's score; with two classes, the second's alone."""
+        """Score each class.
+
+        Parameters
+        ----------
+        $matrix
+
+        Returns
+        -------
+        $raw_scores
+        """
         scores = self._check_new(X) @ self.coef_.T + self.intercept_
         return scores[:, 0] if len(self.classes_) == 2 else scores
 
+    @shares_docs
     def predict(self, X: Any) -> np.ndarray:
+        """Predict the class with the highest score.
+
+        Parameters
+        ----------
+        $matrix
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+            Labels from ``classes_``.
+        """
         scores = self.decision_function(X)
         return self.classes_[(scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(1)]
 

@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from .._docs import shares_docs
 from ..boosting.finish.result import Fit
 from ..data.sample import Sample
 from ..data.table import Table
@@ -22,6 +23,7 @@ from .state.encoder import Inputs, read_training_rows
 class RatingTables(FittedBooster):
     monotonic_cst: Any
 
+    @shares_docs
     def tables(
         self,
         X: Any,
@@ -30,19 +32,18 @@ class RatingTables(FittedBooster):
         offset: Any = None,
         points: tuple[float, float, float] | None = None,
     ) -> Tables:
-        """The model as rating tables or a scorecard: a base, plus one row of each table.
+        """Write the model as rating tables or a scorecard: a base, plus one row of each table.
 
         The model's terms must have at most two features each, as with ``max_interactions``.
 
         Parameters
         ----------
-        X : table
+        X : DataFrame or array of shape (rows, features)
             The rows to count in each band, such as the training rows.
-        y : array or None
+        y : array of shape (rows,), optional
             Their outcomes, for the columns ``actual`` and ``expected``.
-        sample_weight, offset : array or None
-            As in ``fit``.
-        points : (points, odds, points to double the odds) or None
+        $sample_weight $offset
+        points : tuple of three floats, optional
             Makes a scorecard of a classifier of two classes. ``(600, 50, 20)`` is 600 points where
             the odds of ``classes_[1]`` are 50, and 20 more for twice the odds. If that is the bad
             outcome, give ``(600, 1 / 50, -20)``.
@@ -51,14 +52,13 @@ class RatingTables(FittedBooster):
         -------
         Tables
             A DataFrame for each feature and for each pair that interacts, with a row for each band,
-            knot or level. ``effect`` is 0 in the row with the most weight. Under a
-            link ``ratio`` goes with it. ``weight``, ``exposure``, ``actual`` and ``expected`` are
-            totals over the rows of X.
+            knot or level. ``effect`` is 0 in the row with the most weight. Under a link ``ratio``
+            goes with it. ``weight``, ``exposure``, ``actual`` and ``expected`` are totals over the
+            rows of X.
 
-        Examples
+        See Also
         --------
-        >>> model = StageBoostRegressor(max_interactions=1).fit(X, y)  # doctest: +SKIP
-        >>> model.tables(X, y).to_excel("tariff.xlsx")  # doctest: +SKIP
+        with_tables : Put edited tables back into the model.
         """
         scaling = None if points is None else Points.read(points, self._record.scale)
         table, offset = self._read(X, offset, None if y is None else "for the expected totals")
@@ -86,30 +86,39 @@ class RatingTables(FittedBooster):
             origin=fingerprint(model),
         )
 
+    @shares_docs
     def with_tables(
         self, tables: Tables, X: Any, y: Any, sample_weight: Any = None, offset: Any = None
     ) -> Self:
-        """A copy that uses edited tables exactly, with its intercept set so that totals balance.
+        """Make a copy that uses edited tables exactly, with an intercept that balances totals.
 
         Parameters
         ----------
         tables : Tables
             The result of this model's ``tables``, with new values of ``effect``, ``ratio`` or
             ``points`` in any rows.
-        X, y, sample_weight, offset
+        X : DataFrame or array of shape (rows, features)
             The rows whose total the predictions must meet, and on which the edits' cost is
             measured. A survival model's baseline hazard is estimated from them again.
+        $y $sample_weight $offset
 
         Returns
         -------
         estimator
-            Its ``edits_`` lists the changes. This model stays as it was.
+            The fitted copy, whose ``edits_`` lists the changes. This model stays as it was.
 
         Examples
         --------
-        >>> tables = model.tables(X, y)  # doctest: +SKIP
-        >>> tables["age"].loc[0, "ratio"] = 1.5  # doctest: +SKIP
-        >>> edited = model.with_tables(tables, X, y)  # doctest: +SKIP
+        >>> import pandas as pd
+        >>> from stageboost import StageBoostRegressor
+        >>> X, claims = pd.DataFrame({"car": ["small", "small", "sports"] * 40}), [1, 1, 4] * 40
+        >>> model = StageBoostRegressor(loss="poisson", max_interactions=0).fit(X, claims)
+        >>> tables = model.tables(X, claims)
+        >>> tables["car"].loc[:1, ["car", "ratio"]].round(1).values.tolist()
+        [['small', 1.0], ['sports', 4.0]]
+        >>> tables["car"].loc[1, "ratio"] = 2
+        >>> model.with_tables(tables, X, claims).predict(X[:3]).round(2)
+        array([1.5, 1.5, 3. ])
         """
         record, model = self._record, self._model
         if not isinstance(tables, Tables):

@@ -6,31 +6,38 @@ from typing import Any, cast
 
 import numpy as np
 
+from .._docs import shares_docs
 from ..data.outcomes import check_times
 from ..losses.coupled import Cox
 from ..model.baseline import RowBaselines, StepFunction
 from .arguments import require
-from .base import Booster, describe_parameters
+from .base import Booster
+from .descriptions import OF_SURVIVAL
 from .state.durations import Durations
 from .state.encoder import Inputs
-
-_PARAMETERS = """    strata : column of X, list of them, or None
-        By name or position. Each value, or combination of values, gets its own baseline hazard, and
-        rows are compared only within it. No term is made of these columns.
-    ties : "auto", "efron" or "breslow"
-        The method for events at the same time. "auto" is Efron's, but a warm start, ``drop_terms``
-        and ``bootstrap`` keep the method of the fit that they start from.
-"""
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class StageBoostSurvival(Booster):
-    __doc__ = """A small, readable proportional-hazards model of right-censored times.
+    __doc__ = f"""Cox's model of the time to an event, with terms that a person can read.
 
-    y is a frame with the columns "event" and "time", or a structured array as scikit-survival has
-    it. With a column "entry", a row is at risk only after that time. The loss is Cox's partial
-    likelihood."""
-    __doc__ += describe_parameters(_PARAMETERS, loss=False)
+y is a frame with the columns "event" (false if the row is censored) and "time", or a structured
+array as scikit-survival has it. With a column "entry", a row is at risk only after that time.
+{OF_SURVIVAL}
+Examples
+--------
+>>> import numpy as np
+>>> import pandas as pd
+>>> from stageboost import StageBoostSurvival
+>>> X = pd.DataFrame({{"smoker": [False, True] * 200}})
+>>> years = np.random.default_rng(0).exponential(np.where(X["smoker"], 2, 10))
+>>> y = pd.DataFrame({{"event": years < 8, "time": years.clip(max=8)}})
+>>> model = StageBoostSurvival().fit(X, y)
+>>> model.predict_survival(X[:2], times=[5]).round(1).tolist()
+[[0.7], [0.1]]
+>>> model.predict_survival_function(X[:1])[0]([1, 5]).round(1).tolist()
+[0.9, 0.7]
+"""
 
     loss: Cox = field(default=Cox(), init=False)
     strata: Any = None
@@ -57,69 +64,118 @@ class StageBoostSurvival(Booster):
             raise AttributeError("A copy from at() has no baseline hazard, and so no times.")
         return np.unique(np.concatenate([baseline.times for baseline in baselines.values()]))
 
+    @shares_docs
     def predict(self, X: Any, offset: Any = None) -> np.ndarray:
-        """The log of each row's hazard over that of the average training score, in its stratum."""
+        """Predict each row's risk score. The higher it is, the sooner the event is expected.
+
+        Parameters
+        ----------
+        $X $offset
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+            The log of the row's hazard over that of the average training score, in its stratum.
+        """
         if self._durations.strata and self._durations.baselines:  # a new stratum is refused
             return self._scores_and_baselines(X, offset)[0]
         return self.raw_score(X, offset)
 
+    @shares_docs
     def staged_predict(self, X: Any, offset: Any = None) -> Iterator[np.ndarray]:
-        """Predictions for each row of ``path_``, then the fitted model's if it is not the last."""
+        """Predict the risk scores at each stage of the fit.
+
+        The stages are the rows of ``path_``. If the fitted model is not the last of them, as after
+        relaxing or pruning, it follows them.
+
+        Parameters
+        ----------
+        $X $offset
+
+        Yields
+        ------
+        ndarray of shape (rows,)
+            One stage's risk scores.
+        """
         return self._staged_raw_scores(X, offset)
 
+    @shares_docs
     def predict_survival(self, X: Any, times: Any, offset: Any = None) -> np.ndarray:
-        """Of shape (rows, times): the chance of no event up to and at each time.
+        """Predict the chance of no event up to and at each of some times.
 
         The curves step down at the training events of their stratum, and are flat after the last.
+
+        Parameters
+        ----------
+        $X
+        times : array of shape (times,)
+            In the units of the training times.
+        $offset
+
+        Returns
+        -------
+        ndarray of shape (rows, times)
+            The probabilities.
         """
         raw, baselines = self._scores_and_baselines(X, offset)
         return baselines.survival(raw, check_times(times))
 
+    @shares_docs
     def predict_survival_function(
         self, X: Any, return_array: bool = False, *, offset: Any = None
     ) -> np.ndarray:
-        """Each row's survival curve, in the form that scikit-survival's tools take.
+        """Predict each row's survival curve, in the form that scikit-survival's tools take.
 
         Parameters
         ----------
-        X : table
-        return_array : bool
+        $X
+        return_array : bool, default False
             Give the curves' values at ``unique_times_``, and not functions.
-        offset : array, number or None
-            Added to the raw score, as in ``fit``.
+        $offset
 
         Returns
         -------
         ndarray
-            One function a row, to be called with a time or an array of times; or an array of shape
-            (rows, times).
-
-        Examples
-        --------
-        >>> curves = model.predict_survival_function(X)  # doctest: +SKIP
-        >>> curves[0]([5, 10])  # doctest: +SKIP
+            One function for each row, to be called with a time or an array of times. With
+            ``return_array``, an array of shape (rows, times).
         """
         return self._curves(X, offset, return_array, survival=True)
 
+    @shares_docs
     def predict_cumulative_hazard_function(
         self, X: Any, return_array: bool = False, *, offset: Any = None
     ) -> np.ndarray:
-        """Each row's cumulative hazard, which is minus the log of its survival.
+        """Predict each row's cumulative hazard, which is minus the log of its survival.
 
         Parameters
         ----------
-        X, return_array, offset
-            As in ``predict_survival_function``.
+        $X
+        return_array : bool, default False
+            Give the curves' values at ``unique_times_``, and not functions.
+        $offset
 
         Returns
         -------
         ndarray
-            One function a row, or an array of shape (rows, times).
+            One function for each row, to be called with a time or an array of times. With
+            ``return_array``, an array of shape (rows, times).
         """
         return self._curves(X, offset, return_array, survival=False)
 
+    @shares_docs
     def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
-        """Harrell's concordance, over the pairs of rows that are at risk together in a stratum."""
+        """Measure how well the model ranks the rows by risk, as Harrell's concordance.
+
+        Parameters
+        ----------
+        $X $y $sample_weight $offset
+
+        Returns
+        -------
+        float
+            Of the pairs of rows that are at risk together in a stratum, the share that are ranked
+            correctly. Chance gives 0.5.
+        """
         raw = self.raw_score(X, self._offset_to_score(offset))
         return self._durations.score(raw, *self._read_outcomes(X, y, sample_weight))
 

@@ -10,6 +10,7 @@ from sklearn.model_selection import KFold, check_cv
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .._docs import shares_docs
 from ..solvers.problem import check_count, check_number, check_vector, check_weights
 from ..solvers.splines.path import SplinePath, tv_spline_path
 from ..solvers.splines.sample import check_sample
@@ -17,25 +18,41 @@ from ..solvers.splines.sliding import STAGES_PER_DECADE
 
 
 @dataclass(eq=False, repr=False)
+@shares_docs
 class TVSplineRegressor(RegressorMixin, BaseEstimator):
-    """Minimise mean ½r² + alpha × the total variation of derivative ``order - 1``.
+    """A spline of one feature that places its own knots.
 
-    X is one feature: a vector, or a table of one column.
+    It minimises mean ½r² + alpha × the total variation of derivative ``order - 1``.
 
     Parameters
     ----------
-    order : 1 gives steps, 2 broken lines, 3 quadratic and 4 cubic pieces, and so on.
-    alpha : a number, or "auto" for the least cross-validated squared error.
-    max_knots : with ``alpha="auto"``, search only as far as this many knots.
-    cv : a number of shuffled folds, a scikit-learn splitter, or (train, test) pairs.
-    random_state : seeds the shuffle.
+    $order
+    max_knots : int, default 100
+        With ``alpha="auto"``, search only as far as this many knots.
+    $choosing_alpha
 
     Attributes
     ----------
-    alpha_ : the alpha used.
-    spline_ : the fitted function.
-    knots_, jumps_ : its knots, and the jump of derivative ``order - 1`` at each.
-    alphas_, cv_losses_ : with ``alpha="auto"``, the alphas tried and their held-out mean ½r².
+    alpha_ : float
+        As given or chosen.
+    spline_ : Spline
+        The fitted function.
+    knots_, jumps_ : ndarray
+        Its knots, and the jump of derivative ``order - 1`` at each.
+    alphas_, cv_losses_ : ndarray
+        With ``alpha="auto"``, the alphas that were tried and their held-out mean ½r².
+    n_features_in_ : int
+        Always 1.
+    feature_names_in_ : ndarray of str
+        The feature's name, if it had one.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from stageboost import TVSplineRegressor
+    >>> x = np.arange(21.0)
+    >>> TVSplineRegressor(order=2, alpha=0.1).fit(x, np.abs(x - 10)).knots_
+    array([10.])
     """
 
     order: int = 2
@@ -45,6 +62,7 @@ class TVSplineRegressor(RegressorMixin, BaseEstimator):
     cv: Any = 5
     random_state: Any = 0
 
+    @shares_docs
     def fit(
         self,
         X: ArrayLike,
@@ -52,7 +70,20 @@ class TVSplineRegressor(RegressorMixin, BaseEstimator):
         sample_weight: ArrayLike | None = None,
         groups: ArrayLike | None = None,
     ) -> Self:
-        """Fit the spline. ``groups`` goes to a ``cv`` splitter that takes groups."""
+        """Choose alpha, and fit the spline.
+
+        Parameters
+        ----------
+        X : array of shape (rows,) or (rows, 1)
+            The feature. It may be unsorted, and repeat values.
+        $response $sample_weight
+        groups : array of shape (rows,), optional
+            For a ``cv`` splitter that takes groups.
+
+        Returns
+        -------
+        $self
+        """
         max_knots = check_count("max_knots", self.max_knots, 0)
         if y is None:
             raise ValueError("TVSplineRegressor requires y to be passed, but the target y is None.")
@@ -76,7 +107,18 @@ class TVSplineRegressor(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: ArrayLike) -> np.ndarray:
-        """The spline's values. Beyond the training data its outer pieces carry on."""
+        """Evaluate the spline. Beyond the training data its outer pieces carry on.
+
+        Parameters
+        ----------
+        X : array of shape (rows,) or (rows, 1)
+            The feature.
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+            The predictions.
+        """
         check_is_fitted(self, "spline_")
         return self.spline_(self._feature(X, reset=False))
 

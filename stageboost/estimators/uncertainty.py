@@ -11,6 +11,7 @@ from joblib.parallel import get_active_backend
 from sklearn.base import clone
 from tqdm.auto import tqdm
 
+from .._docs import shares_docs
 from ..boosting.validation.copies import find_originals
 from ..boosting.validation.splits import check_groups
 from ..data.targets import check_offset, check_weights, warn_if_reordered
@@ -28,7 +29,13 @@ QUIET_SECONDS = 5.0
 
 
 class Bootstrap:
-    """What ``bootstrap`` returns. ``estimator`` is the fitted model that the bands are for."""
+    """The refits that ``bootstrap`` made, which give a model's effects confidence bands.
+
+    Attributes
+    ----------
+    estimator : estimator
+        The fitted model that the bands are for.
+    """
 
     def __init__(self, estimator: Booster, refits: Refits) -> None:
         self.estimator, self._refits = estimator, refits
@@ -36,34 +43,48 @@ class Bootstrap:
     def __repr__(self) -> str:
         return f"<{len(self._refits.models)} bootstrap fits of {self.estimator._title()}>"
 
+    @shares_docs
     def effect_table(
         self, X: Any, features: Any, level: float = 0.9, *, reference: Any = None
     ) -> pd.DataFrame:
-        """The estimator's table at more points, with a band from "low" to "high" at each.
+        """Tabulate one effect with a confidence band, at more points than the estimator does.
 
         Parameters
         ----------
-        X, features, reference
-            As in the estimator's ``effect_table``. Any ratio gets a band too.
+        $averaged_X $effect
         level : float, default 0.9
             The chance that the band holds the true effect, at each point.
 
         Returns
         -------
         DataFrame
+            The estimator's ``effect_table``, with ``low`` and ``high``. Any ratio gets a band too.
         """
         holds = isinstance(level, Real) and 0 < float(level) < 1
         arguments.require(holds, "level", "a number between 0 and 1", level)
         return self.estimator._effect_table(X, features, reference, self._refits, level)
 
+    @shares_docs
     def effect_strengths(self, X: Any) -> pd.DataFrame:
-        """The estimator's strengths, with "frequency": the share of fits that hold the effect."""
+        """Rank the effects, and say how often each recurs in the refits.
+
+        Parameters
+        ----------
+        $averaged_X
+
+        Returns
+        -------
+        DataFrame
+            The estimator's ``effect_strengths``, with ``frequency``: the share of refits that hold
+            the effect.
+        """
         model = self.estimator._model
         strengths = effect_strengths(model, self.estimator._read(X)[0])
         frequencies = self._refits.frequencies(list(strengths))
         return tables.strengths_frame(model, strengths).assign(frequency=frequencies)
 
 
+@shares_docs
 def bootstrap(
     estimator: Any,
     X: Any,
@@ -75,12 +96,38 @@ def bootstrap(
     n_fits: int = 20,
     **validation: Any,
 ) -> Bootstrap:
-    """Refit a booster under random row weights, for bands on its effects.
+    """Refit a booster under random row weights, for confidence bands on its effects.
 
-    A fitted estimator must have been fitted to these rows; of any other, a copy is fitted first.
-    The arguments are those of ``fit``, and rows with equal ``groups`` get one weight. The
-    estimator's ``n_jobs``, ``random_state`` and ``verbose`` apply to the refits. Those of a model
-    from ``drop_terms`` have only its terms.
+    The estimator's ``n_jobs``, ``random_state`` and ``verbose`` apply to the refits. Those of a
+    model from ``drop_terms`` have only its terms.
+
+    Parameters
+    ----------
+    estimator : StageBoostRegressor, StageBoostClassifier or StageBoostSurvival
+        If it is fitted, that must have been to these rows. If not, a copy is fitted first.
+    $training_X $y $sample_weight $offset
+    groups : array of shape (rows,), optional
+        A label for each row, such as its customer. Rows with one label get one random weight.
+    n_fits : int, default 20
+        The number of refits.
+    **validation
+        ``X_val`` and the like, as in ``fit``, for an estimator that is not fitted yet.
+
+    Returns
+    -------
+    Bootstrap
+        Call its ``effect_table``, or pass it to ``report`` or ``plot.shape``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from stageboost import StageBoostRegressor, bootstrap
+    >>> X = np.resize([0, 1], (200, 1))
+    >>> y = 2 * X[:, 0] + np.random.default_rng(0).normal(size=200)
+    >>> fits = bootstrap(StageBoostRegressor(), X, y, n_fits=10)
+    >>> band = fits.effect_table(X, 0, level=0.99, reference=0).iloc[1]
+    >>> print(1 < band["low"] < 2 < band["high"] < 3)
+    True
     """
     if not isinstance(estimator, Booster):
         raise TypeError(f"estimator must be one of stageboost's boosters; got {estimator!r}.")

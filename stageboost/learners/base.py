@@ -11,6 +11,7 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 from sklearn.base import BaseEstimator
 
+from .._docs import shares_docs
 from ..data.bins import Summary
 from ..data.keys import feature_positions
 from ..data.schema import Schema
@@ -179,27 +180,70 @@ class Round:
 
 
 class Search(ABC):
-    """One run's sub-fit over one dictionary. It may remember earlier rounds."""
+    """The base class of a learner's search for terms. It lasts one run, and may keep state.
 
-    #: Whenever any term of the dictionary scores above alpha, the best one is proposed.
+    Attributes
+    ----------
+    exhaustive : bool, default False
+        True promises that whenever any term of the dictionary scores above alpha, the best one is
+        proposed. The duality gap rests on that.
+    free_terms : sequence of Term, default ()
+        Terms that are in the model from the start, and are not penalised.
+    """
+
     exhaustive: bool = False
-    #: Terms that are in the model from the start, and are not penalised.
     free_terms: Sequence[Term] = ()
 
     @abstractmethod
     def propose(self, rows: Rows, state: Round) -> Sequence[Term]:
-        """Terms that fit the present residual well.
+        """Find terms that fit the present residual well.
 
         The booster scores each exactly, and discards any that it has already or that break a
         constraint, so a search is free to approximate.
+
+        Parameters
+        ----------
+        rows : Rows
+            The training rows. ``rows.sum(function, *args)`` adds up ``function(shard, *args)`` over
+            their shards, each of which has a ``table``, ``weight`` and ``residual``.
+        state : Round
+            The ``alpha`` to beat, a ``budget`` of about how many terms are wanted, and the model's
+            ``terms`` and ``coef``.
+
+        Returns
+        -------
+        sequence of Term
+            The proposals.
         """
 
     def variants(self, term: Term) -> Sequence[Term]:
-        """Terms much like this one, which ``max_terms`` tries in its place."""
+        """List terms much like this one, which ``max_terms`` tries in its place.
+
+        Parameters
+        ----------
+        term : Term
+            A term of the model. It may be another learner's, and should then be left alone.
+
+        Returns
+        -------
+        sequence of Term
+            By default, none.
+        """
         return ()
 
     def tidy(self, term: Term) -> Term:
-        """The term as the fitted model holds it: with rounder numbers, say, but all but equal."""
+        """Give a term as the fitted model should hold it: with rounder numbers, say.
+
+        Parameters
+        ----------
+        term : Term
+            A term of the model. It may be another learner's, and should then be left alone.
+
+        Returns
+        -------
+        Term
+            One whose values are all but equal. By default, the term itself.
+        """
         return term
 
     def _owns(self, term: Term) -> bool:
@@ -228,10 +272,17 @@ class Search(ABC):
 
 
 class Learner(BaseEstimator, ABC):
-    """A dictionary of terms. ``features`` names or numbers the columns that it may use."""
+    """The base class of a dictionary of terms. Subclass it, and write ``prepare``.
+
+    Attributes
+    ----------
+    features : list of str or int, or None
+        The names or positions of the columns that it may use. None is all.
+    shardable : bool, default True
+        Its search takes nothing from the rows but sums of a fixed size, so it can run on Dask.
+    """
 
     features: Sequence[str | int] | None = None
-    #: Its search takes nothing from the rows but sums of a fixed size, so it can run on Dask.
     shardable: ClassVar[bool] = True
     #: It puts thresholds and knots only at a feature's cuts. Any other leaves such a feature out.
     _keeps_cuts: ClassVar[bool] = False
@@ -239,11 +290,35 @@ class Learner(BaseEstimator, ABC):
     _searches: ClassVar[bool] = True
 
     @abstractmethod
+    @shares_docs
     def prepare(self, context: Context) -> Search:
-        """Check the parameters and start a search. Each run of a fit calls this once."""
+        """Check the parameters and start a search. Each run of a fit calls this once.
 
+        Parameters
+        ----------
+        $context
+
+        Returns
+        -------
+        Search
+            What the booster asks for terms.
+        """
+
+    @shares_docs
     def select_features(self, context: Context, categories: bool = True) -> list[int]:
-        """The positions of ``features``. Without ``categories``, only ordered features count."""
+        """Find the columns that this learner may use, for ``prepare``.
+
+        Parameters
+        ----------
+        $context
+        categories : bool, default True
+            With False, only ordered features count.
+
+        Returns
+        -------
+        list of int
+            Their positions.
+        """
         features = context.schema.features
         barred = frozenset() if self._keeps_cuts else context.schema.cut
         if self.features is None:
@@ -280,7 +355,27 @@ class Learner(BaseEstimator, ABC):
         return []
 
     def check_integer(self, name: str, low: int, high: float = np.inf) -> int:
-        """The parameter ``name``, refused unless it is a whole number within the bounds."""
+        """Check one of this learner's parameters, for ``prepare``.
+
+        Parameters
+        ----------
+        name : str
+            The parameter.
+        low : int
+            The least value allowed.
+        high : float, default inf
+            The greatest.
+
+        Returns
+        -------
+        int
+            Its value.
+
+        Raises
+        ------
+        ValueError
+            Unless it is a whole number within the bounds.
+        """
         value = getattr(self, name)
         whole = isinstance(value, Integral) and not isinstance(value, bool)
         if not whole or not low <= value <= high:

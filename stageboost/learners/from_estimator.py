@@ -11,6 +11,7 @@ from sklearn.model_selection import KFold
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
+from .._docs import shares_docs
 from ..data.table import ColumnTable, Encoded, Table
 from ..model.factors import Factor, Missing, Power
 from ..model.program import Program
@@ -31,12 +32,20 @@ MAX_LEVELS = 254
 CHANCE = 1.0
 
 
+@shares_docs
 class FromEstimator(Learner):
-    """Fits a clone of a scikit-learn regressor to the residual; its predictor is one term.
+    """Terms that are scikit-learn regressors, each fitted to the residual.
 
     The estimator sees each ordered feature standardised, with zero for a missing value, and
     indicators for "is missing" and for levels. A term's penalty is raised by how much better the
-    estimator does on its own rows than on held-out ones, so flexibility alone wins nothing.
+    estimator does on its own rows than on held-out ones, so flexibility alone wins nothing. The
+    model can be pickled, but not saved as JSON, exported or fitted on Dask.
+
+    Parameters
+    ----------
+    estimator : regressor or pipeline
+        It is cloned for each search.
+    $features
     """
 
     shardable = False

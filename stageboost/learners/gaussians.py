@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._docs import shares_docs
 from ..data.bins import Bins
 from ..data.schema import Feature
 from ..model.factors import Bump
@@ -35,11 +36,18 @@ ROUNDING = 2e-4
 Shape = tuple[tuple[int, float, float], ...]
 
 
+@shares_docs
 class Gaussians(Learner):
-    """Products of ``exp(-((x - centre) / width)² / 2)`` over up to ``max_features`` features.
+    """Local peaks: products of ``exp(-((x - centre) / width)² / 2)`` over a few features.
 
     Every centre and width is optimised continuously. The search is local, from several starts in
     each round, so there is no duality gap. A bump is zero where one of its features is missing.
+
+    Parameters
+    ----------
+    $features
+    max_features : int, default 2
+        The most features in a term.
     """
 
     def __init__(self, features: Sequence[str | int] | None = None, max_features: int = 2) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
+from .._docs import shares_docs
 from .._jit import kernel
 from ..data.table import Table
 from ..model.factors import Levels, Power
@@ -22,12 +23,27 @@ SPARSE_SHARE = 0.2
 _BLOCK_VALUES = 2**20
 
 
+@shares_docs
 class Linear(Learner):
-    """Each ordered feature as a straight line, and each level of a category as an indicator.
+    """A straight line for each ordered feature, and an indicator for each level of a category.
 
-    A missing number counts as a plain number near the feature's mean. With ``penalize=False`` the
-    terms are unpenalised covariates, in the model from the start, and a category's first level
-    is its baseline: the first of a pandas categorical's ``categories``, or else in sorted order.
+    A missing number counts as a round value near the feature's mean.
+
+    Parameters
+    ----------
+    $features
+    penalize : bool, default True
+        With False the terms are unpenalised covariates, in the model from the start. A category's
+        first level is then its baseline: the first of a pandas categorical's ``categories``, or
+        else in sorted order.
+
+    Examples
+    --------
+    >>> from stageboost import StageBoostRegressor
+    >>> from stageboost.learners import Linear
+    >>> X, y = [[x] for x in range(20)], [3 * x + 1 for x in range(20)]
+    >>> StageBoostRegressor([Linear(penalize=False)]).fit(X, y).coef_.round(3)
+    array([3.])
     """
 
     _keeps_cuts = True

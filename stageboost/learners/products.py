@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._docs import shares_docs
 from ..model.factors import Factor
 from ..model.terms import Term
 from .base import Context, Learner, Round, Rows, Search
@@ -36,12 +37,30 @@ MOST_BINS = 16384
 PAIR_BINS = 16
 
 
+@shares_docs
 class Products(Learner):
-    """Products of up to ``max_factors`` steps, level sets, hinges and missing-value indicators.
+    """Rules that multiply steps, level sets, hinges and missing-value indicators.
 
-    ``learners="auto"`` is this with four factors. Thresholds and knots lie on ``max_bins``
-    quantiles: by default one for every 64 rows, but from 64 to 192. A hinge levels off at a later
+    This is the heart of the default, which has ``max_factors=4``. A hinge levels off at a later
     knot, or at the 0.2% or 99.8% quantile of its feature.
+
+    Parameters
+    ----------
+    max_factors : int, default 3
+        The most factors in a term. With 1 the model is additive.
+    $features
+    max_bins : int or "auto", default "auto"
+        Thresholds and knots lie on this many quantiles of each feature. "auto" is one for every 64
+        rows, but from 64 to 192.
+
+    Examples
+    --------
+    >>> from stageboost import StageBoostRegressor
+    >>> from stageboost.learners import Products
+    >>> X, y = [[x] for x in range(100)], [min(x, 40) for x in range(100)]
+    >>> model = StageBoostRegressor([Products(max_factors=1)]).fit(X, y)
+    >>> model.predict([[20], [90]]).round()
+    array([20., 40.])
     """
 
     _keeps_cuts = True
@@ -60,8 +79,18 @@ class Products(Learner):
         return _search(self, context, self.check_integer("max_factors", 1), hinges=True)
 
 
+@shares_docs
 class Trees(Learner):
-    """The nodes of trees up to ``max_depth`` deep, each a term of its own."""
+    """Rules that are the nodes of decision trees: products of steps and level sets.
+
+    Parameters
+    ----------
+    max_depth : int, default 3
+        The most conditions in a rule.
+    $features
+    max_bins : int, default 255
+        Thresholds lie on at most this many quantiles of each feature.
+    """
 
     _keeps_cuts = True
 
@@ -76,11 +105,16 @@ class Trees(Learner):
         return _search(self, context, self.check_integer("max_depth", 1), hinges=False)
 
 
+@shares_docs
 class Stumps(Learner):
-    """Single steps, level sets and missing-value indicators.
+    """Single steps, level sets and missing-value indicators: an additive model of bands.
 
-    Every threshold is tried on a feature with up to ``max_bins`` distinct values, and that many
-    quantiles on any other.
+    Parameters
+    ----------
+    $features
+    max_bins : int, default 4096
+        Every threshold is tried on a feature with up to this many distinct values, and this many
+        quantiles on any other.
     """
 
     _keeps_cuts = True

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._docs import shares_docs
 from .._jit import kernel
 from ..model.factors import Projection
 from ..model.program import BLOCK
@@ -25,8 +26,18 @@ RIDGE = 0.1
 FREEDOM = 8.0
 
 
+@shares_docs
 class Projections(Learner):
-    """Ramps from 0 to 1 along a weighted sum of up to ``max_features`` ordered features."""
+    """Ramps from 0 to 1 along a weighted sum of ordered features.
+
+    They are part of ``learners="wide"``, and suit a signal that lies along a diagonal.
+
+    Parameters
+    ----------
+    max_features : int, default 8
+        The most features in a term.
+    $features
+    """
 
     def __init__(self, max_features: int = 8, features: Sequence[str | int] | None = None) -> None:
         self.max_features = max_features

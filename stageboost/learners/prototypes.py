@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._docs import shares_docs
 from .._jit import kernel
 from .._simd import add_numbers, aligned_empty
 from ..model.factors import Prototype
@@ -32,11 +33,17 @@ _SQUARES = _MIDDLES[:, None] / WIDTHS**2
 _VALUES = np.where(_SQUARES < REACH, np.exp(-_SQUARES / 2), 0)
 
 
+@shares_docs
 class Prototypes(Learner):
     """Bumps about training rows: ``exp(-Σ ((x - centre) / width)² / 2)`` over ordered features.
 
-    A feature is narrow if the rest of the model makes much of it, and left out if it makes little.
-    A fitted term holds the rounded values of one training row.
+    They are part of ``learners="wide"``. A feature is narrow if the rest of the model makes much of
+    it, and left out if it makes little. A fitted term holds the rounded values of one training row,
+    so it is not anonymous.
+
+    Parameters
+    ----------
+    $features
     """
 
     def __init__(self, features: Sequence[str | int] | None = None) -> None:

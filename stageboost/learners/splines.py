@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._docs import shares_docs
 from ..model.factors import Factor, HingeFactor, Missing, Power, Step
 from ..model.terms import Term
 from .base import Context, Learner, Round, Rows, Search
@@ -20,22 +21,21 @@ MOST_BINS = 16384
 ROUNDING = (0.0, 1e-5, 1e-6, 1e-7)
 
 
+@shares_docs
 class Splines(Learner):
-    """``(x - knot)₊`` and ``(knot - x)₊`` to the power ``order - 1``, on each ordered feature.
+    """Curves of one feature: ``(x - knot)₊`` and ``(knot - x)₊`` to the power ``order - 1``.
 
     Parameters
     ----------
-    order : 1 to 4
-        Steps, broken lines, quadratic pieces or cubic pieces.
-    features : list of names or positions, or None for every ordered feature
-    polynomial : bool
+    $order $features
+    polynomial : bool, default False
         Add each feature's powers below ``order``, and its missing-value indicator, unpenalised.
-    extrapolation : "flat" or "linear"
+    extrapolation : {"flat", "linear"}, default "flat"
         Beyond the training range, keep the value at its end, or follow the tangent there.
-    max_bins : int or None
+    max_bins : int, optional
         Knots lie on every distinct value of a feature that has up to this many, and otherwise on
         that many quantiles. From order 3, the gaps are then halved until none is wider than the
-        range over ``max_bins``. None is 4096 for orders 1 and 2, and 256 from order 3.
+        range over ``max_bins``. The default is 4096 for orders 1 and 2, and 256 from order 3.
     """
 
     _keeps_cuts = True

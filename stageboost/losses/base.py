@@ -8,6 +8,8 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit, softmax
 
+from .._docs import shares_docs
+
 Link = Literal["identity", "log", "logit", "half_logit", "softmax"]
 RowMean = Callable[[Callable[[np.ndarray, np.ndarray], np.ndarray]], float]
 
@@ -26,19 +28,40 @@ def inverse_link(link: Link, raw: np.ndarray) -> np.ndarray:
 
 
 class Loss(ABC):
-    """A convex loss of the target ``y`` and the raw score, row by row.
+    """The base class of a convex loss of the target ``y`` and the raw score, row by row.
 
     Subclass it and write ``value`` and ``gradient``; the rest is optional. With two classes ``y``
     is 0 or 1. Under the softmax link ``y`` holds class numbers, and scores, gradients and
     curvatures have one column a class.
+
+    Attributes
+    ----------
+    task : {"any", "regression", "classification"}, default "any"
+        The estimators that accept it.
+    link : {"identity", "log", "logit", "half_logit", "softmax"}, default "identity"
+        How a raw score becomes a prediction. A classifier has probabilities unless "identity".
+    quadratic : bool, default False
+        Whether the curvature is the same at every score, so that a quadratic model is exact.
+    nonnegative : bool, default False
+        Whether no value is below zero. The duality gap needs this.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from stageboost.losses import Loss
+    >>> class Quartic(Loss):
+    ...     def value(self, y, raw):
+    ...         return (raw - y) ** 4
+    ...
+    ...     def gradient(self, y, raw):
+    ...         return 4 * (raw - y) ** 3
+    >>> round(Quartic().best_constant(np.array([0.0] * 8 + [3.0])), 6)
+    1.0
     """
 
     task: ClassVar[Literal["regression", "classification", "survival", "any"]] = "any"
-    #: How a raw score becomes a prediction. A classifier has probabilities unless "identity".
     link: ClassVar[Link] = "identity"
-    #: The curvature is the same at every score, so a quadratic model is exact.
     quadratic: ClassVar[bool] = False
-    #: No value is below zero. The duality gap needs this.
     nonnegative: ClassVar[bool] = False
 
     @property
@@ -47,32 +70,111 @@ class Loss(ABC):
         return type(self).__name__
 
     @abstractmethod
+    @shares_docs
     def value(self, y: np.ndarray, raw: np.ndarray) -> np.ndarray:
-        """Each row's loss."""
+        """Compute the loss.
+
+        Parameters
+        ----------
+        $y_and_raw
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+            Each row's loss.
+        """
 
     @abstractmethod
+    @shares_docs
     def gradient(self, y: np.ndarray, raw: np.ndarray) -> np.ndarray:
-        """The derivative of each row's loss in its raw score."""
+        """Compute the loss's derivative in the raw score.
 
+        Parameters
+        ----------
+        $y_and_raw
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+            Each row's derivative.
+        """
+
+    @shares_docs
     def curvature(self, y: np.ndarray, raw: np.ndarray) -> np.ndarray:
-        """The second derivative; by default, central differences of the gradient."""
+        """Compute the second derivative; by default, from central differences of the gradient.
+
+        Parameters
+        ----------
+        $y_and_raw
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+            Each row's second derivative.
+        """
         width = 1e-4 * (np.abs(raw) + np.abs(y - raw)) + 1e-150
         return (self.gradient(y, raw + width) - self.gradient(y, raw - width)) / (2 * width)
 
+    @shares_docs
     def local_model(self, y: np.ndarray, raw: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Value, gradient and the curvature that the booster steps with, in one pass."""
+        """Compute all that a step needs, in one pass.
+
+        Parameters
+        ----------
+        $y_and_raw
+
+        Returns
+        -------
+        tuple of three ndarray
+            Each row's value, its gradient, and the curvature that the booster steps with.
+        """
         return self.value(y, raw), self.gradient(y, raw), self.curvature(y, raw)
 
     def smoothed(self, tolerance: float) -> "Loss":
-        """A differentiable loss that is at most ``tolerance`` below this one, and never above."""
+        """Round off any corner of the loss, where steps could stall.
+
+        Parameters
+        ----------
+        tolerance : float
+            How far below this loss the result may lie. It never lies above.
+
+        Returns
+        -------
+        Loss
+            A differentiable loss; by default, this one.
+        """
         return self
 
+    @shares_docs
     def check_target(self, y: np.ndarray) -> None:
-        """Raise ValueError if ``y`` lies outside the loss's domain."""
+        """Refuse a target that lies outside the loss's domain.
+
+        Parameters
+        ----------
+        $response
+
+        Raises
+        ------
+        ValueError
+            If it does. By default, any target is accepted.
+        """
         return
 
+    @shares_docs
     def for_target(self, y: np.ndarray, weight: np.ndarray) -> "Loss":
-        """This loss, with any parameter that follows the data filled in."""
+        """Fill in any parameter that follows the data, such as Huber's ``delta``.
+
+        Parameters
+        ----------
+        $response
+        weight : ndarray of shape (rows,)
+            The rows' weights.
+
+        Returns
+        -------
+        Loss
+            The loss to fit with; by default, this one.
+        """
         return self
 
     def _estimated(self, mean: RowMean | None) -> "Loss":
@@ -82,10 +184,25 @@ class Loss(ABC):
         """
         return self
 
+    @shares_docs
     def best_constant(
         self, y: np.ndarray, weight: np.ndarray | None = None, offset: np.ndarray | float = 0.0
     ) -> float:
-        """The one raw score that, added to ``offset``, has the least mean loss."""
+        """Find the intercept of a model with no terms.
+
+        Parameters
+        ----------
+        $response
+        weight : ndarray of shape (rows,), optional
+            The rows' weights.
+        offset : ndarray of shape (rows,) or float, default 0
+            What is added to the constant.
+
+        Returns
+        -------
+        float
+            The raw score with the least mean loss.
+        """
 
         def slope(constant: float) -> float:
             raw = np.full(len(y), constant) + offset

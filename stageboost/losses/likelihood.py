@@ -19,7 +19,7 @@ class LinkedLoss(Loss):
 
     @abstractmethod
     def local_model(self, y: np.ndarray, raw: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Value, gradient and exact curvature."""
+        raise NotImplementedError
 
     def value(self, y: np.ndarray, raw: np.ndarray) -> np.ndarray:
         return self.local_model(y, raw)[0]
@@ -33,7 +33,7 @@ class LinkedLoss(Loss):
 
 @dataclass(frozen=True)
 class LogLoss(LinkedLoss):
-    """log(1 + exp(-r)) of the margin r."""
+    """The logistic loss, log(1 + exp(-r)) of the margin r. The raw score is the log odds."""
 
     name = "log_loss"
     task = "classification"
@@ -99,7 +99,10 @@ class MeanLoss(LinkedLoss):
 
 @dataclass(frozen=True)
 class Poisson(MeanLoss):
-    """μ - y + y·log(y/μ), for counts. Pass log(exposure) as the offset."""
+    """Half of Poisson's deviance, μ - y + y·log(y/μ), for counts. The raw score is log(μ).
+
+    Pass the log of the exposure as the offset.
+    """
 
     name = "poisson"
 
@@ -110,7 +113,7 @@ class Poisson(MeanLoss):
 
 @dataclass(frozen=True)
 class Gamma(MeanLoss):
-    """y/μ - 1 - log(y/μ), for positive amounts."""
+    """Half of the gamma deviance, y/μ - 1 - log(y/μ), for positive amounts such as claim sizes."""
 
     name = "gamma"
 
@@ -126,7 +129,13 @@ class Gamma(MeanLoss):
 
 @dataclass(frozen=True)
 class Tweedie(MeanLoss):
-    """For amounts that are often zero. ``power`` lies between Poisson's 1 and Gamma's 2."""
+    """Half of Tweedie's deviance, for amounts that are often zero, such as a policy's claim cost.
+
+    Parameters
+    ----------
+    power : float, default 1.5
+        The variance grows as the mean to this power, which lies between Poisson's 1 and gamma's 2.
+    """
 
     power: float = 1.5
 
@@ -148,10 +157,15 @@ DISPERSIONS = (1e-6, 1e4)
 
 @dataclass(frozen=True)
 class NegativeBinomial(MeanLoss):
-    """For counts whose variance is μ + ``dispersion``·μ². A booster estimates a None as it fits.
+    """The loss for counts that vary more than Poisson's: by μ + ``dispersion``·μ².
 
     The value is the negative log likelihood less that of a perfect Poisson fit, so that it also
     compares dispersions.
+
+    Parameters
+    ----------
+    dispersion : float, optional
+        Above zero. By default a booster estimates it, and ``loss_.dispersion`` has the estimate.
     """
 
     dispersion: float | None = None

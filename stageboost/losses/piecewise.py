@@ -7,6 +7,7 @@ from numbers import Real
 
 import numpy as np
 
+from .._docs import shares_docs
 from .base import Loss, margin_sign
 
 
@@ -15,8 +16,21 @@ class PiecewiseLoss(Loss):
 
     margin: bool = False
 
+    @shares_docs
     def argument(self, y: np.ndarray, raw: np.ndarray) -> tuple[np.ndarray, np.ndarray | float]:
-        """r, and its derivative in the raw score."""
+        """Compute r, the residual or the margin.
+
+        Parameters
+        ----------
+        $y_and_raw
+
+        Returns
+        -------
+        r : ndarray of shape (rows,)
+            What the loss is a function of.
+        slope : ndarray or float
+            Its derivative in the raw score.
+        """
         if self.margin:
             sign = margin_sign(y)
             return sign * raw, sign
@@ -28,7 +42,15 @@ class PiecewiseQuadratic(PiecewiseLoss):
 
     @abstractmethod
     def spline(self) -> tuple[np.ndarray, np.ndarray]:
-        """The m rising knots, and the m + 1 rows (a, b, c) of the pieces a·r² + b·r + c."""
+        """State the loss's pieces, for the exact solver.
+
+        Returns
+        -------
+        knots : ndarray of shape (m,)
+            Where the pieces meet, rising.
+        pieces : ndarray of shape (m + 1, 3)
+            A row (a, b, c) for each piece a·r² + b·r + c.
+        """
 
     def _pieces_at(self, r: np.ndarray) -> np.ndarray:
         knots, pieces = self.spline()
@@ -49,10 +71,25 @@ class PiecewiseQuadratic(PiecewiseLoss):
 
 
 class QuadraticSpline(PiecewiseQuadratic):
-    """Your own pieces: ``pieces[k] = (a, b, c)`` holds between ``knots[k - 1]`` and ``knots[k]``.
+    """A loss of your own quadratic pieces, which must join into a convex, differentiable curve.
 
-    They are functions of the residual, or of the margin if ``margin`` is true, and must join into
-    a convex, differentiable curve.
+    Parameters
+    ----------
+    knots : sequence of float
+        Where the pieces meet, rising.
+    pieces : sequence of (a, b, c)
+        One more than there are knots. Piece k is a·r² + b·r + c from ``knots[k - 1]`` to
+        ``knots[k]``.
+    margin : bool, default False
+        Whether r is a classifier's margin, and not the residual.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from stageboost.losses import QuadraticSpline
+    >>> expectile = QuadraticSpline(knots=[0], pieces=[(0.2, 0, 0), (0.8, 0, 0)])
+    >>> expectile.value(np.array([-1.0, 1.0]), np.zeros(2))
+    array([0.2, 0.8])
     """
 
     def __init__(
@@ -81,7 +118,7 @@ class QuadraticSpline(PiecewiseQuadratic):
 
 @dataclass(frozen=True)
 class SquaredError(PiecewiseQuadratic):
-    """½r²."""
+    """½r² of the residual r, whose minimiser is the mean."""
 
     name = "squared_error"
     task = "regression"
@@ -103,9 +140,12 @@ class SquaredError(PiecewiseQuadratic):
 
 @dataclass(frozen=True)
 class Huber(PiecewiseQuadratic):
-    """½r² within ``delta`` of zero and linear beyond.
+    """A loss that resists outliers: ½r² for a small residual r, and linear for a large one.
 
-    Unless given, ``delta`` is 1.345 robust standard deviations of y.
+    Parameters
+    ----------
+    delta : float, optional
+        Where it turns linear. By default, 1.345 robust standard deviations of y.
     """
 
     delta: float | None = None
@@ -143,7 +183,7 @@ class Huber(PiecewiseQuadratic):
 
 @dataclass(frozen=True)
 class SquaredHinge(PiecewiseQuadratic):
-    """(1 - r)₊² of the margin r."""
+    """(1 - r)₊² of the margin r, for two classes. It gives no probabilities."""
 
     name = "squared_hinge"
     task = "classification"
@@ -156,7 +196,13 @@ class SquaredHinge(PiecewiseQuadratic):
 
 @dataclass(frozen=True)
 class HuberizedHinge(PiecewiseQuadratic):
-    """The squared hinge, continued as a line for margins below ``knot``."""
+    """The squared hinge, continued as a line so that badly misclassified rows weigh less.
+
+    Parameters
+    ----------
+    knot : float, default -1
+        The margin below which it is a line. It must be less than 1.
+    """
 
     knot: float = -1.0
 
@@ -180,7 +226,13 @@ class PiecewiseLinear(PiecewiseLoss):
 
     @abstractmethod
     def corner(self) -> tuple[float, float, float]:
-        """Where the lines meet, the slope to the left (≤ 0) and the slope to the right (≥ 0)."""
+        """State the loss's two lines, for the exact solver.
+
+        Returns
+        -------
+        tuple of three floats
+            Where they meet, the slope to the left (≤ 0) and the slope to the right (≥ 0).
+        """
 
     def value(self, y: np.ndarray, raw: np.ndarray) -> np.ndarray:
         at, left, right = self.corner()
@@ -232,7 +284,7 @@ class RoundedCorner(Loss):
 
 @dataclass(frozen=True)
 class AbsoluteError(PiecewiseLinear):
-    """|r|."""
+    """The size of the residual, whose minimiser is the median."""
 
     name = "absolute_error"
     task = "regression"
@@ -243,7 +295,13 @@ class AbsoluteError(PiecewiseLinear):
 
 @dataclass(frozen=True)
 class Quantile(PiecewiseLinear):
-    """The pinball loss, whose minimiser is the given quantile of y."""
+    """The pinball loss, whose minimiser is a quantile of y.
+
+    Parameters
+    ----------
+    quantile : float, default 0.5
+        Between 0 and 1.
+    """
 
     quantile: float = 0.5
 
@@ -259,7 +317,7 @@ class Quantile(PiecewiseLinear):
 
 @dataclass(frozen=True)
 class Hinge(PiecewiseLinear):
-    """(1 - r)₊ of the margin r."""
+    """(1 - r)₊ of the margin r, as in a support vector machine. It gives no probabilities."""
 
     name = "hinge"
     task = "classification"

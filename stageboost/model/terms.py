@@ -12,10 +12,19 @@ INTERACTION_COST = 1.15
 
 
 class Term:
-    """A product of factors, in any order. With none it is the constant.
+    """A product of factors, which gets one coefficient in the model.
 
-    ``cost`` is the part of its penalty weight that depends on its form, and ``size`` its order of
-    magnitude.
+    Parameters
+    ----------
+    factors : iterable of Factor, default ()
+        In any order. With none, the term is the constant.
+
+    Attributes
+    ----------
+    cost : float
+        The part of its penalty weight that depends on its form.
+    size : float
+        Its order of magnitude.
     """
 
     __slots__ = ("_features", "_hash", "cost", "factors", "size")
@@ -47,6 +56,7 @@ class Term:
 
     @property
     def features(self) -> tuple[int, ...]:
+        """The rising positions of the columns that it reads."""
         if self._features is None:
             self._features = tuple(sorted({j for f in self.factors for j in f.features}))
         return self._features

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from .._docs import shares_docs
 from ..drawing import canvas
 from ..estimators.arguments import check_count, require
 from ..explain.notation import setting_text
@@ -16,6 +17,7 @@ from ..losses.base import inverse_link
 from .boosters import fitted_model, output_of, score_name
 
 
+@shares_docs
 def waterfall(
     model: Any,
     X: Any,
@@ -28,10 +30,23 @@ def waterfall(
     background: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """From the intercept to the raw score of the row of X at position ``row``.
+    """Draw one prediction, from the intercept to the raw score, as the bars of ``model.explain``.
 
-    The bars are that row of ``model.explain``: the ``n_named`` largest, then the others as one.
-    With more than two classes, ``label`` is the class; by default the predicted one.
+    Parameters
+    ----------
+    $model $X
+    row : int, default 0
+        The position in X of the row to explain.
+    $by
+    n_named : int, default 10
+        How many of the largest contributions get a bar of their own. The rest share one.
+    label : optional
+        With more than two classes, the class to draw; by default the predicted one.
+    $offset $background $ax
+
+    Returns
+    -------
+    $axes
     """
     fitted = fitted_model(model)
     check_count("n_named", n_named)

@@ -5,6 +5,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
+from .._docs import shares_docs
 from ..data.keys import feature_position, feature_positions
 from ..drawing import canvas
 from ..drawing.effects import draw_shape, draw_surface
@@ -12,6 +13,7 @@ from ..explain.effects.bands import refits_of
 from .boosters import fitted_model, output_of, score_name
 
 
+@shares_docs
 def shape(
     model: Any,
     X: Any,
@@ -21,13 +23,34 @@ def shape(
     bootstrap: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The raw score against one feature, given by name or position.
+    """Draw the raw score against one feature, as a partial dependence plot.
 
-    Interactions are averaged as in partial dependence: each point is the mean raw score of all rows
-    of X, with this feature set to that value and the others as they are. Grey bars show where X's
-    rows lie and, if any lack the feature, a strip on the right shows the score there. With more
-    than two classes there is a line for each, or for ``label`` alone. Given the result of
-    ``stageboost.bootstrap``, it draws the 90% band.
+    Each point is the mean raw score of all rows of X, with this feature set to that value and the
+    others as they are. Grey bars show where X's rows lie. If any lack the feature, a strip on the
+    right shows the score there.
+
+    Parameters
+    ----------
+    $model $averaged_X
+    feature : str or int
+        Its name or position.
+    label : optional
+        With more than two classes, the class to draw; by default all.
+    bootstrap : Bootstrap, optional
+        The result of ``stageboost.bootstrap``, for a 90% confidence band.
+    $ax
+
+    Returns
+    -------
+    $axes
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from stageboost import StageBoostRegressor, plot
+    >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
+    >>> plot.shape(StageBoostRegressor().fit(X, y), X, "bmi").get_xlabel()
+    'bmi'
     """
     fitted = fitted_model(model)
     position = feature_position(feature, fitted.schema, "feature")
@@ -42,13 +65,24 @@ def shape(
     return ax
 
 
+@shares_docs
 def surface(
     model: Any, X: Any, features: Sequence[str | int], *, label: Any = None, ax: Axes | None = None
 ) -> Axes:
-    """The raw score over a pair of features, with rows of X as dots.
+    """Draw the raw score over a pair of features, with rows of X as dots.
 
-    The other features are averaged over the rows of X, as in ``shape``. With more than two classes,
-    ``label`` is the class; by default the first.
+    Parameters
+    ----------
+    $model $averaged_X
+    features : list of two str or int
+        Their names or positions.
+    label : optional
+        With more than two classes, the class to draw; by default the first.
+    $ax
+
+    Returns
+    -------
+    $axes
     """
     fitted = fitted_model(model)
     if len(feature_positions(features, fitted.schema, "features")) != 2 or len(features) != 2:

@@ -12,6 +12,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 from scipy import sparse
 from sklearn.utils.validation import check_is_fitted
 
+from .._docs import shares_docs
 from ..drawing import canvas
 from ..estimators.arguments import check_count, require
 from ..estimators.fitted import FittedBooster
@@ -46,6 +47,7 @@ class Curves(NamedTuple):
     stairs: bool = False
 
 
+@shares_docs
 def coefficient_path(
     model: Any,
     *,
@@ -55,15 +57,29 @@ def coefficient_path(
     label: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Every coefficient along the path, against "l1_norm" or "alpha".
+    """Draw every coefficient along the path.
 
-    ``model`` is a fitted booster, a path from ``stageboost.solvers``, or a fitted PathRegressor or
-    PathClassifier. The ``n_named`` coefficients that grow largest are coloured and named, with a
-    triangle wherever backward steps shrank them. A cross marks any that returns to zero.
+    A triangle marks where backward steps shrank a named coefficient, and a cross where any returns
+    to zero. A booster's coefficients are multiplied by their terms' standard deviations, so that
+    they compare.
 
-    A booster's coefficients are multiplied by their terms' standard deviations, so that they
-    compare. ``feature_names`` names a solver's columns. With more than two classes, ``label`` is
-    the class; by default the first.
+    Parameters
+    ----------
+    model : estimator or Path
+        A fitted booster, ``PathRegressor`` or ``PathClassifier``, or a linear solver's path.
+    x : {"l1_norm", "alpha"}, default "l1_norm"
+        What the horizontal axis shows.
+    n_named : int, default 8
+        How many coefficients are coloured and named: those that grow largest.
+    feature_names : sequence, optional
+        Names for a solver's columns.
+    label : optional
+        With more than two classes, the class to draw; by default the first.
+    $ax
+
+    Returns
+    -------
+    $axes
     """
     require(x in ("l1_norm", "alpha"), "x", "'l1_norm' or 'alpha'", x)
     check_count("n_named", n_named)
@@ -164,11 +180,20 @@ def _solver_curves(path: Path, names: Sequence[Any] | None) -> Curves:
     return Curves(path.alphas[rows], norms, values, shown, backward, "coefficient", stairs)
 
 
+@shares_docs
 def loss_curve(model: Any, *, ax: Axes | None = None) -> Axes:
-    """Training and held-out loss against the number of terms, for each row of ``path_``.
+    """Draw the training and validation loss against the number of terms, for each stage.
 
     A dashed line stands at the fitted model's size. After ``max_terms`` or ``relax`` that model is
     not on the path, and its own loss is not drawn.
+
+    Parameters
+    ----------
+    $model $ax
+
+    Returns
+    -------
+    $axes
     """
     fitted_model(model)
     frame = model.path_

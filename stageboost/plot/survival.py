@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from .._docs import shares_docs
 from ..drawing import canvas
 from ..estimators.survival import StageBoostSurvival
 
@@ -16,10 +17,21 @@ MOST_STEPS = 1000
 MOST_VALUES = 2**22
 
 
+@shares_docs
 def survival_curves(model: Any, X: Any, *, offset: Any = None, ax: Axes | None = None) -> Axes:
-    """``predict_survival`` for the rows of X, each named by its index or its position.
+    """Draw some rows' predicted survival curves, each named by its index or its position.
 
     Of more than nine rows it draws up to 300 faintly, and the mean curve of them all.
+
+    Parameters
+    ----------
+    model : StageBoostSurvival
+        A fitted model.
+    $X $offset $ax
+
+    Returns
+    -------
+    $axes
     """
     if not isinstance(model, StageBoostSurvival):
         raise TypeError(f"model must be a fitted StageBoostSurvival; got {type(model).__name__}.")

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._docs import shares_docs
 from ..data.targets import warn
 from .book import Book
 from .frames import read_effects, to_frame
@@ -38,6 +39,7 @@ class Tables(Mapping[Key, pd.DataFrame]):
 
     @property
     def base(self) -> float | np.ndarray:
+        """What the raw score is, before any offset, in the reference row of every table."""
         base = self._book.base
         return float(base[0]) if len(base) == 1 else base.copy()
 
@@ -102,16 +104,16 @@ class Tables(Mapping[Key, pd.DataFrame]):
     def _repr_html_(self) -> str:
         return self._shown("as_html")
 
+    @shares_docs
     def score(self, X: Any, n_reasons: int = 4) -> pd.DataFrame:
-        """Each case's points on a scorecard, and the reasons why it has no more.
+        """Give each case's points on a scorecard, and its reason codes.
 
         A reason is a table in which the case falls short of the best row that any case held when
         the tables were made.
 
         Parameters
         ----------
-        X : table
-            The cases, with the model's columns.
+        $X
         n_reasons : int, default 4
             The most reasons to give.
 

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import linprog
 
+from .._docs import shares_docs
 from ..losses import Loss, SquaredError
 from ..losses.names import resolve_loss
 from ..losses.piecewise import PiecewiseLinear, PiecewiseLoss
@@ -22,6 +23,7 @@ from .splines.dual import spline_violation
 _ROUNDING = 4 * np.finfo(float).eps
 
 
+@shares_docs
 def optimality_violation(
     X: ArrayLike,
     y: ArrayLike,
@@ -33,19 +35,47 @@ def optimality_violation(
     fit_intercept: bool = True,
     sample_weight: ArrayLike | None = None,
 ) -> float:
-    """The worst relative breach of the optimality conditions of mean loss + alpha·‖coef‖₁.
+    """Check a solution, from any library, against the optimality conditions of its problem.
 
-    Give one solution, or a path's ``coefs``, ``intercepts`` and ``alphas`` for the worst of its
-    rows. ``loss`` is any loss's name or object, or "max_error".
+    The problem is mean loss + alpha·‖coef‖₁. Give one solution, or a path's ``coefs``,
+    ``intercepts`` and ``alphas`` for the worst of its rows.
 
+    Parameters
+    ----------
+    $matrix $response
+    coef : array of shape (columns,) or (models, columns), or Spline
+        The coefficients. For a total-variation spline, give ``path.spline_at(alpha)``, with its
+        feature as X. Its condition is checked over all real knots, relative to alpha.
+    intercept : float or array of shape (models,), optional
+        The intercepts. A spline has none.
+    alpha : float or array of shape (models,)
+        The alphas that they should be solutions at.
+    loss : str or Loss, default "squared_error"
+        Any loss's name or object, or "max_error".
+    $fit_intercept $sample_weight
+
+    Returns
+    -------
+    float
+        The worst relative breach. An exact solution has about 1e-8 or less.
+
+    Notes
+    -----
     The mean gradient in a coefficient must be −alpha·sign(coef), or within ±alpha at zero. A breach
     is divided by the largest alpha of the path, or by the largest gradient that a column of that
     scale could have in the empty model if that is less: so small columns are held to their own
-    scale. The intercept's gradient must be zero. At a corner of the loss a linear program finds
-    the best subgradient.
+    scale. The intercept's gradient must be zero. At a corner of the loss a linear program finds the
+    best subgradient.
 
-    For a total-variation spline, call ``optimality_violation(x, y, path.spline_at(a), alpha=a)``.
-    Its condition is checked over all real knots, relative to alpha.
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn.linear_model import Lasso
+    >>> from stageboost.solvers import optimality_violation
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> lasso = Lasso(alpha=0.1, tol=1e-12).fit(X, y)
+    >>> optimality_violation(X, y, lasso.coef_, lasso.intercept_, 0.1) < 1e-8
+    True
     """
     if alpha is None:
         raise ValueError("alpha must be given; after a spline, by name.")

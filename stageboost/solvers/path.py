@@ -6,29 +6,38 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from .._docs import shares_docs
 from .problem import check_matrix, check_number
 
 Interpolation = Literal["linear", "constant"]
 
 
 class Path:
-    """Linear models in order of falling alpha.
+    """Linear models in order of falling alpha, as the solvers return them.
 
     An alpha that stands twice is a jump: both rows are solutions there, and ``coef_at`` gives the
     later one.
 
-    Attributes
+    Parameters
     ----------
-    alphas : (m,) array that never rises.
-    coefs : (m, p) array, built on first use.
-    intercepts : (m,) array.
-    interpolation : "linear" joins the rows by lines; with "constant" a row holds from its own
-        alpha down to the next row's.
-    span : the lowest and highest alpha that the path can answer for. By default the first row
-        holds for every larger alpha, and nothing is known below the last.
+    alphas : array of shape (models,)
+        It never rises.
+    coefs : array of shape (models, columns), or None
+        A subclass with its own storage passes None, and overrides ``row`` and ``_build_coefs``.
+    intercepts : array of shape (models,)
+        One for each model.
+    interpolation : {"linear", "constant"}, default "linear"
+        "linear" joins the rows by lines. With "constant", a row holds from its own alpha down to
+        the next row's.
+    n_features : int, optional
+        The number of columns, if ``coefs`` is None.
+    span : tuple of two floats, optional
+        The lowest and highest alpha that the path can answer for. By default the first row holds
+        for every larger alpha, and nothing is known below the last.
 
-    A subclass with its own storage passes ``coefs=None`` and ``n_features``, and overrides ``row``
-    and ``_build_coefs``.
+    Notes
+    -----
+    Each parameter is also an attribute.
     """
 
     def __init__(
@@ -51,6 +60,7 @@ class Path:
 
     @property
     def coefs(self) -> np.ndarray:
+        """The coefficients, of shape (models, columns). They are built on first use."""
         if self._coefs is None:
             self._coefs = self._build_coefs()
         return self._coefs
@@ -59,7 +69,18 @@ class Path:
         return self._stored.toarray() if sparse.issparse(self._stored) else self._stored
 
     def row(self, index: int) -> np.ndarray:
-        """A copy of ``coefs[index]``, without building ``coefs``."""
+        """Get one model's coefficients, without building ``coefs``.
+
+        Parameters
+        ----------
+        index : int
+            Its position in ``alphas``.
+
+        Returns
+        -------
+        ndarray of shape (columns,)
+            A copy of ``coefs[index]``.
+        """
         stored = self._stored
         if not sparse.issparse(stored):
             return stored[index].copy()
@@ -69,20 +90,53 @@ class Path:
         coef[stored.indices[entries]] = stored.data[entries]
         return coef
 
+    @shares_docs
     def coef_at(self, alpha: float) -> np.ndarray:
-        """The coefficients at ``alpha``."""
+        """Get the coefficients at any alpha.
+
+        Parameters
+        ----------
+        $path_alpha
+
+        Returns
+        -------
+        ndarray of shape (columns,)
+            The coefficients.
+        """
         index, share = self._locate(alpha)
         coef = self.row(index)
         return coef if share == 0 else share * self.row(index + 1) + (1 - share) * coef
 
+    @shares_docs
     def intercept_at(self, alpha: float) -> float:
-        """The intercept at ``alpha``."""
+        """Get the intercept at any alpha.
+
+        Parameters
+        ----------
+        $path_alpha
+
+        Returns
+        -------
+        float
+            The intercept.
+        """
         index, share = self._locate(alpha)
         first = self.intercepts[index]
         return float(first if share == 0 else first + share * (self.intercepts[index + 1] - first))
 
+    @shares_docs
     def predict(self, X: ArrayLike, alpha: float) -> np.ndarray:
-        """The raw scores of the model at ``alpha``."""
+        """Score some rows with the model at any alpha.
+
+        Parameters
+        ----------
+        $matrix $path_alpha
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+            The raw scores.
+        """
         matrix = check_matrix(X)
         if matrix.shape[1] != self.n_features:
             raise ValueError(f"X has {matrix.shape[1]} columns; the path has {self.n_features}.")

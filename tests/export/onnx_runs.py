@@ -1,4 +1,4 @@
-"""Run an exported model in onnxruntime, fed from the manual's table of inputs and not by onnx_feed."""
+"""Run an exported model in onnxruntime, fed as the manual's table of inputs says."""
 
 import numpy as np
 import onnx

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..._docs import shares_docs
 from ...export.feed import build_feed
 from ...export.sql.expression import to_sql
 from ..fitted import FittedBooster
@@ -16,16 +17,52 @@ if TYPE_CHECKING:
 
 class Exports(FittedBooster):
     def save(self, path: str | os.PathLike) -> None:
-        """Write the whole estimator as JSON, for ``stageboost.load``."""
+        """Write the whole estimator as JSON, for ``stageboost.load``.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write. If writing fails, any file that was there stays.
+
+        Raises
+        ------
+        TypeError
+            If the model holds a learner, factor or loss of your own. Pickle it instead.
+        """
         save_estimator(self, path)
 
     def to_sql(
         self, dialect: str = "sqlite", *, label: Any = None, raw: bool = False, offset: Any = None
     ) -> str:
-        """One SQL expression that equals ``predict``, or the positive class's probability.
+        """Write the model as one SQL expression over the columns that it was fitted to.
 
-        With more than two classes, ``label`` is the class. ``raw`` gives the raw score instead,
-        and ``offset`` names a column to add to it.
+        Parameters
+        ----------
+        dialect : {"sqlite", "duckdb", "postgresql"}, default "sqlite"
+            The database.
+        label : optional
+            With more than two classes, the class whose probability or score is wanted.
+        raw : bool, default False
+            Give the raw score, before the link.
+        offset : str or list of str, optional
+            The name of a column to add to the raw score; with more than two classes, one a class.
+
+        Returns
+        -------
+        str
+            An expression that equals ``predict``, or for a classifier the probability of
+            ``classes_[1]`` or of ``label``.
+
+        Examples
+        --------
+        >>> import sqlite3
+        >>> from contextlib import closing
+        >>> from stageboost import StageBoostRegressor
+        >>> model = StageBoostRegressor(max_terms=1).fit([[0], [1]] * 20, [5, 7] * 20)
+        >>> query = f"SELECT round({model.to_sql()}) FROM (SELECT 1 AS x0)"
+        >>> with closing(sqlite3.connect(":memory:")) as database:
+        ...     database.execute(query).fetchone()
+        (7.0,)
         """
         model, output = self._model, None
         if len(model.intercept) > 1:
@@ -38,15 +75,53 @@ class Exports(FittedBooster):
         return to_sql(model, dialect, output=output, raw=raw, offset=offset)
 
     def to_onnx(self, *, offset: str | None = None) -> "ModelProto":
-        """An ONNX model whose first output equals ``predict``, or a classifier's ``predict_proba``.
+        """Write the model as an ONNX graph, with an input for each column that its terms use.
 
-        It has an input for each column that the terms use. ``offset`` names one more, which is
-        added to the raw score. Needs the extra ``onnx``.
+        It needs the extra ``onnx``, and runs in onnxruntime 1.16 or later.
+
+        Parameters
+        ----------
+        offset : str, optional
+            The name of one more input, which is added to the raw score.
+
+        Returns
+        -------
+        onnx.ModelProto
+            Its first output equals ``predict``, or a classifier's ``predict_proba``.
+
+        See Also
+        --------
+        onnx_feed : Build the graph's inputs from a table.
         """
         from ...export.onnx import to_onnx
 
         model, classes = self._model, getattr(self, "classes_", None)
         return to_onnx(model, None if classes is None else classes.tolist(), offset)
 
+    @shares_docs
     def onnx_feed(self, X: Any) -> dict[str, np.ndarray]:
+        """Build the inputs of the ``to_onnx`` graph from a table.
+
+        The graph takes only doubles and text, so dates and durations become seconds, and missing
+        values and new levels get spellings of their own.
+
+        Parameters
+        ----------
+        $X
+
+        Returns
+        -------
+        dict of str to ndarray
+            The second argument of an onnxruntime session's ``run``. If the graph takes an offset,
+            add that under its name.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> from stageboost import StageBoostRegressor
+        >>> X = pd.DataFrame({"sold": pd.to_datetime(["1970-01-02", "1970-01-03"] * 20)})
+        >>> model = StageBoostRegressor().fit(X, [5, 7] * 20)
+        >>> model.onnx_feed(X[:2])
+        {'sold': array([ 86400., 172800.])}
+        """
         return build_feed(self._model, X, type(self).__name__)

@@ -19,7 +19,7 @@ class Lookups(Learner):
 
     Parameters
     ----------
-    features : list of names or positions, or None
+    features : list of str or int, optional
         The columns that it may use; None is all. The categories among them get tables, and all of
         them may interact with those.
     max_factors : int, default 3

@@ -41,7 +41,7 @@ class Ratios(Learner):
 
     Parameters
     ----------
-    features : list of names or positions, or None
+    features : list of str or int, optional
         The columns to pair; None is all the numbers, dates and durations.
     max_factors : 1 or 2, default 2
         With 2, a ratio may be multiplied by a step, hinge, level set or ratio of the model's.

@@ -59,14 +59,20 @@ class Fault(NamedTuple):
 
 
 class Factor:
-    """A function of one feature, or of a few.
+    """The base class of a function of one feature, or of a few. A term is a product of these.
 
     To add a kind, write a frozen dataclass with a ``feature`` field (or override ``features``),
     ``describe``, and either ``formula`` or ``evaluate``. Equal factors must compare equal.
+
+    Attributes
+    ----------
+    feature : int
+        The position of the column that it reads.
+    indicator : bool, default False
+        Whether its only values are 0 and 1.
     """
 
     feature: int
-    #: Its values are 0 and 1.
     indicator: ClassVar[bool] = False
     #: It prints its columns' names inside brackets of its own, where more can be misread.
     _encloses_names: ClassVar[bool] = False
@@ -99,13 +105,36 @@ class Factor:
         return None
 
     def evaluate(self, *columns: np.ndarray) -> np.ndarray:
-        """Its finite value on each row, given one array for each of ``features``."""
+        """Compute the factor on some rows. By default this follows ``formula``.
+
+        Parameters
+        ----------
+        *columns : ndarray of shape (rows,)
+            One for each of ``features``: floats, with NaN for missing, seconds for a date, and a
+            level's number for a category (-1 if training never had it).
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+            Finite values.
+        """
         if (formula := self._checked_formula()) is None:
             raise NotImplementedError(f"{type(self).__name__} needs a formula or evaluate method.")
         return formulas.evaluate(formula, dict(zip(self.features, columns, strict=True)))
 
     def describe(self, *names: str) -> str:
-        """How it prints, given one name for each of ``features``."""
+        """Write the factor as it should print.
+
+        Parameters
+        ----------
+        *names : str
+            One for each of ``features``.
+
+        Returns
+        -------
+        str
+            The text.
+        """
         return f"{type(self).__name__}({', '.join(names)})"
 
     @property

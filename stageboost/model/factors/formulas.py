@@ -45,6 +45,13 @@ class Formula(NamedTuple):
     ``sum(x, y, ...)``              the sum of one or more formulas
     ``product(x, y, ...)``          their product
     ==============================  =========================================================
+
+    Parameters
+    ----------
+    primitive : str
+        A name from the table.
+    arguments : tuple
+        Its arguments. ``Formula.of`` checks them, and this constructor does not.
     """
 
     primitive: str
@@ -64,6 +71,7 @@ class Formula(NamedTuple):
         Returns
         -------
         Formula
+            The primitive of those arguments.
 
         Raises
         ------
@@ -72,6 +80,7 @@ class Formula(NamedTuple):
 
         Examples
         --------
+        >>> from stageboost.learners import Formula
         >>> ramp = Formula.of("clip", Formula.of("filled", 0, 0.0), 0.0, 1.0)
         >>> ramp.primitive
         'clip'

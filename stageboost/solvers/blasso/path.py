@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import minimize_scalar
 from sklearn.exceptions import ConvergenceWarning
 
+from ..._docs import shares_docs
 from ...losses import Loss, SquaredError
 from ...losses.likelihood import LinkedLoss
 from ...losses.names import resolve_loss
@@ -30,6 +31,7 @@ from .steps import StepLog, StepPath, falling_rows, reversed_rows
 _AUTO_STEP = 0.002
 
 
+@shares_docs
 def blasso_path(
     X: ArrayLike,
     y: ArrayLike,
@@ -47,30 +49,51 @@ def blasso_path(
     joint_moves: bool | Literal["auto"] = "auto",
     max_steps: int = 1_000_000,
 ) -> StepPath:
-    """Approximate the path of mean loss + alpha × penalty by steps of one fixed size.
+    """Approximate the path of mean loss + alpha × penalty by steps of one size (Zhao and Yu).
+
+    It needs only values of the loss and the penalty, so either can be any convex function.
 
     Parameters
     ----------
-    loss : a name, a Loss object, or a convex function ``loss(y, raw)`` that returns each row's
-        loss or, without ``sample_weight``, their mean.
-    penalty : "l1", "l2", "max", a number γ ≥ 1 for the norm ‖coef‖_γ, or a convex function of the
-        coefficient vector.
-    step : ε, in the coefficients' units. "auto" moves the scores by at most 0.002 standard
-        deviations of y, or by 0.002 under a link or a margin.
-    method : "stagewise" takes no backward steps.
-    unpenalized : numbers of the columns that the penalty does not see.
-    alpha_min : stop here.
-    start : "least_squares" walks backward from the unpenalised fit, as far as ``alpha_max``. It
-        is for squared error under the L1 penalty.
-    joint_moves : before alpha falls, look for a move of several coefficients that descends, as is
-        needed at corners. "auto" does so unless the penalty is L1 and the loss is one of the
-        package's smooth ones.
-    max_steps : stop, with a warning, after this many moves.
+    $matrix $response
+    loss : str, Loss or callable, default "squared_error"
+        A callable is a convex ``loss(y, raw)`` that returns each row's loss or, without
+        ``sample_weight``, their mean.
+    penalty : str, float or callable, default "l1"
+        Or "l2", "max", a number γ ≥ 1 for the γ-norm, or a convex function of the coefficients.
+    step : float or "auto", default "auto"
+        ε, in the coefficients' units. "auto" moves the scores by at most 0.002 standard deviations
+        of y, or by 0.002 under a link or a margin.
+    method : {"blasso", "stagewise"}, default "blasso"
+        "stagewise" takes no backward steps, and needs the L1 penalty.
+    $fit_intercept $sample_weight
+    unpenalized : array of int, optional
+        The positions of columns that the penalty does not see.
+    $alpha_min
+    start : {"zero", "least_squares"}, default "zero"
+        "least_squares" walks backward from the unpenalised fit. It is for squared error under the
+        L1 penalty.
+    alpha_max : float, default inf
+        Where a backward walk stops.
+    joint_moves : bool or "auto", default "auto"
+        Before alpha falls, look for a move of several coefficients that descends, as is needed at
+        corners. "auto" does so unless the penalty is L1 and the loss is one of the package's smooth
+        ones.
+    max_steps : int, default 1000000
+        Stop, with a warning, after this many moves.
 
     Returns
     -------
-    A path with one row a step, constant between them, and with ``step``, ``moves``, ``n_steps``
-    and ``n_backward``.
+    StepPath
+        One row for each step, and constant between them.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from stageboost.solvers import blasso_path
+    >>> path = blasso_path(*load_diabetes(return_X_y=True), step=1.0)
+    >>> path.coef_at(1.0).nonzero()[0].tolist()
+    [2, 3, 8]
     """
     check_option("method", method, ["blasso", "stagewise"])
     check_option("start", start, ["zero", "least_squares"])

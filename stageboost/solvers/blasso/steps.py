@@ -20,13 +20,18 @@ class StepLog:
 
 
 class StepPath(Path):
-    """A path whose row t is ``step`` times the sum of the first t + 1 rows of ``moves``.
+    """The path of ``blasso_path``, with one row for each step.
+
+    Row t of ``coefs`` is ``step`` times the sum of the first t + 1 rows of ``moves``.
 
     Attributes
     ----------
-    step : ε.
-    moves : sparse (m, p) array of whole numbers; after row 0, one ±1 for each ordinary step.
-    n_steps, n_backward : how many moves the run made, and how many were backward steps.
+    step : float
+        The step size ε.
+    moves : sparse array of shape (models, columns)
+        Whole numbers; after row 0, one ±1 for each ordinary step.
+    n_steps, n_backward : int
+        How many moves the run made, and how many of them were backward steps.
     """
 
     def __init__(

@@ -2,6 +2,7 @@
 
 from numpy.typing import ArrayLike
 
+from ..._docs import shares_docs
 from ...losses import Loss, SquaredError
 from ...losses.names import LOSSES, resolve_loss
 from ...losses.piecewise import PiecewiseLinear, PiecewiseQuadratic
@@ -15,6 +16,7 @@ from .simplex import follow_linear_loss
 MAX_ERROR = "max_error"
 
 
+@shares_docs
 def exact_path(
     X: ArrayLike,
     y: ArrayLike,
@@ -24,13 +26,31 @@ def exact_path(
     fit_intercept: bool = True,
     sample_weight: ArrayLike | None = None,
 ) -> Path:
-    """Every breakpoint of mean loss + alpha·‖coef‖₁, from the empty model down to ``alpha_min``.
+    """Find every breakpoint of the path of mean loss + alpha·‖coef‖₁, from the empty model on.
 
-    A quadratic spline ("squared_error", "huber", "squared_hinge", "huberized_hinge", or a
-    ``QuadraticSpline``) has a piecewise-linear path, which jumps where too few rows have curvature.
-    "absolute_error", "quantile", "hinge" and "max_error" (the largest absolute residual over the
-    rows of positive weight) have piecewise-constant paths. For a loss of the margin, ``y`` holds
-    0 and 1, or -1 and 1.
+    Parameters
+    ----------
+    $matrix
+    y : array of shape (rows,)
+        The target. For a loss of the margin, it holds 0 and 1, or -1 and 1.
+    loss : str or Loss, default "squared_error"
+        A quadratic spline ("squared_error", "huber", "squared_hinge", "huberized_hinge" or a
+        ``QuadraticSpline``) has a piecewise-linear path, which jumps where too few rows have
+        curvature. "absolute_error", "quantile", "hinge" and "max_error" (the largest absolute
+        residual over the rows of positive weight) have piecewise-constant paths.
+    $alpha_min $fit_intercept $sample_weight
+
+    Returns
+    -------
+    Path
+        One row for each breakpoint.
+
+    Examples
+    --------
+    >>> from stageboost.solvers import exact_path
+    >>> X, y = [[0], [1], [2], [3], [4]], [0, 2, 40, 6, 8]
+    >>> exact_path(X, y, "absolute_error").coef_at(0).round(6)
+    array([2.])
     """
     chosen = resolve_exact_loss(loss)
     alpha_min = check_number("alpha_min", alpha_min)

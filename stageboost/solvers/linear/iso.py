@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..._docs import shares_docs
 from ..path import Path
 from ..problem import Problem, check_count, check_problem, check_vector
 from .active_set import NOISE, ActiveSet, Iterate, Lasso, descend
@@ -14,6 +15,7 @@ from .screening import Screen
 _SCREEN_FROM = 300
 
 
+@shares_docs
 def iso_lambda_path(
     X: ArrayLike,
     y: ArrayLike,
@@ -23,12 +25,23 @@ def iso_lambda_path(
     sample_weight: ArrayLike | None = None,
     coef_init: ArrayLike | None = None,
 ) -> Path:
-    """The exact Lasso solution at each alpha, by iso-regularization descent.
+    """Solve the Lasso exactly at each of some alphas, by iso-regularization descent.
 
-    ``alphas`` is a list, returned in falling order, or a count: that many, evenly spaced in log
-    from the largest useful alpha to 1% of it (0.1% with more rows than columns). Each solution
-    starts from the one before, and the first from ``coef_init``. Between two alphas ``coef_at``
-    interpolates, which is exact only if no column enters or leaves there.
+    This is the quickest of the solvers. Between two alphas ``coef_at`` interpolates, which is exact
+    only if no column enters or leaves there.
+
+    Parameters
+    ----------
+    $matrix $response
+    alphas : int or array, default 100
+        The alphas, or a count: that many, evenly spaced in log from the largest useful alpha to 1%
+        of it (0.1% with more rows than columns).
+    $fit_intercept $sample_weight $coef_init
+
+    Returns
+    -------
+    Path
+        One row for each alpha, in falling order.
     """
     problem = check_problem(X, y, sample_weight, fit_intercept)
     if isinstance(alphas, int | np.integer):
@@ -45,6 +58,7 @@ def iso_lambda_path(
     return descent.path(grid)
 
 
+@shares_docs
 def iso_norm_path(
     X: ArrayLike,
     y: ArrayLike,
@@ -54,11 +68,22 @@ def iso_norm_path(
     sample_weight: ArrayLike | None = None,
     coef_init: ArrayLike | None = None,
 ) -> Path:
-    """Least squares subject to ‖coef‖₁ ≤ each norm, by iso-norm descent (Osborne et al., 2000).
+    """Solve least squares under each of some bounds on ‖coef‖₁ (Osborne et al., 2000).
 
-    Rows are in order of rising norm, and ``alphas`` holds their Lagrange multipliers: zero once
-    the bound no longer binds. Each solution starts from the one before, and the first from
-    ``coef_init``, shrunk if it breaks the bound.
+    A ``coef_init`` that breaks the first bound is shrunk to meet it.
+
+    Parameters
+    ----------
+    $matrix $response
+    norms : array
+        The bounds.
+    $fit_intercept $sample_weight $coef_init
+
+    Returns
+    -------
+    Path
+        One row for each bound, in rising order. ``alphas`` holds their Lagrange multipliers, which
+        are zero once the bound no longer binds.
     """
     problem = check_problem(X, y, sample_weight, fit_intercept)
     bounds = _check_levels("norms", norms)

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..._docs import shares_docs
 from ..._jit import kernel
 from ..path import Path
 from ..problem import Problem, check_number, check_option, check_problem
@@ -13,6 +14,7 @@ from .design import Trace, unit_least_squares
 METHODS = ("lasso", "lar", "stagewise")
 
 
+@shares_docs
 def lars_path(
     X: ArrayLike,
     y: ArrayLike,
@@ -22,12 +24,31 @@ def lars_path(
     fit_intercept: bool = True,
     sample_weight: ArrayLike | None = None,
 ) -> Path:
-    """Every breakpoint of a least-squares path, from the empty model down to ``alpha_min``.
+    """Find every breakpoint of a least-squares path, by least angle regression.
 
-    ``method`` is "lasso", "lar" (no column ever leaves) or "stagewise" (the limit of forward
-    stagewise as its step goes to zero). Alpha is the largest absolute mean product of a column
-    with the residual. Ties are settled exactly, and a column in the span of the active ones stays
-    out.
+    Alpha is the largest absolute mean product of a column with the residual. Ties are settled
+    exactly, and a column in the span of the active ones stays out.
+
+    Parameters
+    ----------
+    $matrix $response
+    method : {"lasso", "lar", "stagewise"}, default "lasso"
+        Under "lar" no column ever leaves. "stagewise" is the limit of forward stagewise regression
+        as its step goes to zero.
+    $alpha_min $fit_intercept $sample_weight
+
+    Returns
+    -------
+    Path
+        One row for each breakpoint.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from stageboost.solvers import lars_path
+    >>> path = lars_path(*load_diabetes(return_X_y=True))
+    >>> len(path), path.coef_at(1.0).nonzero()[0].tolist()
+    (13, [2, 3, 8])
     """
     check_option("method", method, METHODS)
     alpha_min = check_number("alpha_min", alpha_min)

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg.blas import dger
 
+from ..._docs import shares_docs
 from ..path import Path
 from ..problem import check_count, check_problem
 from .active_set import DEPENDENT, NOISE, ActiveSet
@@ -11,6 +12,7 @@ from .audit import Audit
 from .design import Trace, unit_least_squares
 
 
+@shares_docs
 def stepwise_path(
     X: ArrayLike,
     y: ArrayLike,
@@ -19,11 +21,21 @@ def stepwise_path(
     fit_intercept: bool = True,
     sample_weight: ArrayLike | None = None,
 ) -> Path:
-    """Add the column that most lowers the squared error, and refit, until none lowers it.
+    """Run forward stepwise regression: add the column that most lowers the error, and refit.
 
-    Row k is the least-squares fit on the first k columns chosen. There is no penalty: so that the
-    rows can be looked up like any path's, ``alphas[k]`` is the lowest value up to row k of the
-    largest absolute mean product of a column with the residual.
+    Parameters
+    ----------
+    $matrix $response
+    max_terms : int, optional
+        The most columns to add. By default it goes on until none lowers the squared error.
+    $fit_intercept $sample_weight
+
+    Returns
+    -------
+    Path
+        Row k is the least-squares fit on the first k columns chosen. There is no penalty: so that
+        the rows can be looked up like any path's, ``alphas[k]`` is the lowest value up to row k of
+        the largest absolute mean product of a column with the residual.
     """
     most = np.inf if max_terms is None else check_count("max_terms", max_terms, least=0)
     problem = check_problem(X, y, sample_weight, fit_intercept)

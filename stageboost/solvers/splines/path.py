@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 
+from ..._docs import shares_docs
 from ..problem import check_count, check_number
 from .basis import Spline
 from .events import trace_events
@@ -21,9 +22,11 @@ class SplinePath:
 
     Attributes
     ----------
-    order : the pieces are polynomials of degree ``order - 1``.
-    alphas : falling array. For orders 1 and 2, every breakpoint of the path. From order 3, a
-        geometric grid; an alpha between two of them is solved when asked for, not interpolated.
+    order : int
+        The pieces are polynomials of degree ``order - 1``.
+    alphas : ndarray
+        Falling. For orders 1 and 2, every breakpoint of the path. From order 3, a geometric grid;
+        an alpha between two of them is solved when asked for, not interpolated.
     """
 
     def __init__(
@@ -52,8 +55,19 @@ class SplinePath:
         self.alphas: np.ndarray = np.where(alphas == lowest, alpha_min, alphas * self._unit)
         self._met_rounding = order > 2 and lowest < alphas[-1] <= self._sliding.alpha_floor
 
+    @shares_docs
     def spline_at(self, alpha: float) -> Spline:
-        """The optimal spline at ``alpha``: a callable with ``knots`` and ``jumps``."""
+        """Get the optimal spline at any alpha.
+
+        Parameters
+        ----------
+        $path_alpha
+
+        Returns
+        -------
+        Spline
+            A callable with ``knots`` and ``jumps``.
+        """
         alpha = check_number("alpha", alpha, finite=False)
         if alpha < self.alphas[-1]:
             raise ValueError(
@@ -68,12 +82,36 @@ class SplinePath:
             return self._stages[above]
         return self._sliding.solve(alpha / self._unit, self._stages[above])
 
+    @shares_docs
     def predict(self, x: ArrayLike, alpha: float) -> np.ndarray:
-        """The values at ``x`` of the spline at ``alpha``."""
+        """Evaluate the spline at any alpha.
+
+        Parameters
+        ----------
+        x : array of shape (rows,)
+            Where to evaluate it.
+        $path_alpha
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+            Its values.
+        """
         return self.spline_at(alpha)(x)
 
+    @shares_docs
     def knots_at(self, alpha: float) -> np.ndarray:
-        """The rising knots of the spline at ``alpha``."""
+        """Get the spline's knots at any alpha.
+
+        Parameters
+        ----------
+        $path_alpha
+
+        Returns
+        -------
+        ndarray
+            The knots, rising.
+        """
         return self.spline_at(alpha).knots
 
     def __len__(self) -> int:
@@ -86,6 +124,7 @@ class SplinePath:
         )
 
 
+@shares_docs
 def tv_spline_path(
     x: ArrayLike,
     y: ArrayLike,
@@ -95,19 +134,33 @@ def tv_spline_path(
     alpha_min: float | None = None,
     max_knots: int | None = None,
 ) -> SplinePath:
-    """Minimise mean ½(y - f(x))² + alpha × TV(f^(order - 1)) over all functions, for every alpha.
+    """Find the best total-variation spline of one feature, for every alpha.
 
-    The minimiser is a spline of degree ``order - 1``, and the path
-    follows Rosset and Zhu (2007). The derivative is taken in the units of ``x``.
+    It minimises mean ½(y - f(x))² + alpha × the total variation of derivative ``order - 1``, in the
+    units of ``x``, over all functions f. The path follows Rosset and Zhu (2007).
 
     Parameters
     ----------
-    x, y : (n,) arrays. ``x`` may be unsorted and repeated.
-    order : 1 gives steps, 2 broken lines, 3 quadratic and 4 cubic pieces, and so on.
-    sample_weight : (n,) array. Rows of zero weight are ignored.
-    alpha_min : stop here. 0 asks for the whole path: to the interpolant for orders 1 and 2, and
-        from order 3 as far as rounding allows.
-    max_knots : stop before the spline has more knots than this. With neither limit, 100.
+    x : array of shape (rows,)
+        The feature. It may be unsorted, and repeat values.
+    $response $order $sample_weight
+    alpha_min : float, optional
+        Where the path stops. 0 asks for all of it: to the interpolant for orders 1 and 2, and from
+        order 3 as far as rounding allows.
+    max_knots : int, optional
+        Stop before the spline has more knots than this. With neither limit, 100.
+
+    Returns
+    -------
+    SplinePath
+        Ask it for the spline at an alpha.
+
+    Examples
+    --------
+    >>> from stageboost.solvers import tv_spline_path
+    >>> path = tv_spline_path([1, 2, 3, 4], [0, 0, 8, 8], order=1)
+    >>> path.predict([1, 4], alpha=0.5).round(6)
+    array([1., 7.])
     """
     order = check_count("order", order)
     if max_knots is not None:
