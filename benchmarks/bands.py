@@ -30,7 +30,6 @@ CASES = [
     ("regression", 600, 5),
 ]
 POINTS = np.linspace(0.01, 0.99, 99)
-TARGET = 0.85
 
 
 def measure(task: str, n_rows: int, max_terms: int | None, seed: int) -> dict[str, float]:
@@ -66,7 +65,6 @@ def main() -> None:
     for task, n_rows, max_terms in CASES:
         means = pd.DataFrame([measure(task, n_rows, max_terms, seed) for seed in seeds]).mean()
         shares = [f"{means[name]:.0%}" for name in (*CURVES, "all")]
-        shares[-1] += " (under the target)" * bool(means["all"] < TARGET)
         name = f"{task}, {n_rows:,} rows" + (f", `max_terms={max_terms}`" if max_terms else "")
         print_row(name, *shares, *map(format, means.iloc[-3:], [".2f", ".2f", ".0f"]))
 

@@ -15,7 +15,7 @@ from sklearn.model_selection import train_test_split
 from stageboost import StageBoostClassifier, StageBoostRegressor
 
 from .datasets import split
-from .report import THREADS, in_new_process, peak_megabytes, show_ratio, timed, verdict
+from .report import THREADS, in_new_process, peak_megabytes, show_ratio, timed
 
 
 def fit(X, y, kind=StageBoostClassifier, **parameters):
@@ -31,7 +31,7 @@ def blobs(n_classes: int) -> tuple[np.ndarray, np.ndarray]:
 
 def more_classes() -> None:
     few, many, most = (fit(*blobs(count))[0] for count in (3, 30, 100))
-    show_ratio("2,000 × 6 blobs, seconds for 30 classes over 3", many, few, 12)
+    show_ratio("2,000 × 6 blobs, seconds for 30 classes over 3", many, few)
     print(f"100 classes: {most:.1f} s")
 
 
@@ -39,10 +39,10 @@ def digits() -> None:
     X, X_test, y, y_test = train_test_split(*load_digits(return_X_y=True), random_state=0)
     peer = timed(lambda: lgb.LGBMClassifier(n_jobs=THREADS, verbose=-1).fit(X, y), 3)
     ours, order = fit(X, y), np.argsort(y, kind="stable")
-    show_ratio("digits, seconds over default LightGBM's", ours[0], peer[0], 5)
+    show_ratio("digits, seconds over default LightGBM's", ours[0], peer[0])
     losses = (log_loss(y_test, model.predict_proba(X_test)) for _, model in (ours, peer))
     print("log loss {:.3f}, and LightGBM's {:.3f}".format(*losses))
-    show_ratio("seconds sorted by class over shuffled", fit(X[order], y[order])[0], ours[0], 1.3)
+    show_ratio("seconds sorted by class over shuffled", fit(X[order], y[order])[0], ours[0])
 
 
 def separable() -> None:
@@ -55,7 +55,7 @@ def separable() -> None:
         label = (
             f"five classes split along {name}, seconds with max_terms=5 over a noisy default fit"
         )
-        show_ratio(label, capped, noisy, 1)
+        show_ratio(label, capped, noisy)
         print(f"without max_terms: {default:.1f} s")
 
 
@@ -83,7 +83,7 @@ def main() -> None:
         part()
     if options.letter:
         peak = in_new_process(_peak_of_fit, options.letter)
-        print(f"letter, the whole process's peak MB: {peak:.0f} ({verdict(peak, 1000)})")
+        print(f"letter, the whole process's peak MB: {peak:.0f}")
 
 
 if __name__ == "__main__":

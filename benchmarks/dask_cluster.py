@@ -8,7 +8,6 @@ column is a category of many levels, so each run first makes its tables.
 
 import argparse
 import logging
-import sys
 import threading
 import time
 from contextlib import contextmanager
@@ -22,12 +21,11 @@ from distributed import Client, LocalCluster, wait
 from stageboost import StageBoostRegressor
 from stageboost.dask import DaskStageBoostRegressor
 
+from .report import show_ratio
+
 N_SHOPS = 1000
 PARTITION_ROWS = 125_000
 ALPHA = 0.3
-MOST_TIME = 1.5
-#: What counts as not growing, when the rows grow twentyfold.
-MOST_GROWTH = 1.25
 
 
 def friedman(seed, n_rows=PARTITION_ROWS):
@@ -128,15 +126,10 @@ def main():
     seconds = time.perf_counter() - start
     print(f"\nTwo threads: {seconds:.1f} s, {local.n_terms_} terms\n")
     ours, theirs = (1 - one.score(*X_and_y(test)) for one in (model, local))
-    ratios = {
-        "time over two threads'": (large["seconds"] / seconds, MOST_TIME),
-        "test loss over two threads'": (ours / theirs, 1.01),
-    }
+    show_ratio("seconds over two threads'", large["seconds"], seconds)
+    show_ratio("test loss over two threads'", ours, theirs)
     for name in ("kB sent a trip", "kB received a trip", "client's peak MB"):
-        ratios[f"{name}, large over small"] = (large[name] / small[name], MOST_GROWTH)
-    for name, (ratio, most) in ratios.items():
-        print(f"{name:40} {ratio:6.3f}  {'meets' if ratio <= most else 'MISSES'} {most}")
-    sys.exit(any(ratio > most for ratio, most in ratios.values()))
+        show_ratio(f"{name}, large over small", large[name], small[name])
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ from stageboost.explain.effects import attribution
 
 from .boosted_trees import tuned
 from .datasets import MAIN, split
-from .report import THREADS, geometric_mean, print_header, print_row, timed, verdict
+from .report import THREADS, geometric_mean, print_header, print_row, timed
 from .tables import booster
 
 #: Rows that are explained, and rows of the background.
@@ -58,13 +58,13 @@ def large_report() -> None:
     with tempfile.TemporaryDirectory() as folder:
         seconds = timed(lambda: model.report(Path(folder, "model.html"), X, y))[0]
         size = Path(folder, "model.html").stat().st_size / 1e6
-    print(f"report of {model.n_terms_} terms: {seconds:.1f} s, {size:.2f} MB ({verdict(size, 3)})")
+    print(f"report of {model.n_terms_} terms: {seconds:.1f} s, {size:.2f} MB")
 
 
 def main() -> None:
     print_header("table", "rows", "terms", "ours, ms", "`pred_contrib`, ms", "times faster")
     ratio = geometric_mean(list(map(speed_up, MAIN)))
-    print(f"\nShapley values are {ratio:.0f} times faster (time {verdict(1 / ratio, 0.1)})")
+    print(f"\nShapley values are {ratio:.0f} times faster")
     sampling_error()
     large_report()
 

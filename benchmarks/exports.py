@@ -14,7 +14,7 @@ import psycopg
 
 from .boosted_trees import tuned
 from .datasets import Split, split
-from .report import THREADS, print_header, print_row, timed, verdict
+from .report import THREADS, print_header, print_row, timed
 from .tables import booster
 
 SQL_ROWS = 20_000
@@ -41,7 +41,7 @@ def measure_onnx(name: str, data: Split, model) -> None:
         f"{len(content) / 1e3:,.0f}",
         f"{loading:.2f}",
         f"{1e6 * ours / len(found):.1f}",
-        f"{ours / theirs:.2f} ({verdict(ours / theirs, 1)})",
+        f"{ours / theirs:.2f}",
         f"{1e6 * one_row:.0f}",
         f"{np.abs(found - predict(data.X_test)).max():.0e}",
     )

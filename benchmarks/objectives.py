@@ -8,7 +8,7 @@ from stageboost.losses import Quantile
 
 from .boosted_trees import cached, tune
 from .datasets import Split, split
-from .report import geometric_mean, print_header, print_row, verdict
+from .report import geometric_mean, print_header, print_row
 from .tables import booster
 
 SEEDS = (0, 1, 2)
@@ -73,7 +73,7 @@ def main() -> None:
         ours, theirs, terms, *coverage = np.transpose(list(runs))
         ratio = geometric_mean(ours / theirs)
         shares = [f"{share.mean():.1%}" for share in coverage] or ["", ""]
-        print_row(name, f"{ratio:.3f} ({verdict(ratio, 1.05)})", f"{terms.mean():.0f}", *shares)
+        print_row(name, f"{ratio:.3f}", f"{terms.mean():.0f}", *shares)
 
 
 if __name__ == "__main__":

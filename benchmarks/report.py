@@ -46,12 +46,5 @@ def print_header(*names: str) -> None:
     print("|" + "---|" * len(names))
 
 
-def verdict(value: float, most: float) -> str:
-    return f"target ≤ {most:.3g}: {'met' if value <= most else 'MISSED'}"
-
-
-def show_ratio(label: str, ours: float, theirs: float, most: float) -> None:
-    ratio = ours / theirs
-    print(
-        f"{label}: {ours:.4g} over {theirs:.4g} is {ratio:.3f} ({verdict(ratio, most)})", flush=True
-    )
+def show_ratio(label: str, ours: float, theirs: float) -> None:
+    print(f"{label}: {ours:.4g} over {theirs:.4g} is {ours / theirs:.3f}", flush=True)

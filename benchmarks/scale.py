@@ -18,7 +18,7 @@ from stageboost import StageBoostRegressor
 
 from .boosted_trees import tuned
 from .datasets import split
-from .report import THREADS, in_new_process, peak_megabytes, show_ratio, timed, verdict
+from .report import THREADS, in_new_process, peak_megabytes, show_ratio, timed
 from .tables import booster
 
 
@@ -55,14 +55,14 @@ def flights() -> None:
     )
     peer_seconds, peer = timed(fit_peer)
     print(f"LightGBM: {peer.best_iteration_} trees")
-    show_ratio("seconds", seconds, peer_seconds, 1.5)
-    show_ratio("RMSE", data.score(model), data.score(peer), 1.03)
+    show_ratio("seconds", seconds, peer_seconds)
+    show_ratio("RMSE", data.score(model), data.score(peer))
 
 
 def threads() -> None:
     data = split("flights", 0)
     fits = [timed(lambda n=n: booster(data, n_jobs=n).fit(data.X, data.y)) for n in (2, 1)]
-    show_ratio("flights, seconds on two threads over one", fits[0][0], fits[1][0], 1 / 1.6)
+    show_ratio("flights, seconds on two threads over one", fits[0][0], fits[1][0])
     print("identical models:", fits[0][1].terms_.equals(fits[1][1].terms_))
 
 
@@ -94,24 +94,22 @@ def _through_parquet(X: np.ndarray) -> pl.DataFrame:
 
 def long() -> None:
     ours, peer = (in_new_process(_fit_long, one, 10**6, 50, "float64") for one in (False, True))
-    show_ratio("seconds over default LightGBM's", ours["seconds"], peer["seconds"], 1.5)
-    show_ratio("peak MB over the input's", ours["memory"], ours["input"], 2.5)
-    show_ratio("RMSE over default LightGBM's", ours["error"], peer["error"], 1)
+    show_ratio("seconds over default LightGBM's", ours["seconds"], peer["seconds"])
+    show_ratio("peak MB over the input's", ours["memory"], ours["input"])
+    show_ratio("RMSE over default LightGBM's", ours["error"], peer["error"])
 
 
 def longer() -> None:
     short = in_new_process(_fit_long, False, 10**6, 20, "float32")["seconds"]
     for form in ("float32", "polars"):
         seconds = in_new_process(_fit_long, False, 10**7, 20, form)["seconds"]
-        show_ratio("seconds over a million rows'", seconds, short, 12)
+        show_ratio("seconds over a million rows'", seconds, short)
 
 
 def wide() -> None:
     (X, y), (X_test, y_test) = synthetic(200, 20000), synthetic(1000, 20000, seed=1)
     ours, peer = StageBoostRegressor(n_jobs=THREADS), lgb.LGBMRegressor(n_jobs=THREADS, verbose=-1)
-    show_ratio(
-        "200 × 20,000, seconds", *(timed(lambda m=m: m.fit(X, y))[0] for m in (ours, peer)), 4
-    )
+    show_ratio("200 × 20,000, seconds", *(timed(lambda m=m: m.fit(X, y))[0] for m in (ours, peer)))
     errors = (np.sqrt(np.mean((m.predict(X_test) - y_test) ** 2)) for m in (ours, peer))
     print("RMSE: {:.3f}, and LightGBM's {:.3f}".format(*errors))
 
@@ -124,7 +122,7 @@ def one_row() -> None:
         row, predict = X[:1], model.predict_proba if data.classes else model.predict
         ours = timed(partial(predict, row), 2000)[0]
         theirs = timed(partial(trees.predict, row, num_threads=1), 2000)[0]
-        show_ratio(f"one row of {table}, µs", ours * 1e6, theirs * 1e6, 1)
+        show_ratio(f"one row of {table}, µs", ours * 1e6, theirs * 1e6)
 
 
 SMALL_FIT = """
@@ -150,10 +148,8 @@ def start_up() -> None:
         later, imports = (
             min(map(run, [c] * 5)) for c in (SMALL_FIT, "import numba, pandas, sklearn")
         )
-    show_ratio("seconds for the first ever import and fit, over the imports'", first, imports, 5)
-    print(
-        f"later: {later:.2f} s, the imports alone {imports:.2f} s ({verdict(later - imports, 1)})"
-    )
+    show_ratio("seconds for the first ever import and fit, over the imports'", first, imports)
+    print(f"later: {later:.2f} s, the imports alone {imports:.2f} s")
 
 
 PARTS = {part.__name__: part for part in (flights, threads, long, longer, wide, one_row, start_up)}

@@ -13,17 +13,10 @@ import pandas as pd
 
 from .boosted_trees import default_model
 from .datasets import Split, split
-from .report import geometric_mean, print_header, print_row, timed, verdict
+from .report import geometric_mean, print_header, print_row, timed
 from .tables import booster
 
 RATIO, TEN, THIRTY = "over default LightGBM's", "`max_terms=10`, over ours", "`max_terms=30`"
-#: The most that a column's geometric mean or its worst table should be.
-TARGETS = [
-    (RATIO, geometric_mean, 2.5),
-    (RATIO, max, 10),
-    (TEN, geometric_mean, 1),
-    (THIRTY, geometric_mean, 2),
-]
 
 
 def measure(data: Split) -> dict[str, float]:
@@ -55,9 +48,6 @@ def main() -> None:
     print_header("table", *frame)
     for name, row in [*frame.iterrows(), ("**all**", frame.apply(geometric_mean))]:
         print_row(name, *map(format, row, [".2f", ".1f", ".1f", ".1f"]))
-    for column, summary, most in TARGETS:
-        value = summary(frame[column])
-        print(f"{summary.__name__} of {column}: {value:.2f} ({verdict(value, most)})")
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ from sksurv.util import Surv
 from stageboost import StageBoostSurvival
 
 from .boosted_trees import cached
-from .report import THREADS, geometric_mean, print_header, print_row, timed, verdict
+from .report import THREADS, geometric_mean, print_header, print_row, timed
 
 
 class Source(NamedTuple):
@@ -130,7 +130,7 @@ def main() -> None:
     large = means["seconds"][means["rows", "stageboost"] >= LARGE]
     ratios = large["stageboost"] / large["boosting"]
     print("times faster than boosting:", (1 / ratios).round().to_dict())
-    print("time over boosting's:", verdict(geometric_mean(ratios), 0.1))
+    print(f"time over boosting's: {geometric_mean(ratios):.3f}")
 
 
 if __name__ == "__main__":

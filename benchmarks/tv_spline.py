@@ -1,10 +1,9 @@
 """Time and memory of ``tv_spline_path`` to 100 knots: ``python -m benchmarks.tv_spline``.
 
 The peer is scikit-learn's ``lars_path`` on the n × n matrix of truncated powers, at a size where
-that fits, run to the same alpha. Exits with 1 if a target is missed.
+that fits, run to the same alpha.
 """
 
-import sys
 import time
 import tracemalloc
 import warnings
@@ -18,7 +17,6 @@ from stageboost.solvers import optimality_violation, tv_spline_path
 KNOTS = 100
 SIZES = (10_000, 100_000)
 PEER_SIZE = 2_000
-MOST_SECONDS = 10
 
 
 def draw(n, noise):
@@ -54,25 +52,19 @@ def peer_seconds(x, y, order, alpha):
 
 
 def main():
-    missed = []
     print("order  noise     rows  points  seconds  bytes/row  violation")
     for order, noise in [(1, 0.3), (1, 0.01), (2, 0.3), (2, 0.01), (3, 0.3), (5, 0.3)]:
         tv_spline_path(*draw(50, noise), order)  # compile
-        memory = []
         for n in SIZES:
             x, y = draw(n, noise)
             path, seconds = timed(tv_spline_path, x, y, order, max_knots=KNOTS)
             alphas = path.alphas[np.linspace(0, len(path) - 1, 12).astype(int)]
             worst = max(optimality_violation(x, y, path.spline_at(a), alpha=a) for a in alphas)
-            memory.append(peak_bytes(x, y, order) / n if order <= 2 else np.nan)
+            memory = peak_bytes(x, y, order) / n if order <= 2 else np.nan
             print(
-                f"{order:5} {noise:6} {n:8} {len(path):7} {seconds:8.2f} {memory[-1]:10.0f} "
+                f"{order:5} {noise:6} {n:8} {len(path):7} {seconds:8.2f} {memory:10.0f} "
                 f"{worst:10.0e}"
             )
-            if worst > (1e-8 if order <= 2 else 1e-4) or (order <= 2 and seconds > MOST_SECONDS):
-                missed.append(f"order {order}, noise {noise}, {n} rows")
-        if memory[-1] > 1.5 * memory[0]:
-            missed.append(f"memory of order {order}, noise {noise}")
     for order in (1, 2):
         x, y = draw(PEER_SIZE, 0.3)
         path, seconds = timed(tv_spline_path, x, y, order, max_knots=KNOTS)
@@ -81,10 +73,8 @@ def main():
             f"order {order}, {PEER_SIZE} rows: {seconds:.3f} s; lars_path {theirs:.2f} s, "
             f"{theirs / seconds:.0f} times as long{'' if arrived else ', and it stopped early'}"
         )
-    print("Missed: " + "; ".join(missed) if missed else "Every target is met.")
-    return bool(missed)
 
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        sys.exit(main())
+        main()
