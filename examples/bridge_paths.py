@@ -14,6 +14,7 @@ from stageboost.solvers import blasso_path
 
 POWERS = [1, 1.1, 2, 4, np.inf]
 STEP = 2.0
+N_ALPHAS = 20
 
 
 def objective(X, y, coef, alpha, power):
@@ -39,13 +40,13 @@ def main():
     X, y = load_diabetes(return_X_y=True)
     y = y - y.mean()
     figure, (panels, balls) = plt.subplots(
-        2, 5, figsize=(13, 5), sharey="row", height_ratios=[2, 1], layout="constrained"
+        2, len(POWERS), figsize=(13, 5), sharey="row", height_ratios=[2, 1], layout="constrained"
     )
-    print(f"Step {STEP}. The objective's largest excess over the optimum, at 20 alphas:")
+    print(f"Step {STEP}. The objective's largest excess over the optimum, at {N_ALPHAS} alphas:")
     for power, panel, ball in zip(POWERS, panels, balls, strict=True):
         path = blasso_path(X, y, penalty=power, step=STEP)
         single = blasso_path(X, y, penalty=power, step=STEP, joint_moves=False)
-        alphas = path.alphas[0] * np.geomspace(0.95, 1e-3, 20)
+        alphas = path.alphas[0] * np.geomspace(0.95, 1e-3, N_ALPHAS)
         best = np.array([optimum(X, y, alpha, power) for alpha in alphas])
         ours, theirs = (
             np.max([objective(X, y, run.coef_at(a), a, power) for a in alphas] / best - 1)

@@ -10,6 +10,8 @@ from distributed import Client, LocalCluster
 
 from stageboost.dask import DaskStageBoostClassifier
 
+MONTHLY_LOANS = 10_000
+
 
 def make_loans(n_rows, seed):
     rng = np.random.default_rng(seed)
@@ -34,7 +36,7 @@ def main():
         Client(cluster),
     ):
         for month in range(12):
-            make_loans(10_000, month).to_parquet(Path(folder) / f"month-{month:02}.parquet")
+            make_loans(MONTHLY_LOANS, month).to_parquet(Path(folder) / f"month-{month:02}.parquet")
         loans = dd.read_parquet(folder)
         X, y = loans.drop(columns="defaulted"), loans["defaulted"]
         model = DaskStageBoostClassifier(max_terms=4).fit(X, y)
@@ -43,7 +45,7 @@ def main():
         print(f"\nMean predicted risk {risk.mean().compute():.4f}, true {y.mean().compute():.4f}")
 
     # The cluster and the files are gone.
-    new = make_loans(10_000, seed=99)
+    new = make_loans(MONTHLY_LOANS, seed=99)
     print(f"Accuracy on new loans {model.score(new, new['defaulted']):.3f}")
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from stageboost.solvers import blasso_path, lars_path
 
 ROWS, COLUMNS, RELEVANT, DESIGNS = 50, 500, 7, 5
+RUNS = 50
 DIVISORS = [5, 10, 20, 40, 80]  # the steps are their reciprocals
 METHODS = {"BLasso": "blasso", "FSF": "stagewise"}
 
@@ -88,7 +89,7 @@ def print_tables(results):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=50)
+    parser.add_argument("--runs", type=int, default=RUNS)
     print_tables(simulate(parser.parse_args().runs))
 
     X, y, _ = draw(1, 0)

@@ -18,6 +18,7 @@ from threadpoolctl import threadpool_limits
 from stageboost.solvers import iso_lambda_path, lars_path
 
 SHAPES = [(100, 1000), (100, 5000), (100, 20000), (1000, 100), (5000, 100)]
+QUICK_SHAPES = [(100, 1000), (1000, 100)]
 CORRELATIONS = [0, 0.1, 0.2, 0.5, 0.9, 0.95]
 METHODS = {
     "homotopy": lambda X, y, alphas: lars_path(X, y, alpha_min=alphas[-1]),
@@ -49,7 +50,7 @@ def milliseconds(method, data):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--full", action="store_true")
-    shapes = SHAPES if parser.parse_args().full else [(100, 1000), (1000, 100)]
+    shapes = SHAPES if parser.parse_args().full else QUICK_SHAPES
     warnings.simplefilter("ignore", ConvergenceWarning)  # coordinate descent, at high correlation
     for method in METHODS.values():
         method(*draw(20, 400, 0))  # compile before timing
