@@ -101,6 +101,7 @@ def docstrings_with_examples():
 
 
 @pytest.mark.parametrize("docstring", docstrings_with_examples())
+@pytest.mark.slow
 def test_examples_print_what_they_show(docstring, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     test = doctest.DocTestParser().get_doctest(docstring, {}, "example", None, 0)

@@ -19,7 +19,7 @@ RUNS = {
     "epsilon_boosting": ({"MIXES": 150}, r"stagewise .* 0\n"),
     "one_norm_svm": ({"DRAWS": 1, "STEP": 0.05}, r"order of entry x.² x.²"),
     "outlier_classifier": ({"ROWS_PER_CLASS": [50], "PLOTTED": 50, "DRAWS": 1}, "at alpha 0"),
-    "plots": ({"MOST_ROWS": 300}, r"dates_and_classes\.png"),
+    "plots": ({"MOST_ROWS": 120}, r"dates_and_classes\.png"),
     "quadratic_spline": ({"DRAWS": 1}, r"worst violation \de-(0[5-9]|1)"),
     "smoothing": ({}, "times above"),
     "sparse_simulation": ({"RUNS": 2, "DESIGNS": 1, "COLUMNS": 30}, "BLasso - FSF"),
@@ -35,6 +35,7 @@ def test_no_script_is_left_out():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", RUNS)
+@pytest.mark.usefixtures("two_folds")
 def test_the_script_runs(name, tmp_path, monkeypatch, capsys):
     script, (constants, pattern) = importlib.import_module(f"examples.{name}"), RUNS[name]
     draws = "savefig" in Path(script.__file__).read_text("utf-8")

@@ -59,6 +59,7 @@ def test_the_first_rows_of_a_shuffled_shard_stand_for_it():
 
 
 @pytest.mark.parametrize("classes", [0, 2, 3])
+@pytest.mark.slow
 def test_samples_cost_no_accuracy(act_long, classes):
     (X, score, rng), (new, truth, _) = table(0), table(1)
 

@@ -50,6 +50,7 @@ def thirds(y):
     [StageBoostRegressor(), StageBoostClassifier()], expected_failed_checks=lambda _: EXEMPT
 )
 @pytest.mark.usefixtures("two_folds")
+@pytest.mark.slow
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
 

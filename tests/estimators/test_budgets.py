@@ -57,6 +57,7 @@ def test_validation_takes_no_pair_of_an_additive_truth():
 
 
 @pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.slow
 def test_pairs_under_every_loss(loss):
     if LOSSES[loss].task == "classification":
         model, y = StageBoostClassifier(), np.median(Y) < Y

@@ -53,6 +53,7 @@ def test_the_sweep_catches_a_model_with_no_constraint():
 
 @pytest.mark.parametrize("loss", LOSSES)
 @pytest.mark.parametrize("options", [{}, {"max_terms": 5, "relax": True}], ids=["plain", "refined"])
+@pytest.mark.slow
 def test_monotone_for_every_loss(loss, options):
     model, X, y = wavy(1, loss)
     model.set_params(monotonic_cst={"a": 1, "b": -1}, **options).fit(X, y)

@@ -40,6 +40,7 @@ def test_bands_cover_a_known_curve_and_are_not_vast(classes):
     assert np.mean(covered) > 0.85
 
 
+@pytest.mark.slow
 def test_a_lines_band_is_the_textbook_one():
     X, _, rng = curve(400, 0)
     X, y = X[["x"]], 2 * X["x"] + rng.normal(size=400)
@@ -49,6 +50,7 @@ def test_a_lines_band_is_the_textbook_one():
     assert last["high"] - last["low"] == pytest.approx(expected, rel=0.2)
 
 
+@pytest.mark.slow
 def test_copies_and_groups_add_no_confidence():
     X, _, rng = curve(100, 0)
     rows, y = np.arange(1600) % 100, (2 * X["x"] + rng.normal(size=100)).to_numpy()

@@ -22,6 +22,7 @@ from stageboost.model.constraints import Constraints
     ("kind", "n_noise"),
     [*product(["numbers", "categories"], [30, 50]), ("beside main effects", 30)],
 )
+@pytest.mark.slow
 def test_an_xor_of_two_columns_is_found_among_noise(kind, n_noise, seed):
     rng = np.random.default_rng(seed)
     X = rng.uniform(-1, 1, (3000, n_noise + 2))

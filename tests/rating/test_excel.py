@@ -40,6 +40,7 @@ def recompute(path, rows, label, column="B"):
 
 @pytest.mark.filterwarnings("ignore:.*training never had")
 @pytest.mark.parametrize("name", ["steps", "hinges", "lines", "binary", "classes"])
+@pytest.mark.slow
 def test_the_formulas_score_a_case(name, tmp_path):
     (model, y, arguments), rows, path = fitted(name), later_rows()[:16], tmp_path / "book.xlsx"
     points = (600, 50, 20) if name == "binary" else None

@@ -87,6 +87,8 @@ def unfitted():
     mixed = [learners.Linear(), learners.Stumps(), learners.Splines(3), learners.Gaussians()]
     wrapped = [learners.Trees(2), learners.FromEstimator(Ridge(), ["size", "age"])]
     blends = [learners.Prototypes(), learners.Projections(), learners.Stumps()]
+    tabled = [learners.Lookups(), learners.Ratios(), learners.Stumps()]
+    declared = {"cuts": {"built": ["2020-09-01", "2021-06-01"]}, "special_values": {"age": [41]}}
     return {
         "regressor": (sb.StageBoostRegressor(monotonic_cst={"size": 1}), "frame", "y"),
         "mixed": (sb.StageBoostRegressor(mixed, loss=losses.Huber(), alpha=0.05), "frame", "y"),
@@ -99,6 +101,9 @@ def unfitted():
         "blends": (sb.StageBoostRegressor(blends, alpha=0.05), "frame", "y"),
         "counts": (sb.StageBoostRegressor(loss="negative_binomial"), "frame", "counts"),
         "survival": (sb.StageBoostSurvival(alpha=0.05), "frame", "times"),
+        "tabled": (sb.StageBoostRegressor(tabled, alpha=0.02, **declared), "frame", "y"),
+        "bagged": (sb.StageBoostRegressor(alpha=0.1, max_interactions=1, n_bags=2), "frame", "y"),
+        "strata": (sb.StageBoostSurvival(alpha=0.05, strata="kind"), "frame", "times"),
     }
 
 

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -40,6 +41,12 @@ def recorded(path):
     return json.loads(path.with_name("answers.json").read_text())[path.stem]
 
 
+@cache
+def fresh_predictions(case):
+    model, X, y = CASES[case]
+    return clone(model).fit(INPUTS[X], TARGETS[y]).predict(INPUTS[X])
+
+
 def still_accepts(old, new):
     """Whether every call that suited the old parameters means the same with the new."""
     if old is None or new is None:
@@ -67,6 +74,7 @@ def test_public_names_and_arguments_stay(path):
 
 
 @each(FILES)
+@pytest.mark.filterwarnings("ignore:Column .* which training never had", "ignore:.*new levels")
 def test_a_released_model_answers_as_it_did(path):
     found, expected = answers(read(path), INPUTS[CASES[path.stem][1]]), recorded(path)
     for name in expected.keys() - {"score"}:
@@ -78,10 +86,10 @@ def test_a_released_model_answers_as_it_did(path):
 
 @each(FILES)
 @pytest.mark.usefixtures("two_folds")
+@pytest.mark.slow
 def test_a_released_model_clones_and_refits(path):
-    model, (fresh, X, y) = read(path), CASES[path.stem]
-    X, y = INPUTS[X], TARGETS[y]
-    expected = clone(fresh).fit(X, y).predict(X)
+    model, (_, X, y) = read(path), CASES[path.stem]
+    X, y, expected = INPUTS[X], TARGETS[y], fresh_predictions(path.stem)
     for again in clone(model), model:
         assert again.fit(X, y).predict(X).tolist() == expected.tolist()
     assert model.score(X, y) > recorded(path)["score"] - 0.05
@@ -93,6 +101,8 @@ def test_a_released_booster_goes_on_and_saves_again(path, tmp_path):
     X, y = INPUTS[X], TARGETS[y]
     model.save(tmp_path / "model.json")
     assert load(tmp_path / "model.json").raw_score(X).tolist() == model.raw_score(X).tolist()
+    if model.n_bags > 1:  # a mean of bags has no one path to go on from
+        return
     before = model.path_["train_loss"].iloc[-1]
     model.set_params(warm_start=True, alpha=model.alpha_ / 2, max_terms=None).fit(X, y)
     assert model.path_["train_loss"].iloc[-1] < before

@@ -89,6 +89,7 @@ def test_in_a_browser(full, tmp_path):
         (StageBoostRegressor("wide", loss=Quantile(0.9)), lambda y: y, "quantile"),
     ],
 )
+@pytest.mark.slow
 def test_every_kind_of_model(people, model, target, words, tmp_path):
     X, y = people[0][[NAME, "joined"]], target(people[1])
     assert words in written(model.set_params(alpha=0.02).fit(X, y), tmp_path, X, y)

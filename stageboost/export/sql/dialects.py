@@ -62,14 +62,18 @@ class Dialect:
         """The last two characters of a ``label``."""
         return f"right({label}, 2)"
 
+    def epoch(self, moment: str) -> str:
+        """A timestamp as seconds since 1970."""
+        return f"CAST(EXTRACT(EPOCH FROM {moment}) AS DOUBLE PRECISION)"
+
     def date(self, column: str) -> str:
-        return f"CAST(EXTRACT(EPOCH FROM {column}) AS DOUBLE PRECISION)"
+        return self.epoch(column)
 
     def text_date(self, column: str) -> str:
         """Cast to the wrong type, text would lose its zone, or be given the session's."""
         text = f"NULLIF(trim({self.label(column, ())}), '')"
         text = f"CASE WHEN length({text}) = 7 THEN {text} || '-01' ELSE {text} END"  # a month
-        zoned, plain = (self.date(f"CAST({text} AS {t})") for t in ("TIMESTAMPTZ", "TIMESTAMP"))
+        zoned, plain = (self.epoch(f"CAST({text} AS {t})") for t in ("TIMESTAMPTZ", "TIMESTAMP"))
         return f"CASE WHEN substr({text}, 11) ~ '.*[Z+-].*' THEN {zoned} ELSE {plain} END"
 
     def duration(self, column: str) -> str:
@@ -123,10 +127,12 @@ class DuckDB(Dialect):
     def date(self, column: str) -> str:
         endless = f"CAST(CAST({column} AS TEXT) AS DOUBLE)"
         # A sum is in microseconds. Else seconds would go through nanoseconds, which end in 2262.
-        ticks = f"epoch_us({column} + INTERVAL 0 SECOND)"
-        # Far from 1970 a float cannot hold the ticks, and their quotient would be rounded twice.
-        far = f"WHEN abs({ticks}) > {2**53} THEN {ticks} // 1000000 + {ticks} % 1000000 / 1e6"
-        return f"CASE WHEN isinf({column}) THEN {endless} {far} ELSE {ticks} / 1e6 END"
+        seconds = self.epoch(f"{column} + INTERVAL 0 SECOND")
+        return f"CASE WHEN isinf({column}) THEN {endless} ELSE {seconds} END"
+
+    def epoch(self, moment: str) -> str:
+        # Far from 1970 a float cannot hold the microseconds, and would be rounded twice.
+        return f"CAST(CAST(epoch_us({moment}) AS DECIMAL(18, 0)) * 0.000001 AS DOUBLE)"
 
     def easy_to_plan(self, expression: str, column: str) -> str:
         # The search for common subexpressions takes quadratic time, but never enters a CASE.

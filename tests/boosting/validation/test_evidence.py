@@ -62,6 +62,7 @@ def test_a_users_split_that_parts_copies_draws_a_warning():
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("model", [StageBoostClassifier(), StageBoostRegressor(loss="poisson")])
+@pytest.mark.slow
 def test_a_few_dozen_events_are_enough(model, seed):
     rng = np.random.default_rng(seed)
     X = rng.normal(size=(45_000, 10))

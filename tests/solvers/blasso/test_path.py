@@ -132,6 +132,7 @@ PENALTIES = [
 
 
 @pytest.mark.parametrize(("penalty", "conic"), PENALTIES)
+@pytest.mark.slow
 def test_penalties_against_a_conic_solver(penalty, conic):
     X, y = correlated()
     path = blasso_path(X, y, penalty=penalty, step=0.01)
