@@ -8,7 +8,7 @@ PYTEST = pytest -q -n 2 --dist loadfile $(ARGS)
 # The tests start many processes, and without bytecode each spends seconds on its imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-lowest lint clean
+.PHONY: demo test test-lowest test-wheel docs lint clean
 
 demo: $(VENV)/.has-examples
 	$(BIN)/python examples/demo.py
@@ -27,6 +27,17 @@ test-lowest: $(BIN)/pip
 	$(BIN)/uv pip install --quiet --python build/lowest -c build/lowest.txt --editable ".[test]"
 	build/lowest/bin/python -m $(PYTEST)
 
+# The wheel, installed outside the checkout with each extra in turn.
+test-wheel: $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
+	$(BIN)/python tests/installed/check_extras.py
+
+# Any warning, such as a link that leads nowhere, fails the build.
+docs: $(VENV)/.has-docs
+	rm -rf build/site docs/generated
+	$(BIN)/sphinx-build --quiet --fail-on-warning --jobs auto --conf-dir docs . build/site
+	cp build/site/README.html build/site/index.html
+
 # mypy reads the types of the optional packages too.
 lint: $(VENV)/.has-test $(VENV)/.has-lint
 	$(BIN)/ruff check .
@@ -35,7 +46,7 @@ lint: $(VENV)/.has-test $(VENV)/.has-lint
 	$(BIN)/lint-imports --no-cache
 
 clean:
-	rm -rf .venv build dist *.egg-info examples/output .hypothesis .mypy_cache .pytest_cache .ruff_cache
+	rm -rf .venv build dist *.egg-info docs/generated examples/output .hypothesis .mypy_cache .pytest_cache .ruff_cache
 	find . -name __pycache__ -prune -exec rm -rf {} +
 
 $(BIN)/pip:

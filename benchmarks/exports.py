@@ -65,10 +65,10 @@ def measure_postgres(rows: pd.DataFrame, model, address: str) -> None:
             copy.write(rows.to_csv(index=False, header=False))
         database.execute("ANALYZE t")
         query = f"SELECT {model.to_sql('postgresql')} FROM t"
-        for jit in "off", "DEFAULT":
-            database.execute(f"SET jit = {jit}")
-            seconds = timed(lambda: database.execute(query).fetchall())[0]
-            print(f"PostgreSQL, jit = {jit}: {seconds:.1f} s", flush=True)
+        # With jit on, the server compiles for many minutes, and cannot be interrupted.
+        database.execute("SET jit = off")
+        seconds = timed(lambda: database.execute(query).fetchall())[0]
+        print(f"PostgreSQL, jit = off: {seconds:.1f} s")
 
 
 def main() -> None:
