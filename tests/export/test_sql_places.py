@@ -59,7 +59,7 @@ def deepest_model(as_text):
 def test_the_deepest_model_runs_within_other_statements(dialect, place, as_text):
     model, frame = deepest_model(as_text)
     if dialect == "duckdb":  # it has no tight limit on depth, but is slow to plan so much text
-        model = model_of(model.schema, model.terms[40::4], model.coef[:, 40::4], "softmax")
+        model = model_of(model.schema, model.terms[40::4], 9 * model.coef[:, 40::4], "softmax")
     expression = to_sql(model, dialect, output=0, offset=["o"] * 3)
     found = evaluate(dialect, [expression], frame.assign(o=1.0), PLACES[place])
     expected = inverse_link("softmax", model.raw_scores(model.schema.encode(frame)))[:, 0]
