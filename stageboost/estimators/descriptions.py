@@ -22,7 +22,7 @@ max_features_used : int, optional
     Search for the best model that reads at most this many columns.
 n_bags : int, default 1
     Average this many fits, each to seven eighths of the rows, into one model. Eight make it more
-    accurate, and much the same from one seed to the next.
+    accurate, and steadier from one seed to the next.
 method : "blasso" or "stagewise", default "blasso"
     "stagewise" is ε-boosting: the same fit without backward steps.
 step : "auto" or float, default "auto"
