@@ -49,7 +49,7 @@ def make_people():
 @pytest.fixture
 def two_folds(monkeypatch):
     """At most two automatic folds, for a test of many default fits that is not about alpha."""
-    monkeypatch.setattr("stageboost.boosting.validation.splits.N_FOLDS", 2)
+    monkeypatch.setattr("stageboost.boosting.resampling.splits.N_FOLDS", 2)
 
 
 def pytest_addoption(parser):

@@ -13,7 +13,7 @@ import pytest
 from numpydoc.docscrape import NumpyDocString
 
 import stageboost
-from tests.releases.record import MODULES
+from tests.releases.record import MODULES, is_internal
 
 REFERENCE = Path(__file__).parents[1] / "docs" / "reference.rst"
 PUBLIC = {
@@ -33,7 +33,8 @@ def methods(kind):
     """Those that the package defines. scikit-learn writes the set_..._request ones."""
     own = [base for base in kind.__mro__ if base.__module__.startswith("stageboost.")]
     names = {name for base in own for name in vars(base) if not re.match("_|set_.*_request", name)}
-    return [name for name in sorted(names) if inspect.isroutine(getattr(kind, name))]
+    routines = [name for name in sorted(names) if inspect.isroutine(getattr(kind, name))]
+    return [name for name in routines if not is_internal(kind, name)]
 
 
 def entries(docstring, section):

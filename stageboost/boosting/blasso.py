@@ -13,7 +13,7 @@ from .descent import Descent
 from .pool import Pool
 from .recipe import Recipe
 from .rows.interface import ShardedRows
-from .rows.profiles import meet_strangers
+from .rows.profiles import find_unseen_values
 from .rows.scores import Scores
 from .rows.shard import Shard
 from .sampling import Sampling
@@ -28,15 +28,17 @@ class Run:
         self.searches, free_terms = recipe.start_searches()
         self.exhaustive = all(search.exhaustive for search in self.searches)
         exact = self.exhaustive or recipe.step is not None
-        self.effort = policy.Effort(exact, recipe.capped, recipe.context.n_outputs)
+        self.effort = policy.Effort(exact, recipe.max_terms is not None, recipe.context.n_outputs)
         #: It may take short cuts while alpha is far above the noise in the scores.
-        self._hurries = not exact and recipe.context.standardize
-        self.sampling = Sampling(recipe.context.n_rows, recipe.context.row_worth, self._hurries)
+        self._approximates = not exact and recipe.context.standardize
+        self.sampling = Sampling(
+            recipe.context.n_rows, recipe.context.effective_rows, self._approximates
+        )
         if self.sampling.pays:
             rows.update(Shard.shuffle)
         self.scores = Scores(rows, recipe.loss, recipe.context.n_outputs)
-        strangers = bool(self.scores.held_out_ratio) and meet_strangers(rows, recipe.setting)
-        self.pool = Pool(self.scores, recipe.context, free_terms, exact, strangers)
+        unseen = bool(self.scores.held_out_ratio) and find_unseen_values(rows, recipe.context)
+        self.pool = Pool(self.scores, recipe.context, free_terms, exact, unseen)
         self.descent = Descent(self.pool)
         self._counts = np.zeros(2, dtype=int)
         #: The present alpha: to begin with, the largest at which any term would enter.
@@ -86,7 +88,7 @@ class Run:
             move = self.descent.descend(how)
             self.alpha = target
             self._counts += move.forward, move.backward
-            if self.pool.knows_loss or fixed or self.pool.strongest_pull() < policy.ASTRAY * target:
+            if self.pool.knows_loss or fixed or self.pool.largest_score() < policy.ASTRAY * target:
                 return
 
     def record(self, alpha: float) -> Stage:
@@ -112,7 +114,7 @@ class Run:
     def score_error(self) -> float:
         """The standard error of a term's score; infinite where no short cut may rest on that."""
         variance = self.scores.residual_square() / self.recipe.context.n_outputs
-        return float(np.sqrt(variance)) if self._hurries else np.inf
+        return float(np.sqrt(variance)) if self._approximates else np.inf
 
     def restore(self, stage: Stage) -> None:
         """Go to a stage whose terms are in this run's catalogue."""
@@ -128,8 +130,8 @@ class Run:
         searched, needed = 0.0, self._share(np.inf)
         while searched < needed:  # the weaker the best term, the more rows it takes to be sure of
             self.pool.admit(self.sub_fit(0.0, share=needed), 0.0)
-            searched, needed = needed, self._share(self.pool.strongest_pull())
-        return self.pool.strongest_pull() if self.scores.has_residual else 0.0
+            searched, needed = needed, self._share(self.pool.largest_score())
+        return self.pool.largest_score() if self.scores.has_residual else 0.0
 
     def _share(self, bar: float) -> float:
         """Of the rows, to search for terms that score above ``bar``."""

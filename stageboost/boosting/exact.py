@@ -19,9 +19,9 @@ def solve_lasso(
     hessian = hessian + np.diag(_RIDGE * ridge)
     target, coef = inner + hessian @ start, start.copy()
     for guess in range(8):
-        pull = target - hessian @ coef
-        side = np.where(signs != 0, signs, np.sign(np.where(coef != 0, coef, pull)))
-        entering = (coef == 0) & (side * pull > 1 + 1e-6)
+        slope = target - hessian @ coef
+        side = np.where(signs != 0, signs, np.sign(np.where(coef != 0, coef, slope)))
+        entering = (coef == 0) & (side * slope > 1 + 1e-6)
         chosen = np.flatnonzero((coef != 0) | entering)
         if not len(chosen) or (guess and not entering.any()):
             break

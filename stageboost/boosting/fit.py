@@ -1,64 +1,80 @@
-"""A whole fit: meet the budgets, validate, run on all rows or on bags, and finish."""
+"""A whole fit, from the rows to the model."""
 
 from contextlib import closing
 
+from ..learners.penalty import Penalty
 from ..model.path import StagePath
+from .blasso import Run
 from .finish.balance import balance
 from .finish.result import Fit, finish
 from .memory import explaining_memory
 from .progress import Progress
-from .recipe import Goal, Recipe
+from .recipe import Choice, Recipe
+from .resampling.data import Data
 from .runs.bags import fit_bags
 from .runs.budgets import within_budgets
 from .runs.following import follow
-from .runs.plan import Data, Job, Plan, make_plan, start, validate
 from .validation.choice import choose
-from .validation.evidence import weigh_rows
-from .validation.workers import Workers
+from .validation.evidence import count_effective_rows
+from .validation.folds import Folds, validate
 
 
 def fit(
     recipe: Recipe,
-    goal: Goal,
     data: Data,
-    workers: Workers,
-    earlier: StagePath | None,
-    verbose: bool,
+    penalty: Penalty | None = None,
+    earlier: StagePath | None = None,
+    verbose: bool = False,
 ) -> Fit:
-    """``earlier`` is a path to go on from. Folds never do: it has seen their held-out rows."""
+    """Follow the Lasso's path on the folds, choose where it ends, and follow it on all rows.
+
+    A refit passes the first fit's ``penalty``, and a warm start also the ``earlier`` path to go on
+    from. The folds never go on from that path, which has seen their held-out rows.
+    """
     size = recipe.context.n_rows, recipe.context.n_outputs
     with closing(Progress(verbose)) as progress, explaining_memory(*size):
-        job = Job(goal, data, workers, progress)
-        recipe = within_budgets(_surveyed(recipe, data), job)
-        if goal.n_bags > 1:
-            result = fit_bags(make_plan(recipe, job), job)
-        elif data.fold_is_whole:
-            result = _fit_the_fold(recipe, job)
+        recipe = _suited_to_rows(recipe, data, penalty)
+        recipe = within_budgets(recipe, data, progress)
+
+        choice = Choice(relax=recipe.relax or 0.0)
+        if data.folds:
+            folds = validate(recipe, data, progress)
+            choice = choose(folds)
+            if data.fold_is_whole and recipe.n_bags == 1:
+                return balance(_finish_the_fold(folds, choice), data.whole)
+            folds.close()
+
+        if recipe.n_bags > 1:
+            result = fit_bags(recipe, choice, data, progress)
         else:
-            result = _refit(make_plan(recipe, job), job, earlier)
+            result = _fit_all_rows(recipe, choice, data, progress, earlier)
     return balance(result, data.whole)
 
 
-def _surveyed(recipe: Recipe, data: Data) -> Recipe:
-    """With what all the runs need to know of the rows."""
+def _suited_to_rows(recipe: Recipe, data: Data, penalty: Penalty | None) -> Recipe:
+    """With the penalty, and all else that the runs must agree on."""
+    context = recipe.context
     with closing(data.whole()) as rows:
-        worth, searches = weigh_rows(rows, recipe), recipe.start_searches()[0]
-        shared = {key: one for search in searches for key, one in search._survey(rows).items()}
-    return recipe.having(row_worth=worth, shared=shared)
+        effective_rows, searches = count_effective_rows(rows, recipe), recipe.start_searches()[0]
+        shared = {key: one for search in searches for key, one in search.survey_rows(rows).items()}
+    penalty = penalty or context.penalty.for_rows(context.n_rows, effective_rows, context.n_outputs)
+    return recipe.having(penalty=penalty, effective_rows=effective_rows, shared=shared)
 
 
-def _fit_the_fold(recipe: Recipe, job: Job) -> Fit:
-    folds = validate(recipe, job)
-    choice, fold = choose(folds, job.goal), folds.folds[0]
-    return finish(fold.run, fold.stages[: len(folds.losses)], job.goal, choice)
+def _fit_all_rows(
+    recipe: Recipe, choice: Choice, data: Data, progress: Progress, earlier: StagePath | None
+) -> Fit:
+    progress.begin("Refitting" if data.folds else "Fitting")
+    run = Run(data.whole(), recipe)
+    alphas = choice.alphas_from(run.first_alpha, recipe.alpha)
+    offers = {} if run.effort.exact else choice.offers
+    stages = follow(run, alphas, earlier, offers, progress.report)
+    return finish(run, choice.with_held_out(stages, alphas), choice)
 
 
-def _refit(plan: Plan, job: Job, earlier: StagePath | None) -> Fit:
-    job.progress.begin("Refitting" if job.data.folds else "Fitting")
-    run = start(job.data.whole, plan.recipe)
-    alphas, offers = (
-        plan.alphas_from(run.first_alpha, job.goal),
-        {} if run.effort.exact else plan.offers,
-    )
-    stages = follow(run, alphas, earlier, offers, job.progress.report)
-    return finish(run, plan.with_held_out(stages, alphas), job.goal, plan.choice)
+def _finish_the_fold(folds: Folds, choice: Choice) -> Fit:
+    """A fold that trained on all rows needs no refit. Its path has gone past the chosen stage."""
+    fold, chosen = folds.folds[0], len(choice.held_out) - 1
+    fold.run.restore(fold.stages[chosen])
+    fold.run.scores.estimate()
+    return finish(fold.run, fold.stages[: len(folds.losses)], choice, chosen)

@@ -30,11 +30,11 @@ def solve(pool: Pool, moving: np.ndarray, alpha: float) -> bool:
             return True
         start, spread = pool.coef[0], (pool.facts.spread / pool.facts.raw_weight)[moving]
         signs = np.sign(start[moving]) * (moving >= pool.n_free)
-        pull = (pool.inner[0, moving] - alpha * signs) / spread
+        slope = (pool.inner[0, moving] - alpha * signs) / spread
         loss, flat = pool.scores.totals.loss, FLAT * pool.scores.totals.curvature[0]
         curvatures, axes = np.linalg.eigh(_hessian(pool, moving, spread))
-        move = axes @ (pull @ axes / np.maximum(curvatures, flat))
-        gain, move = pull @ move, move / spread
+        move = axes @ (slope @ axes / np.maximum(curvatures, flat))
+        gain, move = slope @ move, move / spread
         # How far each coefficient is from zero, as a share of its move.
         reach = np.divide(start[moving], -move, np.full(len(move), np.inf), where=signs * move < 0)
         last = gain <= TOLERANCE * abs(loss)

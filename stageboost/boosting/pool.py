@@ -52,13 +52,13 @@ class Pool:
         context: Context,
         free_terms: Sequence[Term],
         exact: bool = False,
-        strangers: bool = False,
+        unseen: bool = False,
     ) -> None:
         """Unless ``exact``, the Gram matrices are only as good as the steps need.
 
-        ``strangers`` says that some held-out rows have values to be averaged out.
+        ``unseen`` says that some held-out rows have values to be averaged out.
         """
-        self._strangers = strangers
+        self._unseen = unseen
         self.scores, self._rows, self._context = scores, scores.rows, context
         self._lean = context.n_rows >= LEAN_ROWS
         if self._lean:
@@ -122,9 +122,9 @@ class Pool:
         """Whether the quadratic model is the loss itself."""
         return self.scores.loss.quadratic and self._gram_share == 1
 
-    def strongest_pull(self) -> float:
+    def largest_score(self) -> float:
         """The alpha below which some output would take a forward step."""
-        return float(self._pulls()[self._owned].max())
+        return float(self._term_scores()[self._owned].max())
 
     def quadratic(self, output: int, damping: float) -> Quadratic:
         """The loss in an output's own terms, ``damping`` times as curved as it is now."""
@@ -143,12 +143,12 @@ class Pool:
             wanted = np.array([term in known for term in self.terms]) & ~self._owned
             self._inner = np.where(wanted, self._sum_inner(wanted), self.inner)
         self._offer(terms)
-        wanted = (self._pulls() > bar * self._entry_prices()) & np.isfinite(self.facts.weight)
+        wanted = (self._term_scores() > bar) & np.isfinite(self.facts.weight)
         self._own(wanted, border)
 
     def dismiss(self, bar: float) -> None:
         """Drop the candidates that do not score above ``bar``."""
-        self._disown((self._pulls() <= bar) & (self._steps == 0))
+        self._disown((self._term_scores() <= bar) & (self._steps == 0))
 
     def keep(self, wanted: np.ndarray) -> None:
         """Drop the other terms, from the model too."""
@@ -215,21 +215,13 @@ class Pool:
     def _sum_inner(self, wanted: np.ndarray) -> np.ndarray:
         return self._rows.sum(Shard.inner, wanted) / self.facts.weight
 
-    def _pulls(self) -> np.ndarray:
+    def _term_scores(self) -> np.ndarray:
         """The alpha below which each term would enter, or grow; zero for an unpenalised term."""
-        pulls = np.abs(self.inner)
+        scores = np.abs(self.inner)
         if self._context.constraints.monotone:
-            pulls = np.where(self.facts.sign == 0, pulls, self.facts.sign * self.inner)
-        pulls[:, : self.n_free] = 0
-        return pulls
-
-    def _entry_prices(self) -> np.ndarray | float:
-        """What each term's bar is multiplied by: more if it would open an interaction."""
-        if (price := self._context.opening_price) == 1:
-            return price
-        sets = [term.features for term in self.terms]
-        opened = {sets[j] for j in self.entered.tolist()}
-        return np.array([1 if len(one) < 2 or one in opened else price for one in sets])
+            scores = np.where(self.facts.sign == 0, scores, self.facts.sign * self.inner)
+        scores[:, : self.n_free] = 0
+        return scores
 
     def _offer(self, terms: Sequence[Term]) -> None:
         """Add the terms that are new and allowed, as yet for no output."""
@@ -283,7 +275,7 @@ class Pool:
 
     def _append(self, terms: Sequence[Term], penalised: bool) -> None:
         old_inner = self.inner
-        if self._strangers:
+        if self._unseen:
             self._rows.update(Shard.average, terms)
         moments, inner = self._rows.update(
             Shard.append, Program(terms, scaled=True), terms if self._lean else ()
@@ -315,13 +307,10 @@ def _weigh(terms: Sequence[Term], sums: np.ndarray, context: Context, penalised:
     mean, square, support, count = sums
     variance = square - mean**2
     spread = np.sqrt(np.where(variance > 1e-12 * square, variance, 0))
-    sizes, cost, length = np.array([(t.size, t.cost, len(t.factors)) for t in terms]).T
+    sizes = np.array([term.size for term in terms])
     weight, sign = np.where(spread > 0, spread, 1.0), np.zeros(len(terms))
     if penalised:
-        if context.pair_cost != 1:
-            cost *= np.where([len(term.features) > 1 for term in terms], context.pair_cost, 1)
-        wary = np.sqrt(spread**2 + context.corner * ((length > 1) & (spread > 0)))
-        weight = context.penalty_weight(wary * sizes, count, cost) / sizes
+        weight = context.penalty.weigh(terms, spread, count) / sizes
         if context.constraints.monotone:
             sign[:] = [context.constraints.sign(term) for term in terms]
     return Facts(weight, weight * sizes, sign, support, mean * sizes, spread * sizes)

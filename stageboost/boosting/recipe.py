@@ -1,58 +1,43 @@
-"""What a fit is asked to do."""
+"""What a fit is asked to do, and what validation decides for it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..explain.describe import describe_term
 from ..learners.base import Context, Learner, Search
 from ..learners.codes import CodeSearch
 from ..losses import Loss
 from ..model.constraints import Constraints
+from ..model.path import Stage
 from ..model.terms import Term
-
-
-class Goal(NamedTuple):
-    """The model that the user wants. None is for validation to decide."""
-
-    alpha: float | None
-    max_terms: int | None
-    relax: float | None
-    max_interactions: int | None = None
-    max_features_used: int | None = None
-    n_bags: int = 1
-
-
-class Choice(NamedTuple):
-    """A stage of the path, and how to refine it."""
-
-    stage: int
-    size: int | None
-    relax: float
-    shift: float = 0.0  # of the intercept
-    #: A smaller model's terms are chosen to copy the stage, whose residual is only noise.
-    teaches: bool = False
+from .policy import schedule
 
 
 class Recipe(NamedTuple):
-    """All that defines a run, apart from its rows."""
+    """All that defines a fit, apart from its rows. The context has the learners and the penalty."""
 
     context: Context
-    learners: Sequence[Learner]
     loss: Loss
-    backward: bool
-    step: float | None
-    #: The model will be cut to ``max_terms``.
-    capped: bool = False
-    #: If only some of the learners are to choose what the budgets allow: those.
-    scouts: Sequence[Learner] = ()
-    #: Validation may put a price on opening an interaction.
-    untangles: bool = False
+    #: BLasso's backward steps are taken, and ε is ``step`` or else automatic.
+    backward: bool = True
+    step: float | None = None
+    #: None is for validation to decide.
+    alpha: float | None = None
+    relax: float | None = None
+    max_terms: int | None = None
+    max_interactions: int | None = None
+    max_features_used: int | None = None
+    n_bags: int = 1
+    #: Those of the learners that choose what the budgets allow, if not all do.
+    screening: Sequence[Learner] = ()
 
-    @property
-    def setting(self) -> Context:
-        """The context, with what it can say of the learners and the loss."""
-        return replace(self.context, learners=self.learners, linked=self.loss.link != "identity")
+    def needs_folds(self, cv: Any) -> bool:
+        """Whether anything is left for held-out rows to choose."""
+        may_relax = self.max_terms is not None or not isinstance(cv, str)
+        return self.alpha is None or (self.relax is None and may_relax)
 
     def having(self, **changes: Any) -> "Recipe":
         """With these changes to the context."""
@@ -65,25 +50,26 @@ class Recipe(NamedTuple):
         def can_start(learner: Learner) -> bool:
             try:  # it has started before, so it can only lack features of the kind that it needs
                 return bool(
-                    learner.select_features(recipe.setting) and learner.prepare(recipe.setting)
+                    learner.select_features(recipe.context) and learner.prepare(recipe.context)
                 )
             except ValueError:
                 return False
 
-        learners, scouts = (list(filter(can_start, one)) for one in (self.learners, self.scouts))
-        return recipe._replace(learners=learners, scouts=scouts)
+        learners = list(filter(can_start, self.context.learners))
+        screening = [learner for learner in self.screening if learner in learners]
+        return recipe.having(learners=learners)._replace(screening=screening)
 
     def start_searches(self) -> tuple[list[Search], list[Term]]:
         """A new search for each learner, and all their unpenalised terms."""
-        setting = self.setting
-        searches = [learner.prepare(setting) for learner in self.learners]
-        searching = [learner for learner in self.learners if learner._searches]
-        if coded := setting.schema.specials.keys():
-            read = {j for learner in searching for j in learner.select_features(setting)}
-            searches.append(CodeSearch(setting, sorted(coded & read)))
+        context = self.context
+        searches = [learner.prepare(context) for learner in context.learners]
+        searching = [learner for learner in context.learners if learner.seeks_terms]
+        if coded := context.schema.specials.keys():
+            read = {j for learner in searching for j in learner.select_features(context)}
+            searches.append(CodeSearch(context, sorted(coded & read)))
         return searches, list(dict.fromkeys(t for search in searches for t in search.free_terms))
 
-    def check(self, goal: Goal) -> None:
+    def check(self) -> None:
         """Refuse bad learners, and unpenalised terms that the limits do not allow."""
         _, free_terms = self.start_searches()
         self._check_cuts()
@@ -100,14 +86,43 @@ class Recipe(NamedTuple):
             ("max_features_used", len(set().union(*sets)), "features of unpenalised terms"),
             ("max_interactions", sum(len(one) > 1 for one in sets), "pairs of unpenalised terms"),
         ):
-            if (most := getattr(goal, name)) is not None and count > most:
+            if (most := getattr(self, name)) is not None and count > most:
                 raise ValueError(f"{name}={most} is less than the {count} {what}.")
 
     def _check_cuts(self) -> None:
         """A learner that cannot keep to a feature's cuts leaves it out, so another must read it."""
-        if not (cut := self.context.schema.cut):
+        context = self.context
+        if not (cut := context.schema.cut):
             return
-        read = {j for learner in self.learners for j in learner.select_features(self.setting)}
-        for learner in self.learners:
-            if learner.features is None and not learner._keeps_cuts and cut - read:
-                raise learner._cuts_refused(self.context, min(cut - read))
+        read = {j for learner in context.learners for j in learner.select_features(context)}
+        for learner in context.learners:
+            if learner.features is None and not learner.keeps_cuts and cut - read:
+                raise learner.refusal_of_cuts(context, min(cut - read))
+
+
+class Choice(NamedTuple):
+    """Where the path ends, and how its last stage becomes the model."""
+
+    #: The folds' alphas, down to the chosen one; None if there were no folds.
+    alphas: np.ndarray | None = None
+    relax: float = 0.0
+    shift: float = 0.0  # of the intercept
+    #: A smaller model's terms are chosen to copy the stage, whose residual is only noise.
+    teaches: bool = False
+    #: At each of the alphas: the folds' mean held-out loss, and their terms.
+    held_out: Sequence[float] = ()
+    offers: Mapping[float, Sequence[Term]] = {}
+
+    def alphas_from(self, first: float, given: float | None) -> np.ndarray:
+        """For a run on other rows, whose own first alpha may be larger. The user may give one."""
+        if self.alphas is None:
+            # With too few rows to hold any out, nothing speaks for any term.
+            return schedule(first, first if given is None else given)
+        if len(self.alphas) == 1 and given is None:  # no term at all is best
+            return np.maximum(self.alphas, first)
+        return np.append(schedule(first, self.alphas[0])[:-1], self.alphas)
+
+    def with_held_out(self, stages: Sequence[Stage], alphas: np.ndarray) -> list[Stage]:
+        """Stages at some of the result of ``alphas_from``, with the folds' losses."""
+        losses = dict(zip(alphas[::-1], self.held_out[::-1], strict=False))
+        return [replace(s, validation_loss=losses.get(s.alpha, np.nan)) for s in stages]

@@ -11,7 +11,7 @@ LEAST_ROWS = 25_000
 #: A search reads enough rows for alpha to be this many standard errors of a score. The best of
 #: thousands of terms that fit only noise has about four.
 CLEAR = 4.0
-#: A Gram matrix has at least this many ordinary rows' worth for each term.
+#: A Gram matrix has at least this many effective rows for each term.
 ROWS_A_TERM = 100
 #: Its sample has misled the steps if the loss curves this many times more than it says.
 MISLED = 1.25
@@ -20,8 +20,8 @@ MISLED = 1.25
 class Sampling:
     """One run's shares of the rows. Each is a power of two, so that it seldom changes."""
 
-    def __init__(self, n_rows: int, row_worth: float, allowed: bool) -> None:
-        self._n_rows, self._evidence = n_rows, row_worth * n_rows
+    def __init__(self, n_rows: int, effective_rows: float, allowed: bool) -> None:
+        self._n_rows, self._effective_rows = n_rows, effective_rows
         self.pays = allowed and n_rows >= 2 * LEAST_ROWS
         self._gram_share = 0.0 if self.pays else 1.0
 
@@ -32,7 +32,7 @@ class Sampling:
     def for_grams(self, n_terms: int, damping: float) -> float:
         """It never shrinks. It grows fast where terms differ on few rows, which it then lacks."""
         share = self._gram_share * (4 if damping > MISLED else 1)
-        self._gram_share = self._at_least(max(share, ROWS_A_TERM * n_terms / self._evidence))
+        self._gram_share = self._at_least(max(share, ROWS_A_TERM * n_terms / self._effective_rows))
         return self._gram_share
 
     def _at_least(self, share: float) -> float:

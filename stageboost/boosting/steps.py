@@ -59,19 +59,19 @@ class Quadratic(NamedTuple):
         The second is in their whitened coordinates.
         """
         gram = self.gram
-        inner, pull = self.inner - gram.centre * self.inner[0], np.zeros(0)
+        inner, free_inner = self.inner - gram.centre * self.inner[0], np.zeros(0)
         if gram.n_free > 1:
-            pull = gram.whitener @ inner[gram.free]
-            inner -= gram.loading @ pull
+            free_inner = gram.whitener @ inner[gram.free]
+            inner -= gram.loading @ free_inner
         inner[: gram.n_free] = 0
-        return inner, pull
+        return inner, free_inner
 
-    def completed(self, steps: np.ndarray, pull: np.ndarray) -> np.ndarray:
+    def completed(self, steps: np.ndarray, free_inner: np.ndarray) -> np.ndarray:
         """These penalised coefficients, with the unpenalised ones that suit them best."""
         gram, change = self.gram, (steps - self.steps) * self.unit
         change[: gram.n_free] = 0
         if gram.n_free > 1:
-            change[gram.free] = (pull / self.scale - change @ gram.loading) @ gram.whitener
+            change[gram.free] = (free_inner / self.scale - change @ gram.loading) @ gram.whitener
         change[0] = self.inner[0] / self.stiffness - gram.centre @ change
         free = self.steps[: gram.n_free] + change[: gram.n_free] / self.unit
         return np.concatenate([free, steps[gram.n_free :]])
@@ -86,7 +86,7 @@ class Move(NamedTuple):
     backward: int
 
 
-class Terrain(NamedTuple):
+class StepModel(NamedTuple):
     """What the steps never change: by term, but for the first three."""
 
     gram: np.ndarray
@@ -97,7 +97,7 @@ class Terrain(NamedTuple):
     signs: np.ndarray
 
 
-class Walk(NamedTuple):
+class StepState(NamedTuple):
     """What the steps change."""
 
     inner: np.ndarray
@@ -108,22 +108,24 @@ class Walk(NamedTuple):
 def plan(model: Quadratic, how: Stepping) -> tuple[np.ndarray, np.ndarray, Move]:
     """Where the steps lead, and the inner products there."""
     scale, residual = model.scale, model.inner[0]
-    before, pull = model.projected_inner()
-    inner, steps, counts = walk = Walk(before.copy(), model.steps.copy(), np.zeros(2, np.int64))
+    before, free_inner = model.projected_inner()
+    inner, steps, counts = state = StepState(
+        before.copy(), model.steps.copy(), np.zeros(2, np.int64)
+    )
     if how.target < np.inf:
         # In units of the target, so that rounding is the same at any scale of y.
         inner /= how.target
-        _step_to_target(model, how, walk)
+        _step_to_target(model, how, state)
         inner *= how.target
     change = (steps - model.steps) * model.unit
-    newton = residual**2 / model.stiffness + pull @ pull / scale
+    newton = residual**2 / model.stiffness + free_inner @ free_inner / scale
     linear, quadratic = newton + before @ change, (newton + (before - inner) @ change) / 2
-    return model.completed(steps, pull), inner, Move(linear, quadratic, *counts.tolist())
+    return model.completed(steps, free_inner), inner, Move(linear, quadratic, *counts.tolist())
 
 
-def _step_to_target(model: Quadratic, how: Stepping, walk: Walk) -> None:
+def _step_to_target(model: Quadratic, how: Stepping, state: StepState) -> None:
     gram, scale, alpha = model.gram, model.scale * model.unit / how.target, how.alpha / how.target
-    n_terms = len(walk.steps)
+    n_terms = len(state.steps)
     part, size = slice(gram.n_free, n_terms), np.ones(n_terms)
     if how.coarseness:
         curvature = scale * np.maximum(gram.matrix.diagonal()[:n_terms], 1e-13 * gram.variance)
@@ -131,14 +133,14 @@ def _step_to_target(model: Quadratic, how: Stepping, walk: Walk) -> None:
         if not how.fixed:  # powers of two, so that sums of steps are exact
             size[part] = np.exp2(np.floor(np.log2(how.coarseness / curvature[part])))
             allowed = (THOROUGH_CRAWL if how.thorough else CRAWL) * (n_terms + 20)
-        terrain = Terrain(gram.matrix, scale, how.backward, curvature, size, model.signs)
+        fixed = StepModel(gram.matrix, scale, how.backward, curvature, size, model.signs)
         while alpha > 0 and allowed > 0:
             limit = int(min(allowed, _UPDATES_PER_CALL // n_terms))
-            alpha = take_steps(terrain, walk, alpha, limit)
+            alpha = take_steps(fixed, state, alpha, limit)
             allowed -= limit
     jumps = not how.coarseness or (how.thorough and n_terms <= MOST_JUMPED)
     if alpha > 0 and how.backward and jumps:
-        inner, steps = walk.inner[part], walk.steps[part]
+        inner, steps = state.inner[part], state.steps[part]
         hessian = scale * gram.matrix[part, part]
         end = solve_lasso(hessian, scale * gram.variance[part], inner, steps, model.signs[part])
         inner -= hessian @ (end - steps)
@@ -146,12 +148,12 @@ def _step_to_target(model: Quadratic, how: Stepping, walk: Walk) -> None:
 
 
 @kernel
-def take_steps(terrain: Terrain, walk: Walk, alpha: float, limit: int) -> float:
+def take_steps(fixed: StepModel, state: StepState, alpha: float, limit: int) -> float:
     """Take up to ``limit`` steps and return alpha, or return zero on reaching the target.
 
     All changes of the loss are per unit of step. Alpha is in units of the target.
     """
-    (gram, scale, backward, curvature, size, signs), (inner, steps, counts) = terrain, walk
+    (gram, scale, backward, curvature, size, signs), (inner, steps, counts) = fixed, state
     n_terms = len(inner)
     forward_cost, backward_cost, side = np.empty(n_terms), np.empty(n_terms), np.empty(n_terms)
     for j in range(n_terms):

@@ -10,14 +10,11 @@ import numpy as np
 from sklearn.utils.metaestimators import available_if
 
 from .._threads import Threads
-from ..boosting.fit import fit
 from ..boosting.recipe import Recipe
-from ..boosting.runs.plan import Data, needs_deal
-from ..boosting.validation.splits import N_FOLDS
-from ..boosting.validation.workers import Workers
+from ..boosting.resampling.data import Data
+from ..boosting.resampling.workers import Workers
 from ..data.schema import schema_from_summary
 from ..data.table import Table
-from ..estimators import arguments
 from ..estimators.base import Booster
 from ..estimators.boosters import (
     StageBoostClassifier,
@@ -28,6 +25,7 @@ from ..estimators.descriptions import OF_CLASSIFIER, OF_REGRESSOR
 from ..estimators.state.encoder import Encoder, Inputs, learn_target
 from ..estimators.state.record import Record
 from ..estimators.state.targets import Target
+from ..learners.named import listed
 from ..losses import Loss
 from ..losses.names import resolve_loss
 from . import reading
@@ -64,18 +62,15 @@ class DaskBooster(Booster):
     ) -> Record:
         self._refuse_unshardable(rows.y, groups)
         sources = [Partitions(*given) for given in (rows, held_out) if given]
-        goal, path = arguments.read_goal(self), earlier.path if earlier else None
         with closing(Cluster()) as cluster:
-            parts, holds_out = Parts(cluster, sources), not held_out and self._validates(goal)
-            target, recipe, data = self._load(parts, holds_out, earlier)
-            workers = Workers(Threads(), joblib=False)
-            result = fit(recipe, goal, data, workers, path, bool(self.verbose))
+            target, recipe, data = self._load(Parts(cluster, sources), earlier)
+            result = self._run(recipe, data, earlier)
         return Record.of(result, target, rows.offset is not None, rows.weighted)
 
     def _refuse_unshardable(self, y: Any, groups: Any) -> None:
         if y is None:
             self._new_target().check(y, 0)
-        for learner in arguments.read_learners(self.learners):
+        for learner in listed(self.learners):
             if not learner.shardable:
                 raise ValueError(
                     f"The learner {type(learner).__name__} needs all rows in one place, so it "
@@ -97,29 +92,26 @@ class DaskBooster(Booster):
                 + advice
             )
 
-    def _load(
-        self, parts: Parts, holds_out: bool, earlier: Record | None
-    ) -> tuple[Target, Recipe, Data]:
+    def _load(self, parts: Parts, earlier: Record | None) -> tuple[Target, Recipe, Data]:
         """Learn what the rows hold, and share them out among the workers."""
         surveys = {suffix: self._survey(parts, suffix, bool(earlier)) for suffix in parts.sources}
-        n_folds = (N_FOLDS if isinstance(self.cv, str) else int(self.cv)) if holds_out else 0
-        reader = self._reader(surveys, n_folds, earlier)
+        reader = self._reader(surveys, earlier)
         shared = parts.cluster.share(reader)
         digests = {s: _digest(parts, s, surveys[s].counts, shared) for s in parts.sources}
         y, encoder = digests[""].target[0], reader.encoder
         loss = encoder.loss.for_target(np.append(y.lower, y.upper), np.tile(y.weight, 2))
-        n_rows = sum(surveys[""].counts.values())
-        recipe = self._recipe(encoder._replace(loss=loss), digests[""].features, n_rows)
-        if not earlier:
-            self._warn_of_codes(recipe.context)
-        folds = self._choose_folds(digests[""].fold_sizes, n_rows)
+        sizes, given = digests[""].fold_sizes, "_val" in surveys
+        encoder = encoder._replace(loss=loss)
+        recipe = self._recipe(encoder, digests[""].features, int(sizes.sum()), earlier)
+        folds = [GIVEN] if given else self._choose_folds(sizes) if self._needs_folds(recipe) else []
         shares = Shares(parts, {s: found.contents for s, found in digests.items()}, shared)
-        given = "_val" in surveys
-        openers = [partial(shares.open, fold) for fold in ([GIVEN] if given else folds)]
-        data = Data(
-            openers, partial(shares.open, None), shares.open, isinstance(self.cv, str), given
+        whole, *openers = (partial(shares.open, rows) for rows in [None, *folds])
+        workers = Workers(Threads(), joblib=False)
+        return (
+            encoder.target,
+            recipe,
+            Data(whole, openers, shares.open, workers, fold_is_whole=given),
         )
-        return encoder.target, recipe, data
 
     def _survey(self, parts: Parts, suffix: str, resume: bool) -> Survey:
         source = parts.sources[suffix]
@@ -132,7 +124,7 @@ class DaskBooster(Booster):
             raise ValueError(f"X{suffix} has no rows, or sample_weight{suffix} is all zero.")
         return found
 
-    def _reader(self, surveys: dict[str, Survey], n_folds: int, earlier: Record | None) -> Reader:
+    def _reader(self, surveys: dict[str, Survey], earlier: Record | None) -> Reader:
         found, target = surveys[""], self._new_target()
         schema = self._model.schema if found.columns is None else schema_from_summary(found.columns)
         reading.warn_of_text(schema)
@@ -144,13 +136,13 @@ class DaskBooster(Booster):
         encoder = Encoder(schema, *learnt, type(self).__name__)
         homes = [found.labels[label] for label in np.unique(labels).tolist()]
         heaviest = {suffix: one.heaviest for suffix, one in surveys.items()}
-        n_rows, seed = sum(found.counts.values()), arguments.read_seed(self.random_state)
-        deals = needs_deal(schema, arguments.read_goal(self))
-        return Reader(encoder, heaviest, homes, n_rows, n_folds, deals, seed, self.n_jobs)
+        n_rows = sum(found.counts.values())
+        return Reader(encoder, heaviest, homes, n_rows, self._resampling(encoder), self.n_jobs)
 
-    def _choose_folds(self, sizes: np.ndarray, n_rows: int) -> list[int]:
-        folds = np.flatnonzero((sizes > 0) & (sizes < n_rows)).tolist()
-        if len(folds) < len(sizes) and not isinstance(self.cv, str):
+    def _choose_folds(self, sizes: np.ndarray) -> list[int]:
+        n_rows = sizes.sum()
+        folds = np.flatnonzero((sizes[:-1] > 0) & (sizes[:-1] < n_rows)).tolist()
+        if len(folds) < len(sizes) - 1 and not isinstance(self.cv, str):
             raise ValueError(f"cv={self.cv} leaves a fold empty: X has only {n_rows} rows.")
         return folds
 

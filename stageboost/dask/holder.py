@@ -10,13 +10,15 @@ from distributed import get_worker
 from distributed.core import error_message
 
 from .._threads import Threads
-from ..boosting.rows.local import LocalRows, open_bag, open_fold
+from ..boosting.resampling.buckets import fold_split
+from ..boosting.resampling.local import open_bag, open_split
+from ..boosting.rows.local import LocalRows
 from ..estimators.arguments import count_threads
 from .partitions import Partition
 from .reading import Reader, changed, checksum
 from .stacking import stack
 
-#: A run's rows: the fold that it holds out, or ``GIVEN``; a bag's hands; or None for all.
+#: A run's rows: the fold that it holds out, or ``GIVEN``; a bag's parts; or None for all.
 Selection = int | np.ndarray | None
 #: In place of a fold: the rows of X_val.
 GIVEN = -2
@@ -48,7 +50,7 @@ class Holder:
     """Its methods take and give bytes, which Dask passes on without looking inside."""
 
     def __init__(self, parts: Sequence[Partition], spans: Sequence[Span], reader: Reader) -> None:
-        train, validation, folds = [], [], []
+        train, validation = [], []
         for part, span in zip(parts, spans, strict=True):
             sample, rows = reader.read(part), slice(span.start, span.stop)
             if checksum(sample) != span.checksum:
@@ -56,9 +58,9 @@ class Holder:
             if span.suffix:
                 validation.append(sample.take(rows))
             else:
-                train.append(reader.with_deal(part, sample).take(rows))
-                folds.append(reader.folds(part, sample)[rows])
-        self.train, self.folds = stack(train), np.concatenate(folds)
+                sample, source = reader.assign(part, sample)
+                train.append(sample.take(slice(*source.searchsorted([span.start, span.stop]))))
+        self.train, self.classes = stack(train), reader.resampling.classes
         self.validation = stack(validation) if validation else self.train.take(slice(0))
         self.n_outputs, n_jobs = reader.encoder.target.n_outputs, reader.n_jobs
         count = get_worker().state.nthreads if n_jobs is None else count_threads(n_jobs)
@@ -90,9 +92,8 @@ class Holder:
 
     def _open(self, rows: Selection) -> LocalRows:
         if isinstance(rows, np.ndarray):
-            return open_bag(self.train, self.n_outputs, self.threads, rows)
+            return open_bag(self.train, self.classes, self.n_outputs, self.threads, rows)
         if rows is None or rows == GIVEN:
             validation = self.train.take(slice(0)) if rows is None else self.validation
             return LocalRows(self.train, validation, self.n_outputs, self.threads)
-        split = np.flatnonzero(self.folds != rows), np.flatnonzero(self.folds == rows)
-        return open_fold(self.train, split, self.n_outputs, self.threads)
+        return open_split(self.train, fold_split(self.train, rows), self.n_outputs, self.threads)

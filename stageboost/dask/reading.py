@@ -9,10 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..boosting.validation.copies import Repeats
-from ..boosting.validation.splits import HANDS, deal_folds, needed_rows
+from ..boosting.resampling.buckets import fold_sizes
+from ..boosting.resampling.splits import Resampling
 from ..data import bins
-from ..data.hashing import mix
 from ..data.reading import summary
 from ..data.sample import Sample
 from ..data.schema import Feature, Schema, summarise_table
@@ -99,9 +98,7 @@ class Reader:
     #: The first partition that holds each class.
     class_homes: list[int]
     n_rows: int
-    n_folds: int
-    deals: bool
-    seed: int
+    resampling: Resampling
     n_jobs: int | None
 
     def read(self, part: Partition) -> Sample:
@@ -109,37 +106,13 @@ class Reader:
             rows = Inputs(part.X, *check_part(part, self.encoder.target), part.offset, part.suffix)
             return self.encoder.encode(rows, heaviest=self.heaviest[part.suffix])
 
-    def folds(self, part: Partition, sample: Sample) -> np.ndarray:
-        """The fold that holds each row out, or -1 for none."""
-        if not self.n_folds:
-            return np.full(len(sample.y), -1, dtype=np.int32)
-        rng = np.random.default_rng([self.seed, part.number])
-        folds = deal_folds(sample, bool(self.class_homes), self.n_folds, rng).astype(np.int32)
-        _keep_copies_together(folds, sample, self.n_rows, self.n_folds, self.seed)
-        # Partitions deal apart, so they might all put a rare class into the same fold.
-        for code, home in enumerate(self.class_homes):
-            if home == part.number:
-                folds[np.argmax(sample.y == code)] = -1
-        return folds
-
-    def with_deal(self, part: Partition, sample: Sample) -> Sample:
-        """As ``deal_rows`` has it."""
-        if not self.deals:
-            return sample
-        rng = np.random.default_rng([self.seed, part.number, 1])
-        deal = rng.integers(HANDS, size=len(sample.y), dtype=np.int8)
-        _keep_copies_together(deal, sample, self.n_rows, HANDS, self.seed + 1)
-        deal[needed_rows(sample.y, bool(self.class_homes))] = HANDS
-        return sample.with_data(deal=deal)
-
-
-def _keep_copies_together(
-    dealt: np.ndarray, sample: Sample, n_rows: int, count: int, seed: int
-) -> None:
-    """A row's copies may be in any partition, so their values must decide what they are dealt."""
-    repeats = Repeats(sample)
-    rare = repeats.unlikely(n_rows)
-    dealt[rare] = mix(repeats.hashes[rare] + np.uint64(seed)) % np.uint64(count)
+    def assign(self, part: Partition, sample: Sample) -> tuple[Sample, np.ndarray]:
+        """The partition's rows in their buckets, and the row of ``sample`` that each came from."""
+        weight = check_weights(part.weight, part.n_rows)
+        kept = [code for code, home in enumerate(self.class_homes) if home == part.number]
+        return self.resampling.assign_partition(
+            sample, weight[weight > 0], part.number, self.n_rows, kept
+        )
 
 
 def checksum(sample: Sample) -> int:
@@ -160,6 +133,7 @@ class Digest(NamedTuple):
     contents: dict[int, tuple[int, int]]
     features: list[bins.Summary]
     target: list[bins.Summary]
+    #: Of the rows in their buckets; the last counts those that no fold holds out.
     fold_sizes: np.ndarray
 
 
@@ -172,7 +146,7 @@ def digest(part: Partition, reader: Reader) -> Digest:
         contents,
         bins.summarise(sample.table, sample.weight, reader.encoder.schema),
         bins.summarise(MatrixTable(sample.y[:, None]), sample.weight, _TARGET),
-        np.bincount(reader.folds(part, sample) + 1, minlength=reader.n_folds + 1)[1:],
+        fold_sizes(reader.assign(part, sample)[0], reader.resampling.n_folds),
     )
 
 

@@ -41,5 +41,9 @@ def stack(samples: Sequence[Sample]) -> Sample:
     tables, *vectors, data = zip(*samples, strict=True)
     y, weight, offset = (None if parts[0] is None else np.concatenate(parts) for parts in vectors)
     assert y is not None and weight is not None
-    named = {name: np.concatenate([piece[name] for piece in data]) for name in data[0]}
+    # Only a partition that is a table of counts says how many observations each row holds.
+    named = {
+        name: np.concatenate([one.data.get(name, np.ones(len(one.y))) for one in samples])
+        for name in set().union(*data)
+    }
     return Sample(StackedTable(tables), y, weight, offset, named)

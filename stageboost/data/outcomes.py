@@ -78,7 +78,7 @@ def lay_out(outcomes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return start, stop, strata
 
 
-def count_rivals(start: np.ndarray, stop: np.ndarray, event: np.ndarray) -> int:
+def count_comparable(start: np.ndarray, stop: np.ndarray, event: np.ndarray) -> int:
     """How many of the events have another row at risk beside them."""
     at_risk = np.sort(start).searchsorted(stop[event]) - np.sort(stop).searchsorted(stop[event])
     return int((at_risk > 1).sum())

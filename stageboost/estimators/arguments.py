@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any, cast
 
@@ -10,13 +11,14 @@ import numpy as np
 from joblib import cpu_count
 from sklearn.utils import check_random_state
 
-from ..boosting.recipe import Goal
-from ..learners import Learner, Lookups, Products, Projections, Prototypes, Ratios
+from ..boosting.recipe import Recipe
+from ..data.bins import Summary, note_precision
+from ..data.schema import Schema
+from ..learners import Learner
 from ..learners.base import Context
-from ..learners.ratios.pairs import MOST_COLUMNS
-
-#: By default, a category of fewer levels is left to level sets, which are quicker and as good.
-MANY_LEVELS = 50
+from ..learners.named import NAMES, choose_penalty, spell_out
+from ..losses import Loss
+from ..model.constraints import Constraints
 
 
 def _is_number(value: Any, kind: type = Real) -> bool:
@@ -70,7 +72,7 @@ def check_parameters(model: Any) -> None:
     require(holds, "cv", "'auto', at least 2 folds, a splitter or a list of splits", cv)
     holds = n_jobs is None or (_is_number(n_jobs, Integral) and n_jobs != 0)
     require(holds, "n_jobs", "None or an integer other than 0", n_jobs)
-    read_learners(model.learners)
+    check_learners(model.learners)
     read_seed(model.random_state)
 
 
@@ -93,42 +95,46 @@ def _check_budgets(model: Any) -> None:
         raise ValueError("warm_start needs n_bags=1: a mean of bags keeps no bag to go on from.")
 
 
-def read_goal(model: Any) -> Goal:
-    alpha, relax = (None if isinstance(v, str) else float(v) for v in (model.alpha, model.relax))
-    if model.method == "stagewise" and relax is None:
-        relax = 0.0  # ε-boosting as it is known
-    pairs = None if model.max_interactions is None else int(model.max_interactions)
-    return Goal(alpha, model.max_terms, relax, pairs, model.max_features_used, int(model.n_bags))
-
-
-def read_learners(
-    learners: Any, context: Context | None = None, pairs: bool = True
-) -> list[Learner]:
-    """Without a context, a name is checked but not spelt out. ``pairs`` allows terms on two."""
-    if _is(learners, "auto", "wide"):
-        found: list[Learner] = [Products(max_factors=4), Lookups(min_levels=MANY_LEVELS)]
-        if context is not None and _can_blend(context):
-            found += [Prototypes(), Projections()] * (learners == "wide")
-            found += [Ratios()] * (pairs and _can_divide(context))
-        return found
+def check_learners(learners: Any) -> None:
     listed = [learners] if isinstance(learners, Learner) else learners
     holds = isinstance(listed, list | tuple) and all(isinstance(one, Learner) for one in listed)
     wanted = "'auto', 'wide' or a list such as [Stumps()]"
-    require(holds and len(listed) > 0, "learners", wanted, learners)
-    return list(listed)
+    require(_is(learners, *NAMES) or (holds and len(listed) > 0), "learners", wanted, learners)
 
 
-def _can_blend(context: Context) -> bool:
-    """Whether the table has two ordered features that are free to rise and fall anywhere."""
-    kinds = np.array([feature.kind for feature in context.schema.features])
-    free = (kinds != "category") & (context.constraints.directions == 0)
-    return len(set(np.flatnonzero(free).tolist()) - context.schema.cut) > 1
-
-
-def _can_divide(context: Context) -> bool:
-    """A ratio is no table, and only the standardised penalty has a price for it."""
-    constraints, few = context.constraints, len(context.schema.features) <= MOST_COLUMNS
-    return few and context.standardize and constraints.max_features > 1 and not constraints.tabular
+def read_recipe(
+    model: Any, schema: Schema, summaries: list[Summary], loss: Loss, size: tuple[int, int]
+) -> Recipe:
+    """The fit that a booster's parameters ask for. ``size`` is the rows and the outputs."""
+    schema = note_precision(schema, summaries) if summaries else schema
+    pairs = None if model.max_interactions is None else int(model.max_interactions)
+    constraints = Constraints(schema, model.monotonic_cst, model.interaction_cst, pairs)
+    if constraints.monotone and size[1] > 1:
+        raise ValueError("monotonic_cst cannot be honoured with more than two classes.")
+    penalty = choose_penalty(model.learners, bool(model.standardize), constraints)
+    context = Context(schema, summaries, *size, penalty, constraints, read_seed(model.random_state))
+    learners, screening = spell_out(model.learners, context, model.max_features_used != 1)
+    alpha, relax, step = (
+        None if isinstance(value, str) else float(value)
+        for value in (model.alpha, model.relax, model.step)
+    )
+    if model.method == "stagewise" and relax is None:
+        relax = 0.0  # ε-boosting as it is known
+    recipe = Recipe(
+        replace(context, learners=learners, linked=loss.link != "identity"),
+        loss,
+        backward=model.method == "blasso",
+        step=step,
+        alpha=alpha,
+        relax=relax,
+        max_terms=model.max_terms,
+        max_interactions=pairs,
+        max_features_used=model.max_features_used,
+        n_bags=int(model.n_bags),
+        screening=screening,
+    )
+    recipe.check()
+    return recipe
 
 
 def read_class_weight(class_weight: Any, classes: np.ndarray, totals: np.ndarray) -> np.ndarray:

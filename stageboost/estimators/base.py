@@ -12,30 +12,32 @@ from sklearn.utils import Tags
 
 from .._docs import shares_docs
 from .._threads import Threads
-from ..boosting.finish.refinement import LEAST_SHARE
+from ..boosting.finish.refinement import relaxed_alpha
+from ..boosting.finish.result import Fit
 from ..boosting.fit import fit
 from ..boosting.memory import check_memory
-from ..boosting.recipe import Goal, Recipe
-from ..boosting.rows.local import LocalRows, count_shards, open_bag, open_fold
-from ..boosting.runs.plan import Data, needs_deal
-from ..boosting.validation.splits import Split, deal_rows, make_splits
-from ..boosting.validation.workers import Workers
-from ..data.bins import Summary, note_precision, summarise
+from ..boosting.recipe import Recipe
+from ..boosting.resampling.buckets import Split
+from ..boosting.resampling.data import Data
+from ..boosting.resampling.local import local_data
+from ..boosting.resampling.splits import Assigned, Resampling
+from ..data.bins import Summary, summarise
 from ..data.declarations import columns_without_codes, declare
+from ..data.sample import Sample
 from ..data.schema import Schema
 from ..data.spikes import describe_spikes
 from ..data.targets import warn, warn_if_reordered
-from ..learners.base import Context
 from ..learners.given import limited_to
+from ..learners.penalty import Penalty
 from ..losses import Loss
 from ..losses.names import resolve_loss
-from ..model.constraints import Constraints
 from ..model.terms import Term
 from . import arguments
 from .explanations import ONLY_NOISE, Explanations
 from .saving.exports import Exports
 from .state.encoder import Encoder, Inputs, read_training_rows
 from .state.record import Record, gather_record
+from .state.targets import Target
 
 
 @dataclass(eq=False, repr=False)
@@ -139,44 +141,78 @@ class Booster(Explanations, Exports):
         groups: Any = None,
     ) -> Record:
         """Fit to rows in this process, with the columns and classes of any ``earlier`` fit."""
+        encoder, assigned = self._read_training(rows, earlier, groups)
+        sample = assigned.sample
+        recipe = self._local_recipe(encoder, sample, earlier)
+        validation: Sample | list[Split] = []
+        if held_out is not None:
+            validation = encoder.encode(held_out.check(encoder.target))
+        elif self._needs_folds(recipe):
+            validation = self._resampling(encoder).splits(assigned, rows.X, groups)
+            if recipe.alpha is None and not isinstance(self.cv, str):
+                encoder.target.check_splits(sample, validation)
+        result, target = self._run_locally(recipe, encoder.target, sample, validation, earlier)
+        return Record.of(result, target, rows.offset is not None, rows.weighted, assigned.buckets)
+
+    def _read_training(
+        self, rows: Inputs, earlier: Record | None, groups: Any
+    ) -> tuple[Encoder, Assigned]:
         warn_if_reordered(X=rows.X, groups=groups)
         target, owner = self._new_target(), type(self).__name__
         declared = partial(self._declare, earlier=earlier)
-        encoder, sample, keep = read_training_rows(
+        encoder, sample, weight = read_training_rows(
             rows, target, self.loss, owner, earlier, declared
         )
-        goal, outputs = arguments.read_goal(self), encoder.target.n_outputs
-        seed, classes = arguments.read_seed(self.random_state), target.task == "classification"
-        check_memory(len(sample.y), outputs)
-        deal = None
-        if needs_deal(encoder.schema, goal):
-            deal = deal_rows(sample, keep, groups, classes, seed)
-            sample = sample.with_data(deal=deal[keep])
-        splits: list[Split] = []
-        if held_out is None and self._validates(goal):
-            sample, splits = make_splits(self.cv, rows.X, sample, keep, groups, classes, seed)
-            if goal.alpha is None and not isinstance(self.cv, str):
-                encoder.target.check_splits(sample, splits)
+        check_memory(len(sample.y), encoder.target.n_outputs)
+        return encoder, self._resampling(encoder).assign(sample, weight, groups)
+
+    def _resampling(self, encoder: Encoder) -> Resampling:
+        classes = encoder.target.task == "classification"
+        seed = arguments.read_seed(self.random_state)
+        return Resampling(self.cv, encoder.schema, encoder.loss, classes, seed)
+
+    def _recipe(
+        self, encoder: Encoder, summaries: list[Summary], n_rows: int, earlier: Record | None
+    ) -> Recipe:
+        size = n_rows, encoder.target.n_outputs
+        recipe = arguments.read_recipe(self, encoder.schema, summaries, encoder.loss, size)
+        if earlier is None:
+            plain = columns_without_codes(recipe.context.schema, self.special_values)
+            if spikes := describe_spikes(recipe.context.schema, summaries, n_rows, plain):
+                warn(spikes)
+        elif earlier.penalty is None and self.max_interactions is None:
+            # Such a model's release had no further weight on products.
+            recipe = recipe.having(penalty=Penalty(recipe.context.standardize))
+        return recipe
+
+    def _local_recipe(self, encoder: Encoder, sample: Sample, earlier: Record | None) -> Recipe:
         summaries = summarise(sample.table, sample.weight, encoder.schema)
-        recipe = self._recipe(encoder, summaries, len(sample.y))
-        if not earlier:
-            self._warn_of_codes(recipe.context)
+        return self._recipe(encoder, summaries, len(sample.y), earlier)
+
+    def _needs_folds(self, recipe: Recipe) -> bool:
+        return self._scores_path or recipe.needs_folds(self.cv)
+
+    def _run(self, recipe: Recipe, data: Data, earlier: Record | None) -> Fit:
+        """Fit, under any ``earlier`` fit's penalty."""
+        penalty = earlier.penalty if earlier else None
+        if penalty and penalty.standardize != self.standardize:
+            penalty = None
+        path = earlier.path if earlier and self.warm_start else None
+        data = data._replace(spare_folds=isinstance(self.cv, str))
+        return fit(recipe, data, penalty, path, bool(self.verbose))
+
+    def _run_locally(
+        self,
+        recipe: Recipe,
+        target: Target,
+        sample: Sample,
+        held_out: Sample | Sequence[Split],
+        earlier: Record | None,
+    ) -> tuple[Fit, Target]:
+        classes = target.task == "classification"
         with closing(Threads(arguments.count_threads(self.n_jobs))) as threads:
-            # Threads share a run's shards or, if it has only one, the folds.
-            sharded = count_shards(len(sample.y) * 4 // 5) > 1
-            workers = Workers(Threads() if sharded else threads)
-            inner = threads if sharded and not workers.remote else Threads()
-            whole = partial(LocalRows, sample, sample.take(slice(0)), outputs, threads)
-            folds: list = [partial(open_fold, sample, split, outputs, inner) for split in splits]
-            if held_out is not None:
-                others = encoder.encode(held_out.check(encoder.target))
-                folds = [partial(LocalRows, sample, others, outputs, inner)]
-            bag = partial(open_bag, sample, outputs, inner)
-            data = Data(folds, whole, bag, isinstance(self.cv, str), held_out is not None)
-            path = earlier.path if earlier and self.warm_start else None
-            result = fit(recipe, goal, data, workers, path, bool(self.verbose))
-        result, target = encoder.target.finish(result, sample)
-        return Record.of(result, target, rows.offset is not None, rows.weighted, deal)
+            data = local_data(sample, held_out, target.n_outputs, classes, threads)
+            return target.finish(self._run(recipe, data, earlier), sample)
 
     @shares_docs
     def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Any:
@@ -209,45 +245,6 @@ class Booster(Explanations, Exports):
                     "terms cannot be used. Fit again with warm_start=False."
                 )
         return declared
-
-    def _warn_of_codes(self, context: Context) -> None:
-        schema, summaries = context.schema, context.summaries
-        plain = columns_without_codes(schema, self.special_values)
-        if spikes := describe_spikes(schema, summaries, context.n_rows, plain):
-            warn(spikes)
-
-    def _recipe(self, encoder: Encoder, summaries: list[Summary], n_rows: int) -> Recipe:
-        schema, outputs = encoder.schema, encoder.target.n_outputs
-        schema = note_precision(schema, summaries) if summaries else schema
-        constraints = Constraints(
-            schema, self.monotonic_cst, self.interaction_cst, self.max_interactions
-        )
-        if constraints.monotone and outputs > 1:
-            raise ValueError("monotonic_cst cannot be honoured with more than two classes.")
-        seed, standardize = arguments.read_seed(self.random_state), bool(self.standardize)
-        context = Context(schema, summaries, n_rows, outputs, standardize, constraints, seed)
-        step = None if isinstance(self.step, str) else float(self.step)
-        pairs = self.max_features_used != 1
-        learners = arguments.read_learners(self.learners, context, pairs)
-        backward, capped = self.method == "blasso", self.max_terms is not None
-        default = arguments.read_learners("auto", context, pairs)
-        blends = isinstance(self.learners, str) and len(learners) > len(default)
-        recipe = Recipe(context, learners, encoder.loss, backward, step, capped, default * blends)
-        recipe = recipe._replace(untangles=self._untangles() and not blends)
-        recipe.check(arguments.read_goal(self))
-        return recipe
-
-    def _untangles(self) -> bool:
-        """Only the default does: a budget or a list of learners says what the user wants."""
-        unbudgeted = self.max_terms is None and self.max_interactions is None and self.n_bags == 1
-        plain = self.method == "blasso" and self.standardize
-        return isinstance(self.learners, str) and unbudgeted and bool(plain)
-
-    def _validates(self, goal: Goal) -> bool:
-        """Whether anything is left for held-out rows to choose."""
-        if goal.alpha is None or self._scores_path:
-            return True
-        return goal.relax is None and (goal.max_terms is not None or not isinstance(self.cv, str))
 
     @shares_docs
     def drop_terms(
@@ -285,7 +282,7 @@ class Booster(Explanations, Exports):
                 raise ValueError(f"terms holds {term!r}, which is not a row or a term of terms_.")
             dropped.add(rows[term])
         rest = [term for j, term in enumerate(model.terms) if j not in dropped]
-        alpha = self.alpha_ * max(1 - self.relax_, LEAST_SHARE)
+        alpha = relaxed_alpha(self.alpha_, self.relax_)
         other = self._limited_to(rest).set_params(alpha=alpha, relax=False, verbose=False)
         self._record.check_refit(sample_weight, offset, "drop_terms")
         record = other._learn(Inputs(X, y, sample_weight, offset), self._record, groups=groups)

@@ -12,16 +12,16 @@ from sklearn.base import clone
 from tqdm.auto import tqdm
 
 from .._docs import shares_docs
-from ..boosting.validation.copies import find_originals
-from ..boosting.validation.splits import check_groups
-from ..data.targets import check_offset, check_weights, warn_if_reordered
+from ..boosting.resampling.splits import Assigned, check_groups
+from ..data.reading.containers import count_rows
+from ..data.targets import check_offset, check_weights
 from ..explain import tables
 from ..explain.effects.attribution import effect_strengths
 from ..explain.effects.bands import Refits, find_scarce
 from ..model.model import Model
 from . import arguments
 from .base import Booster
-from .state.encoder import Inputs, read_training_rows
+from .state.encoder import Encoder, Inputs
 from .state.record import Record
 
 #: Unless the estimator is verbose, the progress bar waits this many seconds.
@@ -145,15 +145,14 @@ def bootstrap(
         raise ValueError("The estimator was fitted with an offset, so bootstrap needs it too.")
     record.check_unedited("bootstrap")
     record.check_refit(sample_weight, offset, "bootstrap")
-    units = _independent_units(estimator, rows, groups)
-    rows = rows._replace(weight=check_weights(sample_weight, len(units)))
     template = clone(estimator._limited_to(record.model.terms) if record.edited else estimator)
     # Shrunk refits would all miss the truth on the same side, so they are relaxed in full. The
     # weights double the variance of a term's score on noise, so alpha rises to keep noise out.
     template.set_params(alpha=np.sqrt(2) * record.alpha, relax=1.0, cv="auto", n_jobs=1)
     template.verbose, template.warm_start, template.loss = False, False, record.loss
+    encoder, assigned = _read_training_rows(template, record, rows, groups)
     seeds = np.random.SeedSequence(arguments.read_seed(estimator.random_state)).spawn(n_fits)
-    jobs = (delayed(_refit)(template, record, rows, units, seed) for seed in seeds)
+    jobs = (delayed(_refit)(template, record, encoder, assigned, seed) for seed in seeds)
     streams = get_active_backend(prefer="threads")[0].supports_return_generator
     threads, form = arguments.count_threads(estimator.n_jobs), "generator" if streams else "list"
     models = Parallel(threads, prefer="threads", return_as=form)(jobs)
@@ -161,38 +160,41 @@ def bootstrap(
     models = list(tqdm(models, "Bootstrap", n_fits, unit=" fits", delay=delay))
     table = estimator._encode(X)
     offsets = check_offset(offset, table.n_rows, len(record.model.coef))
-    observed, scarce = estimator._observe(X, y, rows.weight, table, offsets), {}
+    weight = check_weights(sample_weight, table.n_rows)
+    observed, scarce = estimator._observe(X, y, weight, table, offsets), {}
     if observed.expected is not None:
-        scarce = find_scarce([record.model, *models], table, observed, units)
+        scarce = find_scarce([record.model, *models], table, observed, *assigned.evidence)
     return Bootstrap(estimator, Refits(models, scarce))
 
 
-def _independent_units(estimator: Booster, rows: Inputs, groups: Any) -> np.ndarray:
-    """A number for each row, which its copies and the rest of its group share."""
-    warn_if_reordered(X=rows.X, groups=groups)
-    record, target, owner = estimator._record, estimator._new_target(), type(estimator).__name__
+def _read_training_rows(
+    estimator: Booster, record: Record, rows: Inputs, groups: Any
+) -> tuple[Encoder, Assigned]:
+    """They must be the rows that the record was fitted to."""
     advice = "Pass its training rows, or an estimator that is not fitted."
+    if groups is not None:
+        check_groups(groups, count_rows(rows.X))
     try:
-        _, sample, keep = read_training_rows(rows, target, record.loss, owner, record)
+        encoder, assigned = estimator._read_training(rows, record, groups)
     except ValueError as error:
         raise ValueError(f"{error} Was it fitted to other columns or classes? {advice}") from None
-    table = record.model.schema.encode(rows.X).take(np.flatnonzero(keep))
+    table = record.model.schema.encode(rows.X).take(np.flatnonzero(assigned.positions >= 0))
     for j, feature in enumerate(record.model.schema.features):
         levels = np.arange(len(feature.levels))
         if feature.kind == "category" and not np.isin(levels, table.column(j)).all():
             raise ValueError(f"X lacks levels of {feature.name!r} that the estimator has. {advice}")
-    if groups is not None:
-        return pd.factorize(check_groups(groups, len(keep)))[0]
-    units = np.zeros(len(keep), dtype=np.intp)
-    units[keep] = find_originals(sample, None)
-    return units
+    return encoder, assigned
 
 
 def _refit(
-    template: Booster, record: Record, rows: Inputs, units: np.ndarray, seed: np.random.SeedSequence
+    template: Booster,
+    record: Record,
+    encoder: Encoder,
+    rows: Assigned,
+    seed: np.random.SeedSequence,
 ) -> Model:
-    """Exponential weights vary as much as resampling does, but lose no rare level or class."""
     random = np.random.default_rng(seed)
     estimator = clone(template).set_params(random_state=int(random.integers(2**31)))
-    weight = rows.weight * random.exponential(size=len(units))[units]
-    return estimator._learn(rows._replace(weight=weight), record, groups=units).model
+    sample = rows.reweighted(random)
+    recipe = estimator._local_recipe(encoder, sample, record)
+    return estimator._run_locally(recipe, encoder.target, sample, [], record)[0].model

@@ -32,21 +32,21 @@ class Part:
         self.foreign: list[Factor] = []
         tests: dict[str, list[Any]] = defaultdict(list)
         for factor in factors:
-            if words := factor._words(names, features):
+            if words := factor.rule_words(names, features):
                 self.worded.append((factor, words))
-            elif factor._kind and (test := factor.formula()) and test.primitive in TESTS:
+            elif factor.saved_kind and (test := factor.formula()) and test.primitive in TESTS:
                 tests[test.primitive].append(test.arguments[-1])
             else:
                 self.foreign.append(factor)
         self.low, self.high = max(tests["above"], default=None), min(tests["at_most"], default=None)
         for factor, _ in self.worded:
-            low, high = factor._nonzero_between or (-inf, inf)
+            low, high = factor.nonzero_between or (-inf, inf)
             self.low = None if self.low is None or self.low <= low else self.low
             self.high = None if self.high is None or self.high >= high else self.high
         self.codes = set.intersection(*map(set, tests["among"])) if tests["among"] else None
         self.presence = ["is missing"] * bool(tests["missing"])
         self.presence += [f"= {special_text(k, features[0])}" for k in sorted(tests["special"])]
-        if tests["present"] and not any(factor._nonzero_between for factor in factors):
+        if tests["present"] and not any(factor.nonzero_between for factor in factors):
             self.presence.append("is an ordinary value" if features[0].specials else "is present")
 
     @cached_property
@@ -61,13 +61,13 @@ class Part:
     @property
     def full_value(self) -> float:
         """The value of its factors' product that its rule counts as 1."""
-        return prod(f._full_value(self.features) for f in self.factors) * self.peak.height
+        return prod(f.full_value(self.features) for f in self.factors) * self.peak.height
 
 
 def parts_of(term: Term, schema: Schema, spell: Callable[[str, bool], str]) -> list[Part]:
     """In order of position. ``spell`` quotes a column's name where it could be misread."""
-    enclosed, parts = any(factor._encloses_names for factor in term.factors), []
-    for positions, factors in sorted(term._by_features().items()):
+    enclosed, parts = any(factor.encloses_names for factor in term.factors), []
+    for positions, factors in sorted(term.factors_by_features().items()):
         features = [schema.features[j] for j in positions]
         parts.append(Part(factors, [spell(f.name, enclosed) for f in features], features))
     return parts

@@ -26,7 +26,7 @@ def is_idle(factor: Factor, factors: Sequence[Factor]) -> bool:
     """Whether it is a ramp that has levelled off wherever all the factors are not zero."""
     if len(factors) < 2 or not (_is_curve(factor) and factor.trend):
         return False
-    (low, high), shape = _support(factors), factor._breakpoints(factor.feature)
+    (low, high), shape = _support(factors), factor.breakpoints_on(factor.feature)
     levelled = low >= max(shape.bends) if factor.trend > 0 else high <= min(shape.bends)
     return levelled and not shape.extends
 
@@ -41,9 +41,9 @@ def find_peak(factors: Sequence[Factor], feature: Feature) -> Peak:
         return Peak()
 
     def heights(x: np.ndarray) -> np.ndarray:
-        return np.prod([f.evaluate(x) / f._full_value([feature]) for f in curves], axis=0)
+        return np.prod([f.evaluate(x) / f.full_value([feature]) for f in curves], axis=0)
 
-    bends = [bend for curve in curves for bend in curve._breakpoints(curve.feature).bends]
+    bends = [bend for curve in curves for bend in curve.breakpoints_on(curve.feature).bends]
     marks = np.unique(np.clip([*bends, *filter(np.isfinite, (low, high))], low, high))
     if feature.has_levels:
         x = np.arange(len(feature.levels), dtype=float)
@@ -66,5 +66,5 @@ def _is_curve(factor: Factor) -> bool:
 
 
 def _support(factors: Sequence[Factor]) -> tuple[float, float]:
-    lows, highs = zip(*(factor._nonzero_between or ANYWHERE for factor in factors), strict=True)
+    lows, highs = zip(*(factor.nonzero_between or ANYWHERE for factor in factors), strict=True)
     return max(lows, default=-inf), min(highs, default=inf)

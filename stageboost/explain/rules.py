@@ -45,9 +45,9 @@ def rule_texts(
 def rule_notes(terms: Sequence[Term], schema: Schema) -> list[str]:
     """What a reader may wonder about these rules."""
     parts = [part for term in terms for part in parts_of(term, schema, rule_name)]
-    notes = _unknown_notes(parts) * any(f._kind for term in terms for f in term.factors)
+    notes = _unknown_notes(parts) * any(f.saved_kind for term in terms for f in term.factors)
     notes += [
-        n for part in parts for f, _ in part.live for n in f._notes(part.names, part.features)
+        n for part in parts for f, _ in part.live for n in f.rule_notes(part.names, part.features)
     ]
     notes += [PEAK_NOTE] * any(part.peak.place is not None for part in parts)
     read = {j for part in parts if part.worded or _ranges(part) for j in part.positions}

@@ -27,8 +27,8 @@ def term_formulas(model: Model, target: str) -> list[Formula]:
 
 def _check_formula(factor: Factor, target: str) -> None:
     # A subclass of one of the package's kinds may mean anything.
-    borrowed = factor._kind is not None and type(factor) is not KINDS[factor._kind]
-    if borrowed or (factor._kind is None and factor._checked_formula() is None):
+    borrowed = factor.saved_kind is not None and type(factor) is not KINDS[factor.saved_kind]
+    if borrowed or (factor.saved_kind is None and factor.checked_formula() is None):
         raise TypeError(
             f"A term with a {type(factor).__name__} factor cannot be exported to {target}: it "
             "states no formula of its own."

@@ -1,7 +1,6 @@
 """The protocol between the booster and a dictionary of terms."""
 
 from abc import ABC, abstractmethod
-from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -20,23 +19,14 @@ from ..model.constraints import Constraints
 from ..model.factors import Factor
 from ..model.sparse import Evaluator
 from ..model.terms import Term
+from .penalty import Penalty
 
-#: With ``standardize``, a term needs this many nonzero rows ...
-MIN_ROWS = 5
-#: ... and its penalty weight grows by the factor sqrt(1 + RARITY / nonzero rows).
-RARITY = 50.0
-#: A product of hinges can be huge in a corner that holds no training row. So its variance is taken
-#: as if this many more rows lay at its largest value.
-CORNER_ROWS = 1.0
 #: Beside a category's table, a level set may hold only so many of its commonest levels. A set of
 #: rare levels would fit noise, and count again what the table holds.
 SET_LEVELS = 50
-#: Under ``max_interactions``, a pair's terms are dearer by this factor. So main effects explain
-#: what they can, and the weakest pairs, whose choice is a toss-up, change the scores little.
-PAIR_COST = 1.3
 
 #: For each factor that remembers its training rows: what it would be on those rows had it not seen
-#: them, given their table and their ``deal``.
+#: them, given their table and their ``bucket``.
 LeftOut = Mapping[Factor, Callable[[Table, np.ndarray], np.ndarray]]
 
 
@@ -51,8 +41,8 @@ class ShardView(Protocol):
     evaluator: Evaluator
 
     @property
-    def deal(self) -> np.ndarray:
-        """If X has a category: a random whole number a row, which its copies and group share."""
+    def bucket(self) -> np.ndarray:
+        """A random whole number a row, which its copies and group share."""
 
     def cached(self, key: Hashable, build: Callable[[Table], Any]) -> Any:
         """``build(table)``, computed once for each key."""
@@ -85,16 +75,14 @@ class Context:
     summaries: Sequence[Summary]
     n_rows: int
     n_outputs: int
-    standardize: bool
+    penalty: Penalty
     constraints: Constraints
     seed: int
-    #: The share of an ordinary row's evidence that a row carries.
-    row_worth: float = 1.0
+    #: Fewer than ``n_rows`` with rare events, a heavy tail or uneven weights.
+    effective_rows: float = np.inf
     #: All the fit's learners, and whether its loss has a link.
     learners: Sequence["Learner"] = ()
     linked: bool = False
-    #: The first term on a set of several features must score this many times what others must.
-    opening_price: float = 1.0
     #: What searches have made of all the rows: for every run, or for the bags.
     shared: Mapping[Hashable, Any] = field(default_factory=dict)
     _cache: dict = field(default_factory=dict)
@@ -108,7 +96,7 @@ class Context:
     @cached_property
     def tabled(self) -> frozenset[int]:
         """The categories that some learner gives a table of all their levels."""
-        return frozenset(j for learner in self.learners for j in learner._tabled(self))
+        return frozenset(j for learner in self.learners for j in learner.tabled_features(self))
 
     def set_levels(self, j: int) -> Summary:
         """A category's summary, with only the levels that a level set may hold."""
@@ -120,26 +108,8 @@ class Context:
         return Summary(codes[kept], codes[kept], weight[kept], missing)
 
     @property
-    def pair_cost(self) -> float:
-        """What a term's cost is multiplied by if it has two features."""
-        return PAIR_COST if self.constraints.tabular and self.standardize else 1.0
-
-    @property
-    def min_rows(self) -> int:
-        return MIN_ROWS if self.standardize else 1
-
-    @property
-    def rarity(self) -> float:
-        """More where few of a term's rows bear on it: with rare events, say, or many classes.
-
-        But on a tiny table every term has few rows, and that should count against none.
-        """
-        return min(RARITY * max(1, self.n_outputs / 2) / self.row_worth, self.n_rows / 10)
-
-    @property
-    def corner(self) -> float:
-        """What is added to the variance of a product, over the square of its size."""
-        return CORNER_ROWS / self.n_rows
+    def standardize(self) -> bool:
+        return self.penalty.standardize
 
     def penalty_weight(self, spread: Any, count: Any, cost: Any = 1.0) -> np.ndarray:
         """What one unit of a term's coefficient adds to the penalty; infinite if it is barred.
@@ -147,9 +117,7 @@ class Context:
         ``spread`` is the term's standard deviation, ``count`` its nonzero rows, and ``cost`` is
         ``Term.cost``. A term's score is |residual · term| over this.
         """
-        weight = spread * cost * np.sqrt(1 + self.rarity / np.maximum(count, 1))
-        allowed = (count >= self.min_rows) & (spread > 0)
-        return np.where(allowed, weight if self.standardize else 1.0, np.inf)
+        return self.penalty.weight(spread, count, cost)
 
 
 @dataclass(frozen=True)
@@ -165,18 +133,9 @@ class Round:
     terms: Sequence[Term]
     coef: np.ndarray
     #: Under ``max_terms``: those of ``terms`` for which something better is wanted in their place.
-    _reworked: Sequence[Term] = ()
+    reworked: Sequence[Term] = ()
     #: This share of each shard's rows, from the first, is enough to tell such terms from noise.
-    _share: float = 1.0
-
-    def _open_partners(self) -> dict[tuple[int, ...], set[int]]:
-        """For a set of features: those that can join it without opening a new interaction."""
-        partners: dict[tuple[int, ...], set[int]] = defaultdict(set)
-        for features in {term.features for term in self.terms}:
-            partners[features].update(features)
-            for at, j in enumerate(features):
-                partners[features[:at] + features[at + 1 :]].add(j)
-        return partners
+    row_share: float = 1.0
 
 
 class Search(ABC):
@@ -246,28 +205,46 @@ class Search(ABC):
         """
         return term
 
-    def _owns(self, term: Term) -> bool:
-        """Whether this search made the term, and lets the booster round its hinges."""
+    def owns_term(self, term: Term) -> bool:
+        """Whether this search made the term, and lets the booster round its hinges.
+
+        :meta private:
+        """
         return False
 
-    def _knots(self, term: Term, factor: Factor) -> np.ndarray | None:
-        """If the factor is a straight hinge that it may move: the values where that can bend."""
+    def hinge_knots(self, term: Term, factor: Factor) -> np.ndarray | None:
+        """If the factor is a straight hinge that it may move: the values where that can bend.
+
+        :meta private:
+        """
         return None
 
-    def _survey(self, rows: Rows) -> dict[Hashable, Any]:
-        """For ``Context.shared``, before any run. Held-out rows are among these: read no y."""
+    def survey_rows(self, rows: Rows) -> dict[Hashable, Any]:
+        """For ``Context.shared``, before any run. Held-out rows are among these: read no y.
+
+        :meta private:
+        """
         return {}
 
-    def _share(self) -> dict[Hashable, Any]:
-        """For ``Context.shared`` in the bags."""
+    def shared_with_bags(self) -> dict[Hashable, Any]:
+        """For ``Context.shared`` in the bags.
+
+        :meta private:
+        """
         return {}
 
-    def _untidy(self, term: Term) -> Term:
-        """A fitted model's term as this run would hold it."""
+    def untidy(self, term: Term) -> Term:
+        """A fitted model's term as this run would hold it.
+
+        :meta private:
+        """
         return term
 
-    def _left_out(self) -> LeftOut:
-        """Those of the factors made by ``tidy`` that remember their training rows."""
+    def left_out_factors(self) -> LeftOut:
+        """Those of the factors made by ``tidy`` that remember their training rows.
+
+        :meta private:
+        """
         return {}
 
 
@@ -285,9 +262,9 @@ class Learner(BaseEstimator, ABC):
     features: Sequence[str | int] | None = None
     shardable: ClassVar[bool] = True
     #: It puts thresholds and knots only at a feature's cuts. Any other leaves such a feature out.
-    _keeps_cuts: ClassVar[bool] = False
+    keeps_cuts: ClassVar[bool] = False
     #: It looks for terms, as opposed to being given them.
-    _searches: ClassVar[bool] = True
+    seeks_terms: ClassVar[bool] = True
 
     @abstractmethod
     @shares_docs
@@ -320,16 +297,16 @@ class Learner(BaseEstimator, ABC):
             Their positions.
         """
         features = context.schema.features
-        barred = frozenset() if self._keeps_cuts else context.schema.cut
+        barred = frozenset() if self.keeps_cuts else context.schema.cut
         if self.features is None:
             ordered = (j for j, f in enumerate(features) if categories or f.kind != "category")
             positions = [j for j in ordered if j not in barred]
             if barred and not positions:
-                raise self._cuts_refused(context, min(barred))
+                raise self.refusal_of_cuts(context, min(barred))
         else:
             positions = self._named_features(context, categories)
             if cut := barred.intersection(positions):
-                raise self._cuts_refused(context, min(cut))
+                raise self.refusal_of_cuts(context, min(cut))
         left = context.constraints.features  # by max_features_used
         return [j for j in positions if left is None or j in left]
 
@@ -345,13 +322,21 @@ class Learner(BaseEstimator, ABC):
                 )
         return positions
 
-    def _cuts_refused(self, context: Context, j: int) -> ValueError:
+    def refusal_of_cuts(self, context: Context, j: int) -> ValueError:
+        """The error for a feature whose cuts it cannot keep to.
+
+        :meta private:
+        """
         return ValueError(
             f"cuts cannot be honoured for {context.schema.features[j].name!r} by "
             f"{type(self).__name__}. Leave that feature to Stumps, Trees, Products or Splines."
         )
 
-    def _tabled(self, context: Context) -> list[int]:
+    def tabled_features(self, context: Context) -> list[int]:
+        """The categories that it gives a table of all their levels.
+
+        :meta private:
+        """
         return []
 
     def check_integer(self, name: str, low: int, high: float = np.inf) -> int:

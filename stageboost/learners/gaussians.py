@@ -128,8 +128,8 @@ class GaussianSearch(Search):
         clear = scores > np.hypot(entered_score, margins)
         found: list[Shape] = []
         for j in _ranked(scores / rarity, state.alpha):
-            rivals = found if clear[j] else found + [shape for shape, _ in entered]
-            if all(_overlap(shapes[j], rival) < TWINS for rival in rivals):
+            others = found if clear[j] else found + [shape for shape, _ in entered]
+            if all(_overlap(shapes[j], other) < TWINS for other in others):
                 found.append(shapes[j])
         return [self._term(shape) for shape in found[: state.budget]]
 

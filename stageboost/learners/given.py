@@ -11,7 +11,7 @@ from .lookups.learner import GivenTables
 class Given(Learner, Search):
     """Offers all of ``terms`` in every round. ``free_terms`` are not penalised."""
 
-    _keeps_cuts, _searches = True, False
+    keeps_cuts, seeks_terms = True, False
 
     def __init__(
         self,

@@ -46,7 +46,7 @@ class Linear(Learner):
     array([3.])
     """
 
-    _keeps_cuts = True
+    keeps_cuts = True
 
     def __init__(self, features: Sequence[str | int] | None = None, penalize: bool = True) -> None:
         self.features = features

@@ -10,7 +10,7 @@ from .._docs import shares_docs
 from ..model.factors import Factor
 from ..model.terms import Term
 from .base import Context, Learner, Round, Rows, Search
-from .search.splitter import Scan, Splitter
+from .search.splitter import Splitter
 
 CONSTANT = Term()
 #: A parent offers only its best few children. The rest fit much the same residual, and many
@@ -63,7 +63,7 @@ class Products(Learner):
     array([20., 40.])
     """
 
-    _keeps_cuts = True
+    keeps_cuts = True
 
     def __init__(
         self,
@@ -92,7 +92,7 @@ class Trees(Learner):
         Thresholds lie on at most this many quantiles of each feature.
     """
 
-    _keeps_cuts = True
+    keeps_cuts = True
 
     def __init__(
         self, max_depth: int = 3, features: Sequence[str | int] | None = None, max_bins: int = 255
@@ -117,7 +117,7 @@ class Stumps(Learner):
         quantiles on any other.
     """
 
-    _keeps_cuts = True
+    keeps_cuts = True
 
     def __init__(self, features: Sequence[str | int] | None = None, max_bins: int = 4096) -> None:
         self.features = features
@@ -157,7 +157,7 @@ class ProductSearch(Search):
         key = tuple(features), max_bins, hinges
         splitter = context.cached(key, lambda: Splitter(context, features, *key[1:]))
         self.splitter = splitter.under(context)
-        self.depth, self._opening_price = depth, context.opening_price
+        self.depth = depth
         self.n_outputs = context.n_outputs
         self._random = random.Random(context.seed)
         self._positions = self._screened = self._all_positions = np.arange(len(features))
@@ -179,7 +179,7 @@ class ProductSearch(Search):
     def _rework(self, rows: Rows, state: Round) -> list[Term]:
         """Each term to be reworked with its best new factor: added, or in place of each old one."""
         parents = []
-        for term in filter(self._owns, state._reworked):
+        for term in filter(self.owns_term, state.reworked):
             output = int(np.abs(state.coef[:, state.terms.index(term)]).argmax())
             kept = [term] * (len(term.factors) < self.depth) + _shortened(term)
             parents += [(parent, output) for parent in kept]
@@ -195,9 +195,7 @@ class ProductSearch(Search):
     def _children(self, rows: Rows, state: Round, parents: list[tuple[Term, int]]) -> list[Term]:
         """The best products of one more factor with these terms, each for its own output."""
         terms, outputs = [term for term, _ in parents], np.array([k for _, k in parents])
-        scan = self.splitter.scan(rows, terms, outputs, self._positions, state._share)
-        if self._opening_price > 1:
-            self._charge_openings(scan, state)
+        scan = self.splitter.scan(rows, terms, outputs, self._positions, state.row_share)
         # Rounded, so that rounding noise cannot decide a tie.
         scores = (scan.scores / (scan.scores.max() or 1.0)).astype(np.float32)
         order = np.argsort(-scores, axis=1, kind="stable")
@@ -209,16 +207,8 @@ class ProductSearch(Search):
         best = np.lexsort((-scores[parent, feature], rank))[: state.budget]
         return self.splitter.children(scan, parent[best], feature[best])
 
-    def _charge_openings(self, scan: Scan, state: Round) -> None:
-        """Lower the scores of the children that would open an interaction, as the pool will."""
-        partners, features = state._open_partners(), self.splitter.features[scan.positions]
-        for scores, read in zip(scan.scores, (p.features for p in scan.parents), strict=True):
-            if read:
-                free = [*partners[read], *(read if len(read) == 1 else ())]
-                scores[~np.equal.outer(free, features).any(axis=0)] /= self._opening_price
-
     def variants(self, term: Term) -> list[Term]:
-        if not self._owns(term):
+        if not self.owns_term(term):
             return []
         variants = []
         for j, factor in enumerate(term.factors):
@@ -226,15 +216,15 @@ class ProductSearch(Search):
             variants += [Term([*others, near]) for near in self.splitter.near(factor)]
         return variants + _shortened(term)
 
-    def _knots(self, term: Term, factor: Factor) -> np.ndarray | None:
-        return self.splitter.knots(factor) if self._owns(term) else None
+    def hinge_knots(self, term: Term, factor: Factor) -> np.ndarray | None:
+        return self.splitter.knots(factor) if self.owns_term(term) else None
 
     def _choose_positions(self, rows: Rows, state: Round) -> None:
         """The features of this round. Where rows are many, those outside the model take turns."""
         self._rounds += 1
         self._screen(rows, state)
         self._positions = self._screened
-        values = state._share * self.splitter.context.n_rows * len(self._positions)
+        values = state.row_share * self.splitter.context.n_rows * len(self._positions)
         if values > MANY_VALUES and state.terms and not self.exhaustive:
             self._positions = self._with_entered(
                 self._screened[self._rounds % TURNS :: TURNS], state
@@ -248,7 +238,7 @@ class ProductSearch(Search):
             return
         outputs = np.arange(self.n_outputs)
         constants = [CONSTANT] * len(outputs)
-        scan = self.splitter.scan(rows, constants, outputs, self._all_positions, state._share)
+        scan = self.splitter.scan(rows, constants, outputs, self._all_positions, state.row_share)
         promising = np.argsort(-scan.scores.max(axis=0), kind="stable")[:SCREENED]
         self._screened = self._with_entered(promising, state)
 
@@ -256,7 +246,7 @@ class ProductSearch(Search):
         entered = {self.splitter.position(j) for term in state.terms for j in term.features}
         return np.array(sorted({*positions.tolist(), *entered} - {None}))
 
-    def _owns(self, term: Term) -> bool:
+    def owns_term(self, term: Term) -> bool:
         """Whether the term is in this dictionary, and not only in another learner's."""
         return len(term.factors) <= self.depth and all(map(self.splitter.makes, term.factors))
 
@@ -282,7 +272,7 @@ class ProductSearch(Search):
             [draw() * sizes[-1] for _ in range(state.budget // CHILDREN + 1)]
         )
         for j, output in zip(entered[drawn].tolist(), outputs[drawn].tolist(), strict=True):
-            if self._owns(state.terms[j]):
+            if self.owns_term(state.terms[j]):
                 factors = list(state.terms[j].factors)
                 if len(factors) == self.depth or (len(factors) > 1 and draw() < DROPPED):
                     del factors[int(draw() * len(factors))]
@@ -314,10 +304,10 @@ class PairSearch(ProductSearch):
     def variants(self, term: Term) -> list[Term]:
         return self._mains.variants(term) if len(term.factors) == 1 else super().variants(term)
 
-    def _knots(self, term: Term, factor: Factor) -> np.ndarray | None:
+    def hinge_knots(self, term: Term, factor: Factor) -> np.ndarray | None:
         if len(term.factors) == 1:
-            return self._mains._knots(term, factor)
-        return super()._knots(term, factor)
+            return self._mains.hinge_knots(term, factor)
+        return super().hinge_knots(term, factor)
 
     def _halves(self) -> list[tuple[Term, int]]:
         """Once the pairs are chosen, their features are few enough to be halved every time."""

@@ -179,19 +179,19 @@ def _climb(rows: tuple, ramps: Ramps, values: np.ndarray, out: tuple) -> None:
                 for i in range(length if slope else 0):
                     values[i] += slope * x[i]
             r, coef, centre = residual[ramps.outputs[j]][start:], ramps.coef[j], ramps.mean[j]
-            inner = mean = square = count = pull = 0.0
+            inner = mean = square = count = total = 0.0
             for i in range(length):
                 t = 0.0 if values[i] < 0 else 1.0 if values[i] > 1 else values[i]
                 inner, mean = inner + r[i] * t, mean + w[i] * t
                 square, count = square + w[i] * t * t, count + (t > 0)
                 # Only the rows on the slope move with it.
                 values[i] = r[i] - coef * w[i] * (t - centre) if (t > 0) & (t < 1) else 0.0
-                pull += values[i]
+                total += values[i]
             for k, value in enumerate((inner, mean, square, count)):
                 sums[j, k] += value
-            gradient[j, -1] += pull
+            gradient[j, -1] += total
             for f in range(len(chosen)):
-                x, pull = z[chosen[f]][start:], 0.0
+                x, total = z[chosen[f]][start:], 0.0
                 for i in range(length):
-                    pull += values[i] * x[i]
-                gradient[j, f] += pull
+                    total += values[i] * x[i]
+                gradient[j, f] += total

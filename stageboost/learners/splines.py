@@ -38,7 +38,7 @@ class Splines(Learner):
         range over ``max_bins``. The default is 4096 for orders 1 and 2, and 256 from order 3.
     """
 
-    _keeps_cuts = True
+    keeps_cuts = True
 
     def __init__(
         self,
@@ -239,9 +239,9 @@ def _peaks(scores: np.ndarray, alpha: float, entered: np.ndarray) -> np.ndarray:
         return high
     values, is_entered = scores[high], np.isin(high, entered)
     run = np.cumsum(np.diff(high, prepend=-1) > 1)
-    rival = np.full(run[-1] + 1, alpha, dtype=float)
-    np.maximum.at(rival, run[is_entered], values[is_entered])
-    least = np.minimum(2 * rival[run] - alpha, values.max())
+    best_entered = np.full(run[-1] + 1, alpha, dtype=float)
+    np.maximum.at(best_entered, run[is_entered], values[is_entered])
+    least = np.minimum(2 * best_entered[run] - alpha, values.max())
     least = np.maximum(least, np.maximum(scores[high - 1], scores[(high + 1) % len(scores)]))
     peak = (values * (1 + 1e-9) >= least) & ~is_entered
     high, stretch = high[peak], (run + np.cumsum(is_entered))[peak]

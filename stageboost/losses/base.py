@@ -5,10 +5,10 @@ from collections.abc import Callable
 from typing import ClassVar, Literal
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import expit, softmax
 
 from .._docs import shares_docs
+from .intercept import best_shift, total_of
 
 Link = Literal["identity", "log", "logit", "half_logit", "softmax"]
 RowMean = Callable[[Callable[[np.ndarray, np.ndarray], np.ndarray]], float]
@@ -177,10 +177,12 @@ class Loss(ABC):
         """
         return self
 
-    def _estimated(self, mean: RowMean | None) -> "Loss":
+    def with_estimate(self, mean: RowMean | None) -> "Loss":
         """This loss, with any parameter that follows the fit set to suit the present scores.
 
         ``mean`` averages a function of y and the raw score. It is None before there are scores.
+
+        :meta private:
         """
         return self
 
@@ -203,28 +205,12 @@ class Loss(ABC):
         float
             The raw score with the least mean loss.
         """
-
-        def slope(constant: float) -> float:
-            raw = np.full(len(y), constant) + offset
-            return float(np.average(self.gradient(y, raw), weights=weight))
-
-        if self.link != "identity":
-            return find_zero(slope, 0.0, 1.0)
-        return find_zero(slope, float(np.mean(y - offset)), float(np.std(y - offset)) or 1.0)
-
-
-def find_zero(slope: Callable[[float], float], start: float, width: float) -> float:
-    """Where a rising function crosses zero, searching outward from ``start``."""
-    first = slope(start)
-    if first == 0:
-        return start
-    near, direction = start, -np.sign(first)
-    for doubling in range(64):
-        far = start + direction * width * 2.0**doubling
-        if slope(far) * direction >= 0:
-            return float(brentq(slope, near, far, xtol=1e-15 * width, rtol=1e-15, maxiter=500))
-        near = far
-    raise ValueError("loss has no best constant on this y: it falls for ever, or is not finite.")
+        start, width = 0.0, 1.0
+        if self.link == "identity":
+            start, width = float(np.mean(y - offset)), float(np.std(y - offset)) or 1.0
+        raw = np.full(len(y), start) + offset
+        rows = total_of(y, np.ones(len(y)) if weight is None else np.asarray(weight), raw[:, None])
+        return start + float(best_shift(self.gradient, rows, width)[0])
 
 
 def margin_sign(y: np.ndarray) -> np.ndarray:

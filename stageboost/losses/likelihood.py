@@ -189,7 +189,7 @@ class NegativeBinomial(MeanLoss):
         value += spare / 2 - _stirling_error(y + size) + _stirling_error(size)
         return value, (mean - y) / excess, mean * (1 + y / size) / excess**2
 
-    def _estimated(self, mean: RowMean | None) -> Loss:
+    def with_estimate(self, mean: RowMean | None) -> Loss:
         if self.dispersion is not None:
             return self
         if mean is None:

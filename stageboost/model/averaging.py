@@ -34,16 +34,16 @@ def mean_values(parts: Sequence[Term], j: int, profile: Profile) -> np.ndarray:
 
 def split_term(term: Term, schema: Schema, columns: Collection[int]) -> Iterator[tuple[Term, int]]:
     """Its parts, each with the one of ``columns`` that it is averaged over, or -1."""
-    for positions, factors in term._by_features().items():
+    for positions, factors in term.factors_by_features().items():
         averaged = [j for j in positions if j in columns]
-        plain = [f for f in factors if averaged and len(positions) == 1 and not f._averages_itself]
+        plain = [f for f in factors if averaged and len(positions) == 1 and not f.averages_itself]
         if plain:
             yield Term(plain), positions[0]
         features = [schema.features[j] for j in positions]
         # A factor that reads a code as a blank must go on doing so.
         averaged = [j for j in averaged if j not in schema.specials]
         for factor in (f for f in factors if f not in plain):
-            yield Term([factor._averaged(features, averaged) if averaged else factor]), -1
+            yield Term([factor.averaged_over(features, averaged) if averaged else factor]), -1
 
 
 class Watched(NamedTuple):

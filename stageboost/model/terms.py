@@ -61,8 +61,11 @@ class Term:
             self._features = tuple(sorted({j for f in self.factors for j in f.features}))
         return self._features
 
-    def _by_features(self) -> dict[tuple[int, ...], list[Factor]]:
-        """Its factors, grouped by the features that they read."""
+    def factors_by_features(self) -> dict[tuple[int, ...], list[Factor]]:
+        """Its factors, grouped by the features that they read.
+
+        :meta private:
+        """
         groups: dict[tuple[int, ...], list[Factor]] = {}
         for factor in self.factors:
             groups.setdefault(factor.features, []).append(factor)

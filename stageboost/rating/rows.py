@@ -24,7 +24,7 @@ def find_axis(model: Model, table: Table, j: int) -> Axis:
     if feature.has_levels:
         return level_axis(feature)
     steps, knots, _ = find_breakpoints(model, j)
-    shapes = [f._breakpoints(j) for term in model.terms for f in term.factors if j in f.features]
+    shapes = [f.breakpoints_on(j) for term in model.terms for f in term.factors if j in f.features]
     if not any(shape.degree for shape in shapes):
         return Axis(BANDS, tuple(steps.tolist()), len(feature.specials))
     x = table.column(j)
@@ -47,7 +47,7 @@ def curved_spans(model: Model, j: int) -> set[tuple[float, float]]:
     """The stretches of an ordered feature in which some term is not straight."""
     spans = set()
     for term in model.terms:
-        shapes = [f._breakpoints(j) for f in term.factors if j in f.features]
+        shapes = [f.breakpoints_on(j) for f in term.factors if j in f.features]
         if any(shape.degree > 1 for shape in shapes):
             return {(-inf, inf)}
         slopes = [

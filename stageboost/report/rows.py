@@ -67,7 +67,7 @@ def effect_axis(model: Model, table: Table, j: int, most: int) -> Axis:
     if feature.has_levels:
         return level_axis(feature)
     steps = find_breakpoints(model, j)[0]
-    shapes = (f._breakpoints(j) for t in model.terms for f in t.factors if j in f.features)
+    shapes = (f.breakpoints_on(j) for t in model.terms for f in t.factors if j in f.features)
     points = lookup_points(model, table, j, dense=True)
     stepped = not any(shape.degree for shape in shapes)
     if len(points) < 2 or (stepped and len(points) > len(steps) + 1):

@@ -42,10 +42,10 @@ def table(seed, n_rows=N_ROWS):
 
 def test_the_first_rows_of_a_shuffled_shard_stand_for_it():
     x = np.arange(20_000.0)
-    rows = Sample(MatrixTable(x[:, None]), x, 1 + x % 3, x[:, None], {"deal": x})
+    rows = Sample(MatrixTable(x[:, None]), x, 1 + x % 3, x[:, None], {"bucket": x})
     shard = Shard(rows, rows.take(slice(0)), 1)
     shard.shuffle()
-    for values in shard.table.column(0), shard.scores[0], shard.deal:
+    for values in shard.table.column(0), shard.scores[0], shard.bucket:
         assert_allclose(values, shard.y)
     assert_allclose(shard.weight, 1 + shard.y % 3)
     assert_allclose(np.sort(shard.y), x)

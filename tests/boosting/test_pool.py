@@ -17,6 +17,7 @@ from stageboost.data.sample import Sample
 from stageboost.data.schema import read_training_table
 from stageboost.learners import Products
 from stageboost.learners.base import Context
+from stageboost.learners.penalty import Penalty
 from stageboost.losses import LogLoss, SquaredError
 from stageboost.losses.likelihood import Multinomial
 from stageboost.model.constraints import Constraints
@@ -28,7 +29,8 @@ OPERATIONS = ("admit", "step", "place", "dismiss", "keep", "load", "refresh_gram
 def open_rows(X, y, weight, n_outputs):
     schema, table = read_training_table(X)
     summaries = summarise(table, weight, schema)
-    context = Context(schema, summaries, len(y), n_outputs, True, Constraints(schema), 0)
+    penalty = Penalty(True).for_rows(len(y), len(y), n_outputs)
+    context = Context(schema, summaries, len(y), n_outputs, penalty, Constraints(schema), 0)
     sample = Sample(table, y, weight, None)
     return LocalRows(sample, sample.take(slice(0)), n_outputs, Threads()), context
 
@@ -89,7 +91,7 @@ class Case:
         return [self.dictionary[j] for j in self.rng.choice(60, 12, replace=False)]
 
     def _bar(self):
-        return self.rng.uniform(0.3, 0.9) * max(self.pool.strongest_pull(), 0.02)
+        return self.rng.uniform(0.3, 0.9) * max(self.pool.largest_score(), 0.02)
 
     def admit(self):
         self.pool.admit(self._some_terms(), self.rng.choice([0.0, self._bar()]))
@@ -190,7 +192,7 @@ def test_among_many_classes_each_gram_matrix_holds_a_small_part_of_the_pool():
     y = rng.integers(n_classes, size=2000)
     X = 1.5 * rng.normal(size=(n_classes, 8))[y] + rng.normal(size=(len(y), 8))
     rows, context = open_rows(X, y.astype(float), np.ones(len(y)), n_classes)
-    run = Run(rows, Recipe(context, [Products()], Multinomial(), backward=True, step=None))
+    run = Run(rows, Recipe(context, Multinomial()).having(learners=[Products()]))
     for alpha in run.first_alpha * 0.85 ** np.arange(1, 15):
         run.advance(alpha)
     sizes = [len(own_terms(run.pool, k)) for k in range(n_classes)]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from stageboost.boosting.exact import solve_lasso
-from stageboost.boosting.steps import TOLERANCE, Terrain, Walk, take_steps
+from stageboost.boosting.steps import TOLERANCE, StepModel, StepState, take_steps
 
 
 def correlated(seed, n_columns, n_rows=40):
@@ -45,9 +45,9 @@ def test_the_kernel_takes_the_papers_steps(backward, limit):
         gram, inner, scale = X.T @ X / len(y), X.T @ y / len(y) / target, step / target
         curvature = np.append(np.inf, scale * gram.diagonal()[1:])
         steps, counts, alpha = np.zeros(7), np.zeros(2, dtype=np.int64), 1e9
-        terrain = Terrain(gram, scale, backward, curvature, np.ones(7), np.zeros(7))
+        fixed = StepModel(gram, scale, backward, curvature, np.ones(7), np.zeros(7))
         while alpha > 0:
-            alpha = take_steps(terrain, Walk(inner, steps, counts), alpha, limit)
+            alpha = take_steps(fixed, StepState(inner, steps, counts), alpha, limit)
         np.testing.assert_array_equal(steps[1:], expected)
         assert counts.tolist() == expected_counts
         np.testing.assert_allclose(inner * target, X.T @ (y - X @ steps * step) / len(y))

@@ -12,8 +12,7 @@ from sklearn.linear_model import Lasso
 from sklearn.model_selection import TimeSeriesSplit
 
 from stageboost import StageBoostClassifier, StageBoostRegressor, load
-from stageboost.boosting.rows import local
-from stageboost.estimators import base
+from stageboost.boosting.resampling.buckets import bag_split
 from stageboost.learners import Linear, Stumps
 from tests.export.databases import DIALECTS, evaluate
 from tests.export.onnx_runs import run
@@ -36,11 +35,12 @@ def bags(monkeypatch):
     """The rows of each bag that is opened, as their y."""
     seen = []
 
-    def open_bag(sample, n_outputs, threads, hands):
-        seen.append(sample.y[hands[sample.data["deal"]]])
-        return local.open_bag(sample, n_outputs, threads, hands)
+    def spy(sample, parts, classes):
+        split = bag_split(sample, parts, classes)
+        seen.append(sample.y[split[0]])
+        return split
 
-    monkeypatch.setattr(base, "open_bag", open_bag)
+    monkeypatch.setattr("stageboost.boosting.resampling.local.bag_split", spy)
     return seen
 
 
@@ -52,8 +52,7 @@ def test_it_is_the_mean_of_each_bags_own_lasso(bags):
     masks = [np.isin(y, bag) for bag in bags]
     mean = np.mean([Lasso(0.08, tol=1e-10).fit(X[m], y[m]).predict(X) for m in masks], axis=0)
     assert_allclose(model.predict(X), mean - mean.mean() + y.mean(), atol=1e-3)
-    # All rows count alike, but for the one that every bag is given.
-    assert np.bincount(np.sum(masks, axis=0)).tolist()[7:] == [199, 1]
+    assert set(np.sum(masks, axis=0)) == {7}  # all rows count alike
     assert model.duality_gap_ is None
 
 

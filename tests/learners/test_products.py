@@ -12,6 +12,7 @@ from stageboost.data.bins import summarise
 from stageboost.data.schema import read_training_table
 from stageboost.learners import Products
 from stageboost.learners.base import Context
+from stageboost.learners.penalty import Penalty
 from stageboost.learners.search.levels import PRIOR_ROWS, rank_levels
 from stageboost.learners.search.splitter import Splitter
 from stageboost.model.constraints import Constraints
@@ -62,7 +63,8 @@ def test_levels_are_ranked_as_numpy_sorts_their_shrunk_means(positions, standard
     X.insert(1, 1, rng.normal(size=n_rows))
     schema, table = read_training_table(X)
     summaries = summarise(table, np.ones(n_rows), schema)
-    context = Context(schema, summaries, n_rows, 1, standardize, Constraints(schema), 0)
+    penalty = Penalty(standardize).for_rows(n_rows, n_rows, 1)
+    context = Context(schema, summaries, n_rows, 1, penalty, Constraints(schema), 0)
     layout = Splitter(context, [0, 1, 2, 3], 64, hinges=True).layout
 
     histograms, expected = [], []

@@ -66,7 +66,7 @@ def test_partial_sums_are_the_brute_force_ones(ratio):
     rng = np.random.default_rng(0)
     rows = rng.choice([np.nan, np.inf, 1e-30, *range(-5, 11)], (2, 60, 2))
     weights = rng.random(60)
-    sums = ratio._partial_sums(*map(MatrixTable, rows))
+    sums = ratio.partial_sums(*map(MatrixTable, rows))
     for j in 0, 1:
         mixed = (
             [(x, other) if j == 0 else (other, x) for other in rows[1, :, 1 - j]]

@@ -14,6 +14,7 @@ from stageboost.data.sample import Sample
 from stageboost.data.schema import read_training_table
 from stageboost.learners import Splines, Term
 from stageboost.learners.base import Context, Round
+from stageboost.learners.penalty import Penalty
 from stageboost.model.constraints import Constraints
 from stageboost.model.program import Program
 
@@ -42,7 +43,8 @@ def test_the_first_proposal_is_the_best_of_the_dictionary_by_brute_force(
     weight = random.dirichlet(np.ones(50))
     schema, table = read_training_table(X)
     constraints = Constraints(schema, [direction, 0])
-    context = Context(schema, summarise(table, weight, schema), 50, 1, standardize, constraints, 0)
+    penalty = Penalty(standardize).for_rows(50, 50, 1)
+    context = Context(schema, summarise(table, weight, schema), 50, 1, penalty, constraints, 0)
     sample = Sample(table, np.zeros(50), weight, None)
     rows = LocalRows(sample, sample.take(slice(0)), 1, Threads())
     residual = weight * random.normal(size=50)

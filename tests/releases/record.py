@@ -29,13 +29,20 @@ def describe_call(function):
     ]
 
 
+def is_internal(kind, name):
+    """A member for the package's own use, which its docstring keeps out of the reference."""
+    texts = (getattr(getattr(base, name, None), "__doc__", None) for base in kind.__mro__)
+    return any(":meta private:" in (text or "") for text in texts)
+
+
 def describe_class(kind):
     """The constructor, and the public members that the package itself defines."""
     own = [base for base in kind.__mro__ if base.__module__.startswith("stageboost.")]
     names = sorted({name for base in own for name in vars(base) if not name.startswith("_")})
     members = {"": None if issubclass(kind, Warning) else describe_call(kind)}
     for name in names:
-        if not name.startswith("set_"):  # scikit-learn writes these, and they vary with its version
+        # scikit-learn writes the set_... ones, and they vary with its version.
+        if not name.startswith("set_") and not is_internal(kind, name):
             member = getattr(kind, name)
             members[name] = describe_call(member) if inspect.isfunction(member) else None
     return members

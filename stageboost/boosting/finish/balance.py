@@ -7,11 +7,12 @@ training rows' predictions add up to the observed total, as a GLM's do.
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from ...losses import LogLoss, Loss, Poisson, SquaredError
-from ...losses.base import inverse_link
+from ...losses import LogLoss, Poisson, SquaredError
+from ...losses.intercept import best_shift
 from ...losses.likelihood import Multinomial
 from ...model.model import Model
 from ..rows.interface import ShardedRows
@@ -19,9 +20,6 @@ from ..rows.shard import Shard
 from .result import Fit
 
 CANONICAL = (SquaredError, Poisson, LogLoss, Multinomial)
-#: The residuals may add up to this share of their sizes.
-TOLERANCE = 1e-9
-MOST_PASSES = 40
 #: Tables of levels remember their rows, and under a link that inflates those rows' predictions. A
 #: shift beyond this is due to that, and would put the total of later rows out by as much.
 MEMORY = 0.05
@@ -34,7 +32,9 @@ def balance(result: Fit, open_rows: Callable[[], ShardedRows]) -> Fit:
         return result
     with closing(open_rows()) as rows:
         rows.update(_add_scores, model)
-        shift = best_shift(rows, loss, len(model.intercept))
+        total = partial(rows.sum, Shard.on_training)
+        width = total(_mean_error) if loss.link == "identity" else 1.0
+        shift = best_shift(loss.gradient, total, width or 1.0, len(model.intercept))
     remembers = any(f in result.left_out for term in model.terms for f in term.factors)
     if remembers and loss.link != "identity" and np.abs(shift).max() > MEMORY:
         return result
@@ -49,35 +49,9 @@ def balance(result: Fit, open_rows: Callable[[], ShardedRows]) -> Fit:
     )
 
 
-def best_shift(rows: ShardedRows, loss: Loss, n_outputs: int) -> np.ndarray:
-    """Newton's method. A step that does not shrink the slope is halved."""
-    shift, step, least = np.zeros(n_outputs), np.zeros(n_outputs), np.inf
-    for _ in range(MOST_PASSES):
-        slope, size, hessian = rows.sum(_derivatives, loss, shift + step)
-        if not np.linalg.norm(slope) < least:
-            step /= 2
-            continue
-        shift, least = shift + step, float(np.linalg.norm(slope))
-        if (np.abs(slope) <= TOLERANCE * size).all():
-            break
-        step = -np.linalg.lstsq(hessian, slope, rcond=1e-12)[0]
-    return shift
-
-
 def _add_scores(shard: Shard, model: Model) -> None:
     shard.scores[:, : len(shard.y)] += model.raw_scores(shard.table).T
 
 
-def _derivatives(shard: Shard, loss: Loss, shift: np.ndarray) -> tuple[np.ndarray, ...]:
-    """In the intercepts: the gradient, the sum of its parts' sizes, and the Hessian."""
-    raw, weight = shard.scores[:, : len(shard.y)].T + shift, shard.weight
-    with np.errstate(all="ignore"):  # a step that overflows is halved
-        if loss.link == "softmax":
-            gradient, chances = loss.gradient(shard.y, raw), inverse_link("softmax", raw)
-            hessian = np.diag((shares := chances.T * weight).sum(axis=1))
-            hessian -= np.einsum("ki,il->kl", shares, chances)  # BLAS would vary with its threads
-        else:
-            _, gradient, curvature = loss.local_model(shard.y, raw[:, 0])
-            gradient, hessian = gradient[:, None], np.full((1, 1), (weight * curvature).sum())
-        pulls = gradient.T * weight
-        return pulls.sum(axis=1), np.abs(pulls).sum(axis=1), hessian
+def _mean_error(y: np.ndarray, weight: np.ndarray, raw: np.ndarray) -> float:
+    return float(np.abs(y - raw[:, 0]).sum() / max(len(y), 1))

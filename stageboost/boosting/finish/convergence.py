@@ -49,7 +49,7 @@ def converge(run: Run, alpha: float) -> None:
     # The objective stalls before the scores do, and the duality gap rests on the scores.
     for _ in range(MOST_ROUNDS // 4 if run.exhaustive and not run.scores.rounded else 0):
         pool.admit(run.sub_fit(alpha), alpha)
-        if pool.strongest_pull() <= CERTIFIED * alpha:
+        if pool.largest_score() <= CERTIFIED * alpha:
             break
         run.step_to(alpha, COARSENESS * LEVELS[-1])
     descent.fit_free_terms()
@@ -71,7 +71,7 @@ def duality_gap(run: Run, alpha: float) -> float | None:
     run.descent.fit_free_terms()
     scores.rescore()  # so that the bound rests on the rows, and not on the Gram matrix
     pool.admit(run.sub_fit(alpha), alpha)
-    best = pool.strongest_pull()
+    best = pool.largest_score()
     shrink = alpha / best if best > alpha else 1.0
     dual = shrink * (scores.totals.smooth_loss + (pool.inner * pool.coef)[:, 1:].sum())
     return max(float(scores.totals.loss + alpha * pool.l1_norm - dual), 0.0)

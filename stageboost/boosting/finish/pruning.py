@@ -128,8 +128,8 @@ class Pruning:
         places = self._offer([term for model in tried for term in model])
         subsets = [np.unique([places.get(t, j) for j, t in enumerate(model)]) for model in tried]
         problem, least_gain = self._problem(), self._least_gain()
-        best = max(subsets, key=problem.worth)
-        if problem.worth(best) < problem.worth(present) + least_gain:
+        best = max(subsets, key=problem.merit)
+        if problem.merit(best) < problem.merit(present) + least_gain:
             best = present
         return self._go(problem, present, exchange(problem, best, len(terms), least_gain))
 

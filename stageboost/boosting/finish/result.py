@@ -4,11 +4,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ...learners.base import LeftOut
+from ...learners.penalty import Penalty
 from ...losses import Loss
 from ...model.model import Model
 from ...model.path import Stage, StagePath
 from ..blasso import Run
-from ..recipe import Choice, Goal
+from ..recipe import Choice
 from ..rows.profiles import profiled_schema
 from .convergence import converge, duality_gap
 from .refinement import refine
@@ -23,24 +24,22 @@ class Fit(NamedTuple):
     gap: float | None
     loss: Loss
     left_out: LeftOut
+    penalty: Penalty | None
 
 
-def finish(run: Run, stages: list[Stage], goal: Goal, choice: Choice) -> Fit:
-    """Converge or refine the chosen stage, and let the rows go."""
-    if run.scores.held_out_ratio:  # the run went on past the stage, and tried refinements
-        run.restore(stages[choice.stage])
-        run.scores.estimate()
-    stages, stage, gap = refined_stages(run, stages, goal, choice)
+def finish(run: Run, stages: list[Stage], choice: Choice, chosen: int = -1) -> Fit:
+    """Converge or refine the chosen stage, at which the run stands, and let the rows go."""
+    stages, stage, gap = refined_stages(run, stages, choice, chosen)
     return wrap_up(run, stages, stage, choice.relax, gap)
 
 
 def refined_stages(
-    run: Run, stages: list[Stage], goal: Goal, choice: Choice
+    run: Run, stages: list[Stage], choice: Choice, chosen: int = -1
 ) -> tuple[list[Stage], Stage, float | None]:
     """The path's stages, the one that is the model, and any duality gap of that."""
-    if goal.alpha is not None and run.recipe.backward:
+    if run.recipe.alpha is not None and run.recipe.backward:
         stages = [*stages[:-1], _converged(run, stages[-1])]
-    return stages, *_refined(run, stages[choice.stage], choice)
+    return stages, *_refined(run, stages[chosen], choice)
 
 
 def wrap_up(run: Run, stages: list[Stage], stage: Stage, relax: float, gap: float | None) -> Fit:
@@ -50,10 +49,13 @@ def wrap_up(run: Run, stages: list[Stage], stage: Stage, relax: float, gap: floa
     if not any(stage is one for one in stages) and run.recipe.context.standardize:
         readable = round_terms(run, exact, to_read=stage)
     run.rows.close()
-    schema = profiled_schema(run.recipe.setting, {j for term in path.terms for j in term.features})
+    schema = profiled_schema(run.recipe.context, {j for term in path.terms for j in term.features})
     model = readable.model_at(stage, schema, run.recipe.loss.link)
-    left_out = {f: values for search in run.searches for f, values in search._left_out().items()}
-    return Fit(model, path, stage.alpha, relax, gap, run.scores.loss, left_out)
+    left_out = {
+        f: values for search in run.searches for f, values in search.left_out_factors().items()
+    }
+    penalty = run.recipe.context.penalty
+    return Fit(model, path, stage.alpha, relax, gap, run.scores.loss, left_out, penalty)
 
 
 def _converged(run: Run, stage: Stage) -> Stage:
@@ -74,9 +76,9 @@ def _converged(run: Run, stage: Stage) -> Stage:
 
 def _refined(run: Run, stage: Stage, choice: Choice) -> tuple[Stage, float | None]:
     """The stage as chosen and, if that leaves it a Lasso, its duality gap."""
-    too_many = choice.size is not None and len(stage.ids) > choice.size
+    too_many = run.recipe.max_terms is not None and len(stage.ids) > run.recipe.max_terms
     if too_many or (choice.relax > 0 and stage.l1_norm > 0):
-        stage = next(refine(run, stage, choice, [choice.relax]))
+        stage = next(refine(run, stage, [choice.relax], choice.teaches))
     elif not choice.shift:
         return stage, duality_gap(run, stage.alpha)
     return replace(stage, intercept=stage.intercept + choice.shift), None

@@ -27,7 +27,7 @@ def round_terms(run: Run, path: StagePath, to_read: Stage | None = None) -> Stag
         shares[:] = MOST
         shares[to_read.ids] = _harmless_shares(run, path, to_read)
     features = run.recipe.context.schema.features
-    owned = [any(search._owns(term) for search in run.searches) for term in path.terms]
+    owned = [any(search.owns_term(term) for search in run.searches) for term in path.terms]
     slacks: dict[tuple[int, float], float] = {}
     for term, share, own in zip(path.terms, shares.tolist(), owned, strict=True):
         for hinge in (f for f in term.factors if own and isinstance(f, HingeFactor)):

@@ -39,7 +39,9 @@ def find_ends(terms: Sequence[Term], searches: Sequence[Search]) -> list[End]:
     for j, term in enumerate(terms):
         for at, factor in enumerate(term.factors):
             grids = [
-                grid for search in searches if (grid := search._knots(term, factor)) is not None
+                grid
+                for search in searches
+                if (grid := search.hinge_knots(term, factor)) is not None
             ]
             if grids and isinstance(factor, HingeFactor | Ratio):
                 trend = _direction(factor)
@@ -65,16 +67,16 @@ def slide(
         return [list(terms)]
     slopes, owners = np.array([(places[end.slope], end.term) for end in ends]).T
     scales = np.array([end.sign for end in ends]) * weights[slopes] / weights[owners]
-    hessian, pull = np.zeros((len(ends), len(ends))), np.zeros(len(ends))
+    hessian, inner = np.zeros((len(ends), len(ends))), np.zeros(len(ends))
     for output in outputs:  # each with its coefficients refitted as the ends move
         inverse, coef = output.solve(np.arange(len(terms)))
         cross, rates = output.gram[slopes, : len(terms)], coef[owners]
         left = output.gram[slopes[:, None], slopes] - cross @ inverse @ cross.T
         hessian += left * np.outer(rates, rates)
-        pull += rates * (output.target[slopes] - cross @ coef)
+        inner += rates * (output.target[slopes] - cross @ coef)
     own = np.sqrt(np.maximum(hessian.diagonal(), 1e-12 * hessian.diagonal().max()).clip(1e-300))
-    hessian, pull = hessian / np.outer(own, own), pull / own
-    steps = (np.linalg.solve(hessian + d * np.eye(len(ends)), pull) for d in DAMPINGS)
+    hessian, inner = hessian / np.outer(own, own), inner / own
+    steps = (np.linalg.solve(hessian + d * np.eye(len(ends)), inner) for d in DAMPINGS)
     return [_moved(terms, ends, step / own / scales) for step in steps]
 
 

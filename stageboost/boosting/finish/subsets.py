@@ -27,7 +27,7 @@ class LeastSquares(NamedTuple):
     signs: np.ndarray  # the sign that a column's coefficient must have, or 0
     costs: np.ndarray  # what having a column in the subset costs
 
-    def worth(self, chosen: np.ndarray) -> float:
+    def merit(self, chosen: np.ndarray) -> float:
         gain = sum(output.target[chosen] @ output.solve(chosen)[1] for output in self.outputs) / 2
         return float(gain - self.costs[chosen].sum())
 
@@ -38,7 +38,7 @@ def improve(problem: LeastSquares, chosen: np.ndarray, size: int, least_gain: fl
     for extra in (2, size // 2 + 2):
         grown = exchange(problem, chosen, size + extra, least_gain)
         other = exchange(problem, eliminate(problem, grown, size), size, least_gain)
-        if problem.worth(other) > problem.worth(chosen) + least_gain:
+        if problem.merit(other) > problem.merit(chosen) + least_gain:
             chosen = other
     return chosen
 

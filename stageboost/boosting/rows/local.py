@@ -50,18 +50,6 @@ class LocalRows:
         self.shards = []
 
 
-def open_fold(
-    sample: Sample, split: tuple[np.ndarray, np.ndarray], n_outputs: int, threads: Threads
-) -> LocalRows:
-    return LocalRows(sample.take(split[0]), sample.take(split[1]), n_outputs, threads)
-
-
-def open_bag(sample: Sample, n_outputs: int, threads: Threads, hands: np.ndarray) -> LocalRows:
-    """The rows whose deal is marked in ``hands``, and no held-out row."""
-    split = np.flatnonzero(hands[sample.data["deal"]]), np.arange(0)
-    return open_fold(sample, split, n_outputs, threads)
-
-
 def _cut(sample: Sample, count: int) -> list[Sample]:
     bounds = np.linspace(0, len(sample.y), count + 1).astype(int)
     return [

@@ -25,7 +25,7 @@ def profiled_schema(context: Context, features: Iterable[int]) -> Schema:
     return context.schema.with_profiles(found)
 
 
-def meet_strangers(rows: ShardedRows, context: Context) -> bool:
+def find_unseen_values(rows: ShardedRows, context: Context) -> bool:
     """Have held-out rows treat what this run's training rows lack as later rows would.
 
     Returns whether any holds such a value.
@@ -41,7 +41,7 @@ def meet_strangers(rows: ShardedRows, context: Context) -> bool:
             own = Summary(codes, codes, train[train > 0], summaries[j].missing)
             found[j] = _profile(context, j, own)
     schema = context.schema.with_profiles(found)
-    return bool(schema.profiles and rows.update(Shard.meet_strangers, schema))
+    return bool(schema.profiles and rows.update(Shard.find_unseen_values, schema))
 
 
 def _survey(shard: Shard, counts: dict[int, int], complete: list[int]) -> tuple:

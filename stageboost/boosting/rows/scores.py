@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ...losses import Loss
-from ...losses.base import find_zero
 from ...losses.coupled import CoupledLoss
+from ...losses.intercept import best_shift
 from ...losses.piecewise import PiecewiseLoss
 from .interface import ShardedRows
 from .shard import Census, Scoring, Shard, Totals
@@ -30,14 +30,14 @@ class Scores:
     totals: Totals
 
     def __init__(self, rows: ShardedRows, loss: Loss, n_outputs: int) -> None:
-        self.rows, self._asked_for, self.loss = rows, loss, loss._estimated(None)
+        self.rows, self._asked_for, self.loss = rows, loss, loss.with_estimate(None)
         #: ``loss`` has a parameter that follows the fit.
         self.estimates = self.loss is not loss
         self._scoring = Scoring(self.loss, self.loss, self.loss)
         census = Census(*rows.sum(Shard.census))
         self.n_rows = census.n_rows
         #: Part of the intercept, taken off y so that a far-off y costs the scores no precision.
-        self.origin, constant = _rough_intercept(loss, census)
+        self.origin, constant = _starting_point(loss, census)
         total = census.weight + census.held_out_weight
         heaviest = total * max(HEAVIEST, census.n_rows**-0.5)
         capped, square, train_square = rows.update(Shard.cap_weights, heaviest)
@@ -97,7 +97,7 @@ class Scores:
     def estimate(self) -> None:
         """Suit any parameter of the loss that follows the fit to the present scores."""
         if self.estimates:
-            self.loss = self._asked_for._estimated(partial(self.rows.sum, Shard.mean_of))
+            self.loss = self._asked_for.with_estimate(partial(self.rows.sum, Shard.mean_of))
             self.rescore(loss=self.loss, smooth=self.loss, held_out=self.loss)
 
     def teach(self, teaching: bool) -> None:
@@ -111,8 +111,8 @@ class Scores:
 
     def held_out_shift(self) -> float:
         """The change of the intercept that gives the least true loss on the held-out rows."""
-        slope = partial(self.rows.sum, Shard.held_out_slope, self.loss)
-        return find_zero(slope, 0.0, self._typical_loss() or 1.0)
+        total = partial(self.rows.sum, Shard.on_held_out)
+        return float(best_shift(self.loss.gradient, total, self._typical_loss() or 1.0)[0])
 
     def residual_square(self) -> float:
         return self.rows.sum(Shard.residual_square)
@@ -142,7 +142,7 @@ def _capped_loss(loss: Loss, cap: float, y: np.ndarray, raw: np.ndarray) -> np.n
     return np.minimum(loss.value(y, raw), cap)
 
 
-def _rough_intercept(loss: Loss, census: Census) -> tuple[float, float]:
+def _starting_point(loss: Loss, census: Census) -> tuple[float, float]:
     """A start for Newton's method, in two parts: what is taken off y, and the rest."""
     mean = 0.0 if loss.task == "survival" else census.target / census.weight
     origin = mean if isinstance(loss, PiecewiseLoss) and not loss.margin else 0.0

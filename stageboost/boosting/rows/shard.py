@@ -17,8 +17,8 @@ from ...model.sparse import Evaluator
 from ...model.terms import Term
 from .gram_kernels import RowWeights, gram_rows
 from .kernels import inner_products, moments, move_scores
-from .strangers import Strangers
 from .term_values import LeanValues, Values, list_terms
+from .unseen import UnseenValues
 
 #: A loss is given about this many scores at once. Its temporary arrays are then small enough for
 #: malloc to reuse; large ones are paged in afresh on every call, above all under Dask's settings.
@@ -92,13 +92,13 @@ class Shard:
         self._guarded_weight = validation.weight
         self._terms = Values(self.evaluator)
         self._cache: dict[Hashable, Any] = {}
-        self._strangers: Strangers | None = None
+        self._unseen: UnseenValues | None = None
         #: A teacher's residual, and its inner product with that teacher's scores.
         self._teacher: tuple[np.ndarray, float] | None = None
 
     @property
-    def deal(self) -> np.ndarray:
-        return self.data["deal"]
+    def bucket(self) -> np.ndarray:
+        return self.data["bucket"]
 
     def cached(self, key: Hashable, build: Callable[[Table], Any]) -> Any:
         if key not in self._cache:
@@ -183,8 +183,8 @@ class Shard:
         self.scores += shift[:, None]
         if change is not None:
             self._terms.move(change, self.scores)
-            if strangers := self._strangers:
-                self.scores[:, strangers.rows] += change @ strangers.corrections
+            if unseen := self._unseen:
+                self.scores[:, unseen.rows] += change @ unseen.corrections
 
     def _score(self, scoring: Scoring, raw: np.ndarray, rows: slice) -> tuple[float, float]:
         """Renew these rows' residual and curvature, and return their true and smooth loss."""
@@ -207,16 +207,16 @@ class Shard:
         guarded = np.minimum(values, least + scoring.guard)
         return (weight * values).sum(), (self._guarded_weight[rows] * guarded).sum()
 
-    def meet_strangers(self, schema: Schema) -> int:
+    def find_unseen_values(self, schema: Schema) -> int:
         """Average out the held-out values that the profiles lack, and count the rows with any."""
-        strangers = Strangers(self.evaluator, schema)
-        self._strangers = strangers if len(strangers.rows) else None
-        return len(strangers.rows)
+        unseen = UnseenValues(self.evaluator, schema)
+        self._unseen = unseen if len(unseen.rows) else None
+        return len(unseen.rows)
 
     def average(self, terms: Sequence[Term]) -> None:
-        """After ``meet_strangers``, this goes with every ``append``."""
-        if self._strangers:
-            self._strangers.append(terms)
+        """After ``find_unseen_values``, this goes with every ``append``."""
+        if self._unseen:
+            self._unseen.append(terms)
 
     def spare_memory(self) -> None:
         """Before any ``append``: keep less of the terms, and compute them more often."""
@@ -251,8 +251,8 @@ class Shard:
     def keep(self, order: np.ndarray) -> None:
         """Keep these terms of the pool, in this order."""
         self._terms.keep(order)
-        if strangers := self._strangers:
-            strangers.corrections = strangers.corrections[order]
+        if unseen := self._unseen:
+            unseen.corrections = unseen.corrections[order]
 
     def inner(self, wanted: np.ndarray) -> np.ndarray:
         """Σ residual[k]·(term j) for each [k, j] that is wanted, and zero elsewhere."""
@@ -262,12 +262,16 @@ class Shard:
         """Of a function of y and the raw score, over the training rows."""
         return float((self.weight * function(self.y, self.scores[0, : len(self.y)])).sum())
 
-    def held_out_slope(self, loss: Loss, shift: float) -> float:
-        raw = self.scores[0, len(self.y) :] + shift
-        return float((self.validation.weight * loss.gradient(self.validation.y, raw)).sum())
+    def on_training(self, function: Callable[..., Any]) -> Any:
+        """``function(y, weight, raw)``, with a column of raw scores for each output."""
+        return function(self.y, self.weight, self.scores[:, : len(self.y)].T)
+
+    def on_held_out(self, function: Callable[..., Any]) -> Any:
+        return function(self.validation.y, self.validation.weight, self.scores[:, len(self.y) :].T)
 
     def residual_square(self) -> float:
-        return float((self.residual**2).sum())
+        """Over the observations, of which a row of a table of counts holds several."""
+        return float((self.residual**2 / self.data.get("observations", 1)).sum())
 
     def freeze_curvature(
         self, outputs: Sequence[int], least: float, bars: np.ndarray, share: float

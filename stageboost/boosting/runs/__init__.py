@@ -1,1 +1,1 @@
-"""The runs that make up one fit: folds, a refit or bags, and the search for what budgets allow."""
+"""The runs that make up one fit: a refit or bags, and the search for what budgets allow."""

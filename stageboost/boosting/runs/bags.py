@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -14,94 +13,79 @@ from ..blasso import Run
 from ..catalogue import Catalogue
 from ..finish.refinement import refine
 from ..finish.result import Fit, refined_stages, wrap_up
-from ..recipe import Choice, Goal, Recipe
+from ..progress import Progress
+from ..recipe import Choice, Recipe
+from ..resampling.buckets import N_PARTS
+from ..resampling.data import Data
 from ..rows.interface import OpenRows, ShardedRows
 from ..rows.shard import Shard
-from ..validation.splits import HANDS
 from .following import follow
-from .plan import Job, Plan, start
 
-#: A bag leaves out one of this many parts of the rows.
-N_PARTS = 8
+#: Of so many bags, just one leaves any row out, so that all rows count alike.
+BAGS_A_ROUND = 8
 #: Under max_interactions, an effect must vary over the rows by this many standard errors.
 FAINT = 0.5
 #: Terms whose training values are held at once.
 BLOCK_TERMS = 200
 
 
-def in_each_bag(
-    whole: Run, plan: Plan, job: Job, result: Callable[[Run, list[Stage]], Any]
-) -> list[Any]:
-    """``result`` of each bag's run and its stages. ``whole`` has been started on all rows."""
-    recipe, alphas = plan.recipe, plan.alphas_from(whole.first_alpha, job.goal)
-    shared = {key: one for search in whole.searches for key, one in search._share().items()}
-    shared = {**recipe.context.shared, **shared}
-    random = np.random.default_rng(recipe.context.seed)
-    bags = [
-        (
-            partial(job.data.bag, hands),
-            recipe.having(seed=int(random.integers(2**31)), shared=shared),
-        )
-        for hands in _deal_bags(job.goal.n_bags, random)
-    ]
-    report = _ignore if job.workers.remote else job.progress.report
-    return job.workers.map(partial(_run_bag, alphas, result, report), bags)
-
-
-def _deal_bags(n_bags: int, random: np.random.Generator) -> list[np.ndarray]:
-    """Masks of hands. Of each eight bags, just one leaves any row out, so all rows count alike."""
-    bags: list[np.ndarray] = []
-    while len(bags) < n_bags:
-        parts = np.append(random.permutation(HANDS) % N_PARTS, -1)
-        bags += [parts != part for part in range(N_PARTS)]
-    return bags[:n_bags]
-
-
-def _run_bag(
-    alphas: np.ndarray,
-    result: Callable[[Run, list[Stage]], Any],
-    report: Callable[[Stage], None],
-    bag: tuple[OpenRows, Recipe],
-) -> Any:
-    run = start(*bag)
-    # As in any path, the first stage has no penalised term, whatever this sample would let in.
-    stages = [run.record(alphas[0]), *follow(run, alphas[1:], None, {}, report)]
-    found = result(run, stages)
-    run.rows.close()
-    return found
-
-
-def _ignore(stage: Stage) -> None:
-    return
-
-
-def fit_bags(plan: Plan, job: Job) -> Fit:
-    job.progress.begin("Bagging")
-    goal, whole = job.goal, start(job.data.whole, plan.recipe)
-    bags = in_each_bag(whole, plan, job, partial(_finish_bag, goal, plan.choice))
+def fit_bags(recipe: Recipe, choice: Choice, data: Data, progress: Progress) -> Fit:
+    progress.begin("Bagging")
+    whole = Run(data.whole(), recipe)
+    alphas = choice.alphas_from(whole.first_alpha, recipe.alpha)
+    report = _ignore if data.workers.remote else progress.report
+    bags = data.workers.map(partial(_fit_bag, alphas, choice, report), _draw_bags(whole, data))
     terms = list(dict.fromkeys(term for own, *_ in bags for term in own))
     whole.catalogue.identify(terms, _statistics(whole.rows, terms))
     paths = [_renumbered([*stages, last], own, whole.catalogue) for own, stages, last, _ in bags]
     stages = [_mean(ones) for ones in zip(*(path[:-1] for path in paths), strict=False)]
-    stages = plan.with_held_out(stages, plan.alphas_from(whole.first_alpha, goal))
     last = _mean([path[-1] for path in paths])
-    if goal.max_terms is not None and len(last.ids) > goal.max_terms:
-        last = next(refine(whole, last, plan.choice, [plan.choice.relax]))
-        last = replace(last, intercept=last.intercept + plan.choice.shift)
+    if recipe.max_terms is not None and len(last.ids) > recipe.max_terms:
+        last = next(refine(whole, last, [choice.relax], choice.teaches))
+        last = replace(last, intercept=last.intercept + choice.shift)
     else:
-        if goal.max_interactions is not None:
+        if recipe.max_interactions is not None:
             last = _without_faint_effects(whole, last, np.mean([noise for *_, noise in bags]))
         _score_rows(whole, last)
-    return wrap_up(whole, stages, last, plan.choice.relax, None)
+    return wrap_up(whole, choice.with_held_out(stages, alphas), last, choice.relax, None)
 
 
-def _finish_bag(
-    goal: Goal, choice: Choice, run: Run, stages: list[Stage]
+def _draw_bags(whole: Run, data: Data) -> list[tuple[OpenRows, Recipe]]:
+    """Each bag's rows, and its recipe. They read the tables of levels of the run on all rows."""
+    recipe, random = whole.recipe, np.random.default_rng(whole.recipe.context.seed)
+    shared = {
+        key: one for search in whole.searches for key, one in search.shared_with_bags().items()
+    }
+    shared = {**recipe.context.shared, **shared}
+    masks: list[np.ndarray] = []
+    while len(masks) < recipe.n_bags:
+        left_out_by = random.permutation(N_PARTS) % BAGS_A_ROUND
+        masks += [left_out_by != bag for bag in range(BAGS_A_ROUND)]
+    return [
+        (partial(data.bag, parts), recipe.having(seed=int(random.integers(2**31)), shared=shared))
+        for parts in masks[: recipe.n_bags]
+    ]
+
+
+def _fit_bag(
+    alphas: np.ndarray,
+    choice: Choice,
+    report: Callable[[Stage], None],
+    bag: tuple[OpenRows, Recipe],
 ) -> tuple[list[Term], list[Stage], Stage, float]:
-    """The last is the squared standard error of an effect's size."""
-    stages, last, _ = refined_stages(run, stages, goal, choice)
+    """Its terms, its path, its model, and the squared standard error of an effect's size."""
+    open_rows, recipe = bag
+    run = Run(open_rows(), recipe)
+    # As in any path, the first stage has no penalised term, whatever this sample would let in.
+    stages = [run.record(alphas[0]), *follow(run, alphas[1:], None, {}, report)]
+    stages, last, _ = refined_stages(run, stages, choice)
     variance = 2 * run.descent.noise() / run.scores.totals.curvature.mean()
+    run.rows.close()
     return run.catalogue.terms, stages, last, float(variance)
+
+
+def _ignore(stage: Stage) -> None:
+    return
 
 
 def _renumbered(stages: list[Stage], terms: list[Term], catalogue: Catalogue) -> list[Stage]:

@@ -1,6 +1,6 @@
 """Taking one run down a list of alphas."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import takewhile
 
@@ -17,7 +17,7 @@ def follow(
     run: Run,
     alphas: np.ndarray,
     earlier: StagePath | None,
-    offers: dict[float, list[Term]],
+    offers: Mapping[float, Sequence[Term]],
     report: Callable[[Stage], None],
 ) -> list[Stage]:
     """From where an ``earlier`` path ended, if any. ``offers`` stand in for searches, by alpha."""
@@ -51,7 +51,7 @@ def _usable_stages(run: Run, earlier: StagePath, alpha: float) -> list[Stage]:
 
     terms = list(earlier.terms)
     for search in run.searches:
-        terms = list(map(search._untidy, terms))
+        terms = list(map(search.untidy, terms))
     ids = run.catalogue.identify(terms, [earlier.support, earlier.mean, earlier.spread])
     stages = [replace(s, ids=ids[s.ids]) for s in earlier.stages if s.alpha >= alpha]
     return list(takewhile(lambda s: all(map(usable, run.catalogue.terms_of(s), s.coef[0])), stages))

@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from ..policy import enough_to_prune, too_large
-from ..recipe import Goal
+from ..recipe import Recipe
 
 #: The search for alpha ends after this many stages that moved and found no better model. They are
 #: the dearest, so one with EXTRA more terms than the best counts as all, unless it goes downhill.
@@ -27,8 +27,9 @@ STEEP = 0.005
 class Curve:
     """The folds' mean guarded loss and number of terms at each stage so far."""
 
-    def __init__(self, goal: Goal, n_rows: int, n_outputs: int) -> None:
-        self.goal, self._n_rows, self._n_outputs = goal, n_rows, n_outputs
+    def __init__(self, recipe: Recipe) -> None:
+        self.recipe = recipe
+        self._n_rows, self._n_outputs = recipe.context.n_rows, recipe.context.n_outputs
         self.losses: list[float] = []
         self.sizes: list[float] = []
         self._best, self._waited = 0, 0
@@ -68,20 +69,27 @@ class Curve:
         """The lower, the better a model of this held-out loss and size is."""
         return loss + PARSIMONY * self.scale * np.log1p(size)
 
+    def best(self, most_terms: float = np.inf) -> int:
+        """The stage of least merit among those of at most so many terms."""
+        # Neighbouring stages are nearly one model, so averaging them removes only noise.
+        smooth = np.convolve(np.pad(self.losses, 1, "edge"), [0.25, 0.5, 0.25], "valid")
+        merits = self.merit(smooth, self.sizes)
+        return int(np.nanargmin(np.where(np.greater(self.sizes, most_terms), np.inf, merits)))
+
     def ends(self) -> bool:
         """Whether the path should go no further."""
-        goal, size = self.goal, self.sizes[-1]
+        recipe, size = self.recipe, self.sizes[-1]
         saturated = size > max(EXTRA, SATURATED * self._n_rows * self._n_outputs)
-        if goal.alpha is None and (self.turned or saturated):
+        if recipe.alpha is None and (self.turned or saturated):
             return True
-        if goal.alpha is None and goal.max_terms is not None:
-            return enough_to_prune(size, goal.max_terms)
+        if recipe.alpha is None and recipe.max_terms is not None:
+            return enough_to_prune(size, recipe.max_terms)
         return too_large(size) or self._out_of_work()
 
     def _out_of_work(self) -> bool:
-        goal, losses, size = self.goal, self.losses, self.sizes[-1]
+        recipe, losses, size = self.recipe, self.losses, self.sizes[-1]
         limit = max(AMPLE_TERMS, np.sqrt(WORK * self._n_outputs / self._n_rows))
-        if goal.alpha is not None or goal.max_terms is not None or size <= limit:
+        if recipe.alpha is not None or recipe.max_terms is not None or size <= limit:
             return False
         if len(losses) > 1 and losses[-2] - losses[-1] > STEEP * abs(losses[-1]):
             warnings.warn(

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from ...export.json.models import (
     path_from_data,
     path_to_data,
 )
+from ...learners.penalty import Penalty
 from ...losses import Loss
 from ...losses.coupled import Cox
 from ...model.model import Model
@@ -73,6 +75,7 @@ def _estimator_to_data(estimator: Any, kind: Any) -> dict[str, Any]:
         "alpha": float_to_data(record.alpha),
         "relax": float(record.relax),
         "duality_gap": None if record.gap is None else float_to_data(record.gap),
+        "penalty": record.penalty and asdict(record.penalty),
         **{name: getattr(record, name) for name in FLAGS},
         "edits": list(map(_edit_to_data, record.edits)),
         **_target_to_data(record.target),
@@ -111,8 +114,19 @@ def _estimator_from_data(data: Field, kinds: Sequence[type]) -> Any:
     flags["edits"] = tuple(
         _read_edit(one, model) for one in data.get("edits", []).elements(MAX_TERMS)
     )
+    flags["penalty"] = _read_penalty(data.get("penalty", None))
     estimator._record = Record(model, path, alpha, relax, bound, loss, target, **flags)
     return estimator
+
+
+def _read_penalty(data: Field) -> Penalty | None:
+    if data.value is None:
+        return None
+    numbers = {name: data[name].number() for name in ("interaction_power", "rarity", "corner")}
+    for name, number in numbers.items():
+        if number < 0:
+            raise data[name].refuse("a number of at least 0")
+    return Penalty(data["standardize"].flag(), min_rows=data["min_rows"].integer(1), **numbers)
 
 
 def _read_edit(data: Field, model: Model) -> Edit:

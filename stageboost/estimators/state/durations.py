@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ...boosting.finish.result import Fit
-from ...boosting.validation.splits import Split
-from ...data.outcomes import check_outcomes, count_rivals, lay_out, row_counts, with_field
+from ...boosting.resampling.buckets import Split
+from ...data.outcomes import check_outcomes, count_comparable, lay_out, row_counts, with_field
 from ...data.sample import Sample
 from ...data.schema import Schema
 from ...data.targets import warn
@@ -63,7 +63,7 @@ class Durations(Target):
         if not (y := sample.y)["event"].any():
             raise ValueError(f"{name} holds no event: all rows of any weight are censored.")
         start, stop, strata = lay_out(y)
-        if (self.strata or name != "y") and not count_rivals(start, stop, y["event"]):
+        if (self.strata or name != "y") and not count_comparable(start, stop, y["event"]):
             raise ValueError(
                 f"No event in {name} has another row at risk beside it, so there is nothing to "
                 "compare." + " Are the strata too fine?" * bool(self.strata)
@@ -89,7 +89,7 @@ class Durations(Target):
     def check_splits(self, sample: Sample, splits: Sequence[Split]) -> None:
         def share(parts: list[Any]) -> float:
             rows = [(sample.data["start"][p], np.abs(sample.y[p]), sample.y[p] > 0) for p in parts]
-            return sum(count_rivals(*r) for r in rows) / max(sum(r[2].sum() for r in rows), 1)
+            return sum(count_comparable(*r) for r in rows) / max(sum(r[2].sum() for r in rows), 1)
 
         if share([test for _, test in splits]) < share([slice(None)]) / 2:
             raise ValueError(

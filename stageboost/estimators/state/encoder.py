@@ -86,7 +86,7 @@ def read_training_rows(
     earlier: Record | None,
     declare: Callable[[Schema], Schema] = lambda schema: schema,
 ) -> tuple[Encoder, Sample, np.ndarray]:
-    """How to encode rows; those of nonzero weight, encoded; and their mask in X."""
+    """How to encode rows; those of nonzero weight, encoded; and the weight of every row of X."""
     rows = rows.check(target)
     keep, weight = rows.weight > 0, rows.weight / rows.weight.max()
     schema, table = (earlier.model.schema, None) if earlier else read_training_table(rows.X, keep)
@@ -94,4 +94,5 @@ def read_training_rows(
     table = table and schema.with_codes(table)
     target, loss = learn_target(target, schema, rows.y[keep], weight[keep], loss, earlier)
     sample = Encoder(schema, target, loss, owner).encode(rows, table)
-    return Encoder(schema, target, loss.for_target(sample.y, sample.weight), owner), sample, keep
+    loss = loss.for_target(sample.y, sample.weight)
+    return Encoder(schema, target, loss, owner), sample, rows.weight

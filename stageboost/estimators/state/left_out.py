@@ -12,17 +12,17 @@ from ...model.terms import Term
 
 
 class LeftOutTerms(NamedTuple):
-    """``deal`` has a number for each row that ``fit`` was given, and -1 if it had no weight."""
+    """``buckets`` has a number for each row that ``fit`` was given, and -1 if it had no weight."""
 
     factors: LeftOut
-    deal: np.ndarray
+    buckets: np.ndarray
 
     def replace_in(self, values: np.ndarray, model: Model, table: Table, block: slice) -> None:
         """In ``values``, of shape (rows, terms), for a block of the rows and its table."""
-        seen = np.flatnonzero(self.deal[block] >= 0)
-        table, deal = table.take(seen), self.deal[block][seen]
+        seen = np.flatnonzero(self.buckets[block] >= 0)
+        table, buckets = table.take(seen), self.buckets[block][seen]
         for j, term in enumerate(model.terms):
             if own := [factor for factor in term.factors if factor in self.factors]:
                 rest = Term(factor for factor in term.factors if factor not in own)
-                parts = [self.factors[factor](table, deal) for factor in own]
+                parts = [self.factors[factor](table, buckets) for factor in own]
                 values[seen, j] = Terms([rest], model.schema).values(table)[0] * np.prod(parts, 0)

@@ -9,6 +9,7 @@ from ...boosting.finish.result import Fit
 from ...boosting.validation.exposure import ABSURD
 from ...data.targets import warn
 from ...explain.scale import Scale
+from ...learners.penalty import Penalty
 from ...losses import Loss
 from ...model.model import Model
 from ...model.path import StagePath
@@ -38,17 +39,20 @@ class Record:
     edited: bool = False
     #: What ``with_tables`` has changed. If anything, the terms are the tables.
     edits: tuple[Edit, ...] = ()
+    #: The weights of its Lasso. Releases before 0.4 did not keep them.
+    penalty: Penalty | None = None
     #: For ``fit_transform``. It is about the training rows, so it is neither saved nor pickled.
     left_out: LeftOutTerms | None = None
 
     @classmethod
     def of(
-        cls, fit: Fit, target: Target, offset: bool, weights: bool, deal: np.ndarray | None = None
+        cls, fit: Fit, target: Target, offset: bool, weights: bool, buckets: Any = None
     ) -> "Record":
-        """``deal`` is what ``deal_rows`` gave the training rows."""
-        left_out = LeftOutTerms(fit.left_out, deal) if fit.left_out and deal is not None else None
+        """``buckets`` are those of the training rows, if they were in this process."""
+        known = fit.left_out and buckets is not None
+        left_out = LeftOutTerms(fit.left_out, buckets) if known else None
         fitted = fit.model, fit.path, fit.alpha, fit.relax, fit.gap, fit.loss
-        return cls(*fitted, target, offset, weights, left_out=left_out)
+        return cls(*fitted, target, offset, weights, penalty=fit.penalty, left_out=left_out)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"left_out": None}

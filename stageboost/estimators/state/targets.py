@@ -10,7 +10,7 @@ import pandas as pd
 from sklearn.metrics import accuracy_score, r2_score
 
 from ...boosting.finish.result import Fit
-from ...boosting.validation.splits import Split
+from ...boosting.resampling.buckets import Split
 from ...data.sample import Sample
 from ...data.schema import Schema
 from ...data.targets import check_labels, check_numeric_target

@@ -1,15 +1,11 @@
 """The change of intercept after which a model's predictions add up to the observed total."""
 
-from contextlib import closing
-
 import numpy as np
 
-from ..._threads import Threads
-from ...boosting.finish.balance import best_shift
-from ...boosting.rows.local import LocalRows
 from ...data.sample import Sample
 from ...losses import Loss
-from ...losses.base import find_zero, inverse_link
+from ...losses.base import inverse_link
+from ...losses.intercept import best_shift, total_of
 
 
 def balancing_shift(loss: Loss, sample: Sample, raw: np.ndarray) -> np.ndarray:
@@ -22,13 +18,8 @@ def balancing_shift(loss: Loss, sample: Sample, raw: np.ndarray) -> np.ndarray:
         raise ValueError("y is all zero, so no intercept can balance its total.")
     if loss.link == "identity":
         return np.array([loss.best_constant(y, weight, raw[:, 0])])
-    if loss.link == "softmax":
-        rows = sample._replace(offset=raw)
-        with closing(LocalRows(rows, rows.take(slice(0)), n_outputs, Threads())) as shards:
-            return best_shift(shards, loss, n_outputs)
 
-    def excess(shift: float) -> float:
-        with np.errstate(over="ignore"):
-            return float(weight @ (inverse_link(loss.link, raw[:, 0] + shift).clip(max=1e200) - y))
+    def excess(y: np.ndarray, raw: np.ndarray) -> np.ndarray:
+        return loss.gradient(y, raw) if n_outputs > 1 else inverse_link(loss.link, raw) - y
 
-    return np.array([find_zero(excess, 0.0, 1.0)])
+    return best_shift(excess, total_of(y, weight, raw), 1.0, n_outputs)

@@ -42,17 +42,20 @@ def _keys(x: np.ndarray) -> np.ndarray:
 
 
 def find_scarce(
-    models: Sequence[Model], table: Table, observed: Observed, units: np.ndarray
+    models: Sequence[Model], table: Table, observed: Observed, units: np.ndarray, sizes: np.ndarray
 ) -> dict[int, Scarce]:
-    """``units`` numbers the training rows, alike for those that are not independent."""
+    """``units`` numbers the training rows, alike for those that are not independent.
+
+    A row of a table of counts stands for at least so many as its place in ``sizes``.
+    """
     found, kept = {}, np.flatnonzero(observed.weight > 0)
     with_levels = {j for j, feature in enumerate(models[0].schema.features) if feature.has_levels}
     for j in sorted(with_levels.union(*(model.features for model in models))):
         x = table.column(j)
         rows = kept if j in with_levels else kept[np.isnan(x[kept])]
         _, firsts, groups = np.unique(_keys(x[rows]), return_index=True, return_inverse=True)
-        members = np.unique(groups + len(firsts) * units[rows].astype(np.int64))
-        few = np.bincount(members % max(len(firsts), 1), minlength=len(firsts)) < FEW_ROWS
+        own = np.unique(groups + len(firsts) * units[rows].astype(np.int64), return_index=True)[1]
+        few = np.bincount(groups[own], sizes[rows[own]], len(firsts)) < FEW_ROWS
         if few.any():
             shifts, errors = observed.own_shifts(rows, groups, len(firsts))
             found[j] = Scarce(x[rows[firsts[few]]], shifts[few], errors[few])

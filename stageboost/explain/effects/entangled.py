@@ -63,8 +63,8 @@ class TermMeans:
         if blank := self._points.with_blanks(set_at_points) + self._background.with_blanks(
             complete
         ):
-            factor = factor._averaged(features, blank)
-        return factor._partial_sums(self._points, self._background)
+            factor = factor.averaged_over(features, blank)
+        return factor.partial_sums(self._points, self._background)
 
     def _row_by_row(self, term: Term, fixed: Collection[int]) -> np.ndarray:
         program, n_rows = Terms([term], self._schema), self._background.n_rows

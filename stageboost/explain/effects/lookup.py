@@ -29,7 +29,7 @@ def find_breakpoints(model: Model, position: int) -> tuple[np.ndarray, np.ndarra
     """Where the terms jump; where they bend or peak; and whether they are curved in between."""
     steps, bends, curved = [], [], False
     for term in model.terms:
-        found = [f._breakpoints(position) for f in term.factors if position in f.features]
+        found = [f.breakpoints_on(position) for f in term.factors if position in f.features]
         steps += [step for one in found for step in one.steps]
         bends += [bend for one in found for bend in one.bends]
         curved = curved or sum(one.degree for one in found) > 1

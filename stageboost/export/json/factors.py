@@ -38,14 +38,14 @@ FACTORS: dict[Any, Any] = {name: (kind, _stored_fields(kind)) for name, kind in 
 
 
 def factor_to_data(factor: Factor) -> dict[str, Any]:
-    kind, stored = FACTORS.get(factor._kind, (None, {}))
+    kind, stored = FACTORS.get(factor.saved_kind, (None, {}))
     if type(factor) is not kind:
         raise TypeError(
             f"A term with a {type(factor).__name__} factor cannot be saved: a model file holds no "
             "code, so only the package's own factors can. Use pickle instead."
         )
     values = {name: write(getattr(factor, name)) for name, (write, _) in stored.items()}
-    return {"kind": factor._kind, **values}
+    return {"kind": factor.saved_kind, **values}
 
 
 def factor_from_data(data: Field, schema: Schema) -> Factor:
@@ -57,6 +57,6 @@ def factor_from_data(data: Field, schema: Schema) -> Factor:
     if not positions or positions != sorted(set(positions)) or positions[-1] >= count:
         name = next(iter(stored))
         raise data[name].refuse(f"one or more rising positions, from 0 to {count - 1}")
-    if fault := factor._fault([schema.features[j] for j in positions]):
+    if fault := factor.find_fault([schema.features[j] for j in positions]):
         raise data[fault.field].refuse(fault.wanted)
     return factor

@@ -12,7 +12,7 @@ import numpy as np
 from ..files import FileName, replace_file
 
 FORMAT = "stageboost"
-VERSION = 3
+VERSION = 4
 
 MAX_BYTES = 256 * 2**20
 MAX_DEPTH = 32

@@ -168,7 +168,7 @@ def _terms_to_data(owner: Model | StagePath) -> tuple[list[dict[str, Any]], list
     shared: dict[Factor, int] = {}
 
     def write(factor: Factor) -> dict[str, Any]:
-        if factor._large:
+        if factor.saved_once:
             return {"shared": shared.setdefault(factor, len(shared))}
         return factor_to_data(factor)
 

@@ -1,6 +1,6 @@
 """Fitting the tables: a model with a random effect for each level, solved one table at a time.
 
-Each table is a ridge fit to what the others leave. Its penalty is the one with which the tracks
+Each table is a ridge fit to what the others leave. Its penalty is the one with which the cross-fits
 best predict the rows that they leave out, so it suits any loss, weights and groups.
 """
 
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base import Rows
-from .tracks import Grouping, group_sums, left_out_squares, shift_tracks
+from .cross_fits import Grouping, group_sums, left_out_squares, shift_cross_fits
 
 #: The penalties that are tried, as the number of average rows that pull a cell towards zero.
 PRIOR_ROWS = 2.0 ** np.arange(-4, 11)
@@ -18,7 +18,7 @@ SWEEPS = 4
 
 
 class Estimate(NamedTuple):
-    """One grouping's fit. Arrays have the shape (tracks, outputs, groups)."""
+    """One grouping's fit. Arrays have the shape (fits, outputs, groups)."""
 
     values: np.ndarray
     #: How far each value was shrunk: 0 for a cell with no end of rows, and 1 for one with none.
@@ -34,7 +34,7 @@ class Backfit:
         self._rows, self._n_rows, self._linked = rows, n_rows, linked
 
     def together(self, groupings: Sequence[Grouping]) -> list[Estimate]:
-        """Fit them jointly, and leave them in the tracks' scores.
+        """Fit them jointly, and leave them in the cross-fits' scores.
 
         The coarser go first, so that a department takes what its teams have in common.
         """
@@ -48,13 +48,13 @@ class Backfit:
                 before = found[g].values if sweep else 0.0
                 found[g] = self.alone(groupings[g], before)
                 if np.any(change := found[g].values - before):
-                    self._rows.update(shift_tracks, groupings[g], change)
+                    self._rows.update(shift_cross_fits, groupings[g], change)
             residual, curvature = self._rows.sum(group_sums, everything)[0]
-            self._rows.update(shift_tracks, everything, self._step(residual, curvature, 1e-300))
+            self._rows.update(shift_cross_fits, everything, self._step(residual, curvature, 1e-300))
         return [found[g] for g in range(len(groupings))]
 
     def alone(self, grouping: Grouping, values: np.ndarray | float = 0.0) -> Estimate:
-        """One Newton step from the ``values`` that the tracks' scores hold."""
+        """One Newton step from the ``values`` that the cross-fits' scores hold."""
         (residual, curvature), left_out = self._rows.sum(group_sums, grouping)
         values = np.broadcast_to(values, residual.shape)
         row = np.maximum(curvature[-1].sum(axis=1, keepdims=True) / self._n_rows, 1e-300)
@@ -79,10 +79,10 @@ class Backfit:
         return squares / np.maximum(curvature, 1e-300) / 2
 
     def _step(
-        self, pull: np.ndarray, curvature: np.ndarray, penalty: np.ndarray | float
+        self, residual: np.ndarray, curvature: np.ndarray, penalty: np.ndarray | float
     ) -> np.ndarray:
         """Newton's step. Under a link it would overshoot, so the curvature on the way counts."""
         stiffness = curvature + penalty
         if self._linked:
-            stiffness = stiffness + np.abs(pull) / 2 * curvature / stiffness
-        return pull / stiffness
+            stiffness = stiffness + np.abs(residual) / 2 * curvature / stiffness
+        return residual / stiffness

@@ -35,7 +35,7 @@ class Lookups(Learner):
     >>> mixed_model = StageBoostRegressor([Linear(["age"]), Lookups(["postcode"])])
     """
 
-    _keeps_cuts = True
+    keeps_cuts = True
 
     def __init__(
         self,
@@ -56,7 +56,7 @@ class Lookups(Learner):
                 f"Lookups needs an unordered category, but {where} none. Give a column of codes "
                 "the dtype 'category'."
             )
-        if not (tabled := self._tabled(context)):
+        if not (tabled := self.tabled_features(context)):
             return Nothing()
         pairs = [
             pair
@@ -65,7 +65,7 @@ class Lookups(Learner):
         ]
         return LookupSearch(context, tabled, pairs, features, depth)
 
-    def _tabled(self, context: Context) -> list[int]:
+    def tabled_features(self, context: Context) -> list[int]:
         least = self.check_integer("min_levels", 2)
         categories = _free_categories(context, self.select_features(context))
         return [j for j in categories if len(context.schema.features[j].levels) >= least]
@@ -92,7 +92,7 @@ class GivenTables(Learner):
     The old tables remember their rows, so a refit to those rows would trust them too far.
     """
 
-    _keeps_cuts, _searches = True, False
+    keeps_cuts, seeks_terms = True, False
 
     def __init__(self, terms: Sequence[Term], features: Sequence[int] | None) -> None:
         self.terms = terms
@@ -100,9 +100,9 @@ class GivenTables(Learner):
 
     def prepare(self, context: Context) -> Search:
         pairs = [columns for columns in self._columns() if len(columns) > 1]
-        return TableSearch(context, self._tabled(context), pairs, self.terms)
+        return TableSearch(context, self.tabled_features(context), pairs, self.terms)
 
-    def _tabled(self, context: Context) -> list[int]:
+    def tabled_features(self, context: Context) -> list[int]:
         return [columns[0] for columns in self._columns() if len(columns) == 1]
 
     def _columns(self) -> list[tuple[int, ...]]:

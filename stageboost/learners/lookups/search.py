@@ -7,8 +7,8 @@ from ...model.factors import Factor, Lookup
 from ...model.terms import Term
 from ..base import Context, LeftOut, Round, Rows, Search
 from ..products import PAIR_BINS, ProductSearch, automatic_bins
+from .cross_fits import supply_table
 from .tables import LOOKUP, MARGINAL, RARITY, Slot, Tabulated, fit_tables
-from .tracks import supply_table
 
 #: Each table is a parent once in this many sub-fits.
 TURNS = 3
@@ -43,7 +43,7 @@ class TableSearch(Search):
             rows.update(supply_table, slot, grouping, values)
         return tables
 
-    def _share(self) -> dict[Hashable, Any]:
+    def shared_with_bags(self) -> dict[Hashable, Any]:
         return {self._wanted: self.tables}
 
     def tidy(self, term: Term) -> Term:
@@ -52,10 +52,10 @@ class TableSearch(Search):
                 self._lookups[factor] = self.tables[factor].lookup(factor)
         return Term(self._lookups.get(factor, factor) for factor in term.factors)
 
-    def _untidy(self, term: Term) -> Term:
+    def untidy(self, term: Term) -> Term:
         return Term(_slot_of(f) if _slot_of(f) in self.tables else f for f in term.factors)
 
-    def _left_out(self) -> LeftOut:
+    def left_out_factors(self) -> LeftOut:
         slots = (slot for slot in self.tables if slot in self._lookups)
         return {self._lookups[slot]: self.tables[slot].left_out for slot in slots}
 
@@ -93,15 +93,17 @@ class LookupSearch(TableSearch, ProductSearch):
         found += self._random.sample(fallbacks, min(len(fallbacks), state.budget))
         turn = slice(self._rounds % TURNS, None, TURNS)
         parents = [(Term([slot]), self._output_of(slot)) for slot in tables[turn]]
-        parents += [relative for relative in self._relatives(state) if self._owns(relative[0])]
+        parents += [relative for relative in self._relatives(state) if self.owns_term(relative[0])]
         if parents:
-            found += filter(self._owns, self._children(rows, state, list(dict.fromkeys(parents))))
+            found += filter(
+                self.owns_term, self._children(rows, state, list(dict.fromkeys(parents)))
+            )
         return found
 
     def variants(self, term: Term) -> list[Term]:
-        return list(filter(self._owns, super().variants(term)))
+        return list(filter(self.owns_term, super().variants(term)))
 
-    def _owns(self, term: Term) -> bool:
+    def owns_term(self, term: Term) -> bool:
         """Whether the term is one table, times factors that a scan can find on other features."""
         slots = [factor for factor in term.factors if isinstance(factor, Slot)]
         if len(slots) != 1 or slots[0].role != LOOKUP or len(term.factors) > self.depth:

@@ -11,7 +11,7 @@ from ...data.table import Table
 from ...model.factors import Factor, Lookup
 from ..base import Context, Rows
 from .backfitting import Backfit, Estimate
-from .tracks import N_PARTS, Grouping, count_cells, end_tracks, heaviest_cells
+from .cross_fits import N_PARTS, Grouping, count_cells, end_cross_fits, heaviest_cells
 
 #: The tables are adjusted for the other features, each number in this many bands.
 BANDS = 32
@@ -55,7 +55,7 @@ class Slot(Factor):
 
 
 class Tabulated(NamedTuple):
-    """``values`` has the shape (tracks, cells + 1), the last being for any other cell."""
+    """``values`` has the shape (fits, cells + 1), the last being for any other cell."""
 
     grouping: Grouping
     values: np.ndarray
@@ -65,9 +65,9 @@ class Tabulated(NamedTuple):
         cells = tuple(self.grouping.keys.tolist())
         return Lookup(slot.columns, slot.name, other, cells, tuple(values))
 
-    def left_out(self, table: Table, deal: np.ndarray) -> np.ndarray:
-        """Each training row's value on the track that never saw it."""
-        return self.values[deal % N_PARTS, self.grouping.places(table)]
+    def left_out(self, table: Table, bucket: np.ndarray) -> np.ndarray:
+        """Each training row's value on the cross-fit that never saw it."""
+        return self.values[bucket % N_PARTS, self.grouping.places(table)]
 
 
 def fit_tables(
@@ -86,7 +86,7 @@ def fit_tables(
     found = [(LOOKUP, groupings[j], joint[j]) for j in tabled if j in joint]
     found += [(LOOKUP, *one) for one in _best_pairs(rows, context, backfit, pairs[:MOST_TRIED])]
     found += [(MARGINAL, groupings[j], estimate) for j, estimate in marginal.items()]
-    rows.update(end_tracks)
+    rows.update(end_cross_fits)
     return {
         slot: Tabulated(grouping, values)
         for role, grouping, estimate in found

@@ -27,6 +27,7 @@ SCREEN_EVERY, SCREENED, DRAWN = 4, 24, 6
 SEARCHED = 12
 #: The search offers this share of the terms that a round wants.
 SHARE = 0.5
+EVERY = 1
 #: The moves, in cuts, that ``variants`` tries.
 SHIFTS = (-4, -1, 1, 4)
 
@@ -97,20 +98,20 @@ class RatioSearch(Search):
         if not self.has_pairs:
             return []
         if self._key not in self.context.shared:  # as when a user's search wraps this one
-            self.context = replace(self.context, shared=self._survey(rows), _cache={})
+            self.context = replace(self.context, shared=self.survey_rows(rows), _cache={})
         if self._rounds % SCREEN_EVERY == 0:
             self._choose_quantities(rows, state)
         self._rounds += 1
-        if self._splitter is None:
+        if self._splitter is None or (self._rounds - 1) % EVERY:
             return []
         wanted = int(SHARE * state.budget) + 1
         parents = [(Term(), k) for k in range(self.context.n_outputs)]
         parents += self._draw_parents(state, wanted // 2) if self._multiplies else []
         terms, outputs = [term for term, _ in parents], np.array([k for _, k in parents])
         scan = self._splitter.scan(
-            rows, terms, outputs, np.arange(len(self._quantities)), state._share
+            rows, terms, outputs, np.arange(len(self._quantities)), state.row_share
         )
-        scores = scan.scores / (PRICE * self.context.pair_cost if self.context.standardize else 1)
+        scores = scan.scores / (PRICE if self.context.standardize else 1)
         ranks = (scores / -(scores.max() or 1.0)).astype(np.float32)  # so noise decides no tie
         best = np.argsort(ranks, axis=None, kind="stable")[:wanted]
         found = []
@@ -132,7 +133,7 @@ class RatioSearch(Search):
                 variants += [Term([ratio])] if others else []
         return variants
 
-    def _knots(self, term: Term, factor: Factor) -> np.ndarray | None:
+    def hinge_knots(self, term: Term, factor: Factor) -> np.ndarray | None:
         if isinstance(factor, Ratio) and not factor.is_step and self._reads(factor):
             return np.array(self._cuts(factor))
         return None
@@ -140,7 +141,7 @@ class RatioSearch(Search):
     def _cuts(self, ratio: Ratio) -> Sequence[float]:
         return self._surveyed.describe(ratio.quantity)[0].cuts or ()
 
-    def _survey(self, rows: Rows) -> dict[Hashable, Any]:
+    def survey_rows(self, rows: Rows) -> dict[Hashable, Any]:
         return {self._key: draw_sample(rows, self.columns.features)} if self.has_pairs else {}
 
     @cached_property
@@ -172,18 +173,15 @@ class RatioSearch(Search):
         scores: dict[Quantity, float] = {}
         for screen in self._surveyed.screens:
             pairs = screen.pairs(among)
-            found = screen.score(rows, self.context, pairs, output, state._share).astype(np.float32)
+            found = screen.score(rows, self.context, pairs, output, state.row_share).astype(
+                np.float32
+            )
             for at in np.argsort(-found, kind="stable")[:SEARCHED].tolist():
                 a, b = pairs[at].tolist()
                 scores[self.columns.quantity(a, b, screen.divides)] = found[at]
         # Preparing a quantity is dear, so its best step must beat the bar before a ratio's price.
         # And an empty model needs only the best, to know where its path starts.
-        opened, opening = {term.features for term in state.terms}, self.context.opening_price
-        hopeful = [
-            one
-            for one, score in scores.items()
-            if score > state.alpha * (1 if tuple(sorted(one[:2])) in opened else opening)
-        ]
+        hopeful = [one for one, score in scores.items() if score > state.alpha]
         return sorted(hopeful, key=lambda one: -scores[one])[: SEARCHED if state.terms else 2]
 
     def _screened_features(self, state: Round) -> np.ndarray:

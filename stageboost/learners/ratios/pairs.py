@@ -22,7 +22,9 @@ TAIL = 0.02
 MOST_COLUMNS, CLOSEST = 2000, 64
 #: A screen has this many even bins, over this many standard deviations each way.
 SCREEN_BINS, SCREEN_REACH = 32, 2.5
-#: It takes so many rows at a time, whose columns then stay in the cache.
+#: Ties between columns are counted on so many rows.
+TIE_ROWS = 64
+#: A screen takes so many rows at a time, whose columns then stay in the cache.
 BLOCK_ROWS = 2048
 
 
@@ -80,6 +82,15 @@ def _coordinates(x: np.ndarray, divides: bool) -> np.ndarray:
         return np.log(np.abs(x)) if divides else x
 
 
+def _shares_of_ties(z: np.ndarray) -> np.ndarray:
+    """For each two columns: how often they are equal, at a value that is rare in both."""
+    ties = np.zeros((len(z), len(z)))
+    alone = (z[:, :, None] == z[:, None, :]).sum(axis=2) == 1
+    for row in np.where(alone, z, np.nan).T:
+        ties += np.equal.outer(row, row)
+    return ties / z.shape[1]
+
+
 class Screen:
     """Scores the ratios, or the differences, of many pairs roughly and quickly."""
 
@@ -87,11 +98,11 @@ class Screen:
         self.divides, self._features = divides, columns.features
         self.allowed = np.triu(columns.divisible if divides else columns.alike)
         z = _coordinates(sample.columns(columns.features.tolist()), divides)
-        self._centres = np.zeros(len(z))
-        for at, x in enumerate(z):
-            known = x[np.isfinite(x)]
-            low, centre, high = np.quantile(known if len(known) else [0.0], [TAIL, 0.5, 1 - TAIL])
-            x[:], self._centres[at] = np.nan_to_num(x.clip(low, high) - centre), centre
+        ties = _shares_of_ties(z[:, :TIE_ROWS])
+        ordered, counts = np.sort(np.where(np.isfinite(z), z, np.nan)), np.isfinite(z).sum(axis=1)
+        places = np.outer(np.maximum(counts - 1, 0), [TAIL, 0.5, 1 - TAIL]).round().astype(int)
+        low, self._centres, high = np.nan_to_num(np.take_along_axis(ordered, places, axis=1)).T
+        z = np.nan_to_num(z.clip(low[:, None], high[:, None]) - self._centres[:, None])
         sizes = np.abs(z).max(axis=1)
         z /= np.where(sizes > 0, sizes, 1)[:, None]
         # Rounded, since BLAS adds in another order on other threads.
@@ -99,12 +110,13 @@ class Screen:
         self._spreads = np.sqrt(np.diag(moments))
         self._correlations = moments / np.maximum(np.outer(self._spreads, self._spreads), 1e-300)
         self._spreads *= sizes
-        closest = np.argsort(-self._correlations[self.allowed], kind="stable")[:CLOSEST]
-        #: The most correlated pairs. What sets them apart may matter though neither does alone.
+        closest = np.argsort(-(self._correlations + ties)[self.allowed], kind="stable")[:CLOSEST]
+        #: The pairs that are most correlated, or often equal, such as an amount billed and the amount
+        #: paid. What sets them apart may matter though neither does alone.
         self._closest = tuple(np.argwhere(self.allowed)[closest].T)
 
     def pairs(self, among: np.ndarray) -> np.ndarray:
-        """Those of the columns in this mask, and the most correlated."""
+        """Those of the columns in this mask, and the closest."""
         chosen = self.allowed & np.outer(among, among)
         chosen[self._closest] = True
         return np.argwhere(chosen)

@@ -35,12 +35,12 @@ class Layout(NamedTuple):
 
 
 class Rule(NamedTuple):
-    """How a term is scored, from ``Context``."""
+    """How a term is scored, from the ``Penalty``."""
 
     standardize: bool
     min_rows: float
     rarity: float
-    corner: float  # ``Context.corner``, or zero for a term of one factor
+    corner: float  # zero for a term of one factor
     unit: float  # scores are in this unit, so that their squares fit a float32
 
 

@@ -20,7 +20,7 @@ from .extent import Extent, measure, plain_bounds, plain_near
 CLIPPED = 0.02
 #: A search looks at no more than this many features, the most relevant.
 MOST_FEATURES = 40
-#: This share of all relevance is dealt evenly, so that a feature outside the model has a chance.
+#: This share of all relevance is spread evenly, so that a feature outside the model has a chance.
 EVEN = 0.05
 
 

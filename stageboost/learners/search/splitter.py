@@ -92,7 +92,8 @@ class Splitter:
         ]
         scores, found, ranking = map(np.concatenate, zip(*batches, strict=True))
         if context.standardize:
-            scores /= INTERACTION_COST * np.array([parent.cost for parent in parents])[:, None]
+            cost, length = np.array([(parent.cost, len(parent.factors)) for parent in parents]).T
+            scores /= (INTERACTION_COST * cost * context.penalty.length_cost(length + 1))[:, None]
         else:
             scores *= np.array([parent.size for parent in parents])[:, None]
         if constraints.limited_by:
@@ -100,7 +101,6 @@ class Splitter:
             for row, parent in zip(scores, parents, strict=True):
                 row *= constraints.partners(parent.features)[features]
                 if constraints.tabular and parent.factors:
-                    row /= context.pair_cost
                     # A product of hinges on one feature would curve between its table's rows.
                     row[np.equal.outer(parent.features, features).any(axis=0)] = 0
         return Scan(parents, positions, scores, found, ranking)
@@ -119,8 +119,9 @@ class Splitter:
         is_constant = np.array([not parent.factors for parent in parents])
         ranking = rank_levels(self.layout, histograms, positions, context)
         unit = 1 / (np.abs(histograms[0, :, 0]).max() or 1.0)
+        penalty = context.penalty
         rule = Rule(
-            context.standardize, float(context.min_rows), context.rarity, context.corner, unit
+            penalty.standardize, float(penalty.min_rows), penalty.rarity, penalty.corner, unit
         )
         shape = len(parents), len(positions)
         best = Best(np.empty(shape), np.empty((*shape, 4), dtype=np.int64))

@@ -75,19 +75,19 @@ class Factor:
     feature: int
     indicator: ClassVar[bool] = False
     #: It prints its columns' names inside brackets of its own, where more can be misread.
-    _encloses_names: ClassVar[bool] = False
-    #: ``_averaged`` is what it makes of a value that training never had, even if it reads one
+    encloses_names: ClassVar[bool] = False
+    #: ``averaged_over`` is what it makes of a value that training never had, even if it reads one
     #: column. Otherwise such a factor counts as its training mean.
-    _averages_itself: ClassVar[bool] = False
+    averages_itself: ClassVar[bool] = False
     #: A model file holds it once, however many terms use it.
-    _large: ClassVar[bool] = False
+    saved_once: ClassVar[bool] = False
     #: Its name in a model file; None for a kind from outside the package.
-    _kind: ClassVar[str | None] = None
+    saved_kind: ClassVar[str | None] = None
 
-    def __init_subclass__(cls, _kind: str | None = None, **options: Any) -> None:
+    def __init_subclass__(cls, saved_kind: str | None = None, **options: Any) -> None:
         super().__init_subclass__(**options)
-        if _kind is not None:
-            cls._kind, KINDS[_kind] = _kind, cls
+        if saved_kind is not None:
+            cls.saved_kind, KINDS[saved_kind] = saved_kind, cls
 
     @property
     def features(self) -> tuple[int, ...]:
@@ -118,7 +118,7 @@ class Factor:
         ndarray of shape (rows,)
             Finite values.
         """
-        if (formula := self._checked_formula()) is None:
+        if (formula := self.checked_formula()) is None:
             raise NotImplementedError(f"{type(self).__name__} needs a formula or evaluate method.")
         return formulas.evaluate(formula, dict(zip(self.features, columns, strict=True)))
 
@@ -163,45 +163,73 @@ class Factor:
         """Its compiled form, times ``scale``: all of an instruction but the input."""
         return GIVEN, nan, nan, scale
 
-    def _breakpoints(self, feature: int) -> Breakpoints:
+    def breakpoints_on(self, feature: int) -> Breakpoints:
+        """Where it steps and bends along one of its features.
+
+        :meta private:
+        """
         return Breakpoints()
 
-    def _partial_sums(self, points: Table, background: Table) -> PartialSums | None:
-        """For a factor of several features, a quicker way than row by row, if there is one."""
+    def partial_sums(self, points: Table, background: Table) -> PartialSums | None:
+        """For a factor of several features, a quicker way than row by row, if there is one.
+
+        :meta private:
+        """
         return None
 
-    def _averaged(self, features: Sequence[Feature], columns: Collection[int]) -> "Factor":
+    def averaged_over(self, features: Sequence[Feature], columns: Collection[int]) -> "Factor":
         """It, but averaging out what training never had in these columns, which have profiles.
 
         A formula cannot be averaged in SQL, so one of several columns answers for itself.
+
+        :meta private:
         """
         if self.formula() is not None:
             return self
         pairs = zip(self.features, features, strict=True)
         return _MeanOverDraws(self, tuple(f.profile if j in columns else None for j, f in pairs))
 
-    def _words(self, names: Sequence[str], features: Sequence[Feature]) -> Words | None:
-        """None leaves it to ``describe``. A kind whose formula is one test needs neither."""
+    def rule_words(self, names: Sequence[str], features: Sequence[Feature]) -> Words | None:
+        """None leaves it to ``describe``. A kind whose formula is one test needs neither.
+
+        :meta private:
+        """
         return None
 
-    def _notes(self, names: Sequence[str], features: Sequence[Feature]) -> list[str]:
-        """What a reader of its rule may wonder."""
+    def rule_notes(self, names: Sequence[str], features: Sequence[Feature]) -> list[str]:
+        """What a reader of its rule may wonder.
+
+        :meta private:
+        """
         return []
 
-    def _full_value(self, features: Sequence[Feature]) -> float:
-        """The value that its rule counts as 1."""
+    def full_value(self, features: Sequence[Feature]) -> float:
+        """The value that its rule counts as 1.
+
+        :meta private:
+        """
         return 1.0
 
     @property
-    def _nonzero_between(self) -> tuple[float, float] | None:
-        """Bounds that x must be present and within, for the factor to be anything but zero."""
+    def nonzero_between(self) -> tuple[float, float] | None:
+        """Bounds that x must be present and within, for the factor to be anything but zero.
+
+        :meta private:
+        """
         return None
 
-    def _fault(self, features: Sequence[Feature]) -> Fault | None:
-        """What is wrong with one that was read from a file. Its fields have their right types."""
+    def find_fault(self, features: Sequence[Feature]) -> Fault | None:
+        """What is wrong with one that was read from a file. Its fields have their right types.
+
+        :meta private:
+        """
         return None
 
-    def _checked_formula(self) -> Formula | None:
+    def checked_formula(self) -> Formula | None:
+        """``formula``, or an error if a subclass gave a bad one.
+
+        :meta private:
+        """
         name, formula = type(self).__name__, self.formula()
         if formula is not None and not isinstance(formula, Formula):
             raise TypeError(f"{name}.formula must return a Formula or None; got {formula!r}.")

@@ -35,8 +35,8 @@ class Blend(Factor):
     lows: tuple[float, ...] = field(default=(), kw_only=True)
     highs: tuple[float, ...] = field(default=(), kw_only=True)
 
-    _encloses_names = True
-    _averages_itself = True
+    encloses_names = True
+    averages_itself = True
 
     @property
     def features(self) -> tuple[int, ...]:
@@ -65,7 +65,7 @@ class Blend(Factor):
         """For each point, the blend's weighted sum over rows whose share of its sum is rising."""
         raise NotImplementedError
 
-    def _averaged(self, features: Sequence[Feature], columns: Collection[int]) -> Factor:
+    def averaged_over(self, features: Sequence[Feature], columns: Collection[int]) -> Factor:
         """With a fill at which the blend is as large, on average, as over the training values."""
         draws = [
             np.full(DRAWS, np.nan) if f.profile is None else f.profile.quantiles(DRAWS)
@@ -85,7 +85,7 @@ class Blend(Factor):
                 fills[k] = float(tried[misses.argmin()])
         return replace(self, fills=tuple(fills))
 
-    def _partial_sums(self, points: Table, background: Table) -> PartialSums:
+    def partial_sums(self, points: Table, background: Table) -> PartialSums:
         """Its sum is a piece that depends on the point plus one that depends on the row.
 
         With the rows sorted by theirs, each point's total is read from running sums.
@@ -118,13 +118,13 @@ class Blend(Factor):
             numbers += [0, centre, slope, fill, *sorted(ends)]
         return numbers
 
-    def _notes(self, names: Sequence[str], features: Sequence[Feature]) -> list[str]:
+    def rule_notes(self, names: Sequence[str], features: Sequence[Feature]) -> list[str]:
         return [
             f"In near and ramp, {x} is held between {value_text(low, f)} and {value_text(high, f)}."
             for x, f, low, high in zip(names, features, self.lows, self.highs, strict=False)
         ]
 
-    def _fault(self, features: Sequence[Feature]) -> Fault | None:
+    def find_fault(self, features: Sequence[Feature]) -> Fault | None:
         if any(feature.kind == "category" for feature in features):
             return Fault("columns", "positions of ordered features, not categories")
         for name in ("centres", "scales", "fills"):
@@ -140,7 +140,7 @@ class Blend(Factor):
 
 
 @dataclass(frozen=True)
-class Prototype(Blend, _kind="prototype"):
+class Prototype(Blend, saved_kind="prototype"):
     """``exp(-Σ part² / 2)`` while that sum is below REACH, and otherwise zero."""
 
     def formula(self) -> Formula:
@@ -149,7 +149,7 @@ class Prototype(Blend, _kind="prototype"):
     def _instruction(self, scale: float) -> Sequence[float]:
         return PROTOTYPE, nan, nan, 1, len(self.columns), 0, *self._part_instructions()
 
-    def _breakpoints(self, feature: int) -> Breakpoints:
+    def breakpoints_on(self, feature: int) -> Breakpoints:
         return Breakpoints(bends=[self.centres[self.columns.index(feature)]])
 
     def _summand(self, k: int, x: np.ndarray) -> np.ndarray:
@@ -159,7 +159,7 @@ class Prototype(Blend, _kind="prototype"):
         within_reach = np.searchsorted(of_row, REACH - of_point)
         return np.exp(-of_point / 2) * _running(weights * np.exp(-of_row / 2))[within_reach]
 
-    def _words(self, names: Sequence[str], features: Sequence[Feature]) -> Words:
+    def rule_words(self, names: Sequence[str], features: Sequence[Feature]) -> Words:
         """``near(age = 41 ± 12 [38], income = 52000 ± 8000)``"""
         parts, oddness = [], []
         for x, feature, centre, scale, fill in zip(
@@ -174,21 +174,21 @@ class Prototype(Blend, _kind="prototype"):
         text = f"near({', '.join(parts[k] for k in order)})"
         return Words(text, text)
 
-    def _notes(self, names: Sequence[str], features: Sequence[Feature]) -> list[str]:
+    def rule_notes(self, names: Sequence[str], features: Sequence[Feature]) -> list[str]:
         return [
             "near(x = c ± s [m], ...) is exp(-S / 2), where S is the sum of ((x - c) / s)^2, or 0 "
             f"if S >= {number_text(REACH)}. A missing x counts as m, or as c if no [m] is shown.",
-            *super()._notes(names, features),
+            *super().rule_notes(names, features),
         ]
 
-    def _fault(self, features: Sequence[Feature]) -> Fault | None:
+    def find_fault(self, features: Sequence[Feature]) -> Fault | None:
         if any(scale <= 0 for scale in self.scales):
             return Fault("scales", "numbers above zero")
-        return super()._fault(features)
+        return super().find_fault(features)
 
 
 @dataclass(frozen=True)
-class Projection(Blend, _kind="projection"):
+class Projection(Blend, saved_kind="projection"):
     """``clip(start + Σ part, 0, 1)``. A scale may be negative."""
 
     start: float
@@ -207,7 +207,7 @@ class Projection(Blend, _kind="projection"):
         slope = of_point * (mass[top] - mass[foot]) + moment[top] - moment[foot]
         return slope + mass[-1] - mass[top]
 
-    def _words(self, names: Sequence[str], features: Sequence[Feature]) -> Words:
+    def rule_words(self, names: Sequence[str], features: Sequence[Feature]) -> Words:
         """``ramp(0.3 + (age - 40) / 25 - debt / 900)``"""
         parts = [number_text(self.start)]
         for x, feature, centre, scale, fill in zip(
@@ -220,14 +220,14 @@ class Projection(Blend, _kind="projection"):
         text = f"ramp({' '.join(parts)})"
         return Words(text, text)
 
-    def _notes(self, names: Sequence[str], features: Sequence[Feature]) -> list[str]:
+    def rule_notes(self, names: Sequence[str], features: Sequence[Feature]) -> list[str]:
         ramp = (
             "ramp(...) is the sum inside, clipped to between 0 and 1. Each quotient is first "
             f"clipped to ±{number_text(LARGEST_PART)}, and is 0 where its value is missing and "
             "has no fill."
         )
         fill = ["fill(x, a) is a where x is missing."] * (self.fills != self.centres)
-        return [ramp, *fill, *super()._notes(names, features)]
+        return [ramp, *fill, *super().rule_notes(names, features)]
 
 
 def _running(values: np.ndarray) -> np.ndarray:

@@ -21,7 +21,7 @@ def level_set_cost(size: int, choices: int) -> float:
 
 
 @dataclass(frozen=True)
-class Step(Factor, _kind="step"):
+class Step(Factor, saved_kind="step"):
     """``x > threshold`` if ``above``, else ``x <= threshold``. Zero where x is missing."""
 
     feature: int
@@ -39,7 +39,7 @@ class Step(Factor, _kind="step"):
         return 1 if self.above else -1
 
     @property
-    def _nonzero_between(self) -> tuple[float, float]:
+    def nonzero_between(self) -> tuple[float, float]:
         return (self.threshold, inf) if self.above else (-inf, self.threshold)
 
     def formula(self) -> Formula:
@@ -48,12 +48,12 @@ class Step(Factor, _kind="step"):
     def _instruction(self, scale: float) -> Sequence[float]:
         return WITHIN, *((self.threshold, inf) if self.above else (nan, self.threshold)), 1
 
-    def _breakpoints(self, feature: int) -> Breakpoints:
+    def breakpoints_on(self, feature: int) -> Breakpoints:
         return Breakpoints(steps=[self.threshold], degree=0)
 
 
 @dataclass(frozen=True)
-class Levels(Factor, _kind="levels"):
+class Levels(Factor, saved_kind="levels"):
     """x is one of the levels with these rising numbers, out of ``choices`` that were on offer."""
 
     feature: int
@@ -72,7 +72,7 @@ class Levels(Factor, _kind="levels"):
         return (1 in self.codes) - (0 in self.codes)
 
     @property
-    def _nonzero_between(self) -> tuple[float, float]:
+    def nonzero_between(self) -> tuple[float, float]:
         return ANYWHERE
 
     def formula(self) -> Formula:
@@ -87,7 +87,7 @@ class Levels(Factor, _kind="levels"):
             member[code] = 1.0
         return LEVELS, first - 0.5, last, 1, last + 1, *member
 
-    def _fault(self, features: Sequence[Feature]) -> Fault | None:
+    def find_fault(self, features: Sequence[Feature]) -> Fault | None:
         codes, count = self.codes, len(features[0].levels)
         if not 0 < len(codes) == len(set(codes)) or max(codes) >= count:
             return Fault("codes", f"at least one level: different numbers below {count}")
@@ -95,7 +95,7 @@ class Levels(Factor, _kind="levels"):
 
 
 @dataclass(frozen=True)
-class Missing(Factor, _kind="missing"):
+class Missing(Factor, saved_kind="missing"):
     """x is blank or, if not ``missing``, x is present. A special value is neither."""
 
     feature: int
@@ -117,12 +117,12 @@ class Missing(Factor, _kind="missing"):
     def _instruction(self, scale: float) -> Sequence[float]:
         return (MISSING, nan, nan, 1, -1) if self.missing else (WITHIN, nan, inf, 1)
 
-    def _breakpoints(self, feature: int) -> Breakpoints:
+    def breakpoints_on(self, feature: int) -> Breakpoints:
         return Breakpoints(degree=0)
 
 
 @dataclass(frozen=True)
-class Special(Factor, _kind="special"):
+class Special(Factor, saved_kind="special"):
     """x is the feature's special value of this number."""
 
     feature: int
@@ -144,9 +144,9 @@ class Special(Factor, _kind="special"):
     def _instruction(self, scale: float) -> Sequence[float]:
         return MISSING, nan, nan, 1, self.code
 
-    def _breakpoints(self, feature: int) -> Breakpoints:
+    def breakpoints_on(self, feature: int) -> Breakpoints:
         return Breakpoints(degree=0)
 
-    def _fault(self, features: Sequence[Feature]) -> Fault | None:
+    def find_fault(self, features: Sequence[Feature]) -> Fault | None:
         count = len(features[0].specials)
         return None if self.code < count else Fault("code", f"a number below {count}")

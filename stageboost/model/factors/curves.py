@@ -29,7 +29,7 @@ of = Formula.of
 
 
 @dataclass(frozen=True)
-class HingeFactor(Factor, _kind="hinge"):
+class HingeFactor(Factor, saved_kind="hinge"):
     """How far x lies past ``knot`` in the direction of ``limit``, to the power ``degree``.
 
     Past ``limit`` it stays flat or, with ``extend``, follows its tangent (an infinite x counts as
@@ -54,11 +54,11 @@ class HingeFactor(Factor, _kind="hinge"):
     def nonnegative(self) -> bool:
         return True
 
-    def _full_value(self, features: Sequence[Feature]) -> float:
+    def full_value(self, features: Sequence[Feature]) -> float:
         return self.size or 1.0
 
     @property
-    def _nonzero_between(self) -> tuple[float, float]:
+    def nonzero_between(self) -> tuple[float, float]:
         if self.limit == self.knot:
             return ANYWHERE
         return (self.knot, inf) if self.limit > self.knot else (-inf, self.knot)
@@ -80,10 +80,10 @@ class HingeFactor(Factor, _kind="hinge"):
             return RAMP, *head, knot, low, high
         return POWER, *head, knot, low, high, knot, degree, *tails
 
-    def _breakpoints(self, feature: int) -> Breakpoints:
+    def breakpoints_on(self, feature: int) -> Breakpoints:
         return Breakpoints((), [self.knot, self.limit], self.degree, self.extend)
 
-    def _words(self, names: Sequence[str], features: Sequence[Feature]) -> Words:
+    def rule_words(self, names: Sequence[str], features: Sequence[Feature]) -> Words:
         (feature,), x, exponent = features, variable(names[0], features[0]), _exponent(self.degree)
         if self.limit > self.knot:
             distance = difference_text(x, self.knot, feature)
@@ -100,15 +100,15 @@ class HingeFactor(Factor, _kind="hinge"):
         details = ["more beyond"] * self.extend
         return Words(formula, _rule(self.knot, self.limit, self.degree, details, feature), True)
 
-    def _notes(self, names: Sequence[str], features: Sequence[Feature]) -> list[str]:
+    def rule_notes(self, names: Sequence[str], features: Sequence[Feature]) -> list[str]:
         return _power_notes(self.degree, self.extend)
 
-    def _fault(self, features: Sequence[Feature]) -> Fault | None:
+    def find_fault(self, features: Sequence[Feature]) -> Fault | None:
         return _degree_fault(self.degree)
 
 
 @dataclass(frozen=True)
-class Power(Factor, _kind="power"):
+class Power(Factor, saved_kind="power"):
     """``(x - centre) ** degree``, with ``fill`` in place of a missing x.
 
     Outside ``low`` and ``high`` it stays flat or, with ``extend``, follows its tangent (an infinite
@@ -136,13 +136,13 @@ class Power(Factor, _kind="power"):
         end = max(self.high, self.low, key=lambda bound: abs(bound - self.centre))
         return end if end != self.centre else end + (abs(end) or 1.0)
 
-    def _full_value(self, features: Sequence[Feature]) -> float:
+    def full_value(self, features: Sequence[Feature]) -> float:
         if self.degree == 1:
             return _unit(features[0])[1]
         return (self._far_end - self.centre) ** self.degree
 
     @property
-    def _nonzero_between(self) -> tuple[float, float] | None:
+    def nonzero_between(self) -> tuple[float, float] | None:
         return ANYWHERE if self.low <= self.centre == self.fill <= self.high else None
 
     def formula(self) -> Formula:
@@ -153,12 +153,12 @@ class Power(Factor, _kind="power"):
         shape = self.centre, self.low, self.high, self.fill, self.degree
         return POWER, nan, nan, scale, *shape, self.extend, self.extend
 
-    def _breakpoints(self, feature: int) -> Breakpoints:
+    def breakpoints_on(self, feature: int) -> Breakpoints:
         return Breakpoints(
             (), [] if self.extend else [self.low, self.high], self.degree, self.extend
         )
 
-    def _words(self, names: Sequence[str], features: Sequence[Feature]) -> Words:
+    def rule_words(self, names: Sequence[str], features: Sequence[Feature]) -> Words:
         (feature,), x, exponent = features, variable(names[0], features[0]), _exponent(self.degree)
         low, high, fill = (value_text(v, feature) for v in (self.low, self.high, self.fill))
         other_side = _side(self._far_end, self.centre, feature)
@@ -167,7 +167,7 @@ class Power(Factor, _kind="power"):
         if not self.extend or exponent:
             details.append(f"{'straight' if self.extend else 'flat'} outside {low} to {high}")
         absent = ["missing"] * (not feature.averages_blanks) + ["codes"] * bool(feature.specials)
-        if self._nonzero_between is None and absent:
+        if self.nonzero_between is None and absent:
             x = f"fill({x}, {fill})"
             details.append(f"{' and '.join(absent)} as {fill}")
         if not self.extend:
@@ -179,19 +179,19 @@ class Power(Factor, _kind="power"):
         rule = _rule(self.centre, self._far_end, self.degree, details, feature)
         return Words(formula, rule, True)
 
-    def _notes(self, names: Sequence[str], features: Sequence[Feature]) -> list[str]:
+    def rule_notes(self, names: Sequence[str], features: Sequence[Feature]) -> list[str]:
         if self.degree == 1:
             return ['A part with "per" is a straight line: the effect is for each such unit.']
         return _power_notes(self.degree, self.extend)
 
-    def _fault(self, features: Sequence[Feature]) -> Fault | None:
+    def find_fault(self, features: Sequence[Feature]) -> Fault | None:
         if self.low > self.high:
             return Fault("low", "a bound with low <= high")
         return _degree_fault(self.degree)
 
 
 @dataclass(frozen=True)
-class Bump(Factor, _kind="bump"):
+class Bump(Factor, saved_kind="bump"):
     """``exp(-((x - centre) / width)² / 2)``. Zero where x is missing."""
 
     feature: int
@@ -203,7 +203,7 @@ class Bump(Factor, _kind="bump"):
         return True
 
     @property
-    def _nonzero_between(self) -> tuple[float, float]:
+    def nonzero_between(self) -> tuple[float, float]:
         return ANYWHERE
 
     def formula(self) -> Formula:
@@ -213,19 +213,19 @@ class Bump(Factor, _kind="bump"):
     def _instruction(self, scale: float) -> Sequence[float]:
         return BUMP, nan, nan, 1, self.centre, self.width
 
-    def _breakpoints(self, feature: int) -> Breakpoints:
+    def breakpoints_on(self, feature: int) -> Breakpoints:
         return Breakpoints(bends=[self.centre])
 
-    def _words(self, names: Sequence[str], features: Sequence[Feature]) -> Words:
+    def rule_words(self, names: Sequence[str], features: Sequence[Feature]) -> Words:
         (feature,), x = features, variable(names[0], features[0])
         width = distance_text(self.width, feature)
         formula = f"exp(-({shifted_text(x, self.centre, feature)} / {width})^2 / 2)"
         return Words(formula, f"near {value_text(self.centre, feature)} (± {width})", True)
 
-    def _notes(self, names: Sequence[str], features: Sequence[Feature]) -> list[str]:
+    def rule_notes(self, names: Sequence[str], features: Sequence[Feature]) -> list[str]:
         return ['"x near c (± s)" is a bell: exp(-((x - c) / s)^2 / 2).']
 
-    def _fault(self, features: Sequence[Feature]) -> Fault | None:
+    def find_fault(self, features: Sequence[Feature]) -> Fault | None:
         return Fault("width", "a width above zero") if self.width <= 0 else None
 
 

@@ -16,7 +16,7 @@ from .notation import level_text, shortened
 
 
 @dataclass(frozen=True, repr=False)
-class Lookup(Factor, _kind="lookup"):
+class Lookup(Factor, saved_kind="lookup"):
     """The value of the row's cell among the rising ``cells``, or ``other``.
 
     ``name`` tells the tables of the same columns apart.
@@ -28,9 +28,9 @@ class Lookup(Factor, _kind="lookup"):
     cells: tuple[int, ...]
     values: tuple[float, ...]
 
-    _large = True
-    _encloses_names = True
-    _averages_itself = True
+    saved_once = True
+    encloses_names = True
+    averages_itself = True
 
     def __hash__(self) -> int:
         return hash((self.name, self._table))
@@ -49,7 +49,7 @@ class Lookup(Factor, _kind="lookup"):
     def formula(self) -> Formula:
         return Formula("table", (self._table,))
 
-    def _averaged(self, features: Sequence[Feature], columns: Collection[int]) -> Factor:
+    def averaged_over(self, features: Sequence[Feature], columns: Collection[int]) -> Factor:
         """A new level has ``other``. A first blank gets a cell with the training mean.
 
         A pair's table holds only what its columns' own leave over, so ``other`` suits both.
@@ -60,7 +60,7 @@ class Lookup(Factor, _kind="lookup"):
         mean = float((self._table.at([profile.arrays[0]]) * profile.arrays[1]).sum())
         return replace(self, cells=(0, *self.cells), values=(mean, *self.values))
 
-    def _partial_sums(self, points: Table, background: Table) -> PartialSums | None:
+    def partial_sums(self, points: Table, background: Table) -> PartialSums | None:
         """A pair's table is a sparse matrix, which multiplies the weight of each level."""
         if len(self.columns) != 2:
             return None
@@ -82,11 +82,11 @@ class Lookup(Factor, _kind="lookup"):
 
         return sums
 
-    def _words(self, names: Sequence[str], features: Sequence[Feature]) -> Words:
+    def rule_words(self, names: Sequence[str], features: Sequence[Feature]) -> Words:
         text = f"{self.name}({', '.join(names)})"
         return Words(text, text)
 
-    def _notes(self, names: Sequence[str], features: Sequence[Feature]) -> list[str]:
+    def rule_notes(self, names: Sequence[str], features: Sequence[Feature]) -> list[str]:
         cells, values = self._table.arrays
 
         def extreme(at: np.intp) -> str:
@@ -101,12 +101,12 @@ class Lookup(Factor, _kind="lookup"):
         if len(features) == 1:
             count, what = int(np.count_nonzero(cells)), "level"
         return [
-            f"{self._words(names, features).rule} has a value for each of {count:,} {what}s, from "
-            f"{extreme(values[:-1].argmin())} to {extreme(values[:-1].argmax())}. A new {what} has "
+            f"{self.rule_words(names, features).rule} has a value for each of {count:,} {what}s, "
+            f"from {extreme(values[:-1].argmin())} to {extreme(values[:-1].argmax())}. A new {what} has "
             f"{self.other:.2g}."
         ]
 
-    def _fault(self, features: Sequence[Feature]) -> Fault | None:
+    def find_fault(self, features: Sequence[Feature]) -> Fault | None:
         if len(features) > 2 or any(feature.kind != "category" for feature in features):
             return Fault("columns", "the positions of one or two categories")
         if not self.name.isidentifier():

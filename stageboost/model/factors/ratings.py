@@ -33,7 +33,7 @@ def read_table(axes: Sequence[Axis], values: np.ndarray, *columns: np.ndarray) -
 
 
 @dataclass(frozen=True, repr=False)
-class Rating(Factor, _kind="rating"):
+class Rating(Factor, saved_kind="rating"):
     """``values`` has the table's cells, the last feature varying fastest.
 
     The other fields are those of its axes, with their ``marks`` end to end.
@@ -46,9 +46,9 @@ class Rating(Factor, _kind="rating"):
     marks: tuple[float, ...]
     values: tuple[float, ...]
 
-    _large = True
-    _encloses_names = True
-    _averages_itself = True
+    saved_once = True
+    encloses_names = True
+    averages_itself = True
 
     @classmethod
     def on(cls, columns: tuple[int, ...], axes: Sequence[Axis], values: np.ndarray) -> "Rating":
@@ -91,13 +91,13 @@ class Rating(Factor, _kind="rating"):
             [(x, _formula(self.columns[inner], axes[inner], row)) for x, row in rows if row.any()]
         )
 
-    def _averaged(self, features: Sequence[Feature], columns: Collection[int]) -> Factor:
+    def averaged_over(self, features: Sequence[Feature], columns: Collection[int]) -> Factor:
         return self
 
-    def _breakpoints(self, feature: int) -> Breakpoints:
+    def breakpoints_on(self, feature: int) -> Breakpoints:
         return self._table[0][self.columns.index(feature)].breakpoints
 
-    def _partial_sums(self, points: Table, background: Table) -> PartialSums:
+    def partial_sums(self, points: Table, background: Table) -> PartialSums:
         axes, values = self._table
 
         def sums(fixed: Collection[int], weights: np.ndarray) -> np.ndarray:
@@ -108,17 +108,17 @@ class Rating(Factor, _kind="rating"):
 
         return sums
 
-    def _full_value(self, features: Sequence[Feature]) -> float:
+    def full_value(self, features: Sequence[Feature]) -> float:
         return max(self.values, key=abs)
 
-    def _words(self, names: Sequence[str], features: Sequence[Feature]) -> Words:
+    def rule_words(self, names: Sequence[str], features: Sequence[Feature]) -> Words:
         text = f"table({', '.join(names)})"
         return Words(text, text)
 
-    def _notes(self, names: Sequence[str], features: Sequence[Feature]) -> list[str]:
+    def rule_notes(self, names: Sequence[str], features: Sequence[Feature]) -> list[str]:
         return ["table(...) is one of the model's tables, and its effect is its largest value."]
 
-    def _fault(self, features: Sequence[Feature]) -> Fault | None:
+    def find_fault(self, features: Sequence[Feature]) -> Fault | None:
         counts = {len(self.forms), len(self.n_marks), len(self.n_others)}
         if len(features) > 2 or counts != {len(features)} or sum(self.n_marks) != len(self.marks):
             return Fault("forms", "like n_marks and n_others, one for each of one or two columns")

@@ -44,7 +44,7 @@ class Quantity(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Ratio(Factor, _kind="ratio"):
+class Ratio(Factor, saved_kind="ratio"):
     """How far a quantity lies past ``knot`` towards ``limit``; zero where it has no value.
 
     The quantity is the first of the rising ``columns`` over or less the second, or the other way
@@ -62,8 +62,8 @@ class Ratio(Factor, _kind="ratio"):
     filled: tuple[int, ...] = field(default=(), kw_only=True)
     fills: tuple[float, ...] = field(default=(), kw_only=True)
 
-    _encloses_names = True
-    _averages_itself = True
+    encloses_names = True
+    averages_itself = True
 
     @classmethod
     def on(
@@ -105,7 +105,7 @@ class Ratio(Factor, _kind="ratio"):
     def nonnegative(self) -> bool:
         return True
 
-    def _full_value(self, features: Sequence[Feature]) -> float:
+    def full_value(self, features: Sequence[Feature]) -> float:
         return self.size
 
     def _fill(self, j: int) -> float:
@@ -143,7 +143,7 @@ class Ratio(Factor, _kind="ratio"):
         shape = self.swapped, self.knot, self.limit, self.above
         return RATIO, nan, nan, scale, 2, self.divides, *parts, *shape
 
-    def _averaged(self, features: Sequence[Feature], columns: Collection[int]) -> Factor:
+    def averaged_over(self, features: Sequence[Feature], columns: Collection[int]) -> Factor:
         """A first blank counts as its column's median."""
         medians = {
             j: float(feature.profile.quantiles(1)[0].clip(-LARGEST_OPERAND, LARGEST_OPERAND))
@@ -152,7 +152,7 @@ class Ratio(Factor, _kind="ratio"):
         }
         return replace(self, filled=tuple(medians), fills=tuple(medians.values()))
 
-    def _partial_sums(self, points: Table, background: Table) -> PartialSums:
+    def partial_sums(self, points: Table, background: Table) -> PartialSums:
         quantity = self.quantity
 
         def operand(j: int, table: Table) -> np.ndarray:
@@ -180,26 +180,28 @@ class Ratio(Factor, _kind="ratio"):
 
         return sums
 
-    def _words(self, names: Sequence[str], features: Sequence[Feature]) -> Words:
+    def rule_words(self, names: Sequence[str], features: Sequence[Feature]) -> Words:
         order = slice(None, None, -1 if self.swapped else 1)
         text = (" / " if self.divides else " - ").join(names[order])
         feature = self.quantity.as_feature(features[order][0])
         if self.is_step:
             rule = f"{text} {'>' if self.above else '<='} {value_text(self.knot, feature)}"
             return Words(f"({rule})", rule)
-        hinge = HingeFactor(0, self.knot, self.limit)._words([f"({text})"], [feature])
+        hinge = HingeFactor(0, self.knot, self.limit).rule_words([f"({text})"], [feature])
         return Words(hinge.formula, f"{text} {hinge.rule}")
 
-    def _notes(self, names: Sequence[str], features: Sequence[Feature]) -> list[str]:
+    def rule_notes(self, names: Sequence[str], features: Sequence[Feature]) -> list[str]:
         notes = (
-            [] if self.is_step else HingeFactor(0, self.knot, self.limit)._notes(names, features)
+            []
+            if self.is_step
+            else HingeFactor(0, self.knot, self.limit).rule_notes(names, features)
         )
         return notes + [
             "A part on a / b or a - b is 0 where either is missing or special, or a denominator is "
             "0. There, a blank in a column that had none counts as its median."
         ]
 
-    def _fault(self, features: Sequence[Feature]) -> Fault | None:
+    def find_fault(self, features: Sequence[Feature]) -> Fault | None:
         if len(features) != 2 or any(feature.has_levels for feature in features):
             return Fault("columns", "the positions of two numbers, dates or durations")
         if not self.is_step and self.above != (self.limit > self.knot):

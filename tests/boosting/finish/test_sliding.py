@@ -25,7 +25,7 @@ class Grid:
     def __init__(self, places):
         self.places = places
 
-    def _knots(self, term, factor):
+    def hinge_knots(self, term, factor):
         return self.places
 
 

@@ -21,41 +21,41 @@ def subset_problem(seed, usable=(range(9), range(9))):
     outputs = [Output(own, X[:, own].T @ X[:, own], X[:, own].T @ y) for X, y, own in parts]
     costs = np.random.default_rng(seed).random(9)
 
-    def worth(chosen):
+    def merit(chosen):
         designs = [(X[:, np.intersect1d(chosen, own)], y) for X, y, own in parts]
         fits = [X @ np.linalg.lstsq(X, y)[0] for X, y in designs]
         return np.sum(np.square(fits)) / 2 - costs[chosen].sum()
 
-    return LeastSquares(outputs, np.zeros(9), costs), worth
+    return LeastSquares(outputs, np.zeros(9), costs), merit
 
 
-def eliminate_by_refits(worth, size):
+def eliminate_by_refits(merit, size):
     left = list(range(9))
     while len(left) > size:
-        left = max(([j for j in left if j != out] for out in left), key=worth)
+        left = max(([j for j in left if j != out] for out in left), key=merit)
     return left
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_outputs_with_columns_of_their_own_eliminate_as_refits_do(seed):
-    problem, worth = subset_problem(seed, ([0, 1, 4, 5, 8], [1, 2, 3, 6, 7, 8], [4]))
-    assert eliminate(problem, np.arange(9), 3).tolist() == eliminate_by_refits(worth, 3)
+    problem, merit = subset_problem(seed, ([0, 1, 4, 5, 8], [1, 2, 3, 6, 7, 8], [4]))
+    assert eliminate(problem, np.arange(9), 3).tolist() == eliminate_by_refits(merit, 3)
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_subset_updates_equal_refits(seed):
-    problem, worth = subset_problem(seed)
-    left = eliminate_by_refits(worth, 3)
+    problem, merit = subset_problem(seed)
+    left = eliminate_by_refits(merit, 3)
     assert eliminate(problem, np.arange(9), 3).tolist() == left
 
     gains = _gains(problem, np.array(left))
     for row, out in enumerate([*left, None]):
         for new in set(range(9)) - set(left):
             after = [j for j in left if j != out] + [new]
-            assert gains[row, new] == pytest.approx(worth(after) - worth(left))
+            assert gains[row, new] == pytest.approx(merit(after) - merit(left))
 
-    best = max(worth(list(subset)) for subset in combinations(range(9), 3))
-    assert worth(improve(problem, np.array([5, 6, 7]), 3, 1e-9)) == pytest.approx(best)
+    best = max(merit(list(subset)) for subset in combinations(range(9), 3))
+    assert merit(improve(problem, np.array([5, 6, 7]), 3, 1e-9)) == pytest.approx(best)
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -1,23 +1,25 @@
 """The stopping rule, on made-up curves whose last stage is plain from their numbers."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from sklearn.exceptions import ConvergenceWarning
 
-from stageboost.boosting.recipe import Goal
+from stageboost.boosting.recipe import Recipe
 from stageboost.boosting.validation.curve import Curve
 
 pytestmark = pytest.mark.filterwarnings("error")
 
-AUTO = Goal(alpha=None, max_terms=None, relax=None)
+AUTO = Recipe(context=None, loss=None)
 #: Least at stage 3.
 VALLEY = np.array([1.0, 0.8, 0.6, 0.5, 0.52, 0.54, 0.56, 0.58, 0.6, 0.62])
 FALLING = 0.9 ** np.arange(10)
 
 
-def last_stage(losses, sizes=range(10), goal=AUTO, idle=(), n_rows=1000, n_outputs=1):
+def last_stage(losses, sizes=range(10), recipe=AUTO, idle=(), n_rows=1000, n_outputs=1):
     """Where the path ends, or None if it would go on. The first and the ``idle`` take no step."""
-    curve = Curve(goal, n_rows, n_outputs)
+    curve = Curve(recipe._replace(context=SimpleNamespace(n_rows=n_rows, n_outputs=n_outputs)))
     for stage, (loss, size) in enumerate(zip(losses, sizes, strict=False)):
         curve.add(loss, size, moved=stage > 0 and stage not in idle)
         if curve.ends():
@@ -65,13 +67,13 @@ def test_sixty_terms_past_the_best_end_the_path_unless_it_is_going_downhill():
 
 
 def test_a_given_alpha_is_reached_whatever_the_loss_does():
-    assert last_stage(VALLEY, 200 * np.arange(10), Goal(0.1, None, None), n_rows=10**6) is None
+    assert last_stage(VALLEY, 200 * np.arange(10), AUTO._replace(alpha=0.1), n_rows=10**6) is None
 
 
 @pytest.mark.parametrize(("max_terms", "enough"), [(5, 120), (100, 500), (1000, 1500)])
 def test_max_terms_ends_the_path_once_there_are_enough_to_prune(max_terms, enough):
-    sizes, goal = [0, enough - 1, enough, enough + 1], Goal(None, max_terms, None)
-    assert last_stage(FALLING, sizes, goal, n_rows=10**6) == 2
+    sizes, recipe = [0, enough - 1, enough, enough + 1], AUTO._replace(max_terms=max_terms)
+    assert last_stage(FALLING, sizes, recipe, n_rows=10**6) == 2
 
 
 @pytest.mark.parametrize(
@@ -88,4 +90,4 @@ def test_the_work_limit_ends_the_path_and_warns_only_if_the_loss_was_falling_fas
 
 def test_no_path_goes_far_past_six_thousand_terms():
     with pytest.warns(ConvergenceWarning, match="over 6000 terms"):
-        assert last_stage(FALLING, [0, 6000, 6001, 6002], Goal(0.1, None, None)) == 2
+        assert last_stage(FALLING, [0, 6000, 6001, 6002], AUTO._replace(alpha=0.1)) == 2

@@ -8,7 +8,7 @@ from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import KFold
 
 from stageboost import StageBoostClassifier, StageBoostRegressor
-from stageboost.boosting.validation.copies import find_originals
+from stageboost.boosting.resampling.copies import find_originals
 from stageboost.data.sample import Sample
 from stageboost.data.schema import read_training_table
 

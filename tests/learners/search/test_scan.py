@@ -12,6 +12,7 @@ from stageboost.data.bins import summarise
 from stageboost.data.sample import Sample
 from stageboost.data.schema import read_training_table
 from stageboost.learners.base import Context
+from stageboost.learners.penalty import Penalty
 from stageboost.learners.search.splitter import Splitter
 from stageboost.model.constraints import Constraints
 from stageboost.model.program import Program
@@ -31,7 +32,8 @@ def test_the_scan_reports_true_scores_and_misses_no_better_factor(seed, standard
     residual = weight * (rng.normal(size=n_rows) + (seed % 2) * X["a"].to_numpy() / 20)
     residual -= weight * residual.sum()
     summaries = summarise(table, weight, schema)
-    context = Context(schema, summaries, n_rows, 1, standardize, Constraints(schema), 0)
+    penalty = Penalty(standardize).for_rows(n_rows, n_rows, 1)
+    context = Context(schema, summaries, n_rows, 1, penalty, Constraints(schema), 0)
     sample = Sample(table, np.zeros(n_rows), weight, None)
     rows = LocalRows(sample, sample.take(slice(0)), 1, Threads())
     rows.shards[0].residual = residual[None]
@@ -39,7 +41,7 @@ def test_the_scan_reports_true_scores_and_misses_no_better_factor(seed, standard
     def score(term):
         values = Program([term]).values(table)
         variance = np.cov(values[0], aweights=weight, ddof=0)
-        variance += context.corner * term.size**2 * (len(term.factors) > 1)
+        variance += context.penalty.corner * term.size**2 * (len(term.factors) > 1)
         penalty = context.penalty_weight(np.sqrt(variance), np.count_nonzero(values), term.cost)
         return abs(values[0] @ residual) / penalty
 

@@ -10,7 +10,7 @@ from ...model.sparse import Evaluator
 from ...model.terms import Term
 
 
-class Strangers:
+class UnseenValues:
     """For each of the pool's terms, what averaging those values out adds to it on these rows."""
 
     def __init__(self, evaluator: Evaluator, schema: Schema) -> None:

@@ -1,7 +1,7 @@
 """The rows' side of fitting tables, several times over.
 
-The rows are dealt into parts. Each *track* is one fit of all the tables: track k leaves out part k,
-and the last leaves out nothing. So every row has a track that has never seen its y.
+The rows are in parts, by their buckets. Each *cross-fit* is one fit of all the tables: number k
+leaves out part k, and the last leaves out nothing. So every row has one that never saw its y.
 """
 
 from collections.abc import Sequence
@@ -39,16 +39,16 @@ class Grouping(NamedTuple):
         return find_cells(self.keys, cell_numbers(columns))
 
 
-class Tracks:
-    """What each track adds to one shard's scores."""
+class CrossFits:
+    """What each cross-fit adds to one shard's scores."""
 
     def __init__(self, shard: ShardView) -> None:
-        self.parts = shard.deal % N_PARTS
+        self.parts = shard.bucket % N_PARTS
         self.shifts = np.zeros((N_PARTS + 1, *shard.residual.shape))
         self._derivatives: np.ndarray | None = None
 
     def derivatives(self, shard: ShardView) -> np.ndarray:
-        """The residual and the curvature, each of shape (tracks, outputs, rows)."""
+        """The residual and the curvature, each of shape (fits, outputs, rows)."""
         if self._derivatives is None:
             self._derivatives = np.stack([shard.derivatives(one) for one in self.shifts], axis=1)
         return self._derivatives
@@ -58,41 +58,41 @@ class Tracks:
         self._derivatives = None
 
 
-def _tracks(shard: ShardView) -> Tracks:
-    return shard.cached(Tracks, lambda _: Tracks(shard))
+def _cross_fits(shard: ShardView) -> CrossFits:
+    return shard.cached(CrossFits, lambda _: CrossFits(shard))
 
 
-def shift_tracks(shard: ShardView, grouping: Grouping, change: np.ndarray) -> None:
-    """Add ``change``, of shape (tracks, outputs, groups), to the scores of each group's rows."""
+def shift_cross_fits(shard: ShardView, grouping: Grouping, change: np.ndarray) -> None:
+    """Add ``change``, of shape (fits, outputs, groups), to the scores of each group's rows."""
     padded = np.pad(change, ((0, 0), (0, 0), (0, 1)))
-    _tracks(shard).shift(padded.take(grouping.places(shard.table), axis=2))
+    _cross_fits(shard).shift(padded.take(grouping.places(shard.table), axis=2))
 
 
-def end_tracks(shard: ShardView) -> None:
-    shard.forget(Tracks)
+def end_cross_fits(shard: ShardView) -> None:
+    shard.forget(CrossFits)
 
 
 def group_sums(shard: ShardView, grouping: Grouping) -> np.ndarray:
-    """Each group's sums, of shape (2, 2, tracks, outputs, groups).
+    """Each group's sums, of shape (2, 2, cross-fits, outputs, groups).
 
-    The first axis is the rows that a track fits, then those that it leaves out. The second is the
-    residual, then the curvature.
+    The first axis is the rows that a cross-fit has, then those that it leaves out. The second is
+    the residual, then the curvature.
     """
-    tracks, width = _tracks(shard), grouping.size + 1
-    derivatives, places = tracks.derivatives(shard), grouping.places(shard.table)
+    fits, width = _cross_fits(shard), grouping.size + 1
+    derivatives, places = fits.derivatives(shard), grouping.places(shard.table)
     sums = np.empty((*derivatives.shape[:3], 2 * width))
-    for track in range(N_PARTS + 1):
-        bins = places + width * (tracks.parts == track)
+    for fit in range(N_PARTS + 1):
+        bins = places + width * (fits.parts == fit)
         for kind, output in np.ndindex(2, len(shard.residual)):
-            values = derivatives[kind, track, output]
-            sums[kind, track, output] = np.bincount(bins, values, 2 * width)
+            values = derivatives[kind, fit, output]
+            sums[kind, fit, output] = np.bincount(bins, values, 2 * width)
     return np.stack([sums[..., : width - 1], sums[..., width:-1]])
 
 
 def left_out_squares(shard: ShardView) -> np.ndarray:
-    """By output: Σ residual² and Σ curvature, of each row on the track that leaves it out."""
-    tracks = _tracks(shard)
-    own = np.take_along_axis(tracks.derivatives(shard), tracks.parts[None, None, None], axis=1)
+    """By output: Σ residual² and Σ curvature, of each row on the cross-fit that leaves it out."""
+    fits = _cross_fits(shard)
+    own = np.take_along_axis(fits.derivatives(shard), fits.parts[None, None, None], axis=1)
     return np.array([(own[0, 0] ** 2).sum(axis=1), own[1, 0].sum(axis=1)])
 
 
@@ -109,10 +109,10 @@ def heaviest_cells(numbers: np.ndarray, weight: np.ndarray, most: int) -> tuple[
 
 
 def supply_table(shard: ShardView, factor: Factor, grouping: Grouping, values: np.ndarray) -> None:
-    """Give the shard a factor's values, from a table of shape (tracks, groups + 1).
+    """Give the shard a factor's values, from a table of shape (fits, groups + 1).
 
-    A training row reads the track that leaves it out, and a held-out row the last track.
+    A training row reads the cross-fit that leaves it out, and a held-out row the last cross-fit.
     """
     train, held_out = map(grouping.places, shard.evaluator.tables)
-    own = values[shard.deal % N_PARTS, train]
+    own = values[shard.bucket % N_PARTS, train]
     shard.evaluator.supplied[factor] = np.append(own, values[-1, held_out])

@@ -26,15 +26,18 @@ class Repeats:
         rest += [sample.data["start"]] if "start" in sample.data else []
         #: Equal for equal rows.
         self.hashes = self._features + hash_columns(np.array(rest), sample.table.n_features)
-        self._equal = _count_equal(self.hashes)
+        #: How often each row occurs.
+        self.equal = count_equal(self.hashes)
 
-    def any(self) -> bool:
-        return bool(self._equal.max() > 1)
+    @property
+    def other_outcomes(self) -> np.ndarray:
+        """How many rows have each row's features, but are not equal to it."""
+        return count_equal(self._features) - self.equal
 
     def unlikely(self, n_rows: int) -> np.ndarray:
         """The rows that would hardly recur by chance among ``n_rows`` that are drawn like these."""
         # Rows with these features and another y prove that the features recur.
-        others = _count_equal(self._features) - self._equal
+        others = self.other_outcomes
         share = self._share(self._sample.y) if others.any() else 1.0
         proven = (others > 0) & (others * share >= UNLIKELY * (1 - share))
         expected = np.where(proven, 0.0, n_rows * share)
@@ -46,15 +49,15 @@ class Repeats:
 
     def _share(self, column: np.ndarray) -> np.ndarray:
         """How common each row's value is. Unless it is discrete, equal rows do not vouch for it."""
-        counts = _count_equal(column)
+        counts = count_equal(column)
         discrete = (1 / counts).sum() * DISCRETE <= len(column) + 0.5
-        return (counts if discrete else counts - self._equal) / len(column)
+        return (counts if discrete else counts - self.equal) / len(column)
 
 
 def find_originals(sample: Sample, groups: np.ndarray | None) -> np.ndarray:
     """The position of the first copy of each row, which may be its own. Groups are kept apart."""
     positions, repeats = np.arange(len(sample.y)), Repeats(sample)
-    if not repeats.any():
+    if repeats.equal.max() == 1:
         return positions
     codes = pd.factorize(repeats.hashes)[0]
     if groups is not None:
@@ -75,7 +78,7 @@ def merge_copies(sample: Sample, originals: np.ndarray) -> tuple[Sample, np.ndar
     return merged, kept
 
 
-def _count_equal(values: np.ndarray) -> np.ndarray:
+def count_equal(values: np.ndarray) -> np.ndarray:
     """How often each value occurs."""
     codes = pd.factorize(values, use_na_sentinel=False)[0]
     return np.bincount(codes)[codes]

@@ -1,0 +1,61 @@
+"""The dictionaries that have a name, "auto" and "wide"."""
+
+from typing import Any
+
+import numpy as np
+
+from ..model.constraints import Constraints
+from .base import Context, Learner
+from .lookups import Lookups
+from .penalty import INTERACTION_POWER, Penalty
+from .products import Products
+from .projections import Projections
+from .prototypes import Prototypes
+from .ratios import Ratios
+from .ratios.pairs import MOST_COLUMNS
+
+NAMES = "auto", "wide"
+#: A category of fewer levels is left to level sets, which are quicker and as good.
+MANY_LEVELS = 50
+
+
+def choose_penalty(learners: Any, standardize: bool, constraints: Constraints) -> Penalty:
+    """Main effects should explain what they can, unless a list of learners says what is wanted."""
+    sparing = standardize and (isinstance(learners, str) or constraints.tabular)
+    return Penalty(standardize, INTERACTION_POWER if sparing else 0.0)
+
+
+def listed(learners: Any) -> list[Learner]:
+    """The learners that the user has listed, which under a name are none."""
+    if isinstance(learners, str):
+        return []
+    return [learners] if isinstance(learners, Learner) else list(learners)
+
+
+def spell_out(learners: Any, context: Context, pairs: bool) -> tuple[list[Learner], list[Learner]]:
+    """All the learners, and those that are to choose what the budgets allow.
+
+    The blends of "wide" are not among those: they read nearly every feature, and so say little of
+    any. ``pairs`` allows terms on two features.
+    """
+    if not isinstance(learners, str):
+        return listed(learners), []
+    rules: list[Learner] = [Products(max_factors=4), Lookups(min_levels=MANY_LEVELS)]
+    if not _can_blend(context):
+        return rules, []
+    ratios = [Ratios()] if pairs and _can_divide(context) else []
+    blends = [Prototypes(), Projections()] if learners == "wide" else []
+    return [*rules, *blends, *ratios], [*rules, *ratios]
+
+
+def _can_blend(context: Context) -> bool:
+    """Whether the table has two ordered features that are free to rise and fall anywhere."""
+    kinds = np.array([feature.kind for feature in context.schema.features])
+    free = (kinds != "category") & (context.constraints.directions == 0)
+    return len(set(np.flatnonzero(free).tolist()) - context.schema.cut) > 1
+
+
+def _can_divide(context: Context) -> bool:
+    """A ratio is no table, and only the standardised penalty has a price for it."""
+    constraints, few = context.constraints, len(context.schema.features) <= MOST_COLUMNS
+    return few and context.standardize and constraints.max_features > 1 and not constraints.tabular
