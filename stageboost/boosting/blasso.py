@@ -46,16 +46,29 @@ class Run:
         self.pool.set_unit(recipe.step or self.alpha / self.scores.totals.curvature.mean() or 1.0)
         self.first_steps = self.pool.steps[:, : self.pool.n_free]
 
-    def advance(self, alpha: float, offered: Sequence[Term] = (), search: bool = True) -> Stage:
+    def advance(
+        self,
+        alpha: float,
+        offered: Sequence[Term] = (),
+        search: bool = True,
+        thorough: bool = False,
+    ) -> Stage:
         """Follow the path down to ``alpha``. Some terms may be ``offered`` unsought."""
-        pool = self.pool
-        if alpha < self.alpha:
-            self.scores.round_corners()
-        for aim in self.effort.rounds(self.alpha, alpha, len(pool.entered), search):
+        pool, effort = self.pool, self.effort
+        if not alpha < self.alpha:
+            return self.record(alpha)
+        self.scores.round_corners()
+        if thorough:
+            aims = effort.thorough_rounds(self.alpha, alpha)
+        else:
+            aims = effort.rounds(self.alpha, alpha, len(pool.entered), search)
+        for aim in aims:
             self.descent.sample_grams(self.sampling.for_grams(len(pool), self.descent.damping))
-            found = self.sub_fit(aim.bar, share=self._share(aim.bar)) if aim.searches else []
+            budget = aim.breadth * effort.budget(len(pool.entered))
+            found = self.sub_fit(aim.bar, budget, share=self._share(aim.bar)) if budget else []
             pool.admit([*offered, *found], aim.bar)
-            self.step_to(aim.alpha, policy.COARSENESS, self.effort.exact)
+            offered = ()
+            self.step_to(aim.alpha, policy.COARSENESS, effort.exact)
             pool.dismiss(policy.LINGER * aim.alpha)
         return self.record(alpha)
 

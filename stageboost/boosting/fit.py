@@ -39,8 +39,9 @@ def fit(
         choice = Choice(relax=recipe.relax or 0.0)
         if data.folds:
             folds = validate(recipe, data, progress)
-            choice = choose(folds)
-            if data.fold_is_whole and recipe.n_bags == 1:
+            refits = not data.fold_is_whole or recipe.n_bags > 1
+            choice = choose(folds, refits)
+            if not refits:
                 return balance(_finish_the_fold(folds, choice), data.whole)
             folds.close()
 
@@ -68,7 +69,7 @@ def _fit_all_rows(
     run = Run(data.whole(), recipe)
     alphas = choice.alphas_from(run.first_alpha, recipe.alpha)
     offers = {} if run.effort.exact else choice.offers
-    stages = follow(run, alphas, earlier, offers, progress.report)
+    stages = follow(run, alphas, progress.report, earlier, offers, choice.thorough)
     return finish(run, choice.with_held_out(stages, alphas), choice)
 
 

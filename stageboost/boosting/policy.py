@@ -19,10 +19,12 @@ LEAST_BUDGET = 16
 BUDGET_SHARE = 0.3
 #: A greedy search runs every other stage below the first of these many entered terms, and twice a
 #: stage from the second. Most of what it finds early is replaced later.
-EFFORT = (40, 150)
+SMALL_MODEL, LARGE_MODEL = 40, 150
 #: But a model of max_terms is made of those early finds. Its run always searches twice a stage,
 #: and asks for at least this many terms.
 CAPPED_BUDGET = 32
+#: A thorough stage searches in this many rounds, each for so many times as many terms.
+THOROUGH_ROUNDS, THOROUGH_BREADTH = 6, 3
 #: A term outside the model stays in the pool while it scores this share of alpha. Many score just
 #: alpha, and rounding should not decide for them.
 LINGER = 0.9
@@ -45,7 +47,8 @@ class Aim(NamedTuple):
 
     alpha: float
     bar: float
-    searches: bool
+    #: It asks for this many times the usual number of terms; zero for no search.
+    breadth: int
 
 
 class Effort:
@@ -54,21 +57,27 @@ class Effort:
     def __init__(self, exact: bool, capped: bool, n_outputs: int) -> None:
         self.exact, self._capped = exact, capped
         self._least_budget = max(LEAST_BUDGET * (n_outputs + 3) // 4, capped * CAPPED_BUDGET)
+        # No step would pay along a term that beats alpha by less.
+        self._margin = 1.0 if exact else 1 + COARSENESS / 4
         self._just_searched = True
 
     def rounds(self, start: float, end: float, n_entered: int, searching: bool) -> list[Aim]:
         """The rounds that take alpha from ``start`` to ``end``."""
-        if not end < start:
-            return []
-        # No step would pay along a term that beats alpha by less.
-        margin = 1.0 if self.exact else 1 + COARSENESS / 4
-        if searching and (self.exact or self._capped or n_entered >= EFFORT[1]):
-            return [Aim(a, a * margin, True) for a in (np.sqrt(start) * np.sqrt(end), end)]
-        if searching and n_entered < EFFORT[0]:
+        if searching and (self.exact or self._capped or n_entered >= LARGE_MODEL):
+            return self._even_rounds(start, end, 2, 1)
+        if searching and n_entered < SMALL_MODEL:
             self._just_searched = not self._just_searched
-            return [Aim(end, end * margin * DECAY, self._just_searched)]
+            return [Aim(end, end * self._margin * DECAY, self._just_searched)]
         self._just_searched = searching
-        return [Aim(end, end * margin, searching)]
+        return [Aim(end, end * self._margin, searching)]
+
+    def thorough_rounds(self, start: float, end: float) -> list[Aim]:
+        """The same, for a stage that is to catch up with the Lasso's path."""
+        return self._even_rounds(start, end, THOROUGH_ROUNDS, THOROUGH_BREADTH)
+
+    def _even_rounds(self, start: float, end: float, count: int, breadth: int) -> list[Aim]:
+        alphas = [end * (start / end) ** (left / count) for left in reversed(range(count))]
+        return [Aim(alpha, alpha * self._margin, breadth) for alpha in alphas]
 
     def budget(self, n_entered: int) -> int:
         return max(self._least_budget, int(BUDGET_SHARE * n_entered))

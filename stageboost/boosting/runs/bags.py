@@ -77,7 +77,7 @@ def _fit_bag(
     open_rows, recipe = bag
     run = Run(open_rows(), recipe)
     # As in any path, the first stage has no penalised term, whatever this sample would let in.
-    stages = [run.record(alphas[0]), *follow(run, alphas[1:], None, {}, report)]
+    stages = [run.record(alphas[0]), *follow(run, alphas[1:], report)]
     stages, last, _ = refined_stages(run, stages, choice)
     variance = 2 * run.descent.noise() / run.scores.totals.curvature.mean()
     run.rows.close()

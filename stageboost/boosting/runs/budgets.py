@@ -51,7 +51,7 @@ def _fit_without_budget(recipe: Recipe, data: Data, progress: Progress) -> list[
         progress.begin("Choosing")
         runs = [run := Run(data.whole(), recipe)]
         last = run.first_alpha if recipe.alpha is None else recipe.alpha
-        follow(run, schedule(run.first_alpha, last), None, {}, progress.report)
+        follow(run, schedule(run.first_alpha, last), progress.report)
     fitted = list(map(terms_to_rank, runs))
     for run in runs:
         run.rows.close()

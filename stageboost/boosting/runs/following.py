@@ -16,11 +16,15 @@ from ..policy import too_large
 def follow(
     run: Run,
     alphas: np.ndarray,
-    earlier: StagePath | None,
-    offers: Mapping[float, Sequence[Term]],
     report: Callable[[Stage], None],
+    earlier: StagePath | None = None,
+    offers: Mapping[float, Sequence[Term]] = {},
+    thorough: bool = False,
 ) -> list[Stage]:
-    """From where an ``earlier`` path ended, if any. ``offers`` stand in for searches, by alpha."""
+    """From where an ``earlier`` path ended, if any.
+
+    ``offers`` stand in for searches, by alpha. The last stage may be ``thorough``.
+    """
     stages = [] if earlier is None else _usable_stages(run, earlier, alphas[-1])
     if stages:
         run.restore(stages[-1])
@@ -29,8 +33,8 @@ def follow(
         stages = [stage for stage in stages if stage.alpha > alphas[0]]
     for alpha in alphas:
         # The folds have searched already; but the last stage should see all rows' residuals.
-        search = alpha not in offers or alpha == alphas[-1]
-        stages.append(run.advance(alpha, offers.get(alpha, ()), search))
+        last, offered = alpha == alphas[-1], offers.get(alpha, ())
+        stages.append(run.advance(alpha, offered, last or alpha not in offers, last and thorough))
         report(stages[-1])
         if too_large(len(stages[-1].ids)):
             break

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..policy import LARGE_MODEL
 from ..recipe import Choice, Recipe
 from .folds import Folds
 
@@ -19,11 +20,14 @@ MOST_RELAXED = 60
 BAGGED_STAGES = 2
 
 
-def choose(folds: Folds) -> Choice:
-    """The model that is best on the held-out rows."""
+def choose(folds: Folds, refits: bool) -> Choice:
+    """The model that is best on the held-out rows. It ``refits`` unless it is a fold's own."""
     recipe, index = folds.recipe, best_stage(folds)
     if index and recipe.n_bags > 1 and recipe.max_terms is recipe.max_interactions is None:
         index = min(index + BAGGED_STAGES, len(folds.losses) - 1)
+    # A thorough search at one alpha fits about as closely as the folds' quick one at the next.
+    thorough = refits and _gains_by_searching(folds, index)
+    index -= thorough
     index, choice = _best_refinement(folds, index)
     scores = folds.folds[0].run.scores
     has_corner = scores.rounded and scores.loss.task == "regression" and scores.has_residual
@@ -32,7 +36,11 @@ def choose(folds: Folds) -> Choice:
         choice = choice._replace(shift=folds.held_out_shift(index, choice))
     alphas, losses = folds.alphas[: index + 1], folds.losses[: index + 1]
     offers = {alpha: folds.terms_at(k) for k, alpha in enumerate(alphas)}
-    return choice._replace(alphas=alphas, held_out=losses, offers=offers)
+    if index:  # what the folds found further on has been paid for, and may serve on all rows
+        offers[alphas[-1]] += [
+            t for k in range(index + 1, len(folds.losses)) for t in folds.terms_at(k)
+        ]
+    return choice._replace(alphas=alphas, held_out=losses, offers=offers, thorough=thorough)
 
 
 def best_stage(folds: Folds) -> int:
@@ -41,6 +49,17 @@ def best_stage(folds: Folds) -> int:
     if folds.recipe.alpha is not None:
         return len(curve.losses) - 1
     return curve.best() if curve.losses[0] - np.nanmin(curve.losses) > EVIDENCE * folds.noise else 0
+
+
+def _gains_by_searching(folds: Folds, index: int) -> bool:
+    """Whether the model is so large that a greedy search lags far behind the Lasso's path.
+
+    Only a single, plain stage has such a lag to make up. On a long table that would take too long.
+    """
+    recipe, run = folds.recipe, folds.folds[0].run
+    plain = recipe.alpha is None and recipe.max_terms is None and recipe.n_bags == 1
+    greedy = not run.effort.exact and not run.sampling.pays
+    return plain and greedy and bool(folds.curve.sizes[index] >= LARGE_MODEL)
 
 
 def _best_refinement(folds: Folds, index: int) -> tuple[int, Choice]:

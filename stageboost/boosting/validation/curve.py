@@ -16,7 +16,7 @@ EXTRA = 60
 #: With this many terms for each row, a fold can all but interpolate its training rows.
 SATURATED = 0.75
 #: Of two models, one with e times the terms must have a held-out loss that is lower by this share.
-PARSIMONY = 0.006
+PARSIMONY = 0.01
 #: Time grows as rows × terms² / outputs. Unless max_terms is given, validation ends once that
 #: passes WORK and the terms pass AMPLE_TERMS. It warns if the last stage lowered the loss by STEEP.
 WORK = 8e10

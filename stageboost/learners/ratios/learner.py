@@ -18,8 +18,9 @@ from .bins import make_splitter
 from .pairs import LEAST_VALUES, MOST_COLUMNS, Columns
 from .survey import Survey, draw_sample
 
-#: A ratio reads two features, and is the best of many pairs, so its term is dearer by this factor.
-PRICE = 1.3
+#: A ratio is the best of many pairs of features, so it is about as dear as the default's products
+#: of two factors.
+PRICE = 1.6
 #: Pairs are screened once in this many searches: all those of so many features, of which so many
 #: are drawn at random and the rest are the most used.
 SCREEN_EVERY, SCREENED, DRAWN = 4, 24, 6
@@ -27,7 +28,6 @@ SCREEN_EVERY, SCREENED, DRAWN = 4, 24, 6
 SEARCHED = 12
 #: The search offers this share of the terms that a round wants.
 SHARE = 0.5
-EVERY = 1
 #: The moves, in cuts, that ``variants`` tries.
 SHIFTS = (-4, -1, 1, 4)
 
@@ -102,7 +102,7 @@ class RatioSearch(Search):
         if self._rounds % SCREEN_EVERY == 0:
             self._choose_quantities(rows, state)
         self._rounds += 1
-        if self._splitter is None or (self._rounds - 1) % EVERY:
+        if self._splitter is None:
             return []
         wanted = int(SHARE * state.budget) + 1
         parents = [(Term(), k) for k in range(self.context.n_outputs)]

@@ -111,8 +111,8 @@ class Screen:
         self._correlations = moments / np.maximum(np.outer(self._spreads, self._spreads), 1e-300)
         self._spreads *= sizes
         closest = np.argsort(-(self._correlations + ties)[self.allowed], kind="stable")[:CLOSEST]
-        #: The pairs that are most correlated, or often equal, such as an amount billed and the amount
-        #: paid. What sets them apart may matter though neither does alone.
+        #: The pairs that are most correlated, or often equal, such as an amount billed and
+        #: the amount paid. What sets them apart may matter though neither does alone.
         self._closest = tuple(np.argwhere(self.allowed)[closest].T)
 
     def pairs(self, among: np.ndarray) -> np.ndarray:

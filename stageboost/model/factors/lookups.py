@@ -102,8 +102,8 @@ class Lookup(Factor, saved_kind="lookup"):
             count, what = int(np.count_nonzero(cells)), "level"
         return [
             f"{self.rule_words(names, features).rule} has a value for each of {count:,} {what}s, "
-            f"from {extreme(values[:-1].argmin())} to {extreme(values[:-1].argmax())}. A new {what} has "
-            f"{self.other:.2g}."
+            f"from {extreme(values[:-1].argmin())} to {extreme(values[:-1].argmax())}. "
+            f"A new {what} has {self.other:.2g}."
         ]
 
     def find_fault(self, features: Sequence[Feature]) -> Fault | None:
