@@ -36,7 +36,7 @@ def fit(
         recipe = _suited_to_rows(recipe, data, penalty)
         recipe = within_budgets(recipe, data, progress)
 
-        choice = Choice(relax=recipe.relax or 0.0)
+        choice = Choice(relax=recipe.relax or 0.0, rescale=recipe.rescale)
         if data.folds:
             folds = validate(recipe, data, progress)
             refits = not data.fold_is_whole or recipe.n_bags > 1

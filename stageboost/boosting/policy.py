@@ -10,7 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 DECAY = 0.85
 #: Above this many standard errors of a score, alpha is far from its best, and the search for that
 #: leaves out every other stage.
-FAR = 4.0
+FAR = 2.5
 #: With step="auto", one step moves a term's score by at most this share of alpha.
 COARSENESS = 0.45
 #: A round asks each learner for this many terms, and a quarter more for each further output;

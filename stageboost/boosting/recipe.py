@@ -27,6 +27,8 @@ class Recipe(NamedTuple):
     #: None is for validation to decide.
     alpha: float | None = None
     relax: float | None = None
+    #: The ``Choice``'s, if there are no folds.
+    rescale: float = 1.0
     max_terms: int | None = None
     max_interactions: int | None = None
     max_features_used: int | None = None
@@ -106,6 +108,7 @@ class Choice(NamedTuple):
     #: The folds' alphas, down to the chosen one; None if there were no folds.
     alphas: np.ndarray | None = None
     relax: float = 0.0
+    rescale: float = 1.0  # a factor on the penalised coefficients
     shift: float = 0.0  # of the intercept
     #: A smaller model's terms are chosen to copy the stage, whose residual is only noise.
     teaches: bool = False

@@ -69,6 +69,8 @@ class Booster(Explanations, Exports):
 
     #: Score the path on held-out rows even if they have nothing to choose.
     _scores_path = False
+    #: Set only on the copy that ``drop_terms`` refits.
+    _rescale = 1.0
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -183,7 +185,7 @@ class Booster(Explanations, Exports):
         elif earlier.penalty is None and self.max_interactions is None:
             # Such a model's release had no further weight on products.
             recipe = recipe.having(penalty=Penalty(recipe.context.standardize))
-        return recipe
+        return recipe._replace(rescale=self._rescale)
 
     def _local_recipe(self, encoder: Encoder, sample: Sample, earlier: Record | None) -> Recipe:
         summaries = summarise(sample.table, sample.weight, encoder.schema)
@@ -284,6 +286,7 @@ class Booster(Explanations, Exports):
         rest = [term for j, term in enumerate(model.terms) if j not in dropped]
         alpha = relaxed_alpha(self.alpha_, self.relax_)
         other = self._limited_to(rest).set_params(alpha=alpha, relax=False, verbose=False)
+        other._rescale = self.rescale_
         self._record.check_refit(sample_weight, offset, "drop_terms")
         record = other._learn(Inputs(X, y, sample_weight, offset), self._record, groups=groups)
         return self._with_record(replace(record, edited=True))

@@ -29,7 +29,8 @@ step : "auto" or float, default "auto"
     The step size ε, as a change of the penalty. "auto" shrinks it as alpha falls.
 relax : "auto", bool or float, default "auto"
     The share of the L1 shrinkage to undo once the terms are chosen, as in the relaxed Lasso. False
-    is the plain Lasso. "auto" chooses by cross-validation.
+    is the plain Lasso. "auto" chooses by cross-validation, and may instead multiply all penalised
+    coefficients by one factor, ``rescale_``.
 standardize : bool, default True
     Scale each term's penalty by its standard deviation, and raise it for rare and complex terms.
     With False the penalty is the plain L1 norm of the coefficients, and a term may rest on a single
@@ -75,9 +76,11 @@ path_ : DataFrame
     One row for each stage of the fit: its alpha, size, losses and steps.
 alpha_, relax_ : float
     As given or chosen.
+rescale_ : float
+    The factor on the penalised coefficients that ``relax="auto"`` chose; otherwise 1.
 duality_gap_ : float or None
     The objective is at most this far above its least possible value. None if a learner's search is
-    greedy, as the default's is, or if the model was relaxed or pruned.
+    greedy, as the default's is, or if the model was rescaled, relaxed or pruned.
 edits_ : DataFrame
     What ``with_tables`` has changed, if anything.
 loss_ : Loss

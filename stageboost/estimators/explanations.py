@@ -210,6 +210,7 @@ class Explanations(RatingTables):
             sample = Sample(table, *self._read_outcomes(X, y, sample_weight), offset)
             assessment, constant_figures = self._assess(sample, time)
         fitted = {"loss_": self.loss_, "alpha_": self.alpha_, "relax_": self.relax_}
+        fitted["rescale_"] = self.rescale_
         subject = Subject(
             heading=self._heading(),
             model=self._model,

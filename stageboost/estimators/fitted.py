@@ -84,6 +84,11 @@ class FittedBooster(TransformerMixin, LossParameters):
         return self._record.relax
 
     @property
+    def rescale_(self) -> float:
+        """The factor by which the penalised coefficients were multiplied, to undo shrinkage."""
+        return self._record.rescale
+
+    @property
     def duality_gap_(self) -> float | None:
         """A bound on how far the objective is above its least value, if one is known."""
         return self._record.gap
@@ -281,7 +286,7 @@ class FittedBooster(TransformerMixin, LossParameters):
         model, path = self._model_at(stages[-1]), replace(self._path, stages=stages)
         record = replace(self._record, model=model, path=path, alpha=stages[-1].alpha, relax=0.0)
         target, noise = record.target.at_another_stage(), record.only_noise and not model.terms
-        record = replace(record, gap=None, target=target, only_noise=noise, edits=())
+        record = replace(record, rescale=1.0, gap=None, target=target, only_noise=noise, edits=())
         return self._with_record(record)
 
     @shares_docs

@@ -140,7 +140,8 @@ class RatingTables(FittedBooster):
         raw = model.raw_scores(sample.table) + (0 if sample.offset is None else sample.offset)
         shift = record.target.balance(record.loss, sample, raw)
         model = replace(model, intercept=model.intercept + shift)
-        result = Fit(model, record.path, record.alpha, record.relax, None, record.loss, {}, None)
+        chosen = record.alpha, record.relax, record.rescale
+        result = Fit(model, record.path, *chosen, None, record.loss, {}, None)
         result, target = record.target.finish(result, sample)
         changes: dict[str, Any] = {"edits": (*record.edits, *edits), "left_out": None, "gap": None}
         return self._with_record(replace(record, model=result.model, target=target, **changes))

@@ -267,7 +267,9 @@ class ProductSearch(Search):
         if not len(entered):
             return []
         draw, relatives = self._random.random, []
-        sizes = np.abs(state.coef[outputs, entered]).cumsum()
+        sizes = np.abs(state.coef[outputs, entered])
+        # Half the draws ignore the size, or a strong effect would keep a new term from growing.
+        sizes = (sizes + sizes.mean()).cumsum()
         drawn = sizes.searchsorted(
             [draw() * sizes[-1] for _ in range(state.budget // CHILDREN + 1)]
         )

@@ -2,15 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from ...model.path import Stage
 from ..blasso import Run
+from ..recipe import Choice
+from ..rows.scores import SMOOTHING
+from ..steps import Stepping
 from .pruning import ROUGH_MOVES, Pruning
 
 #: Fully relaxed is this share of alpha, which keeps separable classes' coefficients finite.
 #: Least squares needs no such help, and gets its square.
 LEAST_SHARE = 1e-3
-#: Terms are chosen at this share of alpha.
-PRUNING_SHARE = 0.1
+#: Nearly relaxed is this share: of alpha while terms are chosen, and of a corner's rounding.
+SMALL_SHARE = 0.1
 #: Newton moves for the model that is kept. Only nearly separable classes need them all.
 FINAL_MOVES = 30
 
@@ -20,11 +25,12 @@ def relaxed_alpha(alpha: float, amount: float, least: float = LEAST_SHARE) -> fl
 
 
 def refine(
-    run: Run, stage: Stage, amounts: Sequence[float], teaches: bool, rough: bool = False
+    run: Run, stage: Stage, choices: Sequence[Choice], rough: bool = False
 ) -> Iterator[Stage]:
-    """The stage with at most ``max_terms`` terms, relaxed by each of the rising amounts.
+    """The stage with at most ``max_terms`` terms, rescaled or relaxed as each choice says.
 
-    ``rough`` searches less and takes fewer Newton steps, which is enough to compare the amounts.
+    Each choice goes on from the one before, so those that relax come last, by rising amounts.
+    ``rough`` searches less and takes fewer Newton steps, which is enough to compare the choices.
     """
     run.restore(stage)
     run.descent.sample_grams(1.0)
@@ -32,12 +38,33 @@ def refine(
     pruned = most is not None and len(stage.ids) > most
     if most is not None and pruned:
         size = most - (run.pool.n_free - 1)
-        Pruning(run, PRUNING_SHARE * stage.alpha, size).prune(teaches, rough)
-    least = LEAST_SHARE**2 if run.recipe.loss.quadratic else LEAST_SHARE
-    for amount in amounts:
-        if amount > 0 or pruned:
-            alpha = relaxed_alpha(stage.alpha, amount, least)
-            run.descent.settle(alpha, (ROUGH_MOVES if pruned else 1) if rough else FINAL_MOVES)
-            if not rough:
-                run.descent.polish(alpha)
+        Pruning(run, SMALL_SHARE * stage.alpha, size).prune(choices[0].teaches, rough)
+    # One Newton move will do for a comparison, unless the loss is far from its quadratic model.
+    moves = FINAL_MOVES if not rough else ROUGH_MOVES if pruned or run.scores.rounded else 1
+    lasso = run.pool.steps
+    for choice in choices:
+        if choice.relax > 0 or pruned:
+            _relax(run, stage.alpha, choice.relax, moves)
+        elif choice.rescale != 1:
+            _rescale(run, lasso * choice.rescale, moves)
         yield run.record(stage.alpha)
+
+
+def _relax(run: Run, alpha: float, amount: float, moves: int) -> None:
+    least = LEAST_SHARE**2 if run.recipe.loss.quadratic else LEAST_SHARE
+    alpha = relaxed_alpha(alpha, amount, least)
+    # A rounded corner biases a quantile as shrinkage does, so the two are undone together.
+    run.scores.round_corners(SMOOTHING * max(1 - amount, SMALL_SHARE))
+    run.descent.settle(alpha, moves)
+    if moves == FINAL_MOVES:
+        run.descent.polish(alpha)
+
+
+def _rescale(run: Run, steps: np.ndarray, moves: int) -> None:
+    """Give the penalised terms these coefficients, and refit the others."""
+    free = np.arange(len(run.pool)) < run.pool.n_free
+    run.pool.place(np.where(free, run.pool.steps, steps))
+    if moves == FINAL_MOVES:
+        run.descent.fit_free_terms()
+    else:
+        run.descent.descend(Stepping(np.inf, np.inf))

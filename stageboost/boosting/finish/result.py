@@ -21,6 +21,7 @@ class Fit(NamedTuple):
     path: StagePath
     alpha: float
     relax: float
+    rescale: float
     gap: float | None
     loss: Loss
     left_out: LeftOut
@@ -30,7 +31,7 @@ class Fit(NamedTuple):
 def finish(run: Run, stages: list[Stage], choice: Choice, chosen: int = -1) -> Fit:
     """Converge or refine the chosen stage, at which the run stands, and let the rows go."""
     stages, stage, gap = refined_stages(run, stages, choice, chosen)
-    return wrap_up(run, stages, stage, choice.relax, gap)
+    return wrap_up(run, stages, stage, choice, gap)
 
 
 def refined_stages(
@@ -42,7 +43,7 @@ def refined_stages(
     return stages, *_refined(run, stages[chosen], choice)
 
 
-def wrap_up(run: Run, stages: list[Stage], stage: Stage, relax: float, gap: float | None) -> Fit:
+def wrap_up(run: Run, stages: list[Stage], stage: Stage, choice: Choice, gap: float | None) -> Fit:
     exact = run.catalogue.path(stages)
     path = readable = round_terms(run, exact)
     # A stage of the path stays as it is, so that path_ and the duality gap describe it.
@@ -55,7 +56,8 @@ def wrap_up(run: Run, stages: list[Stage], stage: Stage, relax: float, gap: floa
         f: values for search in run.searches for f, values in search.left_out_factors().items()
     }
     penalty = run.recipe.context.penalty
-    return Fit(model, path, stage.alpha, relax, gap, run.scores.loss, left_out, penalty)
+    undone = choice.relax, choice.rescale
+    return Fit(model, path, stage.alpha, *undone, gap, run.scores.loss, left_out, penalty)
 
 
 def _converged(run: Run, stage: Stage) -> Stage:
@@ -77,8 +79,8 @@ def _converged(run: Run, stage: Stage) -> Stage:
 def _refined(run: Run, stage: Stage, choice: Choice) -> tuple[Stage, float | None]:
     """The stage as chosen and, if that leaves it a Lasso, its duality gap."""
     too_many = run.recipe.max_terms is not None and len(stage.ids) > run.recipe.max_terms
-    if too_many or (choice.relax > 0 and stage.l1_norm > 0):
-        stage = next(refine(run, stage, [choice.relax], choice.teaches))
+    if too_many or ((choice.relax > 0 or choice.rescale != 1) and stage.l1_norm > 0):
+        stage = next(refine(run, stage, [choice]))
     elif not choice.shift:
         return stage, duality_gap(run, stage.alpha)
     return replace(stage, intercept=stage.intercept + choice.shift), None

@@ -41,13 +41,13 @@ def fit_bags(recipe: Recipe, choice: Choice, data: Data, progress: Progress) -> 
     stages = [_mean(ones) for ones in zip(*(path[:-1] for path in paths), strict=False)]
     last = _mean([path[-1] for path in paths])
     if recipe.max_terms is not None and len(last.ids) > recipe.max_terms:
-        last = next(refine(whole, last, [choice.relax], choice.teaches))
+        last = next(refine(whole, last, [choice]))
         last = replace(last, intercept=last.intercept + choice.shift)
     else:
         if recipe.max_interactions is not None:
             last = _without_faint_effects(whole, last, np.mean([noise for *_, noise in bags]))
         _score_rows(whole, last)
-    return wrap_up(whole, choice.with_held_out(stages, alphas), last, choice.relax, None)
+    return wrap_up(whole, choice.with_held_out(stages, alphas), last, choice, None)
 
 
 def _draw_bags(whole: Run, data: Data) -> list[tuple[OpenRows, Recipe]]:

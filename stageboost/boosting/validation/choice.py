@@ -1,20 +1,16 @@
 """Choosing the stage, its size and its relaxation from the held-out losses."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from ..policy import LARGE_MODEL
-from ..recipe import Choice, Recipe
+from ..recipe import Choice
 from .folds import Folds
 
 #: Any term at all needs a held-out gain of this many times what one column of noise would bring.
 EVIDENCE = 5.0
-#: The relaxations that are tried on a pruned model, and on any other.
-PRUNED_AMOUNTS = (0.0, 0.5, 0.75, 0.9, 1.0)
-AMOUNTS = (0.25, 0.6, 1.0)
-#: Larger models gain nothing by it.
-MOST_RELAXED = 60
+#: The relaxations that are tried on a pruned model, and the factors on any other's coefficients.
+AMOUNTS = (0.0, 0.5, 0.75, 0.9, 1.0)
+FACTORS = (1.0, 1.2, 1.4)
 #: A mean of bags varies less than the single runs that were validated, so it bears less shrinkage.
 #: It goes this many stages further.
 BAGGED_STAGES = 2
@@ -37,9 +33,8 @@ def choose(folds: Folds, refits: bool) -> Choice:
     alphas, losses = folds.alphas[: index + 1], folds.losses[: index + 1]
     offers = {alpha: folds.terms_at(k) for k, alpha in enumerate(alphas)}
     if index:  # what the folds found further on has been paid for, and may serve on all rows
-        offers[alphas[-1]] += [
-            t for k in range(index + 1, len(folds.losses)) for t in folds.terms_at(k)
-        ]
+        for later in range(index + 1, len(folds.losses)):
+            offers[alphas[-1]] += folds.terms_at(later)
     return choice._replace(alphas=alphas, held_out=losses, offers=offers, thorough=thorough)
 
 
@@ -63,25 +58,44 @@ def _gains_by_searching(folds: Folds, index: int) -> bool:
 
 
 def _best_refinement(folds: Folds, index: int) -> tuple[int, Choice]:
-    """The stage relaxed or pruned, if that beats the best stage that needs neither."""
+    """The stage, and how it is to be pruned and freed of shrinkage."""
+    recipe, size = folds.recipe, folds.curve.sizes[index]
+    plain = Choice(relax=recipe.relax or 0.0, teaches=_leaves_noise(folds))
+    if recipe.max_terms is not None and size > recipe.max_terms:
+        return _pruned(folds, index, plain, recipe.max_terms)
+    # A large model is shrunk by little, and the trials would take long.
+    if recipe.relax is None and (index or recipe.alpha is not None) and size < LARGE_MODEL:
+        return index, _less_shrunk(folds, index, plain)
+    return index, plain
+
+
+def _pruned(folds: Folds, index: int, plain: Choice, most_terms: int) -> tuple[int, Choice]:
+    """The best relaxation of the pruned stage; or an earlier stage that needs no pruning."""
     recipe, curve = folds.recipe, folds.curve
-    cap = np.inf if recipe.max_terms is None else recipe.max_terms
-    too_large = curve.sizes[index] > cap
-    if not too_large and (recipe.relax == 0 or (index == 0 and recipe.alpha is None)):
-        return index, Choice(relax=recipe.relax or 0.0)
-    plain = curve.best(cap) if too_large else index
-    if recipe.relax or (too_large and recipe.alpha is not None):
-        to_beat = np.inf
-    else:
-        to_beat = float(curve.merit(curve.losses[plain], curve.sizes[plain]))
-        # Relaxed and plain models are far apart, so a toss-up between them would be unsteady.
-        to_beat -= 0 if too_large else folds.standard_error
-    if amounts := _amounts(recipe, curve.sizes[index], too_large):
-        teaches = _leaves_noise(folds)
-        merits = folds.try_out(index, amounts, teaches)
-        if merits.min() < to_beat:
-            return index, Choice(relax=amounts[int(merits.argmin())], teaches=teaches)
-    return plain, Choice(relax=recipe.relax or 0.0)
+    choices = [plain._replace(relax=a) for a in AMOUNTS] if recipe.relax is None else [plain]
+    merits, small = curve.merit(*folds.try_out(index, choices)), curve.best(most_terms)
+    may_stop_early = recipe.alpha is None and not recipe.relax
+    if may_stop_early and curve.merit(curve.losses[small], curve.sizes[small]) <= merits.min():
+        return small, plain
+    return index, choices[int(merits.argmin())]
+
+
+def _less_shrunk(folds: Folds, index: int, plain: Choice) -> Choice:
+    """Rescaled by its held-out calibration slope; or relaxed, if that is plainly better.
+
+    Relaxing frees the terms that fit noise most of all, so such models vary more between samples.
+    """
+    relaxed = [plain._replace(relax=amount) for amount in (0.5, 1.0)]
+    rescaled = [plain._replace(rescale=factor) for factor in FACTORS]
+    by_factor, by_amount = np.split(folds.try_out(index, rescaled + relaxed)[0], [len(rescaled)])
+    if by_amount.min() < by_factor.min() - folds.standard_error:
+        return relaxed[int(by_amount.argmin())]
+    curvature, slope, _ = np.polyfit(np.subtract(FACTORS, 1), by_factor, 2)
+    if not (curvature > 0 > slope and (gain := slope**2 / (4 * curvature)) > folds.noise):
+        return plain
+    # As in James and Stein's estimate, the part of the gain that chance would bring is left out.
+    factor = 1 - slope / (2 * curvature) * (1 - folds.noise / gain)
+    return plain._replace(rescale=round(min(float(factor), FACTORS[-1]), 2))
 
 
 def _leaves_noise(folds: Folds) -> bool:
@@ -89,12 +103,3 @@ def _leaves_noise(folds: Folds) -> bool:
     losses = folds.curve.losses
     level = losses[-3:][0] - losses[-1] < 2 * folds.standard_error
     return folds.curve.turned or (level and folds.recipe.alpha is not None)
-
-
-def _amounts(recipe: Recipe, size: float, too_large: bool) -> Sequence[float]:
-    """The relaxations to try on a stage of this size."""
-    if recipe.relax is not None:
-        return [recipe.relax]
-    if too_large:
-        return PRUNED_AMOUNTS
-    return AMOUNTS if size <= MOST_RELAXED else []

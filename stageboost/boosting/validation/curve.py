@@ -9,14 +9,16 @@ from sklearn.exceptions import ConvergenceWarning
 from ..policy import enough_to_prune, too_large
 from ..recipe import Recipe
 
-#: The search for alpha ends after this many stages that moved and found no better model. They are
-#: the dearest, so one with EXTRA more terms than the best counts as all, unless it goes downhill.
+#: The search for alpha ends after this many stages that found no better model. They are the
+#: dearest, so one with EXTRA more terms than the best counts as all, unless it goes downhill.
 PATIENCE = 3
 EXTRA = 60
 #: With this many terms for each row, a fold can all but interpolate its training rows.
 SATURATED = 0.75
 #: Of two models, one with e times the terms must have a held-out loss that is lower by this share.
 PARSIMONY = 0.01
+#: But no one term need gain more than this many times what a column of noise does.
+BEYOND_DOUBT = 50.0
 #: Time grows as rows × terms² / outputs. Unless max_terms is given, validation ends once that
 #: passes WORK and the terms pass AMPLE_TERMS. It warns if the last stage lowered the loss by STEEP.
 WORK = 8e10
@@ -27,14 +29,15 @@ STEEP = 0.005
 class Curve:
     """The folds' mean guarded loss and number of terms at each stage so far."""
 
-    def __init__(self, recipe: Recipe) -> None:
-        self.recipe = recipe
+    def __init__(self, recipe: Recipe, noise: float) -> None:
+        self.recipe, self._noise = recipe, noise
         self._n_rows, self._n_outputs = recipe.context.n_rows, recipe.context.n_outputs
         self.losses: list[float] = []
         self.sizes: list[float] = []
         self._best, self._waited = 0, 0
 
-    def add(self, loss: float, size: float, moved: bool) -> None:
+    def add(self, loss: float, size: float, telling: bool) -> None:
+        """A stage uses up patience only if it is ``telling``, or has far more terms than the best."""
         self.losses.append(loss)
         self.sizes.append(size)
         merits = self.merit(self.losses, self.sizes)
@@ -42,7 +45,7 @@ class Curve:
             self._best, self._waited = len(merits) - 1, 0
         elif size > self.sizes[self._best] + EXTRA and merits[-1] > merits[-3:][0]:
             self._waited += PATIENCE
-        elif moved:
+        elif telling:
             self._waited += 1
 
     @property
@@ -67,7 +70,9 @@ class Curve:
 
     def merit(self, loss: Any, size: Any) -> np.ndarray:
         """The lower, the better a model of this held-out loss and size is."""
-        return loss + PARSIMONY * self.scale * np.log1p(size)
+        price = PARSIMONY * self.scale
+        first_term = min(price, BEYOND_DOUBT * self._noise)
+        return loss + price * np.log1p(np.multiply(size, first_term / (price or 1.0)))
 
     def best(self, most_terms: float = np.inf) -> int:
         """The stage of least merit among those of at most so many terms."""

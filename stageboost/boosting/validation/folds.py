@@ -9,7 +9,7 @@ from ...model.path import Stage
 from ...model.terms import Term
 from ..blasso import Run
 from ..finish.refinement import refine
-from ..policy import schedule
+from ..policy import FAR, schedule
 from ..progress import Progress
 from ..recipe import Choice, Recipe
 from ..resampling.data import Data
@@ -48,6 +48,8 @@ class Fold:
         #: The guarded held-out loss and the size of each stage, and of the latest refinements.
         self.curve: list[tuple[float, int]] = []
         self.trials: list[tuple[float, int]] = []
+        #: The standard error of a term's score at each stage.
+        self.errors: list[float] = []
         self.shift = 0.0
 
     def advance(self, alphas: np.ndarray) -> "Fold":
@@ -57,15 +59,16 @@ class Fold:
             empty = not self.stages and alpha != self.run.recipe.alpha
             self.stages.append(self.run.record(alpha) if empty else self.run.advance(alpha))
             self.curve.append(self._measure(self.stages[-1]))
+            self.errors.append(self.run.score_error())
         return self
 
-    def try_out(self, index: int, amounts: Sequence[float], teaches: bool) -> "Fold":
-        refined = refine(self.run, self.stages[index], amounts, teaches, rough=True)
+    def try_out(self, index: int, choices: Sequence[Choice]) -> "Fold":
+        refined = refine(self.run, self.stages[index], choices, rough=True)
         self.trials = [self._measure(stage) for stage in refined]
         return self
 
     def calibrate(self, index: int, choice: Choice) -> "Fold":
-        self.try_out(index, [choice.relax], choice.teaches)
+        self.try_out(index, [choice])
         self.shift = self.run.scores.held_out_shift()
         return self
 
@@ -93,7 +96,7 @@ class Folds:
         self.noise = float(self._shares**2 @ [fold.noise for fold in self.folds])
 
     def follow_path(self, report: Callable[[Stage], None]) -> None:
-        self.curve = Curve(self.recipe)
+        self.curve = Curve(self.recipe, self.noise)
         #: The plain held-out loss at each stage.
         self.losses: list[float] = []
         for index in range(len(self.alphas)):
@@ -104,7 +107,9 @@ class Folds:
             stages = [fold.stages[index] for fold in self.folds]
             self.losses.append(float(self._mean([stage.validation_loss for stage in stages])))
             loss, size = self._mean([fold.curve[index] for fold in self.folds])
-            self.curve.add(loss, size, moved=any(stage.forward_steps for stage in stages))
+            # While alpha is far above the noise, a level stretch may hide a strong but rare effect.
+            near_noise = self.alphas[index] < FAR * self.folds[0].errors[index]
+            self.curve.add(loss, size, near_noise and any(stage.forward_steps for stage in stages))
             report(stages[0])
             if self.curve.ends():
                 return
@@ -118,10 +123,10 @@ class Folds:
         """
         return float(np.sqrt(self.noise * self.curve.scale)) / 4
 
-    def try_out(self, index: int, amounts: Sequence[float], teaches: bool) -> np.ndarray:
-        """The merit of a stage cut to ``max_terms``, and relaxed by each of the amounts."""
-        self._each(partial(Fold.try_out, index=index, amounts=amounts, teaches=teaches))
-        return self.curve.merit(*self._mean([fold.trials for fold in self.folds]).T)
+    def try_out(self, index: int, choices: Sequence[Choice]) -> np.ndarray:
+        """The held-out losses and the sizes of a stage that is refined by each choice."""
+        self._each(partial(Fold.try_out, index=index, choices=choices))
+        return self._mean([fold.trials for fold in self.folds]).T
 
     def held_out_shift(self, index: int, choice: Choice) -> float:
         """The change of the chosen model's intercept that the held-out rows ask for."""

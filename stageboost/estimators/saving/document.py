@@ -74,6 +74,7 @@ def _estimator_to_data(estimator: Any, kind: Any) -> dict[str, Any]:
         "loss": value_to_data(record.loss, "loss_"),
         "alpha": float_to_data(record.alpha),
         "relax": float(record.relax),
+        "rescale": float(record.rescale),
         "duality_gap": None if record.gap is None else float_to_data(record.gap),
         "penalty": record.penalty and asdict(record.penalty),
         **{name: getattr(record, name) for name in FLAGS},
@@ -114,6 +115,7 @@ def _estimator_from_data(data: Field, kinds: Sequence[type]) -> Any:
     flags["edits"] = tuple(
         _read_edit(one, model) for one in data.get("edits", []).elements(MAX_TERMS)
     )
+    flags["rescale"] = data.get("rescale", 1.0).number()
     flags["penalty"] = _read_penalty(data.get("penalty", None))
     estimator._record = Record(model, path, alpha, relax, bound, loss, target, **flags)
     return estimator

@@ -1,6 +1,6 @@
 """All that a fit leaves behind."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -39,6 +39,8 @@ class Record:
     edited: bool = False
     #: What ``with_tables`` has changed. If anything, the terms are the tables.
     edits: tuple[Edit, ...] = ()
+    #: The factor on the Lasso's penalised coefficients.
+    rescale: float = 1.0
     #: The weights of its Lasso. Releases before 0.4 did not keep them.
     penalty: Penalty | None = None
     #: For ``fit_transform``. It is about the training rows, so it is neither saved nor pickled.
@@ -52,7 +54,8 @@ class Record:
         known = fit.left_out and buckets is not None
         left_out = LeftOutTerms(fit.left_out, buckets) if known else None
         fitted = fit.model, fit.path, fit.alpha, fit.relax, fit.gap, fit.loss
-        return cls(*fitted, target, offset, weights, penalty=fit.penalty, left_out=left_out)
+        record = cls(*fitted, target, offset, weights)
+        return replace(record, rescale=fit.rescale, penalty=fit.penalty, left_out=left_out)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"left_out": None}
