@@ -8,8 +8,8 @@ from sklearn.exceptions import ConvergenceWarning
 
 #: Each stage relaxes alpha by this factor.
 DECAY = 0.85
-#: Above this many standard errors of a score, alpha is far from its best, and the search for that
-#: leaves out every other stage.
+#: Above this many standard errors of a score, few terms that fit only noise can enter. There the
+#: search for the best alpha leaves out every other stage, and does not end on a level stretch.
 FAR = 2.5
 #: With step="auto", one step moves a term's score by at most this share of alpha.
 COARSENESS = 0.45

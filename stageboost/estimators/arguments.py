@@ -111,7 +111,9 @@ def read_recipe(
     constraints = Constraints(schema, model.monotonic_cst, model.interaction_cst, pairs)
     if constraints.monotone and size[1] > 1:
         raise ValueError("monotonic_cst cannot be honoured with more than two classes.")
-    penalty = choose_penalty(model.learners, bool(model.standardize), constraints)
+    penalty = choose_penalty(
+        model.learners, bool(model.standardize), constraints, model.max_terms is not None
+    )
     context = Context(schema, summaries, *size, penalty, constraints, read_seed(model.random_state))
     learners, screening = spell_out(model.learners, context, model.max_features_used != 1)
     alpha, relax, step = (

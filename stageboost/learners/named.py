@@ -19,10 +19,15 @@ NAMES = "auto", "wide"
 MANY_LEVELS = 50
 
 
-def choose_penalty(learners: Any, standardize: bool, constraints: Constraints) -> Penalty:
-    """Main effects should explain what they can, unless a list of learners says what is wanted."""
-    sparing = standardize and (isinstance(learners, str) or constraints.tabular)
-    return Penalty(standardize, INTERACTION_POWER if sparing else 0.0)
+def choose_penalty(
+    learners: Any, standardize: bool, constraints: Constraints, capped: bool
+) -> Penalty:
+    """Main effects should explain what they can, unless a list of learners says what is wanted.
+
+    A model that is ``capped`` by max_terms needs its products, and pruning prices their factors.
+    """
+    sparing = constraints.tabular or (isinstance(learners, str) and not capped)
+    return Penalty(standardize, INTERACTION_POWER if standardize and sparing else 0.0)
 
 
 def listed(learners: Any) -> list[Learner]:

@@ -37,7 +37,7 @@ class Curve:
         self._best, self._waited = 0, 0
 
     def add(self, loss: float, size: float, telling: bool) -> None:
-        """A stage uses up patience only if it is ``telling``, or has far more terms than the best."""
+        """Only a ``telling`` stage uses up patience, or one with far more terms than the best."""
         self.losses.append(loss)
         self.sizes.append(size)
         merits = self.merit(self.losses, self.sizes)

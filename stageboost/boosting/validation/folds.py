@@ -21,6 +21,8 @@ from .curve import Curve
 #: they hold out this many effective rows. The error in the best log alpha goes as one over the root
 #: of that first count, so a large model needs one fold. On a long table the error hardly matters.
 ENOUGH_TERMS, ENOUGH_HELD_OUT = 300, 8000
+#: Nor does it matter much to a model that is pruned, and every fold would have to be.
+PRUNED_HELD_OUT = 500
 
 
 def validate(recipe: Recipe, data: Data, progress: Progress) -> "Folds":
@@ -29,8 +31,11 @@ def validate(recipe: Recipe, data: Data, progress: Progress) -> "Folds":
     count = 1 if data.spare_folds else len(data.folds)
     folds = Folds(data.folds[:count], recipe, data.workers)
     folds.follow_path(progress.report)
-    by_rows = len(data.folds) * ENOUGH_HELD_OUT / recipe.context.effective_rows
-    by_terms = ENOUGH_TERMS / max(folds.curve.sizes[folds.curve.best()], 1)
+    size = folds.curve.sizes[folds.curve.best()]
+    pruned = recipe.max_terms is not None and size > recipe.max_terms
+    wanted = PRUNED_HELD_OUT if pruned else ENOUGH_HELD_OUT
+    by_rows = len(data.folds) * wanted / recipe.context.effective_rows
+    by_terms = ENOUGH_TERMS / max(size, 1)
     if more := data.folds[count : int(np.ceil(min(by_rows, by_terms)))]:
         folds.add(more)
         folds.follow_path(progress.report)

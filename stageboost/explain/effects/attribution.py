@@ -41,9 +41,10 @@ def shapley_values(model: Model, table: Table, background: Table) -> np.ndarray:
             subsets, parts = _term_effects(term, means)
         else:
             subsets, parts = _sampled_values(term, means, random)
-        shared = _shares(subsets, places) @ parts
+        own = {j: at for at, j in enumerate(term.features, 1)}
+        shared, rows = _shares(subsets, own) @ parts, [0, *map(places.__getitem__, own)]
         for output in np.flatnonzero(coef):
-            values[output] += coef[output] * shared
+            values[output, rows] += coef[output] * shared
     return values
 
 

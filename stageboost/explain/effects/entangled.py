@@ -51,7 +51,7 @@ class TermMeans:
         return self._product(inner, self._points) * means
 
     def _product(self, factors: list[Factor], table: Table) -> np.ndarray:
-        return self._values(Term(factors), table)
+        return self._values(Term(factors), table) if factors else np.ones(table.n_rows)
 
     def _evaluate(self, term: Term, table: Table) -> np.ndarray:
         return Terms([term], self._schema).values(table)[0]

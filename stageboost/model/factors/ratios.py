@@ -2,11 +2,13 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from math import inf, nan
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._jit import kernel
 from ...data.schema import Feature
 from ...data.table import Table
 from .base import Factor, Fault, PartialSums, Words
@@ -159,24 +161,20 @@ class Ratio(Factor, saved_kind="ratio"):
             x = table.column(j)
             return quantity.operand(j, np.where(np.isnan(x), self._fill(j), x))
 
+        @cache
+        def line(own: int) -> _Line:
+            other = quantity.second if own == quantity.first else quantity.first
+            ends = sorted({self.knot, self.limit})
+            return _Line(quantity, own, operand(own, points), operand(other, background), ends)
+
         def sums(fixed: Collection[int], weights: np.ndarray) -> np.ndarray:
-            own, other = quantity[:2] if quantity.first in fixed else quantity[1::-1]
-            rows = operand(other, background)
-            known, x = rows == rows, operand(own, points)
-            line = _Line(
-                quantity,
-                own == quantity.first,
-                np.nan_to_num(x, nan=1),
-                rows[known],
-                weights[known],
-            )
-            total, (low, high) = weights[known].sum(), sorted((self.knot, self.limit))
-            below, moment_below = line.up_to(low)
+            own = line(quantity.first if quantity.first in fixed else quantity.second)
+            total, masses = own.masses(weights)
             if self.is_step:
-                return (x == x) * (total - below if self.above else below)
-            within, moment = line.up_to(high)
-            clipped = low * below + (moment - moment_below) + high * (total - within)
-            return (x == x) * (clipped - self.knot * total) * (1 if self.above else -1)
+                return own.present * (total - masses[0] if self.above else masses[0])
+            (low, high), (below, within) = sorted((self.knot, self.limit)), masses
+            clipped = low * below + own.sum_between(weights, masses) + high * (total - within)
+            return own.present * (clipped - self.knot * total) * (1 if self.above else -1)
 
         return sums
 
@@ -218,45 +216,54 @@ class _Line:
     """
 
     def __init__(
-        self,
-        quantity: Quantity,
-        is_first: bool,
-        x: np.ndarray,
-        rows: np.ndarray,
-        weights: np.ndarray,
+        self, quantity: Quantity, own: int, x: np.ndarray, rows: np.ndarray, ends: Sequence[float]
     ) -> None:
-        """``x`` is the operand at each point, and ``is_first`` says which one."""
-        self._quantity, self._is_first, self._x = quantity, is_first, x
+        """``x`` is the operand ``own`` at each point. The sums will run up to each of ``ends``."""
+        is_first, self.present = own == quantity.first, x == x
+        x = np.where(self.present, x, 1.0)
         if quantity.divides:
             along, slope = (1 / rows, x) if is_first else (rows, 1 / x)
-            start = np.zeros(len(x))
+            self._start = np.zeros(len(x))
         else:
-            along, start = (-rows, x) if is_first else (rows, -x)
+            along, self._start = (-rows, x) if is_first else (rows, -x)
             slope = np.ones(len(x))
-        self._slope, self._start = slope, start
-        order = np.argsort(along, kind="stable")
-        self._rows, self._mass = rows[order], np.append(0, np.cumsum(weights[order]))
+        self._order = np.argsort(along)[: np.count_nonzero(along == along)]  # NaN sorts last
+        self._along, self._steepness, self._rising = along[self._order], np.abs(slope), slope >= 0
+        self._places = np.empty((len(ends), len(x)), dtype=np.intp)
+        for end, places in zip(ends, self._places, strict=True):
+            how = quantity.divides, is_first, float(end)
+            _find_crossings(how, x, self._rising, rows[self._order], places)
+
+    def masses(self, weights: np.ndarray) -> tuple[float, np.ndarray]:
+        """The weight of all rows with a value; and at each end and point, of those up to it."""
+        running = np.append(0, np.cumsum(weights[self._order]))
+        before = running[self._places]
+        return running[-1], np.where(self._rising, before, running[-1] - before)
+
+    def sum_between(self, weights: np.ndarray, masses: np.ndarray) -> np.ndarray:
+        """At each point, the weighted sum of the quantity over the rows between the two ends."""
         # Summed outward from zero, so that a large value never swamps the small ones.
-        moments, middle = (weights * along)[order], np.count_nonzero(along < 0)
+        moments, middle = weights[self._order] * self._along, np.count_nonzero(self._along < 0)
         before = -np.cumsum(moments[:middle][::-1])[::-1]
-        self._moment = np.concatenate([before, [0], np.cumsum(moments[middle:])])
+        low, high = np.concatenate([before, [0], np.cumsum(moments[middle:])])[self._places]
+        return self._start * (masses[1] - masses[0]) + self._steepness * (high - low)
 
-    def up_to(self, value: float) -> tuple[np.ndarray, np.ndarray]:
-        """At each point: the weight of the rows whose quantity is at most this value.
 
-        The second result is their weighted sum of the quantity, plus a constant for each point.
-        """
-        rising, count = self._slope >= 0, len(self._rows)
-        low, high = np.zeros(len(rising), dtype=np.intp), np.full(len(rising), count)
-        for _ in range(count.bit_length()):  # by the factor's own arithmetic, which decides ties
-            middle = (low + high) // 2
-            pair = self._x, self._rows[np.minimum(middle, count - 1)]
-            before = (
-                self._quantity.combine(*pair[:: 1 if self._is_first else -1]) <= value
-            ) == rising
-            low, high = (
-                np.where(before, np.minimum(middle + 1, high), low),
-                np.where(before, high, middle),
-            )
-        mass = np.where(rising, self._mass[low], self._mass[-1] - self._mass[low])
-        return mass, self._start * mass + np.abs(self._slope) * self._moment[low]
+@kernel(allocates=False)
+def _find_crossings(
+    how: tuple, x: np.ndarray, rising: np.ndarray, rows: np.ndarray, out: np.ndarray
+) -> None:
+    """For each point, how many of the ordered rows come before the quantity crosses a value.
+
+    It bisects by the factor's own arithmetic, which decides ties. All points take each step
+    together, so that the processor need not wait for one division before it starts the next.
+    """
+    divides, is_first, value = how
+    out[:], left = 0, len(rows)
+    while left:
+        step = (left + 1) // 2
+        for i in range(len(x)):
+            row = rows[out[i] + step - 1]
+            a, b = (x[i], row) if is_first else (row, x[i])
+            out[i] += step * (((a / b if divides else a - b) <= value) == rising[i])
+        left -= step
