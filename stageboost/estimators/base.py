@@ -166,7 +166,9 @@ class Booster(Explanations, Exports):
             rows, target, self.loss, owner, earlier, declared
         )
         check_memory(len(sample.y), encoder.target.n_outputs)
-        return encoder, self._resampling(encoder).assign(sample, weight, groups)
+        # A given alpha is for the rows as they are, unless it was chosen for the merged rows.
+        merge = isinstance(self.alpha, str) or (earlier is not None and earlier.path.validated)
+        return encoder, self._resampling(encoder).assign(sample, weight, groups, merge)
 
     def _resampling(self, encoder: Encoder) -> Resampling:
         classes = encoder.target.task == "classification"

@@ -26,7 +26,7 @@ def choose_penalty(
 
     A model that is ``capped`` by max_terms needs its products, and pruning prices their factors.
     """
-    sparing = constraints.tabular or (isinstance(learners, str) and not capped)
+    sparing = constraints.tabular or (learners == "auto" and not capped)
     return Penalty(standardize, INTERACTION_POWER if standardize and sparing else 0.0)
 
 

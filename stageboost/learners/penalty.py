@@ -44,7 +44,7 @@ class Penalty:
         # A product of hinges can be huge in a corner that holds no training row. So its variance is
         # taken as if one more row lay at its largest value.
         corner = 1 / n_rows
-        min_rows = int(np.clip(few, 1, MIN_ROWS))
+        min_rows = int(np.clip(few, 1, MIN_ROWS)) if n_rows >= MIN_ROWS else MIN_ROWS
         return replace(self, min_rows=min_rows, rarity=min(rarity, few), corner=corner)
 
     def length_cost(self, n_factors: Any) -> Any:

@@ -36,6 +36,10 @@ class StagePath:
     mean: np.ndarray
     spread: np.ndarray
 
+    @property
+    def validated(self) -> bool:
+        return any(np.isfinite(stage.validation_loss) for stage in self.stages)
+
     def model_at(self, stage: Stage, schema: Schema, link: Link) -> Model:
         """A stage as a model, with its most important term first."""
         if not np.isfinite(stage.coef).all():

@@ -197,7 +197,7 @@ def test_whatever_passes_the_checksum_is_refused_or_usable(random, value):
         (lambda data: b"\x80\x04\x95 a pickle", "not JSON"),
         (lambda data: b"[1, 2]", "not a stageboost model"),
         (lambda data: b'{"learner": {}}', "not a stageboost model"),
-        (lambda data: data.replace(b'"version": 3', b'"version": 5'), "version 5, newer"),
+        (lambda data: data.replace(b'"version": 4', b'"version": 5'), "version 5, newer"),
         (lambda data: data.replace(b'"above": true', b'"above": false'), "checksum"),
         (lambda data: b'{"a":' + b"[" * 10**6, "nested too deep"),
         (lambda data: b'{"a":[' + b"[]," * MAX_CONTAINERS, "too large"),

@@ -7,7 +7,6 @@ import numpy as np
 from ...model.path import Stage
 from ..blasso import Run
 from ..recipe import Choice
-from ..rows.scores import SMOOTHING
 from ..steps import Stepping
 from .pruning import ROUGH_MOVES, Pruning
 
@@ -41,9 +40,11 @@ def refine(
         Pruning(run, SMALL_SHARE * stage.alpha, size).prune(choices[0].teaches, rough)
     # One Newton move will do for a comparison, unless the loss is far from its quadratic model.
     moves = FINAL_MOVES if not rough else ROUGH_MOVES if pruned or run.scores.rounded else 1
-    lasso = run.pool.steps
+    lasso, rounding = run.pool.steps, run.scores.rounding
     for choice in choices:
         if choice.relax > 0 or pruned:
+            # A rounded corner biases a quantile as shrinkage does, so both are undone together.
+            run.scores.round_corners(rounding * max(1 - choice.relax, SMALL_SHARE))
             _relax(run, stage.alpha, choice.relax, moves)
         elif choice.rescale != 1:
             _rescale(run, lasso * choice.rescale, moves)
@@ -53,8 +54,6 @@ def refine(
 def _relax(run: Run, alpha: float, amount: float, moves: int) -> None:
     least = LEAST_SHARE**2 if run.recipe.loss.quadratic else LEAST_SHARE
     alpha = relaxed_alpha(alpha, amount, least)
-    # A rounded corner biases a quantile as shrinkage does, so the two are undone together.
-    run.scores.round_corners(SMOOTHING * max(1 - amount, SMALL_SHARE))
     run.descent.settle(alpha, moves)
     if moves == FINAL_MOVES:
         run.descent.polish(alpha)

@@ -81,11 +81,11 @@ class Resampling:
     def splits_given(self) -> bool:
         return not isinstance(self.cv, str | Integral)
 
-    def assign(self, sample: Sample, weight: np.ndarray, groups: Any) -> Assigned:
+    def assign(self, sample: Sample, weight: np.ndarray, groups: Any, merge: bool) -> Assigned:
         """``sample`` has the rows of X whose ``weight`` is not zero. ``groups`` are of all of X.
 
-        Unless the splits are the user's own, copies of a row become one row, and a row that stands
-        for many observations becomes several.
+        Unless the splits are the user's own, a row that stands for many observations becomes
+        several, and with ``merge`` copies of a row become one. Otherwise they share a bucket.
         """
         keep, rng = weight > 0, np.random.default_rng(self.seed)
         groups = None if groups is None else check_groups(groups, len(keep))[keep]
@@ -95,9 +95,10 @@ class Resampling:
             positions[keep] = np.unique(pieces[1], return_index=True)[1]
             return Assigned(self._keeping_lone_classes(pieces[0]), positions, None)
         originals = find_originals(sample, groups)
-        if self.splits_given:
+        if self.splits_given or not merge:
             positions[keep] = np.arange(len(originals))
-            groups = originals if groups is None else groups
+            has_copies = (originals != positions[keep]).any()
+            groups = originals if groups is None and has_copies else groups
         else:
             sample, kept = merge_copies(sample, originals)
             positions[keep] = kept.searchsorted(originals)

@@ -91,6 +91,7 @@ class Scores:
 
     def round_corners(self, share: float = SMOOTHING) -> None:
         """Smooth a loss that needs it, by this share of a row's typical loss."""
+        self.rounding = share
         if self.rounded:
             self.rescore(smooth=self.loss.smoothed(share * self._typical_loss() or 1e-100))
 

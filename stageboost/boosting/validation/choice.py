@@ -32,7 +32,7 @@ def choose(folds: Folds, refits: bool) -> Choice:
         choice = choice._replace(shift=folds.held_out_shift(index, choice))
     alphas, losses = folds.alphas[: index + 1], folds.losses[: index + 1]
     offers = {alpha: folds.terms_at(k) for k, alpha in enumerate(alphas)}
-    if index:  # what the folds found further on has been paid for, and may serve on all rows
+    if thorough:  # what the folds found further on has been paid for, and may serve on all rows
         for later in range(index + 1, len(folds.losses)):
             offers[alphas[-1]] += folds.terms_at(later)
     return choice._replace(alphas=alphas, held_out=losses, offers=offers, thorough=thorough)
@@ -91,11 +91,8 @@ def _less_shrunk(folds: Folds, index: int, plain: Choice) -> Choice:
     if by_amount.min() < by_factor.min() - folds.standard_error:
         return relaxed[int(by_amount.argmin())]
     curvature, slope, _ = np.polyfit(np.subtract(FACTORS, 1), by_factor, 2)
-    if not (curvature > 0 > slope and (gain := slope**2 / (4 * curvature)) > folds.noise):
-        return plain
-    # As in James and Stein's estimate, the part of the gain that chance would bring is left out.
-    factor = 1 - slope / (2 * curvature) * (1 - folds.noise / gain)
-    return plain._replace(rescale=round(min(float(factor), FACTORS[-1]), 2))
+    factor = 1 - slope / (2 * curvature) if curvature > 0 else 1.0
+    return plain._replace(rescale=round(float(np.clip(factor, 1, FACTORS[-1])), 2))
 
 
 def _leaves_noise(folds: Folds) -> bool:

@@ -68,12 +68,14 @@ class Fold:
         return self
 
     def try_out(self, index: int, choices: Sequence[Choice]) -> "Fold":
+        self.run.scores.round_corners()  # an earlier trial may have sharpened them
         refined = refine(self.run, self.stages[index], choices, rough=True)
         self.trials = [self._measure(stage) for stage in refined]
         return self
 
     def calibrate(self, index: int, choice: Choice) -> "Fold":
         self.try_out(index, [choice])
+        self.run.descent.fit_free_terms()
         self.shift = self.run.scores.held_out_shift()
         return self
 

@@ -102,8 +102,7 @@ class Record:
 
 def seems_edited(alpha: Any, model: Model, path: StagePath) -> bool:
     """For releases that kept no note of it: only ``drop_terms`` has an unvalidated "auto" alpha."""
-    validated = any(np.isfinite(stage.validation_loss) for stage in path.stages)
-    return isinstance(alpha, str) and bool(model.terms) and not validated
+    return isinstance(alpha, str) and bool(model.terms) and not path.validated
 
 
 def gather_record(state: dict[str, Any]) -> dict[str, Any]:

@@ -42,9 +42,9 @@ def shapley_values(model: Model, table: Table, background: Table) -> np.ndarray:
         else:
             subsets, parts = _sampled_values(term, means, random)
         own = {j: at for at, j in enumerate(term.features, 1)}
-        shared, rows = _shares(subsets, own) @ parts, [0, *map(places.__getitem__, own)]
+        shared, own_places = _shares(subsets, own) @ parts, [0, *map(places.__getitem__, own)]
         for output in np.flatnonzero(coef):
-            values[output, rows] += coef[output] * shared
+            values[output, own_places] += coef[output] * shared
     return values
 
 

@@ -17,11 +17,12 @@ VALLEY = np.array([1.0, 0.8, 0.6, 0.5, 0.52, 0.54, 0.56, 0.58, 0.6, 0.62])
 FALLING = 0.9 ** np.arange(10)
 
 
-def last_stage(losses, sizes=range(10), recipe=AUTO, idle=(), n_rows=1000, n_outputs=1):
+def last_stage(losses, sizes=range(10), recipe=AUTO, idle=(), noise=np.inf, **table):
     """Where the path ends, or None if it would go on. The first and the ``idle`` take no step."""
-    curve = Curve(recipe._replace(context=SimpleNamespace(n_rows=n_rows, n_outputs=n_outputs)))
+    context = SimpleNamespace(**{"n_rows": 1000, "n_outputs": 1} | table)
+    curve = Curve(recipe._replace(context=context), noise)
     for stage, (loss, size) in enumerate(zip(losses, sizes, strict=False)):
-        curve.add(loss, size, moved=stage > 0 and stage not in idle)
+        curve.add(loss, size, telling=stage > 0 and stage not in idle)
         if curve.ends():
             return stage
     return None
@@ -52,11 +53,16 @@ def test_a_path_that_only_fits_noise_ends_after_three_stages():
     assert last_stage(1 + 0.01 * np.arange(10)) == 3
 
 
-@pytest.mark.parametrize(("gain", "expected"), [(0.005, 4), (0.007, None)])
-def test_e_times_the_terms_must_gain_six_in_a_thousand(gain, expected):
+@pytest.mark.parametrize(("gain", "expected"), [(0.009, 4), (0.0115, None)])
+def test_e_times_the_terms_must_gain_one_in_a_hundred(gain, expected):
     growth = 0.2 * np.arange(9)
     losses, sizes = [1.0, *0.5 * np.exp(-gain * growth)], [0, *20 * np.exp(growth) - 1]
     assert last_stage(losses, sizes) == expected
+
+
+@pytest.mark.parametrize(("noise", "expected"), [(1e-3, 4), (1e-6, None)])
+def test_a_small_gain_that_is_beyond_doubt_pays_for_its_term(noise, expected):
+    assert last_stage([1.0, *0.5 - 2e-4 * np.arange(9)], noise=noise) == expected
 
 
 def test_sixty_terms_past_the_best_end_the_path_unless_it_is_going_downhill():
