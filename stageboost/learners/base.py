@@ -24,6 +24,8 @@ from .penalty import Penalty
 #: Beside a category's table, a level set may hold only so many of its commonest levels. A set of
 #: rare levels would fit noise, and count again what the table holds.
 SET_LEVELS = 50
+#: The largest ``max_bins`` of any learner.
+MOST_BINS = 16384
 
 #: For each factor that remembers its training rows: what it would be on those rows had it not seen
 #: them, given their table and their ``bucket``.

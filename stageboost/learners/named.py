@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..model.constraints import Constraints
-from .base import Context, Learner
+from .base import SET_LEVELS, Context, Learner
 from .lookups import Lookups
 from .penalty import INTERACTION_POWER, Penalty
 from .products import Products
@@ -15,8 +15,6 @@ from .ratios import Ratios
 from .ratios.pairs import MOST_COLUMNS
 
 NAMES = "auto", "wide"
-#: A category of fewer levels is left to level sets, which are quicker and as good.
-MANY_LEVELS = 50
 
 
 def choose_penalty(
@@ -25,6 +23,7 @@ def choose_penalty(
     """Main effects should explain what they can, unless a list of learners says what is wanted.
 
     A model that is ``capped`` by max_terms needs its products, and pruning prices their factors.
+    In "wide", dearer products would give way to blends, which are harder to read.
     """
     sparing = constraints.tabular or (learners == "auto" and not capped)
     return Penalty(standardize, INTERACTION_POWER if standardize and sparing else 0.0)
@@ -45,7 +44,8 @@ def spell_out(learners: Any, context: Context, pairs: bool) -> tuple[list[Learne
     """
     if not isinstance(learners, str):
         return listed(learners), []
-    rules: list[Learner] = [Products(max_factors=4), Lookups(min_levels=MANY_LEVELS)]
+    # A category of fewer levels is left to level sets, which are quicker and as good.
+    rules: list[Learner] = [Products(max_factors=4), Lookups(min_levels=SET_LEVELS)]
     if not _can_blend(context):
         return rules, []
     ratios = [Ratios()] if pairs and _can_divide(context) else []

@@ -9,30 +9,24 @@ import numpy as np
 from .._docs import shares_docs
 from ..model.factors import Factor
 from ..model.terms import Term
-from .base import Context, Learner, Round, Rows, Search
+from .base import MOST_BINS, Context, Learner, Round, Rows, Search
 from .search.splitter import Splitter
 
 CONSTANT = Term()
 #: A parent offers only its best few children. The rest fit much the same residual, and many
 #: different terms do more for a model than the highest scores do.
 CHILDREN = 2
-#: The chances that a drawn term loses a factor although it has room to grow, and that one of its
-#: factors is turned to the other side.
-DROPPED, MIRRORED = 0.4, 0.35
-#: Half of each feature is a parent once in this many sub-fits, and in the first. That finds the
-#: interactions whose features do nothing alone.
-HALVES_EVERY = 6
+#: Once in this many sub-fits, half of each feature is a parent, and features are screened again.
+#: Halves find the interactions whose features do nothing alone.
+RENEWAL = 4
 #: While a model is small enough to be read, its relatives are offered as they are too, so that a
 #: term can shed a needless factor.
 READABLE = 40
 #: Of more features than this, parents are scanned only on this many: the best alone.
 SCREENED = 128
-#: They are chosen again after this many sub-fits.
-RESCREEN_EVERY = 4
 #: Where a scan would read more rows times features than this, a feature that is not in the model is
-#: scanned once in so many sub-fits. That has no factor in common with HALVES_EVERY.
+#: scanned once in so many sub-fits. That has no factor in common with RENEWAL.
 MANY_VALUES, TURNS = 2**22, 5
-MOST_BINS = 16384
 #: Under max_interactions, a feature has this many bins in a pair, which keeps that table small.
 PAIR_BINS = 16
 
@@ -234,7 +228,7 @@ class ProductSearch(Search):
         """On a wide table, narrow the search to the features that are entered or promising."""
         if len(self._all_positions) <= SCREENED or self.depth == 1:
             return
-        if self._rounds % RESCREEN_EVERY != 1:
+        if self._rounds % RENEWAL != 1:
             return
         outputs = np.arange(self.n_outputs)
         constants = [CONSTANT] * len(outputs)
@@ -253,7 +247,7 @@ class ProductSearch(Search):
     def _halves(self) -> list[tuple[Term, int]]:
         positions = self._positions.tolist()
         if self._rounds > 1:
-            positions = positions[self._rounds % HALVES_EVERY :: HALVES_EVERY]
+            positions = positions[self._rounds % RENEWAL :: RENEWAL]
         return self._halves_at(positions)
 
     def _halves_at(self, positions: list[int]) -> list[tuple[Term, int]]:
@@ -262,7 +256,10 @@ class ProductSearch(Search):
         return [(Term([half]), self._random.randrange(self.n_outputs)) for half in halves if half]
 
     def _relatives(self, state: Round) -> list[tuple[Term, int]]:
-        """Entered terms, drawn by their size and varied, each with an output that uses it."""
+        """Entered terms, drawn by their size, each with an output that uses it.
+
+        One toss of a coin drops a factor, as a full term must, and another mirrors one.
+        """
         outputs, entered = state.coef.nonzero()
         if not len(entered):
             return []
@@ -276,9 +273,9 @@ class ProductSearch(Search):
         for j, output in zip(entered[drawn].tolist(), outputs[drawn].tolist(), strict=True):
             if self.owns_term(state.terms[j]):
                 factors = list(state.terms[j].factors)
-                if len(factors) == self.depth or (len(factors) > 1 and draw() < DROPPED):
+                if len(factors) == self.depth or (len(factors) > 1 and draw() < 0.5):
                     del factors[int(draw() * len(factors))]
-                if draw() < MIRRORED:
+                if draw() < 0.5:
                     at = int(draw() * len(factors))
                     factors[at] = self.splitter.mirror(factors[at]) or factors[at]
                 relatives.append((Term(factors), output))

@@ -17,8 +17,6 @@ from .search.space import Axes, Space, price
 #: The search offers this share of the terms that a round wants, and tries CENTRES rows for each.
 SHARE = 0.5
 CENTRES = 3
-#: Each centre measures distance in its own way: the features' relevances, times lognormal noise.
-JITTER = 1.0
 #: A feature with less than this share of a centre's distance is left out of its term.
 LEAST_SHARE = 0.005
 #: The widths that are tried, in spreads of the features.
@@ -68,7 +66,8 @@ class PrototypeSearch(Search):
         chosen, relevance = space.relevant(state)
         count = int(SHARE * state.budget) + 1
         centres, outputs = space.draw(rows, chosen, CENTRES * count, random)
-        metrics = relevance * random.lognormal(0, JITTER, centres.shape)
+        # Each centre measures distance in its own way.
+        metrics = relevance * random.lognormal(size=centres.shape)
         metrics /= metrics.sum(axis=1, keepdims=True)
         metrics[metrics < LEAST_SHARE] = 0
         histograms = rows.sum(_distance_histograms, space.axes, chosen, centres, metrics, outputs)

@@ -8,14 +8,13 @@ import numpy as np
 from .._docs import shares_docs
 from ..model.factors import Factor, HingeFactor, Missing, Power, Step
 from ..model.terms import Term
-from .base import Context, Learner, Round, Rows, Search
+from .base import MOST_BINS, Context, Learner, Round, Rows, Search
 from .search.checks import check_flag, ordered_features
 from .search.extent import measure, plain_bounds, plain_near
 from .search.knots import lay_knots, residual_moments, truncated_sums, weight_moments
 
 #: By degree, the default ``max_bins``. The smoother a term, the less its knot's place matters.
 DEFAULT_BINS = (4096, 4096, 256, 256)
-MOST_BINS = 16384
 #: By degree, the share of the range by which a finished knot may move. Higher powers cancel one
 #: another more, which magnifies any move.
 ROUNDING = (0.0, 1e-5, 1e-6, 1e-7)

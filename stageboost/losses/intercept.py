@@ -38,9 +38,9 @@ def _slope(
 
 
 def _newton(gradient: Gradient, total: Total, n_outputs: int) -> np.ndarray:
-    """A step that does not shrink the slope is halved."""
+    """Steps are short, since the loss is flat far away. One that adds to the slope is halved."""
     shift, step, least = np.zeros(n_outputs), np.zeros(n_outputs), np.inf
-    for _ in range(40):
+    for _ in range(100):
         slope, size, hessian = total(partial(_softmax_sums, gradient, shift + step))
         if not np.linalg.norm(slope) < least:
             step /= 2
@@ -49,6 +49,7 @@ def _newton(gradient: Gradient, total: Total, n_outputs: int) -> np.ndarray:
         if (np.abs(slope) <= 1e-9 * size).all():
             break
         step = -np.linalg.lstsq(hessian, slope, rcond=1e-12)[0]
+        step /= max(np.abs(step).max() / 2, 1)
     return shift
 
 

@@ -9,9 +9,8 @@ from ..blasso import Run
 from .sliding import find_ends, slide
 from .subsets import LeastSquares, Output, eliminate, exchange, improve, shortlist
 
-#: Rounds of looking for better terms, for the model that is kept and for one that is only compared
-#: with others; and the most terms for which that is done.
-ROUNDS, ROUGH_ROUNDS = 12, 2
+#: Rounds of looking for better terms, and the most terms for which that is done.
+ROUNDS = 12
 MOST_EXCHANGED = 80
 #: Newton moves for a model that is only compared with others.
 ROUGH_MOVES = 5
@@ -64,7 +63,7 @@ class Pruning:
         """Leave the best ``size`` penalised terms in the pool.
 
         If ``taught``, those are the best at copying the present model, so that the search has no
-        noise to fit.
+        noise to fit. A ``rough`` model, which is only compared with others, is cut and no more.
         """
         if taught:
             self.run.scores.teach(True)
@@ -72,9 +71,9 @@ class Pruning:
         if not taught:
             self.run.descent.start_afresh()
             self._noise = self.run.descent.noise()
-        if 0 < self.size <= MOST_EXCHANGED:
-            for turn in range(ROUGH_ROUNDS if rough else ROUNDS):
-                swapped = self._swap(turn, rough)
+        if 0 < self.size <= MOST_EXCHANGED and not rough:
+            for turn in range(ROUNDS):
+                swapped = self._swap(turn)
                 if self._slide():
                     self._slide()  # the first move is damped, and rounded to the bins
                 elif not swapped:
@@ -100,7 +99,7 @@ class Pruning:
         self._keep(kept)
         self.run.descent.start_afresh()
 
-    def _swap(self, turn: int, rough: bool) -> bool:
+    def _swap(self, turn: int) -> bool:
         """Try new proposals, and terms that are much like the present ones."""
         terms, stride = self.terms, -(-self.size // VARIED)
         varied = terms[turn % stride :: stride]
@@ -113,7 +112,7 @@ class Pruning:
         self._keep(np.append(present, best))
         self.pool.refresh_grams()
         problem = self._problem()
-        swap = exchange if rough or self.size > VARIED else improve
+        swap = exchange if self.size > VARIED else improve
         return self._go(problem, present, swap(problem, present, self.size, self._least_gain()))
 
     def _slide(self) -> bool:

@@ -29,7 +29,7 @@ def refine(
     """The stage with at most ``max_terms`` terms, rescaled or relaxed as each choice says.
 
     Each choice goes on from the one before, so those that relax come last, by rising amounts.
-    ``rough`` searches less and takes fewer Newton steps, which is enough to compare the choices.
+    ``rough`` seeks no better terms and takes fewer Newton steps: enough to compare the choices.
     """
     run.restore(stage)
     run.descent.sample_grams(1.0)

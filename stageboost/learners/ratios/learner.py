@@ -12,6 +12,7 @@ from ...model.factors import Factor, HingeFactor, Levels, Ratio, Step
 from ...model.factors.ratios import Quantity
 from ...model.terms import Term
 from ..base import Context, Learner, Round, Rows, Search, ShardView
+from ..products import RENEWAL
 from ..search.checks import ordered_features, without_monotone
 from ..search.splitter import Splitter
 from .bins import make_splitter
@@ -21,9 +22,9 @@ from .survey import Survey, draw_sample
 #: A ratio is the best of many pairs of features, so it is about as dear as the default's products
 #: of two factors.
 PRICE = 1.6
-#: Pairs are screened once in this many searches: all those of so many features, of which so many
-#: are drawn at random and the rest are the most used.
-SCREEN_EVERY, SCREENED, DRAWN = 4, 24, 6
+#: A screen has all pairs of so many features. A quarter are drawn at random, and the rest are the
+#: most used.
+SCREENED = 24
 #: So many of the best are then searched in full, and at most so many that the model already has.
 SEARCHED = 12
 #: The search offers this share of the terms that a round wants.
@@ -99,7 +100,7 @@ class RatioSearch(Search):
             return []
         if self._key not in self.context.shared:  # as when a user's search wraps this one
             self.context = replace(self.context, shared=self.survey_rows(rows), _cache={})
-        if self._rounds % SCREEN_EVERY == 0:
+        if self._rounds % RENEWAL == 0:
             self._choose_quantities(rows, state)
         self._rounds += 1
         if self._splitter is None:
@@ -192,7 +193,7 @@ class RatioSearch(Search):
         use = np.bincount(read, sizes, len(self.context.schema.features))
         use, places = use[self.columns.features], list(range(len(self.columns.features)))
         self._random.shuffle(places)
-        used = sorted(places, key=lambda at: -np.float32(use[at]))[: SCREENED - DRAWN]
+        used = sorted(places, key=lambda at: -np.float32(use[at]))[: SCREENED * 3 // 4]
         among = np.zeros(len(places), dtype=bool)
         among[list(dict.fromkeys(used + places))[:SCREENED]] = True
         return among

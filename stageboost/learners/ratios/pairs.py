@@ -11,13 +11,12 @@ from ...data.table import Table, row_blocks
 from ...model.factors.ratios import Quantity
 from ..base import Context, Rows, ShardView
 from ..search.excerpt import excerpt
+from ..search.space import CLIPPED
 
 #: A column of fewer values is a flag or a grade, and no quantity.
 LEAST_VALUES = 8
 #: Two numbers are in like units if neither spreads this many times wider, and they overlap.
 LIKE_SPREAD = 3.0
-#: The share at each end that a scale leaves out.
-TAIL = 0.02
 #: Every pair's correlation is held, so the columns are limited. So many pairs are always screened.
 MOST_COLUMNS, CLOSEST = 2000, 64
 #: A screen has this many even bins, over this many standard deviations each way.
@@ -71,7 +70,7 @@ def _facts(context: Context, j: int) -> list[float]:
     """Whether it keeps one sign, its share of zeros, and three quantiles."""
     lower, upper, weight, _ = context.summaries[j]
     shares = weight / weight.sum()
-    places = shares.cumsum().searchsorted(np.array([TAIL, 0.5, 1 - TAIL]) * 1.0001)
+    places = shares.cumsum().searchsorted(np.array([CLIPPED, 0.5, 1 - CLIPPED]) * 1.0001)
     zeros = float(np.float32(shares[lower == 0].sum()))
     return [lower[0] >= 0 or upper[-1] <= 0, zeros, *lower[places]]
 
@@ -100,7 +99,9 @@ class Screen:
         z = _coordinates(sample.columns(columns.features.tolist()), divides)
         ties = _shares_of_ties(z[:, :TIE_ROWS])
         ordered, counts = np.sort(np.where(np.isfinite(z), z, np.nan)), np.isfinite(z).sum(axis=1)
-        places = np.outer(np.maximum(counts - 1, 0), [TAIL, 0.5, 1 - TAIL]).round().astype(int)
+        places = (
+            np.outer(np.maximum(counts - 1, 0), [CLIPPED, 0.5, 1 - CLIPPED]).round().astype(int)
+        )
         low, self._centres, high = np.nan_to_num(np.take_along_axis(ordered, places, axis=1)).T
         z = np.nan_to_num(z.clip(low[:, None], high[:, None]) - self._centres[:, None])
         sizes = np.abs(z).max(axis=1)
