@@ -17,6 +17,7 @@ from ..data.schema import Schema
 from ..learners import Learner
 from ..learners.base import Context
 from ..learners.named import NAMES, choose_penalty, spell_out
+from ..learners.penalty import Penalty
 from ..losses import Loss
 from ..model.constraints import Constraints
 
@@ -111,10 +112,9 @@ def read_recipe(
     constraints = Constraints(schema, model.monotonic_cst, model.interaction_cst, pairs)
     if constraints.monotone and size[1] > 1:
         raise ValueError("monotonic_cst cannot be honoured with more than two classes.")
-    penalty = choose_penalty(
-        model.learners, bool(model.standardize), constraints, model.max_terms is not None
-    )
-    context = Context(schema, summaries, *size, penalty, constraints, read_seed(model.random_state))
+    plain = Penalty(bool(model.standardize))
+    context = Context(schema, summaries, *size, plain, constraints, read_seed(model.random_state))
+    penalty = choose_penalty(model.learners, context, model.max_terms is not None)
     learners, screening = spell_out(model.learners, context, model.max_features_used != 1)
     alpha, relax, step = (
         None if isinstance(value, str) else float(value)
@@ -123,7 +123,7 @@ def read_recipe(
     if model.method == "stagewise" and relax is None:
         relax = 0.0  # ε-boosting as it is known
     recipe = Recipe(
-        replace(context, learners=learners, linked=loss.link != "identity"),
+        replace(context, penalty=penalty, learners=learners, linked=loss.link != "identity"),
         loss,
         backward=model.method == "blasso",
         step=step,

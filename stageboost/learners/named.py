@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..model.constraints import Constraints
 from .base import SET_LEVELS, Context, Learner
 from .lookups import Lookups
-from .penalty import INTERACTION_POWER, Penalty
+from .penalty import PRODUCT_COST, Penalty
 from .products import Products
 from .projections import Projections
 from .prototypes import Prototypes
@@ -17,16 +16,15 @@ from .ratios.pairs import MOST_COLUMNS
 NAMES = "auto", "wide"
 
 
-def choose_penalty(
-    learners: Any, standardize: bool, constraints: Constraints, capped: bool
-) -> Penalty:
+def choose_penalty(learners: Any, context: Context, capped: bool) -> Penalty:
     """Main effects should explain what they can, unless a list of learners says what is wanted.
 
     A model that is ``capped`` by max_terms needs its products, and pruning prices their factors.
-    In "wide", dearer products would give way to blends, which are harder to read.
+    Beside blends, dearer products would give way to those, which are harder to read.
     """
-    sparing = constraints.tabular or (learners == "auto" and not capped)
-    return Penalty(standardize, INTERACTION_POWER if standardize and sparing else 0.0)
+    named = isinstance(learners, str) and not (learners == "wide" and _can_blend(context))
+    sparing = context.standardize and (context.constraints.tabular or (named and not capped))
+    return Penalty(context.standardize, PRODUCT_COST if sparing else 1.0)
 
 
 def listed(learners: Any) -> list[Learner]:

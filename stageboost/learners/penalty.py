@@ -16,9 +16,9 @@ from ..model.terms import Term
 MIN_ROWS = 5
 #: ... and its weight grows by the factor sqrt(1 + RARITY / nonzero rows).
 RARITY = 50.0
-#: The best of m terms that fit only noise scores about sqrt(2 log m). With m factors to choose
-#: from there are about m^k products of k, so theirs scores sqrt(k) times as much.
-INTERACTION_POWER = 0.5
+#: Among thousands of products, some always fit noise better than a weak main effect does. The best
+#: of m such terms scores about sqrt(2 log m), and m factors make m² pairs: hence about sqrt(2).
+PRODUCT_COST = 1.4
 
 
 @dataclass(frozen=True)
@@ -26,8 +26,8 @@ class Penalty:
     """Without ``standardize`` every weight is one, and the other fields do not count."""
 
     standardize: bool
-    #: A product of k factors has its weight multiplied by k to this power.
-    interaction_power: float = 0.0
+    #: The weight of any product of several factors is multiplied by this.
+    product_cost: float = 1.0
     min_rows: int = 1
     rarity: float = 0.0
     #: What is added to the variance of a product, over the square of its size.
@@ -49,7 +49,7 @@ class Penalty:
 
     def length_cost(self, n_factors: Any) -> Any:
         """What ``Term.cost`` is multiplied by in a product of so many factors."""
-        return np.maximum(n_factors, 1) ** self.interaction_power
+        return np.where(n_factors > 1, self.product_cost, 1.0)
 
     def weight(self, spread: Any, count: Any, cost: Any = 1.0) -> np.ndarray:
         """Of terms with this standard deviation, number of nonzero rows and cost of their form.

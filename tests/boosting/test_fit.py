@@ -57,20 +57,21 @@ def test_the_path_ends_at_a_lasso_under_the_weights_that_the_manual_states():
             steps = sum(factor.indicator for factor in term.factors)
             spread = np.sqrt(column.var() + (k > 1) * term.size**2 / n_rows)
             rarity = np.sqrt(1 + 50 / np.count_nonzero(column))
-            weight = spread * rarity * 1.1**steps * 1.15 ** (k - 1) * np.sqrt(k)
+            weight = spread * rarity * 1.1**steps * 1.15 ** (k - 1) * 1.4 ** (k > 1)
             assert column @ residual / n_rows == pytest.approx(0.2 * weight * np.sign(coef), 0.02)
             checked += k > 1
     assert checked > 2
 
 
-def test_a_warm_start_at_its_own_alpha_changes_little(model):
+def test_a_warm_start_at_its_own_alpha_stays_near_the_model(model):
     lasso = model.at(stage=-1)
     again = model.at(stage=-1).set_params(warm_start=True, alpha=model.alpha_).fit(X, Y)
     assert again.n_terms_ < 2 * lasso.n_terms_
-    assert np.std(again.predict(X) - lasso.predict(X)) < 0.12 * lasso.predict(X).std()
+    # At a given alpha the search goes on until it converges, which a validated path does not.
+    assert np.std(again.predict(X) - lasso.predict(X)) < 0.25 * lasso.predict(X).std()
 
 
 def test_dropping_no_term_gives_the_model_back(model):
     before, after = model.predict(X), model.drop_terms([], X, Y).predict(X)
-    assert model.rescale_ > 1.03 and after.std() == pytest.approx(before.std(), rel=0.01)
+    assert model.rescale_ > 1.01 and after.std() == pytest.approx(before.std(), rel=0.008)
     assert np.std(after - before) < 0.06 * before.std()  # the refit converges, with finer steps

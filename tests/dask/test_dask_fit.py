@@ -172,10 +172,10 @@ def test_every_fold_trains_on_every_class(client, monkeypatch):
     """With a row a partition, nothing else would keep both rows of a class out of one fold."""
     classes = []
     monkeypatch.setattr(
-        "stageboost.dask.estimators.fit",
-        lambda recipe, goal, data, *_: (
+        "stageboost.estimators.base.fit",
+        lambda recipe, data, *_: (
             classes.extend(set(fold().sum(lambda shard: shard.y.tolist())) for fold in data.folds)
-            or Fit(None, None, 0.0, None, None, None, {})
+            or Fit(None, None, 0.0, 0.0, 1.0, None, None, {}, None)
         ),
     )
     y = np.append(np.arange(10).repeat(2), np.zeros(6, dtype=int))

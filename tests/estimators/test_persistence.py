@@ -53,7 +53,7 @@ def test_a_loaded_estimator_is_whole(model, y, tmp_path):
     assert model.n_terms_ > 0
     assert type(loaded) is type(model) and vars(loaded).keys() == vars(model).keys()
     assert repr(loaded.get_params()) == repr(model.get_params())
-    for name in ("loss_", "alpha_", "relax_", "duality_gap_"):
+    for name in ("loss_", "alpha_", "relax_", "rescale_", "duality_gap_"):
         assert getattr(loaded, name) == getattr(model, name)
     pd.testing.assert_frame_equal(loaded.terms_, model.terms_, check_exact=True)
     pd.testing.assert_frame_equal(loaded.path_, model.path_, check_exact=True)
@@ -238,6 +238,25 @@ def test_a_version_3_file_with_edits_predicts_what_it_did():
     assert_allclose(model.predict(rows), recorded["edited"], rtol=1e-12)
     assert_allclose(model.at(stage=-1).predict(rows), recorded["unedited"], rtol=1e-12)
     assert model.edits_["row"].tolist() == recorded["edits"] and model.cuts == {"age": [30, 55]}
+
+
+def test_a_version_4_file_predicts_what_it_did_and_keeps_its_penalty():
+    """It is never written again."""
+    recorded = json.loads((FIXTURES / "v4_predictions.json").read_text(encoding="utf-8"))
+    model = load(FIXTURES / "v4_regressor.json")
+    assert_allclose(model.predict(recorded["rows"]), recorded["regressor"], rtol=1e-12)
+    assert model.rescale_ == recorded["rescale"] > 1
+    assert vars(model._record.penalty) == recorded["penalty"]
+    assert load(FIXTURES / "v3_regressor.json").rescale_ == 1
+
+
+@pytest.mark.parametrize(("key", "value"), [("rarity", -1), ("product_cost", 0), ("min_rows", 0)])
+def test_a_damaged_penalty_is_refused(key, value, tmp_path):
+    document = json.loads((FIXTURES / "v4_regressor.json").read_text(encoding="utf-8"))
+    document["penalty"][key] = value
+    (tmp_path / "odd.json").write_text(json.dumps({**document, "checksum": checksum(document)}))
+    with pytest.raises(ValueError, match=key):
+        load(tmp_path / "odd.json")
 
 
 @pytest.mark.parametrize(

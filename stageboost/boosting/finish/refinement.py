@@ -47,7 +47,7 @@ def refine(
             run.scores.round_corners(rounding * max(1 - choice.relax, SMALL_SHARE))
             _relax(run, stage.alpha, choice.relax, moves)
         elif choice.rescale != 1:
-            _rescale(run, lasso * choice.rescale, moves)
+            _rescale(run, lasso, choice.rescale, rough)
         yield run.record(stage.alpha)
 
 
@@ -59,11 +59,22 @@ def _relax(run: Run, alpha: float, amount: float, moves: int) -> None:
         run.descent.polish(alpha)
 
 
-def _rescale(run: Run, steps: np.ndarray, moves: int) -> None:
-    """Give the penalised terms these coefficients, and refit the others."""
-    free = np.arange(len(run.pool)) < run.pool.n_free
-    run.pool.place(np.where(free, run.pool.steps, steps))
-    if moves == FINAL_MOVES:
-        run.descent.fit_free_terms()
-    else:
+def _rescale(run: Run, lasso: np.ndarray, factor: float, rough: bool) -> None:
+    """Multiply the penalised coefficients by the factor, and refit the others."""
+    pool = run.pool
+    penalised = np.arange(len(pool)) >= pool.n_free
+
+    def gain_by_growing() -> float:
+        return float((pool.inner * lasso)[:, penalised].sum())
+
+    before = 0.0 if rough else gain_by_growing()
+    pool.place(np.where(penalised, factor * lasso, pool.steps))
+    if rough:
         run.descent.descend(Stepping(np.inf, np.inf))
+        return
+    run.descent.fit_free_terms()
+    if (after := gain_by_growing()) < 0:
+        # That undid more than all the shrinkage, as it may where folds lack much of a table.
+        share = before / (before - after) if before > 0 else 0.0
+        pool.place(np.where(penalised, (1 + share * (factor - 1)) * lasso, pool.steps))
+        run.descent.fit_free_terms()

@@ -31,6 +31,10 @@ class Fit(NamedTuple):
 def finish(run: Run, stages: list[Stage], choice: Choice, chosen: int = -1) -> Fit:
     """Converge or refine the chosen stage, at which the run stands, and let the rows go."""
     stages, stage, gap = refined_stages(run, stages, choice, chosen)
+    if choice.rescale != 1:  # the rows may have allowed less, or the stage needed pruning instead
+        lasso = stages[chosen]
+        whole = len(stage.ids) == len(lasso.ids) and lasso.l1_norm > 0
+        choice = choice._replace(rescale=round(stage.l1_norm / lasso.l1_norm, 6) if whole else 1.0)
     return wrap_up(run, stages, stage, choice, gap)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from math import ceil
 
 import numpy as np
 
@@ -17,26 +18,26 @@ from ..resampling.workers import Workers
 from ..rows.interface import OpenRows
 from .curve import Curve
 
-#: With cv="auto", folds are added until their best models have this many terms between them, or
-#: they hold out this many effective rows. The error in the best log alpha goes as one over the root
-#: of that first count, so a large model needs one fold. On a long table the error hardly matters.
-ENOUGH_TERMS, ENOUGH_HELD_OUT = 300, 8000
-#: Nor does it matter much to a model that is pruned, and every fold would have to be.
-PRUNED_HELD_OUT = 500
+#: With cv="auto", the folds hold out at least the first of these many effective rows, if the table
+#: has them. Beyond the second, the error in the best alpha hardly matters.
+LEAST_HELD_OUT, AMPLE_HELD_OUT = 500, 8000
+#: In between, folds are added until their best models have this many terms between them. The error
+#: in the best log alpha goes as one over the root of that, so a large model needs one fold.
+ENOUGH_TERMS = 300
 
 
 def validate(recipe: Recipe, data: Data, progress: Progress) -> "Folds":
     """Follow the path on the folds until their held-out loss says to stop."""
     progress.begin("Validating")
-    count = 1 if data.spare_folds else len(data.folds)
+    rows_a_fold = recipe.context.effective_rows / len(data.folds)
+    count = ceil(LEAST_HELD_OUT / rows_a_fold) if data.spare_folds else len(data.folds)
     folds = Folds(data.folds[:count], recipe, data.workers)
     folds.follow_path(progress.report)
     size = folds.curve.sizes[folds.curve.best()]
-    pruned = recipe.max_terms is not None and size > recipe.max_terms
-    wanted = PRUNED_HELD_OUT if pruned else ENOUGH_HELD_OUT
-    by_rows = len(data.folds) * wanted / recipe.context.effective_rows
-    by_terms = ENOUGH_TERMS / max(size, 1)
-    if more := data.folds[count : int(np.ceil(min(by_rows, by_terms)))]:
+    if recipe.max_terms is not None and size > recipe.max_terms:
+        return folds  # alpha matters little to a model that is pruned
+    wanted = ceil(min(AMPLE_HELD_OUT / rows_a_fold, ENOUGH_TERMS / max(size, 1)))
+    if more := data.folds[count:wanted]:
         folds.add(more)
         folds.follow_path(progress.report)
     return folds

@@ -124,10 +124,12 @@ def _estimator_from_data(data: Field, kinds: Sequence[type]) -> Any:
 def _read_penalty(data: Field) -> Penalty | None:
     if data.value is None:
         return None
-    numbers = {name: data[name].number() for name in ("interaction_power", "rarity", "corner")}
+    numbers = {name: data[name].number() for name in ("product_cost", "rarity", "corner")}
     for name, number in numbers.items():
         if number < 0:
             raise data[name].refuse("a number of at least 0")
+    if numbers["product_cost"] < 1:
+        raise data["product_cost"].refuse("a number of at least 1")
     return Penalty(data["standardize"].flag(), min_rows=data["min_rows"].integer(1), **numbers)
 
 

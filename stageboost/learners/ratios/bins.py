@@ -16,8 +16,8 @@ from ..base import Context
 from ..search.extent import plain_near
 from ..search.splitter import Splitter
 
-#: A quantity has at most so many cuts.
-N_CUTS = 48
+#: A quantity has so many cuts; or one after each value, if it has no more than the second number.
+N_CUTS, FEW_VALUES = 48, 128
 #: Each cut is a round number within this share of the gap to its nearer neighbour.
 SLACK = 0.45
 
@@ -29,7 +29,7 @@ def describe_quantity(quantity: Quantity, sample: Table, schema: Schema) -> tupl
         MatrixTable(values[:, None]), np.ones(len(values)), Schema((feature,), False)
     )
     cuts = summary.lower
-    if len(cuts) > N_CUTS:
+    if len(cuts) > FEW_VALUES:
         shares = np.linspace(CLIPPED, 1 - CLIPPED, N_CUTS)
         values = np.sort(values[values == values])
         cuts = np.unique(values[np.rint(shares * (len(values) - 1)).astype(int)])

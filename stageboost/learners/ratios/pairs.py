@@ -99,9 +99,8 @@ class Screen:
         z = _coordinates(sample.columns(columns.features.tolist()), divides)
         ties = _shares_of_ties(z[:, :TIE_ROWS])
         ordered, counts = np.sort(np.where(np.isfinite(z), z, np.nan)), np.isfinite(z).sum(axis=1)
-        places = (
-            np.outer(np.maximum(counts - 1, 0), [CLIPPED, 0.5, 1 - CLIPPED]).round().astype(int)
-        )
+        shares = [CLIPPED, 0.5, 1 - CLIPPED]
+        places = np.outer(np.maximum(counts - 1, 0), shares).round().astype(int)
         low, self._centres, high = np.nan_to_num(np.take_along_axis(ordered, places, axis=1)).T
         z = np.nan_to_num(z.clip(low[:, None], high[:, None]) - self._centres[:, None])
         sizes = np.abs(z).max(axis=1)
