@@ -27,7 +27,8 @@ _TEXTS = {
     """,
     "sample_weight": """
         sample_weight : array of shape (rows,), optional
-            How much each row counts. Only the ratios matter, and a row of zero weight is ignored.
+            How much each row counts; a row of zero weight is ignored. Only the ratios matter,
+            unless the rows are a table of counts and these are its frequencies.
     """,
     "offset": """
         offset : array of shape (rows,) or (rows, classes), optional

@@ -42,8 +42,12 @@ def terms_to_rank(run: Run) -> Fitted:
     return Fitted(run.pool.terms[run.pool.n_free :], least_squares(run), run.descent.noise())
 
 
-def rank_groups(runs: Sequence[Fitted], groups: Groups) -> list[Any]:
-    """The groups, from the last to the first that backward elimination drops from all the runs."""
+def rank_groups(runs: Sequence[Fitted], groups: Groups, sparing: bool = False) -> list[Any]:
+    """The groups, from the last to the first that backward elimination drops from all the runs.
+
+    If ``sparing``, they end with the last that gains more than one further term of chance would.
+    """
+    least = CHANCE * sum(run.noise for run in runs)
     refits = [_Refit(run, output, groups) for run in runs for output in run.outputs]
 
     def missed(group: Any) -> float:
@@ -57,7 +61,8 @@ def rank_groups(runs: Sequence[Fitted], groups: Groups) -> list[Any]:
         if queue and (entry := (missed(group), group)) > queue[0]:
             heapq.heappush(queue, entry)
             continue
-        dropped.append(group)
+        if dropped or not sparing or missed(group) >= least:
+            dropped.append(group)
         for refit in refits:
             refit.drop(group)
     return dropped[::-1]

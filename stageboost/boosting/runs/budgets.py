@@ -36,7 +36,8 @@ def _best_groups(recipe: Recipe, data: Data, progress: Progress, groups: Groups,
     recipe = recipe._replace(max_terms=None)
     recipe = recipe.having(learners=recipe.screening or recipe.context.learners)
     needed: list[Hashable] = [g for term in recipe.start_searches()[1] for g in groups(term)]
-    ranked = rank_groups(_fit_without_budget(recipe, data, progress), groups)
+    # A needless feature only waits in the dictionary, but a needless pair is a table to read.
+    ranked = rank_groups(_fit_without_budget(recipe, data, progress), groups, groups is pair_of)
     return list(dict.fromkeys(needed + ranked))[:most]
 
 

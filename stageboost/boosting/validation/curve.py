@@ -18,7 +18,7 @@ SATURATED = 0.75
 #: Of two models, one with e times the terms must have a held-out loss that is lower by this share.
 PARSIMONY = 0.01
 #: But no one term need gain more than this many times what a column of noise does.
-BEYOND_DOUBT = 50.0
+BEYOND_DOUBT = 25.0
 #: Time grows as rows × terms² / outputs. Unless max_terms is given, validation ends once that
 #: passes WORK and the terms pass AMPLE_TERMS. It warns if the last stage lowered the loss by STEEP.
 WORK = 8e10
@@ -65,14 +65,19 @@ class Curve:
         often lies between one scale of structure and the next. So the patience is at least a stage
         for each factor of e by which the loss has fallen.
         """
-        fall = (self.losses[0] - min(self.losses)) / self.scale if self.scale else 0.0
-        return self._waited >= max(PATIENCE, np.log1p(fall))
+        return self._waited >= max(PATIENCE, np.log1p(self._fall))
+
+    @property
+    def _fall(self) -> float:
+        return (self.losses[0] - min(self.losses)) / self.scale if self.scale else 0.0
 
     def merit(self, loss: Any, size: Any) -> np.ndarray:
         """The lower, the better a model of this held-out loss and size is."""
-        price = PARSIMONY * self.scale
-        first_term = min(price, BEYOND_DOUBT * self._noise)
-        return loss + price * np.log1p(np.multiply(size, first_term / (price or 1.0)))
+        if not (price := PARSIMONY * self.scale):
+            return np.asarray(loss)
+        # The noise was measured before the first term, and has fallen with the loss.
+        first_term = min(price, BEYOND_DOUBT * self._noise / (1 + self._fall))
+        return loss + price * np.log1p(np.multiply(size, first_term / price))
 
     def best(self, most_terms: float = np.inf) -> int:
         """The stage of least merit among those of at most so many terms."""

@@ -78,3 +78,13 @@ def test_a_thorough_last_stage_lowers_the_loss_of_a_large_model(monkeypatch):
     thorough = error()
     monkeypatch.setattr(choice, "_gains_by_searching", lambda *_: False)
     assert thorough < 0.99 * error()
+
+
+@pytest.mark.parametrize("strength", [0, 0.2])
+def test_a_budget_of_pairs_is_not_filled_with_noise(strength):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(2000, 8))
+    y = X[:, :4] @ SLOPES + strength * X[:, 0] * X[:, 1] + rng.normal(size=len(X))
+    model = StageBoostRegressor(max_interactions=5).fit(X, y)
+    pairs = {term.features for term in model._model.terms if len(term.features) > 1}
+    assert pairs == ({(0, 1)} if strength else set())
