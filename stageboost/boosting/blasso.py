@@ -51,15 +51,15 @@ class Run:
         alpha: float,
         offered: Sequence[Term] = (),
         search: bool = True,
-        thorough: bool = False,
+        catch_up: bool = False,
     ) -> Stage:
         """Follow the path down to ``alpha``. Some terms may be ``offered`` unsought."""
         pool, effort = self.pool, self.effort
         if not alpha < self.alpha:
             return self.record(alpha)
         self.scores.round_corners()
-        if thorough:
-            aims = effort.thorough_rounds(self.alpha, alpha)
+        if catch_up:
+            aims = effort.catching_up(self.alpha, alpha)
         else:
             aims = effort.rounds(self.alpha, alpha, len(pool.entered), search)
         for aim in aims:

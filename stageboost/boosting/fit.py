@@ -69,7 +69,7 @@ def _fit_all_rows(
     run = Run(data.whole(), recipe)
     alphas = choice.alphas_from(run.first_alpha, recipe.alpha)
     offers = {} if run.effort.exact else choice.offers
-    stages = follow(run, alphas, progress.report, earlier, offers, choice.thorough)
+    stages = follow(run, alphas, progress.report, earlier, offers, choice.catch_up)
     return finish(run, choice.with_held_out(stages, alphas), choice)
 
 

@@ -23,8 +23,8 @@ SMALL_MODEL, LARGE_MODEL = 40, 150
 #: But a model of max_terms is made of those early finds. Its run always searches twice a stage,
 #: and asks for at least this many terms.
 CAPPED_BUDGET = 32
-#: A thorough stage searches in this many rounds, each for so many times as many terms.
-THOROUGH_ROUNDS, THOROUGH_BREADTH = 6, 3
+#: To catch up with the Lasso's path, a stage searches this often, for so many times as many terms.
+CATCH_UP_ROUNDS, CATCH_UP_BREADTH = 6, 3
 #: A term outside the model stays in the pool while it scores this share of alpha. Many score just
 #: alpha, and rounding should not decide for them.
 LINGER = 0.9
@@ -71,9 +71,9 @@ class Effort:
         self._just_searched = searching
         return [Aim(end, end * self._margin, searching)]
 
-    def thorough_rounds(self, start: float, end: float) -> list[Aim]:
+    def catching_up(self, start: float, end: float) -> list[Aim]:
         """The same, for a stage that is to catch up with the Lasso's path."""
-        return self._even_rounds(start, end, THOROUGH_ROUNDS, THOROUGH_BREADTH)
+        return self._even_rounds(start, end, CATCH_UP_ROUNDS, CATCH_UP_BREADTH)
 
     def _even_rounds(self, start: float, end: float, count: int, breadth: int) -> list[Aim]:
         alphas = [end * (start / end) ** (left / count) for left in reversed(range(count))]

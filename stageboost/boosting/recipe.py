@@ -112,8 +112,8 @@ class Choice(NamedTuple):
     shift: float = 0.0  # of the intercept
     #: A smaller model's terms are chosen to copy the stage, whose residual is only noise.
     teaches: bool = False
-    #: The last stage searches thoroughly.
-    thorough: bool = False
+    #: The last stage searches harder, to catch up with the Lasso's path.
+    catch_up: bool = False
     #: At each of the alphas: the folds' mean held-out loss, and their terms.
     held_out: Sequence[float] = ()
     offers: Mapping[float, Sequence[Term]] = {}

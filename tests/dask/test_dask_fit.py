@@ -168,6 +168,13 @@ def test_copies_in_other_partitions_do_not_vouch_for_a_level(client):
     assert model.score(frame, frame["y"]) < 0.05
 
 
+def test_a_table_of_counts_is_evidence_for_all_its_rows(client):
+    X, y = np.arange(4.0).repeat(2)[:, None], np.tile([0, 1], 4)
+    counts = np.array([800, 200, 610, 390, 400, 600, 190, 810])
+    model = DaskStageBoostClassifier().fit(*(chunked(one, len(y)) for one in (X, y, counts)))
+    assert_allclose(model.predict_proba(X[1::2])[:, 1], counts[1::2] / 1000, atol=0.03)
+
+
 def test_every_fold_trains_on_every_class(client, monkeypatch):
     """With a row a partition, nothing else would keep both rows of a class out of one fold."""
     classes = []

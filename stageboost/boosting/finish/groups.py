@@ -55,7 +55,7 @@ def rank_groups(runs: Sequence[Fitted], groups: Groups, sparing: bool = False) -
 
     # Dropping one group seldom makes another less missed, so only the least is measured again.
     queue = sorted((missed(group), group) for group in {g for one in refits for g in one.members})
-    dropped = []
+    dropped: list[Any] = []
     while queue:
         group = heapq.heappop(queue)[1]
         if queue and (entry := (missed(group), group)) > queue[0]:

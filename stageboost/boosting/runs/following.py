@@ -19,11 +19,11 @@ def follow(
     report: Callable[[Stage], None],
     earlier: StagePath | None = None,
     offers: Mapping[float, Sequence[Term]] = {},
-    thorough: bool = False,
+    catch_up: bool = False,
 ) -> list[Stage]:
     """From where an ``earlier`` path ended, if any.
 
-    ``offers`` stand in for searches, by alpha. The last stage may be ``thorough``.
+    ``offers`` stand in for searches, by alpha. The last stage may ``catch_up``.
     """
     stages = [] if earlier is None else _usable_stages(run, earlier, alphas[-1])
     if stages:
@@ -34,7 +34,7 @@ def follow(
     for alpha in alphas:
         # The folds have searched already; but the last stage should see all rows' residuals.
         last, offered = alpha == alphas[-1], offers.get(alpha, ())
-        stages.append(run.advance(alpha, offered, last or alpha not in offers, last and thorough))
+        stages.append(run.advance(alpha, offered, last or alpha not in offers, last and catch_up))
         report(stages[-1])
         if too_large(len(stages[-1].ids)):
             break

@@ -21,9 +21,9 @@ def choose(folds: Folds, refits: bool) -> Choice:
     recipe, index = folds.recipe, best_stage(folds)
     if index and recipe.n_bags > 1 and recipe.max_terms is recipe.max_interactions is None:
         index = min(index + BAGGED_STAGES, len(folds.losses) - 1)
-    # A thorough search at one alpha fits about as closely as the folds' quick one at the next.
-    thorough = refits and _gains_by_searching(folds, index)
-    index -= thorough
+    # A harder search at one alpha fits about as closely as the folds' quick one at the next.
+    catch_up = refits and _gains_by_searching(folds, index)
+    index -= catch_up
     index, choice = _best_refinement(folds, index)
     scores = folds.folds[0].run.scores
     has_corner = scores.rounded and scores.loss.task == "regression" and scores.has_residual
@@ -32,10 +32,10 @@ def choose(folds: Folds, refits: bool) -> Choice:
         choice = choice._replace(shift=folds.held_out_shift(index, choice))
     alphas, losses = folds.alphas[: index + 1], folds.losses[: index + 1]
     offers = {alpha: folds.terms_at(k) for k, alpha in enumerate(alphas)}
-    if thorough:  # what the folds found further on has been paid for, and may serve on all rows
+    if catch_up:  # what the folds found further on has been paid for, and may serve on all rows
         for later in range(index + 1, len(folds.losses)):
             offers[alphas[-1]] += folds.terms_at(later)
-    return choice._replace(alphas=alphas, held_out=losses, offers=offers, thorough=thorough)
+    return choice._replace(alphas=alphas, held_out=losses, offers=offers, catch_up=catch_up)
 
 
 def best_stage(folds: Folds) -> int:
@@ -90,8 +90,10 @@ def _less_shrunk(folds: Folds, index: int, plain: Choice) -> Choice:
     by_factor, by_amount = np.split(folds.try_out(index, rescaled + relaxed)[0], [len(rescaled)])
     if by_amount.min() < by_factor.min() - folds.standard_error:
         return relaxed[int(by_amount.argmin())]
-    curvature, slope, _ = np.polyfit(np.subtract(FACTORS, 1), by_factor, 2)
-    factor = 1 - slope / (2 * curvature) if curvature > 0 else 1.0
+    # The least point of the parabola through the three losses.
+    (low, middle, high), gap = by_factor, FACTORS[1] - FACTORS[0]
+    curvature = low - 2 * middle + high
+    factor = FACTORS[1] + gap * (low - high) / (2 * curvature) if 0 < curvature < np.inf else 1.0
     return plain._replace(rescale=round(float(np.clip(factor, 1, FACTORS[-1])), 2))
 
 

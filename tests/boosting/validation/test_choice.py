@@ -66,7 +66,7 @@ def test_a_rare_strong_segment_is_found_behind_a_strong_main_effect(seed):
     assert (model.predict(X) - 2 * X[:, 0])[segment].mean() < -2.5
 
 
-def test_a_thorough_last_stage_lowers_the_loss_of_a_large_model(monkeypatch):
+def test_catching_up_at_the_last_stage_lowers_the_loss_of_a_large_model(monkeypatch):
     X = np.random.default_rng(0).random((5000, 4))
     y = np.sin(9 * X[:, 0] * X[:, 1]) + np.cos(7 * (X[:, 2] - X[:, 3]))
     y = y + 0.05 * np.random.default_rng(1).normal(size=len(X))
@@ -75,9 +75,9 @@ def test_a_thorough_last_stage_lowers_the_loss_of_a_large_model(monkeypatch):
         model = StageBoostRegressor().fit(X[:3000], y[:3000])
         return np.std(model.predict(X[3000:]) - y[3000:])
 
-    thorough = error()
+    caught_up = error()
     monkeypatch.setattr(choice, "_gains_by_searching", lambda *_: False)
-    assert thorough < 0.99 * error()
+    assert caught_up < 0.99 * error()
 
 
 @pytest.mark.parametrize("strength", [0, 0.2])
