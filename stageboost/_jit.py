@@ -3,7 +3,10 @@
 import hashlib
 import inspect
 import logging
+import pickle
 import re
+import sys
+import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -12,8 +15,13 @@ from typing import Any
 
 import numba
 from numba.core import event
-from numba.core.caching import FunctionCache
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.serialize import dumps
+from numba.misc.appdirs import user_cache_dir
 
+#: numba's settings, which it makes from the environment as it is imported.
+config: Any = numba.config
 # Never "nnan" or "ninf", which delete isnan; never "arcp" or "afn", which change single results.
 _REORDER_SUMS = {"reassoc", "contract", "nsz"}
 _RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]+) import", re.MULTILINE)
@@ -46,7 +54,7 @@ def kernel(
             "_nrt": allocates,
         }
         compiled = numba.njit(**options)(function)
-        with suppress(RuntimeError, OSError):  # nowhere to write, or no source to read
+        with suppress(OSError):  # no source to read
             compiled._cache = _Cache(function)
         return compiled
 
@@ -74,24 +82,62 @@ class _Notice(event.Listener):
 event.register("numba:compile", _Notice())
 
 
-class _Cache(FunctionCache):
-    """numba's own cache misses a changed callee in another file, and raises if a file is bad."""
+class _Cache(NullCache):
+    """A kernel's machine code on disk, in one file for each signature and kind of processor.
+
+    numba's own cache misses a changed callee in another file, reads no folder that it cannot write
+    to, and keeps an index that a failed write leaves pointing at old code. Here each file says what
+    it was compiled from, and is replaced whole or not at all.
+    """
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        self._cache_file._source_stamp = _digest(Path(inspect.getfile(function)))
+        source = Path(inspect.getfile(function))
+        self._name = f"{source.stem}.{function.__qualname__}.{sys.implementation.cache_tag}"
+        self._stamp = _digest(source), numba.__version__, config.BOUNDSCHECK
+        self._folders = _cache_folders(source.parent)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            return super().load_overload(sig, target_context)
-        except Exception:  # damaged, or it names a class of another release
-            with suppress(OSError):
-                self.flush()
-            return None
+        target_context.refresh()
+        for path in self._paths(sig, target_context.codegen()):
+            # It may be absent or damaged, or name a class of another release.
+            with suppress(Exception), path.open("rb") as file:
+                if pickle.load(file) == (self._stamp, sig):
+                    return CompileResult._rebuild(target_context, *pickle.load(file))
+        return None
 
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(Exception):
-            super().save_overload(sig, data)
+    def save_overload(self, sig: Any, compiled: Any) -> None:
+        if compiled.library.has_dynamic_globals:  # addresses that hold in this process alone
+            return
+        content = dumps((self._stamp, sig)) + dumps(compiled._reduce())
+        for path in self._paths(sig, compiled.codegen):
+            with suppress(OSError):
+                return _replace(path, content)
+
+    def _paths(self, sig: Any, codegen: Any) -> list[Path]:
+        key = _short_hash(repr((sig, codegen.magic_tuple())))
+        return [folder / f"{self._name}.{key}.nbc" for folder in self._folders]
+
+
+@cache
+def _cache_folders(package: Path) -> list[Path]:
+    """The chosen folder or that beside the source, and then the user's own."""
+    name = f"{package.name}_{_short_hash(str(package))}"
+    first = Path(config.CACHE_DIR, name) if config.CACHE_DIR else package / "__pycache__"
+    return [first, Path(user_cache_dir("numba", appauthor=False), name)]
+
+
+def _replace(path: Path, content: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f"{uuid.uuid4().hex}.tmp")
+    try:
+        draft.write_bytes(content)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _short_hash(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:16]
 
 
 @cache

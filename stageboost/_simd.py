@@ -1,17 +1,29 @@
 """Vector operations that the compiler does not find by itself. LLVM fits them to any processor."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 
-# An intrinsic's first parameter is the compiler's, so its signature is not that of its calls.
-intrinsic: Callable[[Any], Any] = extending.intrinsic
+from ._jit import config
+
 #: The columns that ``add_weighted_rows`` handles in one call.
 PANEL = 16
+
+
+def intrinsic(definition: Callable[..., Any]) -> Any:
+    """An operation that exists only in compiled code. Its first parameter is the compiler's."""
+
+    def refuse(*_: Any) -> NoReturn:
+        raise RuntimeError(
+            "stageboost cannot run while NUMBA_DISABLE_JIT is set, because parts of it exist only "
+            "as compiled code. Unset that environment variable for this process."
+        )
+
+    return refuse if config.DISABLE_JIT else extending.intrinsic(definition)
 
 
 def aligned_empty(size: int, dtype: type = np.float64) -> np.ndarray:

@@ -12,8 +12,8 @@ from .policy import Effort
 #: A run holds about so many bytes for each row, and for each row and output; and in its first
 #: round, so many for each output and proposed term.
 ROW_BYTES, SCORE_BYTES, PROPOSAL_BYTES = 30, 24, 60
-#: Where a container's limit is kept, under the two versions of Linux's control groups.
-GROUP_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
+#: Where Linux tells a process of its control groups and of the file systems that show them.
+PROCESS = Path("/proc/self")
 
 
 def check_memory(n_rows: int, n_outputs: int) -> None:
@@ -50,15 +50,35 @@ def _advice(n_rows: int, n_outputs: int) -> str:
 
 
 def memory_limit() -> float:
-    """In bytes: the least that the machine, its container and the process allow, where known."""
+    """In bytes: the least that the machine, control groups and the process allow, where known."""
     limits = [np.inf]
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    for path in GROUP_LIMITS:
+    for path in _group_limit_files():
         with suppress(ValueError, OSError):  # "max" is no limit
-            limits.append(int(Path(path).read_text()))
+            limits.append(int(path.read_text()))
     with suppress(ImportError):
         import resource
 
         limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
     return min(limit for limit in limits if limit > 0)
+
+
+def _group_limit_files() -> Iterator[Path]:
+    """Those of the process's control group and of all above it, under either version of them."""
+    with suppress(OSError, ValueError):
+        lines = (PROCESS / "cgroup").read_text().splitlines()
+        groups = dict(line.split(":", 2)[1:] for line in lines)
+        for mount in (PROCESS / "mountinfo").read_text().splitlines():
+            fields, _, system = mount.partition(" - ")
+            root, folder = fields.split()[3:5]
+            if system.startswith("cgroup2 "):
+                group, name = groups.get("", root), "memory.max"
+            elif system.startswith("cgroup ") and "memory" in system.split()[-1].split(","):
+                own = (path for kinds, path in groups.items() if "memory" in kinds.split(","))
+                group, name = next(own, root), "memory.limit_in_bytes"
+            else:
+                continue
+            # A container may be shown only the part of the tree below ``root``.
+            below = Path(group).relative_to(root) if Path(group).is_relative_to(root) else Path()
+            yield from (Path(folder, part, name) for part in (below, *below.parents))

@@ -16,12 +16,34 @@ def test_ten_thousand_classes_are_refused_before_any_run(monkeypatch):
         StageBoostClassifier().fit(X, np.arange(len(X)) % 10_000)
 
 
-def test_a_containers_limit_counts(monkeypatch, tmp_path):
-    files = [tmp_path / name for name in ("unlimited", "limited", "absent")]
-    files[0].write_text("max\n")
-    files[1].write_text("20000\n")
-    monkeypatch.setattr(memory, "GROUP_LIMITS", files)
-    with pytest.raises(ValueError, match="1,000 rows .* Fit to a sample"):
+VERSION_1 = "cgroup cgroup rw,memory", "memory.limit_in_bytes"
+VERSION_2 = "cgroup2 cgroup2 rw", "memory.max"
+
+
+@pytest.mark.parametrize(
+    ("version", "group", "root", "limited"),
+    [
+        (VERSION_2, "0::/", "/", ""),  # a container with a namespace of its own
+        (VERSION_2, "0::/jobs/mine", "/", "jobs/mine"),  # a service, or a scheduler's job
+        (VERSION_2, "0::/jobs/mine", "/", "jobs"),
+        (VERSION_1, "4:memory:/jobs/mine", "/", "jobs/mine"),
+        (VERSION_1, "4:cpu,memory:/docker/a/jobs", "/docker/a", "jobs"),
+    ],
+)
+def test_the_limit_of_the_processs_own_control_group_counts(
+    monkeypatch, tmp_path, version, group, root, limited
+):
+    system, name = version
+    mount = tmp_path / "mount"
+    for folder, limit in {"": "max", "jobs/mine": "max", "jobs/other": 10, limited: 20_000}.items():
+        (mount / folder).mkdir(parents=True, exist_ok=True)
+        (mount / folder / name).write_text(f"{limit}\n")
+    (tmp_path / "cgroup").write_text(f"9:name=systemd:/jobs/other\n{group}\n")
+    (tmp_path / "mountinfo").write_text(
+        f"1 0 0:1 / / rw - ext4 /dev/a rw\n2 1 0:2 {root} {mount} rw shared:4 - {system}\n"
+    )
+    monkeypatch.setattr(memory, "PROCESS", tmp_path)
+    with pytest.raises(ValueError, match="at most 2e-05 GB. .* 1,000 rows .* Fit to a sample"):
         StageBoostRegressor().fit(np.arange(1000.0)[:, None], np.arange(1000.0))
 
 
