@@ -56,7 +56,7 @@ def pytest_addoption(parser):
     parser.addoption(
         "--require-programs",
         action="store_true",
-        help="fail the tests that would be skipped for want of PostgreSQL or Chromium",
+        help="fail the tests that would be skipped for want of PostgreSQL, Chromium or LibreOffice",
     )
     parser.addoption("--slow", action="store_true", help="also run the tests that are marked slow")
 
@@ -71,7 +71,7 @@ def pytest_collection_modifyitems(config, items):
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item):
     report = yield
-    wanting = report.skipped and re.search("POSTGRES|chromium", str(report.longrepr))
+    wanting = report.skipped and re.search("POSTGRES|chromium|soffice", str(report.longrepr))
     if wanting and item.config.getoption("--require-programs"):
         report.outcome, report.longrepr = "failed", report.longrepr[-1]
     return report

@@ -9,7 +9,9 @@ import pandas as pd
 from stageboost.data.profile import Profile
 from stageboost.data.schema import read_training_table
 from stageboost.model.factors import Lookup, Projection, Prototype
+from stageboost.model.factors.axes import BANDS, KNOTS, LEVELS, LINES, Axis
 from stageboost.model.factors.cells import cell_numbers
+from stageboost.model.factors.ratings import Rating
 from stageboost.model.model import Model
 from stageboost.model.terms import Bump, HingeFactor, Levels, Missing, Power, Step, Term
 
@@ -179,3 +181,37 @@ def with_profiles(model, frame):
         profile = Profile.of_numbers(*np.unique(x[x == x], return_counts=True), blanks=0.0)
         profiles[j] = replace(profile, closed=feature.kind == "category")
     return replace(model, schema=model.schema.with_profiles(profiles))
+
+
+def with_many_levels(frame, seed=0):
+    """The frame with 90 levels of each type: unordered, and ordered as they fall or at random."""
+    rng, whole = np.random.default_rng(seed), np.arange(-30, 60)
+    added = {}
+    for kind, levels in {"whole": whole, "real": whole / 10, "text": whole.astype(str)}.items():
+        orders = {"none": levels, "falling": levels[::-1], "random": rng.permutation(levels)}
+        for name, order in orders.items():
+            values = rng.permutation(np.resize(levels, len(frame)))
+            column = pd.Series(pd.Categorical(values, order, ordered=name != "none"))
+            added[f"{kind} {name}"] = column.mask(rng.random(len(frame)) < 0.05)
+    return frame.assign(**added)
+
+
+def random_axis(rng, feature, x):
+    if feature.has_levels:
+        marks = rng.permutation(len(feature.levels)).astype(float)
+        return Axis(LEVELS, tuple(marks.tolist()), int(feature.kind == "category"))
+    marks = np.sort(rng.choice(np.unique(x[np.isfinite(x)]), 4, replace=False))
+    return Axis(int(rng.choice([BANDS, KNOTS, LINES])), tuple(marks.tolist()))
+
+
+def random_edited_model(frame, seed=0):
+    """As ``with_tables`` leaves one: a table on each feature, and on some pairs."""
+    rng, (schema, table) = np.random.default_rng(seed), read_training_table(frame)
+    singles = [(j,) for j in range(table.n_features)]
+    # The first of a pair has few rows, which keeps the table small.
+    pairs = [(int(rng.integers(9)), int(rng.integers(9, table.n_features))) for _ in range(6)]
+    terms = []
+    for columns in singles + sorted(set(pairs)):
+        axes = [random_axis(rng, schema.features[j], table.column(j)) for j in columns]
+        terms.append(Term([Rating.on(columns, axes, rng.normal(size=list(map(len, axes))))]))
+    return model_of(schema, terms)

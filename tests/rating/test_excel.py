@@ -100,3 +100,32 @@ def test_edits_are_written_with_a_warning_and_a_failure_keeps_the_old_file(tmp_p
     with pytest.raises(ImportError, match=r"\[excel\]"):
         tables.to_excel(path)
     assert path.read_bytes() == written
+
+
+@pytest.mark.parametrize(
+    "levels",
+    [(1, "1"), (2.0, "2"), (True, "TRUE"), (True, "1"), (0.3, 0.1 + 0.2), ("", '""')],
+)
+def test_levels_that_a_spreadsheet_cannot_tell_apart_are_refused(levels, tmp_path):
+    rows = pd.DataFrame({"code": [*levels, "x"] * 30})
+    tables = StageBoostRegressor([Stumps()], alpha=0.01).fit(rows, [1, 5, 9] * 30).tables(rows)
+    with pytest.raises(ValueError, match="'code' has the levels .* cannot tell apart"):
+        tables.to_excel(tmp_path / "book.xlsx")
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_level_too_long_for_a_cell_is_refused(tmp_path):
+    rows = pd.DataFrame({"code": ["a" * 40_000, "b"] * 30})
+    tables = StageBoostRegressor([Stumps()], alpha=0.01).fit(rows, [1, 5] * 30).tables(rows)
+    with pytest.raises(ValueError, match="'code' has a level that no cell can hold"):
+        tables.to_excel(tmp_path / "book.xlsx")
+
+
+def test_an_early_date_has_excels_own_number(tmp_path):
+    days = pd.to_datetime(["1900-01-01", "1900-01-02", "1900-02-28", "1900-03-01", "2020-01-01"])
+    rows, path = pd.DataFrame({"since": days.repeat(30)}), tmp_path / "book.xlsx"
+    model = StageBoostRegressor([Stumps()], alpha=0.01, special_values={"since": ["1900-01-01"]})
+    model.fit(rows, np.repeat([50, 10, 20, 30, 40], 30)).tables(rows).to_excel(path)
+    serials = pd.DataFrame({"since": [1, 2, 59, 61, 43_831]})
+    assert_allclose(recompute(path, serials, "score"), model.predict(rows[::30]))
+    assert pd.read_excel(path, "since")["codes"][0] == days[0]

@@ -83,7 +83,7 @@ class SqlColumn:
             for level, result in levels.items():
                 groups[self._constants(str(level)[-2:])[0]][level] = result
         else:
-            subject, rising, size = "", list(levels), isqrt(len(levels))
+            subject, rising, size = "", sorted(levels), isqrt(len(levels))
             for at in range(0, len(rising), size):
                 few = rising[at : at + size]
                 groups[f"{self._level} <= {self._number(few[-1])}"] = {v: levels[v] for v in few}

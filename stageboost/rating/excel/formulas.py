@@ -1,7 +1,8 @@
 """Spreadsheet formulas that read a table as ``Axis.locate`` and ``read_table`` do.
 
 They use only functions that Excel 2007 and LibreOffice have. Levels are matched with EXACT, since
-MATCH and VLOOKUP ignore case and take * and ? for wildcards.
+MATCH and VLOOKUP ignore case and take * and ? for wildcards. They are made text first, since in a
+range LibreOffice's EXACT matches no number or boolean.
 """
 
 from collections.abc import Sequence
@@ -23,7 +24,7 @@ def find_row(axis: Axis, keys: Keys, x: str) -> str:
     """The row of the value in cell ``x``, counted from 1."""
     n, below = axis.n_ordinary, f"SUMPRODUCT(1*({keys.marks}<{x}))" if axis.marks else "0"
     if axis.form == LEVELS:
-        found = f"SUMPRODUCT(EXACT({keys.marks},{x})*{keys.numbers})" if axis.marks else "0"
+        found = f'SUMPRODUCT(EXACT({keys.marks}&"",{x}&"")*{keys.numbers})' if axis.marks else "0"
         return f"IF(LEN({x})=0,{len(axis)},IF({found}=0,{n + 1},{found}))"
     row = f"1+{below}" if axis.form == BANDS else f"MAX(1,MIN({n - 1},{below}))"
     if axis.n_others:

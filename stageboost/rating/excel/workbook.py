@@ -11,7 +11,7 @@ from ...data.schema import Feature
 from ...export.files import FileName, replace_file
 from ..book import Book, Sheet
 from ..frames import value_columns
-from .cells import cell_value, number_style, sheet_name, write_value
+from .cells import cell_value, check_levels, number_style, sheet_name, write_value
 from .formulas import Keys
 from .scoring import Ranges, write_scoring
 
@@ -80,6 +80,7 @@ def _key_lists(feature: Feature, marks: tuple[float, ...]) -> dict[str, tuple[st
     what = "levels" if feature.has_levels else "breakpoints"
     lists = {"marks": (f"{what} of {feature.name}", [cell_value(m, feature) for m in marks])}
     if feature.has_levels:
+        check_levels(feature)
         lists["numbers"] = "row", list(range(1, len(marks) + 1))
     if feature.specials:
         lists["codes"] = "codes", [cell_value(code, feature) for code in feature.specials]
