@@ -116,7 +116,10 @@ class DaskBooster(Booster):
     def _survey(self, parts: Parts, suffix: str, resume: bool) -> Survey:
         source = parts.sources[suffix]
         function = partial(
-            reading.survey, target=self._new_target(), learn_columns=not (resume or suffix)
+            reading.survey,
+            target=self._new_target(),
+            link=resolve_loss(self.loss).link,
+            learn_columns=not (resume or suffix),
         )
         futures = parts.get(suffix, range(len(source)))
         found = parts.cluster.summarise(function, futures, reading.merge_surveys)

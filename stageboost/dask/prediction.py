@@ -43,7 +43,8 @@ def _with_prediction(target: Target, predict: Callable[..., Any], part: Partitio
     if not part.n_rows:
         return ()
     with part.named_in_errors():
-        return predict(part.X, part.offset), *check_part(part, target)
+        rows = check_part(part, target)
+        return predict(part.X, part.offset), rows.y, rows.weight
 
 
 def _predict(method: Callable[..., Any], empty: np.ndarray, part: Partition) -> np.ndarray:

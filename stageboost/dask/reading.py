@@ -19,6 +19,7 @@ from ..data.table import MatrixTable
 from ..data.targets import check_weights, warn
 from ..estimators.state.encoder import Encoder, Inputs
 from ..estimators.state.targets import Target
+from ..losses.base import Link
 from .partitions import Partition
 
 _TARGET = Schema((Feature("y"),), named=False)
@@ -39,12 +40,12 @@ class Survey(NamedTuple):
     totals: Counter
 
 
-def survey(part: Partition, target: Target, learn_columns: bool) -> Survey:
+def survey(part: Partition, target: Target, link: Link, learn_columns: bool) -> Survey:
     nothing = Survey({}, 0.0, None, {}, set(), Counter())
     if not part.n_rows:  # its dtypes may be anything
         return nothing
     with part.named_in_errors():
-        y, weight = check_part(part, target)
+        _, y, weight, *_ = check_part(part, target).exposed(link)
         if not (keep := weight > 0).any():
             return nothing
         columns = summarise_table(part.X, None if keep.all() else keep) if learn_columns else None
@@ -81,11 +82,13 @@ def warn_of_text(schema: Schema) -> None:
             )
 
 
-def check_part(part: Partition, target: Target) -> tuple[np.ndarray, np.ndarray]:
+def check_part(part: Partition, target: Target) -> Inputs:
     y = target.check(part.y, part.n_rows, "y" + part.suffix)
     if part.weight is not None and np.all(np.asarray(part.weight) == 0):
-        return y, np.zeros(part.n_rows)  # a fault only if every partition is like this
-    return y, check_weights(part.weight, part.n_rows, "sample_weight" + part.suffix)
+        weight = np.zeros(part.n_rows)  # a fault only if every partition is like this
+    else:
+        weight = check_weights(part.weight, part.n_rows, "sample_weight" + part.suffix)
+    return Inputs(part.X, y, weight, part.offset, part.suffix)
 
 
 @dataclass
@@ -101,14 +104,17 @@ class Reader:
     resampling: Resampling
     n_jobs: int | None
 
+    def _check(self, part: Partition) -> Inputs:
+        return check_part(part, self.encoder.target).exposed(self.encoder.loss.link)
+
     def read(self, part: Partition) -> Sample:
         with part.named_in_errors():
-            rows = Inputs(part.X, *check_part(part, self.encoder.target), part.offset, part.suffix)
+            rows = self._check(part)
             return self.encoder.encode(rows, heaviest=self.heaviest[part.suffix])
 
     def assign(self, part: Partition, sample: Sample) -> tuple[Sample, np.ndarray]:
         """The partition's rows in their buckets, and the row of ``sample`` that each came from."""
-        weight = check_weights(part.weight, part.n_rows)
+        weight = self._check(part).weight
         kept = [code for code, home in enumerate(self.class_homes) if home == part.number]
         return self.resampling.assign_partition(
             sample, weight[weight > 0], part.number, self.n_rows, kept

@@ -43,25 +43,34 @@ def weigh_absences(x: np.ndarray, weight: np.ndarray, count: int) -> np.ndarray:
     return np.bincount(code_numbers(x[absent]) % (count + 1), weight[absent], count + 1)
 
 
-def spellings(value: float) -> list[float]:
-    """The floats that mean this code. A fraction such as 99.9 is another in a float32 column."""
-    return [value] if value.is_integer() else sorted({value, float(np.float32(value))})
+def spellings(codes: Sequence[float]) -> dict[float, int]:
+    """The floats that mean each of a numeric column's codes, with that code's number.
+
+    In a float32 column 99.9 is another fraction, and 999999999 is 1e9.
+    """
+    found = {}
+    with np.errstate(over="ignore"):
+        singles = np.array(codes, dtype=np.float32)
+    for number, (code, single) in enumerate(zip(codes, singles, strict=True)):
+        # A fraction that was declared as a float32 stands for the decimal that it prints as.
+        twin = float(str(single) if float(single) == code and code % 1 else single)
+        if twin and np.isfinite(twin):
+            found[twin] = number
+    return found | {code: number for number, code in enumerate(codes)}
 
 
 class CodedTable(Table):
-    """A table with its special values encoded. ``specials`` has those of each feature with any."""
+    """A table with its special values encoded, given the ``spellings`` of each feature with any."""
 
-    def __init__(self, table: Table, specials: Mapping[int, Sequence[float]]) -> None:
+    def __init__(self, table: Table, specials: Mapping[int, Mapping[float, int]]) -> None:
         self._table, self._specials = table, specials
         self.n_rows, self.n_features = table.n_rows, table.n_features
 
     def columns(self, features: Sequence[int]) -> np.ndarray:
         out = self._table.columns(features)
         for x, j in zip(out, features, strict=True):
-            values = self._specials.get(j, ())
-            for value, code in zip(values, encoded_codes(len(values)), strict=True):
-                for spelling in spellings(value):
-                    x[x == spelling] = code
+            for spelling, number in self._specials.get(j, {}).items():
+                x[x == spelling] = encoded_codes(number + 1)[number]
         return out
 
     def with_blanks(self, features: Sequence[int]) -> list[int]:

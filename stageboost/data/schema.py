@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .codes import CodedTable
+from .codes import CodedTable, spellings
 from .profile import Profile
 from .reading.columns import Column, Kind, Level, read_text_dates
 from .reading.containers import Container, open_container
@@ -22,6 +22,7 @@ from .reading.summary import (
 )
 from .reading.times import parse_iso
 from .table import ColumnTable, Encoded, MatrixTable, Table
+from .targets import warn
 from .thresholds import narrow_gap, plain_date, plain_duration, plain_number
 
 UNSEEN = -1
@@ -78,6 +79,13 @@ class Feature:
     def mixes_types(self) -> bool:
         """Whether some of its levels are text and some are not."""
         return len({isinstance(level, str) for level in self.levels}) > 1
+
+    @cached_property
+    def spellings(self) -> dict[float, int]:
+        """The values that mean one of its ``specials``, with that one's number."""
+        if self.is_time:  # which never come as float32
+            return {code: number for number, code in enumerate(self.specials)}
+        return spellings(self.specials)
 
     def threshold_between(self, low: float, high: float) -> float:
         """The plainest finite t with low <= t < high."""
@@ -206,9 +214,13 @@ class Schema:
         """The positions of the features that have cuts."""
         return frozenset(j for j, f in enumerate(self.features) if f.cuts is not None)
 
-    def with_codes(self, table: Table) -> Table:
+    def with_codes(self, table: Table, used: Collection[int] | None = None) -> Table:
         """A table that was read before any special values were declared, as it is read now."""
-        return CodedTable(table, self.specials) if self.specials else table
+        if not self.specials:
+            return table
+        for j in self.specials if used is None else self.specials.keys() & used:
+            _warn_of_merged_codes(self.features[j], table, j)
+        return CodedTable(table, {j: self.features[j].spellings for j in self.specials})
 
     def with_profiles(self, profiles: Mapping[int, Profile | None]) -> "Schema":
         """With these profiles, by position, and no others."""
@@ -238,7 +250,7 @@ class Schema:
 
         Every column must be there, but any not in ``used`` is read only if it is asked for.
         """
-        return self.with_codes(self._read(X, used, owner, allow_empty))
+        return self.with_codes(self._read(X, used, owner, allow_empty), used)
 
     def _read(self, X: Any, used: Collection[int] | None, owner: str, allow_empty: bool) -> Table:
         if (
@@ -280,6 +292,16 @@ class Schema:
                 stacklevel=2,
             )
         return range(len(self.features))
+
+
+def _warn_of_merged_codes(feature: Feature, table: Table, j: int) -> None:
+    for twin in feature.spellings.keys() - feature.specials:
+        codes = [code for code in feature.specials if twin in spellings([code])]
+        if len(codes) > 1 and (table.column(j) == twin).any():
+            warn(
+                f"Column {feature.name!r} of X holds {twin:.15g}, which is what float32 makes of "
+                f"each of its special values {codes}. It counts as the last. Keep it as float64."
+            )
 
 
 class _LazyColumns(dict[int, Encoded]):

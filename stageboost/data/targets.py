@@ -30,9 +30,12 @@ def check_weights(sample_weight: Any, n_rows: int, name: str = "sample_weight") 
 
 
 def check_offset(
-    offset: Any, n_rows: int, n_outputs: int, name: str = "offset"
+    offset: Any, n_rows: int, n_outputs: int, name: str = "offset", link: str = ""
 ) -> np.ndarray | None:
-    """A new array of shape (rows, outputs), or None if there is no offset."""
+    """A new array of shape (rows, outputs), or None if there is no offset.
+
+    It is finite, but under a log ``link`` it may be -inf, which is the log of no exposure.
+    """
     if offset is None:
         return None
     array = _as_array(offset, name)
@@ -44,7 +47,9 @@ def check_offset(
         wanted = f"({n_rows},)" if n_outputs == 1 else f"({n_rows}, {n_outputs}), a column a class"
         raise ValueError(f"{name} must have shape {wanted}; got {array.shape}.")
     _check_length(array, n_rows, name)
-    return _finite_floats(array, name)
+    floats = _floats(array, name)
+    _check_finite(floats == np.inf if link == "log" else np.isinf(floats), name)
+    return floats
 
 
 def check_numeric_target(y: Any, n_rows: int, name: str = "y") -> np.ndarray:
@@ -159,6 +164,17 @@ def _check_present(array: np.ndarray, name: str) -> None:
 
 
 def _finite_floats(array: np.ndarray, name: str) -> np.ndarray:
+    floats = _floats(array, name)
+    _check_finite(np.isinf(floats), name)
+    return floats
+
+
+def _check_finite(infinite: np.ndarray, name: str) -> None:
+    if infinite.any():
+        raise ValueError(f"{name} contains infinity, in row {infinite.nonzero()[0][0]}.")
+
+
+def _floats(array: np.ndarray, name: str) -> np.ndarray:
     _check_present(array, name)
     if array.dtype.kind in "Mm":
         raise ValueError(f"{name} must hold numbers, not dates or durations: pick a unit first.")
@@ -167,10 +183,6 @@ def _finite_floats(array: np.ndarray, name: str) -> np.ndarray:
         if text is not None:
             raise ValueError(f"{name} must hold numbers, but holds text such as {str(text)!r}.")
     try:
-        floats = np.array(array, dtype=float, order="C")
+        return np.array(array, dtype=float, order="C")
     except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(f"{name} must hold numbers: {error}.") from None
-    infinite = np.isinf(floats)
-    if infinite.any():
-        raise ValueError(f"{name} contains infinity, in row {infinite.nonzero()[0][0]}.")
-    return floats

@@ -148,7 +148,7 @@ class Booster(Explanations, Exports):
         recipe = self._local_recipe(encoder, sample, earlier)
         validation: Sample | list[Split] = []
         if held_out is not None:
-            validation = encoder.encode(held_out.check(encoder.target))
+            validation = encoder.encode(held_out.check_exposed(encoder.target, encoder.loss.link))
         elif self._needs_folds(recipe):
             validation = self._resampling(encoder).splits(assigned, rows.X, groups)
             if recipe.alpha is None and not isinstance(self.cv, str):

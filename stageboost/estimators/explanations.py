@@ -203,11 +203,11 @@ class Explanations(RatingTables):
         record, refits = self._record, refits_of(bootstrap, self._model)
         if time is not None and (y is None or record.target.task != "survival"):
             raise ValueError("time is for the calibration of a survival model, and needs its y.")
-        table, offset = self._read(X, offset, "for the report")
-        observed = self._observe(X, y, sample_weight, table, offset)
+        table, rows = self._read_rows(X, y, sample_weight, offset, "for the report")
+        observed = self._observe(table, rows)
         assessment, constant_figures = None, dict[str, float]()
         if y is not None:
-            sample = Sample(table, *self._read_outcomes(X, y, sample_weight), offset)
+            sample = Sample(table, rows.y, rows.weight, rows.offset)
             assessment, constant_figures = self._assess(sample, time)
         fitted = {"loss_": self.loss_, "alpha_": self.alpha_, "relax_": self.relax_}
         fitted["rescale_"] = self.rescale_
@@ -219,7 +219,7 @@ class Explanations(RatingTables):
             output_names=record.target.output_names,
             settings=self.get_params(deep=False) | fitted,
             table=table,
-            offset=offset,
+            offset=rows.offset,
             observed=observed,
             assessment=assessment,
             constant_figures=constant_figures,

@@ -14,14 +14,14 @@ from sklearn.exceptions import NotFittedError
 
 from .._docs import shares_docs
 from ..data.table import Table, row_blocks
-from ..data.targets import check_offset, check_weights, warn, warn_if_reordered
+from ..data.targets import check_offset, check_weights, warn_if_reordered
 from ..explain import tables
 from ..explain.describe import describe_terms
 from ..explain.observed import Observed
 from ..losses import Loss
 from ..model.model import Model
 from ..model.path import Stage, StagePath
-from ..model.surprises import describe_surprises
+from ..model.surprises import warn_of_surprises
 from .arguments import check_alpha, check_count, count_threads
 from .loss_parameters import LossParameters
 from .state.encoder import Inputs
@@ -161,11 +161,11 @@ class FittedBooster(TransformerMixin, LossParameters):
     ) -> tuple[Table, np.ndarray | None]:
         """Where every fitted method reads X. One that takes an offset gives its ``purpose``."""
         model, table = self._model, self._encode(X)
-        if surprises := describe_surprises(model, table):
-            warn(surprises)
+        warn_of_surprises(model.schema, model.watched, table)
         if purpose:
             self._record.check_offset_given(offset, purpose)
-        if (checked := check_offset(offset, table.n_rows, len(model.intercept))) is not None:
+        checked = check_offset(offset, table.n_rows, len(model.intercept), link=model.link)
+        if checked is not None:
             warn_if_reordered(X=X, offset=offset)
             self._record.check_offset_size(checked)
         return table, checked
@@ -217,18 +217,29 @@ class FittedBooster(TransformerMixin, LossParameters):
         rows = Inputs(X, y, weight).check(target := self._record.target)
         return target.complete(rows.y, rows.weight, X, self._model.schema), rows.weight
 
-    def _observe(self, X: Any, y: Any, weight: Any, table: Table, offset: Any) -> Observed:
-        """The rows of X as ``_read`` gave them, with their outcomes if there is a y."""
-        record = self._record
-        exposed = offset is not None and record.model.link == "log"
-        with np.errstate(over="ignore"):
-            exposure = np.exp(offset[:, 0]) if exposed else None
+    def _read_rows(
+        self, X: Any, y: Any, weight: Any, offset: Any, purpose: str | None
+    ) -> tuple[Table, Inputs]:
+        """For totals over rows, with their outcomes if there is a y. All else is made an array."""
+        table, offset = self._read(X, offset, purpose)
         if y is None:
             warn_if_reordered(X=X, sample_weight=weight)
-            return Observed(record.scale, check_weights(weight, table.n_rows), exposure)
-        y, weight = self._read_outcomes(X, y, weight)
-        raw = self._score_table(record.model, table, offset)
-        return record.target.observe(record.loss, raw, y, Observed(record.scale, weight, exposure))
+            weight = check_weights(weight, table.n_rows)
+        else:
+            y, weight = self._read_outcomes(X, y, weight)
+        return table, Inputs(X, y, weight, offset).exposed(self._model.link)
+
+    def _observe(self, table: Table, rows: Inputs) -> Observed:
+        """The rows as ``_read_rows`` gave them."""
+        record = self._record
+        exposed = rows.offset is not None and record.model.link == "log"
+        with np.errstate(over="ignore"):
+            exposure = np.exp(rows.offset[:, 0]) if exposed else None
+        observed = Observed(record.scale, rows.weight, exposure)
+        if rows.y is None:
+            return observed
+        raw = self._score_table(record.model, table, rows.offset)
+        return record.target.observe(record.loss, raw, rows.y, observed)
 
     def _staged_raw_scores(self, X: Any, offset: Any) -> Iterator[np.ndarray]:
         table, offset = self._read(X, offset, "to predict with")

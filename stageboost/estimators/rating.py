@@ -61,8 +61,9 @@ class RatingTables(FittedBooster):
         with_tables : Put edited tables back into the model.
         """
         scaling = None if points is None else Points.read(points, self._record.scale)
-        table, offset = self._read(X, offset, None if y is None else "for the expected totals")
-        observed = self._observe(X, y, sample_weight, table, offset)
+        purpose = None if y is None else "for the expected totals"
+        table, rows = self._read_rows(X, y, sample_weight, offset, purpose)
+        observed = self._observe(table, rows)
         if y is not None and observed.expected is None:
             raise ValueError(
                 "Some rows have no baseline hazard, as in a new stratum or a copy from at(), so "
@@ -84,6 +85,7 @@ class RatingTables(FittedBooster):
             points=points and points.with_base(float(base[0]), sheets),
             had_offset=record.had_offset,
             origin=fingerprint(model),
+            watched=model.watched,
         )
 
     @shares_docs

@@ -14,7 +14,6 @@ from tqdm.auto import tqdm
 from .._docs import shares_docs
 from ..boosting.resampling.splits import Assigned, check_groups
 from ..data.reading.containers import count_rows
-from ..data.targets import check_offset, check_weights
 from ..explain import tables
 from ..explain.effects.attribution import effect_strengths
 from ..explain.effects.bands import Refits, find_scarce
@@ -158,10 +157,8 @@ def bootstrap(
     models = Parallel(threads, prefer="threads", return_as=form)(jobs)
     delay = 0 if estimator.verbose else QUIET_SECONDS
     models = list(tqdm(models, "Bootstrap", n_fits, unit=" fits", delay=delay))
-    table = estimator._encode(X)
-    offsets = check_offset(offset, table.n_rows, len(record.model.coef))
-    weight = check_weights(sample_weight, table.n_rows)
-    observed, scarce = estimator._observe(X, y, weight, table, offsets), {}
+    table, rows = estimator._read_rows(X, y, sample_weight, offset, None)
+    observed, scarce = estimator._observe(table, rows), {}
     if observed.expected is not None:
         scarce = find_scarce([record.model, *models], table, observed, *assigned.evidence)
     return Bootstrap(estimator, Refits(models, scarce))

@@ -1,12 +1,12 @@
 """A table as the inputs of a model's ONNX graph. This needs no ONNX package."""
 
-from dataclasses import replace
 from itertools import count
-from typing import Any
 
 import numpy as np
 
+from ..data.codes import code_numbers
 from ..data.schema import UNSEEN, Feature
+from ..data.table import Table
 from ..explain.notation import unused_label
 from ..model.model import Model
 from .levels import level_type, missing_text
@@ -17,18 +17,16 @@ def input_positions(model: Model) -> list[int]:
     return model.features or [0]
 
 
-def build_feed(model: Model, X: Any, owner: str) -> dict[str, np.ndarray]:
-    """X is read as ``predict`` reads it, and then spelt as the graph expects."""
-    # The graph finds the special values itself, so they must stay as numbers.
-    features = tuple(replace(feature, specials=()) for feature in model.schema.features)
-    used = input_positions(model)
-    table = replace(model.schema, features=features).encode(X, used, owner=owner)
-    return {features[j].name: _spell(features[j], table.column(j)) for j in used}
+def build_feed(model: Model, table: Table) -> dict[str, np.ndarray]:
+    """The encoded rows, spelt as the graph expects."""
+    features = model.schema.features
+    return {features[j].name: _spell(features[j], table.column(j)) for j in input_positions(model)}
 
 
 def _spell(feature: Feature, encoded: np.ndarray) -> np.ndarray:
-    if not feature.has_levels:
-        return np.array(encoded, dtype=float)
+    if not feature.has_levels:  # the graph finds the special values itself
+        numbers = code_numbers(encoded)
+        return np.where(numbers < 0, encoded, np.array([*feature.specials, np.nan])[numbers])
     blank = np.isnan(encoded)
     if level_type(feature) is str:
         texts, blanks = list(map(str, feature.levels)), missing_text(feature)

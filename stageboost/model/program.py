@@ -16,7 +16,6 @@ from .factors.instructions import (
     GIVEN,
     HIGH,
     INPUT,
-    LARGEST_OPERAND,
     LEAST_OPERAND,
     LEVELS,
     LOW,
@@ -194,10 +193,10 @@ def evaluate_blend(
 
 
 @kernel(inline=True)
-def _operand(x: float, fill: float) -> float:
+def _operand(x: float, fill: float, low: float, high: float) -> float:
     x = x if x == x else fill
-    x = -LARGEST_OPERAND if x < -LARGEST_OPERAND else x
-    return LARGEST_OPERAND if x > LARGEST_OPERAND else x
+    x = low if x < low else x
+    return high if x > high else x
 
 
 @kernel(allocates=False, helper=True)
@@ -214,7 +213,8 @@ def _evaluate_ratio(own: np.ndarray, inputs: np.ndarray, start: int, out: np.nda
     x, y = inputs[np.int64(first[0])][start:], inputs[np.int64(second[0])][start:]
     low, high = min(knot, limit), max(knot, limit)
     for i in range(len(out)):
-        a, b = _operand(x[i], first[1]), _operand(y[i], second[1])
+        a = _operand(x[i], first[1], first[4], first[5])
+        b = _operand(y[i], second[1], second[4], second[5])
         quotient = (0.0 if abs(a) < LEAST_OPERAND else a) / b if abs(b) >= LEAST_OPERAND else np.nan
         value = quotient if divides else a - b
         clipped = low if value < low else high if value > high else value

@@ -5,8 +5,10 @@ from scipy.special import bdtrc
 
 from ..data.codes import code_numbers
 from ..data.profile import Profile
+from ..data.schema import Schema
 from ..data.table import Table
-from .model import Model
+from ..data.targets import warn
+from .averaging import Watched
 
 #: New levels are remarked on if their share is this many times the expected one, plus the second
 #: number, and chance would hardly bring as many.
@@ -14,15 +16,15 @@ FAR_MORE = 3.0, 0.01
 HARDLY = 1e-3
 
 
-def describe_surprises(model: Model, table: Table) -> str:
-    """A warning of first blanks, first codes and many new levels in the columns used, or "".
+def warn_of_surprises(schema: Schema, watched: Watched, table: Table) -> None:
+    """Of first blanks, first codes and many new levels in the columns used.
 
-    It holds no counts, so that Python shows it once for many batches.
+    The warning holds no counts, so that Python shows it once for many batches.
     """
-    features, profiles = model.schema.features, model.schema.profiles
-    blank = table.with_blanks(model.watched.complete)
-    recoded = [j for j in model.watched.categories if _too_many_new(profiles[j], table.column(j))]
-    coded = [j for j in model.watched.closed if _has_new_code(profiles[j], table, j)]
+    features, profiles = schema.features, schema.profiles
+    blank = table.with_blanks(watched.complete)
+    recoded = [j for j in watched.categories if _too_many_new(profiles[j], table.column(j))]
+    coded = [j for j in watched.closed if _has_new_code(profiles[j], table, j)]
 
     def subject(columns: list[int]) -> str:
         names = ", ".join(repr(features[j].name) for j in columns[:10])
@@ -40,7 +42,8 @@ def describe_surprises(model: Model, table: Table) -> str:
             f"{subject(recoded)} far more new levels than training would lead one to expect: were "
             "the labels recoded?"
         )
-    return " ".join([*sentences, "Such a value is averaged out."]) if sentences else ""
+    if sentences:
+        warn(" ".join([*sentences, "Such a value is averaged out."]))
 
 
 def _has_new_code(profile: Profile, table: Table, j: int) -> bool:

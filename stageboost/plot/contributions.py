@@ -58,6 +58,8 @@ def waterfall(
     rows = np.array([row % table.n_rows])
     table, offset = table.take(rows), None if offset is None else offset[rows]
     others = None if background is None else model._read_background(background)
+    if offset is not None and np.isinf(offset).any():
+        raise ValueError("The row has no exposure, so its prediction is 0 whatever its features.")
     explained = explain(fitted, table, by, offset, background=others)
     scores = explained.to_numpy().reshape(len(fitted.coef), -1).sum(axis=1)
     if label is None:

@@ -15,6 +15,7 @@ from ..explain.effects.lookup import crossed
 from ..explain.observed import Observed, Totals
 from ..explain.scale import Scale
 from ..losses.base import Link
+from ..model.averaging import Watched
 from ..model.factors import Rating
 from ..model.factors.axes import Axis
 from ..model.factors.ratings import read_table
@@ -115,6 +116,8 @@ class Book(NamedTuple):
     had_offset: bool
     #: The ``fingerprint`` of the model.
     origin: str
+    #: The columns whose values may draw a warning. Tables that release 0.3 pickled have none.
+    watched: Watched = Watched([], [], [])
 
     def points_of(self, sheet: Sheet, effects: np.ndarray | float) -> np.ndarray:
         """The features' own tables share the base's points out. The first takes any remainder."""

@@ -9,6 +9,7 @@ from ..data.schema import Feature, Schema
 from ..data.table import Table
 from ..explain.notation import setting_text
 from ..model.factors.axes import BANDS, Axis
+from ..model.surprises import warn_of_surprises
 from .book import Book, Sheet
 from .rows import row_labels
 
@@ -18,6 +19,7 @@ def score_cases(book: Book, X: Any, n_reasons: int) -> pd.DataFrame:
     assert book.points
     used = {j for sheet in book.sheets for j in sheet.features}
     table = book.schema.encode(X, used)
+    warn_of_surprises(book.schema, book.watched, table)
     total, lost = (
         np.full(table.n_rows, book.points.base),
         np.zeros((len(book.sheets), table.n_rows)),

@@ -36,6 +36,16 @@ def test_with_the_same_validation_rows_it_is_the_local_fit(client):
     assert_allclose(model.path_["validation_loss"], local.path_["validation_loss"], rtol=1e-6)
 
 
+def test_rows_of_no_exposure_are_left_out_as_in_the_local_fit(client):
+    X, _ = table()
+    offset = np.where(np.arange(N_ROWS) < 1600, -np.inf, 0)  # a whole partition, and some more
+    y = np.random.default_rng(0).poisson(np.exp(offset + (X[:, 0] > 0.5)))
+    settings = {"learners": [Stumps()], "loss": "poisson", "alpha": 0.02}
+    model = DaskStageBoostRegressor(**settings).fit(chunked(X), chunked(y), offset=chunked(offset))
+    local = StageBoostRegressor(**settings).fit(X, y, offset=offset)
+    assert_allclose(model.predict(X, offset), local.predict(X, offset), rtol=1e-4)
+
+
 def test_with_defaults_the_test_loss_is_within_one_percent(client):
     (X, y), (X_test, y_test) = table(17_000), table(20_000, seed=1)
     for rows in X, X_test:  # a step inside a bin would leave the loss to luck

@@ -34,5 +34,5 @@ def test_sql(case, dialect):
 
 def test_onnx(case):
     model, rows, wanted = case
-    found = run_feed(to_onnx(model), build_feed(model, rows, ""))[0]
+    found = run_feed(to_onnx(model), build_feed(model, model.schema.encode(rows)))[0]
     assert_allclose(found, wanted, rtol=1e-9, atol=1e-9)

@@ -140,7 +140,10 @@ def test_the_feed_gives_the_predictions_of_python(seed):
     model = with_profiles(with_tables_and_bounds(random_model(FRAME, 60, seed=seed), FRAME), FRAME)
     # As text, these would pass for missing values, but to Python they are new levels.
     rows = ROWS.assign(select=ROWS["select"].mask(ROWS.index % 7 == 0, "None"))
-    assert_close(run_feed(to_onnx(model), build_feed(model, rows, ""))[0], raw_scores(model, rows))
+    assert_close(
+        run_feed(to_onnx(model), build_feed(model, model.schema.encode(rows)))[0],
+        raw_scores(model, rows),
+    )
 
 
 @pytest.mark.parametrize(
@@ -172,6 +175,4 @@ def test_the_feed_refuses_what_it_cannot_spell():
     levels = Feature("c", "category", ("", "<NA>", "None", "nan"))
     model = model_of(Schema((levels,), True), [Term([Missing(0)])])
     with pytest.raises(ValueError, match="'c' has missing values"):
-        build_feed(model, pd.DataFrame({"c": ["nan", None]}), "")
-    with pytest.raises(ValueError, match="missing columns.*'c'"):
-        build_feed(model, pd.DataFrame({"d": ["nan"]}), "")
+        build_feed(model, model.schema.encode(pd.DataFrame({"c": ["nan", None]})))

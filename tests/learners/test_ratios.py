@@ -1,5 +1,6 @@
 """Steps and hinges on ratios and differences."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -33,15 +34,22 @@ FACTORS = [
     for divides in (True, False)
     for shape in ((0.3, 0.3, True), (0.3, 0.3, False), (0, 3, True), (2.5, -1, False))
 ]
+FACTORS += [
+    replace(factor, bounds=bounds * factor.divides, tolerance=0.1)
+    for factor in FACTORS[6:13:3]
+    for bounds in ((1e-100, 1e100), (0.0, 1e100), (-1e100, -1e-100))
+]
 
 
 def naive(ratio, row):
     a, b = (min(max(row[j], -1e100), 1e100) for j in ratio.quantity[:2])
+    b = min(max(b, ratio.bounds[0]), ratio.bounds[1]) if ratio.bounds else b
     if np.isnan(row).any() or (ratio.divides and abs(b) < 1e-100):
         return 0
     x = (a if abs(a) >= 1e-100 else 0) / b if ratio.divides else a - b
     if ratio.knot == ratio.limit:
-        return (x > ratio.knot) == ratio.above
+        slack = ratio.tolerance * (abs(ratio.knot) if ratio.divides else 1)
+        return (x > ratio.knot + slack) == ratio.above
     return min(max(x - ratio.knot if ratio.above else ratio.knot - x, 0), ratio.size)
 
 

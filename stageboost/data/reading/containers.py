@@ -1,7 +1,7 @@
 """Whatever the user passes as X, opened for reading column by column."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -122,11 +122,26 @@ def _open(X: Any) -> Container:
         return SparseContainer(X)
     if isinstance(X, np.ndarray) and X.dtype.names and X.ndim == 1:
         return PandasFrame(pd.DataFrame(X))
+    if isinstance(X, list | tuple) and X and isinstance(X[0], Mapping):
+        return _open_records(X)
+    if isinstance(X, Mapping):
+        raise ValueError(
+            "X must be a table, but is a dict. Pass [X] if it is one row, or pandas.DataFrame(X) "
+            "if it holds columns."
+        )
     if not isinstance(X, np.ndarray | list | tuple) and (frame := _other_frame(X)) is not None:
         return frame
     array = _as_array(X)
     _check_matrix(array, X)
     return Array(array)
+
+
+def _open_records(rows: Sequence[Any]) -> Container:
+    """A key that only some rows have is missing in the others."""
+    if not all(isinstance(row, Mapping) for row in rows):
+        raise ValueError("X must be a table, but only some of its rows are dicts.")
+    # As objects, or else a blank would turn whole numbers into floats.
+    return PandasFrame(pd.DataFrame(list(map(dict, rows)), dtype=object))
 
 
 def _is_sparse(dtype: Any) -> bool:

@@ -124,4 +124,4 @@ class Exports(FittedBooster):
         >>> model.onnx_feed(X[:2])
         {'sold': array([ 86400., 172800.])}
         """
-        return build_feed(self._model, X, type(self).__name__)
+        return build_feed(self._model, self._read(X)[0])

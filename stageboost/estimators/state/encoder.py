@@ -11,6 +11,7 @@ from ...data.schema import Schema, read_training_table
 from ...data.table import Table
 from ...data.targets import check_offset, check_weights, warn_if_reordered
 from ...losses import Loss
+from ...losses.base import Link
 from ...losses.names import resolve_loss
 from .record import Record
 from .targets import Target
@@ -36,6 +37,30 @@ class Inputs(NamedTuple):
         warn_if_reordered(**{name + suffix: values for name, values in named.items()})
         y = target.check(y, n_rows, "y" + suffix)
         return self._replace(y=y, weight=check_weights(weight, n_rows, "sample_weight" + suffix))
+
+    def exposed(self, link: Link) -> "Inputs":
+        """Checked rows, with no weight on those of no exposure: they say nothing of any rate."""
+        if link != "log" or self.offset is None:
+            return self
+        name = "offset" + self.suffix
+        offset = check_offset(self.offset, len(self.weight), 1, name, link)
+        assert offset is not None
+        unexposed = offset[:, 0] == -np.inf
+        if self.y is not None and (impossible := unexposed & (self.y * self.weight != 0)).any():
+            row = impossible.argmax()
+            raise ValueError(
+                f"{name} is -inf in row {row}, which is the log of no exposure, but y{self.suffix} "
+                f"is {self.y[row]:g} there. Correct the exposure, or give the row no weight."
+            )
+        offset[unexposed] = 0
+        return self._replace(weight=np.where(unexposed, 0.0, self.weight), offset=offset)
+
+    def check_exposed(self, target: Target, link: Link) -> "Inputs":
+        """As a fit needs them."""
+        rows = self.check(target).exposed(link)
+        if not rows.weight.any():
+            raise ValueError(f"No row has any exposure: offset{self.suffix} is -inf throughout.")
+        return rows
 
 
 class Encoder(NamedTuple):
@@ -87,7 +112,7 @@ def read_training_rows(
     declare: Callable[[Schema], Schema] = lambda schema: schema,
 ) -> tuple[Encoder, Sample, np.ndarray]:
     """How to encode rows; those of nonzero weight, encoded; and the weight of every row of X."""
-    rows = rows.check(target)
+    rows = rows.check_exposed(target, resolve_loss(loss).link)
     keep, weight = rows.weight > 0, rows.weight / rows.weight.max()
     schema, table = (earlier.model.schema, None) if earlier else read_training_table(rows.X, keep)
     schema = declare(schema)

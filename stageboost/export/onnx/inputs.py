@@ -6,7 +6,6 @@ from functools import reduce
 import numpy as np
 from onnx import TensorProto, ValueInfoProto, helper
 
-from ...data.codes import spellings
 from ...data.schema import UNSEEN, Feature
 from ...model.factors.cells import BASE, CellValues
 from ..levels import check_levels_as_text, level_type, missing_text
@@ -27,7 +26,7 @@ def encode(graph: Graph, feature: Feature) -> str:
     """Doubles, as ``Feature.encode`` gives them."""
     x, codes = feature.name, np.arange(len(feature.levels), dtype=float)
     if not feature.has_levels:
-        for code in (one for special in feature.specials for one in spellings(special)):
+        for code in feature.spellings:
             x = graph("Where", graph("Equal", x, code), np.nan, x)
         return x
     unseen = float(UNSEEN) if feature.kind == "category" else np.nan
@@ -47,9 +46,8 @@ def encode(graph: Graph, feature: Feature) -> str:
 def number_codes(graph: Graph, feature: Feature) -> str:
     """The number of each row's special value; -1 for an ordinary one, and NaN for a blank."""
     numbers = graph("Where", graph("IsNaN", feature.name), np.nan, -1.0)
-    for number, special in enumerate(feature.specials):
-        for code in spellings(special):
-            numbers = graph("Where", graph("Equal", feature.name, code), float(number), numbers)
+    for code, number in feature.spellings.items():
+        numbers = graph("Where", graph("Equal", feature.name, code), float(number), numbers)
     return numbers
 
 

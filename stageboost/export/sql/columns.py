@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from math import isfinite, isqrt
 
-from ...data.codes import spellings
 from ...data.reading.columns import Level
 from ...data.schema import Feature, needs_double
 from ..levels import check_levels_as_text, level_type
@@ -58,7 +57,9 @@ class SqlColumn:
         return f"{self.value if self._feature.specials else self.nullable} IS NOT NULL"
 
     def special(self, *numbers: int) -> str:
-        codes = (code for number in numbers for code in spellings(self._feature.specials[number]))
+        codes = sorted(
+            code for code, number in self._feature.spellings.items() if number in numbers
+        )
         return f"{self._stored} IN ({', '.join(map(self._dialect.exact, codes))})"
 
     def among(self, codes: Sequence[int]) -> str:

@@ -1,16 +1,16 @@
 """Ratios and differences as if they were columns, for the search that steps and hinges have."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...data.bins import CLIPPED, Bins, Summary, summarise
-from ...data.schema import Feature, Schema
+from ...data.schema import Feature, Schema, needs_double
 from ...data.table import MatrixTable, Table, table_of
 from ...model.constraints import Constraints
+from ...model.factors.instructions import LARGEST_OPERAND
 from ...model.factors.ratios import Quantity
 from ..base import Context
 from ..search.extent import plain_near
@@ -20,48 +20,79 @@ from ..search.splitter import Splitter
 N_CUTS, FEW_VALUES = 48, 128
 #: Each cut is a round number within this share of the gap to its nearer neighbour.
 SLACK = 0.45
+#: Over twice the relative error of a ratio of two float32s; and that of a few steps in float64.
+NOISE, DOUBLE_NOISE = 3e-7, 1e-15
+#: Numbers with more decimals than this are taken to be continuous.
+MOST_DECIMALS = 6
 
 
-def describe_quantity(quantity: Quantity, sample: Table, schema: Schema) -> tuple[Feature, Summary]:
-    """As a feature that has cuts at round numbers near its quantiles."""
+class Described(NamedTuple):
+    """A quantity as a feature that has cuts. ``tolerance`` is as in ``Ratio``."""
+
+    feature: Feature
+    summary: Summary
+    tolerance: float
+
+
+def describe_quantity(quantity: Quantity, sample: Table, schema: Schema) -> Described:
+    """Its cuts are round numbers near its quantiles."""
     feature, values = quantity.as_feature(schema.features[quantity.first]), quantity.read(sample)
-    (summary,) = summarise(
-        MatrixTable(values[:, None]), np.ones(len(values)), Schema((feature,), False)
-    )
-    cuts = summary.lower
-    if len(cuts) > FEW_VALUES:
-        shares = np.linspace(CLIPPED, 1 - CLIPPED, N_CUTS)
-        values = np.sort(values[values == values])
-        cuts = np.unique(values[np.rint(shares * (len(values) - 1)).astype(int)])
-        gaps = np.diff(cuts, prepend=-np.inf, append=np.inf)
-        slacks = np.nan_to_num(SLACK * np.minimum(gaps[:-1], gaps[1:]), posinf=0)
-        cuts = np.array(
-            [plain_near(feature, *one) for one in zip(cuts.tolist(), slacks.tolist(), strict=True)]
-        )
+    tolerance = _tolerance(quantity, sample)
+    lowered = MatrixTable((values - quantity.slack(values, tolerance))[:, None])
+    (summary,) = summarise(lowered, np.ones(len(values)), Schema((feature,), False))
+    values = np.sort(values[values == values])
+    slack = np.broadcast_to(quantity.slack(values, tolerance), values.shape)
+    # Values that differ only by noise are one. These are where each such run starts.
+    starts = np.flatnonzero(np.diff(values, prepend=-np.inf) > 3 * slack)
+    if len(starts) > FEW_VALUES:
+        places = np.rint(np.linspace(CLIPPED, 1 - CLIPPED, N_CUTS) * (len(values) - 1))
+        near = values[np.unique(starts[starts.searchsorted(places, "right") - 1])]
+        gaps = np.diff(near, prepend=-np.inf, append=np.inf)
+        room = np.nan_to_num(SLACK * np.minimum(gaps[:-1], gaps[1:]), posinf=0)
+        cuts = list(map(partial(plain_near, feature), near.tolist(), room.tolist()))
     else:  # such as a whole number of years between two ages
-        cuts = np.array(list(map(feature.threshold_between, cuts[:-1], cuts[1:])))
-    return replace(feature, cuts=tuple(cuts.tolist())), summary
+        lows, highs = (values - slack / 2)[starts[1:] - 1], (values - 2 * slack)[starts[1:]]
+        cuts = list(map(feature.threshold_between, lows, highs))
+    return Described(replace(feature, cuts=tuple(cuts)), summary, tolerance)
+
+
+def _tolerance(quantity: Quantity, sample: Table) -> float:
+    """The noise of float32 operands; but a difference keeps every digit that they have."""
+    if quantity.divides:
+        return NOISE
+    x = sample.columns(quantity[:2])
+    x = x[np.abs(x) < LARGEST_OPERAND]
+    if not (x % 1).any():  # whole numbers subtract exactly
+        return 0.0
+    noise = DOUBLE_NOISE if needs_double(x) else NOISE
+    fitting = (d for d in range(MOST_DECIMALS + 1) if np.allclose(x.round(d), x, noise, atol=0))
+    decimals = next(fitting, None)
+    # Operands with no last digit, such as twelfths, keep five digits of their spread.
+    finest = 1e-5 * x.std() if decimals is None else 10.0**-decimals / 5
+    return float(f"{min(2 * NOISE * np.abs(x).max(), finest):.1g}")
 
 
 class QuantityBins(Bins):
-    def __init__(self, quantities: Sequence[Quantity], *arguments: Any) -> None:
+    def __init__(self, tolerances: dict[Quantity, float], *arguments: Any) -> None:
         super().__init__(*arguments)
-        self.quantities, self.key = quantities, (tuple(quantities), self.upper.tobytes())
+        self.tolerances, self.key = tolerances, (tuple(tolerances.items()), self.upper.tobytes())
 
     def codes(self, table: Table) -> np.ndarray:
-        read = sorted({j for quantity in self.quantities for j in quantity[:2]})
+        read = sorted({j for quantity in self.tolerances for j in quantity[:2]})
         table = table_of(dict(zip(read, table.columns(read), strict=True)), table.n_features)
-        columns = {at: quantity.read(table) for at, quantity in enumerate(self.quantities)}
+        columns = {}
+        for at, (quantity, tolerance) in enumerate(self.tolerances.items()):
+            values = quantity.read(table)
+            columns[at] = values - quantity.slack(values, tolerance)
         return super().codes(table_of(columns, len(columns)))
 
 
-def make_splitter(context: Context, described: dict[Quantity, tuple[Feature, Summary]]) -> Splitter:
+def make_splitter(context: Context, described: dict[Quantity, Described]) -> Splitter:
     """Its features are the quantities, by their order here."""
-    features, summaries = zip(*described.values(), strict=True)
+    features, summaries, tolerances = zip(*described.values(), strict=True)
     schema = Schema(features, False)
     own = replace(
         context, schema=schema, summaries=summaries, constraints=Constraints(schema), learners=()
     )
-    return Splitter(
-        own, list(range(len(features))), N_CUTS, True, partial(QuantityBins, list(described))
-    )
+    bins = partial(QuantityBins, dict(zip(described, tolerances, strict=True)))
+    return Splitter(own, list(range(len(features))), N_CUTS, True, bins)

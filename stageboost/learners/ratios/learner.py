@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from ...data.bins import Summary
 from ...model.factors import Factor, HingeFactor, Levels, Ratio, Step
+from ...model.factors.instructions import LARGEST_OPERAND, LEAST_OPERAND
 from ...model.factors.ratios import Quantity
 from ...model.terms import Term
 from ..base import Context, Learner, Round, Rows, Search, ShardView
@@ -39,7 +41,7 @@ class Ratios(Learner):
     A term prints as ``debt / income above 0.3 (fully at 0.6)``. Ratios are of numbers or durations
     that keep one sign. Differences are of two dates, two durations, or two numbers of overlapping
     range and like spread. A term is 0 where either value is missing or special, or a denominator
-    is 0.
+    is 0 as it was in some training rows.
 
     Parameters
     ----------
@@ -119,7 +121,7 @@ class RatioSearch(Search):
         for place in best[scores.flat[best] > state.alpha].tolist():
             parent, at = divmod(place, len(self._quantities))
             if shape := self._splitter.step_or_hinge(scan, parent, at):
-                ratio = _ratio(self._quantities[at], shape)
+                ratio = self._ratio(self._quantities[at], shape)
                 if terms[parent].features != ratio.features:
                     found.append(Term([*terms[parent].factors, ratio]))
         return found
@@ -139,8 +141,16 @@ class RatioSearch(Search):
             return np.array(self._cuts(factor))
         return None
 
+    def _ratio(self, quantity: Quantity, shape: Step | HingeFactor) -> Ratio:
+        ends = (shape.threshold,) * 2 if isinstance(shape, Step) else (shape.knot, shape.limit)
+        return replace(
+            Ratio.on(quantity, ends[0], ends[1], shape.trend > 0, PRICE),
+            bounds=_bounds(self.context.summaries[quantity.second]) if quantity.divides else (),
+            tolerance=self._surveyed.describe(quantity).tolerance,
+        )
+
     def _cuts(self, ratio: Ratio) -> Sequence[float]:
-        return self._surveyed.describe(ratio.quantity)[0].cuts or ()
+        return self._surveyed.describe(ratio.quantity).feature.cuts or ()
 
     def survey_rows(self, rows: Rows) -> dict[Hashable, Any]:
         return {self._key: draw_sample(rows, self.columns.features)} if self.has_pairs else {}
@@ -212,9 +222,11 @@ class RatioSearch(Search):
         return list(dict.fromkeys(parents))
 
 
-def _ratio(quantity: Quantity, shape: Step | HingeFactor) -> Ratio:
-    ends = (shape.threshold,) * 2 if isinstance(shape, Step) else (shape.knot, shape.limit)
-    return Ratio.on(quantity, ends[0], ends[1], shape.trend > 0, PRICE)
+def _bounds(denominator: Summary) -> tuple[float, float]:
+    """Its own side of zero, with zero itself only if training had it, and so learnt its meaning."""
+    least, most = denominator.lower[0], denominator.upper[-1]
+    edge = LEAST_OPERAND if min(abs(least), abs(most)) >= LEAST_OPERAND else 0.0
+    return (edge, LARGEST_OPERAND) if least >= 0 else (-LARGEST_OPERAND, -edge)
 
 
 def _moved(ratio: Ratio, cuts: Sequence[float]) -> list[Ratio]:

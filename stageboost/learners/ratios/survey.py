@@ -4,13 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ...data.bins import Summary
 from ...data.hashing import hash_rows
-from ...data.schema import Feature, Schema
+from ...data.schema import Schema
 from ...data.table import Table, table_of
 from ...model.factors.ratios import Quantity
 from ..base import Rows, ShardView
-from .bins import describe_quantity
+from .bins import Described, describe_quantity
 from .pairs import Columns, Screen
 
 #: Scales and knots are taken from so many rows.
@@ -22,7 +21,7 @@ class Survey:
 
     def __init__(self, columns: Columns, sample: Table, schema: Schema) -> None:
         self._columns, self._sample, self._schema = columns, sample, schema
-        self._described: dict[Quantity, tuple[Feature, Summary]] = {}
+        self._described: dict[Quantity, Described] = {}
 
     @cached_property
     def screens(self) -> list[Screen]:
@@ -30,7 +29,7 @@ class Survey:
         kinds = (True, self._columns.divisible), (False, self._columns.alike)
         return [Screen(self._columns, self._sample, kind) for kind, pairs in kinds if pairs.any()]
 
-    def describe(self, quantity: Quantity) -> tuple[Feature, Summary]:
+    def describe(self, quantity: Quantity) -> Described:
         if quantity not in self._described:
             self._described[quantity] = describe_quantity(quantity, self._sample, self._schema)
         return self._described[quantity]

@@ -23,8 +23,8 @@ WITHIN, LEVELS, MISSING, RAMP, POWER, BUMP, GIVEN, PROTOTYPE, PROJECTION, RATIO 
 PART = 6
 #: Each part is clipped to this size, so that infinite and huge values are harmless.
 LARGEST_PART = 1000.0
-#: A ratio's part has only an input and a fill. Its operands count as zero below the first size, and
-#: are clipped to the second, so that no quotient overflows or underflows.
+#: A ratio's part has only an input, a fill and bounds. Its operands count as zero below the first
+#: size, and are clipped to the second, so that no quotient overflows or underflows.
 LEAST_OPERAND, LARGEST_OPERAND = 1e-100, 1e100
 #: A prototype is zero from this sum of squared parts on, where it has fallen to 0.001. It is not a
 #: round number, lest round data fall on it and rounding decide.

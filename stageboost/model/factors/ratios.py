@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from math import inf, nan
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,6 +40,10 @@ class Quantity(NamedTuple):
     def read(self, table: Table) -> np.ndarray:
         return self.combine(*(self.operand(j, table.column(j)) for j in self[:2]))
 
+    def slack(self, x: Any, tolerance: float) -> Any:
+        """How far from these values of it another may lie, and count as equal."""
+        return tolerance * abs(x) if self.divides else tolerance
+
     def as_feature(self, first: Feature) -> Feature:
         """What its values are, given its first feature."""
         return Feature("", "duration" if first.is_time and not self.divides else "number")
@@ -52,6 +56,10 @@ class Ratio(Factor, saved_kind="ratio"):
     The quantity is the first of the rising ``columns`` over or less the second, or the other way
     if ``swapped``. If the knot is the limit, it is a step: 1 ``above`` the knot, or else up to it.
     In the columns that are ``filled``, a blank counts as that column's one of ``fills``.
+
+    The second operand is clipped to any ``bounds``, which keep a denominator on its side of zero.
+    A step lies past its knot by ``tolerance``, which for a ratio is relative, so that a quantity
+    that equals the knot but for rounding noise counts as equal.
     """
 
     columns: tuple[int, ...]
@@ -63,6 +71,8 @@ class Ratio(Factor, saved_kind="ratio"):
     price: float
     filled: tuple[int, ...] = field(default=(), kw_only=True)
     fills: tuple[float, ...] = field(default=(), kw_only=True)
+    bounds: tuple[float, ...] = field(default=(), kw_only=True)
+    tolerance: float = field(default=0.0, kw_only=True)
 
     encloses_names = True
     averages_itself = True
@@ -113,14 +123,20 @@ class Ratio(Factor, saved_kind="ratio"):
     def _fill(self, j: int) -> float:
         return self.fills[self.filled.index(j)] if j in self.filled else nan
 
+    def _bounds(self, j: int) -> tuple[float, float]:
+        own = self.bounds if j == self.quantity.second else ()
+        low, high = own or (-LARGEST_OPERAND, LARGEST_OPERAND)
+        return low, high
+
+    @property
+    def _ends(self) -> tuple[float, float]:
+        """The knot and the limit, as the quantity is compared with them."""
+        shift = self.quantity.slack(self.knot, self.tolerance) * self.is_step
+        return self.knot + shift, self.limit + shift
+
     def formula(self) -> Formula:
         first, second = (
-            of(
-                "clip",
-                of("filled", j, np.nan_to_num(self._fill(j))),
-                -LARGEST_OPERAND,
-                LARGEST_OPERAND,
-            )
+            of("clip", of("filled", j, np.nan_to_num(self._fill(j))), *self._bounds(j))
             for j in self.quantity[:2]
         )
         if self.divides:
@@ -132,17 +148,14 @@ class Ratio(Factor, saved_kind="ratio"):
             x = of("sum", first, of("product", of("number", -1.0), second))
         tests = [of("present", j) for j in self.columns if j not in self.filled]
         if self.is_step:
-            return of(
-                "product",
-                *tests,
-                of("within", x, *((self.knot, inf) if self.above else (-inf, self.knot))),
-            )
+            side = (self._ends[0], inf) if self.above else (-inf, self._ends[0])
+            return of("product", *tests, of("within", x, *side))
         rise = of("less", of("clip", x, *sorted((self.knot, self.limit))), self.knot, self.size)
         return of("product", *tests, *[of("number", -1.0)] * (not self.above), rise)
 
     def _instruction(self, scale: float) -> Sequence[float]:
-        parts = [number for j in self.columns for number in (0, self._fill(j), 0, 0, 0, 0)]
-        shape = self.swapped, self.knot, self.limit, self.above
+        parts = [n for j in self.columns for n in (0, self._fill(j), 0, 0, *self._bounds(j))]
+        shape = self.swapped, *self._ends, self.above
         return RATIO, nan, nan, scale, 2, self.divides, *parts, *shape
 
     def averaged_over(self, features: Sequence[Feature], columns: Collection[int]) -> Factor:
@@ -159,12 +172,14 @@ class Ratio(Factor, saved_kind="ratio"):
 
         def operand(j: int, table: Table) -> np.ndarray:
             x = table.column(j)
-            return quantity.operand(j, np.where(np.isnan(x), self._fill(j), x))
+            return quantity.operand(
+                j, np.where(np.isnan(x), self._fill(j), x).clip(*self._bounds(j))
+            )
 
         @cache
         def line(own: int) -> _Line:
             other = quantity.second if own == quantity.first else quantity.first
-            ends = sorted({self.knot, self.limit})
+            ends = sorted(set(self._ends))
             return _Line(quantity, own, operand(own, points), operand(other, background), ends)
 
         def sums(fixed: Collection[int], weights: np.ndarray) -> np.ndarray:
@@ -194,10 +209,13 @@ class Ratio(Factor, saved_kind="ratio"):
             if self.is_step
             else HingeFactor(0, self.knot, self.limit).rule_notes(names, features)
         )
-        return notes + [
-            "A part on a / b or a - b is 0 where either is missing or special, or a denominator is "
-            "0. There, a blank in a column that had none counts as its median."
+        notes = notes + [
+            "A part on a / b or a - b is 0 where either is missing or special. There, a blank in a "
+            "column that had none counts as its median."
         ]
+        if self.divides and LEAST_OPERAND not in map(abs, self.bounds):
+            notes.append(f"A ratio's part is 0 where its denominator {names[not self.swapped]} is.")
+        return notes
 
     def find_fault(self, features: Sequence[Feature]) -> Fault | None:
         if len(features) != 2 or any(feature.has_levels for feature in features):
@@ -206,6 +224,8 @@ class Ratio(Factor, saved_kind="ratio"):
             return Fault("above", "whether the limit is above the knot")
         if len(self.filled) != len(self.fills):
             return Fault("fills", "one for each of filled")
+        if self.bounds and not (len(self.bounds) == 2 and self.bounds[0] < self.bounds[1]):
+            return Fault("bounds", "empty, or two rising numbers")
         return Fault("price", "above zero") if self.price <= 0 else None
 
 
