@@ -36,6 +36,11 @@ class Summary(NamedTuple):
         return None
 
     @property
+    def rows(self) -> np.ndarray:
+        """For a category, the number of rows in each run; failing that, their weight."""
+        return self.weight
+
+    @property
     def blanks(self) -> float:
         return self.missing if self.absent is None else float(self.absent[-1])
 
@@ -58,6 +63,22 @@ class CodedSummary(Summary):
         return self._absent
 
 
+class LevelSummary(Summary):
+    """Of a category. Weights may follow y, so how common a level is must be told by its rows."""
+
+    _rows: np.ndarray
+
+    @classmethod
+    def of(cls, summary: Summary, rows: np.ndarray) -> Summary:
+        counted = cls(*summary)
+        counted._rows = rows
+        return counted
+
+    @property
+    def rows(self) -> np.ndarray:
+        return self._rows
+
+
 def summarise(table: Table, weight: np.ndarray, schema: Schema) -> list[Summary]:
     equal = weight.size == 0 or weight.min() == weight.max()
     summaries = []
@@ -72,6 +93,8 @@ def summarise(table: Table, weight: np.ndarray, schema: Schema) -> list[Summary]
                 order = x.argsort()
                 x, ordered = x[order], weight[order]
             summary = _thin(Summary(*_distinct(x, ordered)), schema.features[feature].kind)
+            if schema.features[feature].kind == "category":
+                summary = LevelSummary.of(summary, _distinct(x, np.ones(len(x)))[2])
             summaries.append(CodedSummary.of(summary, absent))
     return summaries
 
@@ -86,6 +109,9 @@ def merge_summaries(pieces: Sequence[Sequence[Summary]], schema: Schema) -> list
         values, _, totals, _ = _distinct(x[order], weight[order])
         absent = np.array([part.absent for part in parts]).sum(axis=0) if feature.specials else None
         summary = Summary(values, values, totals, sum(part.missing for part in parts))
+        if feature.kind == "category":
+            rows = np.concatenate([part.rows / 2 for part in parts for _ in range(2)])
+            summary = LevelSummary.of(summary, _distinct(x[order], rows[order])[2])
         merged.append(CodedSummary.of(_thin(summary, feature.kind), absent))
     return merged
 

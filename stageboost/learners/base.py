@@ -19,6 +19,7 @@ from ..model.constraints import Constraints
 from ..model.factors import Factor
 from ..model.sparse import Evaluator
 from ..model.terms import Term
+from .left_out import LeftOut
 from .penalty import Penalty
 
 #: Beside a category's table, a level set may hold only so many of its commonest levels. A set of
@@ -26,10 +27,6 @@ from .penalty import Penalty
 SET_LEVELS = 50
 #: The largest ``max_bins`` of any learner.
 MOST_BINS = 16384
-
-#: For each factor that remembers its training rows: what it would be on those rows had it not seen
-#: them, given their table and their ``bucket``.
-LeftOut = Mapping[Factor, Callable[[Table, np.ndarray], np.ndarray]]
 
 
 class ShardView(Protocol):
@@ -82,7 +79,7 @@ class Context:
     seed: int
     #: Fewer than ``n_rows`` with rare events, a heavy tail or uneven weights.
     effective_rows: float = np.inf
-    #: All the fit's learners, and whether its loss has a link.
+    #: All the fit's learners, and whether its loss's curvature grows exponentially with the score.
     learners: Sequence["Learner"] = ()
     linked: bool = False
     #: What searches have made of all the rows: for every run, or for the bags.
@@ -102,10 +99,10 @@ class Context:
 
     def set_levels(self, j: int) -> Summary:
         """A category's summary, with only the levels that a level set may hold."""
-        codes, _, weight, missing = self.summaries[j]
+        codes, _, weight, missing = summary = self.summaries[j]
         kept = np.flatnonzero(codes >= 0)
         if j in self.tabled:
-            commonest = np.argsort(-weight[kept].astype(np.float32), kind="stable")
+            commonest = np.argsort(-summary.rows[kept], kind="stable")
             kept = np.sort(kept[commonest[:SET_LEVELS]])
         return Summary(codes[kept], codes[kept], weight[kept], missing)
 

@@ -11,6 +11,7 @@ from functools import partial
 
 import numpy as np
 
+from ...learners.left_out import LeftOut, left_out_terms
 from ...losses import LogLoss, Poisson, SquaredError
 from ...losses.intercept import best_shift
 from ...losses.likelihood import Multinomial
@@ -20,24 +21,32 @@ from ..rows.shard import Shard
 from .result import Fit
 
 CANONICAL = (SquaredError, Poisson, LogLoss, Multinomial)
-#: Tables of levels remember their rows, and under a link that inflates those rows' predictions. A
-#: shift beyond this is due to that, and would put the total of later rows out by as much.
-MEMORY = 0.05
+#: Tables of levels remember their rows, which can put those rows' total out by a tenth. So it may
+#: move the intercept only this far from what suits rows that the tables have not seen.
+LEEWAY = 0.01
 
 
 def balance(result: Fit, open_rows: Callable[[], ShardedRows]) -> Fit:
     """The fit with the best intercept for its terms as they stand."""
     model, path, loss = result.model, result.path, result.loss
-    if not isinstance(loss, CANONICAL):
+    remembering = {
+        f: result.left_out[f] for t in model.terms for f in t.factors if f in result.left_out
+    }
+    if isinstance(loss, CANONICAL):
+        excess = loss.gradient
+    elif remembering and loss.link == "log":
+        excess = _excess_of_mean
+    else:
         return result
     with closing(open_rows()) as rows:
         rows.update(_add_scores, model)
         total = partial(rows.sum, Shard.on_training)
-        width = total(_mean_error) if loss.link == "identity" else 1.0
-        shift = best_shift(loss.gradient, total, width or 1.0, len(model.intercept))
-    remembers = any(f in result.left_out for term in model.terms for f in term.factors)
-    if remembers and loss.link != "identity" and np.abs(shift).max() > MEMORY:
-        return result
+        width = (total(_mean_error) if loss.link == "identity" else 1.0) or 1.0
+        shift = best_shift(excess, total, width, len(model.intercept))
+        if remembering:
+            rows.update(_forget_own_rows, model, remembering)
+            unseen = best_shift(excess, total, width, len(model.intercept))
+            shift = shift.clip(unseen - LEEWAY * width, unseen + LEEWAY * width)
     intercept = model.intercept + shift
     # A model that is a stage of the path stays one.
     stages = tuple(
@@ -51,6 +60,16 @@ def balance(result: Fit, open_rows: Callable[[], ShardedRows]) -> Fit:
 
 def _add_scores(shard: Shard, model: Model) -> None:
     shard.scores[:, : len(shard.y)] += model.raw_scores(shard.table).T
+
+
+def _forget_own_rows(shard: Shard, model: Model, left_out: LeftOut) -> None:
+    for j, values in left_out_terms(model, left_out, shard.table, shard.bucket):
+        seen = model.only([j]).term_values(shard.table)[:, 0]
+        shard.scores[:, : len(shard.y)] += np.outer(model.coef[:, j], values - seen)
+
+
+def _excess_of_mean(y: np.ndarray, raw: np.ndarray) -> np.ndarray:
+    return np.exp(raw) - y
 
 
 def _mean_error(y: np.ndarray, weight: np.ndarray, raw: np.ndarray) -> float:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from ...learners.base import LeftOut
+from ...learners.left_out import LeftOut
 from ...learners.penalty import Penalty
 from ...losses import Loss
 from ...model.model import Model

@@ -69,11 +69,11 @@ def _profile(context: Context, j: int, summary: Summary) -> Profile | None:
         return replace(profile, specials=specials, extremes=extremes)
     if not (known := values >= 0).any():
         return None
-    shares, whole = weight / weight.sum(), context.summaries[j]
+    whole = context.summaries[j]
     closed = context.set_levels(j).weight.sum() > (1 - LEARNT) * whole.weight.sum()
     # Good and Turing: as many rows will be new as now have a level to themselves.
-    alone = weight * context.n_rows < 1.5 * total
-    novelty = min(shares[alone | ~known].sum() + 1 / context.n_rows, 1.0)
-    shares = shares[known] / shares[known].sum()
+    rows = summary.rows
+    novelty = min(rows[(rows == 1) | ~known].sum() / rows.sum() + 1 / context.n_rows, 1.0)
+    shares = weight[known] / weight[known].sum()
     codes = tuple(values[known].tolist())
     return Profile(codes, tuple(shares.tolist()), blanks, bool(closed), float(novelty))

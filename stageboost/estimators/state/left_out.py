@@ -1,14 +1,12 @@
-"""Terms on the training rows, as they were while the model was fitted."""
+"""What ``fit_transform`` needs to hand on no row's own y."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ...data.table import Table
-from ...learners.base import LeftOut
-from ...model.averaging import Terms
+from ...learners.left_out import LeftOut, left_out_terms
 from ...model.model import Model
-from ...model.terms import Term
 
 
 class LeftOutTerms(NamedTuple):
@@ -21,8 +19,5 @@ class LeftOutTerms(NamedTuple):
         """In ``values``, of shape (rows, terms), for a block of the rows and its table."""
         seen = np.flatnonzero(self.buckets[block] >= 0)
         table, buckets = table.take(seen), self.buckets[block][seen]
-        for j, term in enumerate(model.terms):
-            if own := [factor for factor in term.factors if factor in self.factors]:
-                rest = Term(factor for factor in term.factors if factor not in own)
-                parts = [self.factors[factor](table, buckets) for factor in own]
-                values[seen, j] = Terms([rest], model.schema).values(table)[0] * np.prod(parts, 0)
+        for j, own in left_out_terms(model, self.factors, table, buckets):
+            values[seen, j] = own

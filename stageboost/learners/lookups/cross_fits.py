@@ -9,20 +9,33 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._jit import kernel
 from ...data.table import Table
-from ...model.factors import Factor
+from ...model.factors import Factor, Power
 from ...model.factors.cells import cell_numbers, find_cells
 from ..base import ShardView
 
 N_PARTS = 5
+#: The rows of a level are counted in this many parts, which is as fine as buckets are dealt out.
+COUNTED_PARTS = 40
 
 
 class Grouping(NamedTuple):
-    """Rows by their cell among the rising ``keys``, or by bands of a number that end at them."""
+    """Rows by their cell among the rising ``keys``, or by bands of a number that end at them.
+
+    Each group has one value, which is added to its rows' scores. With a ``line`` the value is a
+    slope, for each ``unit`` of that line.
+    """
 
     columns: tuple[int, ...]
     keys: np.ndarray
     banded: bool = False
+    line: Power | None = None
+    unit: float = 1.0
+
+    @classmethod
+    def of_all(cls, line: Power | None = None, unit: float = 1.0) -> "Grouping":
+        return cls((), np.zeros(1), False, line, unit)
 
     @property
     def size(self) -> int:
@@ -38,24 +51,48 @@ class Grouping(NamedTuple):
             return self.keys.searchsorted(columns[0]) + np.isnan(columns[0])
         return find_cells(self.keys, cell_numbers(columns))
 
+    def multipliers(self, table: Table) -> np.ndarray:
+        """What each row multiplies its group's value by."""
+        if self.line is None:
+            return np.ones(table.n_rows)
+        return self.line.evaluate(table.column(self.line.feature)) / self.unit
+
+    def effects(self, table: Table, values: np.ndarray) -> np.ndarray:
+        """On each row's score, of ``values`` whose last axis is the groups."""
+        found = np.pad(values, ((0, 0), (0, 0), (0, 1))).take(self.places(table), axis=2)
+        return found if self.line is None else found * self.multipliers(table)
+
+
+class Sums(NamedTuple):
+    """Over some rows of each group. Each is of shape (cross-fits, outputs, groups)."""
+
+    residual: np.ndarray
+    curvature: np.ndarray
+    squares: np.ndarray
+    rows: np.ndarray
+
 
 class CrossFits:
     """What each cross-fit adds to one shard's scores."""
 
     def __init__(self, shard: ShardView) -> None:
-        self.parts = shard.bucket % N_PARTS
+        self.parts = (shard.bucket % N_PARTS).astype(np.intp)
         self.shifts = np.zeros((N_PARTS + 1, *shard.residual.shape))
         self._derivatives: np.ndarray | None = None
 
     def derivatives(self, shard: ShardView) -> np.ndarray:
         """The residual and the curvature, each of shape (fits, outputs, rows)."""
         if self._derivatives is None:
-            self._derivatives = np.stack([shard.derivatives(one) for one in self.shifts], axis=1)
+            self._derivatives = _derivatives(shard, self.shifts)
         return self._derivatives
 
     def shift(self, change: np.ndarray) -> None:
         self.shifts += change
         self._derivatives = None
+
+
+def _derivatives(shard: ShardView, shifts: np.ndarray) -> np.ndarray:
+    return np.stack([shard.derivatives(one) for one in shifts], axis=1)
 
 
 def _cross_fits(shard: ShardView) -> CrossFits:
@@ -64,29 +101,41 @@ def _cross_fits(shard: ShardView) -> CrossFits:
 
 def shift_cross_fits(shard: ShardView, grouping: Grouping, change: np.ndarray) -> None:
     """Add ``change``, of shape (fits, outputs, groups), to the scores of each group's rows."""
-    padded = np.pad(change, ((0, 0), (0, 0), (0, 1)))
-    _cross_fits(shard).shift(padded.take(grouping.places(shard.table), axis=2))
+    _cross_fits(shard).shift(grouping.effects(shard.table, change))
 
 
 def end_cross_fits(shard: ShardView) -> None:
     shard.forget(CrossFits)
 
 
-def group_sums(shard: ShardView, grouping: Grouping) -> np.ndarray:
-    """Each group's sums, of shape (2, 2, cross-fits, outputs, groups).
+def group_sums(shard: ShardView, grouping: Grouping, less: np.ndarray | None = None) -> np.ndarray:
+    """The ``Sums`` of the rows that each cross-fit has, and then of those that it leaves out.
 
-    The first axis is the rows that a cross-fit has, then those that it leaves out. The second is
-    the residual, then the curvature.
+    They are taken as if the groups' values were lower by any ``less``.
     """
-    fits, width = _cross_fits(shard), grouping.size + 1
-    derivatives, places = fits.derivatives(shard), grouping.places(shard.table)
-    sums = np.empty((*derivatives.shape[:3], 2 * width))
-    for fit in range(N_PARTS + 1):
-        bins = places + width * (fits.parts == fit)
-        for kind, output in np.ndindex(2, len(shard.residual)):
-            values = derivatives[kind, fit, output]
-            sums[kind, fit, output] = np.bincount(bins, values, 2 * width)
-    return np.stack([sums[..., : width - 1], sums[..., width:-1]])
+    fits, table = _cross_fits(shard), shard.table
+    if less is None:
+        derivatives = fits.derivatives(shard)
+    else:
+        derivatives = _derivatives(shard, fits.shifts - grouping.effects(table, less))
+    sums = np.zeros((*derivatives.shape[1:3], 2, grouping.size + 1, len(Sums._fields)))
+    _add_up(derivatives, grouping.multipliers(table), grouping.places(table), fits.parts, sums)
+    return sums[:, :, :, :-1].transpose(2, 4, 0, 1, 3)
+
+
+@kernel(allocates=False)
+def _add_up(
+    derivatives: np.ndarray, x: np.ndarray, places: np.ndarray, parts: np.ndarray, sums: np.ndarray
+) -> None:
+    for fit in range(sums.shape[0]):
+        for output in range(sums.shape[1]):
+            for i in range(len(x)):
+                own = sums[fit, output, np.int64(parts[i] == fit), places[i]]
+                residual = derivatives[0, fit, output, i] * x[i]
+                own[0] += residual
+                own[1] += derivatives[1, fit, output, i] * x[i] * x[i]
+                own[2] += residual * residual
+                own[3] += 1
 
 
 def left_out_squares(shard: ShardView) -> np.ndarray:
@@ -97,22 +146,34 @@ def left_out_squares(shard: ShardView) -> np.ndarray:
 
 
 def count_cells(shard: ShardView, columns: Sequence[int], most: int) -> list[tuple]:
-    """Up to ``most`` of the shard's cells, the heaviest, and the weight of each."""
-    return [heaviest_cells(cell_numbers(shard.table.columns(columns)), shard.weight, most)]
+    """Up to ``most`` of the shard's cells, the commonest, and the rows of each."""
+    numbers = cell_numbers(shard.table.columns(columns))
+    return [commonest_cells(numbers, np.ones(len(numbers)), most)]
 
 
-def heaviest_cells(numbers: np.ndarray, weight: np.ndarray, most: int) -> tuple[np.ndarray, ...]:
+def commonest_cells(numbers: np.ndarray, rows: np.ndarray, most: int) -> tuple[np.ndarray, ...]:
     cells, places = np.unique(numbers[numbers >= 0], return_inverse=True)
-    totals = np.bincount(places, weight[numbers >= 0], len(cells))
-    kept = np.sort(np.argsort(-totals.astype(np.float32), kind="stable")[:most])
+    totals = np.bincount(places, rows[numbers >= 0], len(cells))
+    kept = np.sort(np.argsort(-totals, kind="stable")[:most])
     return cells[kept], totals[kept]
 
 
-def supply_table(shard: ShardView, factor: Factor, grouping: Grouping, values: np.ndarray) -> None:
-    """Give the shard a factor's values, from a table of shape (fits, groups + 1).
+def count_rows(shard: ShardView, grouping: Grouping) -> np.ndarray:
+    """Of shape (``COUNTED_PARTS``, groups + 1)."""
+    width = grouping.size + 1
+    bins = shard.bucket % COUNTED_PARTS * width + grouping.places(shard.table)
+    return np.bincount(bins, minlength=COUNTED_PARTS * width).reshape(-1, width)
 
-    A training row reads the cross-fit that leaves it out, and a held-out row the last cross-fit.
-    """
-    train, held_out = map(grouping.places, shard.evaluator.tables)
-    own = values[shard.bucket % N_PARTS, train]
-    shard.evaluator.supplied[factor] = np.append(own, values[-1, held_out])
+
+def left_out_values(
+    grouping: Grouping, values: np.ndarray, table: Table, bucket: np.ndarray
+) -> np.ndarray:
+    """Each training row's value in the one of a table's versions that was made without it."""
+    return values[bucket % (len(values) - 1), grouping.places(table)]
+
+
+def supply_table(shard: ShardView, factor: Factor, grouping: Grouping, values: np.ndarray) -> None:
+    """Give the shard a factor's values. A held-out row reads the table's last version."""
+    train, held_out = shard.evaluator.tables
+    own = left_out_values(grouping, values, train, shard.bucket)
+    shard.evaluator.supplied[factor] = np.append(own, values[-1, grouping.places(held_out)])

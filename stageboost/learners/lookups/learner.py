@@ -1,12 +1,13 @@
 """The learners that make tables."""
 
 from collections.abc import Sequence
-from itertools import combinations
+from itertools import combinations, permutations
 
-from ...model.factors import Lookup
+from ...model.factors import Lookup, Power
 from ...model.terms import Term
 from ..base import Context, Learner, Round, Rows, Search
 from .search import LookupSearch, TableSearch
+from .tables import Wanted
 
 
 class Lookups(Learner):
@@ -63,7 +64,14 @@ class Lookups(Learner):
             for pair in combinations(_free_categories(context, features) if depth > 1 else [], 2)
             if set(pair) & set(tabled) and context.constraints.partners(pair)[list(pair)].all()
         ]
-        return LookupSearch(context, tabled, pairs, features, depth)
+        slopes = [
+            (j, number)
+            for j in (tabled if depth > 1 else [])
+            for number in _free_numbers(context, features)
+            if context.constraints.partners([j])[number]
+        ]
+        wanted = Wanted(tuple(tabled), tuple(pairs), tuple(slopes))
+        return LookupSearch(context, wanted, features, depth)
 
     def tabled_features(self, context: Context) -> list[int]:
         least = self.check_integer("min_levels", 2)
@@ -75,6 +83,13 @@ def _free_categories(context: Context, features: Sequence[int]) -> list[int]:
     """A boolean that has a direction to keep is left to other learners."""
     schema, directions = context.schema, context.constraints.directions
     return [j for j in features if schema.features[j].kind == "category" and not directions[j]]
+
+
+def _free_numbers(context: Context, features: Sequence[int]) -> list[int]:
+    """Those in which a level may have a slope of its own, of either sign."""
+    schema, directions = context.schema, context.constraints.directions
+    numbers = (j for j in features if schema.features[j].kind == "number")
+    return [j for j in numbers if not directions[j] and j not in schema.cut]
 
 
 class Nothing(Search):
@@ -100,7 +115,14 @@ class GivenTables(Learner):
 
     def prepare(self, context: Context) -> Search:
         pairs = [columns for columns in self._columns() if len(columns) > 1]
-        return TableSearch(context, self.tabled_features(context), pairs, self.terms)
+        slopes = {
+            (table.columns[0], line.feature)
+            for term in self.terms
+            for table, line in permutations(term.factors, 2)
+            if isinstance(table, Lookup) and isinstance(line, Power)
+        }
+        wanted = Wanted(tuple(self.tabled_features(context)), tuple(pairs), tuple(sorted(slopes)))
+        return TableSearch(context, wanted, self.terms)
 
     def tabled_features(self, context: Context) -> list[int]:
         return [columns[0] for columns in self._columns() if len(columns) == 1]

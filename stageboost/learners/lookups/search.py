@@ -1,14 +1,15 @@
 """The searches over one run's tables."""
 
 from collections.abc import Hashable, Sequence
+from functools import partial
 from typing import Any
 
 from ...model.factors import Factor, Lookup
 from ...model.terms import Term
 from ..base import Context, LeftOut, Round, Rows, Search
 from ..products import PAIR_BINS, ProductSearch, automatic_bins
-from .cross_fits import supply_table
-from .tables import LOOKUP, MARGINAL, RARITY, Slot, Tabulated, fit_tables
+from .cross_fits import left_out_values, supply_table
+from .tables import LOOKUP, MARGINAL, RARITY, SLOPE, Slot, Tabulated, Wanted, fit_tables
 
 #: Each table is a parent once in this many sub-fits.
 TURNS = 3
@@ -17,14 +18,8 @@ TURNS = 3
 class TableSearch(Search):
     """Fits tables when first asked, at the start of the run, and offers the ``given`` terms."""
 
-    def __init__(
-        self,
-        context: Context,
-        tabled: Sequence[int],
-        pairs: Sequence[tuple[int, ...]],
-        given: Sequence[Term] = (),
-    ) -> None:
-        self.context, self._wanted, self._fitted = context, (tuple(tabled), tuple(pairs)), False
+    def __init__(self, context: Context, wanted: Wanted, given: Sequence[Term] = ()) -> None:
+        self.context, self._wanted, self._fitted = context, wanted, False
         self._given = [Term(map(_slot_of, term.factors)) for term in given]
         self.tables: dict[Slot, Tabulated] = {}
         self._lookups: dict[Factor, Lookup] = {}
@@ -38,8 +33,8 @@ class TableSearch(Search):
         """Bags read the tables of all rows, so that their terms can be merged."""
         tables = self.context.shared.get(self._wanted)
         if tables is None:
-            tables = fit_tables(rows, self.context, *self._wanted)
-        for slot, (grouping, values) in tables.items():
+            tables = fit_tables(rows, self.context, self._wanted)
+        for slot, (grouping, values, _) in tables.items():
             rows.update(supply_table, slot, grouping, values)
         return tables
 
@@ -57,7 +52,9 @@ class TableSearch(Search):
 
     def left_out_factors(self) -> LeftOut:
         slots = (slot for slot in self.tables if slot in self._lookups)
-        return {self._lookups[slot]: self.tables[slot].left_out for slot in slots}
+        return {
+            self._lookups[slot]: partial(left_out_values, *self.tables[slot][:2]) for slot in slots
+        }
 
 
 def _slot_of(factor: Factor) -> Factor:
@@ -67,15 +64,8 @@ def _slot_of(factor: Factor) -> Factor:
 class LookupSearch(TableSearch, ProductSearch):
     """The search for products, with the tables in the constant's place."""
 
-    def __init__(
-        self,
-        context: Context,
-        tabled: Sequence[int],
-        pairs: Sequence[tuple[int, ...]],
-        features: list[int],
-        depth: int,
-    ) -> None:
-        TableSearch.__init__(self, context, tabled, pairs)
+    def __init__(self, context: Context, wanted: Wanted, features: list[int], depth: int) -> None:
+        TableSearch.__init__(self, context, wanted)
         n_bins = automatic_bins(context)
         if context.constraints.tabular:
             n_bins, depth = PAIR_BINS, min(depth, context.constraints.max_features)
@@ -83,16 +73,23 @@ class LookupSearch(TableSearch, ProductSearch):
 
     def propose(self, rows: Rows, state: Round) -> list[Term]:
         TableSearch.propose(self, rows, state)
-        self._screen(rows, state)
+        self._choose_positions(rows, state)
         tables, rarities, marginals = map(self._slots, (LOOKUP, RARITY, MARGINAL))
         found = [Term([slot]) for slot in tables + rarities]
         if self.depth == 1:
             return found
+        for slot in self._slots(SLOPE):
+            line = self.tables[slot].grouping.line
+            # The second is for levels whose slopes go with their effects.
+            own = [
+                one for one in tables if (one.columns, one.output) == (slot.columns, slot.output)
+            ]
+            found += [Term([table, line]) for table in (slot, *own) if line]
         # Where a level is too rare to say much, another category may stand in for it.
         fallbacks = [Term([a, b]) for a in rarities for b in marginals if a.columns != b.columns]
         found += self._random.sample(fallbacks, min(len(fallbacks), state.budget))
         turn = slice(self._rounds % TURNS, None, TURNS)
-        parents = [(Term([slot]), self._output_of(slot)) for slot in tables[turn]]
+        parents = [(Term([slot]), slot.output) for slot in tables[turn]]
         parents += [relative for relative in self._relatives(state) if self.owns_term(relative[0])]
         if parents:
             found += filter(
@@ -113,6 +110,3 @@ class LookupSearch(TableSearch, ProductSearch):
 
     def _slots(self, role: str) -> list[Slot]:
         return [slot for slot in self.tables if slot.role == role]
-
-    def _output_of(self, slot: Slot) -> int:
-        return int(slot.name.removeprefix(slot.role) or 1) - 1

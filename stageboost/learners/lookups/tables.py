@@ -1,5 +1,6 @@
 """Which tables one run has, and their values."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -7,35 +8,37 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.bins import Bins
-from ...data.table import Table
-from ...model.factors import Factor, Lookup
+from ...model.factors import Factor, Lookup, Power
 from ..base import Context, Rows
+from ..search.extent import measure, plain_near
 from .backfitting import Backfit, Estimate
-from .cross_fits import N_PARTS, Grouping, count_cells, end_cross_fits, heaviest_cells
+from .cross_fits import Grouping, commonest_cells, count_cells, count_rows, end_cross_fits
 
 #: The tables are adjusted for the other features, each number in this many bands.
 BANDS = 32
-#: A pair's table keeps this many cells, the heaviest. With many classes they share the number.
+#: A pair's table keeps this many cells, the commonest. With many classes they share the number.
 MOST_CELLS = 30_000
-#: So many pairs are tried, those of the strongest categories first, and so many are kept.
-MOST_TRIED, MOST_PAIRS = 100, 20
-#: A pair must gain this many times what a column of noise does, on rows that it has not seen.
+#: So many pairs and as many slopes are tried, those of the strongest features first, and so many
+#: of them all are kept.
+MOST_TRIED, MOST_KEPT = 100, 20
+#: They must gain this many times what a column of noise does, on rows that they have not seen.
 EVIDENCE = 5.0
 #: So many levels are as rare as any. A mean of as many adds a twentieth to a new level's variance.
 RAREST = 20
 #: Of a table whose largest value is one.
 DECIMALS = 5
 
-#: The roles of a category's tables: its effect beside the other features; its effect if no other
-#: were known; and how far each level is shrunk.
-LOOKUP, MARGINAL, RARITY = "lookup", "marginal", "rarity"
+#: The roles of a category's tables: its effect beside the other features; its slope in a number;
+#: its effect if no other feature were known; and how few rows each level has.
+LOOKUP, SLOPE, MARGINAL, RARITY = "lookup", "slope", "marginal", "rarity"
 
 
 @dataclass(frozen=True)
 class Slot(Factor):
     """Stands for a table while a fit runs. Each run supplies its own values to its rows.
 
-    ``name`` is the table's role, and with more than two classes its class's number from 1.
+    ``name`` is the table's role; then, with more than two classes, its class's number from 1; and
+    then, for a slope, an underscore and the number's name.
     """
 
     columns: tuple[int, ...]
@@ -47,7 +50,11 @@ class Slot(Factor):
 
     @property
     def role(self) -> str:
-        return self.name.rstrip("0123456789")
+        return self.name.partition("_")[0].rstrip("0123456789")
+
+    @property
+    def output(self) -> int:
+        return int(self.name.partition("_")[0].removeprefix(self.role) or 1) - 1
 
     def evaluate(self, *columns: np.ndarray) -> np.ndarray:
         """In a run that has no such table it is zero, and so cannot enter."""
@@ -55,87 +62,143 @@ class Slot(Factor):
 
 
 class Tabulated(NamedTuple):
-    """``values`` has the shape (fits, cells + 1), the last being for any other cell."""
+    """``values`` has a version without each part of the rows, and a last that is made from all.
+
+    Each has a value for every cell, and a last for any other cell.
+    """
 
     grouping: Grouping
     values: np.ndarray
+    spread: float = 0.0
 
     def lookup(self, slot: Slot) -> Lookup:
         *values, other = self.values[-1].tolist()
         cells = tuple(self.grouping.keys.tolist())
-        return Lookup(slot.columns, slot.name, other, cells, tuple(values))
-
-    def left_out(self, table: Table, bucket: np.ndarray) -> np.ndarray:
-        """Each training row's value on the cross-fit that never saw it."""
-        return self.values[bucket % N_PARTS, self.grouping.places(table)]
+        return Lookup(slot.columns, slot.name, other, cells, tuple(values), spread=self.spread)
 
 
-def fit_tables(
-    rows: Rows, context: Context, tabled: Sequence[int], pairs: Sequence[tuple[int, ...]]
-) -> dict[Slot, Tabulated]:
-    """Tables of the ``tabled`` categories, and of those of the ``pairs`` that pay."""
+class Wanted(NamedTuple):
+    """The categories that get tables; and the pairs and slopes that get them if that pays."""
+
+    tabled: tuple[int, ...]
+    pairs: tuple[tuple[int, ...], ...]
+    #: Each is a category and a number.
+    slopes: tuple[tuple[int, int], ...]
+
+
+def fit_tables(rows: Rows, context: Context, wanted: Wanted) -> dict[Slot, Tabulated]:
     backfit = Backfit(rows, context.n_rows, context.linked)
     read = {j for learner in context.learners for j in learner.select_features(context)}
-    groupings = {j: _by_value(rows, context, j) for j in sorted(read)}
-    groupings = {j: grouping for j, grouping in groupings.items() if grouping.size > 1}
-    marginal = {j: backfit.alone(groupings[j]) for j in tabled if j in groupings}
-    joint = dict(zip(groupings, backfit.together(list(groupings.values())), strict=True))
-    gains = {j: np.float32(estimate.gain.sum()) for j, estimate in joint.items()}
-    pairs = [pair for pair in pairs if gains.keys() >= set(pair)]
-    pairs.sort(key=lambda pair: -min(gains[j] for j in pair))
-    found = [(LOOKUP, groupings[j], joint[j]) for j in tabled if j in joint]
-    found += [(LOOKUP, *one) for one in _best_pairs(rows, context, backfit, pairs[:MOST_TRIED])]
-    found += [(MARGINAL, groupings[j], estimate) for j, estimate in marginal.items()]
+    singles = {j: _by_value(rows, context, j) for j in sorted(read)}
+    singles = {j: grouping for j, grouping in singles.items() if grouping.size > 1}
+    tabled = [singles[j] for j in wanted.tabled if j in singles]
+    marginal = list(map(backfit.alone, tabled))
+    joint = backfit.together(list(singles.values()))
+    gains = {j: np.float32(one.gain.sum()) for j, one in zip(singles, joint, strict=True)}
+    further = _best(backfit, _candidates(rows, context, wanted, singles, gains))
+    if further:
+        joint = backfit.together([*singles.values(), *further])
     rows.update(end_cross_fits)
-    return {
-        slot: Tabulated(grouping, values)
-        for role, grouping, estimate in found
-        for slot, values in _slots(role, grouping, estimate)
-    }
+
+    tables = {}
+    for grouping, estimate in zip([*singles.values(), *further], joint, strict=True):
+        if grouping.line or len(grouping.columns) > 1 or grouping.columns[0] in wanted.tabled:
+            tables.update(_tables(SLOPE if grouping.line else LOOKUP, grouping, estimate, context))
+    own = dict(zip(singles, joint, strict=False))
+    for grouping, estimate in zip(tabled, marginal, strict=True):
+        tables.update(_tables(MARGINAL, grouping, estimate, context))
+        tables.update(_rarity(rows, grouping, own[grouping.columns[0]]))
+    return tables
 
 
-def _best_pairs(
-    rows: Rows, context: Context, backfit: Backfit, pairs: Sequence[tuple[int, ...]]
-) -> list[tuple[Grouping, Estimate]]:
-    """Each is fitted by itself to what single features leave. The Lasso weighs any overlap."""
-    best: list[tuple[Grouping, Estimate]] = []
-    noise = backfit.noise()
-    for pair in pairs:
-        grouping = _by_cell(rows, pair, MOST_CELLS // context.n_outputs)
-        if grouping.size > 1:
-            estimate = backfit.alone(grouping)
-            best.append((grouping, estimate._replace(gain=estimate.gain - EVIDENCE * noise)))
-            best = sorted(best, key=lambda one: -np.float32(one[1].gain.max()))[:MOST_PAIRS]
-    return best
+def _candidates(
+    rows: Rows,
+    context: Context,
+    wanted: Wanted,
+    singles: dict[int, Grouping],
+    gains: dict[int, np.float32],
+) -> Iterator[Grouping]:
+    def strongest(pairs: Sequence[tuple[int, ...]]) -> list[tuple[int, ...]]:
+        pairs = [pair for pair in pairs if gains.keys() >= set(pair)]
+        return sorted(pairs, key=lambda pair: -min(gains[j] for j in pair))[:MOST_TRIED]
+
+    for pair in strongest(wanted.pairs):
+        yield _by_cell(rows, pair, MOST_CELLS // context.n_outputs)
+    for category, number in strongest(wanted.slopes):
+        if found := context.cached((SLOPE, number), lambda j=number: centred_line(context, j)):
+            yield singles[category]._replace(line=found[0], unit=found[1])
 
 
-def _slots(role: str, grouping: Grouping, estimate: Estimate) -> Iterator[tuple[Slot, np.ndarray]]:
-    """A table for each output that gains by it; and for a category, how rare each level is."""
-    columns, useful = grouping.columns, np.flatnonzero(estimate.gain > 0).tolist()
-    for output in useful:
+def _best(backfit: Backfit, candidates: Iterator[Grouping]) -> list[Grouping]:
+    """Those that pay, each fitted by itself to what single features leave."""
+    best: list[tuple[np.float32, Grouping]] = []
+    bar = EVIDENCE * backfit.noise()
+    for grouping in candidates:
+        if grouping.size > 1 and (excess := (backfit.alone(grouping).gain - bar).max()) > 0:
+            best = sorted([*best, (np.float32(excess), grouping)], key=lambda one: -one[0])
+            del best[MOST_KEPT:]
+    return [grouping for _, grouping in best]
+
+
+def centred_line(context: Context, j: int) -> tuple[Power, float] | None:
+    """A number less its mean, which levels off where hinges do; and its standard deviation."""
+    feature, summary = context.schema.features[j], context.summaries[j]
+    bins = Bins(context.summaries, context.schema, [j], 2)
+    low, high = bins.low.item(), bins.high.item()
+    lower, upper = np.clip([summary.lower, summary.upper], low, high)
+    if not (extent := measure(summary._replace(lower=lower, upper=upper), feature)):
+        return None
+    centre = plain_near(feature, extent.mean, 0.1 * extent.spread)
+    return Power(j, centre, 1, low, high, centre, extend=False), extent.spread
+
+
+def _tables(
+    role: str, grouping: Grouping, estimate: Estimate, context: Context
+) -> Iterator[tuple[Slot, Tabulated]]:
+    """One for each output that gains by it."""
+    for output in np.flatnonzero(estimate.gain > 0).tolist():
         values = np.pad(estimate.values[:, output], ((0, 0), (0, 1)))
         values /= np.abs(values[-1]).max() or 1.0
         name = role if len(estimate.gain) == 1 else f"{role}{output + 1}"
-        yield Slot(columns, name), values.round(DECIMALS) + 0.0
-    if useful and role == LOOKUP and len(columns) == 1:
-        yield Slot(columns, RARITY), _rarities(estimate.shrinkage[:, useful].mean(axis=1))
+        if grouping.line:
+            name += f"_{_word(context, grouping.line.feature)}"
+        spread = float(f"{estimate.spread[output] / grouping.unit:.3g}") * (role != MARGINAL)
+        table = Tabulated(grouping, values.round(DECIMALS) + 0.0, spread)
+        yield Slot(grouping.columns, name), table
 
 
-def _rarities(shrinkage: np.ndarray) -> np.ndarray:
-    """A new level counts as one of the rarest.
+def _word(context: Context, j: int) -> str:
+    """A feature's name as one word, which no other feature has."""
+    words = [re.sub(r"[^A-Za-z0-9]+", "_", feature.name) for feature in context.schema.features]
+    return words[j] if words.count(words[j]) == 1 else f"{words[j]}__{j}"
 
-    It would be shrunk in full. But where no level is rare, or only a few, the fit cannot learn what
-    that means, and a slope that noise gave would be carried far beyond the training rows.
+
+def _rarity(rows: Rows, grouping: Grouping, estimate: Estimate) -> Iterator[tuple[Slot, Tabulated]]:
+    """How far a level is shrunk for its number of rows, if the levels differ in that.
+
+    A training row counts only other rows. Then it is as likely to find any number as a later row
+    is, and a level's only row finds none, as a new level does.
     """
-    rarest = np.sort(shrinkage.max(axis=0))[::-1]
+    by_part = rows.sum(count_rows, grouping)
+    counts, sizes = by_part.sum(axis=0), by_part.sum(axis=1, keepdims=True)
+    counts[-1], by_part[:, -1], levels = 0, 0, counts[:-1]
+    # Pearson's statistic, against three of its standard deviations where all levels are as likely.
+    uneven = levels.var() / levels.mean() > 1 + 3 * np.sqrt(2 / len(levels))
+    if not (uneven and (useful := estimate.gain > 0).any()):
+        return
+    others = (counts - by_part) * sizes.sum() / np.maximum(sizes.sum() - sizes, 1)
+    prior_rows = estimate.prior_rows[useful].mean()
+    values = prior_rows / (prior_rows + np.vstack([others, counts]))
+    # Where only a few levels are rare, the fit cannot learn what that means, and a slope that noise
+    # gave would be carried far beyond the other rows.
+    rarest = np.sort(values[:, :-1].max(axis=0))[::-1]
     most = rarest[min(RAREST, len(rarest) // 2)]
-    values = np.pad(shrinkage, ((0, 0), (0, 1)), constant_values=1)
-    return np.minimum(values, most).round(DECIMALS)
+    yield Slot(grouping.columns, RARITY), Tabulated(grouping, values.clip(max=most).round(DECIMALS))
 
 
 def _by_cell(rows: Rows, columns: tuple[int, ...], most: int) -> Grouping:
-    numbers, weight = map(np.concatenate, zip(*rows.sum(count_cells, columns, most), strict=True))
-    return Grouping(columns, heaviest_cells(numbers, weight, most)[0])
+    numbers, counts = map(np.concatenate, zip(*rows.sum(count_cells, columns, most), strict=True))
+    return Grouping(columns, commonest_cells(numbers, counts, most)[0])
 
 
 def _by_value(rows: Rows, context: Context, j: int) -> Grouping:

@@ -1,7 +1,7 @@
 """A factor that is a table: one value for each level of a category, or for each pair of two."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,7 +19,8 @@ from .notation import level_text, shortened
 class Lookup(Factor, saved_kind="lookup"):
     """The value of the row's cell among the rising ``cells``, or ``other``.
 
-    ``name`` tells the tables of the same columns apart.
+    ``name`` tells the tables of the same columns apart. ``spread`` is the estimated standard
+    deviation of the levels' true effects on the score, or 0 if there is none.
     """
 
     columns: tuple[int, ...]
@@ -27,6 +28,7 @@ class Lookup(Factor, saved_kind="lookup"):
     other: float
     cells: tuple[int, ...]
     values: tuple[float, ...]
+    spread: float = field(default=0.0, kw_only=True)
 
     saved_once = True
     encloses_names = True
