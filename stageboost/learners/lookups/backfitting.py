@@ -10,24 +10,25 @@ suits any loss, weights and groups.
 """
 
 from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from ..base import Rows
-from .cross_fits import Grouping, Sums, group_sums, left_out_squares, shift_cross_fits
+from .cross_fits import ALL_ROWS, Grouping, Sums, group_sums, left_out_squares, shift_cross_fits
 
-#: The penalties that are tried, as the number of average rows that pull a cell towards zero.
-PRIOR_ROWS = 2.0 ** np.arange(-4, 11)
-SWEEPS = 4
+#: The penalties that are tried, as the number of average rows that pull a cell towards zero. Each
+#: later sweep tries these multiples of the last choice.
+PRIOR_ROWS, NEARBY = 4.0 ** np.arange(-2, 6), 2.0 ** np.arange(-2, 3)
 TINY = 1e-300
 
 
 class Estimate(NamedTuple):
-    """One grouping's fit. All but ``values``, of shape (fits, outputs, groups), are by output."""
+    """One grouping's fit. All but ``values``, of shape (outputs, fits, groups), are by output."""
 
     values: np.ndarray
-    #: The penalty, as one of ``PRIOR_ROWS``.
+    #: The penalty, as a number of average rows.
     prior_rows: np.ndarray
     #: By how much the loss of the rows left out falls.
     gain: np.ndarray
@@ -35,80 +36,99 @@ class Estimate(NamedTuple):
     spread: np.ndarray
 
 
+class _Groups(NamedTuple):
+    """What decides each group's value. Arrays are of shape (outputs, ...)."""
+
+    values: np.ndarray
+    residual: np.ndarray
+    curvature: np.ndarray
+    #: The residual and the curvature that its rows would have without this table.
+    pull: np.ndarray
+    mass: np.ndarray
+    #: The least credibility that it has, if extreme groups are spared.
+    earned: np.ndarray
+
+    def credibility(self, penalty: np.ndarray, spare: np.ndarray | bool) -> np.ndarray:
+        return np.maximum(self.mass / (self.mass + penalty), self.earned * spare)
+
+
 class Backfit:
     """``linked`` is for a loss whose curvature changes about e-fold with each unit of score."""
 
     def __init__(self, rows: Rows, n_rows: int, linked: bool) -> None:
         self._rows, self._n_rows, self._linked = rows, n_rows, linked
-        #: By the identity of each grouping in the cross-fits' scores: it, and its values there.
-        self._held: dict[int, tuple[Grouping, np.ndarray]] = {}
+        #: Those whose values are in the cross-fits' scores.
+        self.fitted: dict[Grouping, Estimate] = {}
 
-    def together(self, groupings: Sequence[Grouping], sweeps: int = SWEEPS) -> list[Estimate]:
-        """Fit them jointly, and leave them in the cross-fits' scores.
+    def together(self, groupings: Sequence[Grouping], sweeps: int) -> None:
+        """Fit them jointly, from where they stand.
 
         The coarser go first, so that a department takes what its teams have in common.
         """
-        order = sorted(range(len(groupings)), key=lambda g: groupings[g].size)
-        found: dict[int, Estimate] = {}
         for sweep in range(sweeps):
-            for g in order:
-                if sweep > 1 and not found[g].values.any():
+            for grouping in sorted(groupings, key=lambda one: one.size):
+                before = self.fitted[grouping].values if grouping in self.fitted else 0.0
+                if sweep > 1 and not np.any(before):
                     continue
-                found[g] = self.alone(grouping := groupings[g])
-                before = self._held.get(id(grouping), (None, 0.0))[1]
-                if np.any(change := found[g].values - before):
+                self.fitted[grouping] = estimate = self.alone(grouping)
+                if np.any(change := estimate.values - before):
                     self._rows.update(shift_cross_fits, grouping, change)
-                    self._held[id(grouping)] = grouping, found[g].values
-            self.centre(Grouping.of_all())
-        return [found[g] for g in range(len(groupings))]
-
-    def centre(self, everything: Grouping) -> None:
-        """Fit what all rows have in common, with no penalty."""
-        sums = Sums(*self._rows.sum(group_sums, everything)[0])
-        self._rows.update(shift_cross_fits, everything, self._step(sums.residual, sums.curvature))
+            sums = Sums(*self._rows.sum(group_sums, ALL_ROWS)[0])
+            self._rows.update(shift_cross_fits, ALL_ROWS, self._step(sums.residual, sums.curvature))
 
     def alone(self, grouping: Grouping) -> Estimate:
         """One Newton step from the values that the cross-fits' scores hold."""
         sums, left_out = (Sums(*one) for one in self._rows.sum(group_sums, grouping))
-        values = self._held.get(id(grouping), (None, np.zeros(sums.residual.shape)))[1]
-        # The residual and the curvature that the rows would have without this table.
+        values = np.zeros(sums.residual.shape)
+        priors = np.outer(PRIOR_ROWS, np.ones(len(values)))
+        if last := self.fitted.get(grouping):
+            values, priors = last.values, np.outer(NEARBY, last.prior_rows)
         pull, mass = sums.residual + sums.curvature * values, sums.curvature
         if self._linked and not grouping.banded and values.any():
             pull, mass = self._rows.sum(group_sums, grouping, values)[0, :2]
+        earned = _earned_credibility(pull, mass, sums)
+        groups = _Groups(values, sums.residual, sums.curvature, pull, mass, earned)
+        row = np.maximum(mass[:, -1].sum(axis=1) / self._n_rows, TINY)
 
-        def shrunk(credibility: np.ndarray) -> np.ndarray:
-            return values + self._step(sums.residual - (1 - credibility) * pull, sums.curvature)
-
-        def gain(new: np.ndarray) -> np.ndarray:
-            change = new - values
-            return (change * (left_out.residual - left_out.curvature * change / 2)).sum(axis=(0, 2))
-
-        row = np.maximum(mass[-1].sum(axis=1, keepdims=True) / self._n_rows, TINY)
-        floors = np.stack([np.zeros(mass.shape), _earned_credibility(pull, mass, sums)])
-        tried = [(k, f) for f in range(1 + floors.any()) for k in PRIOR_ROWS.tolist()]
-        gains = np.array(
-            [gain(shrunk(np.maximum(mass / (mass + k * row), floors[f]))) for k, f in tried]
+        tested = (left_out.rows[0] > 0) & (sums.rows[0] > 0)  # no other group bears on the choice
+        gain, penalty, spare = self._choose(
+            _Groups(*(one[:, tested] for one in groups)),
+            Sums(*(one[:, tested] for one in left_out)),
+            priors * row,
         )
-        gains -= gain(np.zeros(values.shape))
-        prior_rows, floored = np.array(tried)[gains.argmax(axis=0)].T
-        credibility = mass / (mass + prior_rows[:, None] * row)
-        credibility = np.maximum(credibility, floors[1] * floored[:, None])
-        best = gains.max(axis=0)
-        new = shrunk(credibility) * (best > 0)[:, None]
-        return Estimate(new, prior_rows, best, _spread(new, new - values, credibility, left_out))
+        credibility = groups.credibility(penalty[:, None, None], spare[:, None, None])
+        new = (values + self._change(groups, credibility)) * (gain > 0)[:, None, None]
+        return Estimate(new, penalty / row, gain, _spread(new, new - values, credibility, left_out))
+
+    def _choose(
+        self, groups: _Groups, left_out: Sums, penalties: np.ndarray
+    ) -> tuple[np.ndarray, ...]:
+        """By output: the best gain, its penalty, and whether it spares extreme groups."""
+
+        def gain(change: np.ndarray) -> np.ndarray:
+            return (change * (left_out.residual - left_out.curvature * change / 2)).sum(axis=1)
+
+        tried = product([False, True] if groups.earned.any() else [False], penalties)
+        credibilities = (groups.credibility(penalty[:, None], spare) for spare, penalty in tried)
+        gains = np.array([gain(self._change(groups, one)) for one in credibilities])
+        spare, best = np.divmod(gains.argmax(axis=0), len(penalties))
+        return gains.max(axis=0) - gain(-groups.values), penalties[best, range(len(best))], spare
 
     def noise(self) -> np.ndarray:
         """For each output, by how much fitting one column of noise would lower the loss."""
         squares, curvature = self._rows.sum(left_out_squares)
         return squares / np.maximum(curvature, TINY) / 2
 
+    def _change(self, groups: _Groups, credibility: np.ndarray) -> np.ndarray:
+        return self._step(groups.residual - (1 - credibility) * groups.pull, groups.curvature)
+
     def _step(self, residual: np.ndarray, curvature: np.ndarray) -> np.ndarray:
         """Newton's step. Under a link it would overshoot, so the curvature on the way counts."""
         step = residual / np.maximum(curvature, TINY)
         if not self._linked:
             return step
-        # Where classes move together, one's gain is another's loss, and up to doubles each step.
-        return np.sign(step) * np.log1p(np.abs(step)) * (2 / 3 if step.shape[1] > 1 else 1)
+        # Where classes move together, one's gain is another's loss, which up to doubles each step.
+        return np.copysign(np.log1p(np.abs(step)), step) * (2 / 3 if len(step) > 1 else 1)
 
 
 def _earned_credibility(pull: np.ndarray, mass: np.ndarray, sums: Sums) -> np.ndarray:
@@ -133,7 +153,7 @@ def _spread(
     The rows left out say how the two are related, which corrects for a penalty that is amiss.
     """
     residual = left_out.residual - left_out.curvature * change
-    squares = np.maximum((left_out.curvature * values**2).sum(axis=(0, 2)), TINY)
-    slope = 1 + (values * residual).sum(axis=(0, 2)) / squares
-    variance = slope * values[:-1].var(axis=2).mean(axis=0)
-    return np.sqrt(variance.clip(0) / np.maximum(credibility[:-1].mean(axis=(0, 2)), TINY))
+    squares = np.maximum((left_out.curvature * values**2).sum(axis=(1, 2)), TINY)
+    slope = 1 + (values * residual).sum(axis=(1, 2)) / squares
+    variance = slope * values[:, :-1].var(axis=2).mean(axis=1)
+    return np.sqrt(variance.clip(0) / np.maximum(credibility[:, :-1].mean(axis=(1, 2)), TINY))

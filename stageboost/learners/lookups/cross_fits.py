@@ -5,6 +5,7 @@ leaves out part k, and the last leaves out nothing. So every row has one that ne
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,8 @@ N_PARTS = 5
 COUNTED_PARTS = 40
 
 
-class Grouping(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Grouping:
     """Rows by their cell among the rising ``keys``, or by bands of a number that end at them.
 
     Each group has one value, which is added to its rows' scores. With a ``line`` the value is a
@@ -32,10 +34,6 @@ class Grouping(NamedTuple):
     banded: bool = False
     line: Power | None = None
     unit: float = 1.0
-
-    @classmethod
-    def of_all(cls, line: Power | None = None, unit: float = 1.0) -> "Grouping":
-        return cls((), np.zeros(1), False, line, unit)
 
     @property
     def size(self) -> int:
@@ -57,14 +55,12 @@ class Grouping(NamedTuple):
             return np.ones(table.n_rows)
         return self.line.evaluate(table.column(self.line.feature)) / self.unit
 
-    def effects(self, table: Table, values: np.ndarray) -> np.ndarray:
-        """On each row's score, of ``values`` whose last axis is the groups."""
-        found = np.pad(values, ((0, 0), (0, 0), (0, 1))).take(self.places(table), axis=2)
-        return found if self.line is None else found * self.multipliers(table)
+
+ALL_ROWS = Grouping((), np.zeros(1))
 
 
 class Sums(NamedTuple):
-    """Over some rows of each group. Each is of shape (cross-fits, outputs, groups)."""
+    """Over some rows of each group. Each is of shape (outputs, cross-fits, groups)."""
 
     residual: np.ndarray
     curvature: np.ndarray
@@ -79,6 +75,19 @@ class CrossFits:
         self.parts = (shard.bucket % N_PARTS).astype(np.intp)
         self.shifts = np.zeros((N_PARTS + 1, *shard.residual.shape))
         self._derivatives: np.ndarray | None = None
+        self._last: tuple[Grouping | None, np.ndarray, np.ndarray] = None, np.empty(0), np.empty(0)
+
+    def locate(self, shard: ShardView, grouping: Grouping) -> tuple[np.ndarray, np.ndarray]:
+        """The rows' places and multipliers, which are wanted several times running."""
+        if self._last[0] is not grouping:
+            self._last = grouping, grouping.places(shard.table), grouping.multipliers(shard.table)
+        return self._last[1:]
+
+    def shifted(self, shard: ShardView, grouping: Grouping, change: np.ndarray) -> np.ndarray:
+        """The shifts, had the groups' values changed by so much."""
+        shifts, (places, x) = self.shifts.copy(), self.locate(shard, grouping)
+        _add_effects(np.ascontiguousarray(change), x, places, shifts)
+        return shifts
 
     def derivatives(self, shard: ShardView) -> np.ndarray:
         """The residual and the curvature, each of shape (fits, outputs, rows)."""
@@ -86,9 +95,8 @@ class CrossFits:
             self._derivatives = _derivatives(shard, self.shifts)
         return self._derivatives
 
-    def shift(self, change: np.ndarray) -> None:
-        self.shifts += change
-        self._derivatives = None
+    def shift(self, shard: ShardView, grouping: Grouping, change: np.ndarray) -> None:
+        self.shifts, self._derivatives = self.shifted(shard, grouping, change), None
 
 
 def _derivatives(shard: ShardView, shifts: np.ndarray) -> np.ndarray:
@@ -100,8 +108,8 @@ def _cross_fits(shard: ShardView) -> CrossFits:
 
 
 def shift_cross_fits(shard: ShardView, grouping: Grouping, change: np.ndarray) -> None:
-    """Add ``change``, of shape (fits, outputs, groups), to the scores of each group's rows."""
-    _cross_fits(shard).shift(grouping.effects(shard.table, change))
+    """Add ``change``, of shape (outputs, fits, groups), to the scores of each group's rows."""
+    _cross_fits(shard).shift(shard, grouping, change)
 
 
 def end_cross_fits(shard: ShardView) -> None:
@@ -113,14 +121,24 @@ def group_sums(shard: ShardView, grouping: Grouping, less: np.ndarray | None = N
 
     They are taken as if the groups' values were lower by any ``less``.
     """
-    fits, table = _cross_fits(shard), shard.table
+    fits = _cross_fits(shard)
+    places, x = fits.locate(shard, grouping)
     if less is None:
         derivatives = fits.derivatives(shard)
     else:
-        derivatives = _derivatives(shard, fits.shifts - grouping.effects(table, less))
+        derivatives = _derivatives(shard, fits.shifted(shard, grouping, -less))
     sums = np.zeros((*derivatives.shape[1:3], 2, grouping.size + 1, len(Sums._fields)))
-    _add_up(derivatives, grouping.multipliers(table), grouping.places(table), fits.parts, sums)
-    return sums[:, :, :, :-1].transpose(2, 4, 0, 1, 3)
+    _add_up(derivatives, x, places, fits.parts, sums)
+    return np.ascontiguousarray(sums[:, :, :, :-1].transpose(2, 4, 1, 0, 3))
+
+
+@kernel(allocates=False)
+def _add_effects(values: np.ndarray, x: np.ndarray, places: np.ndarray, shifts: np.ndarray) -> None:
+    for fit in range(shifts.shape[0]):
+        for output in range(shifts.shape[1]):
+            for i in range(len(x)):
+                if places[i] < values.shape[2]:
+                    shifts[fit, output, i] += values[output, fit, places[i]] * x[i]
 
 
 @kernel(allocates=False)

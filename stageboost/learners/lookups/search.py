@@ -81,9 +81,7 @@ class LookupSearch(TableSearch, ProductSearch):
         for slot in self._slots(SLOPE):
             line = self.tables[slot].grouping.line
             # The second is for levels whose slopes go with their effects.
-            own = [
-                one for one in tables if (one.columns, one.output) == (slot.columns, slot.output)
-            ]
+            own = [t for t in tables if t.columns == slot.columns and t.output == slot.output]
             found += [Term([table, line]) for table in (slot, *own) if line]
         # Where a level is too rare to say much, another category may stand in for it.
         fallbacks = [Term([a, b]) for a in rarities for b in marginals if a.columns != b.columns]

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,8 @@ from .cross_fits import Grouping, commonest_cells, count_cells, count_rows, end_
 
 #: The tables are adjusted for the other features, each number in this many bands.
 BANDS = 32
+#: Sweeps over the single features; and then over the tables, with their pairs and slopes.
+SWEEPS, FURTHER_SWEEPS = 4, 2
 #: A pair's table keeps this many cells, the commonest. With many classes they share the number.
 MOST_CELLS = 30_000
 #: So many pairs and as many slopes are tried, those of the strongest features first, and so many
@@ -92,22 +95,21 @@ def fit_tables(rows: Rows, context: Context, wanted: Wanted) -> dict[Slot, Tabul
     singles = {j: _by_value(rows, context, j) for j in sorted(read)}
     singles = {j: grouping for j, grouping in singles.items() if grouping.size > 1}
     tabled = [singles[j] for j in wanted.tabled if j in singles]
-    marginal = list(map(backfit.alone, tabled))
-    joint = backfit.together(list(singles.values()))
-    gains = {j: np.float32(one.gain.sum()) for j, one in zip(singles, joint, strict=True)}
-    further = _best(backfit, _candidates(rows, context, wanted, singles, gains))
-    if further:
-        joint = backfit.together([*singles.values(), *further])
+    marginal = {grouping: backfit.alone(grouping) for grouping in tabled}
+    backfit.together(list(singles.values()), SWEEPS)
+    joint = backfit.fitted
+    gains = {j: np.float32(joint[grouping].gain.sum()) for j, grouping in singles.items()}
+    if further := _best(backfit, _candidates(rows, context, wanted, singles, gains)):
+        backfit.together([*tabled, *further], FURTHER_SWEEPS)
     rows.update(end_cross_fits)
 
-    tables = {}
-    for grouping, estimate in zip([*singles.values(), *further], joint, strict=True):
-        if grouping.line or len(grouping.columns) > 1 or grouping.columns[0] in wanted.tabled:
-            tables.update(_tables(SLOPE if grouping.line else LOOKUP, grouping, estimate, context))
-    own = dict(zip(singles, joint, strict=False))
-    for grouping, estimate in zip(tabled, marginal, strict=True):
-        tables.update(_tables(MARGINAL, grouping, estimate, context))
-        tables.update(_rarity(rows, grouping, own[grouping.columns[0]]))
+    tables: dict[Slot, Tabulated] = {}
+    for grouping in *tabled, *further:
+        role = SLOPE if grouping.line else LOOKUP
+        tables.update(_tables(role, grouping, joint[grouping], context))
+    for grouping in tabled:
+        tables.update(_tables(MARGINAL, grouping, marginal[grouping], context))
+        tables.update(_rarity(rows, grouping, joint[grouping]))
     return tables
 
 
@@ -125,8 +127,8 @@ def _candidates(
     for pair in strongest(wanted.pairs):
         yield _by_cell(rows, pair, MOST_CELLS // context.n_outputs)
     for category, number in strongest(wanted.slopes):
-        if found := context.cached((SLOPE, number), lambda j=number: centred_line(context, j)):
-            yield singles[category]._replace(line=found[0], unit=found[1])
+        if found := context.cached((SLOPE, number), partial(_centred_line, context, number)):
+            yield replace(singles[category], line=found[0], unit=found[1])
 
 
 def _best(backfit: Backfit, candidates: Iterator[Grouping]) -> list[Grouping]:
@@ -140,7 +142,7 @@ def _best(backfit: Backfit, candidates: Iterator[Grouping]) -> list[Grouping]:
     return [grouping for _, grouping in best]
 
 
-def centred_line(context: Context, j: int) -> tuple[Power, float] | None:
+def _centred_line(context: Context, j: int) -> tuple[Power, float] | None:
     """A number less its mean, which levels off where hinges do; and its standard deviation."""
     feature, summary = context.schema.features[j], context.summaries[j]
     bins = Bins(context.summaries, context.schema, [j], 2)
@@ -157,7 +159,7 @@ def _tables(
 ) -> Iterator[tuple[Slot, Tabulated]]:
     """One for each output that gains by it."""
     for output in np.flatnonzero(estimate.gain > 0).tolist():
-        values = np.pad(estimate.values[:, output], ((0, 0), (0, 1)))
+        values = np.pad(estimate.values[output], ((0, 0), (0, 1)))
         values /= np.abs(values[-1]).max() or 1.0
         name = role if len(estimate.gain) == 1 else f"{role}{output + 1}"
         if grouping.line:
