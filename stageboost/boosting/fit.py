@@ -14,6 +14,7 @@ from .resampling.data import Data
 from .runs.bags import fit_bags
 from .runs.budgets import within_budgets
 from .runs.following import follow
+from .separation import warn_of_separation
 from .validation.choice import choose
 from .validation.evidence import count_effective_rows
 from .validation.folds import Folds, validate
@@ -56,7 +57,9 @@ def _suited_to_rows(recipe: Recipe, data: Data, penalty: Penalty | None) -> Reci
     """With the penalty, and all else that the runs must agree on."""
     context = recipe.context
     with closing(data.whole()) as rows:
-        effective_rows, searches = count_effective_rows(rows, recipe), recipe.start_searches()[0]
+        searches = recipe.start_searches()[0]
+        warn_of_separation(rows, context, (t for search in searches for t in search.free_terms))
+        effective_rows = count_effective_rows(rows, recipe)
         shared = {key: one for search in searches for key, one in search.survey_rows(rows).items()}
     penalty = penalty or context.penalty.for_rows(context.n_rows, effective_rows, context.n_outputs)
     return recipe.having(penalty=penalty, effective_rows=effective_rows, shared=shared)

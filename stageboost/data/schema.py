@@ -1,7 +1,7 @@
 """What each column is, and how a table is encoded to match."""
 
 import warnings
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -318,34 +318,46 @@ class _LazyColumns(dict[int, Encoded]):
         return self[j]
 
 
+#: Finds the columns that no learner will read, whose levels therefore call for no warning.
+Unread = Callable[[Schema], Collection[int]]
+
+
 def summarise_table(X: Any, keep: np.ndarray | None = None) -> TableSummary:
     """The summary of one piece of a table, perhaps empty, for ``merge_summaries``."""
     return _summarise(open_container(X, allow_empty=True), keep)[0]
 
 
-def schema_from_summary(summary: TableSummary) -> Schema:
+def schema_from_summary(summary: TableSummary, unread: Unread = lambda _: ()) -> Schema:
     """The schema of the whole table. Any warnings about its columns come from here."""
-    features = [
-        _category(name, column)
-        if column.kind == "category"
-        else Feature(name, column.kind or "number", column.order, column.zoned, column.text)
-        for name, column in zip(summary.names, summary.columns, strict=True)
-    ]
-    return Schema(tuple(features), summary.named, summary.labels)
+    features, problems = [], {}
+    for j, (name, column) in enumerate(zip(summary.names, summary.columns, strict=True)):
+        if column.kind == "category":
+            levels, problems[j] = choose_levels(column)
+            features.append(_category(name, levels, column))
+        else:
+            kind = column.kind or "number"
+            features.append(Feature(name, kind, column.order, column.zoned, column.text))
+    schema = Schema(tuple(features), summary.named, summary.labels)
+    for j in sorted(problems.keys() - unread(schema)):
+        if problems[j]:
+            warn(f"Column {features[j].name!r} of X {problems[j]}")
+    return schema
 
 
-def _category(name: str, column: ColumnSummary) -> Feature:
-    feature = Feature(name, "category", choose_levels(column, name))
+def _category(name: str, levels: tuple[Level, ...], column: ColumnSummary) -> Feature:
+    feature = Feature(name, "category", levels)
     listed = [feature._codes[level] for level in column.listed if level in feature._codes]
     reordered = len(listed) == len(feature.levels) and listed != sorted(listed)
     return replace(feature, listed=tuple(listed)) if reordered else feature
 
 
-def read_training_table(X: Any, keep: np.ndarray | None = None) -> tuple[Schema, Table]:
+def read_training_table(
+    X: Any, keep: np.ndarray | None = None, unread: Unread = lambda _: ()
+) -> tuple[Schema, Table]:
     """The schema of the rows where ``keep`` is true, and all rows of X encoded by it."""
     container = open_container(X)
     summary, contents = _summarise(container, keep)
-    schema = schema_from_summary(summary)
+    schema = schema_from_summary(summary, unread)
     if isinstance(contents, Table):
         return schema, contents
     columns = dict(enumerate(map(Feature.encode, schema.features, contents)))

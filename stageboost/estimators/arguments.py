@@ -123,12 +123,7 @@ def read_recipe(
     if model.method == "stagewise" and relax is None:
         relax = 0.0  # ε-boosting as it is known
     recipe = Recipe(
-        replace(
-            context,
-            penalty=penalty,
-            learners=learners,
-            linked=loss.link != "identity" or loss.task == "survival",
-        ),
+        replace(context, penalty=penalty, learners=learners, loss=loss),
         loss,
         backward=model.method == "blasso",
         step=step,

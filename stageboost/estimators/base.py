@@ -34,6 +34,7 @@ from ..losses.names import resolve_loss
 from ..model.terms import Term
 from . import arguments
 from .explanations import ONLY_NOISE, Explanations
+from .levels import warn_of_levels_within_groups, warn_of_new_levels
 from .saving.exports import Exports
 from .state.encoder import Encoder, Inputs, read_training_rows
 from .state.record import Record, gather_record
@@ -146,6 +147,8 @@ class Booster(Explanations, Exports):
         encoder, assigned = self._read_training(rows, earlier, groups)
         sample = assigned.sample
         recipe = self._local_recipe(encoder, sample, earlier)
+        if groups is not None and not isinstance(self.learners, str):
+            warn_of_levels_within_groups(recipe.context, sample)
         validation: Sample | list[Split] = []
         if held_out is not None:
             validation = encoder.encode(held_out.check_exposed(encoder.target, encoder.loss.link))
@@ -180,6 +183,8 @@ class Booster(Explanations, Exports):
     ) -> Recipe:
         size = n_rows, encoder.target.n_outputs
         recipe = arguments.read_recipe(self, encoder.schema, summaries, encoder.loss, size)
+        if earlier and self.warm_start:
+            warn_of_new_levels(encoder.schema, summaries)
         if earlier is None:
             plain = columns_without_codes(recipe.context.schema, self.special_values)
             if spikes := describe_spikes(recipe.context.schema, summaries, n_rows, plain):

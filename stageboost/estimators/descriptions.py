@@ -72,6 +72,8 @@ coef_ : ndarray of shape (terms,) or (terms, classes)
     plus any offset.
 intercept_ : float or ndarray of shape (classes,)
     The raw score where every term is zero.
+table_spreads_ : Series
+    For each table of levels, the estimated standard deviation of the levels' true effects.
 path_ : DataFrame
     One row for each stage of the fit: its alpha, size, losses and steps.
 alpha_, relax_ : float

@@ -144,6 +144,14 @@ class FittedBooster(TransformerMixin, LossParameters):
         return frame.assign(**target.ratios(effects, self._model.link, asked=False))
 
     @property
+    def table_spreads_(self) -> pd.Series:
+        """For each table of levels: the estimated standard deviation of the levels' true effects.
+
+        It is on the scale of the raw score, as a mixed model's is. A slope's is for each unit.
+        """
+        return tables.table_spreads(self._model)
+
+    @property
     def path_(self) -> pd.DataFrame:
         """One row a stage: alpha, terms, L1 norm, losses, and the steps since the stage before."""
         return self._path.frame()

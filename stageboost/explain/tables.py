@@ -8,7 +8,9 @@ import pandas as pd
 from scipy import sparse
 
 from ..data.table import Table, row_blocks
+from ..model.factors import Lookup
 from ..model.model import Model
+from ..model.terms import Term
 from .describe import describe_terms
 from .effects.attribution import shapley_values
 from .notation import unused_label
@@ -47,6 +49,14 @@ def terms_frame(model: Model, output_names: Sequence[Any] | None = None) -> pd.D
             "rule": pd.Series(rules, dtype=str),
         }
     )
+
+
+def table_spreads(model: Model) -> pd.Series:
+    """By the name that it prints with, the spread of each table that has one."""
+    factors = (factor for term in model.terms for factor in term.factors)
+    tables = dict.fromkeys(f for f in factors if isinstance(f, Lookup) and f.spread)
+    names = describe_terms([Term([table]) for table in tables], model.schema)
+    return pd.Series([table.spread for table in tables], names, dtype=float, name="spread")
 
 
 def by_output(label: str, values: np.ndarray, names: Sequence[Any] | None) -> dict[str, np.ndarray]:

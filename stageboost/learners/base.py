@@ -15,6 +15,8 @@ from ..data.bins import Summary
 from ..data.keys import feature_positions
 from ..data.schema import Schema
 from ..data.table import Table
+from ..losses import Loss, SquaredError
+from ..losses.coupled import CoupledLoss
 from ..model.constraints import Constraints
 from ..model.factors import Factor
 from ..model.sparse import Evaluator
@@ -49,8 +51,11 @@ class ShardView(Protocol):
     def forget(self, key: Hashable) -> None:
         """Let go of what is cached."""
 
-    def derivatives(self, shift: np.ndarray) -> np.ndarray:
+    def derivatives(self, shift: np.ndarray, given: Loss | None = None) -> np.ndarray:
         """The residual and the curvature as they would be with ``shift`` added to the scores."""
+
+    def loss_part(self, shift: np.ndarray, loss: CoupledLoss) -> Any:
+        """With ``shift`` added, the shard's part of the sums from which ``given`` is made."""
 
 
 class Rows(Protocol):
@@ -79,9 +84,9 @@ class Context:
     seed: int
     #: Fewer than ``n_rows`` with rare events, a heavy tail or uneven weights.
     effective_rows: float = np.inf
-    #: All the fit's learners, and whether its loss's curvature grows exponentially with the score.
+    #: All the fit's learners, and its loss.
     learners: Sequence["Learner"] = ()
-    linked: bool = False
+    loss: Loss = field(default_factory=SquaredError)
     #: What searches have made of all the rows: for every run, or for the bags.
     shared: Mapping[Hashable, Any] = field(default_factory=dict)
     _cache: dict = field(default_factory=dict)
@@ -91,6 +96,11 @@ class Context:
         if key not in self._cache:
             self._cache[key] = build()
         return self._cache[key]
+
+    @property
+    def linked(self) -> bool:
+        """Whether the loss's curvature changes about e-fold with each unit of score."""
+        return self.loss.link != "identity" or self.loss.task == "survival"
 
     @cached_property
     def tabled(self) -> frozenset[int]:

@@ -192,7 +192,8 @@ def test_totals_hold_on_the_training_rows_unless_that_would_spoil_later_ones():
     y = rng.logistic(size=40_000) < rng.normal(-4, 2.5, (300, 300))[a, b]
     fitted = StageBoostClassifier([Lookups(max_factors=2)]).fit(frame[:20_000], y[:20_000])
     seen, later = fitted.predict_proba(frame)[:, 1].reshape(2, -1).mean(axis=1)
-    assert seen > 1.03 * y[:20_000].mean() and later == pytest.approx(y[20_000:].mean(), rel=0.04)
+    # Credibility inflates the training rows' total less than a posterior mode would.
+    assert seen > 1.01 * y[:20_000].mean() and later == pytest.approx(y[20_000:].mean(), rel=0.04)
 
 
 def test_threads_never_change_the_model(monkeypatch):

@@ -1,7 +1,8 @@
 """The last word on the intercept, after the terms have been relaxed, pruned and rounded.
 
 Under a canonical link the gradient is the prediction less the target, so at the best intercept the
-training rows' predictions add up to the observed total, as a GLM's do.
+training rows' predictions add up to the observed total, as a GLM's do. Tables of levels shrink
+most where the means are most unequal, so with them any other loss of a mean is held to it too.
 """
 
 from collections.abc import Callable

@@ -108,14 +108,18 @@ class Shard:
     def forget(self, key: Hashable) -> None:
         self._cache.pop(key, None)
 
-    def derivatives(self, shift: np.ndarray) -> np.ndarray:
+    def derivatives(self, shift: np.ndarray, given: Loss | None = None) -> np.ndarray:
         """The residual and the curvature as they would be with ``shift`` added to the scores."""
         scores, scoring = self.scores[:, : len(self.y)] + shift, self._scoring
         raw = scores.T if scoring.loss.link == "softmax" else scores[0]
-        _, gradient, curvature = scoring.smooth.local_model(self.y, raw)
+        _, gradient, curvature = (given or scoring.smooth).local_model(self.y, raw)
         out = np.empty((2, *shift.shape))
         out[0], out[1] = -gradient.T, np.maximum(curvature, scoring.floor).T
         return out * self.weight
+
+    def loss_part(self, shift: np.ndarray, loss: CoupledLoss) -> Any:
+        """What the training rows would bring to the loss's sums, with ``shift`` added."""
+        return loss.part(self.y, self.scores[0, : len(self.y)] + shift[0], self.weight)
 
     def census(self) -> tuple:
         """The fields of ``Census``."""

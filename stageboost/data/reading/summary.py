@@ -1,7 +1,6 @@
 """What a piece of a table holds, in a small form that merges with other pieces'."""
 
 import re
-import warnings
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -137,8 +136,8 @@ def _rarest(rows: np.ndarray) -> int:
     return int(np.partition(rows, -MAX_COUNTED - 1)[-MAX_COUNTED - 1])
 
 
-def choose_levels(column: ColumnSummary, name: str) -> tuple[Level, ...]:
-    """A category's levels in order of value, with a warning if it hardly is a category."""
+def choose_levels(column: ColumnSummary) -> tuple[tuple[Level, ...], str]:
+    """A category's levels in order of value; and, if it hardly is a category, why."""
     counts = column.counts
     levels = sorted(counts, key=_by_value)
     meant = column.declared and len(levels) < MOST_MEANT
@@ -157,10 +156,7 @@ def choose_levels(column: ColumnSummary, name: str) -> tuple[Level, ...]:
             "rest count as never seen."
         )
         levels = sorted(sorted(levels, key=lambda v: -counts[v])[:MAX_LEVELS], key=_by_value)
-    if any(problems):
-        message = " It also ".join(filter(None, problems))
-        warnings.warn(f"Column {name!r} of X {message}", UserWarning, stacklevel=2)
-    return tuple(levels)
+    return tuple(levels), " It also ".join(filter(None, problems))
 
 
 def _by_value(level: Level) -> tuple[bool, Level]:

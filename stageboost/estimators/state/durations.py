@@ -47,7 +47,10 @@ class Durations(Target):
         self, schema: Schema, y: np.ndarray, weight: np.ndarray, loss: Loss, earlier: Self | None
     ) -> tuple[Self, Loss]:
         ties = self.ties if self.ties != "auto" else earlier.ties if earlier else "efron"
-        return type(self)(ties, find_columns(self.strata, schema)), Cox(ties)
+        return type(self)(ties, self.own_columns(schema)), Cox(ties)
+
+    def own_columns(self, schema: Schema) -> tuple[int, ...]:
+        return find_columns(self.strata, schema)
 
     def complete(self, y: np.ndarray, weight: np.ndarray, X: Any, schema: Schema) -> np.ndarray:
         if not self.strata:

@@ -114,7 +114,11 @@ def read_training_rows(
     """How to encode rows; those of nonzero weight, encoded; and the weight of every row of X."""
     rows = rows.check_exposed(target, resolve_loss(loss).link)
     keep, weight = rows.weight > 0, rows.weight / rows.weight.max()
-    schema, table = (earlier.model.schema, None) if earlier else read_training_table(rows.X, keep)
+    schema, table = (
+        (earlier.model.schema, None)
+        if earlier
+        else read_training_table(rows.X, keep, target.own_columns)
+    )
     schema = declare(schema)
     table = table and schema.with_codes(table)
     target, loss = learn_target(target, schema, rows.y[keep], weight[keep], loss, earlier)

@@ -45,6 +45,10 @@ class Target(ABC):
         """The target and the loss for this y. Equal values may come once, with all their weight."""
         return self, loss
 
+    def own_columns(self, schema: Schema) -> tuple[int, ...]:
+        """The columns of X that belong with y, and are no features."""
+        return ()
+
     def complete(self, y: np.ndarray, weight: np.ndarray, X: Any, schema: Schema) -> np.ndarray:
         """A checked y, with any columns of X that belong to it."""
         return y

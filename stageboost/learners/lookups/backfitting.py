@@ -15,8 +15,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base import Rows
-from .cross_fits import ALL_ROWS, Grouping, Sums, group_sums, left_out_squares, shift_cross_fits
+from ...losses.coupled import CoupledLoss
+from ..base import Context, Rows
+from .cross_fits import (
+    ALL_ROWS,
+    Grouping,
+    Sums,
+    couple_cross_fits,
+    group_sums,
+    left_out_squares,
+    shift_cross_fits,
+)
 
 #: The penalties that are tried, as the number of average rows that pull a cell towards zero. Each
 #: later sweep tries these multiples of the last choice.
@@ -53,10 +62,11 @@ class _Groups(NamedTuple):
 
 
 class Backfit:
-    """``linked`` is for a loss whose curvature changes about e-fold with each unit of score."""
+    """The tables of all the cross-fits, as they stand."""
 
-    def __init__(self, rows: Rows, n_rows: int, linked: bool) -> None:
-        self._rows, self._n_rows, self._linked = rows, n_rows, linked
+    def __init__(self, rows: Rows, context: Context) -> None:
+        self._rows, self._n_rows = rows, context.n_rows
+        self._loss, self._linked = context.loss, context.linked
         #: Those whose values are in the cross-fits' scores.
         self.fitted: dict[Grouping, Estimate] = {}
 
@@ -75,6 +85,8 @@ class Backfit:
                     self._rows.update(shift_cross_fits, grouping, change)
             sums = Sums(*self._rows.sum(group_sums, ALL_ROWS)[0])
             self._rows.update(shift_cross_fits, ALL_ROWS, self._step(sums.residual, sums.curvature))
+            if isinstance(self._loss, CoupledLoss):
+                couple_cross_fits(self._rows, self._loss)
 
     def alone(self, grouping: Grouping) -> Estimate:
         """One Newton step from the values that the cross-fits' scores hold."""

@@ -12,9 +12,11 @@ import numpy as np
 
 from ..._jit import kernel
 from ...data.table import Table
+from ...losses import Loss
+from ...losses.coupled import CoupledLoss
 from ...model.factors import Factor, Power
 from ...model.factors.cells import cell_numbers, find_cells
-from ..base import ShardView
+from ..base import Rows, ShardView
 
 N_PARTS = 5
 #: The rows of a level are counted in this many parts, which is as fine as buckets are dealt out.
@@ -74,6 +76,8 @@ class CrossFits:
     def __init__(self, shard: ShardView) -> None:
         self.parts = (shard.bucket % N_PARTS).astype(np.intp)
         self.shifts = np.zeros((N_PARTS + 1, *shard.residual.shape))
+        #: If the loss couples the rows: what it is for each cross-fit, given the others' scores.
+        self._given: Sequence[Loss | None] = [None] * len(self.shifts)
         self._derivatives: np.ndarray | None = None
         self._last: tuple[Grouping | None, np.ndarray, np.ndarray] = None, np.empty(0), np.empty(0)
 
@@ -92,15 +96,17 @@ class CrossFits:
     def derivatives(self, shard: ShardView) -> np.ndarray:
         """The residual and the curvature, each of shape (fits, outputs, rows)."""
         if self._derivatives is None:
-            self._derivatives = _derivatives(shard, self.shifts)
+            self._derivatives = self.derivatives_at(shard, self.shifts)
         return self._derivatives
 
     def shift(self, shard: ShardView, grouping: Grouping, change: np.ndarray) -> None:
         self.shifts, self._derivatives = self.shifted(shard, grouping, change), None
 
+    def derivatives_at(self, shard: ShardView, shifts: np.ndarray) -> np.ndarray:
+        return np.stack(list(map(shard.derivatives, shifts, self._given)), axis=1)
 
-def _derivatives(shard: ShardView, shifts: np.ndarray) -> np.ndarray:
-    return np.stack([shard.derivatives(one) for one in shifts], axis=1)
+    def couple(self, given: Sequence[Loss]) -> None:
+        self._given, self._derivatives = given, None
 
 
 def _cross_fits(shard: ShardView) -> CrossFits:
@@ -110,6 +116,19 @@ def _cross_fits(shard: ShardView) -> CrossFits:
 def shift_cross_fits(shard: ShardView, grouping: Grouping, change: np.ndarray) -> None:
     """Add ``change``, of shape (outputs, fits, groups), to the scores of each group's rows."""
     _cross_fits(shard).shift(shard, grouping, change)
+
+
+def couple_cross_fits(rows: Rows, loss: CoupledLoss) -> None:
+    """Bring each cross-fit's baseline hazard up to date with its scores."""
+    rows.update(_couple, list(map(loss.given, rows.sum(_loss_parts, loss))))
+
+
+def _loss_parts(shard: ShardView, loss: CoupledLoss) -> tuple:
+    return tuple([shard.loss_part(shift, loss)] for shift in _cross_fits(shard).shifts)
+
+
+def _couple(shard: ShardView, given: Sequence[Loss]) -> None:
+    _cross_fits(shard).couple(given)
 
 
 def end_cross_fits(shard: ShardView) -> None:
@@ -126,7 +145,7 @@ def group_sums(shard: ShardView, grouping: Grouping, less: np.ndarray | None = N
     if less is None:
         derivatives = fits.derivatives(shard)
     else:
-        derivatives = _derivatives(shard, fits.shifted(shard, grouping, -less))
+        derivatives = fits.derivatives_at(shard, fits.shifted(shard, grouping, -less))
     sums = np.zeros((*derivatives.shape[1:3], 2, grouping.size + 1, len(Sums._fields)))
     _add_up(derivatives, x, places, fits.parts, sums)
     return np.ascontiguousarray(sums[:, :, :, :-1].transpose(2, 4, 1, 0, 3))

@@ -13,19 +13,19 @@ from .tables import Wanted
 class Lookups(Learner):
     """A category's levels as one table of shrunk values, for categories of many levels.
 
-    A level counts as far as its rows bear out, as a random effect does in a mixed model. Pairs of
-    categories get tables too where that pays, and a table may be multiplied by steps, level sets
-    and hinges of other features. While the model is fitted, each row reads tables that were made
-    without it.
+    A level counts as far as its rows bear out, as a random effect does in a mixed model. Where it
+    pays, a pair of categories gets a table too, each level gets its own slope in a number, and a
+    table is multiplied by steps, level sets and hinges of other features. While the model is
+    fitted, each row reads tables that were made without it.
 
     Parameters
     ----------
     features : list of str or int, optional
         The columns that it may use; None is all. The categories among them get tables, and all of
-        them may interact with those.
+        them may interact with those. So name a number here if the levels' slopes in it may differ.
     max_factors : int, default 3
-        The most factors in a term, the table included. With 1 there is no interaction, and no
-        table of a pair.
+        The most factors in a term, the table included. With 1 there is no interaction, slope
+        or table of a pair.
     min_levels : int, default 2
         A category of fewer levels gets no table of its own. ``learners="auto"`` asks for 50.
 
@@ -33,7 +33,8 @@ class Lookups(Learner):
     --------
     >>> from stageboost import StageBoostRegressor
     >>> from stageboost.learners import Linear, Lookups
-    >>> mixed_model = StageBoostRegressor([Linear(["age"]), Lookups(["postcode"])])
+    >>> random_intercepts = StageBoostRegressor([Linear(["day"]), Lookups(["subject"])])
+    >>> random_slopes = StageBoostRegressor([Linear(["day"]), Lookups(["subject", "day"])])
     """
 
     keeps_cuts = True

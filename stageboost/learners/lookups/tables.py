@@ -90,7 +90,7 @@ class Wanted(NamedTuple):
 
 
 def fit_tables(rows: Rows, context: Context, wanted: Wanted) -> dict[Slot, Tabulated]:
-    backfit = Backfit(rows, context.n_rows, context.linked)
+    backfit = Backfit(rows, context)
     read = {j for learner in context.learners for j in learner.select_features(context)}
     singles = {j: _by_value(rows, context, j) for j in sorted(read)}
     singles = {j: grouping for j, grouping in singles.items() if grouping.size > 1}

@@ -102,17 +102,22 @@ class Lookup(Factor, saved_kind="lookup"):
         count, what = len(cells), "pair"
         if len(features) == 1:
             count, what = int(np.count_nonzero(cells)), "level"
-        return [
+        note = (
             f"{self.rule_words(names, features).rule} has a value for each of {count:,} {what}s, "
             f"from {extreme(values[:-1].argmin())} to {extreme(values[:-1].argmax())}. "
             f"A new {what} has {self.other:.2g}."
-        ]
+        )
+        if self.spread:
+            note += f" The standard deviation between {what}s is estimated at {self.spread:.3g}."
+        return [note]
 
     def find_fault(self, features: Sequence[Feature]) -> Fault | None:
         if len(features) > 2 or any(feature.kind != "category" for feature in features):
             return Fault("columns", "the positions of one or two categories")
         if not self.name.isidentifier():
             return Fault("name", "one word")
+        if self.spread < 0:
+            return Fault("spread", "at least zero")
         if not 0 < len(self.cells) == len(self.values):
             return Fault("values", "one for each of at least one cell")
         cells, counts = self._table.arrays[0], [len(feature.levels) for feature in features]
