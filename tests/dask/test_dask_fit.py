@@ -169,6 +169,20 @@ def test_tables_of_levels_are_as_good_as_the_local_ones(client, classes):
     assert model.terms_["term"].str.startswith("lookup").any() and ours < 1.02 * theirs
 
 
+def test_slopes_and_rarities_are_those_of_a_local_fit(client):
+    rng = np.random.default_rng(0)
+    shop, price = rng.zipf(1.3, 6000) % 150, rng.normal(size=6000)
+    score = rng.normal(0, 0.5, 150)[shop] + rng.normal(0, 0.3, 150)[shop] * price
+    X = pd.DataFrame({"shop": [f"s{k}" for k in shop], "price": price})
+    y = pd.Series(rng.poisson(np.exp(score + 1 - np.log1p(shop) / 3)))
+    model = DaskStageBoostRegressor(loss="poisson").fit(*(dd.from_pandas(z, 3) for z in (X, y)))
+    local = StageBoostRegressor(loss="poisson").fit(X, y)
+    names = ["lookup(shop)", "slope_price(shop)"]
+    assert_allclose(model.table_spreads_[names], local.table_spreads_[names], rtol=0.15)
+    assert "rarity(shop)" in set(model.terms_["term"]) & set(local.terms_["term"])
+    assert model.predict(X).sum() == pytest.approx(y.sum(), rel=0.01)
+
+
 def test_copies_in_other_partitions_do_not_vouch_for_a_level(client):
     rng = np.random.default_rng(0)
     frame = pd.DataFrame({"shop": [f"s{k}" for k in rng.integers(0, 400, 1000)]})

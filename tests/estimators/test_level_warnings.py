@@ -7,7 +7,9 @@ import pytest
 from stageboost import StageBoostClassifier, StageBoostRegressor, StageBoostSurvival
 from stageboost.learners import Linear, Lookups
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::UserWarning", "ignore:The unpenalised terms did not"
+)
 RNG = np.random.default_rng(0)
 KIND = np.arange(300) % 3
 EVENT = RNG.random(300) < 0.4

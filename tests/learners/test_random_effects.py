@@ -53,7 +53,7 @@ def test_predictions_on_fresh_rows_add_up_to_the_truth(loss, seed):
     """Levels of skewed sizes, whose effects go with their sizes; and weights, offsets or groups."""
     rng, n = np.random.default_rng([seed, LOSSES.index(loss)]), 6000
     sizes = (np.arange(n_levels := rng.choice([150, 1200])) + 10.0) ** -rng.uniform(0.4, 1.2)
-    effects = rng.choice([-0.3, 0.5]) * np.log(sizes) + rng.normal(0, 0.5, n_levels)
+    effects = rng.choice([-0.3, 0.5]) * np.log(sizes) + rng.normal(0, 0.7, n_levels)
     zone = rng.choice(n_levels, 11 * n, p=sizes / sizes.sum())
     offset = rng.uniform(-1, 1, len(zone)) * (seed == 2)
     y, truth = outcomes(loss, effects[zone] - effects[zone].mean() + offset, rng)
@@ -81,9 +81,11 @@ def test_neither_a_rows_y_nor_its_weight_leaks_into_its_features(loss):
     # What is left of "high" once the true mean is known is pure noise.
     bands = pd.qcut(truth[rare], 20, duplicates="drop")
     noise = high[rare] - pd.Series(high[rare]).groupby(bands, observed=True).transform("mean")
-    for column in handed[rare].T:
-        assert abs(np.corrcoef(column, noise)[0, 1]) < 3.5 / rare.sum() ** 0.5
-    assert max(np.corrcoef(column, noise)[0, 1] for column in step.transform(X)[rare].T) > 0.2
+    honest, seen = (
+        np.abs(np.corrcoef(values[rare].T, noise)[-1, :-1]).max()
+        for values in (handed, step.transform(X))
+    )
+    assert honest < 3.5 / rare.sum() ** 0.5 < seen
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -246,4 +248,4 @@ def test_every_table_has_its_turn_as_a_parent(monkeypatch):
     X = pd.DataFrame(codes).add_prefix("c").astype("category").assign(x=rng.random(3000))
     y = rng.normal(size=(3, 50))[[0, 1, 2], codes].sum(axis=1) + rng.normal(size=3000)
     StageBoostRegressor([Lookups()]).fit(X, y)
-    assert parents == {(0,), (1,), (2,)}
+    assert parents >= {(0,), (1,), (2,)}

@@ -40,12 +40,27 @@ class Repeats:
         others = self.other_outcomes
         share = self._share(self._sample.y) if others.any() else 1.0
         proven = (others > 0) & (others * share >= UNLIKELY * (1 - share))
+        if others.any():
+            proven |= self._agree_by_chance(others, share)
         expected = np.where(proven, 0.0, n_rows * share)
         for feature in range(self._sample.table.n_features):
             if expected.max() < UNLIKELY:
                 break
             expected *= self._share(self._sample.table.column(feature))
         return ~proven & (expected < UNLIKELY)
+
+    def _agree_by_chance(self, others: np.ndarray, share: np.ndarray | float) -> np.ndarray:
+        """Whether, over all rows with its y, equal features bring that y mostly by chance.
+
+        Judged by themselves, a postcode's three rows with no claim would pass for copies, and
+        would not if one had a claim. Which rows were merged would then give y away.
+        """
+        outcomes = pd.factorize(self._sample.y)[0]
+        mates = np.maximum(others + self.equal - 1, 1)
+        differ, agree = (
+            np.bincount(outcomes, n / mates)[outcomes] for n in (others, self.equal - 1)
+        )
+        return differ * share > UNLIKELY * agree * (1 - share)
 
     def _share(self, column: np.ndarray) -> np.ndarray:
         """How common each row's value is. Unless it is discrete, equal rows do not vouch for it."""

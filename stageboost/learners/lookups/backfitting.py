@@ -27,9 +27,8 @@ from .cross_fits import (
     shift_cross_fits,
 )
 
-#: The penalties that are tried, as the number of average rows that pull a cell towards zero. Each
-#: later sweep tries these multiples of the last choice.
-PRIOR_ROWS, NEARBY = 4.0 ** np.arange(-2, 6), 2.0 ** np.arange(-2, 3)
+#: The penalties that are tried, as the number of average rows that pull a cell towards zero.
+PRIOR_ROWS = 2.0 ** np.arange(-4, 11)
 TINY = 1e-300
 
 
@@ -91,10 +90,8 @@ class Backfit:
     def alone(self, grouping: Grouping) -> Estimate:
         """One Newton step from the values that the cross-fits' scores hold."""
         sums, left_out = (Sums(*one) for one in self._rows.sum(group_sums, grouping))
-        values = np.zeros(sums.residual.shape)
-        priors = np.outer(PRIOR_ROWS, np.ones(len(values)))
-        if last := self.fitted.get(grouping):
-            values, priors = last.values, np.outer(NEARBY, last.prior_rows)
+        last = self.fitted.get(grouping)
+        values = last.values if last else np.zeros(sums.residual.shape)
         pull, mass = sums.residual + sums.curvature * values, sums.curvature
         if self._linked and not grouping.banded and values.any():
             pull, mass = self._rows.sum(group_sums, grouping, values)[0, :2]
@@ -106,7 +103,7 @@ class Backfit:
         gain, penalty, spare = self._choose(
             _Groups(*(one[:, tested] for one in groups)),
             Sums(*(one[:, tested] for one in left_out)),
-            priors * row,
+            np.outer(PRIOR_ROWS, row),
         )
         credibility = groups.credibility(penalty[:, None, None], spare[:, None, None])
         new = (values + self._change(groups, credibility)) * (gain > 0)[:, None, None]

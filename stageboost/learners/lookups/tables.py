@@ -100,6 +100,9 @@ def fit_tables(rows: Rows, context: Context, wanted: Wanted) -> dict[Slot, Tabul
     joint = backfit.fitted
     gains = {j: np.float32(joint[grouping].gain.sum()) for j, grouping in singles.items()}
     if further := _best(backfit, _candidates(rows, context, wanted, singles, gains)):
+        # A slope may have far to go, and is cheap beside a pair, so it gets a start.
+        if slopes := [grouping for grouping in further if grouping.line]:
+            backfit.together([*tabled, *slopes], SWEEPS - FURTHER_SWEEPS)
         backfit.together([*tabled, *further], FURTHER_SWEEPS)
     rows.update(end_cross_fits)
 
