@@ -250,6 +250,15 @@ def test_a_version_4_file_predicts_what_it_did_and_keeps_its_penalty():
     assert load(FIXTURES / "v3_regressor.json").rescale_ == 1
 
 
+@pytest.mark.filterwarnings("ignore:Columns? .* of X ha")
+def test_a_version_4_file_with_slopes_and_ratios_predicts_what_it_did():
+    """It is never written again."""
+    recorded = json.loads((FIXTURES / "v4_tables_predictions.json").read_text(encoding="utf-8"))
+    model = load(FIXTURES / "v4_tables.json")
+    assert_allclose(model.predict(recorded["rows"]), recorded["predictions"], rtol=1e-12)
+    assert model.table_spreads_.to_dict() == recorded["spreads"]
+
+
 @pytest.mark.parametrize(("key", "value"), [("rarity", -1), ("product_cost", 0), ("min_rows", 0)])
 def test_a_damaged_penalty_is_refused(key, value, tmp_path):
     document = json.loads((FIXTURES / "v4_regressor.json").read_text(encoding="utf-8"))

@@ -93,5 +93,5 @@ def test_a_heavy_tail_buys_no_wild_term(seed):
 def test_a_rare_levels_rows_are_no_copies_for_lacking_an_event():
     rng = np.random.default_rng(0)
     zone, y = rng.integers(0, 2000, 6000).astype(float), 1.0 * (rng.random(6000) < 0.1)
-    sample = Sample(MatrixTable(zone[:, None]), y, np.ones(6000), None)
+    sample = Sample(read_training_table(zone[:, None])[1], y, np.ones(6000), None)
     assert (find_originals(sample, None) == np.arange(6000)).all()
