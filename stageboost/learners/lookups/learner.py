@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from itertools import combinations, permutations
 
+import numpy as np
+
 from ...model.factors import Lookup, Power
 from ...model.terms import Term
 from ..base import Context, Learner, Round, Rows, Search
@@ -65,11 +67,11 @@ class Lookups(Learner):
             for pair in combinations(_free_categories(context, features) if depth > 1 else [], 2)
             if set(pair) & set(tabled) and context.constraints.partners(pair)[list(pair)].all()
         ]
+        numbers = np.array(_free_numbers(context, features) if depth > 1 else [], dtype=int)
         slopes = [
             (j, number)
-            for j in (tabled if depth > 1 else [])
-            for number in _free_numbers(context, features)
-            if context.constraints.partners([j])[number]
+            for j in tabled
+            for number in numbers[context.constraints.partners([j])[numbers]].tolist()
         ]
         wanted = Wanted(tuple(tabled), tuple(pairs), tuple(slopes))
         return LookupSearch(context, wanted, features, depth)

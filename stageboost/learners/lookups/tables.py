@@ -151,7 +151,11 @@ def _centred_line(context: Context, j: int) -> tuple[Power, float] | None:
     bins = Bins(context.summaries, context.schema, [j], 2)
     low, high = bins.low.item(), bins.high.item()
     lower, upper = np.clip([summary.lower, summary.upper], low, high)
-    if not (extent := measure(summary._replace(lower=lower, upper=upper), feature)):
+    try:
+        extent = measure(summary._replace(lower=lower, upper=upper), feature)
+    except ValueError:  # its range would overflow, which steps do not mind
+        return None
+    if extent is None:
         return None
     centre = plain_near(feature, extent.mean, 0.1 * extent.spread)
     return Power(j, centre, 1, low, high, centre, extend=False), extent.spread
