@@ -254,7 +254,8 @@ def test_every_table_has_its_turn_as_a_parent(monkeypatch):
 @pytest.mark.parametrize("scale", [1e-300, 1e300])
 def test_a_number_too_vast_for_a_slope_is_no_error(scale):
     X, score, rng = shops(1000)
-    model = StageBoostRegressor().fit(X.assign(vast=scale * rng.normal(size=1000)), score)
+    with np.errstate(invalid="ignore"):  # at this scale a product of two hinges has no finite size
+        model = StageBoostRegressor(n_jobs=1).fit(X.assign(v=scale * rng.normal(size=1000)), score)
     assert "slope_unit_price(shop)" in model.table_spreads_
 
 
