@@ -37,7 +37,7 @@ class Summary(NamedTuple):
 
     @property
     def rows(self) -> np.ndarray:
-        """For a category, the number of rows in each run; failing that, their weight."""
+        """How common each run is: by weight, but for a category by rows: weights may follow y."""
         return self.weight
 
     @property
@@ -45,38 +45,30 @@ class Summary(NamedTuple):
         return self.missing if self.absent is None else float(self.absent[-1])
 
 
-class CodedSummary(Summary):
-    """Of a feature with special values. It has no further field, as users' learners unpack four."""
+class DetailedSummary(Summary):
+    """Of a category, or of a feature with special values.
 
-    _absent: np.ndarray
+    It has no further field, as users' learners unpack four.
+    """
+
+    _absent: np.ndarray | None
+    _rows: np.ndarray | None
 
     @classmethod
-    def of(cls, summary: Summary, absent: np.ndarray | None) -> Summary:
-        if absent is None:
+    def of(cls, summary: Summary, absent: np.ndarray | None, rows: np.ndarray | None) -> Summary:
+        if absent is None and rows is None:
             return summary
-        coded = cls(*summary)
-        coded._absent = absent
-        return coded
+        detailed = cls(*summary)
+        detailed._absent, detailed._rows = absent, rows
+        return detailed
 
     @property
-    def absent(self) -> np.ndarray:
+    def absent(self) -> np.ndarray | None:
         return self._absent
-
-
-class LevelSummary(Summary):
-    """Of a category. Weights may follow y, so how common a level is must be told by its rows."""
-
-    _rows: np.ndarray
-
-    @classmethod
-    def of(cls, summary: Summary, rows: np.ndarray) -> Summary:
-        counted = cls(*summary)
-        counted._rows = rows
-        return counted
 
     @property
     def rows(self) -> np.ndarray:
-        return self._rows
+        return self.weight if self._rows is None else self._rows
 
 
 def summarise(table: Table, weight: np.ndarray, schema: Schema) -> list[Summary]:
@@ -92,10 +84,10 @@ def summarise(table: Table, weight: np.ndarray, schema: Schema) -> list[Summary]
             else:
                 order = x.argsort()
                 x, ordered = x[order], weight[order]
-            summary = _thin(Summary(*_distinct(x, ordered)), schema.features[feature].kind)
-            if schema.features[feature].kind == "category":
-                summary = LevelSummary.of(summary, _distinct(x, np.ones(len(x)))[2])
-            summaries.append(CodedSummary.of(summary, absent))
+            kind = schema.features[feature].kind
+            summary = _thin(Summary(*_distinct(x, ordered)), kind)
+            rows = _distinct(x, np.ones(len(x)))[2] if kind == "category" else None
+            summaries.append(DetailedSummary.of(summary, absent, rows))
     return summaries
 
 
@@ -109,10 +101,11 @@ def merge_summaries(pieces: Sequence[Sequence[Summary]], schema: Schema) -> list
         values, _, totals, _ = _distinct(x[order], weight[order])
         absent = np.array([part.absent for part in parts]).sum(axis=0) if feature.specials else None
         summary = Summary(values, values, totals, sum(part.missing for part in parts))
+        rows = None
         if feature.kind == "category":
-            rows = np.concatenate([part.rows / 2 for part in parts for _ in range(2)])
-            summary = LevelSummary.of(summary, _distinct(x[order], rows[order])[2])
-        merged.append(CodedSummary.of(_thin(summary, feature.kind), absent))
+            halves = np.concatenate([part.rows / 2 for part in parts for _ in range(2)])
+            rows = _distinct(x[order], halves[order])[2]
+        merged.append(DetailedSummary.of(_thin(summary, feature.kind), absent, rows))
     return merged
 
 

@@ -87,6 +87,13 @@ class Feature:
             return {code: number for number, code in enumerate(self.specials)}
         return spellings(self.specials)
 
+    @cached_property
+    def merged_codes(self) -> dict[float, list[float]]:
+        """Each value that float32 makes of several of its ``specials``, with those."""
+        twins = self.spellings.keys() - self.specials
+        codes = {t: [code for code in self.specials if t in spellings([code])] for t in twins}
+        return {twin: own for twin, own in codes.items() if len(own) > 1}
+
     def threshold_between(self, low: float, high: float) -> float:
         """The plainest finite t with low <= t < high."""
         if self.kind == "datetime":
@@ -295,9 +302,8 @@ class Schema:
 
 
 def _warn_of_merged_codes(feature: Feature, table: Table, j: int) -> None:
-    for twin in feature.spellings.keys() - feature.specials:
-        codes = [code for code in feature.specials if twin in spellings([code])]
-        if len(codes) > 1 and (table.column(j) == twin).any():
+    for twin, codes in feature.merged_codes.items():
+        if (table.column(j) == twin).any():
             warn(
                 f"Column {feature.name!r} of X holds {twin:.15g}, which is what float32 makes of "
                 f"each of its special values {codes}. It counts as the last. Keep it as float64."

@@ -29,6 +29,9 @@ from .penalty import Penalty
 SET_LEVELS = 50
 #: The largest ``max_bins`` of any learner.
 MOST_BINS = 16384
+#: Rows are dealt into this many parts, which share out evenly into five sets for cross-fitting, or
+#: eight for bags. A row's part is its ``bucket`` modulo this.
+BUCKET_PARTS = 40
 
 
 class ShardView(Protocol):

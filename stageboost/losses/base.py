@@ -216,3 +216,8 @@ class Loss(ABC):
 def margin_sign(y: np.ndarray) -> np.ndarray:
     """+1 for the positive class and -1 for the other, from labels 0 and 1 or -1 and 1."""
     return np.where(y > 0, 1.0, -1.0)
+
+
+def excess_of_mean(link: Link, y: np.ndarray, raw: np.ndarray) -> np.ndarray:
+    """In the place of a gradient, it makes ``best_shift`` meet the observed total."""
+    return inverse_link(link, raw) - y

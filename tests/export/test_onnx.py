@@ -176,3 +176,6 @@ def test_the_feed_refuses_what_it_cannot_spell():
     model = model_of(Schema((levels,), True), [Term([Missing(0)])])
     with pytest.raises(ValueError, match="'c' has missing values"):
         build_feed(model, model.schema.encode(pd.DataFrame({"c": ["nan", None]})))
+    fitted = StageBoostRegressor(alpha=0.01).fit(pd.DataFrame({"c": ["a", "b"] * 20}), [0, 1] * 20)
+    with pytest.raises(ValueError, match="missing columns.*'c'"):
+        fitted.onnx_feed(pd.DataFrame({"d": ["nan"]}))

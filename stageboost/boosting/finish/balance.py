@@ -14,6 +14,7 @@ import numpy as np
 
 from ...learners.left_out import LeftOut, left_out_terms
 from ...losses import LogLoss, Poisson, SquaredError
+from ...losses.base import excess_of_mean
 from ...losses.intercept import best_shift
 from ...losses.likelihood import Multinomial
 from ...model.model import Model
@@ -36,7 +37,7 @@ def balance(result: Fit, open_rows: Callable[[], ShardedRows]) -> Fit:
     if isinstance(loss, CANONICAL):
         excess = loss.gradient
     elif remembering and loss.link == "log":
-        excess = _excess_of_mean
+        excess = partial(excess_of_mean, loss.link)
     else:
         return result
     with closing(open_rows()) as rows:
@@ -67,10 +68,6 @@ def _forget_own_rows(shard: Shard, model: Model, left_out: LeftOut) -> None:
     for j, values in left_out_terms(model, left_out, shard.table, shard.bucket):
         seen = model.only([j]).term_values(shard.table)[:, 0]
         shard.scores[:, : len(shard.y)] += np.outer(model.coef[:, j], values - seen)
-
-
-def _excess_of_mean(y: np.ndarray, raw: np.ndarray) -> np.ndarray:
-    return np.exp(raw) - y
 
 
 def _mean_error(y: np.ndarray, weight: np.ndarray, raw: np.ndarray) -> float:

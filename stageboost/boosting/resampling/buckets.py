@@ -1,18 +1,17 @@
 """The one assignment of rows, which serves folds, bags and cross-fitting.
 
-Each row gets a *bucket*: its fold's number times ``N_PARTS``, plus its *part*. A fold holds out its
-own rows, a bag leaves out some of the parts, and a table of levels is cross-fitted over parts. So
-the training rows of every fold have all the parts.
+Each row gets a *bucket*: its fold's number times ``BUCKET_PARTS``, plus its *part*. A fold holds
+out its own rows, a bag leaves out some of the parts, and a table of levels is cross-fitted over
+parts. So the training rows of every fold have all the parts.
 """
 
 import numpy as np
 
 from ...data.sample import Sample
+from ...learners.base import BUCKET_PARTS
 
 #: Training and held-out rows, by position.
 Split = tuple[np.ndarray, np.ndarray]
-#: They share out evenly into five sets for cross-fitting, or eight for bags.
-N_PARTS = 40
 
 
 def assign_buckets(
@@ -37,24 +36,24 @@ def assign_buckets(
     # Neighbours in that order form a stratum, which has one row of each fold.
     strata = np.arange(len(y) // n_folds + 1)
     folds = rng.permuted(np.tile(np.arange(n_folds), (len(strata), 1)), axis=1)
-    parts = (strata[:, None] + folds + rng.integers(N_PARTS)) % N_PARTS
+    parts = (strata[:, None] + folds + rng.integers(BUCKET_PARTS)) % BUCKET_PARTS
     buckets = np.empty(len(y), dtype=np.int32)
-    buckets[order] = (folds * N_PARTS + parts).ravel()[: len(y)]
+    buckets[order] = (folds * BUCKET_PARTS + parts).ravel()[: len(y)]
     return buckets if units is None else buckets[units]
 
 
 def never_hold_out(buckets: np.ndarray, rows: np.ndarray, n_folds: int) -> None:
     """Move these rows to a fold that is never run."""
-    buckets[rows] = buckets[rows] % N_PARTS + n_folds * N_PARTS
+    buckets[rows] = buckets[rows] % BUCKET_PARTS + n_folds * BUCKET_PARTS
 
 
 def fold_sizes(sample: Sample, n_folds: int) -> np.ndarray:
     """How many rows each fold holds out, and then how many none does."""
-    return np.bincount(sample.data["bucket"] // N_PARTS, minlength=n_folds + 1)
+    return np.bincount(sample.data["bucket"] // BUCKET_PARTS, minlength=n_folds + 1)
 
 
 def fold_split(sample: Sample, fold: int) -> Split:
-    held_out = sample.data["bucket"] // N_PARTS == fold
+    held_out = sample.data["bucket"] // BUCKET_PARTS == fold
     positions = np.arange(len(held_out), dtype=np.int32 if len(held_out) < 2**31 else np.int64)
     return positions[~held_out], positions[held_out]
 
@@ -62,7 +61,7 @@ def fold_split(sample: Sample, fold: int) -> Split:
 def bag_split(sample: Sample, parts: np.ndarray, classes: bool) -> Split:
     """The rows in the parts that this mask marks, and no held-out row."""
     buckets = sample.data["bucket"]
-    kept = parts[buckets % N_PARTS]
+    kept = parts[buckets % BUCKET_PARTS]
     # A bag that would lack a class, or any event, also gets the first bucket that has one.
     kinds = sample.y if classes else sample.y > 0
     for kind in np.setdiff1d(kinds, kinds[kept]):

@@ -11,8 +11,8 @@ import numpy as np
 from ...data.outcomes import row_counts
 from ...data.sample import Sample
 from ...data.schema import Schema
+from ...learners.base import BUCKET_PARTS
 from ...losses import Loss, Poisson
-from .buckets import N_PARTS
 from .copies import Repeats, count_equal
 from .dispersion import LEVEL, estimate_dispersion
 
@@ -35,7 +35,7 @@ def split_counts(
 
     ``weight`` is as the user gave it. The sample may be one partition of ``n_rows`` rows.
     """
-    n_parts = int(np.clip(MOST_ROWS // (n_rows * n_folds), 1, N_PARTS))
+    n_parts = int(np.clip(MOST_ROWS // (n_rows * n_folds), 1, BUCKET_PARTS))
     if _weights_are_counts(sample, weight):
         counts, buckets = _share_out(weight, n_folds, n_parts, rng)
         source, counts, buckets = counts.nonzero()[0], counts[counts > 0], buckets[counts > 0]
@@ -59,8 +59,8 @@ def _share_out(
     """Each row's counts in so many parts of every fold, and the buckets of those."""
     places = np.arange(n_folds * n_parts)
     counts = rng.multinomial(totals.astype(np.int64), np.full(len(places), 1 / len(places)))
-    parts = (places + rng.integers(N_PARTS, size=(len(totals), 1))) % N_PARTS
-    return counts, (places // n_parts * N_PARTS + parts).astype(np.int32)
+    parts = (places + rng.integers(BUCKET_PARTS, size=(len(totals), 1))) % BUCKET_PARTS
+    return counts, (places // n_parts * BUCKET_PARTS + parts).astype(np.int32)
 
 
 def _weights_are_counts(sample: Sample, weight: np.ndarray) -> bool:

@@ -15,8 +15,9 @@ from sklearn.model_selection import check_cv
 from ...data.hashing import mix
 from ...data.sample import Sample
 from ...data.schema import Schema
+from ...learners.base import BUCKET_PARTS
 from ...losses import Loss
-from .buckets import N_PARTS, Split, assign_buckets, fold_split, never_hold_out
+from .buckets import Split, assign_buckets, fold_split, never_hold_out
 from .copies import Repeats, count_equal, find_originals, merge_copies
 from .counts import split_counts
 
@@ -127,7 +128,7 @@ class Resampling:
             repeats = Repeats(sample)
             rare = repeats.unlikely(n_rows)
             hashes = mix(repeats.hashes[rare] + np.uint64(self.seed))
-            buckets[rare] = hashes % np.uint64(self.n_folds * N_PARTS)
+            buckets[rare] = hashes % np.uint64(self.n_folds * BUCKET_PARTS)
             sample, source = sample.with_data(bucket=buckets), np.arange(len(buckets))
         firsts = np.array([np.argmax(sample.y == code) for code in kept_classes], dtype=int)
         never_hold_out(sample.data["bucket"], firsts, self.n_folds)

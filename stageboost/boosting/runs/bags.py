@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from ...learners.base import BUCKET_PARTS
 from ...model.path import Stage
 from ...model.program import Program
 from ...model.terms import Term
@@ -15,7 +16,6 @@ from ..finish.refinement import refine
 from ..finish.result import Fit, refined_stages, wrap_up
 from ..progress import Progress
 from ..recipe import Choice, Recipe
-from ..resampling.buckets import N_PARTS
 from ..resampling.data import Data
 from ..rows.interface import OpenRows, ShardedRows
 from ..rows.shard import Shard
@@ -59,7 +59,7 @@ def _draw_bags(whole: Run, data: Data) -> list[tuple[OpenRows, Recipe]]:
     shared = {**recipe.context.shared, **shared}
     masks: list[np.ndarray] = []
     while len(masks) < recipe.n_bags:
-        left_out_by = random.permutation(N_PARTS) % BAGS_A_ROUND
+        left_out_by = random.permutation(BUCKET_PARTS) % BAGS_A_ROUND
         masks += [left_out_by != bag for bag in range(BAGS_A_ROUND)]
     return [
         (partial(data.bag, parts), recipe.having(seed=int(random.integers(2**31)), shared=shared))

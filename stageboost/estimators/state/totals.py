@@ -1,10 +1,12 @@
 """The change of intercept after which a model's predictions add up to the observed total."""
 
+from functools import partial
+
 import numpy as np
 
 from ...data.sample import Sample
 from ...losses import Loss
-from ...losses.base import inverse_link
+from ...losses.base import excess_of_mean
 from ...losses.intercept import best_shift, total_of
 
 
@@ -18,8 +20,5 @@ def balancing_shift(loss: Loss, sample: Sample, raw: np.ndarray) -> np.ndarray:
         raise ValueError("y is all zero, so no intercept can balance its total.")
     if loss.link == "identity":
         return np.array([loss.best_constant(y, weight, raw[:, 0])])
-
-    def excess(y: np.ndarray, raw: np.ndarray) -> np.ndarray:
-        return loss.gradient(y, raw) if n_outputs > 1 else inverse_link(loss.link, raw) - y
-
+    excess = loss.gradient if n_outputs > 1 else partial(excess_of_mean, loss.link)
     return best_shift(excess, total_of(y, weight, raw), 1.0, n_outputs)

@@ -16,11 +16,9 @@ from ...losses import Loss
 from ...losses.coupled import CoupledLoss
 from ...model.factors import Factor, Power
 from ...model.factors.cells import cell_numbers, find_cells
-from ..base import Rows, ShardView
+from ..base import BUCKET_PARTS, Rows, ShardView
 
 N_PARTS = 5
-#: The rows of a level are counted in this many parts, which is as fine as buckets are dealt out.
-COUNTED_PARTS = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -196,10 +194,10 @@ def commonest_cells(numbers: np.ndarray, rows: np.ndarray, most: int) -> tuple[n
 
 
 def count_rows(shard: ShardView, grouping: Grouping) -> np.ndarray:
-    """Of shape (``COUNTED_PARTS``, groups + 1)."""
+    """Of shape (``BUCKET_PARTS``, groups + 1)."""
     width = grouping.size + 1
-    bins = shard.bucket % COUNTED_PARTS * width + grouping.places(shard.table)
-    return np.bincount(bins, minlength=COUNTED_PARTS * width).reshape(-1, width)
+    bins = shard.bucket % BUCKET_PARTS * width + grouping.places(shard.table)
+    return np.bincount(bins, minlength=BUCKET_PARTS * width).reshape(-1, width)
 
 
 def left_out_values(

@@ -1,14 +1,13 @@
 """The searches over one run's tables."""
 
 from collections.abc import Hashable, Sequence
-from functools import partial
 from typing import Any
 
 from ...model.factors import Factor, Lookup
 from ...model.terms import Term
 from ..base import Context, LeftOut, Round, Rows, Search
 from ..products import PAIR_BINS, ProductSearch, automatic_bins
-from .cross_fits import left_out_values, supply_table
+from .cross_fits import supply_table
 from .tables import LOOKUP, MARGINAL, RARITY, SLOPE, Slot, Tabulated, Wanted, fit_tables
 
 #: Each table is a parent once in this many sub-fits.
@@ -52,9 +51,7 @@ class TableSearch(Search):
 
     def left_out_factors(self) -> LeftOut:
         slots = (slot for slot in self.tables if slot in self._lookups)
-        return {
-            self._lookups[slot]: partial(left_out_values, *self.tables[slot][:2]) for slot in slots
-        }
+        return {self._lookups[slot]: self.tables[slot].left_out for slot in slots}
 
 
 def _slot_of(factor: Factor) -> Factor:

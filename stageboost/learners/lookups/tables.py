@@ -9,11 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.bins import Bins
+from ...data.table import Table
 from ...model.factors import Factor, Lookup, Power
 from ..base import Context, Rows
 from ..search.extent import measure, plain_near
 from .backfitting import Backfit, Estimate
-from .cross_fits import Grouping, commonest_cells, count_cells, count_rows, end_cross_fits
+from .cross_fits import (
+    Grouping,
+    commonest_cells,
+    count_cells,
+    count_rows,
+    end_cross_fits,
+    left_out_values,
+)
 
 #: The tables are adjusted for the other features, each number in this many bands.
 BANDS = 32
@@ -78,6 +86,9 @@ class Tabulated(NamedTuple):
         *values, other = self.values[-1].tolist()
         cells = tuple(self.grouping.keys.tolist())
         return Lookup(slot.columns, slot.name, other, cells, tuple(values), spread=self.spread)
+
+    def left_out(self, table: Table, bucket: np.ndarray) -> np.ndarray:
+        return left_out_values(self.grouping, self.values, table, bucket)
 
 
 class Wanted(NamedTuple):
