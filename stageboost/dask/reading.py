@@ -12,9 +12,10 @@ import numpy as np
 from ..boosting.resampling.buckets import fold_sizes
 from ..boosting.resampling.splits import Resampling
 from ..data import bins
+from ..data.feature import Feature
 from ..data.reading import summary
 from ..data.sample import Sample
-from ..data.schema import Feature, Schema, summarise_table
+from ..data.schema import Schema, summarise_table
 from ..data.table import MatrixTable
 from ..data.targets import check_weights, warn
 from ..estimators.state.encoder import Encoder, Inputs

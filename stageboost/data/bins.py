@@ -8,7 +8,9 @@ import numpy as np
 
 from .._jit import kernel
 from .codes import weigh_absences
-from .schema import Feature, Schema, needs_double
+from .derived import DerivedTable
+from .feature import Feature, needs_double
+from .schema import Schema
 from .table import Table, batches, row_blocks
 
 #: The share of the weight at each end that hinges clip.
@@ -72,23 +74,24 @@ class DetailedSummary(Summary):
 
 
 def summarise(table: Table, weight: np.ndarray, schema: Schema) -> list[Summary]:
-    equal = weight.size == 0 or weight.min() == weight.max()
-    summaries = []
-    for features in batches(range(table.n_features), table.n_rows):
-        for feature, x in zip(features, table.columns(features), strict=True):
-            count = len(schema.features[feature].specials)
-            absent = weigh_absences(x, weight, count) if count else None
-            if equal:
-                x.sort()
-                ordered = weight
-            else:
-                order = x.argsort()
-                x, ordered = x[order], weight[order]
-            kind = schema.features[feature].kind
-            summary = _thin(Summary(*_distinct(x, ordered)), kind)
-            rows = _distinct(x, np.ones(len(x)))[2] if kind == "category" else None
-            summaries.append(DetailedSummary.of(summary, absent, rows))
-    return summaries
+    return [
+        summarise_values(x, weight, schema.features[j])
+        for features in batches(range(len(schema.features)), table.n_rows)
+        for j, x in zip(features, table.columns(features), strict=True)
+    ]
+
+
+def summarise_values(x: np.ndarray, weight: np.ndarray, feature: Feature) -> Summary:
+    """Of one encoded column, which it may reorder."""
+    absent = weigh_absences(x, weight, len(feature.specials)) if feature.specials else None
+    if weight.size == 0 or weight.min() == weight.max():
+        x.sort()
+    else:
+        order = x.argsort()
+        x, weight = x[order], weight[order]
+    summary = _thin(Summary(*_distinct(x, weight)), feature.kind)
+    rows = _distinct(x, np.ones(len(x)))[2] if feature.kind == "category" else None
+    return DetailedSummary.of(summary, absent, rows)
 
 
 def merge_summaries(pieces: Sequence[Sequence[Summary]], schema: Schema) -> list[Summary]:
@@ -142,7 +145,7 @@ class Bins:
     def __init__(
         self, summaries: Sequence[Summary], schema: Schema, features: Sequence[int], max_bins: int
     ) -> None:
-        self.key: tuple = (tuple(features), max_bins)
+        self._derived = {j: schema.derived[j] for j in features if j in schema.derived}
         self.features = list(features)
         self.categorical = np.array([schema.features[j].kind == "category" for j in features])
         self.has_missing = np.array([summaries[j].missing > 0 for j in features])
@@ -150,6 +153,9 @@ class Bins:
         self.starts = np.cumsum([0] + [part[0].shape[1] for part in parts])
         self.lower, self.upper, self.rise = np.concatenate([part[0] for part in parts], axis=1)
         self.low, self.high = np.array([part[1:] for part in parts]).T
+        self.key: tuple = (tuple(features), max_bins)
+        if self._derived:  # a search may derive its own, so one position can stand for several
+            self.key += (*self._derived.values(), self.upper.tobytes())
 
     @property
     def dtype(self) -> type:
@@ -157,6 +163,7 @@ class Bins:
 
     def codes(self, table: Table) -> np.ndarray:
         """Each row's bin of each feature, counted from the feature's start."""
+        table = DerivedTable(table, self._derived) if self._derived else table
         codes: np.ndarray = np.empty((table.n_rows, len(self.features)), dtype=self.dtype)
         grid, room = (self.starts, self.categorical, self.upper), np.empty(CODED_ROWS, np.uint64)
         for rows, block in row_blocks(table, max(CODED_ROWS, 2**17 // len(self.features))):

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from .codes import MOST_CODES
+from .feature import CONTENTS, Feature
 from .keys import feature_position
 from .reading.columns import read_pandas, read_text_dates
-from .schema import CONTENTS, Feature, Schema
+from .schema import Schema
 from .table import ColumnTable
 from .targets import warn
 

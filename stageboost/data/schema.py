@@ -1,17 +1,18 @@
-"""What each column is, and how a table is encoded to match."""
+"""The columns of a fit, and how a table is encoded to match."""
 
 import warnings
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from .codes import CodedTable, spellings
+from .codes import CodedTable
+from .derived import Derivation, DerivedTable
+from .feature import Feature
 from .profile import Profile
-from .reading.columns import Column, Kind, Level, read_text_dates
+from .reading.columns import Column, Level, read_text_dates
 from .reading.containers import Container, open_container
 from .reading.summary import (
     ColumnSummary,
@@ -20,172 +21,15 @@ from .reading.summary import (
     column_names,
     summarise_column,
 )
-from .reading.times import parse_iso
 from .table import ColumnTable, Encoded, MatrixTable, Table
 from .targets import warn
-from .thresholds import narrow_gap, plain_date, plain_duration, plain_number
-
-UNSEEN = -1
-CONTENTS = {"number": "numbers", "datetime": "dates", "duration": "durations"}
-
-
-@dataclass(frozen=True)
-class Feature:
-    """A column. Dates encode as seconds since 1970 in UTC, and durations as seconds.
-
-    Levels encode as their positions. An ordinal's are in their own order, and are used as numbers.
-    ``zoned`` says that the training dates came with a time zone, and ``text`` that they were text.
-    """
-
-    name: str
-    kind: Kind = "number"
-    levels: tuple[Level, ...] = ()
-    zoned: bool = False
-    text: bool = False
-    #: Its training numbers were not all values of a float32.
-    double: bool = field(default=False, compare=False)
-    #: What it held in training. Only the features that a fitted model's terms read have one.
-    profile: Profile | None = field(default=None, compare=False, repr=False)
-    #: Rising values that are codes, and not quantities.
-    specials: tuple[float, ...] = ()
-    #: The only values at which its thresholds and knots may lie; None is anywhere.
-    cuts: tuple[float, ...] | None = field(default=None, compare=False)
-    #: A category's levels by position, in the order of its dtype, if that is not the sorted one.
-    listed: tuple[int, ...] = field(default=(), compare=False)
-
-    @property
-    def listing(self) -> list[int]:
-        """The positions of its levels, in the order in which they are shown."""
-        return list(self.listed or range(len(self.levels)))
-
-    @property
-    def averages_blanks(self) -> bool:
-        return self.profile is not None and self.profile.complete
-
-    @property
-    def never_filled(self) -> bool:
-        """No value of it ever takes a factor's stand-in for a missing one."""
-        return self.averages_blanks and not self.specials
-
-    @property
-    def is_time(self) -> bool:
-        return self.kind in ("datetime", "duration")
-
-    @property
-    def has_levels(self) -> bool:
-        return self.kind in ("category", "ordinal")
-
-    @cached_property
-    def mixes_types(self) -> bool:
-        """Whether some of its levels are text and some are not."""
-        return len({isinstance(level, str) for level in self.levels}) > 1
-
-    @cached_property
-    def spellings(self) -> dict[float, int]:
-        """The values that mean one of its ``specials``, with that one's number."""
-        if self.is_time:  # which never come as float32
-            return {code: number for number, code in enumerate(self.specials)}
-        return spellings(self.specials)
-
-    @cached_property
-    def merged_codes(self) -> dict[float, list[float]]:
-        """Each value that float32 makes of several of its ``specials``, with those."""
-        twins = self.spellings.keys() - self.specials
-        codes = {t: [code for code in self.specials if t in spellings([code])] for t in twins}
-        return {twin: own for twin, own in codes.items() if len(own) > 1}
-
-    def threshold_between(self, low: float, high: float) -> float:
-        """The plainest finite t with low <= t < high."""
-        if self.kind == "datetime":
-            return plain_date(low, high)
-        if self.kind == "duration":
-            return plain_duration(low, high)
-        return plain_number(low, high)
-
-    def cut_between(self, low: float, high: float) -> float:
-        """A plain threshold between two values, which each stays on its side of as a float32."""
-        return self.threshold_between(
-            *(narrow_gap(low, high) if self.kind == "number" else (low, high))
-        )
-
-    @cached_property
-    def _codes(self) -> dict[Level, int]:
-        return {level: code for code, level in enumerate(self.levels)}
-
-    def encode(self, column: Column) -> Encoded:
-        """The column in this feature's terms, refused if it holds another kind of value."""
-        if self.has_levels and column.kind == "number":
-            codes, numbers = pd.factorize(
-                column.values.astype(column.values.dtype.type, copy=False)
-            )
-            column = Column("category", codes, numbers.tolist())
-        if self.has_levels and column.kind == "category":
-            lookup = [self._codes.get(level, UNSEEN) for level in column.levels]
-            if max(lookup, default=0) == UNSEEN:
-                self._check_comparable(column)
-            places = np.array([*lookup, np.nan])
-            if self.kind == "ordinal":  # an unknown level has no place in the order
-                places[places == UNSEEN] = np.nan
-            return Encoded(column.values, places)
-        if self.kind == "datetime" and column.kind == "category":
-            column = self._parse_dates(column)
-        if column.all_missing():
-            return Encoded(np.broadcast_to(np.nan, len(column.values)))
-        if self.kind == column.kind:
-            if self.zoned and not column.zoned:
-                message = f"Column {self.name!r} of X had a time zone in training and now has none."
-                warnings.warn(f"{message} Its dates are read as UTC.", UserWarning, stacklevel=2)
-            return Encoded(column.values)
-        if self.kind == "number" and column.kind == "category" and _example_text(column) is None:
-            lookup = [0 if isinstance(level, str) else level for level in column.levels]  # type: ignore[misc]
-            return Encoded(column.values, np.array([*lookup, np.nan]))
-        raise self._mismatch(column)
-
-    def _parse_dates(self, column: Column) -> Column:
-        if (dates := read_text_dates(column)).kind == "datetime":
-            return dates
-        for level in (column.levels[code] for code in column.used_codes()):
-            if parse_iso(level) is None:
-                raise ValueError(
-                    f"Column {self.name!r} of X held dates in training, but now {level!r}, which "
-                    "is not an ISO 8601 date such as 2024-01-31."
-                )
-        return Column("datetime", np.full(len(column.values), np.nan))  # only blanks
-
-    def _check_comparable(self, column: Column) -> None:
-        """Text never equals a number, so every row would pass silently as a level never seen."""
-        was_text = {isinstance(level, str) for level in self.levels}
-        is_text = {isinstance(level, str) for level in column.levels}
-        if was_text and not was_text & is_text and not column.all_missing():
-            raise self._mismatch(column)
-
-    def _mismatch(self, column: Column) -> ValueError:
-        before = CONTENTS.get(self.kind, "levels")
-        if self.levels:
-            before += f" such as {self.levels[0]!r}"
-        if column.kind != "category":
-            now = CONTENTS[column.kind]
-        elif (text := _example_text(column)) is not None:
-            now = f"text such as {text!r}"
-        else:
-            now = f"values such as {column.levels[column.values.max()]!r}"
-        return ValueError(f"Column {self.name!r} of X held {before} in training, but now {now}.")
-
-
-def needs_double(values: Any) -> bool:
-    with np.errstate(over="ignore"):
-        return bool((np.asarray(values, dtype=np.float32) != np.asarray(values, dtype=float)).any())
-
-
-def _example_text(column: Column) -> str | None:
-    levels = (column.levels[code] for code in column.used_codes())
-    return next((level for level in levels if isinstance(level, str)), None)
 
 
 @dataclass(frozen=True)
 class Schema:
     """The features. If ``named``, a frame's columns are found by name; otherwise by position.
 
+    X's own columns, the ``inputs``, come first, and then any that are derived from them.
     ``labels`` are those of a training frame whose labels were all integers, and so no names.
     """
 
@@ -194,17 +38,39 @@ class Schema:
     labels: tuple[int, ...] = field(default=(), compare=False)
 
     @cached_property
+    def derived(self) -> dict[int, Derivation]:
+        """By position, of the features that are no columns of X."""
+        return {j: f.derivation for j, f in enumerate(self.features) if f.derivation is not None}
+
+    @cached_property
+    def inputs(self) -> tuple[Feature, ...]:
+        return self.features[: len(self.features) - len(self.derived)]
+
+    def sources(self, positions: Iterable[int]) -> list[int]:
+        """The rising positions of the columns of X that these features are, or come from."""
+        derived = self.derived
+        return sorted({k for j in positions for k in (derived[j].sources if j in derived else [j])})
+
+    def family(self, positions: Iterable[int]) -> list[int]:
+        """The rising positions of these features, and of all that are derived from them alone."""
+        given = set(positions)
+        return sorted(given.union(j for j, d in self.derived.items() if given >= set(d.sources)))
+
+    def extended(self, derived: Iterable[Feature]) -> "Schema":
+        return replace(self, features=(*self.features, *derived))
+
+    @cached_property
     def _all_numbers(self) -> bool:
         return all(feature.kind == "number" for feature in self.features)
 
     @cached_property
     def _names(self) -> list[str]:
-        return [feature.name for feature in self.features]
+        return [feature.name for feature in self.inputs]
 
     @cached_property
     def positions(self) -> dict[str, int]:
         """Each feature's position, by its name."""
-        return {name: position for position, name in enumerate(self._names)}
+        return {feature.name: j for j, feature in enumerate(self.features)}
 
     @cached_property
     def profiles(self) -> dict[int, Profile]:
@@ -221,13 +87,13 @@ class Schema:
         """The positions of the features that have cuts."""
         return frozenset(j for j, f in enumerate(self.features) if f.cuts is not None)
 
-    def with_codes(self, table: Table, used: Collection[int] | None = None) -> Table:
-        """A table that was read before any special values were declared, as it is read now."""
-        if not self.specials:
-            return table
-        for j in self.specials if used is None else self.specials.keys() & used:
-            _warn_of_merged_codes(self.features[j], table, j)
-        return CodedTable(table, {j: self.features[j].spellings for j in self.specials})
+    def complete(self, table: Table, used: Collection[int] | None = None) -> Table:
+        """A table of X's columns as they were read, with its special values and derived columns."""
+        if self.specials:
+            for j in self.specials if used is None else self.specials.keys() & used:
+                _warn_of_merged_codes(self.features[j], table, j)
+            table = CodedTable(table, {j: self.features[j].spellings for j in self.specials})
+        return DerivedTable(table, self.derived) if self.derived else table
 
     def with_profiles(self, profiles: Mapping[int, Profile | None]) -> "Schema":
         """With these profiles, by position, and no others."""
@@ -257,7 +123,8 @@ class Schema:
 
         Every column must be there, but any not in ``used`` is read only if it is asked for.
         """
-        return self.with_codes(self._read(X, used, owner, allow_empty), used)
+        used = self.sources(used) if used and self.derived else used
+        return self.complete(self._read(X, used, owner, allow_empty), used)
 
     def _read(self, X: Any, used: Collection[int] | None, owner: str, allow_empty: bool) -> Table:
         if (
@@ -273,10 +140,10 @@ class Schema:
         in_place = isinstance(positions, range) and self._all_numbers
         if in_place and (table := container.numbers()) is not None:
             return table
-        columns = _LazyColumns(self.features, container, positions)
-        for j in range(len(self.features)) if used is None else used:
+        columns = _LazyColumns(self.inputs, container, positions)
+        for j in range(len(self.inputs)) if used is None else used:
             columns[j]
-        return ColumnTable(columns, len(self.features), range(container.shape[0]))
+        return ColumnTable(columns, len(self.inputs), range(container.shape[0]))
 
     def _positions(self, container: Container, owner: str) -> Sequence[int]:
         if self.named and container.names not in (None, self._names):
@@ -285,10 +152,10 @@ class Schema:
                 more = f" and {len(absent) - 10} more" if len(absent) > 10 else ""
                 raise ValueError(f"X is missing columns seen in training: {absent[:10]}{more}.")
             return [found[name] for name in self._names]
-        if container.shape[1] != len(self.features):
+        if container.shape[1] != len(self.inputs):
             raise ValueError(
                 f"X has {container.shape[1]} features, but {owner} is expecting "
-                f"{len(self.features)} features as input."
+                f"{len(self.inputs)} features as input."
             )
         labels = container.integer_labels
         if labels != self.labels and sorted(labels) == sorted(self.labels):
@@ -298,7 +165,7 @@ class Schema:
                 UserWarning,
                 stacklevel=2,
             )
-        return range(len(self.features))
+        return range(len(self.inputs))
 
 
 def _warn_of_merged_codes(feature: Feature, table: Table, j: int) -> None:

@@ -6,7 +6,8 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from .bins import Summary
-from .schema import Feature, Schema
+from .feature import Feature
+from .schema import Schema
 from .thresholds import DAY
 
 #: Codes must hold this share of the rows, and this many. A column has at most the third number.

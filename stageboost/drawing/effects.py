@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 
 from ..data.codes import absences, is_blank, weigh_absences
-from ..data.schema import Feature
+from ..data.feature import Feature
 from ..data.table import Table, sample_rows
 from ..explain.effects.bands import Refits
 from ..explain.effects.dependence import Grid, Reference, effect, mean_score, partial_dependence

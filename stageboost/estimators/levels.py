@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..data.bins import Summary
+from ..data.feature import UNSEEN
 from ..data.sample import Sample
-from ..data.schema import UNSEEN, Schema
+from ..data.schema import Schema
 from ..data.targets import warn
 from ..learners.base import Context
 

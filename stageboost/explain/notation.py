@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..data.codes import code_numbers, is_blank
-from ..data.schema import Feature
+from ..data.feature import Feature
 from ..model.factors.notation import special_text, value_text
 
 #: A spreadsheet takes a cell that starts with a sign for a formula. ``-3 < age <= 5`` is harmless,

@@ -6,7 +6,8 @@ from functools import cached_property
 from math import inf, prod
 from typing import Any
 
-from ..data.schema import Feature, Schema
+from ..data.feature import Feature
+from ..data.schema import Schema
 from ..model.factors import Factor
 from ..model.factors.base import Words
 from ..model.factors.formulas import TESTS

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data.schema import Feature
+from ..data.feature import Feature
 from ..model.factors import Bump, Factor, HingeFactor
 from ..model.factors.base import ANYWHERE
 

@@ -9,7 +9,8 @@ from math import prod
 
 import numpy as np
 
-from ..data.schema import Feature, Schema
+from ..data.feature import Feature
+from ..data.schema import Schema
 from ..model.factors.notation import level_text, order_text, rule_name, value_text, variable
 from ..model.model import Model
 from ..model.terms import Term

@@ -5,7 +5,7 @@ from itertools import count
 import numpy as np
 
 from ..data.codes import code_numbers
-from ..data.schema import UNSEEN, Feature
+from ..data.feature import UNSEEN, Feature
 from ..data.table import Table
 from ..explain.notation import unused_label
 from ..model.model import Model

@@ -1,6 +1,6 @@
 """A feature's levels in a system whose columns have one type."""
 
-from ..data.schema import Feature
+from ..data.feature import Feature
 
 #: Text that means missing where there is no NULL. onnxruntime makes the last three of Python's
 #: None, NaN and pandas' NA.

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._docs import shares_docs
 from ..data.bins import Bins
-from ..data.schema import Feature
+from ..data.feature import Feature
 from ..model.factors import Bump
 from ..model.terms import Term
 from .base import Context, Learner, Round, Rows, Search

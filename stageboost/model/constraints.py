@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..data.feature import Feature
 from ..data.keys import feature_position, feature_positions
-from ..data.schema import Feature, Schema
+from ..data.schema import Schema
 from .terms import Term
 
 

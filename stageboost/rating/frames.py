@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.schema import Feature
+from ..data.feature import Feature
 from ..explain.effects.lookup import decoded
 from ..explain.notation import unused_label
 from ..explain.tables import by_output

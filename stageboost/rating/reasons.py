@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.schema import Feature, Schema
+from ..data.feature import Feature
+from ..data.schema import Schema
 from ..data.table import Table
 from ..explain.notation import setting_text
 from ..model.factors.axes import BANDS, Axis

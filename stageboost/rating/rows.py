@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 
 from ..data.codes import encoded_codes
-from ..data.schema import Feature
+from ..data.feature import Feature
 from ..data.table import Table
 from ..explain.effects.lookup import find_breakpoints
 from ..explain.notation import rough_text, unused_label

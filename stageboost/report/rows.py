@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data.schema import Feature
+from ..data.feature import Feature
 from ..data.table import Table
 from ..explain.effects.dependence import effect, terms_on
 from ..explain.effects.lookup import find_breakpoints, lookup_points

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..data.codes import code_numbers, is_blank
+from ..data.feature import Feature
 from ..data.profile import POINTS
-from ..data.schema import Feature
 from ..explain.notation import rough_text
 from ..explain.summary import percent
 from .subject import Panel, Subject

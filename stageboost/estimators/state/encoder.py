@@ -120,7 +120,7 @@ def read_training_rows(
         else read_training_table(rows.X, keep, target.own_columns)
     )
     schema = declare(schema)
-    table = table and schema.with_codes(table)
+    table = table and schema.complete(table)
     target, loss = learn_target(target, schema, rows.y[keep], weight[keep], loss, earlier)
     sample = Encoder(schema, target, loss, owner).encode(rows, table)
     loss = loss.for_target(sample.y, sample.weight)

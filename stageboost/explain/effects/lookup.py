@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...data.codes import absences, code_numbers
+from ...data.codes import CodedTable, absences, code_numbers
 from ...data.declarations import encode_values
+from ...data.feature import Feature
 from ...data.keys import feature_position
-from ...data.schema import Feature, Schema
+from ...data.schema import Schema
 from ...data.table import Table, table_of
 from ...model.model import Model
 from ..notation import unused_label
@@ -98,7 +99,7 @@ def read_reference(reference: Any, positions: Sequence[int], schema: Schema) -> 
         x = encode_values([value], feature, "reference")
         if np.isinf(x[0]) or (feature.has_levels and not x[0] >= 0 and not pd.isna(value)):
             raise ValueError(f"reference holds {value!r}, which is no value of {feature.name!r}.")
-        found[j] = schema.with_codes(table_of({j: x}, j + 1)).column(j)[0]
+        found[j] = CodedTable(table_of({j: x}, j + 1), {j: feature.spellings}).column(j)[0]
     return found
 
 

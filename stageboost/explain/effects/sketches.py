@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.codes import absences
-from ...data.schema import Feature
+from ...data.feature import Feature
 from ...data.table import Table, table_of
 from ...model.factors.notation import level_text, value_text
 from ...model.model import Model

@@ -7,9 +7,10 @@ import numpy as np
 
 from ...data.codes import MOST_CODES
 from ...data.declarations import MOST_CUTS
+from ...data.feature import Feature
 from ...data.profile import Profile
 from ...data.reading.columns import MAX_LEVELS, Kind
-from ...data.schema import Feature, Schema
+from ...data.schema import Schema
 from ...losses.base import Link
 from ...model.factors import Factor
 from ...model.model import Model

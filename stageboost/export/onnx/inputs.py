@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 from onnx import TensorProto, ValueInfoProto, helper
 
-from ...data.schema import UNSEEN, Feature
+from ...data.feature import UNSEEN, Feature
 from ...model.factors.cells import BASE, CellValues
 from ..levels import check_levels_as_text, level_type, missing_text
 from .graph import Graph, doubles

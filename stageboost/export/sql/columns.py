@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from math import isfinite, isqrt
 
+from ...data.feature import Feature, needs_double
 from ...data.reading.columns import Level
-from ...data.schema import Feature, needs_double
 from ..levels import check_levels_as_text, level_type
 from .dialects import Dialect
 

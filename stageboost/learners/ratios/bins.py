@@ -1,14 +1,16 @@
-"""Ratios and differences as if they were columns, for the search that steps and hinges have."""
+"""Ratios and differences as derived columns, for the search that steps and hinges have."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ...data.bins import CLIPPED, Bins, Summary, summarise
-from ...data.schema import Feature, Schema, needs_double
-from ...data.table import MatrixTable, Table, table_of
+from ...data.bins import CLIPPED, Summary, summarise_values
+from ...data.feature import Feature, needs_double
+from ...data.schema import Schema
+from ...data.table import Table
 from ...model.constraints import Constraints
 from ...model.factors.instructions import LARGEST_OPERAND
 from ...model.factors.ratios import Quantity
@@ -26,8 +28,23 @@ NOISE, DOUBLE_NOISE = 3e-7, 1e-15
 MOST_DECIMALS = 6
 
 
+class Lowered(NamedTuple):
+    """A quantity less its ``tolerance``, which is as in ``Ratio``. A plain step on it is exact."""
+
+    quantity: Quantity
+    tolerance: float
+
+    @property
+    def sources(self) -> tuple[int, ...]:
+        return self.quantity[:2]
+
+    def compute(self, *columns: np.ndarray) -> np.ndarray:
+        values = self.quantity.compute(*columns)
+        return values - self.quantity.slack(values, self.tolerance)
+
+
 class Described(NamedTuple):
-    """A quantity as a feature that has cuts. ``tolerance`` is as in ``Ratio``."""
+    """A quantity as a derived feature that has cuts."""
 
     feature: Feature
     summary: Summary
@@ -36,10 +53,11 @@ class Described(NamedTuple):
 
 def describe_quantity(quantity: Quantity, sample: Table, schema: Schema) -> Described:
     """Its cuts are round numbers near its quantiles."""
-    feature, values = quantity.as_feature(schema.features[quantity.first]), quantity.read(sample)
-    tolerance = _tolerance(quantity, sample)
-    lowered = MatrixTable((values - quantity.slack(values, tolerance))[:, None])
-    (summary,) = summarise(lowered, np.ones(len(values)), Schema((feature,), False))
+    feature = quantity.as_feature(schema.features[quantity.first])
+    operands = sample.columns(quantity[:2])
+    tolerance, values = _tolerance(quantity, operands), quantity.compute(*operands)
+    lowered = Lowered(quantity, tolerance)
+    summary = summarise_values(lowered.compute(*operands), np.ones(len(values)), feature)
     values = np.sort(values[values == values])
     slack = np.broadcast_to(quantity.slack(values, tolerance), values.shape)
     # Values that differ only by noise are one. These are where each such run starts.
@@ -53,15 +71,14 @@ def describe_quantity(quantity: Quantity, sample: Table, schema: Schema) -> Desc
     else:  # such as a whole number of years between two ages
         lows, highs = (values - slack / 2)[starts[1:] - 1], (values - 2 * slack)[starts[1:]]
         cuts = list(map(feature.threshold_between, lows, highs))
-    return Described(replace(feature, cuts=tuple(cuts)), summary, tolerance)
+    return Described(replace(feature, cuts=tuple(cuts), derivation=lowered), summary, tolerance)
 
 
-def _tolerance(quantity: Quantity, sample: Table) -> float:
+def _tolerance(quantity: Quantity, operands: np.ndarray) -> float:
     """The noise of float32 operands; but a difference keeps every digit that they have."""
     if quantity.divides:
         return NOISE
-    x = sample.columns(quantity[:2])
-    x = x[np.abs(x) < LARGEST_OPERAND]
+    x = operands[np.abs(operands) < LARGEST_OPERAND]
     if not (x % 1).any():  # whole numbers subtract exactly
         return 0.0
     noise = DOUBLE_NOISE if needs_double(x) else NOISE
@@ -72,27 +89,11 @@ def _tolerance(quantity: Quantity, sample: Table) -> float:
     return float(f"{min(2 * NOISE * np.abs(x).max(), finest):.1g}")
 
 
-class QuantityBins(Bins):
-    def __init__(self, tolerances: dict[Quantity, float], *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self.tolerances, self.key = tolerances, (tuple(tolerances.items()), self.upper.tobytes())
-
-    def codes(self, table: Table) -> np.ndarray:
-        read = sorted({j for quantity in self.tolerances for j in quantity[:2]})
-        table = table_of(dict(zip(read, table.columns(read), strict=True)), table.n_features)
-        columns = {}
-        for at, (quantity, tolerance) in enumerate(self.tolerances.items()):
-            values = quantity.read(table)
-            columns[at] = values - quantity.slack(values, tolerance)
-        return super().codes(table_of(columns, len(columns)))
-
-
-def make_splitter(context: Context, described: dict[Quantity, Described]) -> Splitter:
-    """Its features are the quantities, by their order here."""
-    features, summaries, tolerances = zip(*described.values(), strict=True)
-    schema = Schema(features, False)
+def make_splitter(context: Context, described: Sequence[Described]) -> Splitter:
+    """It scans these quantities, in this order. The pool is left to enforce the constraints."""
+    schema = context.schema.extended(one.feature for one in described)
+    summaries = [*context.summaries, *(one.summary for one in described)]
     own = replace(
         context, schema=schema, summaries=summaries, constraints=Constraints(schema), learners=()
     )
-    bins = partial(QuantityBins, dict(zip(described, tolerances, strict=True)))
-    return Splitter(own, list(range(len(features))), N_CUTS, True, bins)
+    return Splitter(own, list(range(len(context.summaries), len(summaries))), N_CUTS, True)

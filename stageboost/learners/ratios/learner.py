@@ -85,7 +85,7 @@ class Ratios(Learner):
 
 
 class RatioSearch(Search):
-    """Screens pairs now and then, and searches the best as if they were columns."""
+    """Screens pairs now and then, and searches the best as derived columns."""
 
     def __init__(self, context: Context, columns: Columns, depth: int, key: Hashable) -> None:
         """``key`` names the learner's sample in ``Context.shared``."""
@@ -172,8 +172,7 @@ class RatioSearch(Search):
         if self._splitter is not None:
             rows.sum(_forget, self._splitter.bins.key)
         self._quantities = quantities
-        described = {quantity: self._surveyed.describe(quantity) for quantity in quantities}
-        self._splitter = make_splitter(self.context, described)
+        self._splitter = make_splitter(self.context, list(map(self._surveyed.describe, quantities)))
 
     def _reads(self, ratio: Ratio) -> bool:
         return self.has_pairs and self._features.issuperset(ratio.columns)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.bins import Summary
-from ...data.schema import Feature
+from ...data.feature import Feature
 
 
 class Extent(NamedTuple):

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.bins import Summary
+from ...data.feature import Feature
 from ...data.hashing import hash_columns, mix
-from ...data.schema import Feature
 from ...data.table import Table
 from ...model.factors.blends import Blend
 from ...model.factors.instructions import LARGEST_PART

@@ -1,6 +1,6 @@
 """From histograms to terms: the best ways to multiply some parents by one more factor."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from copy import copy
 from itertools import pairwise
 from random import Random
@@ -43,20 +43,13 @@ class Scan(NamedTuple):
 class Splitter:
     """The steps, level sets and, if asked, hinges on the bins of some features."""
 
-    def __init__(
-        self,
-        context: Context,
-        features: list[int],
-        max_bins: int,
-        hinges: bool,
-        make_bins: Callable[..., Bins] = Bins,
-    ) -> None:
+    def __init__(self, context: Context, features: list[int], max_bins: int, hinges: bool) -> None:
         self.context = context
         self.hinges = hinges
         summaries = list(context.summaries)
         for j in context.tabled:
             summaries[j] = context.set_levels(j)
-        self.bins = make_bins(summaries, context.schema, features, max_bins)
+        self.bins = Bins(summaries, context.schema, features, max_bins)
         self._most_bins = int(np.diff(self.bins.starts).max()) + PADDING
         self._edges = _edges(self.bins)
         self.layout = _lay_out(self.bins, self._edges, context, hinges)

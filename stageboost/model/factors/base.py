@@ -12,8 +12,8 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from ...data.feature import Feature
 from ...data.profile import Profile
-from ...data.schema import Feature
 from ...data.table import Table
 from . import formulas
 from .formulas import Formula

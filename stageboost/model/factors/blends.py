@@ -7,7 +7,7 @@ from math import nan
 
 import numpy as np
 
-from ...data.schema import Feature
+from ...data.feature import Feature
 from ...data.table import Table
 from ...data.thresholds import LARGEST
 from .base import ANYWHERE, DRAWS, Breakpoints, Factor, Fault, PartialSums, Words

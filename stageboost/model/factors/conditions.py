@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf, nan
 
-from ...data.schema import Feature
+from ...data.feature import Feature
 from .base import ANYWHERE, Breakpoints, Factor, Fault
 from .formulas import Formula
 from .instructions import LEVELS, MISSING, WITHIN

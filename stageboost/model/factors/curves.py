@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf, nan
 
-from ...data.schema import Feature
+from ...data.feature import Feature
 from ...data.thresholds import DAY
 from .base import ANYWHERE, Breakpoints, Factor, Fault, Words
 from .formulas import Formula

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ...data.schema import Feature
+from ...data.feature import Feature
 from ...data.table import Table
 from .base import Factor, Fault, PartialSums, Words
 from .cells import BASE, CellValues, cell_digits, cell_numbers

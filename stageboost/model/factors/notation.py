@@ -7,8 +7,8 @@ from itertools import accumulate
 
 import numpy as np
 
+from ...data.feature import Feature
 from ...data.reading.columns import Level
-from ...data.schema import Feature
 
 # Twice a float's digits, and not the thread's context, which the caller may have narrowed.
 EXACT = Context(prec=40)

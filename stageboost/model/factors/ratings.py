@@ -7,7 +7,7 @@ from math import prod
 
 import numpy as np
 
-from ...data.schema import Feature
+from ...data.feature import Feature
 from ...data.table import Table
 from .axes import BANDS, LEVELS, LINES, Axis
 from .base import Breakpoints, Factor, Fault, PartialSums, Words

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._jit import kernel
-from ...data.schema import Feature
+from ...data.feature import Feature
 from ...data.table import Table
 from .base import Factor, Fault, PartialSums, Words
 from .conditions import STEP_COST
@@ -34,11 +34,10 @@ class Quantity(NamedTuple):
         zero = nan if j == self.second else 0.0
         return np.where(np.abs(x) < LEAST_OPERAND, zero, x) if self.divides else x
 
-    def combine(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    def compute(self, *columns: np.ndarray) -> np.ndarray:
+        """From its first column and its second."""
+        first, second = map(self.operand, self[:2], columns)
         return first / second if self.divides else first - second
-
-    def read(self, table: Table) -> np.ndarray:
-        return self.combine(*(self.operand(j, table.column(j)) for j in self[:2]))
 
     def slack(self, x: Any, tolerance: float) -> Any:
         """How far from these values of it another may lie, and count as equal."""

@@ -5,8 +5,8 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from ...data.feature import Feature
 from ...data.reading.columns import Level
-from ...data.schema import Feature
 from ...data.thresholds import DAY
 
 #: A spreadsheet counts dates in days, and this is 1970-01-01.

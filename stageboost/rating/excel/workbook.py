@@ -7,7 +7,7 @@ from typing import Any
 from xlsxwriter import Workbook
 from xlsxwriter.utility import xl_range_abs
 
-from ...data.schema import Feature
+from ...data.feature import Feature
 from ...export.files import FileName, replace_file
 from ..book import Book, Sheet
 from ..frames import value_columns
