@@ -6,6 +6,7 @@ from ..learners.penalty import Penalty
 from ..model.path import StagePath
 from .blasso import Run
 from .finish.balance import balance
+from .finish.later_dates import carry_forward
 from .finish.result import Fit, finish
 from .memory import explaining_memory
 from .progress import Progress
@@ -43,14 +44,19 @@ def fit(
             refits = not data.fold_is_whole or recipe.n_bags > 1
             choice = choose(folds, refits)
             if not refits:
-                return balance(_finish_the_fold(folds, choice), data.whole)
+                return _completed(_finish_the_fold(folds, choice), recipe, data)
             folds.close()
 
         if recipe.n_bags > 1:
             result = fit_bags(recipe, choice, data, progress)
         else:
             result = _fit_all_rows(recipe, choice, data, progress, earlier)
-    return balance(result, data.whole)
+    return _completed(result, recipe, data)
+
+
+def _completed(result: Fit, recipe: Recipe, data: Data) -> Fit:
+    result = balance(result, data.whole)
+    return result._replace(model=carry_forward(result.model, recipe))
 
 
 def _suited_to_rows(recipe: Recipe, data: Data, penalty: Penalty | None) -> Recipe:

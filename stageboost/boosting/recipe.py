@@ -83,9 +83,14 @@ class Recipe(NamedTuple):
                     f"{describe_term(term, self.context.schema)!r}: have its learner penalise it."
                 )
         sets = {term.features for term in free_terms}
+        columns = self.context.schema.sources(set().union(*sets))
         for name, count, what in (
             ("max_terms", len(free_terms), "unpenalised terms"),
-            ("max_features_used", len(set().union(*sets)), "features of unpenalised terms"),
+            (
+                "max_features_used",
+                len(columns),
+                "features of unpenalised terms",
+            ),
             ("max_interactions", sum(len(one) > 1 for one in sets), "pairs of unpenalised terms"),
         ):
             if (most := getattr(self, name)) is not None and count > most:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._jit import kernel
+from .calendar import Cycle
 from .codes import weigh_absences
 from .derived import DerivedTable
 from .feature import Feature, needs_double
@@ -19,6 +20,8 @@ CLIPPED = 0.002
 SUMMARY_SIZE = 16384
 #: So many rows are put into bins at once.
 CODED_ROWS = 256
+#: Where a number may have so many bins, a part of a date keeps every step: a holiday is one day.
+FINE_BINS = 64
 
 
 class Summary(NamedTuple):
@@ -176,6 +179,8 @@ def _feature_bins(
 ) -> tuple[np.ndarray, float, float]:
     if feature.kind == "category":
         return _level_bins(summary)
+    if feature.cycle:
+        return _cycle_bins(summary, feature.cycle, max_bins)
     if feature.cuts is not None:
         return _band_bins(summary, np.array(feature.cuts))
     return _number_bins(*summary[:3], max_bins)
@@ -189,6 +194,20 @@ def _band_bins(summary: Summary, cuts: np.ndarray) -> tuple[np.ndarray, float, f
     mass, moment = (np.bincount(bands, summary.weight * z, len(upper)) for z in (1, rises))
     rise = np.divide(moment, mass, out=upper.clip(low, high) - low, where=mass > 0)
     return np.pad([lower, upper, rise], ((0, 0), (0, 1)), constant_values=np.nan), low, high
+
+
+def _cycle_bins(summary: Summary, cycle: Cycle, max_bins: int) -> tuple[np.ndarray, float, float]:
+    """Each starts at a step of the cycle that some row holds, and runs up to the next bin."""
+    values, weight = summary.lower, summary.weight
+    if not len(values):
+        values, weight = np.zeros(1), np.ones(1)
+    edges, firsts = np.unique(values // cycle.step * cycle.step, return_index=True)
+    if max_bins < FINE_BINS:
+        kept = _bin_starts(np.add.reduceat(weight, firsts), max_bins)
+        edges, firsts = edges[kept], firsts[kept]
+    means = np.add.reduceat(weight * values, firsts) / np.add.reduceat(weight, firsts)
+    bins = [edges, np.append(edges[1:], cycle.period) - 1, means]
+    return np.pad(bins, ((0, 0), (0, 1)), constant_values=np.nan), 0.0, float(cycle.period)
 
 
 def _level_bins(summary: Summary) -> tuple[np.ndarray, float, float]:

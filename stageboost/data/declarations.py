@@ -1,12 +1,13 @@
-"""What a user says of the columns: where they may be cut, and which of their values are codes."""
+"""What a user says of the columns: their cuts, their codes, and the parts of their dates."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .calendar import CYCLES
 from .codes import MOST_CODES
 from .feature import CONTENTS, Feature
 from .keys import feature_position
@@ -21,7 +22,7 @@ MOST_CUTS = 16_000
 
 def declare(schema: Schema, cuts: Any, special_values: Any) -> Schema:
     """The schema with the parameters ``cuts`` and ``special_values`` in its features."""
-    features = [replace(feature, cuts=None, specials=()) for feature in schema.features]
+    features = [replace(feature, cuts=None, specials=()) for feature in schema.inputs]
     if not (special_values is None or isinstance(special_values, Mapping | pd.Series)):
         codes = _read_specials(special_values, Feature("every numeric column"))
         features = [replace(f, specials=codes) if f.kind == "number" else f for f in features]
@@ -30,7 +31,43 @@ def declare(schema: Schema, cuts: Any, special_values: Any) -> Schema:
             features[j] = replace(features[j], specials=_read_specials(values, features[j]))
     for j, values in _by_feature(cuts, schema, "cuts").items():
         features[j] = replace(features[j], cuts=_read_cuts(values, features[j]))
-    return replace(schema, features=tuple(features))
+    return replace(schema, features=(*features, *schema.features[len(features) :]))
+
+
+def add_calendar(schema: Schema, wanted: Mapping[int, Sequence[str]]) -> Schema:
+    """The schema with these parts of the dates at these positions."""
+    for date, names in sorted(wanted.items()):
+        feature = schema.features[date]
+        if names and feature.zoned and feature.clock is None:
+            warn(
+                f"Column {feature.name!r} of X mixes time zones or offsets, so its hours and days "
+                "are read in UTC. To read them on its own clock, give it one zone, as with "
+                "pandas.to_datetime(column, utc=True).dt.tz_convert('Europe/Paris')."
+            )
+        for name in names:
+            schema = schema.with_part(date, name)
+    return schema
+
+
+def read_calendar(calendar: Any, schema: Schema) -> dict[int, list[str]]:
+    """The parts that the parameter ``calendar`` names, if it is a dict, for each date."""
+    wanted = {}
+    for j, names in _by_feature(calendar, schema, "calendar").items():
+        feature = schema.features[j]
+        if feature.kind != "datetime":
+            raise ValueError(
+                f"calendar is for dates, but {feature.name!r} holds "
+                f"{CONTENTS.get(feature.kind, 'levels')}. Parse it with pandas.to_datetime."
+            )
+        names = list(names.values()) if isinstance(names, Mapping) else names
+        listed = isinstance(names, Collection) and not isinstance(names, str | bytes)
+        if not listed or not all(isinstance(name, str) and name in CYCLES for name in names):
+            raise ValueError(
+                f"calendar for {feature.name!r} must be a list of some of {list(CYCLES)}; got "
+                f"{names!r}."
+            )
+        wanted[j] = [name for name in CYCLES if name in list(names)]
+    return wanted
 
 
 def columns_without_codes(schema: Schema, special_values: Any) -> set[int]:
@@ -50,9 +87,12 @@ def encode_values(values: list[Any], feature: Feature, argument: str) -> np.ndar
             f"{argument} for {feature.name!r} must be {CONTENTS.get(feature.kind, 'its levels')}; "
             f"got {values[:10]!r}."
         ) from None
-    if feature.zoned and not (column.zoned or read_text_dates(column).zoned):
+    if feature.zoned and not (column.zones or read_text_dates(column).zones):
         warn(f"{argument} for {feature.name!r} has no time zone, though X has. It is read as UTC.")
-    return ColumnTable({0: encoded}, 1, range(len(values))).column(0)
+    x = ColumnTable({0: encoded}, 1, range(len(values))).column(0)
+    if cycle := feature.cycle:
+        return np.round((x - cycle.first) * cycle.per_unit) % cycle.period
+    return x
 
 
 def _by_feature(given: Any, schema: Schema, argument: str) -> dict[int, Any]:
@@ -61,6 +101,10 @@ def _by_feature(given: Any, schema: Schema, argument: str) -> dict[int, Any]:
     if not isinstance(given, Mapping | pd.Series):
         raise ValueError(f"{argument} must be a dict from features to lists; got {given!r}.")
     found = {feature_position(key, schema, argument): values for key, values in given.items()}
+    if derived := found.keys() & schema.derived:
+        raise ValueError(
+            f"{argument} holds {schema.features[min(derived)].name!r}, which is not a column of X."
+        )
     if len(found) < len(given):
         raise ValueError(f"{argument} holds one feature twice, by its name and by its position.")
     return found

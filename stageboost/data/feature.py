@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .calendar import HOUR, CalendarPart, Cycle
+from .clocks import Clock
 from .codes import spellings
 from .derived import Derivation
 from .profile import Profile
@@ -43,8 +45,20 @@ class Feature:
     cuts: tuple[float, ...] | None = field(default=None, compare=False)
     #: A category's levels by position, in the order of its dtype, if that is not the sorted one.
     listed: tuple[int, ...] = field(default=(), compare=False)
+    #: The wall clock of its training dates, if they all had one time zone.
+    clock: Clock | None = field(default=None, compare=False)
     #: How it is computed, if it is no column of X.
     derivation: Derivation | None = None
+
+    @property
+    def part(self) -> CalendarPart | None:
+        """Which part of a date it is, if any."""
+        return self.derivation if isinstance(self.derivation, CalendarPart) else None
+
+    @property
+    def cycle(self) -> Cycle | None:
+        """Of a part of a date that is a number, and so wraps round. A weekday is a category."""
+        return self.part.cycle if self.part and not self.has_levels else None
 
     @property
     def listing(self) -> list[int]:
@@ -67,6 +81,11 @@ class Feature:
     @property
     def has_levels(self) -> bool:
         return self.kind in ("category", "ordinal")
+
+    @property
+    def is_unordered(self) -> bool:
+        """A category of X. Unlike a weekday, it may be shown in any order, and gain levels."""
+        return self.kind == "category" and not self.part
 
     @cached_property
     def mixes_types(self) -> bool:
@@ -93,6 +112,8 @@ class Feature:
             return plain_date(low, high)
         if self.kind == "duration":
             return plain_duration(low, high)
+        if self.part and self.part.name == HOUR:
+            return plain_duration(60 * low, 60 * high) / 60
         return plain_number(low, high)
 
     def cut_between(self, low: float, high: float) -> float:
@@ -125,7 +146,7 @@ class Feature:
         if column.all_missing():
             return Encoded(np.broadcast_to(np.nan, len(column.values)))
         if self.kind == column.kind:
-            if self.zoned and not column.zoned:
+            if self.zoned and not column.zones:
                 message = f"Column {self.name!r} of X had a time zone in training and now has none."
                 warnings.warn(f"{message} Its dates are read as UTC.", UserWarning, stacklevel=2)
             return Encoded(column.values)

@@ -22,7 +22,7 @@ def feature_position(key: Any, schema: Schema, argument: str) -> int:
         if named is None:
             raise ValueError(f"{argument} holds {key!r}, which is not a column of X.")
         return named
-    position, count = int(key), len(schema.features)
+    position, count = int(key), len(schema.inputs)
     labelled = schema.labels.index(position) if position in schema.labels else named
     advice = ""
     if labelled not in (None, position):

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from .calendar import WEEKDAY, WEEKDAYS, CalendarPart
+from .clocks import Clock
 from .codes import CodedTable
 from .derived import Derivation, DerivedTable
 from .feature import Feature
@@ -60,6 +62,27 @@ class Schema:
         return replace(self, features=(*self.features, *derived))
 
     @cached_property
+    def parts(self) -> dict[int, CalendarPart]:
+        """By position, of the features that are parts of dates."""
+        return {j: part for j in self.derived if (part := self.features[j].part)}
+
+    @cached_property
+    def calendar_dates(self) -> tuple[int, ...]:
+        """The positions of the dates that have parts."""
+        return tuple(self.sources(self.parts))
+
+    def with_part(self, date: int, name: str) -> "Schema":
+        """With one more feature, such as "ordered.hour"."""
+        source = self.features[date]
+        label = f"{source.name}.{name}"
+        while label in self.positions:
+            label += "_"
+        feature = Feature(label, derivation=CalendarPart(date, name, source.clock or Clock("UTC")))
+        if name == WEEKDAY:
+            feature = replace(feature, kind="category", levels=WEEKDAYS)
+        return self.extended([feature])
+
+    @cached_property
     def _all_numbers(self) -> bool:
         return all(feature.kind == "number" for feature in self.features)
 
@@ -103,13 +126,17 @@ class Schema:
         return replace(self, features=tuple(features))
 
     def renamed(self, names: Sequence[Any], argument: str) -> "Schema":
-        if len(names := list(names)) != len(self.features):
+        """With these names for X's columns. The parts of a date follow it."""
+        if len(names := list(names)) != len(self.inputs):
             raise ValueError(
                 f"{argument} should have length equal to number of features "
-                f"({len(self.features)}), got {len(names)}."
+                f"({len(self.inputs)}), got {len(names)}."
             )
-        pairs = zip(self.features, names, strict=True)
-        return replace(self, features=tuple(replace(f, name=str(name)) for f, name in pairs))
+        pairs = zip(self.inputs, names, strict=True)
+        schema = replace(self, features=tuple(replace(f, name=str(name)) for f, name in pairs))
+        for part in self.parts.values():
+            schema = schema.with_part(part.date, part.name)
+        return schema.with_profiles(self.profiles)
 
     def encode(
         self,
@@ -140,7 +167,7 @@ class Schema:
         in_place = isinstance(positions, range) and self._all_numbers
         if in_place and (table := container.numbers()) is not None:
             return table
-        columns = _LazyColumns(self.inputs, container, positions)
+        columns = _LazyColumns(self, container, positions)
         for j in range(len(self.inputs)) if used is None else used:
             columns[j]
         return ColumnTable(columns, len(self.inputs), range(container.shape[0]))
@@ -180,14 +207,21 @@ def _warn_of_merged_codes(feature: Feature, table: Table, j: int) -> None:
 class _LazyColumns(dict[int, Encoded]):
     """Columns by feature number, each encoded when first wanted."""
 
-    def __init__(
-        self, features: Sequence[Feature], container: Container, positions: Sequence[int]
-    ) -> None:
-        self.features, self.container, self.positions = features, container, positions
+    def __init__(self, schema: Schema, container: Container, positions: Sequence[int]) -> None:
+        self.schema, self.container, self.positions = schema, container, positions
 
     def __missing__(self, j: int) -> Encoded:
-        feature = self.features[j]
-        self[j] = feature.encode(self.container.column(self.positions[j], feature.name))
+        feature = self.schema.features[j]
+        column = self.container.column(self.positions[j], feature.name)
+        if j in self.schema.calendar_dates and not feature.zoned:
+            column = read_text_dates(column)
+            if column.zones.keys() - {"UTC"}:
+                warn(
+                    f"Column {feature.name!r} of X had no time zone in training and now has one, "
+                    "so its hours and days are read in UTC. To keep its wall clock, drop the zone "
+                    "with tz_localize(None)."
+                )
+        self[j] = feature.encode(column)
         return self[j]
 
 
@@ -208,8 +242,11 @@ def schema_from_summary(summary: TableSummary, unread: Unread = lambda _: ()) ->
             levels, problems[j] = choose_levels(column)
             features.append(_category(name, levels, column))
         else:
-            kind = column.kind or "number"
-            features.append(Feature(name, kind, column.order, column.zoned, column.text))
+            kind, zones = column.kind or "number", list(column.zones.values())
+            clock = Clock.of(zones[0]) if len(zones) == 1 else None
+            features.append(
+                Feature(name, kind, column.order, bool(zones), column.text, clock=clock)
+            )
     schema = Schema(tuple(features), summary.named, summary.labels)
     for j in sorted(problems.keys() - unread(schema)):
         if problems[j]:

@@ -26,7 +26,7 @@ def describe_spikes(
     """A warning that names the columns and their codes; empty if there are none."""
     found = {
         feature.name: [_shown(code, feature) for code in sorted([*feature.specials, *codes])]
-        for j, (feature, summary) in enumerate(zip(schema.features, summaries, strict=True))
+        for j, (feature, summary) in enumerate(zip(schema.inputs, summaries, strict=False))
         if j not in skipped and (codes := find_spikes(feature, summary, n_rows))
     }
     if not found:

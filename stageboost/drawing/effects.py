@@ -68,6 +68,15 @@ def draw_shape(
             _line(strip, np.arange(len(absent)), missing[..., j], True, colour, None)
     _density(ax, scale)
     _frame(ax, np.append(curves, missing), used=position in model.features)
+    if position not in model.features:
+        parts = set(model.schema.family([position])).intersection(model.features)
+        names = ", ".join(model.schema.features[j].name for j in sorted(parts))
+        canvas.note(
+            ax,
+            canvas.plain(f"terms use only {names}", 50, 3)
+            if parts
+            else "no term uses this feature",
+        )
     scale.mark(ax.xaxis)
     if len(outputs) > 1:
         left = 1.1 + STRIP_WIDTH * len(absent) if len(absent) else 1.01
@@ -99,8 +108,6 @@ def _frame(ax: Axes, values: np.ndarray, used: bool) -> None:
     ax.margins(x=0.01)
     ax.grid(axis="y", color="#eceef0")
     ax.set_axisbelow(True)
-    if not used:
-        canvas.note(ax, "no term uses this feature")
 
 
 def _absent_strip(ax: Axes, feature: Feature, absent: np.ndarray, share: float) -> Axes:

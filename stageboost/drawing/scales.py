@@ -7,8 +7,10 @@ from matplotlib import dates
 from matplotlib.axis import Axis
 from matplotlib.ticker import MaxNLocator
 
+from ..data.calendar import DAY_OF_YEAR, HOUR, MONTH_STARTS
 from ..data.table import Table
-from ..explain.effects.lookup import find_breakpoints, is_discrete
+from ..explain.effects.lookup import decoded, find_breakpoints, is_discrete
+from ..model.factors.notation import value_text
 from ..model.model import Model
 from .canvas import plain
 
@@ -96,6 +98,37 @@ class OrderedScale:
         axis.set_label_text(name)
 
 
+class CycleScale(OrderedScale):
+    """The hour, or the day of the month or of the year, from the start of its cycle to the end."""
+
+    def __init__(self, model: Model, table: Table, position: int) -> None:
+        super().__init__(model, table, position)
+        assert self.feature.part
+        self.part, self.dotted = self.feature.part, False
+        self.low, self.high = 0.0, self.part.cycle.period - 1.0
+
+    def points(self) -> np.ndarray:
+        return np.arange(self.part.cycle.period, dtype=float)
+
+    def cells(self) -> tuple[np.ndarray, np.ndarray]:
+        edges = np.arange(0.0, self.part.cycle.period + 1, self.part.cycle.step)
+        return edges[:-1], self.place(edges)
+
+    def histogram(self) -> tuple[np.ndarray, np.ndarray]:
+        period = self.part.cycle.period
+        edges = np.arange(0.0, period + 1, {HOUR: 60, DAY_OF_YEAR: 6}.get(self.part.name, 1))
+        return np.histogram(self.finite, edges)[0], self.place(edges)
+
+    def place(self, values: np.ndarray) -> np.ndarray:
+        return decoded(self.feature, values)
+
+    def mark(self, axis: Axis) -> None:
+        ticks = {HOUR: range(0, 1440, 240), DAY_OF_YEAR: MONTH_STARTS[::2]}
+        places = np.array(ticks.get(self.part.name, (0, 4, 9, 14, 19, 24, 29)), dtype=float)
+        axis.set_ticks(self.place(places), [value_text(x, self.feature) for x in places])
+        axis.set_label_text(plain(self.feature.name, 60, 2))
+
+
 class LevelScale:
     """Categories, one at each whole number."""
 
@@ -105,7 +138,7 @@ class LevelScale:
         self.feature, self.values = model.schema.features[position], table.column(position)
         known = self.values[self.values >= 0].astype(int)
         self.counts = np.bincount(known, minlength=len(self.feature.levels))
-        self.ordered = self.feature.kind == "ordinal"
+        self.ordered = not self.feature.is_unordered
         most = 2 * MOST_LEVELS if self.ordered else MOST_LEVELS
         listing = np.array(self.feature.listing, dtype=int)
         self.codes = listing[np.sort(np.argsort(-self.counts[listing], kind="stable")[:most])]
@@ -139,5 +172,6 @@ class LevelScale:
 
 
 def scale_of(model: Model, table: Table, position: int) -> OrderedScale | LevelScale:
-    levels = model.schema.features[position].has_levels
-    return (LevelScale if levels else OrderedScale)(model, table, position)
+    feature = model.schema.features[position]
+    kind = LevelScale if feature.has_levels else CycleScale if feature.cycle else OrderedScale
+    return kind(model, table, position)

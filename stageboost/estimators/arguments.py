@@ -13,6 +13,8 @@ from sklearn.utils import check_random_state
 
 from ..boosting.recipe import Recipe
 from ..data.bins import Summary, note_precision
+from ..data.calendar import CYCLES
+from ..data.declarations import read_calendar
 from ..data.schema import Schema
 from ..learners import Learner
 from ..learners.base import Context
@@ -73,6 +75,9 @@ def check_parameters(model: Any) -> None:
     require(holds, "cv", "'auto', at least 2 folds, a splitter or a list of splits", cv)
     holds = n_jobs is None or (_is_number(n_jobs, Integral) and n_jobs != 0)
     require(holds, "n_jobs", "None or an integer other than 0", n_jobs)
+    holds = _is(model.calendar, "auto") or model.calendar is False
+    wanted = "'auto', False or a dict such as {'ordered': ['hour', 'weekday']}"
+    require(holds or isinstance(model.calendar, Mapping), "calendar", wanted, model.calendar)
     check_learners(model.learners)
     read_seed(model.random_state)
 
@@ -103,6 +108,39 @@ def check_learners(learners: Any) -> None:
     require(_is(learners, *NAMES) or (holds and len(listed) > 0), "learners", wanted, learners)
 
 
+def wanted_parts(model: Any, schema: Schema) -> dict[int, list[str]]:
+    """The parts that each date is to have. Under "auto", the rows may not bear them all out.
+
+    A date that is to be monotone, or cut only at given places, gets none unless they are named.
+    """
+    if isinstance(model.calendar, Mapping):
+        return read_calendar(model.calendar, schema)
+    if not (model.calendar and isinstance(model.learners, str)):
+        return {}
+    directions = Constraints(schema, model.monotonic_cst).directions
+    dates = (j for j, feature in enumerate(schema.inputs) if feature.kind == "datetime")
+    return {j: list(CYCLES) for j in dates if not directions[j] and j not in schema.cut}
+
+
+def check_same_calendar(model: Any, schema: Schema) -> None:
+    """A refit has the first fit's parts, and "auto" agrees to any."""
+    if isinstance(model.calendar, str):
+        return
+    wanted = {(j, name) for j, names in wanted_parts(model, schema).items() for name in names}
+    if wanted != {(part.date, part.name) for part in schema.parts.values()}:
+        raise ValueError(
+            "calendar has changed since the fit, so its terms cannot be used. Fit again with "
+            "warm_start=False."
+        )
+
+
+def _withheld_parts(calendar: Any, schema: Schema, summaries: list[Summary]) -> frozenset[int]:
+    parts = schema.parts if isinstance(calendar, str) else {}
+    return frozenset(
+        j for j, one in parts.items() if not one.is_borne_out(summaries[one.date].lower)
+    )
+
+
 def read_recipe(
     model: Any, schema: Schema, summaries: list[Summary], loss: Loss, size: tuple[int, int]
 ) -> Recipe:
@@ -114,6 +152,7 @@ def read_recipe(
         raise ValueError("monotonic_cst cannot be honoured with more than two classes.")
     plain = Penalty(bool(model.standardize))
     context = Context(schema, summaries, *size, plain, constraints, read_seed(model.random_state))
+    context.withheld = _withheld_parts(model.calendar, schema, summaries)
     penalty = choose_penalty(model.learners, context, model.max_terms is not None)
     learners, screening = spell_out(model.learners, context, model.max_features_used != 1)
     alpha, relax, step = (

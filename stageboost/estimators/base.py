@@ -22,7 +22,7 @@ from ..boosting.resampling.data import Data
 from ..boosting.resampling.local import local_data
 from ..boosting.resampling.splits import Assigned, Resampling
 from ..data.bins import Summary, summarise
-from ..data.declarations import columns_without_codes, declare
+from ..data.declarations import add_calendar, columns_without_codes, declare
 from ..data.sample import Sample
 from ..data.schema import Schema
 from ..data.spikes import describe_spikes
@@ -61,6 +61,7 @@ class Booster(Explanations, Exports):
     interaction_cst: Any = None
     cuts: Any = None
     special_values: Any = None
+    calendar: Any = "auto"
     cv: Any = "auto"
     n_jobs: int | None = None
     random_state: Any = 0
@@ -253,6 +254,9 @@ class Booster(Explanations, Exports):
                     f"cuts or special_values for {new.name!r} have changed since the fit, so its "
                     "terms cannot be used. Fit again with warm_start=False."
                 )
+        if earlier is None:
+            return add_calendar(declared, arguments.wanted_parts(self, declared))
+        arguments.check_same_calendar(self, declared)
         return declared
 
     @shares_docs

@@ -47,6 +47,11 @@ cuts : dict, optional
 special_values : dict or list, optional
     Values that are codes and not quantities, as in ``{{"burden": [-9, -8]}}``. Each is a level of
     its own, outside the feature's order. A list is for every numeric column.
+calendar : "auto", False or dict, default "auto"
+    The parts of each date that terms may read: "hour", "weekday", "day_of_month" and
+    "day_of_year". Under ``learners="auto"`` or "wide", "auto" offers those that the dates bear
+    out. A dict such as ``{{"ordered": ["hour", "weekday"]}}`` names them, for any learners. With
+    False a date is only a point in time.
 cv : "auto", int, splitter or list of splits, default "auto"
     The cross-validation that chooses alpha. "auto" has five folds, of which a large table needs
     only one. For data in time order, pass ``TimeSeriesSplit()``.

@@ -96,7 +96,7 @@ class FittedBooster(TransformerMixin, LossParameters):
     @property
     def n_features_in_(self) -> int:
         """The number of columns of the training rows."""
-        return len(self._model.schema.features)
+        return len(self._model.schema.inputs)
 
     @property
     def feature_names_in_(self) -> np.ndarray:
@@ -104,7 +104,7 @@ class FittedBooster(TransformerMixin, LossParameters):
         schema = self._model.schema
         if not schema.named:
             raise AttributeError("feature_names_in_ exists only if X had column names.")
-        return np.array([feature.name for feature in schema.features], dtype=object)
+        return np.array([feature.name for feature in schema.inputs], dtype=object)
 
     @feature_names_in_.setter
     def feature_names_in_(self, names: Any) -> None:

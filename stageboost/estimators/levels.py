@@ -14,7 +14,7 @@ from ..learners.base import Context
 
 def warn_of_new_levels(schema: Schema, summaries: Sequence[Summary]) -> None:
     """For a warm start, whose terms hold the earlier fit's levels by number."""
-    for feature, summary in zip(schema.features, summaries, strict=True):
+    for feature, summary in zip(schema.inputs, summaries, strict=False):
         if feature.kind == "category" and feature.levels and UNSEEN in summary.lower[:1]:
             share = summary.rows[0] / summary.rows.sum()
             warn(

@@ -176,7 +176,7 @@ def _read_training_rows(
     except ValueError as error:
         raise ValueError(f"{error} Was it fitted to other columns or classes? {advice}") from None
     table = record.model.schema.encode(rows.X).take(np.flatnonzero(assigned.positions >= 0))
-    for j, feature in enumerate(record.model.schema.features):
+    for j, feature in enumerate(record.model.schema.inputs):
         levels = np.arange(len(feature.levels))
         if feature.kind == "category" and not np.isin(levels, table.column(j)).all():
             raise ValueError(f"X lacks levels of {feature.name!r} that the estimator has. {advice}")

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from ..data.codes import code_numbers, is_blank
 from ..data.feature import Feature
-from ..model.factors.notation import special_text, value_text
+from ..model.factors.notation import band_text, special_text, value_text
 
 #: A spreadsheet takes a cell that starts with a sign for a formula. ``-3 < age <= 5`` is harmless,
 #: but one that calls a function or another program is not.
@@ -33,7 +34,7 @@ def rough_text(value: float, feature: Feature) -> str:
         return str(feature.levels[int(value)]) if value >= 0 else "an unseen level"
     return (
         f"{value:.8g}"
-        if feature.kind == "number" or np.isinf(value)
+        if (feature.kind == "number" and not feature.cycle) or np.isinf(value)
         else value_text(value, feature)
     )
 
@@ -41,3 +42,14 @@ def rough_text(value: float, feature: Feature) -> str:
 def setting_text(feature: Feature, value: float) -> str:
     name = feature.name if len(feature.name) <= 56 else feature.name[:55] + "…"
     return f"{name} {'is' if is_blank(value) else '='} {rough_text(value, feature)}"
+
+
+def cycle_bands(lasts: Sequence[float], feature: Feature) -> list[str]:
+    """The bands of a part of a date, given the last value in each but the final one."""
+    assert feature.cycle
+    ends = pairwise([-1, *np.floor(lasts).tolist(), feature.cycle.period - 1])
+    texts = (band_text(before + 1, last, feature) for before, last in ends)
+    return [
+        text.removeprefix("from ").removeprefix("on ").removesuffix(" of the month")
+        for text in texts
+    ]

@@ -11,7 +11,7 @@ from ..data.schema import Schema
 from ..model.factors import Factor
 from ..model.factors.base import Words
 from ..model.factors.formulas import TESTS
-from ..model.factors.notation import special_text
+from ..model.factors.notation import special_text, spelt_name
 from ..model.terms import Term
 from .reach import Peak, find_peak, is_idle
 
@@ -70,5 +70,6 @@ def parts_of(term: Term, schema: Schema, spell: Callable[[str, bool], str]) -> l
     enclosed, parts = any(factor.encloses_names for factor in term.factors), []
     for positions, factors in sorted(term.factors_by_features().items()):
         features = [schema.features[j] for j in positions]
-        parts.append(Part(factors, [spell(f.name, enclosed) for f in features], features))
+        names = [spelt_name(j, schema, lambda name: spell(name, enclosed)) for j in positions]
+        parts.append(Part(factors, names, features))
     return parts

@@ -4,14 +4,22 @@
 """
 
 from collections.abc import Sequence
-from itertools import accumulate
+from itertools import accumulate, takewhile
 from math import prod
 
 import numpy as np
 
+from ..data.calendar import WEEKDAYS
 from ..data.feature import Feature
 from ..data.schema import Schema
-from ..model.factors.notation import level_text, order_text, rule_name, value_text, variable
+from ..model.factors.notation import (
+    date_name,
+    level_text,
+    order_text,
+    rule_name,
+    value_text,
+    variable,
+)
 from ..model.model import Model
 from ..model.terms import Term
 from .describe import numbered
@@ -57,6 +65,11 @@ def rule_notes(terms: Sequence[Term], schema: Schema) -> list[str]:
     ]
     if any(_ranges(part) and part.features[0].kind == "category" for part in parts):
         notes.append("code(x) is a level's place in sorted order, from 0, or -1 if never seen.")
+    for part in parts:
+        cycle = part.features[0].part if part.features else None
+        if cycle and schema.features[cycle.date].zoned:
+            name = date_name(part.names[0])
+            notes.append(f"The hours and days of {name} are those of {cycle.clock.name}.")
     return list(dict.fromkeys(notes))
 
 
@@ -70,7 +83,9 @@ def _rule(term: Term, schema: Schema, order: Sequence[int], brief: bool) -> str:
                 place = part.peak.place
                 peak = "" if place is None else f" (peak at {value_text(place, feature)})"
                 texts.append(f"{variable(name, feature)} {' and '.join(ranges)}{peak}")
-            if part.codes is not None:
+            if part.codes is not None and feature.part and feature.has_levels:
+                texts.append(f"{date_name(name)} on {_weekdays(part.codes)}")
+            elif part.codes is not None:
                 texts.append(f"{name} {_level_set(part.codes, feature, brief)}")
             texts += [f"{name} {phrase}" for phrase in part.presence]
         texts += sorted(words.rule for _, words in part.worded if not words.follows_name)
@@ -100,6 +115,16 @@ def _level_set(codes: set[int], feature: Feature, brief: bool) -> str:
         shown = max(sum(end <= LONG_SET / 2 for end in ends), 1)
         levels[shown:] = [f"... {len(levels) - shown:,} more"]
     return f"{'not in' if negated else 'in'} {{{', '.join(levels)}}}"
+
+
+def _weekdays(codes: set[int]) -> str:
+    """``Sat or Sun``; and three or more in a row as ``Fri to Mon``."""
+    names, texts = WEEKDAYS * 2, []
+    for first in sorted(day for day in codes if (day - 1) % 7 not in codes) or [0]:
+        run = list(takewhile(lambda day: day % 7 in codes, range(first, first + 7)))
+        own = [names[day] for day in run]
+        texts += [f"{own[0]} to {own[-1]}"] if len(own) > 2 else own
+    return " or ".join(filter(None, [", ".join(texts[:-1]), texts[-1]]))
 
 
 def _is_open(feature: Feature) -> bool:

@@ -8,6 +8,8 @@ from html import escape
 from itertools import groupby
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..model.model import Model
 from .rules import rule_notes, rule_texts, term_effects
 from .scale import SCALES, Scale
@@ -94,9 +96,13 @@ def list_rules(
         groups.append([[*[""] * (len(heading) - 2), percent(importance[len(shown) :].sum()), more]])
     score = "Each class's score" if len(effects) > 1 else scale.name[0].upper() + scale.name[1:]
     rest = " + the effect of each rule that holds." if model.terms else ". The model has no terms."
-    return Listing(
-        heading, groups, [f"{score} = intercept{rest}", *rule_notes(shown, model.schema)]
-    )
+    notes = [f"{score} = intercept{rest}", *rule_notes(shown, model.schema)]
+    if count := np.count_nonzero(model.support == 0) if model.schema.parts else 0:
+        notes.append(
+            f"After the last training date, the last {'term' if count == 1 else f'{count} terms'} "
+            "of terms_ will carry a steady trend on, or let a recent change fade."
+        )
+    return Listing(heading, groups, notes)
 
 
 def in_notebook(title: str, body: str, notes: Sequence[str]) -> str:

@@ -32,8 +32,10 @@ def feature_importances(model: Model) -> np.ndarray:
 
 
 def feature_ranks(model: Model) -> np.ndarray:
-    """0 for the most important feature, 1 for the next, and so on."""
-    return np.argsort(np.argsort(-feature_importances(model).astype(np.float32), kind="stable"))
+    """0 for the most important column, 1 for the next, and so on. A date's parts follow it."""
+    schema, importances = model.schema, feature_importances(model).astype(np.float32)
+    sources = np.array([schema.sources([j])[0] for j in range(len(schema.features))])
+    return np.argsort(np.lexsort((sources, -importances[sources])))
 
 
 def terms_frame(model: Model, output_names: Sequence[Any] | None = None) -> pd.DataFrame:
@@ -91,7 +93,7 @@ def explain(
     if by == "term":
         labels = describe_terms(model.terms, model.schema)
     else:
-        labels = [model.schema.features[j].name for j in model.features]
+        labels = [model.schema.features[j].name for j in model.inputs]
     if background is not None:
         values = shapley_values(model, table, background)
     else:
@@ -109,8 +111,8 @@ def explain(
 
 def _contributions(model: Model, table: Table, by: str) -> np.ndarray:
     """Of shape (outputs, 1 + terms or features, rows). A term's features share it evenly."""
-    shares = _shares(model)[:, model.features].T if by == "feature" else None
-    count = len(model.terms if shares is None else model.features)
+    shares = _shares(model)[:, model.inputs].T if by == "feature" else None
+    count = len(model.terms if shares is None else model.inputs)
     values = np.empty((len(model.coef), 1 + count, table.n_rows))
     values[:, 0] = model.intercept[:, None]
     for rows, block in row_blocks(table, BLOCK_VALUES // (len(model.terms) + 1) + 1):
@@ -128,10 +130,10 @@ def strengths_frame(model: Model, strengths: Mapping[tuple[int, ...], float]) ->
 
 
 def _shares(model: Model) -> sparse.csc_array:
-    """Of shape (terms, features): the share of each term that goes to each feature."""
-    features = [term.features for term in model.terms]
+    """Of shape (terms, columns of X): the share of each term that goes to each column."""
+    features = [model.schema.sources(term.features) for term in model.terms]
     counts = np.array([len(positions) for positions in features], dtype=np.intp)
     rows = np.repeat(np.arange(len(counts)), counts)
     columns = np.array([j for positions in features for j in positions], dtype=np.intp)
-    shape = len(counts), len(model.schema.features)
+    shape = len(counts), len(model.schema.inputs)
     return sparse.csc_array((1 / counts[rows], (rows, columns)), shape=shape)

@@ -14,7 +14,7 @@ from .levels import level_type, missing_text
 
 def input_positions(model: Model) -> list[int]:
     """The features that the graph takes. Even a constant needs one, to count the rows."""
-    return model.features or [0]
+    return model.inputs or [0]
 
 
 def build_feed(model: Model, table: Table) -> dict[str, np.ndarray]:

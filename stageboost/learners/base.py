@@ -92,6 +92,8 @@ class Context:
     loss: Loss = field(default_factory=SquaredError)
     #: What searches have made of all the rows: for every run, or for the bags.
     shared: Mapping[Hashable, Any] = field(default_factory=dict)
+    #: The derived columns that the rows cannot bear out. A learner reads one only by its name.
+    withheld: frozenset[int] = frozenset()
     _cache: dict = field(default_factory=dict)
 
     def cached(self, key: Hashable, build: Callable[[], Any]) -> Any:
@@ -266,7 +268,7 @@ class Learner(BaseEstimator, ABC):
     Attributes
     ----------
     features : list of str or int, or None
-        The names or positions of the columns that it may use. None is all.
+        The names or positions of the columns that it may use. None is all. A date brings its parts.
     shardable : bool, default True
         Its search takes nothing from the rows but sums of a fixed size, so it can run on Dask.
     """
@@ -312,7 +314,7 @@ class Learner(BaseEstimator, ABC):
         barred = frozenset() if self.keeps_cuts else context.schema.cut
         if self.features is None:
             ordered = (j for j, f in enumerate(features) if categories or f.kind != "category")
-            positions = [j for j in ordered if j not in barred]
+            positions = [j for j in ordered if j not in barred and j not in context.withheld]
             if barred and not positions:
                 raise self.refusal_of_cuts(context, min(barred))
         else:
@@ -332,7 +334,9 @@ class Learner(BaseEstimator, ABC):
                 raise ValueError(
                     f"{name} needs ordered features, but {features[j].name!r} is a category."
                 )
-        return positions
+        derived = set(context.schema.family(positions)) - context.withheld
+        usable = (j for j in derived if categories or features[j].kind != "category")
+        return sorted({*positions, *usable})
 
     def refusal_of_cuts(self, context: Context, j: int) -> ValueError:
         """The error for a feature whose cuts it cannot keep to.

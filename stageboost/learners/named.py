@@ -24,7 +24,8 @@ def choose_penalty(learners: Any, context: Context, capped: bool) -> Penalty:
     """
     named = isinstance(learners, str) and not (learners == "wide" and _can_blend(context))
     sparing = context.standardize and (context.constraints.tabular or (named and not capped))
-    return Penalty(context.standardize, PRODUCT_COST if sparing else 1.0)
+    product_cost = PRODUCT_COST if sparing else 1.0
+    return Penalty(context.standardize, product_cost, dates=context.schema.calendar_dates)
 
 
 def listed(learners: Any) -> list[Learner]:
@@ -53,12 +54,12 @@ def spell_out(learners: Any, context: Context, pairs: bool) -> tuple[list[Learne
 
 def _can_blend(context: Context) -> bool:
     """Whether the table has two ordered features that are free to rise and fall anywhere."""
-    kinds = np.array([feature.kind for feature in context.schema.features])
-    free = (kinds != "category") & (context.constraints.directions == 0)
+    kinds = np.array([feature.kind for feature in context.schema.inputs])
+    free = (kinds != "category") & (context.constraints.directions[: len(kinds)] == 0)
     return len(set(np.flatnonzero(free).tolist()) - context.schema.cut) > 1
 
 
 def _can_divide(context: Context) -> bool:
     """A ratio is no table, and only the standardised penalty has a price for it."""
-    constraints, few = context.constraints, len(context.schema.features) <= MOST_COLUMNS
+    constraints, few = context.constraints, len(context.schema.inputs) <= MOST_COLUMNS
     return few and context.standardize and constraints.max_features > 1 and not constraints.tabular

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._docs import shares_docs
+from ..data.bins import FINE_BINS
 from ..model.factors import Factor
 from ..model.terms import Term
 from .base import MOST_BINS, Context, Learner, Round, Rows, Search
@@ -122,7 +123,7 @@ class Stumps(Learner):
 
 
 def automatic_bins(context: Context) -> int:
-    return min(max(context.n_rows // 64, 64), 192)
+    return min(max(context.n_rows // 64, FINE_BINS), 192)
 
 
 def _search(learner: Learner, context: Context, depth: int, hinges: bool) -> Search:

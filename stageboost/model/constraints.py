@@ -116,7 +116,7 @@ def _is_indexed_by_name(values: pd.Series, schema: Schema) -> bool:
 
 
 def _read_directions(monotonic_cst: Any, schema: Schema) -> np.ndarray:
-    directions = np.zeros(len(schema.features), dtype=np.int64)
+    directions, count = np.zeros(len(schema.features), dtype=np.int64), len(schema.inputs)
     if monotonic_cst is None:
         return directions
     if isinstance(monotonic_cst, pd.Series) and _is_indexed_by_name(monotonic_cst, schema):
@@ -124,17 +124,22 @@ def _read_directions(monotonic_cst: Any, schema: Schema) -> np.ndarray:
     if isinstance(monotonic_cst, Mapping):
         positions = [feature_position(key, schema, "monotonic_cst") for key in monotonic_cst]
         values = list(monotonic_cst.values())
-    elif np.array(monotonic_cst, dtype=object).shape == directions.shape:
-        positions, values = list(range(len(directions))), list(monotonic_cst)
+    elif np.array(monotonic_cst, dtype=object).shape == (count,):
+        positions, values = list(range(count)), list(monotonic_cst)
     else:
         raise ValueError(
             "monotonic_cst must be a dict, or hold one value for each of the "
-            f"{len(directions)} features; got {monotonic_cst!r}."
+            f"{count} features; got {monotonic_cst!r}."
         )
     for j, value in zip(positions, values, strict=True):
         feature = schema.features[j]
         if np.ndim(value) or value not in (-1, 0, 1):
             raise ValueError(f"monotonic_cst must be -1, 0 or 1; {feature.name!r} has {value!r}.")
+        if value and (feature.part or j in schema.calendar_dates):
+            raise ValueError(
+                f"monotonic_cst cannot hold for {feature.name!r} with calendar: the parts of a "
+                "date come round again. Leave that date out of calendar, and fit afresh."
+            )
         if value and feature.kind == "category" and not _is_boolean(feature):
             raise ValueError(
                 f"monotonic_cst cannot hold for {feature.name!r}: it is a category with no order. "
@@ -151,6 +156,9 @@ def _read_groups(interaction_cst: Any, schema: Schema) -> list[set[int]]:
             f"features; got {interaction_cst!r}."
         )
     argument = "each group of interaction_cst"
-    groups = [set(feature_positions(group, schema, argument)) for group in interaction_cst]
-    # As in scikit-learn, the features that are not listed form one more group.
+    groups = [
+        set(schema.family(feature_positions(group, schema, argument))) for group in interaction_cst
+    ]
+    # As in scikit-learn, the features that are not listed form one more group. A date's parts
+    # are listed with it.
     return [*groups, set(range(len(schema.features))).difference(*groups)]

@@ -46,6 +46,11 @@ class Model:
         """The positions of the features that any term reads."""
         return sorted({feature for term in self.terms for feature in term.features})
 
+    @cached_property
+    def inputs(self) -> list[int]:
+        """The positions of the columns of X that those are, or are derived from."""
+        return self.schema.sources(self.features)
+
     @property
     def watched(self) -> Watched:
         return self._compiled[0].watched

@@ -21,6 +21,7 @@ from .factors.instructions import (
     LOW,
     MISSING,
     OPERATION,
+    OUTSIDE,
     PARAMETERS,
     PART,
     POWER,
@@ -29,6 +30,7 @@ from .factors.instructions import (
     RATIO,
     REACH,
     SCALE,
+    WINDOW,
     WITHIN,
 )
 from .terms import Term
@@ -159,6 +161,15 @@ def multiply_by_factor(code: np.ndarray, at: int, x: np.ndarray, out: np.ndarray
         for i in range(len(x)):
             distance = (x[i] - code[own]) / code[own + 1]
             out[i] *= np.exp(-0.5 * distance * distance) if abs(distance) < 38 else 0.0
+    elif operation == OUTSIDE:
+        for i in range(len(x)):
+            out[i] *= 1.0 if (x[i] <= code[own]) | (x[i] > code[own + 1]) else 0.0
+    elif operation == WINDOW:
+        centre, half, gap, ramp = code[own], code[own + 1], code[own + 2], code[own + 3]
+        for i in range(len(x)):
+            inside = abs(abs(x[i] - centre) - half) - gap
+            inside = inside if inside > 0 else 0.0
+            out[i] *= (inside if inside < ramp else ramp) / ramp
     else:
         for i in range(len(x)):
             out[i] *= scale * x[i]

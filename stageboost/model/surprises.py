@@ -22,9 +22,14 @@ def warn_of_surprises(schema: Schema, watched: Watched, table: Table) -> None:
     The warning holds no counts, so that Python shows it once for many batches.
     """
     features, profiles = schema.features, schema.profiles
-    blank = table.with_blanks(watched.complete)
+    # A part of a date lacks a value where the date does.
+    read = schema.sources([*watched.complete, *watched.closed]) if schema.derived else None
+    complete = watched.complete if read is None else [j for j in read if profiles[j].complete]
+    blank = table.with_blanks(complete)
+    coded = [j for j in read or watched.closed if _has_new_code(profiles[j], table, j)]
     recoded = [j for j in watched.categories if _too_many_new(profiles[j], table.column(j))]
-    coded = [j for j in watched.closed if _has_new_code(profiles[j], table, j)]
+    weekdays = schema.sources(j for j in recoded if j in schema.parts)
+    recoded = [j for j in recoded if j not in schema.parts]
 
     def subject(columns: list[int]) -> str:
         names = ", ".join(repr(features[j].name) for j in columns[:10])
@@ -37,6 +42,8 @@ def warn_of_surprises(schema: Schema, watched: Watched, table: Table) -> None:
         sentences.append(f"{subject(blank)} missing values{strays}, which training never had.")
     if coded:
         sentences.append(f"{subject(coded)} a special value which training never had.")
+    if weekdays:
+        sentences.append(f"{subject(weekdays)} a day of the week which training never had.")
     if recoded:
         sentences.append(
             f"{subject(recoded)} far more new levels than training would lead one to expect: were "

@@ -70,7 +70,7 @@ def waterfall(
         labels = list(model.terms_["rule"])
     else:
         features = fitted.schema.features
-        labels = [setting_text(features[j], table.column(j)[0]) for j in fitted.features]
+        labels = [setting_text(features[j], table.column(j)[0]) for j in fitted.inputs]
     parts.index = pd.Index([*parts.index[:n_fixed], *labels])
     names, amounts = _largest(parts, n_fixed, n_named, "term" if by == "term" else "feature")
 

@@ -58,6 +58,9 @@ def _cells(axis: Axis, feature: Feature) -> pd.Series:
     absent = axis.points[axis.n_ordinary :]
     if axis.form != BANDS:
         return pd.Series(decoded(feature, np.append(axis.marks, absent)))
+    if feature.cycle:
+        ends = decoded(feature, np.array([0, *np.floor(axis.marks) + 1, feature.cycle.period]))
+        return pd.Series([*pd.IntervalIndex.from_breaks(ends, "left"), np.nan], dtype=object)
     first, last = (FIRST_TIME, LAST_TIME) if feature.is_time else (-inf, inf)
     marks = np.array([min((first, *axis.marks)), *axis.marks, max((last, *axis.marks))])
     ends = decoded(feature, marks).tolist()

@@ -9,7 +9,7 @@ from ..data.codes import encoded_codes
 from ..data.feature import Feature
 from ..data.table import Table
 from ..explain.effects.lookup import find_breakpoints
-from ..explain.notation import rough_text, unused_label
+from ..explain.notation import cycle_bands, rough_text, unused_label
 from ..model.factors.axes import BANDS, KNOTS, LEVELS, LINES, Axis
 from ..model.factors.notation import value_text
 from ..model.model import Model
@@ -29,6 +29,8 @@ def find_axis(model: Model, table: Table, j: int) -> Axis:
         return Axis(BANDS, tuple(steps.tolist()), len(feature.specials))
     x = table.column(j)
     x = x[np.isfinite(x)]
+    if feature.cycle:  # it holds whole numbers, so the next one's row says what a jump's would
+        knots, steps = np.union1d(knots, [steps, steps + 1]), np.empty(0)
     knots = np.union1d(knots, steps)
     if spans := curved_spans(model, j):
         knots = np.union1d(knots, x[np.any([(low < x) & (x < high) for low, high in spans], 0)])
@@ -40,7 +42,7 @@ def find_axis(model: Model, table: Table, j: int) -> Axis:
 
 
 def level_axis(feature: Feature) -> Axis:
-    return Axis(LEVELS, tuple(map(float, feature.listing)), int(feature.kind == "category"))
+    return Axis(LEVELS, tuple(map(float, feature.listing)), int(feature.is_unordered))
 
 
 def curved_spans(model: Model, j: int) -> set[tuple[float, float]]:
@@ -84,6 +86,8 @@ def row_labels(axis: Axis, feature: Feature) -> list[str]:
     texts = [value_text(mark, feature) for mark in axis.marks]
     if axis.form != BANDS:
         texts = ["just above " * bool(jump) + t for t, jump in zip(texts, axis.jumps, strict=True)]
+    elif texts and feature.cycle:
+        texts = cycle_bands(axis.marks, feature)
     elif texts:
         between = (f"> {low}, <= {high}" for low, high in zip(texts, texts[1:], strict=False))
         texts = [f"<= {texts[0]}", *between, f"> {texts[-1]}"]

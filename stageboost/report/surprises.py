@@ -15,7 +15,7 @@ from .subject import Panel, Subject
 def list_surprises(subject: Subject) -> Panel:
     """Of the columns that the model reads."""
     rows = []
-    for j in subject.model.features:
+    for j in subject.model.inputs:
         feature = subject.model.schema.features[j]
         for what, found in _surprises(feature, subject.table.column(j)):
             if found.any():

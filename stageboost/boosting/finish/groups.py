@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...data.schema import Schema
 from ...model.terms import Term
 from ..blasso import Run
 from .pruning import least_squares
@@ -20,8 +21,8 @@ CHANCE = 3.0
 TIE_BREAK = 0.01
 
 
-def features_of(term: Term) -> Sequence[int]:
-    return term.features
+def columns_of(schema: Schema, term: Term) -> Sequence[int]:
+    return schema.sources(term.features)
 
 
 def pair_of(term: Term) -> Sequence[tuple[int, ...]]:

@@ -1,6 +1,6 @@
 """Profiles of the training columns: for the fitted model, and for a run's held-out rows."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -17,11 +17,12 @@ from .shard import Shard
 LEARNT = 0.02
 
 
-def profiled_schema(context: Context, features: Iterable[int]) -> Schema:
-    """The schema with profiles of these features. Without summaries it keeps those that it has."""
+def profiled_schema(context: Context, features: Collection[int]) -> Schema:
+    """The schema with profiles of these features and their sources, if there are summaries."""
     if not context.summaries:
         return context.schema
-    found = {j: _profile(context, j, context.summaries[j]) for j in features}
+    wanted = {*features, *context.schema.sources(features)}
+    found = {j: _profile(context, j, context.summaries[j]) for j in wanted}
     return context.schema.with_profiles(found)
 
 

@@ -5,9 +5,10 @@ elimination keeps the groups that a refit would miss most.
 """
 
 from collections.abc import Hashable
+from functools import partial
 
 from ..blasso import Run
-from ..finish.groups import Fitted, Groups, features_of, pair_of, rank_groups, terms_to_rank
+from ..finish.groups import Fitted, Groups, columns_of, pair_of, rank_groups, terms_to_rank
 from ..policy import schedule
 from ..progress import Progress
 from ..recipe import Recipe
@@ -20,10 +21,11 @@ from .following import follow
 def within_budgets(recipe: Recipe, data: Data, progress: Progress) -> Recipe:
     """The recipe, narrowed to the best features and then to the best pairs."""
     most, constraints = recipe.max_features_used, recipe.context.constraints
-    if most is not None and most < len(recipe.context.schema.features):
+    if most is not None and most < len(recipe.context.schema.inputs):
         trial = recipe.having(constraints=constraints.within_budget(most), _cache={})
-        features = _best_groups(trial, data, progress, features_of, most)
-        recipe = recipe.narrowed(constraints := constraints.with_features(features))
+        schema = recipe.context.schema
+        columns = _best_groups(trial, data, progress, partial(columns_of, schema), most)
+        recipe = recipe.narrowed(constraints := constraints.with_features(schema.family(columns)))
     if recipe.max_interactions and constraints.max_features > 1:
         pairs = _best_groups(recipe, data, progress, pair_of, recipe.max_interactions)
         recipe = recipe.narrowed(constraints.with_pairs(pairs))

@@ -1,6 +1,7 @@
 """One column from any library, reduced to numbers or to codes and levels."""
 
 import datetime
+from collections.abc import Iterable
 from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any, Literal, NamedTuple
@@ -28,8 +29,8 @@ class Column(NamedTuple):
     levels: list[Level] = []
     #: The user made it a category, as opposed to leaving it as text.
     declared: bool = False
-    #: Its dates came with a time zone.
-    zoned: bool = False
+    #: The time zones or offsets that its dates came with, by name.
+    zones: dict[str, Any] = {}
     #: Its dates came as text.
     text: bool = False
     #: The category is ordered, and ``levels`` is all its levels in that order.
@@ -52,14 +53,19 @@ def read_text_dates(column: Column, keep: np.ndarray | None = None) -> Column:
     """The column as dates, if the rows that ``keep`` marks hold ISO 8601 text; else as it is."""
     if column.kind != "category" or not any(map(parse_iso, column.levels)):
         return column
-    seconds, zoned = np.full(len(column.levels) + 1, np.nan), False
+    seconds, zones = np.full(len(column.levels) + 1, np.nan), set()
     for code in column.used_codes(keep).tolist():
         if (parsed := parse_iso(column.levels[code])) is None:
             return column
-        seconds[code], zoned = parsed[0], zoned or parsed[1]
+        seconds[code] = parsed[0]
+        zones.add(parsed[1])
     if np.isnan(seconds).all():
         return column
-    return Column("datetime", seconds[column.values], zoned=zoned, text=True)
+    return Column("datetime", seconds[column.values], zones=_by_name(zones), text=True)
+
+
+def _by_name(zones: Iterable[Any]) -> dict[str, Any]:
+    return {str(zone): zone for zone in zones if zone is not None}
 
 
 def read_numpy(values: np.ndarray, name: str) -> Column:
@@ -86,7 +92,8 @@ def read_pandas(series: pd.Series, name: str) -> Column:
     if isinstance(dtype, pd.ArrowDtype):
         return read_arrow(array.__arrow_array__(), name)
     if isinstance(dtype, pd.DatetimeTZDtype):
-        return Column("datetime", count_seconds(array.tz_convert(None).to_numpy()), zoned=True)
+        seconds = count_seconds(array.tz_convert(None).to_numpy())
+        return Column("datetime", seconds, zones=_by_name([dtype.tz]))
     if isinstance(dtype, pd.PeriodDtype):
         return Column("datetime", period_seconds(array))
     if isinstance(dtype, pd.StringDtype | pd.BooleanDtype):
@@ -132,7 +139,9 @@ def read_narwhals(series: Any, name: str) -> Column:
         return Column("category", _narrow(codes, len(levels)), levels, dtype != nw.String)
     if dtype == nw.Datetime and dtype.time_zone is not None:
         instants = series.dt.convert_time_zone("UTC").dt.replace_time_zone(None)
-        return Column("datetime", count_seconds(instants.to_numpy()), zoned=True)
+        return Column(
+            "datetime", count_seconds(instants.to_numpy()), zones=_by_name([dtype.time_zone])
+        )
     if dtype.is_nested():
         raise TypeError(_unreadable(name, str(dtype)))
     if dtype in (nw.Int128, nw.UInt128):
@@ -202,8 +211,8 @@ def _read_objects(values: np.ndarray, name: str) -> Column:
         return all(issubclass(kind, family) for kind in types)
 
     if types and all_are(DATE_TYPES):
-        zoned = any(getattr(moment, "tzinfo", None) is not None for moment in distinct)
-        return Column("datetime", np.append(object_seconds(distinct), np.nan)[codes], zoned=zoned)
+        zones = _by_name(getattr(moment, "tzinfo", None) for moment in distinct)
+        return Column("datetime", np.append(object_seconds(distinct), np.nan)[codes], zones=zones)
     if types and all_are(DURATION_TYPES):
         return Column("duration", np.append(object_seconds(distinct), np.nan)[codes])
     if all_are(NUMBER_TYPES) and types != {bool}:

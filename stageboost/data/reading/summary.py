@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -38,7 +39,7 @@ class ColumnSummary:
     #: Rows whose levels were too rare to be counted.
     uncounted: int = 0
     declared: bool = False
-    zoned: bool = False
+    zones: dict[str, Any] = field(default_factory=dict)
     text: bool = False
     #: An ordered category's levels, all that were declared.
     order: tuple[Level, ...] = ()
@@ -69,7 +70,7 @@ def summarise_column(column: Column, keep: np.ndarray | None) -> ColumnSummary:
     if column.kind != "category":
         if column.kind == "number" and column.all_missing():
             return ColumnSummary(None)
-        return ColumnSummary(column.kind, zoned=column.zoned, text=column.text)
+        return ColumnSummary(column.kind, zones=column.zones, text=column.text)
     if column.ordered and column.levels:
         return ColumnSummary("ordinal", order=tuple(dict.fromkeys(column.levels)))
     codes = column.values if keep is None else column.values[keep]
@@ -110,10 +111,10 @@ def _merge_columns(first: ColumnSummary, second: ColumnSummary, name: str) -> Co
     rarest = _rarest(np.fromiter(total.values(), dtype=np.int64))
     counts = {level: count for level, count in total.items() if count > rarest}
     uncounted = first.uncounted + second.uncounted + total.total() - sum(counts.values())
-    declared, zoned = first.declared or second.declared, first.zoned or second.zoned
+    declared, zones = first.declared or second.declared, first.zones | second.zones
     text, order = first.text or second.text, _merge_orders(first.order, second.order, name)
     listed = first.listed if first.listed == second.listed else ()
-    return ColumnSummary(first.kind, counts, uncounted, declared, zoned, text, order, listed)
+    return ColumnSummary(first.kind, counts, uncounted, declared, zones, text, order, listed)
 
 
 def _merge_orders(

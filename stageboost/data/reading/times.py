@@ -61,17 +61,17 @@ def _as_numpy(value: object) -> np.datetime64 | np.timedelta64:
     return pd.Timestamp(value).asm8
 
 
-def parse_iso(text: object) -> tuple[float, bool] | None:
-    """Its seconds, NaN for a blank, and whether it has a zone. None if it is no such date."""
+def parse_iso(text: object) -> tuple[float, datetime.tzinfo | None] | None:
+    """Its seconds, NaN for a blank, and any zone. None if it is no such date."""
     if not isinstance(text, str):
         return None
     if not (text := text.strip(" ")):
-        return np.nan, False
+        return np.nan, None
     if not ISO_DATE.fullmatch(text):
         return None
     try:
         moment = datetime.datetime.fromisoformat(text if len(text) > 7 else f"{text}-01")
     except ValueError:
         return None
-    zoned = moment.tzinfo is not None
-    return (moment.replace(tzinfo=moment.tzinfo or datetime.UTC) - EPOCH).total_seconds(), zoned
+    zone = moment.tzinfo
+    return (moment.replace(tzinfo=zone or datetime.UTC) - EPOCH).total_seconds(), zone

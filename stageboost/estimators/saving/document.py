@@ -76,7 +76,8 @@ def _estimator_to_data(estimator: Any, kind: Any) -> dict[str, Any]:
         "relax": float(record.relax),
         "rescale": float(record.rescale),
         "duality_gap": None if record.gap is None else float_to_data(record.gap),
-        "penalty": record.penalty and asdict(record.penalty),
+        "penalty": record.penalty
+        and asdict(record.penalty) | {"dates": list(record.penalty.dates)},
         **{name: getattr(record, name) for name in FLAGS},
         "edits": list(map(_edit_to_data, record.edits)),
         **_target_to_data(record.target),
@@ -116,12 +117,12 @@ def _estimator_from_data(data: Field, kinds: Sequence[type]) -> Any:
         _read_edit(one, model) for one in data.get("edits", []).elements(MAX_TERMS)
     )
     flags["rescale"] = data.get("rescale", 1.0).number()
-    flags["penalty"] = _read_penalty(data.get("penalty", None))
+    flags["penalty"] = _read_penalty(data.get("penalty", None), model)
     estimator._record = Record(model, path, alpha, relax, bound, loss, target, **flags)
     return estimator
 
 
-def _read_penalty(data: Field) -> Penalty | None:
+def _read_penalty(data: Field, model: Model) -> Penalty | None:
     if data.value is None:
         return None
     numbers = {name: data[name].number() for name in ("product_cost", "rarity", "corner")}
@@ -130,7 +131,9 @@ def _read_penalty(data: Field) -> Penalty | None:
             raise data[name].refuse("a number of at least 0")
     if numbers["product_cost"] < 1:
         raise data["product_cost"].refuse("a number of at least 1")
-    return Penalty(data["standardize"].flag(), min_rows=data["min_rows"].integer(1), **numbers)
+    dates = tuple(data.get("dates", []).positions(len(model.schema.inputs)))
+    standardize, min_rows = data["standardize"].flag(), data["min_rows"].integer(1)
+    return Penalty(standardize, min_rows=min_rows, dates=dates, **numbers)
 
 
 def _read_edit(data: Field, model: Model) -> Edit:
@@ -153,7 +156,7 @@ def _target_from_data(data: Field, estimator: Any, model: Model, loss: Loss) -> 
         return Numbers()
     if not isinstance(loss, Cox):
         raise data["loss"].refuse("Cox's loss")
-    return Durations(loss.ties, *baselines_from_data(data, len(model.schema.features)))
+    return Durations(loss.ties, *baselines_from_data(data, len(model.schema.inputs)))
 
 
 def _read_classes(data: Field, count: int) -> np.ndarray:

@@ -16,7 +16,7 @@ from ...data.table import Table
 def find_columns(strata: Any, schema: Schema) -> tuple[int, ...]:
     if strata is None:
         return ()
-    if isinstance(strata, pd.Series) or np.size(strata) > len(schema.features):
+    if isinstance(strata, pd.Series) or np.size(strata) > len(schema.inputs):
         raise ValueError("strata must name a column of X, or a list of them, and not hold values.")
     one = isinstance(strata, str) or not np.iterable(strata)
     return tuple(feature_positions([strata] if one else strata, schema, "strata"))

@@ -111,6 +111,8 @@ def lookup_points(model: Model, table: Table, position: int, dense: bool = False
     steps, bends, curved = find_breakpoints(model, position)
     x = table.column(position)
     held = np.unique(x := x[np.isfinite(x)])
+    if cycle := feature.cycle:  # every step of it that some row holds
+        return np.unique(held // cycle.step * cycle.step) if len(held) else np.zeros(1)
     if is_discrete(x, CURVE_POINTS):
         return held
     whole = len(held) > 1 and feature.kind == "number" and not (held % 1).any()
@@ -151,6 +153,8 @@ def decoded(feature: Feature, values: np.ndarray) -> Any:
     values = np.where(
         np.isnan(values), np.append(feature.specials, np.nan)[code_numbers(values)], values
     )
+    if cycle := feature.cycle:
+        return cycle.first + values / cycle.per_unit
     if not feature.is_time:
         return values
     ticks = np.round(np.nan_to_num(values) * 1e6).astype(np.int64)

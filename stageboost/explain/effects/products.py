@@ -30,6 +30,14 @@ def is_product(term: Term) -> bool:
     return len(term.features) <= MOST_FEATURES and all(len(f.features) == 1 for f in term.factors)
 
 
+def features_by_column(term: Term, schema: Schema) -> dict[int, list[int]]:
+    """For each column of X that the term reads, in rising order: its features that come from it."""
+    members: dict[int, list[int]] = {j: [] for j in schema.sources(term.features)}
+    for j in term.features:
+        members[schema.sources([j])[0]].append(j)
+    return members
+
+
 @lru_cache(maxsize=4096)
 def subsets_of(features: tuple[int, ...]) -> list[tuple[int, ...]]:
     """In the order of their numbers."""
@@ -43,18 +51,27 @@ class ProductEffects:
     """The effects of a weighted sum of terms. The first of ``subsets`` is empty: the mean."""
 
     def __init__(
-        self, terms: Sequence[Term], coef: np.ndarray, schema: Schema, background: Table
+        self,
+        terms: Sequence[Term],
+        coef: np.ndarray,
+        schema: Schema,
+        background: Table,
+        by_column: bool = False,
     ) -> None:
+        """``by_column`` takes a column of X and all that is derived from it as one feature."""
         parts: dict[tuple[Factor, ...], int] = {}
         places: dict[tuple[int, ...], int] = {(): 0}
         own_parts, own_places, sizes = [], [], []
         for term in terms:
-            features = term.features
-            for j in features:
-                part = tuple(factor for factor in term.factors if factor.features[0] == j)
+            members = (
+                features_by_column(term, schema) if by_column else {j: [j] for j in term.features}
+            )
+            for own in members.values():
+                part = tuple(factor for factor in term.factors if factor.features[0] in own)
                 own_parts.append(parts.setdefault(part, len(parts)))
-            own_places += [places.setdefault(key, len(places)) for key in subsets_of(features)]
-            sizes.append(len(features))
+            subsets = subsets_of(tuple(members))
+            own_places += [places.setdefault(key, len(places)) for key in subsets]
+            sizes.append(len(members))
         self.subsets, self._program = list(places), Terms(list(map(Term, parts)), schema)
         self._terms = np.array(sizes, dtype=np.intp), np.array(own_parts, dtype=np.intp)
         self._places = np.array(own_places, dtype=np.intp)

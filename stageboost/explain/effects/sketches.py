@@ -14,7 +14,7 @@ from ...data.feature import Feature
 from ...data.table import Table, table_of
 from ...model.factors.notation import level_text, value_text
 from ...model.model import Model
-from ..notation import rough_text
+from ..notation import cycle_bands, rough_text
 from .attribution import STRENGTH_ROWS, effect_strengths
 from .dependence import effect, mean_score, terms_on
 from .lookup import crossed, find_breakpoints
@@ -91,10 +91,11 @@ def _axis(model: Model, j: int, n_features: int) -> _Axis:
         kept = np.argsort(-shares)[: PAIRED_LEVELS if n_features > 1 else None]
         kept = kept[np.argsort(np.argsort(feature.listing)[values[kept].astype(int)])]
         labels = [level_text(feature.levels[int(code)], feature) for code in values[kept]]
-        axis = _Axis(values[kept], labels, shares[kept] if feature.kind == "category" else None)
+        axis = _Axis(values[kept], labels, shares[kept] if feature.is_unordered else None)
     elif 0 < len(steps) < MOST_SHOWN[n_features] and not (len(bends) or curved):
         texts = [value_text(step, feature) for step in steps]
         labels = [*(f"<= {text}" for text in texts), f"> {texts[-1]}"]
+        labels = cycle_bands(steps.tolist(), feature) if feature.cycle else labels
         axis = _Axis(np.append(steps, np.nextafter(steps[-1], np.inf)), labels)
     else:
         points = _plain_values(values[np.isfinite(values)], feature)
@@ -106,6 +107,8 @@ def _axis(model: Model, j: int, n_features: int) -> _Axis:
 
 def _plain_values(values: np.ndarray, feature: Feature) -> np.ndarray:
     """A round number near each."""
+    if feature.cycle:
+        return np.unique(values // feature.cycle.step * feature.cycle.step)
     if len(values) < 2:
         return values
     gaps = np.diff(values / 4)

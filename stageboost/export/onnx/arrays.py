@@ -98,6 +98,8 @@ class ArrayFormulas:
                 return graph("Where", graph("IsInf", x), 0.0, rest)
             case "over", (divisor,):
                 return graph("Div", x, divisor)
+            case "distance", (origin,):
+                return graph("Abs", graph("Sub", x, origin))
             case "within", (low, high):
                 inside = graph("And", graph("Greater", x, low), graph("LessOrEqual", x, high))
                 return graph.as_double(inside)

@@ -14,6 +14,7 @@ from ...model.model import Model
 from ..feed import input_positions
 from ..terms import term_formulas
 from .arrays import CODES, ArrayFormulas
+from .calendar import read_part
 from .graph import Graph, doubles, fresh_names
 from .inputs import declare, encode, number_codes, read_table
 
@@ -38,6 +39,9 @@ def to_onnx(
     names += [] if offset is None else [offset]
     graph, inputs = Graph(fresh_names(set(names))), list(map(declare, features))
     encoded: dict[Any, str] = {j: encode(graph, model.schema.features[j]) for j in used}
+    for j in sorted(model.schema.parts.keys() & model.features):
+        part = model.schema.parts[j]
+        encoded[j] = read_part(graph, part, encoded[part.date])
     for j in sorted(model.schema.specials.keys() & used):
         encoded[CODES, j] = number_codes(graph, model.schema.features[j])
     formulas = term_formulas(model, "ONNX")

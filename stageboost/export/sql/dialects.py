@@ -4,12 +4,16 @@ import re
 from collections.abc import Sequence
 from decimal import Decimal
 
+from ...data.calendar import YEAR_1, YEAR_10000
 from ...data.reading.columns import Level
+from ...data.thresholds import DAY
 from ...model.factors.notation import number_text
 
 _ADDRESS = re.compile(r"(\d+(\.\d+){3}|[\da-f]*:[\da-f]*:[\da-f:.]*)(/\d+)?")
 #: From the start of the Julian days to 1970.
 JULIAN_SECONDS = 210_866_760_000
+#: The Julian day at noon on the first day of the year 1.
+JULIAN_YEAR_1 = 1_721_426
 
 
 class Dialect:
@@ -79,6 +83,33 @@ class Dialect:
     def duration(self, column: str) -> str:
         return self.date(column)
 
+    def as_double(self, integer: str) -> str:
+        return f"CAST({integer} AS DOUBLE PRECISION)"
+
+    def remainder(self, integer: str, divisor: int) -> str:
+        return f"MOD({integer}, {divisor})"
+
+    def whole_quotient(self, integer: str, divisor: int) -> str:
+        return f"({integer} / {divisor})"
+
+    def calendar_seconds(self, date: str, offset: int) -> str:
+        """A date's whole seconds from the start of the year 1; NULL outside the years to 9999."""
+        end = YEAR_10000 - YEAR_1
+        held = f"LEAST(GREATEST(FLOOR({date}) + {offset - YEAR_1}, -1), {end})"
+        return f"NULLIF(NULLIF(CAST({held} AS BIGINT), -1), {end})"
+
+    def day_of_month(self, seconds: str) -> str:
+        """From ``calendar_seconds``."""
+        return self._field("DAY", seconds)
+
+    def day_of_leap_year(self, seconds: str) -> str:
+        month, day = self._field("MONTH", seconds), self._field("DAY", seconds)
+        return f"CAST(EXTRACT(DOY FROM make_date(2000, {month}, {day})) AS INTEGER)"
+
+    def _field(self, name: str, seconds: str) -> str:
+        day = f"DATE '0001-01-01' + CAST({self.whole_quotient(seconds, DAY)} AS INTEGER)"
+        return f"CAST(EXTRACT({name} FROM {day}) AS INTEGER)"
+
 
 class PostgreSQL(Dialect):
     name = "postgresql"
@@ -133,6 +164,9 @@ class DuckDB(Dialect):
     def epoch(self, moment: str) -> str:
         # Far from 1970 a float cannot hold the microseconds, and would be rounded twice.
         return f"CAST(CAST(epoch_us({moment}) AS DECIMAL(18, 0)) * 0.000001 AS DOUBLE)"
+
+    def whole_quotient(self, integer: str, divisor: int) -> str:
+        return f"({integer} // {divisor})"
 
     def easy_to_plan(self, expression: str, column: str) -> str:
         # The search for common subexpressions takes quadratic time, but never enters a CASE.
@@ -202,6 +236,25 @@ class SQLite(Dialect):
 
     def duration(self, column: str) -> str:
         return self.number(column)
+
+    def as_double(self, integer: str) -> str:
+        return integer  # whatever it meets is a float
+
+    def remainder(self, integer: str, divisor: int) -> str:
+        return f"{integer} % {divisor}"
+
+    def whole_quotient(self, integer: str, divisor: int) -> str:
+        return f"{integer} / {divisor}"
+
+    def calendar_seconds(self, date: str, offset: int) -> str:
+        # FLOOR is one of the optional math functions. A cast rounds towards zero, but a shift down.
+        return f"((CAST({date} * {2**24} AS INTEGER) >> 24) + {offset - YEAR_1})"
+
+    def day_of_month(self, seconds: str) -> str:
+        return f"strftime('%d', {seconds} / {DAY} + {JULIAN_YEAR_1})"
+
+    def day_of_leap_year(self, seconds: str) -> str:
+        return f"strftime('%j', strftime('2000-%m-%d', {seconds} / {DAY} + {JULIAN_YEAR_1}))"
 
 
 def _iso_seconds(text: str) -> str:

@@ -1,16 +1,18 @@
 """A model as one SQL expression."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from math import isfinite
 
 import numpy as np
 
+from ...data.calendar import CalendarPart
 from ...model.factors.cells import CellValues, cell_digits
-from ...model.factors.formulas import TESTS, Formula, multiplicands
+from ...model.factors.formulas import TESTS, Formula, columns_of, multiplicands
 from ...model.factors.instructions import LEAST_OPERAND
 from ...model.model import Model
 from ..terms import term_formulas
+from .calendar import PartColumn, offset_at
 from .columns import SqlColumn
 from .dialects import DIALECTS, Dialect
 
@@ -55,7 +57,9 @@ def to_sql(
         """A weighted sum of the outputs' raw scores."""
         parts = [writer.dialect.coefficient(weights @ model.intercept)]
         terms = zip(formulas, (weights @ model.coef).tolist(), strict=True)
-        parts += writer.terms([(product.arguments, coef) for product, coef in terms if coef])
+        parts += writer.on_each_clock(
+            [(product.arguments, coef) for product, coef in terms if coef]
+        )
         for weight, column in zip(weights, offsets, strict=False):
             if weight:
                 parts.append(
@@ -63,7 +67,7 @@ def to_sql(
                 )
         if len(parts) <= GROUP or not model.features:
             return _sum(parts)
-        column = writer.dialect.identifier(model.schema.features[model.features[0]].name)
+        column = writer.dialect.identifier(model.schema.features[model.inputs[0]].name)
         return writer.dialect.easy_to_plan(_sum(parts), column)
 
     def exp(weights: np.ndarray) -> str:
@@ -104,11 +108,11 @@ def _sum(parts: list[str], most: int = GROUP) -> str:
 
 
 def _check_names(dialect: Dialect, model: Model, offsets: list[str]) -> None:
-    names = [feature.name for feature in model.schema.features]
+    names = [feature.name for feature in model.schema.inputs]
     alike: dict[bytes, set[str]] = defaultdict(set)
     for name in names + offsets:
         alike[dialect.folded(name)].add(name)
-    for name in [names[j] for j in model.features] + offsets:
+    for name in [names[j] for j in model.inputs] + offsets:
         if not name or "\0" in name:
             raise ValueError(f"The column name {name!r} cannot be written in SQL.")
         if len(twins := alike[dialect.folded(name)]) > 1:
@@ -121,9 +125,41 @@ def _check_names(dialect: Dialect, model: Model, offsets: list[str]) -> None:
 class _Writer:
     """Writes formulas so that they are never NULL."""
 
-    def __init__(self, dialect: Dialect, model: Model) -> None:
-        self.dialect = dialect
-        self.columns = {j: SqlColumn(dialect, model.schema.features[j]) for j in model.features}
+    def __init__(self, dialect: Dialect, model: Model, offsets: Mapping[int, int] = {}) -> None:
+        """``offsets`` has, for some dates whose clocks change, the one that is taken to hold."""
+        self.dialect, self._model, self._offsets = dialect, model, offsets
+        features = model.schema.features
+        self.columns = {j: SqlColumn(dialect, features[j]) for j in model.inputs}
+        #: The parts whose offset from UTC is not known yet.
+        self._unsettled: dict[int, CalendarPart] = {}
+        for j, part in model.schema.parts.items():
+            if j in model.features and part.clock.changes and part.date not in offsets:
+                self._unsettled[j] = part
+            elif j in model.features:
+                offset = offsets.get(part.date, part.clock.offsets[0])
+                self.columns[j] = PartColumn(dialect, features[j], self.columns[part.date], offset)
+
+    def on_each_clock(self, terms: Sequence[Product]) -> list[str]:
+        """The parts of their sum.
+
+        With no subquery, each use of an hour would have to list all the changes of its clock. But a
+        clock has few offsets, so the terms that read it are written once for each of those.
+        """
+        waiting: dict[int, list[Product]] = defaultdict(list)
+        settled: list[Product] = []
+        for term in terms:
+            read = (self._unsettled.get(j) for item in term[0] for j in columns_of(item))
+            dates = [part.date for part in read if part] if self._unsettled else []
+            (waiting[min(dates)] if dates else settled).append(term)
+        parts = self.terms(settled)
+        for date, own in waiting.items():
+            clock, cases = self._model.schema.features[date].clock, ""
+            assert clock
+            for offset in sorted(set(clock.offsets)):
+                writer = _Writer(self.dialect, self._model, {**self._offsets, date: offset})
+                cases += f"WHEN {offset} THEN {_sum(writer.on_each_clock(own))} "
+            parts.append(f"CASE {offset_at(clock, self.columns[date].value)} {cases}END")
+        return parts
 
     def terms(self, terms: Sequence[Product]) -> list[str]:
         """The parts of their sum. A long list of levels is written once for all that share it."""
@@ -211,6 +247,8 @@ class _Writer:
                 return self.beyond(amount(x), low, high, size)
             case "over", (x, divisor):
                 return f"{amount(x)} / {exact(divisor)}"
+            case "distance", (x, origin):
+                return f"ABS({amount(x)} - {exact(origin)})"
             case "quotient", (x, y, otherwise):
                 x, y, least = amount(x), amount(y), exact(LEAST_OPERAND)
                 cases = f"WHEN ABS({y}) < {least} THEN {exact(otherwise)} "

@@ -91,7 +91,7 @@ def _free_categories(context: Context, features: Sequence[int]) -> list[int]:
 def _free_numbers(context: Context, features: Sequence[int]) -> list[int]:
     """Those in which a level may have a slope of its own, of either sign."""
     schema, directions = context.schema, context.constraints.directions
-    numbers = (j for j in features if schema.features[j].kind == "number")
+    numbers = (j for j in features if schema.features[j].kind == "number" and j not in schema.parts)
     return [j for j in numbers if not directions[j] and j not in schema.cut]
 
 

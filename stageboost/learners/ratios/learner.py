@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...data.bins import Summary
-from ...model.factors import Factor, HingeFactor, Levels, Ratio, Step
+from ...model.factors import Factor, HingeFactor, Levels, Ratio, Step, Window
 from ...model.factors.instructions import LARGEST_OPERAND, LEAST_OPERAND
 from ...model.factors.ratios import Quantity
 from ...model.terms import Term
@@ -64,6 +64,7 @@ class Ratios(Learner):
     def prepare(self, context: Context) -> Search:
         depth = self.check_integer("max_factors", 1, 2)
         features = without_monotone(self, context, ordered_features(self, context))
+        features = [j for j in features if j not in context.schema.derived]
         if context.constraints.max_features < 2 and (limit := context.constraints.limited_by):
             raise ValueError(
                 f"{limit} cannot be honoured by Ratios, whose terms read two features."
@@ -216,7 +217,7 @@ class RatioSearch(Search):
         for at in self._random.choices(range(len(entered)), sizes, k=count):
             factor: Factor = self._random.choice(state.terms[entered[at]].factors)
             ramp = isinstance(factor, HingeFactor) and factor.degree == 1 and not factor.extend
-            if ramp or isinstance(factor, Step | Levels | Ratio):
+            if ramp or isinstance(factor, Step | Levels | Window | Ratio):
                 parents.append((Term([factor]), int(outputs[at])))
         return list(dict.fromkeys(parents))
 

@@ -9,13 +9,12 @@ import numpy as np
 
 from ..._jit import kernel
 from ..._simd import key_index, key_value, rank_key
+from .scoring import FILLED, QX, QXX, ROWS, RX, WX, Moments, Q, R, Rule, W, squared_score
+from .windows import best_window
 
 # The kinds of factor. A factor's side is +1 if it is large for high values and -1 for low ones;
 # a missing-value factor on side -1 is "is present".
-STEP, HINGE, MISSING = range(3)
-# The running sums, for a parent p, a residual r, a weight w and a rescaled feature x:
-# r·p, w·p, w·p², rows, r·p·x, w·p·x, w·p²·x, w·p²·x², and bins that hold a row.
-R, W, Q, ROWS, RX, WX, QX, QXX, FILLED = range(9)
+STEP, HINGE, MISSING, WINDOW = range(4)
 #: The layout's costs and edges, and the running sums are this much longer than their contents.
 PADDING = 16
 
@@ -32,16 +31,10 @@ class Layout(NamedTuple):
     edges: np.ndarray  # at a feature's start + c: x at cut c
     costs: np.ndarray  # at a feature's start + k: of a set of k levels, or of a step
     widths: np.ndarray  # of the hinges, as shares of a feature's bins
-
-
-class Rule(NamedTuple):
-    """How a term is scored, from the ``Penalty``."""
-
-    standardize: bool
-    min_rows: float
-    rarity: float
-    corner: float  # zero for a term of one factor
-    unit: float  # scores are in this unit, so that their squares fit a float32
+    #: For each feature: if it wraps round, its period, its step, and whether windows may be soft.
+    cycles: np.ndarray
+    lower: np.ndarray  # where each bin starts, in the feature's own units
+    rise: np.ndarray  # and the mean of its values
 
 
 class Parents(NamedTuple):
@@ -59,6 +52,7 @@ class Best(NamedTuple):
 
     ``scores[j, f]`` leaves out the parent's cost. ``found[j, f]`` is the factor's kind, its side,
     and its cut and a hinge's other cut, or where a set of levels starts and stops in the ranking.
+    For a window they are its ramp, its start and its length.
     """
 
     scores: np.ndarray
@@ -71,26 +65,6 @@ class Shape(NamedTuple):
     n_bins: int
     side: int
     sign: int  # that the term's coefficient must have, or 0
-
-
-class Moments(NamedTuple):
-    """A term's Σ r·t, Σ w·t and Σ w·t², its nonzero rows, and the largest value it can take."""
-
-    inner: float
-    mean: float
-    square: float
-    rows: float
-    top: float
-
-
-@kernel(inline=True)
-def _score(rule: Rule, term: Moments, cost: float, sign: int) -> float:
-    """The term's squared score; zero if it is barred."""
-    variance, inner, rows = term.square - term.mean * term.mean, term.inner * rule.unit, term.rows
-    weight = (variance + rule.corner * term.top * term.top) * (rows + rule.rarity)
-    above, below = (rows, weight) if rule.standardize else (1.0, 1.0)
-    allowed = (rows >= rule.min_rows) & (variance > 1e-9 * term.square) & (inner * sign >= 0)
-    return inner * inner * above / (below * cost * cost) if allowed else 0.0
 
 
 @kernel(inline=True)
@@ -110,7 +84,7 @@ def _best_step(rule: Rule, shape: Shape, sums: np.ndarray, costs: np.ndarray, mo
     for c in range(_whole_vectors(n_bins)):
         covered = side * (rows0 - rows[c])
         step = Moments(side * (r0 - r[c]), side * (w0 - w[c]), side * (q0 - q[c]), covered, 1.0)
-        score = _score(rule, step, costs[c], sign)
+        score = squared_score(rule, step, costs[c], sign)
         best = max(best, rank_key(score if (c > 0) & (c < n_bins) & (covered <= most) else 0.0, c))
     return best
 
@@ -144,13 +118,13 @@ def _best_hinge(
     if width == n_bins:
         end = np.uint64(n_bins if side > 0 else 0)
         for c in range(_whole_vectors(n_bins + 1)):
-            score = _score(rule, _hinge(shape, sums, edges, np.uint64(c), end), cost, sign)
+            score = squared_score(rule, _hinge(shape, sums, edges, np.uint64(c), end), cost, sign)
             best = max(best, rank_key(score if c <= n_bins else 0.0, c))
         return best
     knots, ends = (0, width) if side > 0 else (width, 0)
     for i in range(_whole_vectors(n_bins - width + 1)):
         hinge = _hinge(shape, sums, edges, np.uint64(knots + i), np.uint64(ends + i))
-        score = _score(rule, hinge, cost, sign)
+        score = squared_score(rule, hinge, cost, sign)
         best = max(best, rank_key(score if i <= n_bins - width else 0.0, knots + i))
     return best
 
@@ -195,8 +169,13 @@ def scan(layout: Layout, common: Rule, parents: Parents, out: Best, sums: np.nda
             # Alone, a step and its mirror image are one term: offer the smaller side.
             mirrored = is_constant[j] and not layout.has_missing[position] and outside == 0
             best, kind, best_side, cut, end = 0, STEP, 0, 0, 0
+            period, step, soft = layout.cycles[position]
+            if period:
+                grid = layout.lower[start:stop], layout.rise[start:stop], period, step
+                score, cut, end, best_side = best_window(rule, bins, sums, grid, signs[j], soft > 0)
+                best, kind = rank_key(score / layout.costs[0, start] ** 2, 0), WINDOW
             for side in (1, -1):
-                if direction * side * signs[j] >= 0:
+                if direction * side * signs[j] >= 0 and not period:
                     shape = Shape(n_bins, side, direction * side or signs[j])
                     most = (rows - (side < 0) / 2) / 2 if mirrored else rows + outside - 1
                     first = stop - 2 - n_bins if categorical and side > 0 else start
@@ -220,8 +199,10 @@ def scan(layout: Layout, common: Rule, parents: Parents, out: Best, sums: np.nda
                 if categorical:
                     r, w, q, rows = r + other[0], w + other[1], q + other[2], rows + other[3]
                 cost, gap = layout.costs[0, stop - 1], missing
-                absent = _score(rule, Moments(gap[0], gap[1], gap[2], gap[3], 1.0), cost, signs[j])
-                present = _score(rule, Moments(r, w, q, rows, 1.0), cost, signs[j])
+                absent = squared_score(
+                    rule, Moments(gap[0], gap[1], gap[2], gap[3], 1.0), cost, signs[j]
+                )
+                present = squared_score(rule, Moments(r, w, q, rows, 1.0), cost, signs[j])
                 present = 0.0 if is_constant[j] else present
                 key = rank_key(max(absent, present), 0)
                 if key >> 32 > best >> 32:

@@ -8,16 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...data.bins import Bins
-from ...model.factors import Factor, HingeFactor, Levels, Missing, Special, Step
+from ...data.bins import FINE_BINS, Bins
+from ...model.factors import Factor, HingeFactor, Levels, Missing, Special, Step, Window
 from ...model.factors.conditions import STEP_COST, level_set_cost
 from ...model.program import Program
 from ...model.terms import INTERACTION_COST, Term
 from ..base import Context, Rows
 from ..codes import absence_tests
+from ..penalty import DATE_COST
 from .histograms import build_histograms
 from .levels import rank_levels
-from .scan import HINGE, MISSING, PADDING, STEP, Best, Layout, Parents, Rule, scan
+from .scan import HINGE, MISSING, PADDING, STEP, WINDOW, Best, Layout, Parents, scan
+from .scoring import Rule
+from .windows import windows_near
 
 #: A hinge runs to the end of its feature, or levels off after one of these shares of the bins.
 WIDTHS = (1.0, 0.3, 0.08)
@@ -50,13 +53,15 @@ class Splitter:
         for j in context.tabled:
             summaries[j] = context.set_levels(j)
         self.bins = Bins(summaries, context.schema, features, max_bins)
-        self._most_bins = int(np.diff(self.bins.starts).max()) + PADDING
+        self._most_bins = 2 * int(np.diff(self.bins.starts).max()) + PADDING
         self._edges = _edges(self.bins)
-        self.layout = _lay_out(self.bins, self._edges, context, hinges)
+        self.layout = _lay_out(self.bins, self._edges, context, hinges, max_bins >= FINE_BINS)
         self.features = np.array(features)
         self._positions = {feature: position for position, feature in enumerate(features)}
         self._factors: dict[tuple, Factor] = {}
-        self._absences = [absence_tests(context, j) for j in features]
+        #: A part of a date is absent where the date is, so tests for that are made on the date.
+        self._tested = [part.date if (part := context.schema.parts.get(j)) else j for j in features]
+        self._absences = [absence_tests(context, j) for j in self._tested]
         #: Terms that a scan cannot find, since it knows only the mean of each bin.
         self.band_ramps = _band_ramps(context, features) if hinges else []
 
@@ -87,8 +92,13 @@ class Splitter:
         if context.standardize:
             cost, length = np.array([(parent.cost, len(parent.factors)) for parent in parents]).T
             scores /= (INTERACTION_COST * cost * context.penalty.length_cost(length + 1))[:, None]
+            if context.penalty.dates:
+                scores /= self._date_costs(parents, positions, found)
         else:
             scores *= np.array([parent.size for parent in parents])[:, None]
+        if (cyclic := self.layout.cycles[positions, 0] > 0).any():
+            for row, parent in zip(scores, parents, strict=True):  # one window on a part is enough
+                row[cyclic & np.equal.outer(parent.features, self.features[positions]).any(0)] = 0
         if constraints.limited_by:
             features = self.features[positions]
             for row, parent in zip(scores, parents, strict=True):
@@ -97,6 +107,15 @@ class Splitter:
                     # A product of hinges on one feature would curve between its table's rows.
                     row[np.equal.outer(parent.features, features).any(axis=0)] = 0
         return Scan(parents, positions, scores, found, ranking)
+
+    def _date_costs(
+        self, parents: Sequence[Term], positions: np.ndarray, found: np.ndarray
+    ) -> np.ndarray:
+        penalty = self.context.penalty
+        dated = np.isin(self.features[positions], penalty.dates) & (found[..., 0] != MISSING)
+        dated &= np.array([bool(parent.factors) for parent in parents])[:, None]
+        dated |= np.array(list(map(penalty.is_dated, parents)))[:, None]
+        return np.where(dated, DATE_COST, 1.0)
 
     def _scan_batch(
         self,
@@ -134,6 +153,11 @@ class Splitter:
                 factors = [*self._absences[position], self._factor(position, kind, -1, cut)]
             else:
                 factors = [self._factor(position, kind, side, cut, end)]
+                if isinstance(window := factors[0], Window) and not scan.parents[j].factors:
+                    # Alone, a window and its mirror image are one term: offer the shorter.
+                    longer = window.length - window.ramp > window.period / 2
+                    if longer and not self.bins.has_missing[position]:
+                        factors = [window.mirrored()]
             children += [multiply(scan.parents[j], factor) for factor in factors]
         return children
 
@@ -150,7 +174,7 @@ class Splitter:
         if isinstance(factor, HingeFactor):
             ours = self.hinges and factor.degree == 1 and not factor.extend
         else:
-            ours = isinstance(factor, (Step, Levels, Missing, Special))
+            ours = isinstance(factor, (Step, Levels, Missing, Special, Window))
         return ours and factor.feature in self._positions
 
     def knots(self, factor: Factor) -> np.ndarray | None:
@@ -174,6 +198,9 @@ class Splitter:
         if categorical:
             return self._level_set(position, np.sort(random.sample(range(count), count // 2)))
         cut = round(count * random.uniform(0.3, 0.7))
+        if self.layout.cycles[position, 0]:
+            first = random.randrange(count)
+            return self._sharp_window(position, first, first + cut)
         return self._factor(position, STEP, random.choice((-1, 1)), cut)
 
     def code(self, position: int, random: Random) -> Factor | None:
@@ -187,6 +214,8 @@ class Splitter:
         position = self._positions[factor.feature]
         if isinstance(factor, Step):
             return Step(factor.feature, factor.threshold, not factor.above)
+        if isinstance(factor, Window):
+            return factor.mirrored()
         if isinstance(factor, Missing):
             return Missing(factor.feature, not factor.missing)
         if isinstance(factor, Levels):
@@ -200,6 +229,11 @@ class Splitter:
 
     def nearest(self, factor: Factor) -> Factor:
         """A factor from finer bins, moved onto these."""
+        if isinstance(factor, Window):
+            position = self._positions[factor.feature]
+            ends = factor.start + np.array([factor.ramp / 2, factor.length - factor.ramp / 2])
+            first, stop = self._starts(position).searchsorted(ends % factor.period, "right") - 1
+            return self._sharp_window(position, first, stop + (stop == first))
         if not isinstance(factor, Step | HingeFactor):
             return factor
         position, side = self._positions[factor.feature], factor.trend
@@ -223,6 +257,9 @@ class Splitter:
             sets = [sorted({level} ^ set(factor.codes)) for level in self.levels(position)]
             sets = [codes for codes in sets if 0 < len(codes) < factor.choices]
             near += [Levels(factor.feature, tuple(codes), factor.choices) for codes in sets]
+        elif isinstance(factor, Window):
+            _, step, soft = self.layout.cycles[position].tolist()
+            near += windows_near(factor, self._starts(position), step, bool(soft))
         elif isinstance(factor, Step | HingeFactor):
             start, stop = self.bins.starts[position : position + 2]
             n_bins, side = int(stop - start - 1), factor.trend
@@ -250,6 +287,16 @@ class Splitter:
                         near.append(self._factor(position, HINGE, side, cut, end))
         return [other for other in near if other is not None and other != factor]
 
+    def _starts(self, position: int) -> np.ndarray:
+        """Where a feature's bins start."""
+        return self.bins.lower[self.bins.starts[position] : self.bins.starts[position + 1] - 1]
+
+    def _sharp_window(self, position: int, first: int, stop: int) -> Factor:
+        """From one bin up to another, counted round the cycle."""
+        start, end = self._starts(position).take([first, stop], mode="wrap").astype(int).tolist()
+        period = int(self.layout.cycles[position, 0])
+        return self._factor(position, WINDOW, 0, start, (end - start) % period)
+
     def _level_set(self, position: int, bins: np.ndarray) -> Factor:
         start, stop = self.bins.starts[position : position + 2].tolist()
         codes = self.bins.upper[start + bins].astype(int).tolist()
@@ -265,7 +312,9 @@ class Splitter:
     def _new_factor(self, position: int, kind: int, side: int, cut: int, end: int) -> Factor:
         bins, feature, start = self.bins, self.bins.features[position], self.bins.starts[position]
         if kind == MISSING:
-            return Missing(feature, side > 0)
+            return Missing(self._tested[position], side > 0)
+        if kind == WINDOW:
+            return Window(feature, cut, end, side, int(self.layout.cycles[position, 0]))
         if kind == HINGE:
             return HingeFactor(
                 feature, self._edges.item(start + cut), self._edges.item(start + end)
@@ -305,7 +354,7 @@ def _edges(bins: Bins) -> np.ndarray:
     return np.minimum(np.fmax(np.roll(bins.upper, 1), low), high)
 
 
-def _lay_out(bins: Bins, edges: np.ndarray, context: Context, hinges: bool) -> Layout:
+def _lay_out(bins: Bins, edges: np.ndarray, context: Context, hinges: bool, fine: bool) -> Layout:
     sizes, spans = np.diff(bins.starts), bins.high - bins.low
     low, span = np.repeat(bins.low, sizes), np.repeat(np.where(spans > 0, spans, 1.0), sizes)
     costs, hinge_costs = np.ones((2, len(low))), 1 / span[bins.starts[:-1]]
@@ -315,14 +364,21 @@ def _lay_out(bins: Bins, edges: np.ndarray, context: Context, hinges: bool) -> L
             start, n_levels = bins.starts[position], sizes[position] - 2
             by_size = [level_set_cost(size, n_levels) for size in range(n_levels + 1)]
             costs[:, start : start + n_levels + 1] = by_size, by_size[::-1]
+    cycles = np.zeros((len(spans), 3), dtype=np.int64)
+    for row, j in zip(cycles, bins.features, strict=True):
+        if cycle := context.schema.features[j].cycle:
+            row[:] = cycle.period, cycle.step, hinges and fine
     return Layout(
         bins.starts,
         bins.categorical,
         bins.has_missing,
         context.constraints.directions[bins.features],
-        np.where(hinges & (spans > 0), hinge_costs, np.inf),
+        np.where(hinges & (spans > 0) & (cycles[:, 0] == 0), hinge_costs, np.inf),
         np.nan_to_num(bins.rise / span),
         np.pad((edges - low) / span, (0, PADDING)),
         np.pad(costs, ((0, 0), (0, PADDING)), constant_values=1),
         np.array(WIDTHS),
+        cycles,
+        bins.lower,
+        bins.rise,
     )

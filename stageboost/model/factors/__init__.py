@@ -8,6 +8,7 @@ from .formulas import Formula
 from .lookups import Lookup
 from .ratings import Rating
 from .ratios import Ratio
+from .windows import Window
 
 __all__ = [
     "Bump",
@@ -24,4 +25,5 @@ __all__ = [
     "Ratio",
     "Special",
     "Step",
+    "Window",
 ]

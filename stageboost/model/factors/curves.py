@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf, nan
 
+from ...data.calendar import HOUR
 from ...data.feature import Feature
 from ...data.thresholds import DAY
 from .base import ANYWHERE, Breakpoints, Factor, Fault, Words
@@ -275,6 +276,8 @@ def _unit(feature: Feature) -> tuple[str, float]:
     """What a line's effect is given for."""
     if feature.is_time:
         return "day", float(DAY)
+    if feature.part and feature.cycle:
+        return "hour" if feature.part.name == HOUR else "day", float(feature.cycle.per_unit)
     return "level" if feature.has_levels else "unit", 1.0
 
 

@@ -38,6 +38,7 @@ class Formula(NamedTuple):
     ``less(x, a, size)``            x - a, of which 1e-18 of ``size`` is too little to matter
     ``beyond(x, low, high, size)``  x - clip(x, low, high), or 0 for an infinite x
     ``over(x, a)``, ``square(x)``   x / a, and x²
+    ``distance(x, a)``              the absolute value of x - a
     ``quotient(x, y, a)``           x / y, or a where y is 0; below 1e-100 in size is 0
     ``within(x, low, high)``        1 where low < x <= high, else 0
     ``bell(x, reach)``              exp(-x / 2) below ``reach``, and 0 from there
@@ -170,6 +171,7 @@ _PRIMITIVES: dict[str, tuple[tuple[str, ...], Callable[..., Any]]] = {
         lambda x, low, high, _: np.where(np.isinf(x), 0.0, x - x.clip(low, high)),
     ),
     "over": (("formula", "divisor"), np.divide),
+    "distance": (("formula", "number"), lambda x, origin: np.abs(x - origin)),
     "quotient": (("formula", "formula", "number"), _quotient),
     "within": (("formula", "bound", "bound"), lambda x, low, high: (low < x) & (x <= high)),
     "square": (("formula",), np.square),

@@ -12,13 +12,16 @@ LOW of NaN bounds nothing.
 | RAMP | knot, low, high | clip(x, low, high) - knot |
 | POWER | centre, low, high, fill, degree, two flags | a power, and its tangents if flagged |
 | BUMP | centre, width | a Gaussian |
+| OUTSIDE | low, high | one unless low < x <= high |
+| WINDOW | centre, half a period, gap, ramp | a trapezoid in the distance round a cycle |
 | GIVEN | | the input, which Python has computed |
 | PROTOTYPE, PROJECTION | n, a start, then n parts | of the sum of the parts, or of their squares |
 | RATIO | 2, whether it divides, two parts, swapped, knot, limit, above | a step or a hinge |
 """
 
 OPERATION, INPUT, LOW, HIGH, SCALE, PARAMETERS = range(6)
-WITHIN, LEVELS, MISSING, RAMP, POWER, BUMP, GIVEN, PROTOTYPE, PROJECTION, RATIO = range(10)
+WITHIN, LEVELS, MISSING, RAMP, POWER, BUMP, OUTSIDE, WINDOW, GIVEN = range(9)
+PROTOTYPE, PROJECTION, RATIO = range(9, 12)
 #: A part is this many numbers: an input, a centre, one over a scale, a fill, and its own bounds.
 PART = 6
 #: Each part is clipped to this size, so that infinite and huge values are harmless.

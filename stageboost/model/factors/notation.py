@@ -2,17 +2,23 @@
 
 import math
 import re
+from bisect import bisect_right
+from collections.abc import Callable
 from decimal import Context, Decimal
 from itertools import accumulate
 
 import numpy as np
 
+from ...data.calendar import DAY_OF_MONTH, HOUR, MONTH_STARTS
 from ...data.feature import Feature
 from ...data.reading.columns import Level
+from ...data.schema import Schema
+from ...data.thresholds import DAY
 
 # Twice a float's digits, and not the thread's context, which the caller may have narrowed.
 EXACT = Context(prec=40)
 UNITS = (("days", 86_400), ("h", 3600), ("min", 60))
+MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 # Text is quoted only where it could be taken for part of the term around it.
 _UNSAFE = r"^$|^\s|\s$|[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff,{}]|\s#\d+$"
@@ -86,6 +92,8 @@ def value_text(value: float, feature: Feature) -> str:
     """One of the feature's values."""
     if feature.kind == "datetime" and abs(value) < 1e18:
         return _date_text(decimal(value)) + (" UTC" if feature.zoned else "")
+    if feature.part and feature.cycle and math.isfinite(value):
+        return _part_text(math.floor(value) % feature.cycle.period, feature.part.name)
     if feature.kind == "ordinal":
         place = int(min(max(value, 0), len(feature.levels) - 1))
         level, rest = level_text(feature.levels[place], feature), decimal(value) - place
@@ -102,13 +110,15 @@ def distance_text(value: float | Decimal, feature: Feature) -> str:
     """A difference between two of the feature's values."""
     if feature.is_time and abs(float(value)) < 1e18:
         return _duration_text(decimal(value))
+    if feature.part and feature.cycle:
+        return _duration_text(decimal(value) * (60 if feature.part.name == HOUR else DAY))
     if feature.kind == "ordinal":
         return f"{number_text(value)} level{'s' * (value != 1)}"
     return number_text(value)
 
 
 def difference_text(x: str, origin: float, feature: Feature) -> str:
-    if feature.kind in ("datetime", "ordinal") or origin > 0:
+    if feature.kind in ("datetime", "ordinal") or feature.cycle or origin > 0:
         return f"{x} - {value_text(origin, feature)}"
     return f"{x} + {value_text(-origin, feature)}" if origin else x
 
@@ -117,6 +127,45 @@ def shifted_text(x: str, origin: float, feature: Feature) -> str:
     """The difference, in brackets if it needs them."""
     difference = difference_text(x, origin, feature)
     return x if difference == x else f"({difference})"
+
+
+def date_name(part_name: str) -> str:
+    """From a name such as ordered.hour, as ``spelt_name`` writes it."""
+    return part_name.rpartition(".")[0]
+
+
+def spelt_name(j: int, schema: Schema, spell: Callable[[str], str]) -> str:
+    """Of a part of a date, only the date's own name may need quotes."""
+    if part := schema.features[j].part:
+        return f"{spell(schema.features[part.date].name)}.{part.name}"
+    return spell(schema.features[j].name)
+
+
+def stretch_text(start: float, end: float, feature: Feature) -> str:
+    """On a part of a date: ``from 17:00 to 20:00``, ``on 25 Dec``, ``on the 1st of the month``."""
+    assert feature.part
+    first, last = value_text(start, feature), value_text(end, feature)
+    the, month = ("the ", " of the month") if feature.part.name == DAY_OF_MONTH else ("", "")
+    if start == end:
+        return f"{'at' if feature.part.name == HOUR else 'on'} {the}{first}{month}"
+    last = "24:00" if last == "00:00" != first else last
+    return f"from {the}{first} to {the}{last}{month}"
+
+
+def band_text(first: float, last: float, feature: Feature) -> str:
+    """The same, with both ends in it. A stretch of the day lasts until the next starts."""
+    assert feature.part
+    return stretch_text(first, last + (feature.part.name == HOUR), feature)
+
+
+def _part_text(x: int, part: str) -> str:
+    if part == HOUR:
+        return f"{x // 60:02}:{x % 60:02}"
+    if part == DAY_OF_MONTH:
+        ending = "th" if 10 <= x < 20 else {0: "st", 1: "nd", 2: "rd"}.get(x % 10, "th")
+        return f"{x + 1}{ending}"
+    month = bisect_right(MONTH_STARTS, x) - 1
+    return f"{x - MONTH_STARTS[month] + 1} {MONTHS[month]}"
 
 
 def _date_text(seconds: Decimal) -> str:

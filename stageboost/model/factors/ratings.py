@@ -131,7 +131,7 @@ class Rating(Factor, saved_kind="rating"):
 def _suits(axis: Axis, feature: Feature) -> bool:
     if feature.has_levels:
         whole = sorted(axis.marks) == list(range(len(feature.levels)))
-        return axis.form == LEVELS and whole and axis.n_others == (feature.kind == "category")
+        return axis.form == LEVELS and whole and axis.n_others == feature.is_unordered
     rising = list(axis.marks) == sorted(axis.marks) and (axis.form == BANDS or len(axis.marks) > 1)
     return LEVELS < axis.form <= LINES and rising and axis.n_others == len(feature.specials)
 

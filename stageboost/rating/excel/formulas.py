@@ -8,6 +8,9 @@ range LibreOffice's EXACT matches no number or boolean.
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from ...data.calendar import DAY_OF_MONTH, DAY_OF_YEAR, HOUR, WEEKDAY, WEEKDAYS
+from ...data.feature import Feature
+from ...data.thresholds import DAY
 from ...losses.base import Link
 from ...model.factors.axes import BANDS, LEVELS, LINES, Axis
 
@@ -51,6 +54,37 @@ def read_effect(axes: Sequence[Axis], places: Sequence[tuple[str, str]], effects
             for side, own in (sides if share else [(row, "")])
         ]
     return "+".join(f"{weight}INDEX({effects},{at})" for at, weight in corners)
+
+
+def wall_seconds(x: str, date: Feature, clock: int | tuple[str, str]) -> str:
+    """The date in cell ``x`` on its own clock; empty text for a blank or a special date.
+
+    ``clock`` is its one offset, or the ranges of its changes and of its offsets.
+    """
+    # A day's fraction is not exact, and 17:00 must not become 16:59:59.
+    seconds = f"ROUND(({x}-DATE(1970,1,1))*{DAY},3)"
+    offset = str(clock)
+    if isinstance(clock, tuple):
+        offset = f"INDEX({clock[1]},1+SUMPRODUCT(1*({clock[0]}<={seconds})))"
+    wall = f"INT({seconds})+{offset}"
+    for code in date.specials:
+        wall = f'IF({seconds}={round(code, 3)!r},"",{wall})'
+    return f'IF(LEN({x})=0,"",IF(ISNUMBER({x}),{wall},NA()))'
+
+
+def calendar_part(name: str, seconds: str) -> str:
+    """As ``CalendarPart.compute`` gives it, but a weekday by its name."""
+    days = f"INT({seconds}/{DAY})"
+    # The calendar repeats every 400 years, and a spreadsheet's is sound only from 1900 on.
+    day = f"DATE(1970,1,1)+MOD({days},146097)"
+    weekdays = ",".join(f'"{weekday}"' for weekday in WEEKDAYS)
+    part = {
+        HOUR: f"INT(({seconds}-{DAY}*{days})/60)",
+        WEEKDAY: f"CHOOSE(1+MOD({days}+3,7),{weekdays})",
+        DAY_OF_MONTH: f"DAY({day})-1",
+        DAY_OF_YEAR: f"DATE(2000,MONTH({day}),DAY({day}))-DATE(2000,1,1)",
+    }[name]
+    return f'IF(LEN({seconds})=0,"",{part})'
 
 
 def through_link(link: Link, score: str, scores: str) -> str:

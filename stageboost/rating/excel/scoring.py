@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from xlsxwriter.utility import xl_range, xl_rowcol_to_cell
 
+from ...data.calendar import HOUR
 from ...data.codes import code_numbers
+from ...data.derived import DerivedTable
 from ...data.table import table_of
 from ...losses.base import inverse_link
 from ...model.factors.axes import KNOTS, LEVELS, LINES
@@ -24,9 +26,13 @@ class Ranges(NamedTuple):
     effects: list[str]
 
 
-def write_scoring(workbook: Any, page: Any, book: Book, ranges: list[Ranges]) -> None:
+def write_scoring(
+    workbook: Any, page: Any, book: Book, ranges: list[Ranges], clocks: dict[int, tuple[str, str]]
+) -> None:
+    """``clocks`` has, for each date with parts whose clock changes, its changes and offsets."""
     writer = _Writer(workbook, page, book)
     writer.write_case(ranges)
+    writer.write_parts(clocks)
     writer.write_results(*writer.write_effects(ranges))
     writer.row += 1
     for note in describe_base(book), *describe_rows(book):
@@ -45,7 +51,10 @@ def _first_case(book: Book) -> dict[int, float]:
             end = above[0] if above else value + (1e6 if feature.is_time else abs(value) / 2 + 1)
             value = feature.threshold_between(value / 2 + end / 2, end)
         case[j] = np.nan if axis.form == LEVELS and value < 0 else value
-    return case
+    for j in book.schema.sources(case):  # a date whose parts alone are read
+        profile = book.schema.features[j].profile
+        case.setdefault(j, float(np.floor(profile.quantiles(1)[0])) if profile else np.nan)
+    return {j: value for j, value in sorted(case.items()) if j not in book.schema.derived}
 
 
 class _Writer:
@@ -53,7 +62,8 @@ class _Writer:
         self.style, self.page, self.book = workbook.add_format, page, book
         self.case = _first_case(book)
         columns = {j: np.array([value]) for j, value in self.case.items()}
-        self.table = table_of(columns or {0: np.zeros(1)}, len(book.schema.features))
+        table = table_of(columns or {0: np.zeros(1)}, len(book.schema.inputs))
+        self.table = DerivedTable(table, book.schema.derived)
         #: The cells that hold each feature, and the formulas of any offsets.
         self.inputs: dict[int, str] = {}
         self.offsets: list[str] = []
@@ -93,24 +103,54 @@ class _Writer:
     def write_case(self, ranges: list[Ranges]) -> None:
         self.write_note(HELP)
         self.write_heading("feature", "value")
-        for (j, value), own in zip(self.case.items(), ranges, strict=False):
+        keys = {s.features: own.keys[0] for s, own in zip(self.book.sheets, ranges, strict=True)}
+        for j, value in self.case.items():
             feature = self.book.schema.features[j]
             if feature.levels:  # a list to pick from, which lets a new level through
                 choice = {
                     "validate": "list",
-                    "source": f"={own.keys[0].marks}",
+                    "source": f"={keys[(j,)].marks}",
                     "show_error": False,
                 }
                 self.page.data_validation(self.row, 1, self.row, 1, choice)
             value = [*feature.specials, value][code_numbers(value)]
             shown = None if np.isnan(value) else cell_value(value, feature)
-            label = feature.name + " (days)" * (feature.kind == "duration")
+            label = (
+                feature.name + " (days)" * (feature.kind == "duration") + " (UTC)" * feature.zoned
+            )
             self.inputs[j] = self.write_input(label, shown, **number_style(feature))
         if self.book.had_offset and self.book.link == "log":
             self.offsets = [f"LN({self.write_input('exposure', 1)})"]
         elif self.book.had_offset:
             names = self.book.score_names if self.n_outputs > 1 else [""]
             self.offsets = [self.write_input(f"offset {name}".strip(), 0) for name in names]
+
+    def write_parts(self, clocks: dict[int, tuple[str, str]]) -> None:
+        """Each date's parts, encoded, from its seconds on its own clock."""
+        schema = self.book.schema
+        read = schema.parts.keys() & {j for sheet in self.book.sheets for j in sheet.features}
+        if read:
+            self.write_heading("part of a date", "counted from 0")
+        for date in schema.sources(read):
+            feature, x = schema.features[date], self.inputs[date]
+            own = [j for j in sorted(read) if schema.parts[j].date == date]
+            clock = schema.parts[own[0]].clock
+            formula = formulas.wall_seconds(x, feature, clocks.get(date) or clock.offsets[0])
+            value = clock.wall_time(self.table.column(date))[0]
+            seconds = self.write_derived(f"{feature.name}: seconds since 1970", formula, value)
+            for j in own:
+                part, value = schema.features[j], self.table.column(j)[0]
+                value = part.levels[int(value)] if part.levels and value == value else value
+                formula = formulas.calendar_part(schema.parts[j].name, seconds)
+                label = part.name + " (minutes)" * (schema.parts[j].name == HOUR)
+                self.inputs[j] = self.write_derived(label, formula, value)
+
+    def write_derived(self, label: str, formula: str, value: Any) -> str:
+        write_value(self.page, self.row, 0, label)
+        style = self.style({"font_color": "gray", "align": "right", "num_format": "0"})
+        self.page.write_formula(self.row, 1, f"={formula}", style, value if value == value else "")
+        self.row += 1
+        return xl_rowcol_to_cell(self.row - 1, 1, True, True)
 
     def write_effects(self, ranges: list[Ranges]) -> tuple[int, np.ndarray]:
         """Returns the first of their rows, and their sums."""

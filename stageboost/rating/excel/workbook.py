@@ -7,6 +7,7 @@ from typing import Any
 from xlsxwriter import Workbook
 from xlsxwriter.utility import xl_range_abs
 
+from ...data.clocks import Clock
 from ...data.feature import Feature
 from ...export.files import FileName, replace_file
 from ..book import Book, Sheet
@@ -26,8 +27,26 @@ def write_workbook(book: Book, path: FileName) -> None:
         for sheet in book.sheets:
             names.append(sheet_name(sheet.name(book.schema), names))
             ranges.append(_write_table(workbook, names[-1], book, sheet))
-        write_scoring(workbook, front, book, ranges)
+        clocks, read = {}, {j for sheet in book.sheets for j in sheet.features}
+        for date in book.schema.sources(read & book.schema.parts.keys()):
+            if (feature := book.schema.features[date]).clock and feature.clock.changes:
+                names.append(sheet_name(f"clock of {feature.name}", names))
+                clocks[date] = _write_clock(workbook, names[-1], feature.clock)
+        write_scoring(workbook, front, book, ranges, clocks)
     replace_file(path, file.getvalue())
+
+
+def _write_clock(workbook: Any, name: str, clock: Clock) -> tuple[str, str]:
+    """Returns the ranges of its changes and of its offsets."""
+    page, count = workbook.add_worksheet(name), len(clock.changes)
+    heading = workbook.add_format({"bold": True, "bottom": 1, "align": "right"})
+    write_value(page, 0, 0, "from this second since 1970, in UTC", heading)
+    write_value(page, 0, 1, f"seconds ahead of UTC in {clock.name}", heading)
+    page.set_column(0, 1, 44)
+    page.write_column(2, 0, clock.changes)
+    page.write_column(1, 1, clock.offsets)
+    changes, offsets = xl_range_abs(2, 0, count + 1, 0), xl_range_abs(1, 1, count + 1, 1)
+    return f"'{name}'!{changes}", f"'{name}'!{offsets}"
 
 
 def _write_table(workbook: Any, name: str, book: Book, sheet: Sheet) -> Ranges:
