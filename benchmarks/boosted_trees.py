@@ -28,10 +28,14 @@ def _objective(data: Split) -> dict:
     )
 
 
-def tune(data: Split, threads: int = 2, offset=None, **objective) -> tuple[dict, int]:
-    """The parameters and rounds that held-out rows pick."""
+def tune(
+    data: Split, threads: int = 2, offset=None, in_time: bool = False, **objective
+) -> tuple[dict, int]:
+    """The parameters and rounds that held-out rows pick: ``in_time``, the last fifth."""
     objective, folds = objective or _objective(data), None
-    if len(data.y) * max(objective.get("num_class", 1) - 1, 1) > MOST_FOLDED:
+    if in_time:
+        folds = [np.split(np.arange(len(data.y)), [len(data.y) * 4 // 5])]
+    elif len(data.y) * max(objective.get("num_class", 1) - 1, 1) > MOST_FOLDED:
         rows, strata = np.arange(len(data.y)), data.y if data.classes else None
         folds = [train_test_split(rows, test_size=0.2, random_state=0, stratify=strata)]
     trials = []
@@ -63,9 +67,9 @@ def count_leaves(booster: lgb.Booster) -> int:
 
 
 @cached
-def tuned(data: Split) -> dict:
+def tuned(data: Split, in_time: bool = False) -> dict:
     """Tuned LightGBM's test loss, leaves, model text and settings on one split."""
-    params, rounds = tune(data, threads=1)
+    params, rounds = tune(data, threads=1, in_time=in_time)
     booster = lgb.train(params, lgb.Dataset(data.X, data.y), rounds)
     return {
         "loss": data.loss(booster.predict(data.X_test)),
