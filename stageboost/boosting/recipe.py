@@ -86,11 +86,7 @@ class Recipe(NamedTuple):
         columns = self.context.schema.sources(set().union(*sets))
         for name, count, what in (
             ("max_terms", len(free_terms), "unpenalised terms"),
-            (
-                "max_features_used",
-                len(columns),
-                "features of unpenalised terms",
-            ),
+            ("max_features_used", len(columns), "features of unpenalised terms"),
             ("max_interactions", sum(len(one) > 1 for one in sets), "pairs of unpenalised terms"),
         ):
             if (most := getattr(self, name)) is not None and count > most:

@@ -14,9 +14,8 @@ WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 YEAR_1, YEAR_10000 = -62_135_596_800, 253_402_300_800
 #: Days of the year are numbered as in a leap year, so that 20 December always has one number.
 MONTH_STARTS = (0, 31, 60, 91, 121, 152, 182, 213, 244, 274, 305, 335)
-#: A part is offered once the dates span so many of its cycles. Until much of a cycle has come
-#: round again, its season cannot be told from a trend.
-LEAST_CYCLES = 1.05
+#: A part is offered once the dates span about a whole cycle. Less cannot be told from a trend.
+LEAST_TURNS = 0.95
 
 
 class Cycle(NamedTuple):
@@ -74,13 +73,14 @@ class CalendarPart:
             return day
         return day + np.take(MONTH_STARTS, months.astype(np.int64) % 12)
 
-    def is_borne_out(self, dates: np.ndarray) -> bool:
-        """Whether these distinct rising dates are fine enough, and span enough, to show it.
-
-        A cycle needs two dates in one turn. A stray date or two must not stretch the span.
-        """
+    def turns_in(self, dates: np.ndarray) -> float:
+        """How many cycles these distinct rising dates span. A stray date or two do not count."""
         if len(dates := dates[np.isfinite(dates)]) < 2:
-            return False
-        strays, length = len(dates) // 200 + (len(dates) > 20), self.cycle.seconds
-        span = dates[-1 - strays] - dates[strays]
-        return bool(np.diff(dates).min() <= length / 2 and span >= LEAST_CYCLES * length)
+            return 0.0
+        strays = len(dates) // 200 + (len(dates) > 20)
+        return float(dates[-1 - strays] - dates[strays]) / self.cycle.seconds
+
+    def is_borne_out(self, dates: np.ndarray) -> bool:
+        """Whether such dates span a cycle, and are fine enough to have two in one turn."""
+        gaps = np.diff(dates[np.isfinite(dates)])
+        return self.turns_in(dates) >= LEAST_TURNS and bool(gaps.min() <= self.cycle.seconds / 2)

@@ -25,7 +25,19 @@ def choose_penalty(learners: Any, context: Context, capped: bool) -> Penalty:
     named = isinstance(learners, str) and not (learners == "wide" and _can_blend(context))
     sparing = context.standardize and (context.constraints.tabular or (named and not capped))
     product_cost = PRODUCT_COST if sparing else 1.0
-    return Penalty(context.standardize, product_cost, dates=context.schema.calendar_dates)
+    return Penalty(context.standardize, product_cost, date_costs=_date_costs(context))
+
+
+def _date_costs(context: Context) -> dict[int, float]:
+    """One, and one more over the number of times that the column's values have come round.
+
+    A stretch of dates never comes again, and a day of the year seldom has. In a product they single
+    out a few days, whose quirks even shuffled folds take for a pattern.
+    """
+    costs = dict.fromkeys(context.schema.calendar_dates, 2.0)
+    for j, part in context.schema.parts.items():
+        costs[j] = round(1 + 1 / max(part.turns_in(context.summaries[part.date].lower), 1), 2)
+    return costs
 
 
 def listed(learners: Any) -> list[Learner]:

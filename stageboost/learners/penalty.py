@@ -4,13 +4,13 @@ Some terms fit noise more easily than others, and the weights make them compete 
 its ``Penalty``, so that every refit solves the same Lasso.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from ..model.factors import HingeFactor, Step
+from ..model.factors import Missing, Special
 from ..model.terms import Term
 
 #: A term needs this many nonzero rows ...
@@ -20,9 +20,6 @@ RARITY = 50.0
 #: Among thousands of products, some always fit noise better than a weak main effect does. The best
 #: of m such terms scores about sqrt(2 log m), and m factors make m² pairs: hence about sqrt(2).
 PRODUCT_COST = 1.4
-#: A stretch of dates never comes again, but a season does. In a product, such a stretch can fit one
-#: summer's quirks as well as "summer" can, so it is worth this many of those.
-DATE_COST = 2.0
 
 
 @dataclass(frozen=True)
@@ -36,8 +33,8 @@ class Penalty:
     rarity: float = 0.0
     #: What is added to the variance of a product, over the square of its size.
     corner: float = 0.0
-    #: The positions of the dates on which a step or a hinge makes a product dearer.
-    dates: tuple[int, ...] = ()
+    #: By the position of a date, or of a part of one: how much dearer it makes a product.
+    date_costs: Mapping[int, float] = field(default_factory=dict)
 
     def for_rows(self, n_rows: int, effective_rows: float, n_outputs: int) -> "Penalty":
         """With the parts that depend on how much evidence the training rows hold."""
@@ -57,11 +54,13 @@ class Penalty:
         """What ``Term.cost`` is multiplied by in a product of so many factors."""
         return np.where(n_factors > 1, self.product_cost, 1.0)
 
-    def is_dated(self, term: Term) -> bool:
-        """Whether it has a step or a hinge on one of ``dates``."""
-        return any(
-            isinstance(f, Step | HingeFactor) and f.feature in self.dates for f in term.factors
-        )
+    def date_cost(self, term: Term) -> float:
+        """The greatest of ``date_costs`` among its factors.
+
+        Being blank or special is free, and so is the time between two dates.
+        """
+        read = (f.features for f in term.factors if not isinstance(f, Missing | Special))
+        return max((self.date_costs.get(j, 1.0) for j, *more in read if not more), default=1.0)
 
     def weight(self, spread: Any, count: Any, cost: Any = 1.0) -> np.ndarray:
         """Of terms with this standard deviation, number of nonzero rows and cost of their form.
@@ -76,6 +75,6 @@ class Penalty:
         """The terms' whole weights. ``spread`` is of each term over its ``size``."""
         sizes, cost, length = np.array([(t.size, t.cost, len(t.factors)) for t in terms]).T
         spread = np.sqrt(spread**2 + self.corner * ((length > 1) & (spread > 0)))
-        if self.dates:
-            cost = cost * np.where((length > 1) & list(map(self.is_dated, terms)), DATE_COST, 1.0)
+        if self.date_costs:
+            cost = cost * np.where(length > 1, list(map(self.date_cost, terms)), 1.0)
         return self.weight(spread * sizes, count, cost * self.length_cost(length))

@@ -76,8 +76,7 @@ def _estimator_to_data(estimator: Any, kind: Any) -> dict[str, Any]:
         "relax": float(record.relax),
         "rescale": float(record.rescale),
         "duality_gap": None if record.gap is None else float_to_data(record.gap),
-        "penalty": record.penalty
-        and asdict(record.penalty) | {"dates": list(record.penalty.dates)},
+        "penalty": record.penalty and _penalty_to_data(record.penalty),
         **{name: getattr(record, name) for name in FLAGS},
         "edits": list(map(_edit_to_data, record.edits)),
         **_target_to_data(record.target),
@@ -122,6 +121,11 @@ def _estimator_from_data(data: Field, kinds: Sequence[type]) -> Any:
     return estimator
 
 
+def _penalty_to_data(penalty: Penalty) -> dict[str, Any]:
+    costs = [{"feature": j, "cost": cost} for j, cost in penalty.date_costs.items()]
+    return asdict(penalty) | {"date_costs": costs}
+
+
 def _read_penalty(data: Field, model: Model) -> Penalty | None:
     if data.value is None:
         return None
@@ -131,9 +135,13 @@ def _read_penalty(data: Field, model: Model) -> Penalty | None:
             raise data[name].refuse("a number of at least 0")
     if numbers["product_cost"] < 1:
         raise data["product_cost"].refuse("a number of at least 1")
-    dates = tuple(data.get("dates", []).positions(len(model.schema.inputs)))
+    count, costs = len(model.schema.features), {}
+    for entry in data.get("date_costs", []).elements(count):
+        if (cost := entry["cost"].number()) < 1:
+            raise entry["cost"].refuse("a number of at least 1")
+        costs[entry["feature"].integer(0, count - 1)] = cost
     standardize, min_rows = data["standardize"].flag(), data["min_rows"].integer(1)
-    return Penalty(standardize, min_rows=min_rows, dates=dates, **numbers)
+    return Penalty(standardize, min_rows=min_rows, date_costs=costs, **numbers)
 
 
 def _read_edit(data: Field, model: Model) -> Edit:

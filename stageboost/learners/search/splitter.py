@@ -15,7 +15,6 @@ from ...model.program import Program
 from ...model.terms import INTERACTION_COST, Term
 from ..base import Context, Rows
 from ..codes import absence_tests
-from ..penalty import DATE_COST
 from .histograms import build_histograms
 from .levels import rank_levels
 from .scan import HINGE, MISSING, PADDING, STEP, WINDOW, Best, Layout, Parents, scan
@@ -92,7 +91,7 @@ class Splitter:
         if context.standardize:
             cost, length = np.array([(parent.cost, len(parent.factors)) for parent in parents]).T
             scores /= (INTERACTION_COST * cost * context.penalty.length_cost(length + 1))[:, None]
-            if context.penalty.dates:
+            if context.penalty.date_costs:
                 scores /= self._date_costs(parents, positions, found)
         else:
             scores *= np.array([parent.size for parent in parents])[:, None]
@@ -112,10 +111,10 @@ class Splitter:
         self, parents: Sequence[Term], positions: np.ndarray, found: np.ndarray
     ) -> np.ndarray:
         penalty = self.context.penalty
-        dated = np.isin(self.features[positions], penalty.dates) & (found[..., 0] != MISSING)
-        dated &= np.array([bool(parent.factors) for parent in parents])[:, None]
-        dated |= np.array(list(map(penalty.is_dated, parents)))[:, None]
-        return np.where(dated, DATE_COST, 1.0)
+        own = [penalty.date_costs.get(j, 1.0) for j in self.features[positions].tolist()]
+        multiplied = np.array([bool(parent.factors) for parent in parents])[:, None]
+        new = np.where(multiplied & (found[..., 0] != MISSING), own, 1.0)
+        return np.maximum(new, np.array(list(map(penalty.date_cost, parents)))[:, None])
 
     def _scan_batch(
         self,
