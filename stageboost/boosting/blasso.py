@@ -14,6 +14,7 @@ from .pool import Pool
 from .recipe import Recipe
 from .rows.interface import ShardedRows
 from .rows.profiles import find_unseen_values
+from .rows.ranges import find_short_ranges, within
 from .rows.scores import Scores
 from .rows.shard import Shard
 from .sampling import Sampling
@@ -37,7 +38,9 @@ class Run:
         if self.sampling.pays:
             rows.update(Shard.shuffle)
         self.scores = Scores(rows, recipe.loss, recipe.context.n_outputs)
-        unseen = bool(self.scores.held_out_ratio) and find_unseen_values(rows, recipe.context)
+        holds_out = bool(self.scores.held_out_ratio)
+        unseen = holds_out and find_unseen_values(rows, recipe.context)
+        self._ranges = find_short_ranges(rows, recipe.context) if holds_out else {}
         self.pool = Pool(self.scores, recipe.context, free_terms, exact, unseen)
         self.descent = Descent(self.pool)
         self._counts = np.zeros(2, dtype=int)
@@ -89,6 +92,8 @@ class Run:
         reworked = [term for term in reworked if term in terms]
         state = Round(bar, budget, terms, pool.coef[:, entered], reworked, share)
         found = [term for search in self.searches for term in search.propose(self.rows, state)]
+        if self._ranges:
+            found = list(within(self._ranges, found))
         # A search may pass over an entered term that another class could use.
         return found + terms if self.effort.exact else found
 

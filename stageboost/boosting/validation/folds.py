@@ -85,7 +85,7 @@ class Fold:
 
 
 class Folds:
-    """All folds of a fit. What they measure is averaged by the weight that each holds out."""
+    """All folds of a fit. Each counts by the weight that it holds out, times all its rows."""
 
     def __init__(self, rows: Sequence[OpenRows], recipe: Recipe, workers: Workers) -> None:
         self.recipe, self._workers = recipe, workers
@@ -99,7 +99,9 @@ class Folds:
         """More folds, which ``follow_path`` then takes along."""
         self.folds += self._workers.map(partial(Fold, self.recipe), rows)
         weights = np.array([fold.run.scores.held_out_weight for fold in self.folds])
-        self._shares = weights / weights.sum()
+        lengths = np.array([fold.run.scores.n_rows for fold in self.folds])
+        self._shares = weights * lengths / (weights @ lengths)
+        self._short = lengths < lengths.max()
         #: What one column of noise would gain on all the held-out rows.
         self.noise = float(self._shares**2 @ [fold.noise for fold in self.folds])
 
@@ -114,7 +116,7 @@ class Folds:
                 self._each(partial(Fold.advance, alphas=alphas))
             stages = [fold.stages[index] for fold in self.folds]
             self.losses.append(float(self._mean([stage.validation_loss for stage in stages])))
-            loss, size = self._mean([fold.curve[index] for fold in self.folds])
+            (loss,), (size,) = self._combined([[fold.curve[index]] for fold in self.folds])
             # While alpha is far above the noise, a level stretch may hide a strong but rare effect.
             near_noise = self.alphas[index] < FAR * self.folds[0].errors[index]
             self.curve.add(loss, size, near_noise and any(stage.forward_steps for stage in stages))
@@ -134,7 +136,7 @@ class Folds:
     def try_out(self, index: int, choices: Sequence[Choice]) -> np.ndarray:
         """The held-out losses and the sizes of a stage that is refined by each choice."""
         self._each(partial(Fold.try_out, index=index, choices=choices))
-        return self._mean([fold.trials for fold in self.folds]).T
+        return self._combined([fold.trials for fold in self.folds])
 
     def held_out_shift(self, index: int, choice: Choice) -> float:
         """The change of the chosen model's intercept that the held-out rows ask for."""
@@ -149,7 +151,20 @@ class Folds:
         while self.folds:
             self.folds.pop().run.rows.close()
 
-    def _mean(self, values: list) -> np.ndarray:
+    def _combined(self, measures: list) -> np.ndarray:
+        """The mean losses, and the mean sizes, from each fold's loss and size for some models.
+
+        Folds in time order are not alike: an early one may lack a whole season, and go far wrong on
+        it. So against the model with no term, none but the longest counts as worse than all others.
+        """
+        both = np.array(measures, dtype=float)
+        if (short := self._short).any():
+            empty = np.array([fold.curve[0][:1] for fold in self.folds])
+            second_worst = np.sort(both[..., 0] - empty, axis=0)[-2]
+            both[short, :, 0] = np.fmin(both[short, :, 0], empty[short] + second_worst)
+        return self._mean(both).T
+
+    def _mean(self, values: list | np.ndarray) -> np.ndarray:
         return np.average(values, axis=0, weights=self._shares)
 
     def _each(self, function: Callable[[Fold], Fold]) -> None:
