@@ -71,6 +71,11 @@ class Schema:
         """The positions of the dates that have parts."""
         return tuple(self.sources(self.parts))
 
+    @cached_property
+    def dates_read_in_parts(self) -> tuple[int, ...]:
+        """Of those, the ones whose parts a fitted model's terms read."""
+        return tuple(self.sources(self.parts.keys() & self.profiles.keys()))
+
     def with_part(self, date: int, name: str) -> "Schema":
         """With one more feature, such as "ordered.hour"."""
         source = self.features[date]
@@ -213,7 +218,7 @@ class _LazyColumns(dict[int, Encoded]):
     def __missing__(self, j: int) -> Encoded:
         feature = self.schema.features[j]
         column = self.container.column(self.positions[j], feature.name)
-        if j in self.schema.calendar_dates and not feature.zoned:
+        if j in self.schema.dates_read_in_parts and not feature.zoned:
             column = read_text_dates(column)
             if column.zones.keys() - {"UTC"}:
                 warn(

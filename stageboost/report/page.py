@@ -107,7 +107,7 @@ def _examples(subject: Subject) -> list[Example]:
         output = int(scores[row].argmax())
         start, *parts = values[output, :, at].tolist()
         labels = [
-            setting_text(model.schema.features[j], chosen.column(j)[at]) for j in model.features
+            setting_text(model.schema.features[j], chosen.column(j)[at]) for j in model.inputs
         ]
         reasons = sorted(zip(labels, parts, strict=True), key=lambda reason: -abs(reason[1]))
         if len(rest := reasons[N_REASONS:]) > 1:

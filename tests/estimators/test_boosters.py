@@ -202,6 +202,7 @@ BAD_ARGUMENTS = {
     "interaction_cst": ["additive", 2, ["age", "job"], [["height"]], [[0, 9]], [[0.5]]],
     "cuts": [[30], {"age": 30}, {"height": [1]}, {"age": ["old"]}, {"job": ["cook"]}],
     "special_values": [-9, "none", [np.nan], {"height": [1]}, {"job": ["cook"]}],
+    "calendar": [True, None, "hour", ["hour"], {"age": ["hour"]}, {"height": ["hour"]}],
 }
 
 

@@ -116,7 +116,11 @@ def shares(cells, value, codes, extends):
 
 def look_up(tables, rows, column="effect"):
     """The sum of one column over the tables, for each row."""
-    total = np.zeros(len(rows))
+    total, ends = np.zeros(len(rows)), rows["ends"].mask(rows["ends"].isin(codes_of("ends"))).dt
+    parts = {"weekday": ends.day_name().str[:3], "day_of_month": ends.day}
+    # As in a leap year.
+    parts["day_of_year"] = ends.day_of_year + ((ends.month > 2) & ~ends.is_leap_year)
+    rows = rows.assign(**{f"ends.{name}": values for name, values in parts.items()})
     note = re.search(r"^(.*): past the first and the last row", str(tables), re.MULTILINE)
     lines = note[1].split(", ") if note else []
     for key, frame in tables.items():

@@ -33,7 +33,7 @@ POINTS = 600
 def carry_forward(model: Model, recipe: Recipe) -> Model:
     """The model with those terms last, as far as ``max_terms`` leaves room for them."""
     added: list[tuple[Term, np.ndarray]] = []
-    for date in model.schema.calendar_dates:
+    for date in sorted(set(model.schema.calendar_dates) - model.schema.cut):
         dates = recipe.context.summaries[date].upper
         if len(dates := dates[np.isfinite(dates)]) >= 2 * STRETCHES:
             places = np.unique(np.linspace(0, len(dates) - 1, POINTS).round().astype(int))

@@ -15,6 +15,7 @@ from ...model.program import Program
 from ...model.terms import INTERACTION_COST, Term
 from ..base import Context, Rows
 from ..codes import absence_tests
+from ..sides import is_longer_side
 from .histograms import build_histograms
 from .levels import rank_levels
 from .scan import HINGE, MISSING, PADDING, STEP, WINDOW, Best, Layout, Parents, scan
@@ -152,13 +153,12 @@ class Splitter:
                 factors = [*self._absences[position], self._factor(position, kind, -1, cut)]
             else:
                 factors = [self._factor(position, kind, side, cut, end)]
-                if isinstance(window := factors[0], Window) and not scan.parents[j].factors:
-                    # Alone, a window and its mirror image are one term: offer the shorter.
-                    longer = window.length - window.ramp > window.period / 2
-                    if longer and not self.bins.has_missing[position]:
-                        factors = [window.mirrored()]
             children += [multiply(scan.parents[j], factor) for factor in factors]
-        return children
+        return list(map(self._shorter_side, children))
+
+    def _shorter_side(self, term: Term) -> Term:
+        other = is_longer_side(term, self.context) and self.mirror(term.factors[0])
+        return Term([other]) if other else term
 
     def step_or_hinge(self, scan: Scan, parent: int, feature: int) -> Step | HingeFactor | None:
         """A parent's best factor on an ordered feature, unless that is a test for missing."""

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from stageboost.boosting.finish.groups import Fitted, features_of, rank_groups
+from stageboost.boosting.finish.groups import Fitted, rank_groups
 from stageboost.boosting.finish.subsets import Output
 from stageboost.model.terms import Step, Term
 
@@ -28,4 +28,4 @@ def test_it_drops_what_refits_miss_least(seed):
         Fitted(terms, [Output(np.arange(12), X.T @ X, X.T @ v)], 0.0)
         for X, v in zip(columns, y, strict=True)
     ]
-    assert rank_groups(runs, features_of) == left + dropped[::-1]
+    assert rank_groups(runs, lambda term: term.features) == left + dropped[::-1]
