@@ -12,6 +12,7 @@ from sklearn.utils import Tags
 
 from .._docs import shares_docs
 from .._threads import Threads
+from ..boosting.finish.later_dates import without_new_terms
 from ..boosting.finish.refinement import relaxed_alpha
 from ..boosting.finish.result import Fit
 from ..boosting.fit import fit
@@ -300,7 +301,8 @@ class Booster(Explanations, Exports):
         other._rescale = self.rescale_
         self._record.check_refit(sample_weight, offset, "drop_terms")
         record = other._learn(Inputs(X, y, sample_weight, offset), self._record, groups=groups)
-        return self._with_record(replace(record, edited=True))
+        refit = without_new_terms(record.model, model, rest)
+        return self._with_record(replace(record, model=refit, edited=True))
 
     def _limited_to(self, terms: Sequence[Term]) -> Self:
         """A copy whose whole dictionary is these terms of its model."""

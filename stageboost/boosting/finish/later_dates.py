@@ -7,7 +7,7 @@ of them: a steady trend goes on, and a change that is only recent fades.
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -49,6 +49,20 @@ def carry_forward(model: Model, recipe: Recipe) -> Model:
     }
     whole = np.column_stack([model.coef, *coef])
     return replace(model, terms=(*model.terms, *terms), coef=whole, **statistics)
+
+
+def without_new_terms(model: Model, earlier: Model, kept: Sequence[Term]) -> Model:
+    """A refit of the ``kept`` terms, with a later term only where it takes the place of one."""
+    dates = {(date,) for date in model.schema.calendar_dates}
+
+    def others(term: Term) -> Term:
+        return Term(factor for factor in term.factors if factor.features not in dates)
+
+    present, known = set(model.terms), set(kept)
+    later = {term for term, rows in zip(earlier.terms, earlier.support, strict=True) if not rows}
+    vacant = set(map(others, later & known - present))
+    wanted = [j for j, term in enumerate(model.terms) if term in known or others(term) in vacant]
+    return model if len(wanted) == len(model.terms) else model.only(wanted)
 
 
 def _later_terms(

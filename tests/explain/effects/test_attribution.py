@@ -156,9 +156,8 @@ def test_tables_of_dates_durations_and_classes():
     X = pd.DataFrame({"day": pd.date_range("2024-01-01", periods=200, tz="Asia/Tokyo")})
     X["wait"] = pd.to_timedelta(days * 7 % 24, "h")
     # A date's table leaves out its parts, which have tables of their own: see tests/dates.
-    model = StageBoostClassifier(alpha=0.05, calendar=False).fit(
-        X, 1 * (days > 90) + (days * 7 % 24 > 11)
-    )
+    y = 1 * (days > 90) + (days * 7 % 24 > 11)
+    model = StageBoostClassifier(alpha=0.05, calendar=False).fit(X, y)
     for name in X:
         table = model.effect_table(X, [name]).dropna()
         assert list(table) == [name, "effect_0", "effect_1", "effect_2"]
