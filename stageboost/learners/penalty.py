@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model.factors import Missing, Special
+from ..model.factors import Factor, HingeFactor, Missing, Special
 from ..model.terms import Term
 
 #: A term needs this many nonzero rows ...
@@ -35,6 +35,10 @@ class Penalty:
     corner: float = 0.0
     #: By the position of a date, or of a part of one: how much dearer it makes a product.
     date_costs: Mapping[int, float] = field(default_factory=dict)
+    #: By the position of a date: the seconds that it spans. A term on it alone is dearer too, but a
+    #: hinge less so the longer it is. So a trend is one straight line, and a season goes to the day
+    #: of the year, where it comes again, and not to bends in the trend.
+    date_spans: Mapping[int, float] = field(default_factory=dict)
 
     def for_rows(self, n_rows: int, effective_rows: float, n_outputs: int) -> "Penalty":
         """With the parts that depend on how much evidence the training rows hold."""
@@ -54,13 +58,23 @@ class Penalty:
         """What ``Term.cost`` is multiplied by in a product of so many factors."""
         return np.where(n_factors > 1, self.product_cost, 1.0)
 
-    def date_cost(self, term: Term) -> float:
-        """The greatest of ``date_costs`` among its factors.
+    def date_cost(self, term: Term, in_product: bool = False) -> float:
+        """The greatest of its factors' costs. ``in_product`` counts it as if it had one more."""
+        priced = self.date_costs if in_product or len(term.factors) > 1 else self.date_spans
+        return max((self._date_cost(f) for f in term.factors if f.features[0] in priced), default=1)
 
-        Being blank or special is free, and so is the time between two dates.
-        """
-        read = (f.features for f in term.factors if not isinstance(f, Missing | Special))
-        return max((self.date_costs.get(j, 1.0) for j, *more in read if not more), default=1.0)
+    def _date_cost(self, factor: Factor) -> float:
+        """Being blank or special is free, and so is the time between two dates."""
+        j, *others = factor.features
+        if others or isinstance(factor, Missing | Special):
+            return 1.0
+        sloped = isinstance(factor, HingeFactor) and factor.degree == 1
+        return self.cost_along(j, factor.size if sloped else 0.0)
+
+    def cost_along(self, j: int, length: float) -> float:
+        """Of a factor on one of ``date_costs`` that rises over this length, which a step lacks."""
+        steepness = max(1 - length / self.date_spans.get(j, np.inf), 0)
+        return 1 + (self.date_costs[j] - 1) * steepness
 
     def weight(self, spread: Any, count: Any, cost: Any = 1.0) -> np.ndarray:
         """Of terms with this standard deviation, number of nonzero rows and cost of their form.
@@ -76,5 +90,5 @@ class Penalty:
         sizes, cost, length = np.array([(t.size, t.cost, len(t.factors)) for t in terms]).T
         spread = np.sqrt(spread**2 + self.corner * ((length > 1) & (spread > 0)))
         if self.date_costs:
-            cost = cost * np.where(length > 1, list(map(self.date_cost, terms)), 1.0)
+            cost = cost * list(map(self.date_cost, terms))
         return self.weight(spread * sizes, count, cost * self.length_cost(length))

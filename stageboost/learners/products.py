@@ -168,7 +168,7 @@ class ProductSearch(Search):
         constants = [(CONSTANT, k) for k in range(self.n_outputs)]
         parents = list(dict.fromkeys(constants + halves + relatives))
         simpler = [term for term, _ in relatives] if len(state.terms) < READABLE else []
-        found = self._children(rows, state, parents) + simpler + self.splitter.band_ramps
+        found = self._children(rows, state, parents) + simpler + self.splitter.ramps
         return found + self._rework(rows, state)
 
     def _rework(self, rows: Rows, state: Round) -> list[Term]:

@@ -246,7 +246,7 @@ def test_a_version_4_file_predicts_what_it_did_and_keeps_its_penalty():
     model = load(FIXTURES / "v4_regressor.json")
     assert_allclose(model.predict(recorded["rows"]), recorded["regressor"], rtol=1e-12)
     assert model.rescale_ == recorded["rescale"] > 1
-    assert vars(model._record.penalty) == recorded["penalty"] | {"date_costs": {}}
+    assert vars(model._record.penalty) == recorded["penalty"] | {"date_costs": {}, "date_spans": {}}
     assert load(FIXTURES / "v3_regressor.json").rescale_ == 1
 
 

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ...data.table import table_of
-from ...data.thresholds import plain_date
+from ...data.thresholds import DAY, plain_date
 from ...model.factors import Factor, HingeFactor, Step
 from ...model.model import Model
 from ...model.program import Program
@@ -24,8 +24,8 @@ from ..recipe import Recipe
 #: A trend is steady if it rises, or falls, from each of so many stretches of the dates to the next.
 #: A random walk does that once in about eight times.
 STRETCHES = 6
-#: The lasting level is the median over this last share of the dates.
-RECENT = 0.1
+#: The lasting level is the median over the last four weeks, kept within these shares of the dates.
+RECENT, RECENT_SHARES = 28 * DAY, (0.05, 0.1)
 #: An effect is followed on so many of the distinct dates.
 POINTS = 600
 
@@ -62,7 +62,7 @@ def without_new_terms(model: Model, earlier: Model, kept: Sequence[Term]) -> Mod
     later = {term for term, rows in zip(earlier.terms, earlier.support, strict=True) if not rows}
     vacant = set(map(others, later & known - present))
     wanted = [j for j, term in enumerate(model.terms) if term in known or others(term) in vacant]
-    return model if len(wanted) == len(model.terms) else model.only(wanted)
+    return replace(model.only(wanted), intercept=model.intercept)
 
 
 def _later_terms(
@@ -75,7 +75,8 @@ def _later_terms(
             effects[Term(f for f in term.factors if f not in own)].append((at, Term(own)))
     factors = [f for members in effects.values() for _, own in members for f in own.factors]
     sloped = any(isinstance(factor, HingeFactor) for factor in factors)
-    table, recent = table_of({date: dates}, date + 1), -math.ceil(RECENT * len(dates))
+    share = np.clip(RECENT / _span(dates), *RECENT_SHARES)
+    table, recent = table_of({date: dates}, date + 1), -math.ceil(share * len(dates))
     # The main effect comes first, in case there is little room.
     for others, members in sorted(effects.items(), key=lambda one: len(one[0].factors)):
         places, parts = zip(*members, strict=True)

@@ -122,8 +122,8 @@ def _estimator_from_data(data: Field, kinds: Sequence[type]) -> Any:
 
 
 def _penalty_to_data(penalty: Penalty) -> dict[str, Any]:
-    costs = [{"feature": j, "cost": cost} for j, cost in penalty.date_costs.items()]
-    return asdict(penalty) | {"date_costs": costs}
+    by_feature = {name: getattr(penalty, name).items() for name in ("date_costs", "date_spans")}
+    return asdict(penalty) | {name: list(map(list, pairs)) for name, pairs in by_feature.items()}
 
 
 def _read_penalty(data: Field, model: Model) -> Penalty | None:
@@ -135,13 +135,21 @@ def _read_penalty(data: Field, model: Model) -> Penalty | None:
             raise data[name].refuse("a number of at least 0")
     if numbers["product_cost"] < 1:
         raise data["product_cost"].refuse("a number of at least 1")
-    count, costs = len(model.schema.features), {}
-    for entry in data.get("date_costs", []).elements(count):
-        if (cost := entry["cost"].number()) < 1:
-            raise entry["cost"].refuse("a number of at least 1")
-        costs[entry["feature"].integer(0, count - 1)] = cost
+    count = len(model.schema.features)
+    costs, spans = (_read_by_feature(data.get(n, []), count) for n in ("date_costs", "date_spans"))
+    if spans.keys() - costs.keys():
+        raise data["date_spans"].refuse("of features that date_costs has")
     standardize, min_rows = data["standardize"].flag(), data["min_rows"].integer(1)
-    return Penalty(standardize, min_rows=min_rows, date_costs=costs, **numbers)
+    return Penalty(standardize, min_rows=min_rows, date_costs=costs, date_spans=spans, **numbers)
+
+
+def _read_by_feature(data: Field, count: int) -> dict[int, float]:
+    found = {}
+    for position, value in (pair.elements(2, 2) for pair in data.elements(count)):
+        if value.number() < 1:
+            raise value.refuse("a number of at least 1")
+        found[position.integer(0, count - 1)] = value.number()
+    return found
 
 
 def _read_edit(data: Field, model: Model) -> Edit:

@@ -62,8 +62,8 @@ class Splitter:
         #: A part of a date is absent where the date is, so tests for that are made on the date.
         self._tested = [part.date if (part := context.schema.parts.get(j)) else j for j in features]
         self._absences = [absence_tests(context, j) for j in self._tested]
-        #: Terms that a scan cannot find, since it knows only the mean of each bin.
-        self.band_ramps = _band_ramps(context, features) if hinges else []
+        #: Terms that a scan cannot find: it knows only each bin's mean, and not a trend's price.
+        self.ramps = _band_ramps(context, features) + _trends(context, self.bins) if hinges else []
 
     def under(self, context: Context) -> "Splitter":
         """On the same bins, for a run that may weigh rare terms otherwise."""
@@ -111,11 +111,15 @@ class Splitter:
     def _date_costs(
         self, parents: Sequence[Term], positions: np.ndarray, found: np.ndarray
     ) -> np.ndarray:
-        penalty = self.context.penalty
-        own = [penalty.date_costs.get(j, 1.0) for j in self.features[positions].tolist()]
-        multiplied = np.array([bool(parent.factors) for parent in parents])[:, None]
-        new = np.where(multiplied & (found[..., 0] != MISSING), own, 1.0)
-        return np.maximum(new, np.array(list(map(penalty.date_cost, parents)))[:, None])
+        penalty, costs = self.context.penalty, np.ones(found.shape[:2])
+        for at, j in enumerate(self.features[positions].tolist()):
+            if j in penalty.date_costs:
+                edges = self._edges[self.bins.starts[positions[at]] :]
+                for row, (kind, _, cut, end) in enumerate(found[:, at].tolist()):
+                    if kind != MISSING and (parents[row].factors or j in penalty.date_spans):
+                        length = abs(edges[end] - edges[cut]) if kind == HINGE else 0.0
+                        costs[row, at] = penalty.cost_along(j, length)
+        return np.maximum(costs, [[penalty.date_cost(one, in_product=True)] for one in parents])
 
     def _scan_batch(
         self,
@@ -344,6 +348,13 @@ def _band_ramps(context: Context, features: list[int]) -> list[Term]:
     cuts = {j: context.schema.features[j].cuts or () for j in features}
     wide = {j: own for j, own in cuts.items() if len(own) <= FEW_CUTS}
     return [Term([HingeFactor(j, *band)]) for j, own in wide.items() for band in pairwise(own)]
+
+
+def _trends(context: Context, bins: Bins) -> list[Term]:
+    """A hinge across the whole of each date."""
+    ends = zip(bins.features, bins.low.tolist(), bins.high.tolist(), strict=True)
+    dates = context.penalty.date_spans.keys() - context.schema.cut
+    return [Term([HingeFactor(j, low, high)]) for j, low, high in ends if j in dates and low < high]
 
 
 def _edges(bins: Bins) -> np.ndarray:
