@@ -56,7 +56,7 @@ def fit(
 
 def _completed(result: Fit, recipe: Recipe, data: Data) -> Fit:
     result = balance(result, data.whole)
-    return result._replace(model=carry_forward(result.model, recipe))
+    return result._replace(model=carry_forward(result.model, recipe, result.loss, data.whole))
 
 
 def _suited_to_rows(recipe: Recipe, data: Data, penalty: Penalty | None) -> Recipe:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..learners.base import Context
-from ..learners.sides import rows_counted
+from ..learners.dates import is_longer_side
 from ..model.program import Program
 from ..model.terms import Term
 from .gram import Gram
@@ -311,8 +311,9 @@ def _weigh(terms: Sequence[Term], sums: np.ndarray, context: Context, penalised:
     sizes = np.array([term.size for term in terms])
     weight, sign = np.where(spread > 0, spread, 1.0), np.zeros(len(terms))
     if penalised:
-        count = rows_counted(terms, count, context)
         weight = context.penalty.weigh(terms, spread, count) / sizes
+        if context.schema.parts:
+            weight[[is_longer_side(t, context.schema, context.summaries) for t in terms]] = np.inf
         if context.constraints.monotone:
             sign[:] = [context.constraints.sign(term) for term in terms]
     return Facts(weight, weight * sizes, sign, support, mean * sizes, spread * sizes)

@@ -1,12 +1,11 @@
 """The dictionaries that have a name, "auto" and "wide"."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..data.bins import FINE_BINS, Bins
 from .base import SET_LEVELS, Context, Learner
+from .dates import DateCosts
 from .lookups import Lookups
 from .penalty import PRODUCT_COST, Penalty
 from .products import Products
@@ -27,28 +26,8 @@ def choose_penalty(learners: Any, context: Context, capped: bool) -> Penalty:
     named = isinstance(learners, str) and not (learners == "wide" and _can_blend(context))
     sparing = context.standardize and (context.constraints.tabular or (named and not capped))
     product_cost = PRODUCT_COST if sparing else 1.0
-    plain = Penalty(context.standardize, product_cost)
-    return replace(plain, date_costs=_date_costs(context), date_spans=_date_spans(context))
-
-
-def _date_costs(context: Context) -> dict[int, float]:
-    """One, and one more over the number of times that the column's values have come round.
-
-    A stretch of dates never comes again, and a day of the year seldom has. In a product they single
-    out a few days, whose quirks even shuffled folds take for a pattern.
-    """
-    costs = dict.fromkeys(context.schema.calendar_dates, 2.0)
-    for j, part in context.schema.parts.items():
-        costs[j] = round(1 + 1 / max(part.turns_in(context.summaries[part.date].lower), 1), 2)
-    return costs
-
-
-def _date_spans(context: Context) -> dict[int, float]:
-    """As long as a hinge on each date can be."""
-    if not (dates := list(context.schema.calendar_dates)):
-        return {}
-    bins = Bins(context.summaries, context.schema, dates, FINE_BINS)
-    return dict(zip(dates, np.maximum(bins.high - bins.low, 1.0).tolist(), strict=True))
+    dates = DateCosts.of(context.schema, context.summaries)
+    return Penalty(context.standardize, product_cost, dates=dates)
 
 
 def listed(learners: Any) -> list[Learner]:

@@ -4,14 +4,14 @@ Some terms fit noise more easily than others, and the weights make them compete 
 its ``Penalty``, so that every refit solves the same Lasso.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from ..model.factors import Factor, HingeFactor, Missing, Special
 from ..model.terms import Term
+from .dates import DateCosts
 
 #: A term needs this many nonzero rows ...
 MIN_ROWS = 5
@@ -33,12 +33,7 @@ class Penalty:
     rarity: float = 0.0
     #: What is added to the variance of a product, over the square of its size.
     corner: float = 0.0
-    #: By the position of a date, or of a part of one: how much dearer it makes a product.
-    date_costs: Mapping[int, float] = field(default_factory=dict)
-    #: By the position of a date: the seconds that it spans. A term on it alone is dearer too, but a
-    #: hinge less so the longer it is. So a trend is one straight line, and a season goes to the day
-    #: of the year, where it comes again, and not to bends in the trend.
-    date_spans: Mapping[int, float] = field(default_factory=dict)
+    dates: DateCosts = field(default_factory=DateCosts)
 
     def for_rows(self, n_rows: int, effective_rows: float, n_outputs: int) -> "Penalty":
         """With the parts that depend on how much evidence the training rows hold."""
@@ -58,24 +53,6 @@ class Penalty:
         """What ``Term.cost`` is multiplied by in a product of so many factors."""
         return np.where(n_factors > 1, self.product_cost, 1.0)
 
-    def date_cost(self, term: Term, in_product: bool = False) -> float:
-        """The greatest of its factors' costs. ``in_product`` counts it as if it had one more."""
-        priced = self.date_costs if in_product or len(term.factors) > 1 else self.date_spans
-        return max((self._date_cost(f) for f in term.factors if f.features[0] in priced), default=1)
-
-    def _date_cost(self, factor: Factor) -> float:
-        """Being blank or special is free, and so is the time between two dates."""
-        j, *others = factor.features
-        if others or isinstance(factor, Missing | Special):
-            return 1.0
-        sloped = isinstance(factor, HingeFactor) and factor.degree == 1
-        return self.cost_along(j, factor.size if sloped else 0.0)
-
-    def cost_along(self, j: int, length: float) -> float:
-        """Of a factor on one of ``date_costs`` that rises over this length, which a step lacks."""
-        steepness = max(1 - length / self.date_spans.get(j, np.inf), 0)
-        return 1 + (self.date_costs[j] - 1) * steepness
-
     def weight(self, spread: Any, count: Any, cost: Any = 1.0) -> np.ndarray:
         """Of terms with this standard deviation, number of nonzero rows and cost of their form.
 
@@ -89,6 +66,7 @@ class Penalty:
         """The terms' whole weights. ``spread`` is of each term over its ``size``."""
         sizes, cost, length = np.array([(t.size, t.cost, len(t.factors)) for t in terms]).T
         spread = np.sqrt(spread**2 + self.corner * ((length > 1) & (spread > 0)))
-        if self.date_costs:
-            cost = cost * list(map(self.date_cost, terms))
-        return self.weight(spread * sizes, count, cost * self.length_cost(length))
+        if self.dates.spans:
+            cost = cost * list(map(self.dates.of_term, terms))
+        with np.errstate(invalid="ignore"):  # a barred term may have no spread
+            return self.weight(spread * sizes, count, cost * self.length_cost(length))

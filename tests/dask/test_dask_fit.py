@@ -14,6 +14,7 @@ from stageboost.dask import DaskStageBoostClassifier, DaskStageBoostRegressor
 from stageboost.dask.cluster import Cluster
 from stageboost.learners import Gaussians, Linear, Lookups, Ratios, Splines, Stumps
 from tests.dask.clusters import N_ROWS, chunked, partitioned, table
+from tests.dates.orders import orders
 
 
 def assert_same(model, local, X):
@@ -271,3 +272,13 @@ def test_budgets_are_the_local_ones_and_bags_are_as_good(client):
     single = StageBoostRegressor(alpha=0.02).fit(X, y)
     assert bagged.n_terms_ > single.n_terms_
     assert bagged.score(X_val, y_val) == pytest.approx(single.score(X_val, y_val), abs=0.005)
+
+
+def test_the_parts_of_a_date_and_its_trend_are_those_of_the_local_fit(client):
+    X, y = orders(zone="America/New_York")
+    frame = dd.from_pandas(X.assign(y=y), npartitions=4)
+    model = DaskStageBoostRegressor(alpha=0.02).fit(frame[list(X)], frame["y"])
+    local, rows = StageBoostRegressor(alpha=0.02).fit(X, y), orders(300, "UTC", "2022-01-01")[0]
+    assert_allclose(model.predict(rows), local.predict(rows), atol=0.15)
+    assert_allclose(model.predict(frame[list(X)]).compute(), model.predict(X))
+    assert "on Sat or Sun" in DaskStageBoostRegressor().fit(frame[list(X)], frame["y"]).summary()

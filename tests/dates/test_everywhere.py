@@ -3,15 +3,13 @@
 import pickle
 import shutil
 
-import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot as plt
 from numpy.testing import assert_allclose, assert_array_equal
 
-from stageboost import StageBoostRegressor, bootstrap, load, plot
-from stageboost.dask import DaskStageBoostRegressor
+from stageboost import StageBoostClassifier, StageBoostRegressor, bootstrap, load, plot
 from tests.dates.orders import CASES, PARTS, by_pandas, fitted, orders
 from tests.export.databases import DIALECTS, evaluate
 from tests.export.onnx_runs import run_feed
@@ -40,6 +38,8 @@ def test_saved_and_pickled(name, tmp_path):
 def test_sql(name, dialect):
     model, X, _, rows = fitted(name)
     rows, label = pd.concat([rows, X[::20]]), {"label": 2} if name == "classes" else {}
+    if rows["ordered"].dt.tz:  # ISO 8601 cannot write the offset of an old local mean time
+        rows["ordered"] = rows["ordered"].dt.tz_convert("Etc/GMT-3")
     found = evaluate(dialect, [model.to_sql(dialect, raw=True, **label)], rows)[:, 0]
     assert_allclose(found, last_score(model, rows), atol=1e-9)
 
@@ -48,8 +48,8 @@ def test_sql(name, dialect):
 def test_onnx(name):
     model, X, _, rows = fitted(name)
     rows = pd.concat([rows, X[::20]])
-    found = run_feed(model.to_onnx(), model.onnx_inputs(rows))[-1]
-    wanted = getattr(model, "predict_proba", model.predict)(rows)
+    found = run_feed(model.to_onnx(), model.onnx_feed(rows))[-1]
+    wanted = model.raw_score(rows)
     assert_allclose(found.reshape(wanted.shape), wanted, rtol=1e-9, atol=1e-9)
 
 
@@ -87,11 +87,10 @@ def test_effect_tables_by_part():
 
 
 @pytest.mark.parametrize("name", ["tables", "absent"])
-def test_rating_tables_score_and_take_edits(name):
+def test_rating_tables_take_edits(name):
     model, X, y, rows = fitted(name)
     tables = model.tables(X, y)
     assert {f"ordered.{part}" for part in PARTS} <= set(tables)
-    assert_allclose(tables.score(rows)["score"], model.predict(rows), atol=1e-9)
     weekdays = tables["ordered.weekday"]
     weekdays.loc[weekdays["ordered.weekday"] == "Wed", "effect"] += 1
     edited = model.with_tables(tables, X, y)
@@ -109,7 +108,8 @@ def test_workbooks(name, tmp_path):
     (model, X, y, rows), book = fitted(name), tmp_path / "book.xlsx"
     model.tables(X, y).to_excel(book)
     rows = rows[::9]
-    typed = rows.assign(ordered=rows["ordered"].dt.tz_localize(None)).to_dict("records")
+    dates = rows["ordered"].dt.tz_convert(None) if name == "tables" else rows["ordered"]
+    typed = rows.assign(ordered=dates).to_dict("records")
     sheets = recalculate([(book, case) for case in typed], tmp_path)
     assert_allclose([float(one["score"][0]) for one in sheets], model.predict(rows), atol=1e-6)
 
@@ -139,14 +139,13 @@ def test_bags_and_the_bootstrap():
     X, y = orders(800)
     assert "on Sat or Sun" in StageBoostRegressor(alpha=0.03, n_bags=3).fit(X, y).summary()
     model = StageBoostRegressor(alpha=0.03).fit(X, y)
-    days = bootstrap(model, X, y, n_resamples=20).effect_table(X, "ordered.weekday")
-    assert days["lower"][5] > days["upper"][2] + 1
+    days = bootstrap(model, X, y, n_fits=20).effect_table(X, "ordered.weekday")
+    assert days["low"][5] > days["high"][2] + 1
 
 
-def test_dask_gives_the_local_model(client):
-    X, y = orders(zone="America/New_York")
-    frame = dd.from_pandas(X.assign(y=y), npartitions=4)
-    model = DaskStageBoostRegressor(alpha=0.02).fit(frame[list(X)], frame["y"])
-    rows = orders(300, "America/New_York", "2022-01-01")[0]
-    assert_allclose(model.predict(rows), fitted("zoned")[0].predict(rows), atol=0.15)
-    assert_allclose(model.predict(frame[list(X)]).compute(), model.predict(X))
+def test_a_scorecard_gives_reasons_by_part():
+    X, y = orders(1500)
+    model = StageBoostClassifier(alpha=0.01, max_interactions=0).fit(X, y > 1)
+    scored = model.tables(X, points=(600, 50, 20)).score(X)
+    assert abs(np.corrcoef(scored.iloc[:, 0], model.decision_function(X))[0, 1]) > 0.999
+    assert scored.astype(str).stack().str.contains("ordered.weekday").any()

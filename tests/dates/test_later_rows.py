@@ -29,7 +29,7 @@ def errors(truth, quirk=0.0, seed=0, **settings):
 @pytest.mark.parametrize("seed", range(3))
 def test_a_steady_trend_goes_on(seed):
     truth = WEEK + DAY / 100 + np.sin(2 * np.pi * DAY / 365.25)
-    assert abs(errors(truth, seed=seed).mean()) < 0.45  # a level that stays is off by 0.85
+    assert abs(errors(truth, seed=seed).mean()) < 0.15  # a level that stays is off by 0.85
     assert errors(truth, seed=seed, calendar=False).mean() < -0.85
 
 
@@ -62,7 +62,7 @@ def test_later_counts_add_up():
 
 def test_later_terms_touch_no_training_row_and_can_be_dropped():
     y = noisy(WEEK + DAY / 100 + 4.0 * (DAY >= 720))[PAST]
-    model = StageBoostRegressor().fit(X[PAST], y)
+    model = StageBoostRegressor(max_interactions=0).fit(X[PAST], y)
     later = model.terms_.index[model.terms_["support"] == 0].tolist()
     assert len(later) == 2 and not model.transform(X[PAST])[:, later].any()
     for dropped in [later[0]], [later[1]], later:
@@ -113,3 +113,18 @@ def test_an_early_fold_that_lacks_a_season_does_not_outvote_the_rest(n_splits):
     y[first : 2 * first] += 8
     model = StageBoostRegressor(cv=TimeSeriesSplit(n_splits)).fit(rows, y)
     assert model.score(rows, y) > 0.6
+
+
+def test_a_trend_that_the_rows_do_not_keep_up_is_not_carried_on():
+    """A strong penalty fits a straight line to a rise that ended long ago."""
+    y = noisy(WEEK + DAY.clip(max=500) / 100 - (DAY - 500).clip(0) / 400)[PAST]
+    model = StageBoostRegressor(alpha=0.3).fit(X[PAST], y)
+    days = pd.DataFrame({"day": pd.to_datetime(["2022-06-01", "2024-02-07", "2024-10-02"])})
+    early, soon, late = model.predict(days)
+    assert soon - early > 2 and late == pytest.approx(soon)
+
+
+def test_a_quirk_does_not_pass_for_a_season_that_is_new_this_year():
+    y = noisy(WEEK + 4.0 * (DAY >= 720))[PAST]
+    model = StageBoostRegressor().fit(X[PAST], y)
+    assert np.abs(model.predict(X) - WEEK)[760:].max() < 0.6

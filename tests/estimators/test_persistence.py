@@ -18,6 +18,7 @@ from stageboost.export.json.factors import FACTORS
 from stageboost.export.json.fields import Field
 from stageboost.export.json.file import checksum
 from stageboost.learners import FromEstimator, Gaussians, Linear, Splines, Stumps, Trees
+from stageboost.learners.penalty import Penalty
 from tests.model.random_models import awkward_frame
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -246,7 +247,7 @@ def test_a_version_4_file_predicts_what_it_did_and_keeps_its_penalty():
     model = load(FIXTURES / "v4_regressor.json")
     assert_allclose(model.predict(recorded["rows"]), recorded["regressor"], rtol=1e-12)
     assert model.rescale_ == recorded["rescale"] > 1
-    assert vars(model._record.penalty) == recorded["penalty"] | {"date_costs": {}, "date_spans": {}}
+    assert model._record.penalty == Penalty(**recorded["penalty"])
     assert load(FIXTURES / "v3_regressor.json").rescale_ == 1
 
 

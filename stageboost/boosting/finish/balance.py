@@ -41,7 +41,7 @@ def balance(result: Fit, open_rows: Callable[[], ShardedRows]) -> Fit:
     else:
         return result
     with closing(open_rows()) as rows:
-        rows.update(_add_scores, model)
+        rows.update(Shard.add_model, model)
         total = partial(rows.sum, Shard.on_training)
         width = (total(_mean_error) if loss.link == "identity" else 1.0) or 1.0
         shift = best_shift(excess, total, width, len(model.intercept))
@@ -58,10 +58,6 @@ def balance(result: Fit, open_rows: Callable[[], ShardedRows]) -> Fit:
     return result._replace(
         model=replace(model, intercept=intercept), path=replace(path, stages=stages)
     )
-
-
-def _add_scores(shard: Shard, model: Model) -> None:
-    shard.scores[:, : len(shard.y)] += model.raw_scores(shard.table).T
 
 
 def _forget_own_rows(shard: Shard, model: Model, left_out: LeftOut) -> None:

@@ -8,36 +8,58 @@ of them: a steady trend goes on, and a change that is only recent fades.
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...data.table import table_of
-from ...data.thresholds import DAY, plain_date
+from ...data.thresholds import plain_date
+from ...losses import Loss
 from ...model.factors import Factor, HingeFactor, Step
 from ...model.model import Model
 from ...model.program import Program
 from ...model.terms import Term
 from ..recipe import Recipe
+from ..rows.interface import OpenRows, ShardedRows
+from ..rows.scores import Scores
+from ..rows.shard import Shard
 
 #: A trend is steady if it rises, or falls, from each of so many stretches of the dates to the next.
 #: A random walk does that once in about eight times.
 STRETCHES = 6
-#: The lasting level is the median over the last four weeks, kept within these shares of the dates.
-RECENT, RECENT_SHARES = 28 * DAY, (0.05, 0.1)
+#: The lasting level is the median over this last share of the dates: of a year, the last month.
+RECENT = 1 / 12
 #: An effect is followed on so many of the distinct dates.
 POINTS = 600
 
 
-def carry_forward(model: Model, recipe: Recipe) -> Model:
+class Effect(NamedTuple):
+    """The terms that differ only in their factors on a date."""
+
+    #: What those are multiplied by.
+    others: Term
+    #: Their sum at each of the dates, by output.
+    values: np.ndarray
+    #: The latest date at which any of them steps or begins to bend.
+    latest: float
+
+
+def carry_forward(model: Model, recipe: Recipe, loss: Loss, open_rows: OpenRows) -> Model:
     """The model with those terms last, as far as ``max_terms`` leaves room for them."""
+    context = recipe.context
     added: list[tuple[Term, np.ndarray]] = []
-    for date in sorted(set(model.schema.calendar_dates) - model.schema.cut):
-        dates = recipe.context.summaries[date].upper
-        if len(dates := dates[np.isfinite(dates)]) >= 2 * STRETCHES:
-            places = np.unique(np.linspace(0, len(dates) - 1, POINTS).round().astype(int))
-            added += _later_terms(model, date, dates[places], recipe.context.constraints.directions)
+    if not (read := set(model.schema.calendar_dates).intersection(model.features)):
+        return model
+    with closing(open_rows()) as rows:
+        _find_residuals(rows, model, loss)
+        for date in sorted(read - model.schema.cut):
+            dates = context.summaries[date].upper
+            if len(dates := dates[np.isfinite(dates)]) >= 2 * STRETCHES:
+                places = np.unique(np.linspace(0, len(dates) - 1, POINTS).round().astype(int))
+                directions = context.constraints.directions
+                added += _later_terms(model, rows, date, dates[places], directions)
     if recipe.max_terms is not None:
         added = added[: max(recipe.max_terms - len(model.terms), 0)]
     if not added:
@@ -66,41 +88,41 @@ def without_new_terms(model: Model, earlier: Model, kept: Sequence[Term]) -> Mod
 
 
 def _later_terms(
-    model: Model, date: int, dates: np.ndarray, directions: np.ndarray
+    model: Model, rows: ShardedRows, date: int, dates: np.ndarray, directions: np.ndarray
 ) -> Iterator[tuple[Term, np.ndarray]]:
-    """Terms that differ only in their factors on the date make up one effect of it."""
-    effects: dict[Term, list[tuple[int, Term]]] = defaultdict(list)
-    for at, term in enumerate(model.terms):
-        if own := [f for f in term.factors if f.features == (date,) and _levels_off(f)]:
-            effects[Term(f for f in term.factors if f not in own)].append((at, Term(own)))
-    factors = [f for members in effects.values() for _, own in members for f in own.factors]
-    sloped = any(isinstance(factor, HingeFactor) for factor in factors)
-    share = np.clip(RECENT / _span(dates), *RECENT_SHARES)
-    table, recent = table_of({date: dates}, date + 1), -math.ceil(share * len(dates))
-    # The main effect comes first, in case there is little room.
-    for others, members in sorted(effects.items(), key=lambda one: len(one[0].factors)):
-        places, parts = zip(*members, strict=True)
-        effect = model.coef[:, places] @ Program(parts).values(table)
+    factors = (f for term in model.terms for f in term.factors if f.features == (date,))
+    sloped = any(isinstance(f, HingeFactor) and _levels_off(f) for f in factors)
+    recent = -math.ceil(RECENT * len(dates))
+    for others, values, latest in _effects(model, date, dates):
         # Carried on, a slope that is shrinking would turn against its direction.
         if sloped and not directions[list(others.features)].any():
-            slope = _steady_slope(dates, effect)
+            slope = _steady_slope(rows, date, dates, others, values)
             if slope.any():
                 yield Term([*others.factors, _ramp(date, dates[-1], _span(dates))]), slope
-            effect = effect - np.outer(slope, dates - dates[-1])
-        if max(_beginning(f) for part in parts for f in part.factors) >= dates[recent]:
-            change, age = _recent_change(dates[recent:], effect[:, recent:])
+            values = values - np.outer(slope, dates - dates[-1])
+        if latest >= dates[recent]:
+            change, age = _recent_change(dates[recent:], values[:, recent:])
             fading = _ramp(date, dates[-1], age) if sloped else Step(date, float(dates[-1]), True)
             if change.any():
                 yield Term([*others.factors, fading]), -change / fading.size
 
 
+def _effects(model: Model, date: int, dates: np.ndarray) -> Iterator[Effect]:
+    """The main effect comes first, in case there is little room."""
+    members: dict[Term, list[tuple[int, Term]]] = defaultdict(list)
+    for at, term in enumerate(model.terms):
+        if own := [f for f in term.factors if f.features == (date,) and _levels_off(f)]:
+            members[Term(f for f in term.factors if f not in own)].append((at, Term(own)))
+    table = table_of({date: dates}, date + 1)
+    for others in sorted(members, key=lambda term: len(term.factors)):
+        places, parts = zip(*members[others], strict=True)
+        shapes = [factor.breakpoints_on(date) for part in parts for factor in part.factors]
+        latest = max(min([*shape.steps, *shape.bends]) for shape in shapes)
+        yield Effect(others, model.coef[:, places] @ Program(parts).values(table), latest)
+
+
 def _levels_off(factor: Factor) -> bool:
     return isinstance(factor, Step) or (isinstance(factor, HingeFactor) and not factor.extend)
-
-
-def _beginning(factor: Factor) -> float:
-    shape = factor.breakpoints_on(factor.feature)
-    return min([*shape.steps, *shape.bends])
 
 
 def _span(dates: np.ndarray) -> float:
@@ -108,13 +130,43 @@ def _span(dates: np.ndarray) -> float:
     return 2 * float(np.diff(np.quantile(dates, [0.25, 0.75]))[0])
 
 
-def _steady_slope(dates: np.ndarray, effect: np.ndarray) -> np.ndarray:
-    """For each output, the slowest pace that it kept up throughout; or zero, if it ever turned."""
-    times = [np.median(stretch) for stretch in np.array_split(dates, STRETCHES)]
-    means = [stretch.mean(axis=1) for stretch in np.array_split(effect, STRETCHES, axis=1)]
-    slopes = np.diff(means, axis=0) / np.diff(times)[:, None]
-    slowest = slopes.min(axis=0).clip(min=0) + slopes.max(axis=0).clip(max=0)
-    return _without_dust(slowest * _span(dates), effect) / _span(dates)
+def _steady_slope(
+    rows: ShardedRows, date: int, dates: np.ndarray, others: Term, values: np.ndarray
+) -> np.ndarray:
+    """For each output, the slowest pace that it kept up throughout; or zero, if it ever turned.
+
+    The penalty favours a straight line, so the rows must show that pace too, with nothing shrunk.
+    """
+    stretches = np.array_split(dates, STRETCHES)
+    gaps = np.diff([np.median(stretch) for stretch in stretches])[:, None]
+    fitted = np.array([one.mean(axis=1) for one in np.array_split(values, STRETCHES, axis=1)])
+
+    def slowest(*means: np.ndarray) -> np.ndarray:
+        slopes = np.vstack([np.diff(one, axis=0) / gaps for one in means])
+        least = slopes.min(axis=0).clip(min=0) + slopes.max(axis=0).clip(max=0)
+        return _without_dust(least * _span(dates), values) / _span(dates)
+
+    if not (slope := slowest(fitted)).any():
+        return slope
+    starts = np.array([stretch[0] for stretch in stretches[1:]])
+    residual, curvature = rows.sum(_sum_by_stretch, others, date, starts)
+    return slowest(fitted, fitted + residual / np.where(curvature > 0, curvature, np.inf))
+
+
+def _find_residuals(rows: ShardedRows, model: Model, loss: Loss) -> None:
+    scores = Scores(rows, loss, len(model.coef))
+    rows.update(Shard.add_model, model)
+    scores.move(-scores.start - scores.origin)
+    scores.round_corners()
+
+
+def _sum_by_stretch(shard: Shard, others: Term, date: int, starts: np.ndarray) -> np.ndarray:
+    """For a Newton step along ``others`` in each stretch: its numerator and its denominator."""
+    x = shard.table.column(date)
+    values = Program([others]).values(shard.table)[0] if others.factors else np.ones(len(x))
+    inside = (starts.searchsorted(x, "right") == np.arange(STRETCHES)[:, None]) & ~np.isnan(x)
+    parts = shard.residual * values, shard.curvature * values**2
+    return np.array([inside @ part.T for part in parts])
 
 
 def _recent_change(dates: np.ndarray, effect: np.ndarray) -> tuple[np.ndarray, float]:

@@ -11,6 +11,7 @@ from ...data.schema import Schema
 from ...data.table import Table, count_share
 from ...losses import Loss
 from ...losses.coupled import CoupledLoss
+from ...model.model import Model
 from ...model.program import Program
 from ...model.scratch import scratch
 from ...model.sparse import Evaluator
@@ -251,6 +252,10 @@ class Shard:
     def add_terms(self, terms: Program, coef: np.ndarray) -> None:
         """Add terms that are not in the pool to the scores. A ``move`` must follow."""
         move_scores(list_terms(self.evaluator, terms), coef, self.scores)
+
+    def add_model(self, model: Model) -> None:
+        """Add a whole model to the training rows' scores."""
+        self.scores[:, : len(self.y)] += model.raw_scores(self.table).T
 
     def keep(self, order: np.ndarray) -> None:
         """Keep these terms of the pool, in this order."""

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,7 @@ from ...export.json.models import (
     path_from_data,
     path_to_data,
 )
+from ...learners.dates import DateCosts
 from ...learners.penalty import Penalty
 from ...losses import Loss
 from ...losses.coupled import Cox
@@ -122,8 +122,8 @@ def _estimator_from_data(data: Field, kinds: Sequence[type]) -> Any:
 
 
 def _penalty_to_data(penalty: Penalty) -> dict[str, Any]:
-    by_feature = {name: getattr(penalty, name).items() for name in ("date_costs", "date_spans")}
-    return asdict(penalty) | {name: list(map(list, pairs)) for name, pairs in by_feature.items()}
+    dates = {name: list(map(list, one.items())) for name, one in vars(penalty.dates).items()}
+    return vars(penalty) | {"dates": dates}
 
 
 def _read_penalty(data: Field, model: Model) -> Penalty | None:
@@ -135,12 +135,10 @@ def _read_penalty(data: Field, model: Model) -> Penalty | None:
             raise data[name].refuse("a number of at least 0")
     if numbers["product_cost"] < 1:
         raise data["product_cost"].refuse("a number of at least 1")
-    count = len(model.schema.features)
-    costs, spans = (_read_by_feature(data.get(n, []), count) for n in ("date_costs", "date_spans"))
-    if spans.keys() - costs.keys():
-        raise data["date_spans"].refuse("of features that date_costs has")
+    given, count = data.get("dates", {}), len(model.schema.features)
+    dates = DateCosts(*(_read_by_feature(given.get(key, []), count) for key in ("spans", "turns")))
     standardize, min_rows = data["standardize"].flag(), data["min_rows"].integer(1)
-    return Penalty(standardize, min_rows=min_rows, date_costs=costs, date_spans=spans, **numbers)
+    return Penalty(standardize, min_rows=min_rows, dates=dates, **numbers)
 
 
 def _read_by_feature(data: Field, count: int) -> dict[int, float]:

@@ -172,7 +172,9 @@ def scan(layout: Layout, common: Rule, parents: Parents, out: Best, sums: np.nda
             period, step, soft = layout.cycles[position]
             if period:
                 grid = layout.lower[start:stop], layout.rise[start:stop], period, step
-                score, cut, end, best_side = best_window(rule, bins, sums, grid, signs[j], soft > 0)
+                lone = rows if mirrored else np.inf
+                window = best_window(rule, bins, sums, grid, signs[j], soft > 0, lone)
+                score, cut, end, best_side = window
                 best, kind = rank_key(score / layout.costs[0, start] ** 2, 0), WINDOW
             for side in (1, -1):
                 if direction * side * signs[j] >= 0 and not period:

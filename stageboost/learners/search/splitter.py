@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from copy import copy
 from itertools import pairwise
+from math import prod
 from random import Random
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from ...model.program import Program
 from ...model.terms import INTERACTION_COST, Term
 from ..base import Context, Rows
 from ..codes import absence_tests
-from ..sides import is_longer_side
+from ..dates import counts_days, is_longer_side
 from .histograms import build_histograms
 from .levels import rank_levels
 from .scan import HINGE, MISSING, PADDING, STEP, WINDOW, Best, Layout, Parents, scan
@@ -92,7 +93,7 @@ class Splitter:
         if context.standardize:
             cost, length = np.array([(parent.cost, len(parent.factors)) for parent in parents]).T
             scores /= (INTERACTION_COST * cost * context.penalty.length_cost(length + 1))[:, None]
-            if context.penalty.date_costs:
+            if context.penalty.dates.spans:
                 scores /= self._date_costs(parents, positions, found)
         else:
             scores *= np.array([parent.size for parent in parents])[:, None]
@@ -111,15 +112,22 @@ class Splitter:
     def _date_costs(
         self, parents: Sequence[Term], positions: np.ndarray, found: np.ndarray
     ) -> np.ndarray:
-        penalty, costs = self.context.penalty, np.ones(found.shape[:2])
-        for at, j in enumerate(self.features[positions].tolist()):
-            if j in penalty.date_costs:
-                edges = self._edges[self.bins.starts[positions[at]] :]
-                for row, (kind, _, cut, end) in enumerate(found[:, at].tolist()):
-                    if kind != MISSING and (parents[row].factors or j in penalty.date_spans):
-                        length = abs(edges[end] - edges[cut]) if kind == HINGE else 0.0
-                        costs[row, at] = penalty.cost_along(j, length)
-        return np.maximum(costs, [[penalty.date_cost(one, in_product=True)] for one in parents])
+        """``DateCosts.of_term`` of what a scan found, without making the terms."""
+        dates, features = self.context.penalty.dates, self.features[positions].tolist()
+        priced = [at for at, j in enumerate(features) if j in dates.spans or j in dates.turns]
+        costs = np.empty(found.shape[:2])
+        for parent, row, best in zip(parents, costs, found[:, priced].tolist(), strict=True):
+            own, names_days = dates.read(parent)
+            row[:] = prod(own.values())
+            for at, (kind, _, cut, end) in zip(priced, best, strict=True):
+                j, position = features[at], positions[at]
+                if kind != MISSING and (parent.factors or j in dates.spans):
+                    edges = self._edges[self.bins.starts[position] :]
+                    cost = dates.along(j, abs(edges[end] - edges[cut]) if kind == HINGE else 0)
+                    both = own | {j: max(cost, own.get(j, 1.0))}
+                    days = names_days or counts_days(self.layout.cycles[position, 0])
+                    row[at] = np.inf if days and dates.is_stretch(both) else prod(both.values())
+        return costs
 
     def _scan_batch(
         self,
@@ -161,7 +169,8 @@ class Splitter:
         return list(map(self._shorter_side, children))
 
     def _shorter_side(self, term: Term) -> Term:
-        other = is_longer_side(term, self.context) and self.mirror(term.factors[0])
+        longer = is_longer_side(term, self.context.schema, self.context.summaries)
+        other = longer and self.mirror(term.factors[0])
         return Term([other]) if other else term
 
     def step_or_hinge(self, scan: Scan, parent: int, feature: int) -> Step | HingeFactor | None:
@@ -353,7 +362,7 @@ def _band_ramps(context: Context, features: list[int]) -> list[Term]:
 def _trends(context: Context, bins: Bins) -> list[Term]:
     """A hinge across the whole of each date."""
     ends = zip(bins.features, bins.low.tolist(), bins.high.tolist(), strict=True)
-    dates = context.penalty.date_spans.keys() - context.schema.cut
+    dates = context.penalty.dates.spans.keys() - context.schema.cut
     return [Term([HingeFactor(j, low, high)]) for j, low, high in ends if j in dates and low < high]
 
 

@@ -19,15 +19,15 @@ TIE = 1 + 1e-6
 
 
 @kernel(inline=True)
-def _sharp(rule: Rule, sums: np.ndarray, first: int, stop: int, sign: int) -> float:
+def _sharp(rule: Rule, sums: np.ndarray, first: int, stop: int, sign: int, lone: float) -> float:
     """The squared score of the bins from ``first`` to ``stop``."""
     r, w = sums[R, stop] - sums[R, first], sums[W, stop] - sums[W, first]
     q, rows = sums[Q, stop] - sums[Q, first], sums[ROWS, stop] - sums[ROWS, first]
-    return squared_score(rule, Moments(r, w, q, rows, 1.0), 1.0, sign)
+    return squared_score(rule, Moments(r, w, q, min(rows, lone - rows), 1.0), 1.0, sign)
 
 
 @kernel(allocates=False, helper=True)
-def best_sharp_window(rule: Rule, sums: np.ndarray, n_bins: int, sign: int) -> tuple:
+def best_sharp_window(rule: Rule, sums: np.ndarray, n_bins: int, sign: int, lone: float) -> tuple:
     """Its squared score, its first bin and its number of bins. It leaves some of the rows out."""
     for k in (R, W, Q, ROWS):
         for c in range(1, n_bins + 1):
@@ -35,7 +35,7 @@ def best_sharp_window(rule: Rule, sums: np.ndarray, n_bins: int, sign: int) -> t
     all_rows, best, first, count, width = sums[ROWS, n_bins], 0.0, 0, 0, 1
     while width < n_bins:
         for c in range(0, n_bins, width // 4 + 1):
-            score = _sharp(rule, sums, c, c + width, sign)
+            score = _sharp(rule, sums, c, c + width, sign, lone)
             if score > TIE * best and sums[ROWS, c + width] - sums[ROWS, c] < all_rows:
                 best, first, count = score, c, width
         width += width // 2 + 1
@@ -43,7 +43,7 @@ def best_sharp_window(rule: Rule, sums: np.ndarray, n_bins: int, sign: int) -> t
         fixed = (first + count) % n_bins if turn % 2 else first
         for width in range(1, n_bins):
             c = (fixed - width + n_bins) % n_bins if turn % 2 else fixed
-            score = _sharp(rule, sums, c, c + width, sign)
+            score = _sharp(rule, sums, c, c + width, sign, lone)
             if score > TIE * best and sums[ROWS, c + width] - sums[ROWS, c] < all_rows:
                 best, first, count = score, c, width
     return best, first, count
@@ -64,14 +64,16 @@ def soft_score(rule: Rule, bins: np.ndarray, places: np.ndarray, shape: tuple, s
 
 @kernel(allocates=False, helper=True)
 def best_window(
-    rule: Rule, bins: np.ndarray, sums: np.ndarray, grid: tuple, sign: int, soft: bool
+    rule: Rule, bins: np.ndarray, sums: np.ndarray, grid: tuple, sign: int, soft: bool, lone: float
 ) -> tuple:
     """Its squared score, start, length and ramp.
 
     ``grid`` has where each bin starts, the mean value in it, the period, and the step of the ends.
+    ``lone`` is the number of rows if a window and its mirror image are one term, and else infinite.
+    A sharp one is then as rare as the rarer of the two.
     """
     (edges, places, period, step), n_bins = grid, len(bins) - 1
-    best, first, count = best_sharp_window(rule, sums, n_bins, sign)
+    best, first, count = best_sharp_window(rule, sums, n_bins, sign, lone)
     stop = (first + count) % n_bins
     start = np.int64(edges[first])
     length, ramp = (np.int64(edges[stop]) - start) % period, 0

@@ -115,9 +115,9 @@ class _Writer:
                 self.page.data_validation(self.row, 1, self.row, 1, choice)
             value = [*feature.specials, value][code_numbers(value)]
             shown = None if np.isnan(value) else cell_value(value, feature)
-            label = (
-                feature.name + " (days)" * (feature.kind == "duration") + " (UTC)" * feature.zoned
-            )
+            label = feature.name + " (days)" * (feature.kind == "duration")
+            if feature.zoned:
+                write_value(self.page, self.row, 2, "in UTC")
             self.inputs[j] = self.write_input(label, shown, **number_style(feature))
         if self.book.had_offset and self.book.link == "log":
             self.offsets = [f"LN({self.write_input('exposure', 1)})"]
