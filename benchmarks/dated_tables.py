@@ -121,12 +121,18 @@ def in_folder(folder: Path) -> list[Path]:
     return [folder / f"{name}.parquet" for name, one in _index(folder).items() if one.get("time")]
 
 
+def time_column(table: str | Path) -> str:
+    if isinstance(table, Path):
+        return _index(table.parent)[table.stem]["time"]
+    return PUBLIC[table]()[2]
+
+
 @cache
 def load(table: str | Path) -> tuple[pd.DataFrame, np.ndarray]:
     """In time order. y holds floats for a regression, and whole numbers for classes."""
     if isinstance(table, Path):
         X = pd.read_parquet(table)
-        y, time = X.pop("target"), _index(table.parent)[table.stem]["time"]
+        y, time = X.pop("target"), time_column(table)
     else:
         X, y, time = PUBLIC[table]()
     order = np.argsort(X[time].to_numpy(), kind="stable")
@@ -152,7 +158,7 @@ def by_hand(data: Split) -> Split:
         clock = X[name].dt.tz_localize(None)
         X[name] = (clock - pd.Timestamp(0)) / pd.Timedelta(days=1)
         X[f"{name}_hour"] = clock.dt.hour + clock.dt.minute / 60
-        for part in "weekday", "day", "dayofyear":
+        for part in "day_of_week", "day", "day_of_year":
             X[f"{name}_{part}"] = getattr(clock.dt, part)
         for earlier in dates[:at]:
             X[f"{name}_less_{earlier}"] = X[name] - X[earlier]

@@ -152,7 +152,13 @@ def read_recipe(
         raise ValueError("monotonic_cst cannot be honoured with more than two classes.")
     plain = Penalty(bool(model.standardize))
     context = Context(schema, summaries, *size, plain, constraints, read_seed(model.random_state))
-    context.withheld = _withheld_parts(model.calendar, schema, summaries)
+    if constraints.barred and not isinstance(model.calendar, str):
+        date = schema.features[schema.parts[min(constraints.barred)].date]
+        raise ValueError(
+            f"monotonic_cst cannot hold for {date.name!r} with calendar: the parts of a date come "
+            "round again. Leave that date out of one of them."
+        )
+    context.withheld = _withheld_parts(model.calendar, schema, summaries) | constraints.barred
     penalty = choose_penalty(model.learners, context, model.max_terms is not None)
     learners, screening = spell_out(model.learners, context, model.max_features_used != 1)
     alpha, relax, step = (

@@ -157,10 +157,12 @@ class ProductSearch(Search):
         self._random = random.Random(context.seed)
         self._positions = self._screened = self._all_positions = np.arange(len(features))
         self._rounds = 0
-        # Sorting finds the best level set only if the penalty does not depend on the set.
+        # Sorting finds the best level set only if the penalty does not depend on the set. Not
+        # every window is tried either.
         bins = self.splitter.bins
         many_levels = (np.diff(bins.starts)[bins.categorical] > 4).any()
-        self.exhaustive = depth == 1 and not hinges and not (context.standardize and many_levels)
+        inexact = (context.standardize and many_levels) or self.splitter.layout.cycles.any()
+        self.exhaustive = depth == 1 and not hinges and not inexact
 
     def propose(self, rows: Rows, state: Round) -> list[Term]:
         self._choose_positions(rows, state)

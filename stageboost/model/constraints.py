@@ -29,6 +29,8 @@ class Constraints:
     ) -> None:
         self.directions = _read_directions(monotonic_cst, schema)
         self.monotone = bool(self.directions.any())
+        #: The parts of monotone dates, which no term may read.
+        self.barred = frozenset(j for j, one in schema.parts.items() if self.directions[one.date])
         self._groups: list[set[int]] | None = None
         #: The most features in a term.
         self.max_features = len(schema.features)
@@ -90,6 +92,8 @@ class Constraints:
             return None
         if not self.monotone:
             return 0
+        if not self.barred.isdisjoint(term.features):
+            return None
         signs = set()
         for factor in term.factors:
             for j in factor.features:
@@ -135,11 +139,8 @@ def _read_directions(monotonic_cst: Any, schema: Schema) -> np.ndarray:
         feature = schema.features[j]
         if np.ndim(value) or value not in (-1, 0, 1):
             raise ValueError(f"monotonic_cst must be -1, 0 or 1; {feature.name!r} has {value!r}.")
-        if value and (feature.part or j in schema.calendar_dates):
-            raise ValueError(
-                f"monotonic_cst cannot hold for {feature.name!r} with calendar: the parts of a "
-                "date come round again. Leave that date out of calendar, and fit afresh."
-            )
+        if value and feature.part:
+            raise ValueError(f"monotonic_cst cannot hold for {feature.name!r}: it wraps round.")
         if value and feature.kind == "category" and not _is_boolean(feature):
             raise ValueError(
                 f"monotonic_cst cannot hold for {feature.name!r}: it is a category with no order. "

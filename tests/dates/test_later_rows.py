@@ -68,7 +68,7 @@ def test_later_terms_touch_no_training_row_and_can_be_dropped():
     for dropped in [later[0]], [later[1]], later:
         smaller = model.drop_terms(dropped, X[PAST], y)
         assert_allclose(smaller.predict(X[PAST]), model.predict(X[PAST]), atol=0.15)
-        for one in smaller, smaller.drop_terms([later[0] - 1], X[PAST], y):
+        for one in smaller, smaller.drop_terms([10], X[PAST], y):
             assert (one.terms_["support"] == 0).sum() == 2 - len(dropped)
     assert StageBoostRegressor(max_terms=3).fit(X[PAST], y).n_terms_ <= 3
 

@@ -188,3 +188,12 @@ def test_a_warm_start_keeps_the_parts():
     assert np.corrcoef(model.set_params(alpha=0.02).fit(X, y).predict(X), truth(X))[0, 1] > 0.85
     with pytest.raises(ValueError, match="calendar has changed"):
         model.set_params(calendar={"ordered": ["hour"]}).fit(X, y)
+    rising = model.set_params(calendar="auto", monotonic_cst={"ordered": 1}).fit(X, y)
+    assert rising.n_terms_ and not parts_read(rising)
+
+
+def test_a_search_of_windows_claims_no_duality_gap():
+    X, y = orders(300)
+    model = StageBoostRegressor([Stumps(features=["ordered"])], alpha=0.1)
+    assert model.fit(X, y).duality_gap_ is not None
+    assert model.set_params(calendar={"ordered": ["hour"]}).fit(X, y).duality_gap_ is None

@@ -50,15 +50,16 @@ def carry_forward(model: Model, recipe: Recipe, loss: Loss, open_rows: OpenRows)
     """The model with those terms last, as far as ``max_terms`` leaves room for them."""
     context = recipe.context
     added: list[tuple[Term, np.ndarray]] = []
-    if not (read := set(model.schema.calendar_dates).intersection(model.features)):
+    directions, schema = context.constraints.directions, model.schema
+    free = (j for j in schema.calendar_dates if not (directions[j] or j in schema.cut))
+    if not (read := [j for j in free if j in model.features]):
         return model
     with closing(open_rows()) as rows:
         _find_residuals(rows, model, loss)
-        for date in sorted(read - model.schema.cut):
+        for date in read:
             dates = context.summaries[date].upper
             if len(dates := dates[np.isfinite(dates)]) >= 2 * STRETCHES:
                 places = np.unique(np.linspace(0, len(dates) - 1, POINTS).round().astype(int))
-                directions = context.constraints.directions
                 added += _later_terms(model, rows, date, dates[places], directions)
     if recipe.max_terms is not None:
         added = added[: max(recipe.max_terms - len(model.terms), 0)]
