@@ -54,7 +54,7 @@ calendar : "auto", False or dict, default "auto"
     False a date is only a point in time.
 cv : "auto", int, splitter or list of splits, default "auto"
     The cross-validation that chooses alpha. "auto" has five folds, of which a large table needs
-    only one. For data in time order, pass ``TimeSeriesSplit()``.
+    only one. To forecast, pass stretches of time to ``fit`` as ``groups``.
 n_jobs : int, optional
     The number of threads; by default, one for each available core. It never changes the model.
 random_state : int, RandomState or None, default 0
