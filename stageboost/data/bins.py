@@ -22,6 +22,8 @@ SUMMARY_SIZE = 16384
 CODED_ROWS = 256
 #: Where a number may have so many bins, a part of a date keeps every step: a holiday is one day.
 FINE_BINS = 64
+#: The date itself then has all that a byte can number, or its parts would have to fit its quirks.
+DATE_BINS = 254
 
 
 class Summary(NamedTuple):
@@ -152,7 +154,11 @@ class Bins:
         self.features = list(features)
         self.categorical = np.array([schema.features[j].kind == "category" for j in features])
         self.has_missing = np.array([summaries[j].missing > 0 for j in features])
-        parts = [_feature_bins(schema.features[j], summaries[j], max_bins) for j in features]
+        dates = schema.calendar_dates if FINE_BINS <= max_bins < DATE_BINS else ()
+        parts = [
+            _feature_bins(schema.features[j], summaries[j], DATE_BINS if j in dates else max_bins)
+            for j in features
+        ]
         self.starts = np.cumsum([0] + [part[0].shape[1] for part in parts])
         self.lower, self.upper, self.rise = np.concatenate([part[0] for part in parts], axis=1)
         self.low, self.high = np.array([part[1:] for part in parts]).T

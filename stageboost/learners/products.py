@@ -46,7 +46,7 @@ class Products(Learner):
     $features
     max_bins : int or "auto", default "auto"
         Thresholds and knots lie on this many quantiles of each feature. "auto" is one for every 64
-        rows, but from 64 to 192.
+        rows, but from 64 to 192. From 64 on, a date that has parts gets at least 254.
 
     Examples
     --------

@@ -260,6 +260,33 @@ def test_a_version_4_file_with_slopes_and_ratios_predicts_what_it_did():
     assert model.table_spreads_.to_dict() == recorded["spreads"]
 
 
+def test_a_version_4_file_with_parts_of_a_date_predicts_what_it_did():
+    """It is never written again."""
+    recorded = json.loads((FIXTURES / "v4_dates_predictions.json").read_text(encoding="utf-8"))
+    model = load(FIXTURES / "v4_dates.json")
+    assert_allclose(model.predict(pd.DataFrame(recorded["rows"])), recorded["predictions"], 1e-12)
+    assert "Europe/Lisbon" in model.summary() and len(model._record.penalty.dates.turns) == 4
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"period": 1440', '"period": 1439', "period"),
+        ('"part": "weekday"', '"part": "week"', "part"),
+        ('"date": 0', '"date": 2', "position of a date"),
+        ('"changes": [', '"changes": [4000000000, ', "rising"),
+        ('"offsets": [', '"offsets": [0, ', "offsets"),
+        ('"spans": [', '"spans": [[0, 0], ', "at least 1"),
+    ],
+)
+def test_a_damaged_calendar_is_refused(old, new, message, tmp_path):
+    text = json.dumps(json.loads((FIXTURES / "v4_dates.json").read_text(encoding="utf-8")))
+    document = json.loads(text.replace(old, new))
+    (tmp_path / "odd.json").write_text(json.dumps({**document, "checksum": checksum(document)}))
+    with pytest.raises(ValueError, match=message):
+        load(tmp_path / "odd.json")
+
+
 @pytest.mark.parametrize(("key", "value"), [("rarity", -1), ("product_cost", 0), ("min_rows", 0)])
 def test_a_damaged_penalty_is_refused(key, value, tmp_path):
     document = json.loads((FIXTURES / "v4_regressor.json").read_text(encoding="utf-8"))

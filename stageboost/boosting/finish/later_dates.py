@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...data.table import table_of
+from ...data.table import row_blocks, table_of
 from ...data.thresholds import plain_date
 from ...losses import Loss
 from ...model.factors import Factor, HingeFactor, Step
@@ -33,6 +33,8 @@ STRETCHES = 6
 RECENT = 1 / 12
 #: An effect is followed on so many of the distinct dates.
 POINTS = 600
+#: So many values of terms are held at once.
+BLOCK_VALUES = 2**20
 
 
 class Effect(NamedTuple):
@@ -93,13 +95,13 @@ def _later_terms(
 ) -> Iterator[tuple[Term, np.ndarray]]:
     factors = (f for term in model.terms for f in term.factors if f.features == (date,))
     sloped = any(isinstance(f, HingeFactor) and _levels_off(f) for f in factors)
-    recent = -math.ceil(RECENT * len(dates))
-    for others, values, latest in _effects(model, date, dates):
+    recent, effects = -math.ceil(RECENT * len(dates)), list(_effects(model, date, dates))
+    slopes = _steady_slopes(rows, date, dates, effects) if effects else []
+    trend = _ramp(date, dates[-1], _span(dates))
+    for (others, values, latest), slope in zip(effects, slopes, strict=True):
         # Carried on, a slope that is shrinking would turn against its direction.
-        if sloped and not directions[list(others.features)].any():
-            slope = _steady_slope(rows, date, dates, others, values)
-            if slope.any():
-                yield Term([*others.factors, _ramp(date, dates[-1], _span(dates))]), slope
+        if sloped and slope.any() and not directions[list(others.features)].any():
+            yield Term([*others.factors, trend]), slope
             values = values - np.outer(slope, dates - dates[-1])
         if latest >= dates[recent]:
             change, age = _recent_change(dates[recent:], values[:, recent:])
@@ -131,27 +133,24 @@ def _span(dates: np.ndarray) -> float:
     return 2 * float(np.diff(np.quantile(dates, [0.25, 0.75]))[0])
 
 
-def _steady_slope(
-    rows: ShardedRows, date: int, dates: np.ndarray, others: Term, values: np.ndarray
-) -> np.ndarray:
-    """For each output, the slowest pace that it kept up throughout; or zero, if it ever turned.
+def _steady_slopes(
+    rows: ShardedRows, date: int, dates: np.ndarray, effects: Sequence[Effect]
+) -> list[np.ndarray]:
+    """By output, the slowest pace that each kept up throughout; or zero, if it ever turned.
 
     The penalty favours a straight line, so the rows must show that pace too, with nothing shrunk.
     """
-    stretches = np.array_split(dates, STRETCHES)
-    gaps = np.diff([np.median(stretch) for stretch in stretches])[:, None]
-    fitted = np.array([one.mean(axis=1) for one in np.array_split(values, STRETCHES, axis=1)])
-
-    def slowest(*means: np.ndarray) -> np.ndarray:
-        slopes = np.vstack([np.diff(one, axis=0) / gaps for one in means])
-        least = slopes.min(axis=0).clip(min=0) + slopes.max(axis=0).clip(max=0)
-        return _without_dust(least * _span(dates), values) / _span(dates)
-
-    if not (slope := slowest(fitted)).any():
-        return slope
+    stretches, span = np.array_split(dates, STRETCHES), _span(dates)
+    values = np.array([effect.values for effect in effects])
+    fitted = np.stack([one.mean(axis=2) for one in np.array_split(values, STRETCHES, axis=2)], 2)
     starts = np.array([stretch[0] for stretch in stretches[1:]])
+    others = Program([effect.others for effect in effects])
     residual, curvature = rows.sum(_sum_by_stretch, others, date, starts)
-    return slowest(fitted, fitted + residual / np.where(curvature > 0, curvature, np.inf))
+    unshrunk = fitted + residual / np.where(curvature > 0, curvature, np.inf)
+    gaps = np.diff([np.median(stretch) for stretch in stretches])
+    slopes = np.concatenate([np.diff(fitted) / gaps, np.diff(unshrunk) / gaps], axis=2)
+    slowest = slopes.min(axis=2).clip(min=0) + slopes.max(axis=2).clip(max=0)
+    return [_without_dust(one * span, own) / span for one, own in zip(slowest, values, strict=True)]
 
 
 def _find_residuals(rows: ShardedRows, model: Model, loss: Loss) -> None:
@@ -161,13 +160,17 @@ def _find_residuals(rows: ShardedRows, model: Model, loss: Loss) -> None:
     scores.round_corners()
 
 
-def _sum_by_stretch(shard: Shard, others: Term, date: int, starts: np.ndarray) -> np.ndarray:
-    """For a Newton step along ``others`` in each stretch: its numerator and its denominator."""
-    x = shard.table.column(date)
-    values = Program([others]).values(shard.table)[0] if others.factors else np.ones(len(x))
-    inside = (starts.searchsorted(x, "right") == np.arange(STRETCHES)[:, None]) & ~np.isnan(x)
-    parts = shard.residual * values, shard.curvature * values**2
-    return np.array([inside @ part.T for part in parts])
+def _sum_by_stretch(shard: Shard, terms: Program, date: int, starts: np.ndarray) -> np.ndarray:
+    """The numerator and the denominator of a Newton step, by term, output and stretch."""
+    sums = np.zeros((2, terms.n_terms, len(shard.residual), STRETCHES))
+    for rows, block in row_blocks(shard.table, 1 + BLOCK_VALUES // terms.n_terms):
+        x, values = block.column(date), terms.values(block)
+        stretches = np.where(np.isnan(x), -1, starts.searchsorted(x, "right"))
+        for stretch in np.unique(stretches[stretches >= 0]):
+            inside = values[:, (own := stretches == stretch)]
+            sums[0, ..., stretch] += inside @ shard.residual[:, rows][:, own].T
+            sums[1, ..., stretch] += inside**2 @ shard.curvature[:, rows][:, own].T
+    return sums
 
 
 def _recent_change(dates: np.ndarray, effect: np.ndarray) -> tuple[np.ndarray, float]:
