@@ -33,7 +33,7 @@ class Penalty:
     rarity: float = 0.0
     #: What is added to the variance of a product, over the square of its size.
     corner: float = 0.0
-    dates: DateCosts = field(default_factory=DateCosts)
+    dates: DateCosts = field(default_factory=DateCosts, hash=False)
 
     def for_rows(self, n_rows: int, effective_rows: float, n_outputs: int) -> "Penalty":
         """With the parts that depend on how much evidence the training rows hold."""

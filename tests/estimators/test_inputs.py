@@ -177,14 +177,16 @@ def test_dates_and_durations_in_any_unit_or_zone(ships):
     when = pd.Timestamp("2020-01-01") + pd.to_timedelta(X[AGE], unit="D")
     times = pd.DataFrame({"when": when, "wait": pd.to_timedelta(X[DEBT] * 64, unit="min")})
     times = times.astype({"when": "M8[s]", "wait": "m8[s]"}).mask(np.eye(N, 2, dtype=bool))
-    model = fit(times)
+    # A date's parts follow its wall clock, and so its zone: tests/dates is about those.
+    model = fit(times, calendar=False)
     assert "2020-02-" in text(model) and " min" in text(model)
     expected = ships(model, times)
     finer = times.astype({"when": "M8[ns]", "wait": "m8[ms]"})
-    assert_same_model(fit(finer), model)
+    assert_same_model(fit(finer, calendar=False), model)
+    assert_same_model(fit(finer), fit(times))
     zoned = times.assign(when=times["when"].dt.tz_localize("UTC").dt.tz_convert("Asia/Tokyo"))
     assert_array_equal(ships(model, zoned), expected)
-    assert_array_equal(fit(zoned).predict(zoned), expected)
+    assert_array_equal(fit(zoned, calendar=False).predict(zoned), expected)
 
 
 @pytest.mark.parametrize(("scale", "shift"), [(1, 2.0**40), (2.0**-60, 0), (2.0**60, 0)])
