@@ -51,7 +51,8 @@ calendar : "auto", False or dict, default "auto"
     The parts of each date that terms may read: "hour", "weekday", "day_of_month" and
     "day_of_year". Under ``learners="auto"`` or "wide", "auto" offers those that the dates bear
     out. A dict such as ``{{"ordered": ["hour", "weekday"]}}`` names them, for any learners. With
-    False a date is only a point in time.
+    False a date is only a point in time. A date with parts also has its steady trend carried on
+    past the last training date.
 cv : "auto", int, splitter or list of splits, default "auto"
     The cross-validation that chooses alpha. "auto" has five folds, of which a large table needs
     only one. To forecast, pass stretches of time to ``fit`` as ``groups``.
