@@ -16,13 +16,17 @@ from tests.export.onnx_runs import run_feed
 from tests.rating.test_libreoffice import recalculate
 
 pytestmark = pytest.mark.filterwarnings("ignore:Columns? .* of X ha")
+MOSTLY_SLOW = [
+    name if name in ("zoned", "absent") else pytest.param(name, marks=pytest.mark.slow)
+    for name in CASES
+]
 
 
 def last_score(model, rows):
     return model.raw_score(rows).reshape(len(rows), -1)[:, -1]
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", MOSTLY_SLOW)
 def test_saved_and_pickled(name, tmp_path):
     model, X, y, rows = fitted(name)
     model.save(tmp_path / "model.json")
@@ -34,7 +38,7 @@ def test_saved_and_pickled(name, tmp_path):
 
 
 @pytest.mark.parametrize("dialect", DIALECTS)
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", MOSTLY_SLOW)
 def test_sql(name, dialect):
     model, X, _, rows = fitted(name)
     rows, label = pd.concat([rows, X[::20]]), {"label": 2} if name == "classes" else {}
@@ -44,7 +48,7 @@ def test_sql(name, dialect):
     assert_allclose(found, last_score(model, rows), atol=1e-9)
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", MOSTLY_SLOW)
 def test_onnx(name):
     model, X, _, rows = fitted(name)
     rows = pd.concat([rows, X[::20]])
@@ -135,6 +139,7 @@ def test_the_report(name, tmp_path):
     assert "ordered.weekday" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_bags_and_the_bootstrap():
     X, y = orders(800)
     assert "on Sat or Sun" in StageBoostRegressor(alpha=0.03, n_bags=3).fit(X, y).summary()
