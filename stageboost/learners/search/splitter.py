@@ -11,20 +11,18 @@ import numpy as np
 
 from ...data.bins import FINE_BINS, Bins
 from ...model.factors import Factor, HingeFactor, Levels, Missing, Special, Step, Window
-from ...model.factors.conditions import STEP_COST, level_set_cost
 from ...model.program import Program
 from ...model.terms import INTERACTION_COST, Term
 from ..base import Context, Rows
 from ..codes import absence_tests
 from ..dates import counts_days, is_longer_side
 from .histograms import build_histograms
+from .layout import hinge_edges, lay_out
 from .levels import rank_levels
-from .scan import HINGE, MISSING, PADDING, STEP, WINDOW, Best, Layout, Parents, scan
+from .scan import HINGE, MISSING, PADDING, STEP, WINDOW, Best, Parents, scan
 from .scoring import Rule
 from .windows import windows_near
 
-#: A hinge runs to the end of its feature, or levels off after one of these shares of the bins.
-WIDTHS = (1.0, 0.3, 0.08)
 #: Parents are taken so many at a time that their histograms have about this many bins.
 BATCH_BINS = 2**18
 #: Between more cuts than this, the slope within a band hardly matters.
@@ -55,8 +53,8 @@ class Splitter:
             summaries[j] = context.set_levels(j)
         self.bins = Bins(summaries, context.schema, features, max_bins)
         self._most_bins = 2 * int(np.diff(self.bins.starts).max()) + PADDING
-        self._edges = _edges(self.bins)
-        self.layout = _lay_out(self.bins, self._edges, context, hinges, max_bins >= FINE_BINS)
+        self._edges = hinge_edges(self.bins)
+        self.layout = lay_out(self.bins, self._edges, context, hinges, max_bins >= FINE_BINS)
         self.features = np.array(features)
         self._positions = {feature: position for position, feature in enumerate(features)}
         self._factors: dict[tuple, Factor] = {}
@@ -364,40 +362,3 @@ def _trends(context: Context, bins: Bins) -> list[Term]:
     ends = zip(bins.features, bins.low.tolist(), bins.high.tolist(), strict=True)
     dates = context.penalty.dates.spans.keys() - context.schema.cut
     return [Term([HingeFactor(j, low, high)]) for j, low, high in ends if j in dates and low < high]
-
-
-def _edges(bins: Bins) -> np.ndarray:
-    """Where hinges bend: at each cut, the largest value on its left, within the clipping bounds."""
-    sizes = np.diff(bins.starts)
-    low, high = np.repeat(bins.low, sizes), np.repeat(bins.high, sizes)
-    return np.minimum(np.fmax(np.roll(bins.upper, 1), low), high)
-
-
-def _lay_out(bins: Bins, edges: np.ndarray, context: Context, hinges: bool, fine: bool) -> Layout:
-    sizes, spans = np.diff(bins.starts), bins.high - bins.low
-    low, span = np.repeat(bins.low, sizes), np.repeat(np.where(spans > 0, spans, 1.0), sizes)
-    costs, hinge_costs = np.ones((2, len(low))), 1 / span[bins.starts[:-1]]
-    if context.standardize:
-        costs, hinge_costs = costs * STEP_COST, np.ones(len(spans))
-        for position in np.flatnonzero(bins.categorical):
-            start, n_levels = bins.starts[position], sizes[position] - 2
-            by_size = [level_set_cost(size, n_levels) for size in range(n_levels + 1)]
-            costs[:, start : start + n_levels + 1] = by_size, by_size[::-1]
-    cycles = np.zeros((len(spans), 3), dtype=np.int64)
-    for row, j in zip(cycles, bins.features, strict=True):
-        if cycle := context.schema.features[j].cycle:
-            row[:] = cycle.period, cycle.step, hinges and fine
-    return Layout(
-        bins.starts,
-        bins.categorical,
-        bins.has_missing,
-        context.constraints.directions[bins.features],
-        np.where(hinges & (spans > 0) & (cycles[:, 0] == 0), hinge_costs, np.inf),
-        np.nan_to_num(bins.rise / span),
-        np.pad((edges - low) / span, (0, PADDING)),
-        np.pad(costs, ((0, 0), (0, PADDING)), constant_values=1),
-        np.array(WIDTHS),
-        cycles,
-        bins.lower,
-        bins.rise,
-    )
