@@ -54,7 +54,8 @@ def carry_forward(model: Model, recipe: Recipe, loss: Loss, open_rows: OpenRows)
     added: list[tuple[Term, np.ndarray]] = []
     directions, schema = context.constraints.directions, model.schema
     free = (j for j in schema.calendar_dates if not (directions[j] or j in schema.cut))
-    if not (read := [j for j in free if j in model.features]):
+    room = None if recipe.max_terms is None else max(recipe.max_terms - len(model.terms), 0)
+    if room == 0 or not (read := [j for j in free if j in model.features]):
         return model
     with closing(open_rows()) as rows:
         _find_residuals(rows, model, loss)
@@ -63,9 +64,7 @@ def carry_forward(model: Model, recipe: Recipe, loss: Loss, open_rows: OpenRows)
             if len(dates := dates[np.isfinite(dates)]) >= 2 * STRETCHES:
                 places = np.unique(np.linspace(0, len(dates) - 1, POINTS).round().astype(int))
                 added += _later_terms(model, rows, date, dates[places], directions)
-    if recipe.max_terms is not None:
-        added = added[: max(recipe.max_terms - len(model.terms), 0)]
-    if not added:
+    if not (added := added[:room]):
         return model
     terms, coef = zip(*added, strict=True)
     statistics: dict[str, Any] = {
@@ -96,11 +95,11 @@ def _later_terms(
     factors = (f for term in model.terms for f in term.factors if f.features == (date,))
     sloped = any(isinstance(f, HingeFactor) and _levels_off(f) for f in factors)
     recent, effects = -math.ceil(RECENT * len(dates)), list(_effects(model, date, dates))
-    slopes = _steady_slopes(rows, date, dates, effects) if effects else []
+    slopes = _steady_slopes(rows, date, dates, effects) if sloped else np.zeros((len(effects), 1))
     trend = _ramp(date, dates[-1], _span(dates))
     for (others, values, latest), slope in zip(effects, slopes, strict=True):
         # Carried on, a slope that is shrinking would turn against its direction.
-        if sloped and slope.any() and not directions[list(others.features)].any():
+        if slope.any() and not directions[list(others.features)].any():
             yield Term([*others.factors, trend]), slope
             values = values - np.outer(slope, dates - dates[-1])
         if latest >= dates[recent]:

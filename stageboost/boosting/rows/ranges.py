@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from ...data.table import batches
+from ...data.table import batches, sample_rows
 from ...learners.base import Context
 from ...model.factors import Factor, HingeFactor
 from ...model.terms import Term
@@ -42,9 +42,7 @@ def find_short_ranges(rows: ShardedRows, context: Context) -> Ranges:
 
 
 def _ends(shard: Shard, features: Sequence[int]) -> list[np.ndarray]:
-    table = shard.table
-    if table.n_rows > SAMPLED:
-        table = table.take(np.sort(np.random.default_rng(0).choice(table.n_rows, SAMPLED, False)))
+    table = sample_rows(shard.table, SAMPLED)
     ends = [np.empty((2, 0))]
     for batch in batches(features, table.n_rows):
         x = table.columns(batch)
