@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..learners.base import Round
+from ..learners.smooths.learner import BlockSearch
 from ..model.path import Stage
 from ..model.terms import Term
 from . import policy
@@ -18,6 +19,7 @@ from .rows.ranges import find_short_ranges, within
 from .rows.scores import Scores
 from .rows.shard import Shard
 from .sampling import Sampling
+from .smooths.smoother import Smoother
 from .steps import Stepping
 
 
@@ -43,6 +45,8 @@ class Run:
         self._ranges = find_short_ranges(rows, recipe.context) if holds_out else {}
         self.pool = Pool(self.scores, recipe.context, free_terms, exact, unseen)
         self.descent = Descent(self.pool)
+        blocks = [search for search in self.searches if isinstance(search, BlockSearch)]
+        self.smoother = Smoother(self.pool, recipe, blocks)
         self._counts = np.zeros(2, dtype=int)
         #: The present alpha: to begin with, the largest at which any term would enter.
         self.alpha = self.first_alpha = self._start()
@@ -107,7 +111,8 @@ class Run:
             self.alpha = target
             self._counts += move.forward, move.backward
             if self.pool.knows_loss or fixed or self.pool.largest_score() < policy.ASTRAY * target:
-                return
+                break
+        self.smoother.refit()
 
     def record(self, alpha: float) -> Stage:
         """The present model, with the steps taken since the last record."""
@@ -127,6 +132,7 @@ class Run:
             validation_loss=float(totals.validation_loss) if self.scores.held_out_ratio else np.nan,
             forward_steps=forward,
             backward_steps=backward,
+            blocks=self.smoother.fits(),
         )
 
     def score_error(self) -> float:
@@ -138,6 +144,7 @@ class Run:
         """Go to a stage whose terms are in this run's catalogue."""
         terms = self.catalogue.terms_of(stage)
         self.pool.load(terms, stage.coef, stage.intercept, self.recipe.step is not None)
+        self.smoother.load(stage.blocks)
         self.descent.start_afresh()
         self.pool.dismiss(np.inf)
         self.alpha = stage.alpha
@@ -145,6 +152,9 @@ class Run:
     def _start(self) -> float:
         """Fit the unpenalised terms, and return the alpha at which another would enter."""
         self.descent.start()
+        #: A path with smooths begins with this stage, which has none yet.
+        self.bare = self.record(0.0) if self.smoother.active else None
+        self.smoother.start(self.recipe.priors)
         searched, needed = 0.0, self._share(np.inf)
         while searched < needed:  # the weaker the best term, the more rows it takes to be sure of
             self.pool.admit(self.sub_fit(0.0, share=needed), 0.0)

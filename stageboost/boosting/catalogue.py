@@ -5,7 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..model.path import Stage, StagePath
+from ..model.program import Program
 from ..model.terms import Term
+from .rows.interface import ShardedRows
+from .rows.shard import Shard
+
+#: Terms whose training values are held at once.
+BATCH_TERMS = 200
 
 
 class Catalogue:
@@ -33,3 +39,15 @@ class Catalogue:
 
     def path(self, stages: Sequence[Stage]) -> StagePath:
         return StagePath(tuple(stages), tuple(self.terms), *self._statistics.T.copy())
+
+
+def in_batches(terms: Sequence[Term]) -> list[slice]:
+    return [slice(at, at + BATCH_TERMS) for at in range(0, len(terms), BATCH_TERMS)]
+
+
+def measure_terms(rows: ShardedRows, terms: Sequence[Term]) -> list[np.ndarray]:
+    """The terms' support, mean and spread over all rows."""
+    sums = [rows.sum(Shard.measure, Program(terms[at], scaled=True)) for at in in_batches(terms)]
+    mean, square, support, _ = np.hstack([np.empty((4, 0)), *sums])
+    sizes = np.array([term.size for term in terms])
+    return [support, mean * sizes, np.sqrt(np.maximum(square - mean**2, 0)) * sizes]

@@ -1,6 +1,8 @@
 """A whole fit, from the rows to the model."""
 
-from contextlib import closing
+from contextlib import closing, nullcontext
+
+from threadpoolctl import threadpool_limits
 
 from ..learners.penalty import Penalty
 from ..model.path import StagePath
@@ -34,8 +36,14 @@ def fit(
     from. The folds never go on from that path, which has seen their held-out rows.
     """
     size = recipe.context.n_rows, recipe.context.n_outputs
-    with closing(Progress(verbose)) as progress, explaining_memory(*size):
+    # Smooths solve many small systems, which BLAS's threads only slow down.
+    one_thread = threadpool_limits(1, "blas") if recipe.has_smooths else nullcontext()
+    with closing(Progress(verbose)) as progress, explaining_memory(*size), one_thread:
         recipe = _suited_to_rows(recipe, data, penalty)
+        if recipe.only_smooths:
+            return _completed(_fit_all_rows(recipe, Choice(), data, progress, None), recipe, data)
+        if recipe.has_smooths:
+            recipe, earlier = _with_first_smooths(recipe, data, progress), None
         recipe = within_budgets(recipe, data, progress)
 
         choice = Choice(relax=recipe.relax or 0.0, rescale=recipe.rescale)
@@ -69,6 +77,16 @@ def _suited_to_rows(recipe: Recipe, data: Data, penalty: Penalty | None) -> Reci
         shared = {key: one for search in searches for key, one in search.survey_rows(rows).items()}
     penalty = penalty or context.penalty.for_rows(context.n_rows, effective_rows, context.n_outputs)
     return recipe.having(penalty=penalty, effective_rows=effective_rows, shared=shared)
+
+
+def _with_first_smooths(recipe: Recipe, data: Data, progress: Progress) -> Recipe:
+    """Every run starts with the smooths that all rows choose, and they have first call on budgets."""
+    progress.begin("Smoothing")
+    with closing(data.whole()) as rows:
+        priors = Run(rows, recipe).smoother.priors
+    count = sum(block.n_terms for own in priors for block in own)
+    left = None if recipe.max_terms is None else recipe.max_terms - count
+    return recipe._replace(priors=priors, max_terms=left, smooth_terms=count)
 
 
 def _fit_all_rows(

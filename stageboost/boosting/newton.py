@@ -65,4 +65,4 @@ def _go(pool: Pool, start: np.ndarray, moving: np.ndarray, change: np.ndarray) -
     coef = start.copy()
     coef[moving] += change
     coef[0] -= change @ (pool.facts.mean / pool.facts.raw_weight)[moving]
-    pool.place(coef[None] / pool.quadratic(0, 1.0).unit)
+    pool.place(coef[None] / pool.unit)

@@ -97,6 +97,11 @@ class Pool:
         return _read_only(self._steps)
 
     @property
+    def unit(self) -> float:
+        """What ``steps`` are multiples of."""
+        return self._unit
+
+    @property
     def coef(self) -> np.ndarray:
         """The constant's is the intercept."""
         return self._steps * self._unit

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from ..explain.describe import describe_term
 from ..learners.base import Context, Learner, Search
 from ..learners.codes import CodeSearch
+from ..learners.smooths.learner import BlockLearner
 from ..losses import Loss
 from ..model.constraints import Constraints
 from ..model.path import Stage
@@ -35,11 +37,32 @@ class Recipe(NamedTuple):
     n_bags: int = 1
     #: Those of the learners that choose what the budgets allow, if not all do.
     screening: Sequence[Learner] = ()
+    #: By output, the smooths that all the rows chose, with their priors; and how many terms they
+    #: make, which ``max_terms`` then no longer counts.
+    priors: Sequence[Mapping[Any, Any]] | None = None
+    smooth_terms: int = 0
+
+    @property
+    def budgets(self) -> list[float]:
+        """The most terms, pairs and columns in the whole model."""
+        limits = self.max_terms, self.max_interactions, self.max_features_used
+        terms, pairs, columns = (inf if most is None else most for most in limits)
+        return [terms + self.smooth_terms, pairs, columns]
+
+    @property
+    def has_smooths(self) -> bool:
+        return any(isinstance(learner, BlockLearner) for learner in self.context.learners)
+
+    @property
+    def only_smooths(self) -> bool:
+        """Whether marginal likelihood decides everything, and leaves nothing to the Lasso."""
+        return self.has_smooths and all(search.idle for search in self.start_searches()[0])
 
     def needs_folds(self, cv: Any) -> bool:
         """Whether anything is left for held-out rows to choose."""
         may_relax = self.max_terms is not None or not isinstance(cv, str)
-        return self.alpha is None or (self.relax is None and may_relax)
+        undecided = self.alpha is None or (self.relax is None and may_relax)
+        return undecided and not self.only_smooths
 
     def having(self, **changes: Any) -> "Recipe":
         """With these changes to the context."""
@@ -65,10 +88,10 @@ class Recipe(NamedTuple):
         """A new search for each learner, and all their unpenalised terms."""
         context = self.context
         searches = [learner.prepare(context) for learner in context.learners]
-        searching = [learner for learner in context.learners if learner.seeks_terms]
+        searching = [one for one in context.learners if one.seeks_terms and not one.fits_codes]
         if coded := context.schema.specials.keys():
             read = {j for learner in searching for j in learner.select_features(context)}
-            searches.append(CodeSearch(context, sorted(coded & read)))
+            searches += [CodeSearch(context, sorted(coded & read))] * bool(coded & read)
         return searches, list(dict.fromkeys(t for search in searches for t in search.free_terms))
 
     def check(self) -> None:

@@ -10,10 +10,18 @@ from matplotlib.colors import CenteredNorm
 from ..data.codes import absences, is_blank, weigh_absences
 from ..data.feature import Feature
 from ..data.table import Table, sample_rows
-from ..explain.effects.bands import Refits
-from ..explain.effects.dependence import Grid, Reference, effect, mean_score, partial_dependence
+from ..explain.effects.bands import Bands
+from ..explain.effects.dependence import (
+    Grid,
+    Reference,
+    effect,
+    mean_score,
+    partial_dependence,
+    terms_on,
+)
 from ..explain.effects.lookup import crossed
 from ..explain.notation import rough_text
+from ..model.factors import Smooth
 from ..model.model import Model
 from . import canvas
 from .scales import LevelScale, OrderedScale, scale_of
@@ -24,6 +32,8 @@ DENSITY_HEIGHT = 0.16
 STRIP_WIDTH = 0.07
 MOST_DOTS = 1500
 BAND_LEVEL = 0.9
+#: About how many levels a smooth surface is drawn in.
+CONTOURS = 14
 
 #: An effect at each point of a grid, of shape (points, outputs).
 Read = Callable[[Grid], np.ndarray]
@@ -35,7 +45,7 @@ def draw_shape(
     table: Table,
     position: int,
     outputs: Mapping[int, Any],
-    refits: Refits | None,
+    bands: Bands | None,
     read: Read | None = None,
     reference: Reference | None = None,
 ) -> None:
@@ -50,7 +60,7 @@ def draw_shape(
     absent = absences(count)[shares > 0]
     grid = {position: np.append(points, absent)}
     fitted = read(grid) if read else effect(model, table, grid)
-    band = [] if refits is None else list(refits.band(fitted, table, grid, BAND_LEVEL, reference))
+    band = [] if bands is None else list(bands.band(fitted, table, grid, BAND_LEVEL, reference))
     curves = np.array([fitted, *band]) + (0 if read else mean_score(model, table))
     curves, missing = np.split(curves[..., list(outputs)], [len(points)], axis=1)
     if isinstance(scale, LevelScale) and not scale.ordered and len(points) > 2:
@@ -140,11 +150,20 @@ def draw_surface(
     """With rows as dots. It is the mean score, or else the interaction that ``read`` gives."""
     across, up = (scale_of(model, table, position) for position in pair)
     (xs, x_edges), (ys, y_edges) = across.cells(), up.cells()
+    factors = (f for term in terms_on(model, pair).terms for f in term.factors)
+    contoured = any(isinstance(f, Smooth) for f in factors) and not (across.dotted or up.dotted)
+    if contoured:
+        xs, ys = across.points(), up.points()
+        x_edges, y_edges = across.place(xs), up.place(ys)
     grid = crossed({pair[1]: ys, pair[0]: xs})
     scores = (read(grid) if read else partial_dependence(model, table, grid))[:, output]
     colours: dict[str, Any] = {"cmap": "RdBu_r", "norm": CenteredNorm()} if read else {}
     cells = scores.reshape(len(ys), len(xs))
-    mesh = ax.pcolormesh(x_edges, y_edges, cells, rasterized=True, **colours)
+    if contoured:
+        mesh: Any = ax.contourf(x_edges, y_edges, cells, CONTOURS, **colours)
+        ax.contour(mesh, colors=canvas.DARK, linewidths=0.4, linestyles="solid", alpha=0.6)
+    else:
+        mesh = ax.pcolormesh(x_edges, y_edges, cells, rasterized=True, **colours)
     ax.figure.colorbar(mesh, ax=ax, label=label)
     rng, dots = np.random.default_rng(0), sample_rows(table, MOST_DOTS)
     x, y = (

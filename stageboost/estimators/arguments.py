@@ -104,7 +104,7 @@ def _check_budgets(model: Any) -> None:
 def check_learners(learners: Any) -> None:
     listed = [learners] if isinstance(learners, Learner) else learners
     holds = isinstance(listed, list | tuple) and all(isinstance(one, Learner) for one in listed)
-    wanted = "'auto', 'wide' or a list such as [Stumps()]"
+    wanted = "'auto', 'wide', 'smooth' or a list such as [Stumps()]"
     require(_is(learners, *NAMES) or (holds and len(listed) > 0), "learners", wanted, learners)
 
 
@@ -160,7 +160,9 @@ def read_recipe(
         )
     context.withheld = _withheld_parts(model.calendar, schema, summaries) | constraints.barred
     penalty = choose_penalty(model.learners, context, model.max_terms is not None)
-    learners, screening = spell_out(model.learners, context, model.max_features_used != 1)
+    learners, screening = spell_out(
+        model.learners, context, model.max_features_used != 1, model.max_terms is not None
+    )
     alpha, relax, step = (
         None if isinstance(value, str) else float(value)
         for value in (model.alpha, model.relax, model.step)

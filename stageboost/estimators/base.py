@@ -306,7 +306,11 @@ class Booster(Explanations, Exports):
 
     def _limited_to(self, terms: Sequence[Term]) -> Self:
         """A copy whose whole dictionary is these terms of its model."""
-        free = {self._path.terms[i] for i in self._path.stages[0].ids}
+        path = self._path
+        free, second = ({path.terms[i] for i in path.stages[: at + 1][-1].ids} for at in (0, 1))
+        # With smooths, the second stage adds them and all that marginal likelihood fits beside them.
+        blocks = second - free if self._record.covariances is not None else set()
         changes = {"method": "blasso", "step": "auto", "warm_start": False}
         budgets = dict.fromkeys(["max_terms", "max_interactions", "max_features_used"])
-        return copy.copy(self).set_params(learners=limited_to(terms, free), **changes, **budgets)
+        learners = limited_to(terms, free, blocks)
+        return copy.copy(self).set_params(learners=learners, **changes, **budgets)

@@ -2,6 +2,7 @@
 
 import os
 from contextlib import suppress
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -14,14 +15,14 @@ from ..explain import tables
 from ..explain.assessment import Assessment
 from ..explain.effect_summary import EffectListing, list_effects
 from ..explain.effects.attribution import effect_strengths
-from ..explain.effects.bands import Refits, refits_of
+from ..explain.effects.bands import Bands, refits_of
 from ..explain.effects.dependence import contrast
 from ..explain.effects.lookup import effect_positions, lookup_frame, lookup_grid, read_reference
 from ..explain.effects.sketches import can_sketch
 from ..explain.observed import Observed
 from ..explain.summary import Listing, list_rules
 from ..rating.book import Book, TooLarge, curved_features
-from .arguments import check_count
+from .arguments import check_count, require
 from .rating import RatingTables
 
 ONLY_NOISE = "No term did better than noise on the held-out rows, so the model is a constant."
@@ -84,7 +85,9 @@ class Explanations(RatingTables):
         return tables.strengths_frame(self._model, effect_strengths(self._model, self._read(X)[0]))
 
     @shares_docs
-    def effect_table(self, X: Any, features: Any, *, reference: Any = None) -> pd.DataFrame:
+    def effect_table(
+        self, X: Any, features: Any, level: float | None = None, *, reference: Any = None
+    ) -> pd.DataFrame:
         """Tabulate one effect at its breakpoints or levels, its special values and missing.
 
         A main effect is the partial dependence over X's rows, less their mean score. An interaction
@@ -93,24 +96,38 @@ class Explanations(RatingTables):
         Parameters
         ----------
         $averaged_X $effect
+        level : float, optional
+            For a model with smooths: the level of a confidence band at each point, such as 0.9. It
+            comes from the fit itself, and takes the choice of terms and their penalties as given.
 
         Returns
         -------
         DataFrame
-            A column for each feature, and ``effect``, on the scale of the raw score.
+            A column for each feature, and ``effect``, on the scale of the raw score. A ``level``
+            adds ``low`` and ``high``.
         """
-        return self._effect_table(X, features, reference)
+        if level is None:
+            return self._effect_table(X, features, reference)
+        posterior = self._record.posterior
+        if not (posterior and posterior.covers(effect_positions(features, self._model.schema))):
+            raise ValueError(
+                f"level needs an effect that was fitted as a smooth, and that of {features!r} was "
+                "not, or has been changed since. stageboost.bootstrap gives a band for any effect."
+            )
+        return self._effect_table(X, features, reference, posterior, level)
 
     def _effect_table(
-        self, X: Any, features: Any, reference: Any, refits: Refits | None = None, level: float = 0
+        self, X: Any, features: Any, reference: Any, bands: Bands | None = None, level: float = 0
     ) -> pd.DataFrame:
+        holds = bands is None or (isinstance(level, Real) and 0 < level < 1)
+        require(holds, "level", "a number between 0 and 1", level)
         model, target = self._model, self._record.target
         positions = effect_positions(features, model.schema)
         (table, _), against = self._read(X), read_reference(reference, positions, model.schema)
-        grid = lookup_grid(model, table, positions, refits is not None, against)
+        grid = lookup_grid(model, table, positions, bands is not None, against)
         effects = {"effect": contrast(model, table, grid, against)}
-        if refits is not None:
-            effects["low"], effects["high"] = refits.band(
+        if bands is not None:
+            effects["low"], effects["high"] = bands.band(
                 effects["effect"], table, grid, level, against
             )
         columns: dict[str, np.ndarray] = {}
@@ -121,7 +138,9 @@ class Explanations(RatingTables):
 
     def _title(self) -> str:
         count = f"{self.n_terms_} term{'s' * (self.n_terms_ != 1)}"
-        title = f"{type(self).__name__}: {count}, {self.loss_.name}, alpha={self.alpha_:.3g}"
+        only_smooths = self._record.covariances is not None and not self.alpha_
+        penalty = "penalties by REML" if only_smooths else f"alpha={self.alpha_:.3g}"
+        title = f"{type(self).__name__}: {count}, {self.loss_.name}, {penalty}"
         edited = ", with edits" * bool(self._record.edits)
         return title + edited + self._record.target.remark(self._model.schema)
 
@@ -194,6 +213,7 @@ class Explanations(RatingTables):
             Their outcomes, for the measures of fit, the lift chart, and actual against expected.
         bootstrap : Bootstrap, optional
             The result of ``stageboost.bootstrap``, which gives the effects confidence bands.
+            Smooths have their own without it.
         $sample_weight $offset
         time : float, optional
             For a survival model, when to judge its calibration; by default the median event's time.
@@ -224,6 +244,7 @@ class Explanations(RatingTables):
             assessment=assessment,
             constant_figures=constant_figures,
             refits=refits,
+            posterior=record.posterior,
             book=self._short_book(table, observed),
             edits=record.edits,
         )

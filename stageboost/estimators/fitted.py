@@ -293,7 +293,7 @@ class FittedBooster(TransformerMixin, LossParameters):
                     f"The path ends at alpha={last:g}, above {alpha:g}. To go on, set alpha and "
                     "warm_start=True, and fit again."
                 )
-            stage = int(np.argmin(np.abs(frame["alpha"] - alpha)))
+            stage = int((frame["alpha"] - alpha).abs()[::-1].idxmin())
         elif n_terms is not None:
             check_count("n_terms", n_terms)
             stage = int(max(np.flatnonzero(frame["n_terms"] <= n_terms), default=-1))
@@ -306,7 +306,8 @@ class FittedBooster(TransformerMixin, LossParameters):
         record = replace(self._record, model=model, path=path, alpha=stages[-1].alpha, relax=0.0)
         target, noise = record.target.at_another_stage(), record.only_noise and not model.terms
         record = replace(record, rescale=1.0, gap=None, target=target, only_noise=noise, edits=())
-        return self._with_record(record)
+        same = model.terms == self._model.terms and np.array_equal(model.coef, self._model.coef)
+        return self._with_record(record if same else replace(record, covariances=None))
 
     @shares_docs
     def transform(self, X: Any) -> Any:

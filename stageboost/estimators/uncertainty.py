@@ -1,7 +1,6 @@
 """How far a model's effects can be trusted."""
 
 import copy
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -59,8 +58,6 @@ class Bootstrap:
         DataFrame
             The estimator's ``effect_table``, with ``low`` and ``high``. Any ratio gets a band too.
         """
-        holds = isinstance(level, Real) and 0 < float(level) < 1
-        arguments.require(holds, "level", "a number between 0 and 1", level)
         return self.estimator._effect_table(X, features, reference, self._refits, level)
 
     @shares_docs

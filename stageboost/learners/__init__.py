@@ -11,6 +11,7 @@ from .products import Products, Stumps, Trees
 from .projections import Projections
 from .prototypes import Prototypes
 from .ratios import Ratios
+from .smooths import Smooths
 from .splines import Splines
 
 __all__ = [
@@ -26,6 +27,7 @@ __all__ = [
     "Prototypes",
     "Ratios",
     "Search",
+    "Smooths",
     "Splines",
     "Stumps",
     "Term",

@@ -166,6 +166,8 @@ class Search(ABC):
 
     exhaustive: bool = False
     free_terms: Sequence[Term] = ()
+    #: It never proposes a term, and so gives alpha nothing to decide.
+    idle: bool = False
 
     @abstractmethod
     def propose(self, rows: Rows, state: Round) -> Sequence[Term]:
@@ -279,6 +281,8 @@ class Learner(BaseEstimator, ABC):
     keeps_cuts: ClassVar[bool] = False
     #: It looks for terms, as opposed to being given them.
     seeks_terms: ClassVar[bool] = True
+    #: It gives special values their effects itself. For any other, the booster offers those terms.
+    fits_codes: ClassVar[bool] = False
 
     @abstractmethod
     @shares_docs

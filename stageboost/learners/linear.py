@@ -115,7 +115,7 @@ class LinearTerms:
 class Covariates(Search):
     """Unpenalised terms, and nothing to search."""
 
-    exhaustive = True
+    exhaustive = idle = True
 
     def __init__(self, terms: Sequence[Term]) -> None:
         self.free_terms = terms

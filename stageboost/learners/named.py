@@ -1,4 +1,4 @@
-"""The dictionaries that have a name, "auto" and "wide"."""
+"""The dictionaries that have a name, "auto", "wide" and "smooth"."""
 
 from typing import Any
 
@@ -13,8 +13,9 @@ from .projections import Projections
 from .prototypes import Prototypes
 from .ratios import Ratios
 from .ratios.pairs import MOST_COLUMNS
+from .smooths.learner import FoundSmooths
 
-NAMES = "auto", "wide"
+NAMES = "auto", "wide", "smooth"
 
 
 def choose_penalty(learners: Any, context: Context, capped: bool) -> Penalty:
@@ -37,7 +38,9 @@ def listed(learners: Any) -> list[Learner]:
     return [learners] if isinstance(learners, Learner) else list(learners)
 
 
-def spell_out(learners: Any, context: Context, pairs: bool) -> tuple[list[Learner], list[Learner]]:
+def spell_out(
+    learners: Any, context: Context, pairs: bool, capped: bool
+) -> tuple[list[Learner], list[Learner]]:
     """All the learners, and those that are to choose what the budgets allow.
 
     The blends of "wide" are not among those: they read nearly every feature, and so say little of
@@ -45,6 +48,8 @@ def spell_out(learners: Any, context: Context, pairs: bool) -> tuple[list[Learne
     """
     if not isinstance(learners, str):
         return listed(learners), []
+    if learners == "smooth":
+        return _smooth(context, capped), []
     # A category of fewer levels is left to level sets, which are quicker and as good.
     rules: list[Learner] = [Products(max_factors=4), Lookups(min_levels=SET_LEVELS)]
     if not _can_blend(context):
@@ -52,6 +57,12 @@ def spell_out(learners: Any, context: Context, pairs: bool) -> tuple[list[Learne
     ratios = [Ratios()] if pairs and _can_divide(context) else []
     blends = [Prototypes(), Projections()] if learners == "wide" else []
     return [*rules, *blends, *ratios], [*rules, *ratios]
+
+
+def _smooth(context: Context, capped: bool) -> list[Learner]:
+    """The Lasso takes only what smooths cannot: categories of many levels, and features with cuts."""
+    cut = [Products(1, sorted(context.schema.cut))] if context.schema.cut else []
+    return [FoundSmooths(tabled=capped), Lookups(max_factors=1, min_levels=SET_LEVELS), *cut]
 
 
 def _can_blend(context: Context) -> bool:

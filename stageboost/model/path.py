@@ -24,6 +24,8 @@ class Stage:
     validation_loss: float  # NaN where no rows were held out
     forward_steps: int
     backward_steps: int
+    #: While a run lasts, its smooths are kept here and not among its terms.
+    blocks: tuple = ()
 
 
 @dataclass(frozen=True, eq=False)

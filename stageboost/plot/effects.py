@@ -9,7 +9,7 @@ from .._docs import shares_docs
 from ..data.keys import feature_position, feature_positions
 from ..drawing import canvas
 from ..drawing.effects import draw_shape, draw_surface
-from ..explain.effects.bands import refits_of
+from ..explain.effects.bands import bands_for, refits_of
 from .boosters import fitted_model, output_of, score_name
 
 
@@ -37,7 +37,8 @@ def shape(
     label : optional
         With more than two classes, the class to draw; by default all.
     bootstrap : Bootstrap, optional
-        The result of ``stageboost.bootstrap``, for a 90% confidence band.
+        The result of ``stageboost.bootstrap``, for a 90% confidence band. Without it, only a
+        smooth has one, from the fit itself.
     $ax
 
     Returns
@@ -60,7 +61,9 @@ def shape(
         outputs = {output_of(model, label): label}
     refits, (table, _) = refits_of(bootstrap, fitted), model._read(X)
     ax = canvas.open_axes(ax)
-    draw_shape(ax, fitted, table, position, outputs, refits)
+    draw_shape(
+        ax, fitted, table, position, outputs, bands_for([position], refits, model._record.posterior)
+    )
     ax.set_ylabel(f"mean {score_name(model, *outputs) if len(outputs) == 1 else 'score'}")
     return ax
 
@@ -69,7 +72,7 @@ def shape(
 def surface(
     model: Any, X: Any, features: Sequence[str | int], *, label: Any = None, ax: Axes | None = None
 ) -> Axes:
-    """Draw the raw score over a pair of features, with rows of X as dots.
+    """Draw the raw score over a pair of features, with rows of X as dots. A smooth has contours.
 
     Parameters
     ----------

@@ -71,7 +71,7 @@ def _main_panel(subject: Subject, j: int, axis: Axis, sheet: Sheet | None, drawn
     names = {k: "effect" if classes is None else str(classes[k]) for k in outputs}
 
     def draw(ax: Axes) -> None:
-        draw_shape(ax, model, table, j, names, subject.refits, read, reference)
+        draw_shape(ax, model, table, j, names, subject.bands([j]), read, reference)
         ax.set_ylabel(_label(subject, 0) if classes is None else "effect on each class's score")
         if subject.scale.ratio:
             mark_ratios(ax.yaxis, subject.scale.power)
@@ -95,12 +95,12 @@ def _with_band(
     subject: Subject, effects: np.ndarray, grid: Grid, reference: Reference | None
 ) -> dict[str, list[str]]:
     """The band follows the ratio if there is one, and is on its scale."""
-    scale, refits = subject.scale, subject.refits
+    scale, bands = subject.scale, subject.bands(list(grid))
     columns = {"effect": aligned(effects[:, 0])}
     if scale.ratio:
         columns["ratio"] = ratios(scale.power * effects[:, 0])
-    if refits is not None:
-        band = refits.band(effects, subject.background, grid, BAND_LEVEL, reference)[..., 0]
+    if bands is not None:
+        band = bands.band(effects, subject.background, grid, BAND_LEVEL, reference)[..., 0]
         for label, end in zip(("low", "high"), band, strict=True):
             columns[label] = (
                 ratios(scale.power * end) if scale.ratio else aligned(end, like=effects)

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..data.table import Table, sample_rows
 from ..explain.assessment import Assessment
-from ..explain.effects.bands import Refits
+from ..explain.effects.bands import Bands, Refits, bands_for
+from ..explain.effects.posterior import Posterior
 from ..explain.effects.products import is_product
 from ..explain.observed import Observed
 from ..explain.scale import Scale
@@ -35,9 +36,13 @@ class Subject(NamedTuple):
     #: The assessment's figures for a model with no term.
     constant_figures: dict[str, float]
     refits: Refits | None
+    posterior: Posterior | None
     #: The tables, if the model is to be read as those.
     book: Book | None
     edits: Sequence[Edit]
+
+    def bands(self, features: Sequence[int]) -> Bands | None:
+        return bands_for(features, self.refits, self.posterior)
 
     @property
     def background(self) -> Table:

@@ -64,7 +64,7 @@ def duality_gap(run: Run, alpha: float) -> float | None:
     A loss with rounded corners lies below the true one, so its bound holds for that too.
     """
     scores, pool = run.scores, run.pool
-    if not (scores.loss.nonnegative and run.exhaustive):
+    if not (scores.loss.nonnegative and run.exhaustive) or run.smoother.active:
         return None
     if not scores.has_residual:
         return 0.0

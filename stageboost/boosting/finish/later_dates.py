@@ -1,6 +1,6 @@
 """How a date's effect goes on after the last training date.
 
-Steps and hinges all level off there, so a trend would stop, and whatever held on the last day would
+Steps, hinges and smooths all level off there, so a trend would stop, and whatever held on the last day would
 hold for ever. No training row can say better, so a few more terms are added, which are zero on all
 of them: a steady trend goes on, and a change that is only recent fades.
 """
@@ -17,7 +17,7 @@ import numpy as np
 from ...data.table import row_blocks, table_of
 from ...data.thresholds import plain_date
 from ...losses import Loss
-from ...model.factors import Factor, HingeFactor, Step
+from ...model.factors import Factor, HingeFactor, Smooth, Step
 from ...model.model import Model
 from ...model.program import Program
 from ...model.terms import Term
@@ -54,7 +54,7 @@ def carry_forward(model: Model, recipe: Recipe, loss: Loss, open_rows: OpenRows)
     added: list[tuple[Term, np.ndarray]] = []
     directions, schema = context.constraints.directions, model.schema
     free = (j for j in schema.calendar_dates if not (directions[j] or j in schema.cut))
-    room = None if recipe.max_terms is None else max(recipe.max_terms - len(model.terms), 0)
+    room = None if recipe.max_terms is None else max(int(recipe.budgets[0]) - len(model.terms), 0)
     if room == 0 or not (read := [j for j in free if j in model.features]):
         return model
     with closing(open_rows()) as rows:
@@ -85,7 +85,11 @@ def without_new_terms(model: Model, earlier: Model, kept: Sequence[Term]) -> Mod
     present, known = set(model.terms), set(kept)
     later = {term for term, rows in zip(earlier.terms, earlier.support, strict=True) if not rows}
     vacant = set(map(others, later & known - present))
-    wanted = [j for j, term in enumerate(model.terms) if term in known or others(term) in vacant]
+    wanted = [
+        j
+        for j, term in enumerate(model.terms)
+        if model.support[j] or term in known or others(term) in vacant
+    ]
     return replace(model.only(wanted), intercept=model.intercept)
 
 
@@ -93,7 +97,7 @@ def _later_terms(
     model: Model, rows: ShardedRows, date: int, dates: np.ndarray, directions: np.ndarray
 ) -> Iterator[tuple[Term, np.ndarray]]:
     factors = (f for term in model.terms for f in term.factors if f.features == (date,))
-    sloped = any(isinstance(f, HingeFactor) and _levels_off(f) for f in factors)
+    sloped = any(not isinstance(f, Step) and _levels_off(f) for f in factors)
     recent, effects = -math.ceil(RECENT * len(dates)), list(_effects(model, date, dates))
     slopes = _steady_slopes(rows, date, dates, effects) if sloped else np.zeros((len(effects), 1))
     trend = _ramp(date, dates[-1], _span(dates))
@@ -124,6 +128,8 @@ def _effects(model: Model, date: int, dates: np.ndarray) -> Iterator[Effect]:
 
 
 def _levels_off(factor: Factor) -> bool:
+    if isinstance(factor, Smooth):
+        return not any(factor.cyclic)
     return isinstance(factor, Step) or (isinstance(factor, HingeFactor) and not factor.extend)
 
 

@@ -46,8 +46,11 @@ def refine(
             # A rounded corner biases a quantile as shrinkage does, so both are undone together.
             run.scores.round_corners(rounding * max(1 - choice.relax, SMALL_SHARE))
             _relax(run, stage.alpha, choice.relax, moves)
+            run.smoother.refit()
         elif choice.rescale != 1:
+            run.smoother.load(stage.blocks)
             _rescale(run, lasso, choice.rescale, rough)
+            run.smoother.refit()
         yield run.record(stage.alpha)
 
 

@@ -8,12 +8,14 @@ from ...learners.penalty import Penalty
 from ...losses import Loss
 from ...model.model import Model
 from ...model.path import Stage, StagePath
+from ...model.posterior import Covariance
 from ..blasso import Run
 from ..recipe import Choice
 from ..rows.profiles import profiled_schema
 from .convergence import converge, duality_gap
 from .refinement import refine
 from .rounding import round_terms
+from .smooths import choose_smooths_again, find_covariances, with_smooth_terms
 
 
 class Fit(NamedTuple):
@@ -26,6 +28,7 @@ class Fit(NamedTuple):
     loss: Loss
     left_out: LeftOut
     penalty: Penalty | None
+    covariances: tuple[Covariance, ...] | None = None
 
 
 def finish(run: Run, stages: list[Stage], choice: Choice, chosen: int = -1) -> Fit:
@@ -35,6 +38,9 @@ def finish(run: Run, stages: list[Stage], choice: Choice, chosen: int = -1) -> F
         lasso = stages[chosen]
         whole = len(stage.ids) == len(lasso.ids) and lasso.l1_norm > 0
         choice = choice._replace(rescale=round(stage.l1_norm / lasso.l1_norm, 6) if whole else 1.0)
+    if run.smoother.active:
+        last = choose_smooths_again(run, stage, choice)
+        stages, stage = [last if one is stage else one for one in stages], last
     return wrap_up(run, stages, stage, choice, gap)
 
 
@@ -48,6 +54,10 @@ def refined_stages(
 
 
 def wrap_up(run: Run, stages: list[Stage], stage: Stage, choice: Choice, gap: float | None) -> Fit:
+    covariances = None
+    if run.bare:
+        covariances, bare = find_covariances(run), replace(run.bare, alpha=stages[0].alpha)
+        *stages, stage = with_smooth_terms(run, [bare, *stages, stage])
     exact = run.catalogue.path(stages)
     path = readable = round_terms(run, exact)
     # A stage of the path stays as it is, so that path_ and the duality gap describe it.
@@ -61,7 +71,9 @@ def wrap_up(run: Run, stages: list[Stage], stage: Stage, choice: Choice, gap: fl
     }
     penalty = run.recipe.context.penalty
     undone = choice.relax, choice.rescale
-    return Fit(model, path, stage.alpha, *undone, gap, run.scores.loss, left_out, penalty)
+    return Fit(
+        model, path, stage.alpha, *undone, gap, run.scores.loss, left_out, penalty, covariances
+    )
 
 
 def _converged(run: Run, stage: Stage) -> Stage:

@@ -89,6 +89,11 @@ class Scores:
         floor = max(CURVATURE_FLOOR * self.totals.curvature.mean(), self._least_floor)
         self._scoring = self._scoring._replace(floor=floor)
 
+    def lift_floor(self) -> None:
+        """Give the rows their true curvature, until the next ``follow_curvature``."""
+        if self._scoring.floor != self._least_floor:
+            self.rescore(floor=self._least_floor)
+
     def round_corners(self, share: float = SMOOTHING) -> None:
         """Smooth a loss that needs it, by this share of a row's typical loss."""
         self.rounding = share
@@ -115,8 +120,8 @@ class Scores:
         total = partial(self.rows.sum, Shard.on_held_out)
         return float(best_shift(self.loss.gradient, total, self._typical_loss() or 1.0)[0])
 
-    def residual_square(self) -> float:
-        return self.rows.sum(Shard.residual_square)
+    def residual_square(self, outputs: int | slice = slice(None)) -> float:
+        return self.rows.sum(Shard.residual_square, outputs)
 
     def rescore(self, **changes: Any) -> None:
         """Score the rows again where they stand, with these changes to the ``Scoring``."""

@@ -278,9 +278,9 @@ class Shard:
     def on_held_out(self, function: Callable[..., Any]) -> Any:
         return function(self.validation.y, self.validation.weight, self.scores[:, len(self.y) :].T)
 
-    def residual_square(self) -> float:
+    def residual_square(self, outputs: int | slice) -> float:
         """Over the observations, of which a row of a table of counts holds several."""
-        return float((self.residual**2 / self.data.get("observations", 1)).sum())
+        return float((self.residual[outputs] ** 2 / self.data.get("observations", 1)).sum())
 
     def freeze_curvature(
         self, outputs: Sequence[int], least: float, bars: np.ndarray, share: float

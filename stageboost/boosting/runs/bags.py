@@ -11,22 +11,21 @@ from ...model.path import Stage
 from ...model.program import Program
 from ...model.terms import Term
 from ..blasso import Run
-from ..catalogue import Catalogue
+from ..catalogue import Catalogue, in_batches, measure_terms
 from ..finish.refinement import refine
 from ..finish.result import Fit, refined_stages, wrap_up
 from ..progress import Progress
 from ..recipe import Choice, Recipe
 from ..resampling.data import Data
-from ..rows.interface import OpenRows, ShardedRows
+from ..rows.interface import OpenRows
 from ..rows.shard import Shard
+from ..smooths.terms import mean_fits
 from .following import follow
 
 #: Of so many bags, just one leaves any row out, so that all rows count alike.
 BAGS_A_ROUND = 8
 #: Under max_interactions, an effect must vary over the rows by this many standard errors.
 FAINT = 0.5
-#: Terms whose training values are held at once.
-BLOCK_TERMS = 200
 
 
 def fit_bags(recipe: Recipe, choice: Choice, data: Data, progress: Progress) -> Fit:
@@ -36,7 +35,7 @@ def fit_bags(recipe: Recipe, choice: Choice, data: Data, progress: Progress) -> 
     report = _ignore if data.workers.remote else progress.report
     bags = data.workers.map(partial(_fit_bag, alphas, choice, report), _draw_bags(whole, data))
     terms = list(dict.fromkeys(term for own, *_ in bags for term in own))
-    whole.catalogue.identify(terms, _statistics(whole.rows, terms))
+    whole.catalogue.identify(terms, measure_terms(whole.rows, terms))
     paths = [_renumbered([*stages, last], own, whole.catalogue) for own, stages, last, _ in bags]
     stages = [_mean(ones) for ones in zip(*(path[:-1] for path in paths), strict=False)]
     last = _mean([path[-1] for path in paths])
@@ -108,6 +107,7 @@ def _mean(stages: Sequence[Stage]) -> Stage:
         validation_loss=np.nan,
         forward_steps=sum(stage.forward_steps for stage in stages),
         backward_steps=sum(stage.backward_steps for stage in stages),
+        blocks=mean_fits([stage.blocks for stage in stages]),
     )
 
 
@@ -138,19 +138,8 @@ def _score_rows(run: Run, stage: Stage) -> None:
     run.pool.place(np.zeros(run.pool.steps.shape))
     terms = run.catalogue.terms_of(stage)
     coef = stage.coef * [term.size for term in terms]
-    for block in _blocks(terms):
+    for block in in_batches(terms):
         run.rows.update(Shard.add_terms, Program(terms[block], scaled=True), coef[:, block].copy())
+    run.smoother.load(stage.blocks)
     run.scores.move(stage.intercept - run.scores.origin)
     run.scores.estimate()
-
-
-def _blocks(terms: list[Term]) -> list[slice]:
-    return [slice(at, at + BLOCK_TERMS) for at in range(0, len(terms), BLOCK_TERMS)]
-
-
-def _statistics(rows: ShardedRows, terms: list[Term]) -> list[np.ndarray]:
-    """The terms' support, mean and spread over all rows."""
-    sums = [rows.sum(Shard.measure, Program(terms[at], scaled=True)) for at in _blocks(terms)]
-    mean, square, support, _ = np.hstack([np.empty((4, 0)), *sums])
-    sizes = np.array([term.size for term in terms])
-    return [support, mean * sizes, np.sqrt(np.maximum(square - mean**2, 0)) * sizes]

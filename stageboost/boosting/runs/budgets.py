@@ -33,11 +33,15 @@ def within_budgets(recipe: Recipe, data: Data, progress: Progress) -> Recipe:
 
 
 def _best_groups(recipe: Recipe, data: Data, progress: Progress, groups: Groups, most: int) -> list:
-    """At most so many groups, with any that unpenalised terms are in."""
+    """At most so many groups, with any that unpenalised terms and smooths are in."""
     # Terms are cut to max_terms afterwards, from what is chosen here.
     recipe = recipe._replace(max_terms=None)
     recipe = recipe.having(learners=recipe.screening or recipe.context.learners)
-    needed: list[Hashable] = [g for term in recipe.start_searches()[1] for g in groups(term)]
+    present = [
+        *recipe.start_searches()[1],
+        *(block for own in recipe.priors or () for block in own),
+    ]
+    needed: list[Hashable] = [group for one in present for group in groups(one)]
     # A needless feature only waits in the dictionary, but a needless pair is a table to read.
     ranked = rank_groups(_fit_without_budget(recipe, data, progress), groups, groups is pair_of)
     return list(dict.fromkeys(needed + ranked))[:most]

@@ -6,7 +6,7 @@ from itertools import takewhile
 
 import numpy as np
 
-from ...model.factors import Lookup
+from ...model.factors import Lookup, Smooth
 from ...model.path import Stage, StagePath
 from ...model.terms import Term
 from ..blasso import Run
@@ -44,13 +44,13 @@ def follow(
 def _usable_stages(run: Run, earlier: StagePath, alpha: float) -> list[Stage]:
     """An earlier path's stages down to ``alpha``, while this run could have made them.
 
-    They must honour the present constraints, and hold no table of the earlier fit's, which may
-    have seen these rows.
+    They must honour the present constraints, and hold no table or smooth of the earlier fit's,
+    which may have seen these rows.
     """
 
     def usable(term: Term, coef: float) -> bool:
         sign = run.recipe.context.constraints.sign(term)
-        stale = any(isinstance(factor, Lookup) for factor in term.factors)
+        stale = any(isinstance(factor, Lookup | Smooth) for factor in term.factors)
         return sign is not None and sign * coef >= 0 and not stale
 
     terms = list(earlier.terms)

@@ -9,6 +9,7 @@ from sklearn.base import is_classifier, is_regressor
 
 from ...export.files import FileName
 from ...export.json.baselines import baselines_from_data, baselines_to_data
+from ...export.json.covariances import covariance_from_data, covariance_to_data
 from ...export.json.fields import Field, float_to_data
 from ...export.json.file import MAX_VALUES, FormatError, read_document, write_document
 from ...export.json.models import (
@@ -66,6 +67,7 @@ def _stored_class(estimator: Any) -> Any:
 
 def _estimator_to_data(estimator: Any, kind: Any) -> dict[str, Any]:
     record: Record = estimator._record
+    covariances = record.covariances
     parameters = {name: getattr(estimator, name) for name in kind().get_params(deep=False)}
     return {
         "estimator": kind.__name__,
@@ -82,6 +84,7 @@ def _estimator_to_data(estimator: Any, kind: Any) -> dict[str, Any]:
         **_target_to_data(record.target),
         "model": model_to_data(record.model),
         "path": path_to_data(record.path),
+        "covariances": None if covariances is None else list(map(covariance_to_data, covariances)),
     }
 
 
@@ -117,6 +120,9 @@ def _estimator_from_data(data: Field, kinds: Sequence[type]) -> Any:
     )
     flags["rescale"] = data.get("rescale", 1.0).number()
     flags["penalty"] = _read_penalty(data.get("penalty", None), model)
+    if (given := data.get("covariances", None)).value is not None:
+        each = given.elements(MAX_TERMS)
+        flags["covariances"] = tuple(covariance_from_data(one, model) for one in each)
     estimator._record = Record(model, path, alpha, relax, bound, loss, target, **flags)
     return estimator
 

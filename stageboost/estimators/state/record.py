@@ -8,11 +8,13 @@ import numpy as np
 from ...boosting.finish.result import Fit
 from ...boosting.validation.exposure import ABSURD
 from ...data.targets import warn
+from ...explain.effects.posterior import Posterior
 from ...explain.scale import Scale
 from ...learners.penalty import Penalty
 from ...losses import Loss
 from ...model.model import Model
 from ...model.path import StagePath
+from ...model.posterior import Covariance
 from ...rating.edits import Edit
 from .durations import Durations
 from .left_out import LeftOutTerms
@@ -43,6 +45,8 @@ class Record:
     rescale: float = 1.0
     #: The weights of its Lasso. Releases before 0.4 did not keep them.
     penalty: Penalty | None = None
+    #: Of its smooths; None if it was not fitted with any learner of those, or has changed since.
+    covariances: tuple[Covariance, ...] | None = None
     #: For ``fit_transform``. It is about the training rows, so it is neither saved nor pickled.
     left_out: LeftOutTerms | None = None
 
@@ -55,10 +59,16 @@ class Record:
         left_out = LeftOutTerms(fit.left_out, buckets) if known else None
         fitted = fit.model, fit.path, fit.alpha, fit.relax, fit.gap, fit.loss
         record = cls(*fitted, target, offset, weights)
+        record = replace(record, covariances=fit.covariances)
         return replace(record, rescale=fit.rescale, penalty=fit.penalty, left_out=left_out)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"left_out": None}
+
+    @property
+    def posterior(self) -> Posterior | None:
+        unknown = self.covariances is None or self.edits
+        return None if unknown else Posterior(self.model, self.covariances or ())
 
     @property
     def scale(self) -> Scale:

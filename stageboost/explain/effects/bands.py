@@ -11,7 +11,8 @@ from ...data.codes import is_blank
 from ...data.table import Table
 from ...model.model import Model
 from ..observed import Observed
-from .dependence import Grid, Reference, contrast
+from .dependence import Grid, Reference, contrast, terms_on
+from .posterior import Posterior
 
 #: Reweighting fewer independent rows than this hardly moves their mean, so refits say too little.
 FEW_ROWS = 30
@@ -109,6 +110,19 @@ class Refits(NamedTuple):
                     readers[j].add(number)
             counts += [bool(set.intersection(*map(readers.__getitem__, one))) for one in subsets]
         return counts / len(self.models)
+
+
+#: Where a band comes from.
+Bands = Refits | Posterior
+
+
+def bands_for(
+    features: Sequence[int], refits: Refits | None, posterior: Posterior | None
+) -> Bands | None:
+    """Any refits, since they allow for more; or else the fit's own, if it has one for this effect."""
+    if refits is None and posterior and terms_on(posterior.model, features).terms:
+        return posterior if posterior.covers(features) else None
+    return refits
 
 
 def refits_of(bootstrap: Any, model: Model) -> Refits | None:

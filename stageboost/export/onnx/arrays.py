@@ -12,6 +12,7 @@ import numpy as np
 from onnx import TensorProto
 
 from ...model.factors import Formula
+from ...model.factors.formulas import MOST_TURNS
 from ...model.factors.instructions import LEAST_OPERAND
 from .graph import Graph
 
@@ -66,6 +67,8 @@ class ArrayFormulas:
             return [
                 self._quotient(self._values(first), self._values(others[0]), _upright(others[1]))
             ]
+        if primitive == "cubics":
+            return [self._cubics(self._values(first), *others)]
         if primitive == "number":
             width = self._graph("Shape", self._inputs, start=1)
             return [self._graph("Expand", _upright(first), width)]
@@ -103,6 +106,10 @@ class ArrayFormulas:
             case "within", (low, high):
                 inside = graph("And", graph("Greater", x, low), graph("LessOrEqual", x, high))
                 return graph.as_double(inside)
+            case "wrap", (period,):
+                held = self._apply("clip", x, -MOST_TURNS * period, MOST_TURNS * period)
+                turns = graph("Div", held, period)
+                return graph("Mul", graph("Sub", turns, graph("Floor", turns)), period)
             case "square", ():
                 return graph("Mul", x, x)
         assert primitive == "bell"
@@ -115,6 +122,21 @@ class ArrayFormulas:
         return graph(
             "Where", y_is_zero, otherwise, graph("Div", graph("Where", x_is_zero, 0.0, x), y)
         )
+
+    def _cubics(self, x: str, knots: Sequence[tuple], pieces: Sequence[tuple]) -> str:
+        """All the pieces lie end to end, and each value's own is found by bisection."""
+        graph, counts = self._graph, _upright(list(map(len, pieces))).astype(np.int64)
+        starts = np.concatenate([own[:-1] for own in knots])
+        widths = np.concatenate([np.diff(own) for own in knots])
+        x = self._apply("clip", x, *(_upright([own[end] for own in knots]) for end in (0, -1)))
+        last = np.cumsum(counts)[:, None] - 1
+        at = graph("Expand", last + 1 - counts, graph("Shape", x))
+        for power in reversed(range(int(counts.max()).bit_length())):
+            further = graph("Min", graph("Add", at, 2**power), last)
+            at = graph("Where", graph("Greater", x, graph("Gather", starts, further)), further, at)
+        u = graph("Div", graph("Sub", x, graph("Gather", starts, at)), graph("Gather", widths, at))
+        d, c, b, a = (graph("Gather", column, at) for column in np.concatenate(pieces).T[::-1])
+        return reduce(lambda total, one: graph("Add", one, graph("Mul", u, total)), (d, c, b, a))
 
     def _combine(self, group: list[Formula]) -> list[str]:
         """Sums or products, which come in order of their number of items."""

@@ -92,6 +92,10 @@ class Dialect:
     def whole_quotient(self, integer: str, divisor: int) -> str:
         return f"({integer} / {divisor})"
 
+    def floor(self, x: str) -> str:
+        """Of a number no larger than 2⁴⁰."""
+        return f"FLOOR({x})"
+
     def calendar_seconds(self, date: str, offset: int) -> str:
         """A date's whole seconds from the start of the year 1; NULL outside the years to 9999."""
         end = YEAR_10000 - YEAR_1
@@ -246,8 +250,11 @@ class SQLite(Dialect):
     def whole_quotient(self, integer: str, divisor: int) -> str:
         return f"{integer} / {divisor}"
 
-    def calendar_seconds(self, date: str, offset: int) -> str:
+    def floor(self, x: str) -> str:
         # FLOOR is one of the optional math functions. A cast rounds towards zero, but a shift down.
+        return f"(CAST({x} * {2**22} AS INTEGER) >> 22)"
+
+    def calendar_seconds(self, date: str, offset: int) -> str:
         return f"((CAST({date} * {2**24} AS INTEGER) >> 24) + {offset - YEAR_1})"
 
     def day_of_month(self, seconds: str) -> str:

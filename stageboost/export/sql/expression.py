@@ -2,13 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from math import isfinite
 
 import numpy as np
 
 from ...data.calendar import CalendarPart
 from ...model.factors.cells import CellValues, cell_digits
-from ...model.factors.formulas import TESTS, Formula, columns_of, multiplicands
+from ...model.factors.formulas import MOST_TURNS, TESTS, Formula, columns_of, multiplicands
 from ...model.factors.instructions import LEAST_OPERAND
 from ...model.model import Model
 from ..terms import term_formulas
@@ -266,6 +267,10 @@ class _Writer:
                     f"NULLIF({self.dialect.least}({amount(x)}, {exact(reach)}), {exact(reach)})"
                 )
                 return f"COALESCE(EXP({within} / -2), 0)"
+            case "wrap", (x, period):
+                return self.wrap(x, period)
+            case "cubics", (x, knots, pieces):
+                return self.cubics(amount(x), knots, pieces)
             case "unless", _:
                 return self.unless(formula)
             case "table", (table,):
@@ -276,6 +281,32 @@ class _Writer:
             return self.term([formula], 1.0)
         assert formula.primitive == "product"
         return " * ".join(map(amount, formula.arguments))
+
+    def wrap(self, formula: Formula, period: float) -> str:
+        x, reach = self.amount(formula), MOST_TURNS * period
+        match formula:
+            case "filled", (j, 0) if cycle := self._model.schema.features[j].cycle:
+                if cycle.period == period:  # a part of a date has wrapped round already
+                    return x
+        turns = (
+            f"{self.less(self.clip(x, -reach, reach), 0, period)} / {self.dialect.exact(period)}"
+        )
+        return f"(({turns} - {self.dialect.floor(turns)}) * {self.dialect.exact(period)})"
+
+    def cubics(self, x: str, knots: Sequence[float], pieces: Sequence[Sequence[float]]) -> str:
+        """A flat CASE, in which neighbours of one constant value share a branch."""
+        exact, number = self.dialect.exact, self.dialect.coefficient
+        values = [number(pieces[0][0])]
+        for (low, high), piece in zip(pairwise(knots), pieces, strict=True):
+            u = f"{self.less(x, low, high - low)} / {exact(high - low)}"
+            highest, *others = np.trim_zeros(piece, "b")[::-1] or [0.0]
+            values.append(number(highest))
+            for coef in others:  # Horner's rule
+                values[-1] = f"({number(coef)} + {u} * {values[-1]})"
+        values.append(number(sum(pieces[-1])))
+        branches = zip(knots, pairwise(values), strict=True)
+        cases = "".join(f"WHEN {x} <= {exact(k)} THEN {a} " for k, (a, b) in branches if a != b)
+        return f"CASE {cases}ELSE {values[-1]} END" if cases else values[-1]
 
     def beyond(self, x: str, low: float, high: float, size: float) -> str:
         cases = "".join(

@@ -98,7 +98,7 @@ def _free_numbers(context: Context, features: Sequence[int]) -> list[int]:
 class Nothing(Search):
     """For a table with no category of enough levels."""
 
-    exhaustive = True
+    exhaustive = idle = True
 
     def propose(self, rows: Rows, state: Round) -> list[Term]:
         return []

@@ -8,6 +8,7 @@ from .formulas import Formula
 from .lookups import Lookup
 from .ratings import Rating
 from .ratios import Ratio
+from .smooths import Smooth
 from .windows import Window
 
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "Prototype",
     "Rating",
     "Ratio",
+    "Smooth",
     "Special",
     "Step",
     "Window",

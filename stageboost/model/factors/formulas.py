@@ -15,6 +15,8 @@ from .instructions import LEAST_OPERAND
 
 #: The primitives whose value is 0 or 1.
 TESTS = ("above", "at_most", "among", "outside", "missing", "present", "special")
+#: A value more periods than this from zero, or an infinite one, counts as the start of a cycle.
+MOST_TURNS = 2.0**40
 
 
 class Formula(NamedTuple):
@@ -42,6 +44,9 @@ class Formula(NamedTuple):
     ``quotient(x, y, a)``           x / y, or a where y is 0; below 1e-100 in size is 0
     ``within(x, low, high)``        1 where low < x <= high, else 0
     ``bell(x, reach)``              exp(-x / 2) below ``reach``, and 0 from there
+    ``wrap(x, period)``             x less a whole number of periods, from 0 up to the period
+    ``cubics(x, knots, pieces)``    a + b·u + c·u² + d·u³, for the piece (a, b, c, d) between the
+                                    knots round x; u runs from 0 to 1 there, and is held beyond
     ``unless(x, test, a)``          x, but a where the test, one of the first seven, holds
     ``sum(x, y, ...)``              the sum of one or more formulas
     ``product(x, y, ...)``          their product
@@ -92,6 +97,8 @@ class Formula(NamedTuple):
         pairs = zip(kinds, arguments, strict=False)
         if len(kinds) != len(arguments) or not all(_ARGUMENTS[kind](one) for kind, one in pairs):
             raise ValueError(f"{primitive} takes ({', '.join(kinds)}); got {arguments!r}.")
+        if primitive == "cubics" and len(arguments[1]) != len(arguments[2]) + 1:
+            raise ValueError("cubics takes one piece for each gap between its knots.")
         return cls(primitive, arguments)
 
 
@@ -134,9 +141,29 @@ def multiplicands(formula: Formula) -> tuple[Formula, ...]:
     return formula.arguments if formula.primitive == "product" else (formula,)
 
 
+def wrap(x: np.ndarray, period: float) -> np.ndarray:
+    turns = x.clip(-MOST_TURNS * period, MOST_TURNS * period) / period
+    return (turns - np.floor(turns)) * period
+
+
+def _cubics(x: np.ndarray, knots: tuple[float, ...], pieces: tuple[tuple, ...]) -> np.ndarray:
+    x, ends = x.clip(knots[0], knots[-1]), np.array(knots)
+    at = ends[1:-1].searchsorted(x)
+    (a, b, c, d), u = np.array(pieces)[at].T, (x - ends[at]) / np.diff(ends)[at]
+    return a + u * (b + u * (c + u * d))
+
+
 def _quotient(x: np.ndarray, y: np.ndarray, otherwise: float) -> np.ndarray:
     x = np.where(np.abs(x) < LEAST_OPERAND, 0.0, x)
     return np.divide(x, y, out=np.full(len(x), float(otherwise)), where=np.abs(y) >= LEAST_OPERAND)
+
+
+def _are_numbers(values: Any, least: int) -> bool:
+    return isinstance(values, tuple) and len(values) >= least and all(map(_is_number, values))
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and isfinite(value)
 
 
 def _is_code(value: Any) -> bool:
@@ -148,8 +175,11 @@ _ARGUMENTS: dict[str, Callable[[Any], bool]] = {
     "code": _is_code,
     "formula": lambda value: isinstance(value, Formula),
     "test": lambda value: isinstance(value, Formula) and value.primitive in TESTS,
-    "number": lambda value: isinstance(value, Real) and isfinite(value),
-    "divisor": lambda value: isinstance(value, Real) and isfinite(value) and value != 0,
+    "number": _is_number,
+    "divisor": lambda value: _is_number(value) and value != 0,
+    "period": lambda value: _is_number(value) and value > 0,
+    "rising knots": lambda v: _are_numbers(v, 2) and bool((np.diff(v) > 0).all()),
+    "pieces": lambda v: isinstance(v, tuple) and all(_are_numbers(p, 4) and len(p) == 4 for p in v),
     "bound": lambda value: isinstance(value, Real) and not isnan(value),
     "tuple of codes": lambda v: isinstance(v, tuple) and len(v) > 0 and all(map(_is_code, v)),
 }
@@ -176,6 +206,8 @@ _PRIMITIVES: dict[str, tuple[tuple[str, ...], Callable[..., Any]]] = {
     "within": (("formula", "bound", "bound"), lambda x, low, high: (low < x) & (x <= high)),
     "square": (("formula",), np.square),
     "bell": (("formula", "number"), lambda x, reach: np.exp(-x / 2) * (x < reach)),
+    "wrap": (("formula", "period"), wrap),
+    "cubics": (("formula", "rising knots", "pieces"), _cubics),
     "unless": (("formula", "test", "number"), lambda x, test, other: np.where(test, other, x)),
     "sum": ((), lambda *items: reduce(np.add, items)),
     "product": ((), lambda *items: reduce(np.multiply, items)),

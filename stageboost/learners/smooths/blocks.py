@@ -1,0 +1,105 @@
+"""The blocks that each feature, or pair of features, can have."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...model.factors import Factor, Levels, Missing, Step
+from ...model.terms import Term
+from ..base import Context
+from ..codes import absence_tests
+from ..linear import line
+from ..search.extent import measure
+from .bases import Block, LevelBasis, SplineBasis, TermBasis, lay_knots
+
+#: The gaps between knots that a curve has at most, and a surface along each side. More knots cost
+#: only time, since the penalty decides how many of them count.
+CURVE_GAPS, SURFACE_GAPS = 64, 24
+#: Of more levels than this, a category is one table and not a term for each.
+LISTED_LEVELS = 12
+
+
+class Blocks:
+    """Makes them for one fit, at one ``cost``."""
+
+    def __init__(self, context: Context, cost: float) -> None:
+        self.context, self.cost = context, cost
+
+    def spline(self, j: int, period: float = 0.0, gaps: int | None = None) -> SplineBasis | None:
+        """None if the feature is constant. A part of a date has its own period."""
+        context = self.context
+        feature, summary = context.schema.features[j], context.summaries[j]
+        period = period or (feature.cycle.period if feature.cycle else 0.0)
+        gaps = gaps or int(np.clip(5 * context.n_rows ** (1 / 3), 8, CURVE_GAPS))
+
+        def build() -> SplineBasis | None:
+            splines = measure(summary, feature) and lay_knots(summary, gaps, period)
+            direction = int(context.constraints.directions[j])
+            return SplineBasis.of(j, splines, summary, direction) if splines else None
+
+        return context.cached(("spline", j, period, gaps), build)
+
+    def curve(self, j: int, period: float = 0.0) -> list[Block]:
+        basis = self.spline(j, period)
+        return [Block((basis,), cost=self.cost)] if basis else []
+
+    def multiplied(self, blocks: list[Block], factors: Sequence[Factor]) -> list[Block]:
+        """Times a number, a curve is that number's coefficient, and so is not centred."""
+        return [
+            Block((*block.bases, TermBasis((Term([factor]),))), factor.indicator, cost=self.cost)
+            for block in blocks
+            for factor in factors
+        ]
+
+    def surface(self, periods: dict[int, float], most_gaps: int = SURFACE_GAPS) -> list[Block]:
+        """Of two features, each with its period or zero. It is a curve if one is constant."""
+        gaps = int(np.clip(2.5 * self.context.n_rows**0.25, 6, most_gaps))
+        bases = [self.spline(j, periods[j], gaps) for j in sorted(periods)]
+        varying = tuple(basis for basis in bases if basis is not None)
+        return [Block(varying, cost=self.cost)] if varying else []
+
+    def levels(self, j: int, tabled: bool = False) -> list[Block]:
+        """A category's own effect, or that of a number with two values."""
+        summary, groups = self.context.summaries[j], self.groups(j)
+        if not self.context.schema.features[j].has_levels:
+            return self.singles(groups[1:]) + self.absences(j)
+        if len(groups) <= 2 or self.context.constraints.directions[j]:
+            return self.singles(groups[1:])
+        codes = tuple(summary.lower[summary.lower >= 0].astype(int).tolist())
+        basis = LevelBasis(j, codes, summary.missing > 0, tabled or len(groups) > LISTED_LEVELS)
+        return [Block((basis,), cost=self.cost)]
+
+    def absences(self, j: int) -> list[Block]:
+        """An ordered feature's special values and blanks. Without these they get its average."""
+        blanks = [Missing(j)] if self.context.summaries[j].missing else []
+        return self.singles(absence_tests(self.context, j) or blanks)
+
+    def singles(self, factors: Sequence[Factor]) -> list[Block]:
+        signs = {Term([f]): self.context.constraints.sign(Term([f])) for f in factors}
+        return [Block.of_term(t, sign, self.cost) for t, sign in signs.items() if sign is not None]
+
+    def has_groups(self, j: int) -> bool:
+        """Whether it is a category, or a number with two values."""
+        feature, summary = self.context.schema.features[j], self.context.summaries[j]
+        return feature.kind == "category" or (
+            len(summary.lower) == 2 and feature.kind == "number" and not feature.part
+        )
+
+    def groups(self, j: int) -> list[Factor]:
+        """An indicator for each level of such a feature."""
+        context = self.context
+        feature, summary = context.schema.features[j], context.summaries[j]
+        if not feature.has_levels:
+            cut = feature.cut_between(*summary.lower.tolist())
+            return [Step(j, cut, False), Step(j, cut, True)]
+        held = set(summary.lower.tolist())
+        levels: list[Factor] = [Levels(j, (code,)) for code in feature.listing if code in held]
+        return levels + [Missing(j)] * (summary.missing > 0)
+
+    def number(self, j: int, centred: bool) -> Factor | None:
+        """What a coefficient that varies multiplies: the feature, less its mean if ``centred``."""
+        if (found := line(self.context, j)) is None:
+            return None
+        is_date = self.context.schema.features[j].kind == "datetime"
+        return replace(found, centre=found.fill if centred or is_date else 0.0)
