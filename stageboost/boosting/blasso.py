@@ -12,6 +12,7 @@ from . import policy
 from .catalogue import Catalogue
 from .descent import Descent
 from .pool import Pool
+from .progress import Progress
 from .recipe import Recipe
 from .rows.interface import ShardedRows
 from .rows.profiles import find_unseen_values
@@ -26,7 +27,7 @@ from .steps import Stepping
 class Run:
     """Starts at the model with no penalised term, and moves to ever smaller alphas."""
 
-    def __init__(self, rows: ShardedRows, recipe: Recipe) -> None:
+    def __init__(self, rows: ShardedRows, recipe: Recipe, progress: Progress | None = None) -> None:
         self.rows, self.recipe, self.catalogue = rows, recipe, Catalogue()
         self.searches, free_terms = recipe.start_searches()
         self.exhaustive = all(search.exhaustive for search in self.searches)
@@ -46,7 +47,7 @@ class Run:
         self.pool = Pool(self.scores, recipe.context, free_terms, exact, unseen)
         self.descent = Descent(self.pool)
         blocks = [search for search in self.searches if isinstance(search, BlockSearch)]
-        self.smoother = Smoother(self.pool, recipe, blocks)
+        self.smoother = Smoother(self.pool, recipe, blocks, progress)
         self._counts = np.zeros(2, dtype=int)
         #: The present alpha: to begin with, the largest at which any term would enter.
         self.alpha = self.first_alpha = self._start()

@@ -83,8 +83,8 @@ def _with_first_smooths(recipe: Recipe, data: Data, progress: Progress) -> Recip
     """Every run starts with the smooths that all rows choose, and they have first call on budgets."""
     progress.begin("Smoothing")
     with closing(data.whole()) as rows:
-        priors = Run(rows, recipe).smoother.priors
-    count = sum(block.n_terms for own in priors for block in own)
+        smoother = Run(rows, recipe, progress).smoother
+    priors, count = smoother.priors, smoother.n_terms
     left = None if recipe.max_terms is None else recipe.max_terms - count
     return recipe._replace(priors=priors, max_terms=left, smooth_terms=count)
 
@@ -93,7 +93,7 @@ def _fit_all_rows(
     recipe: Recipe, choice: Choice, data: Data, progress: Progress, earlier: StagePath | None
 ) -> Fit:
     progress.begin("Refitting" if data.folds else "Fitting")
-    run = Run(data.whole(), recipe)
+    run = Run(data.whole(), recipe, progress)
     alphas = choice.alphas_from(run.first_alpha, recipe.alpha)
     offers = {} if run.effort.exact else choice.offers
     stages = follow(run, alphas, progress.report, earlier, offers, choice.catch_up)

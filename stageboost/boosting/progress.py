@@ -30,12 +30,23 @@ class Progress:
             figures = {"alpha": stage.alpha, "terms": len(stage.ids), "loss": stage.train_loss}
             self._bar.set_postfix(figures | loss, refresh=False)
             self._bar.update()
-        elif monotonic() - self._spoke >= QUIET_SECONDS:
+        else:
+            self._warn(f"{len(stage.ids)} terms at alpha={stage.alpha:.3g}", "a larger alpha")
+
+    def report_smooths(self, count: int) -> None:
+        """After each round of choosing them."""
+        if not self._bar.disable:
+            self._bar.set_postfix({"terms": count})
+        else:
+            self._warn(f"{count} terms", "max_interactions")
+
+    def _warn(self, state: str, remedy: str) -> None:
+        if monotonic() - self._spoke >= QUIET_SECONDS:
             self._spoke = monotonic()
             logger.warning(
-                "%s: %d terms at alpha=%.3g after %.0f s. Set max_terms or a larger alpha for a "
-                "quicker fit, or verbose=True for a progress bar.",
-                *(self._phase, len(stage.ids), stage.alpha, self._spoke - self._started),
+                "%s: %s after %.0f s. Set max_terms or %s for a quicker fit, or verbose=True for a "
+                "progress bar.",
+                *(self._phase, state, self._spoke - self._started, remedy),
             )
 
     def close(self) -> None:

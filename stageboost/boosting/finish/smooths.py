@@ -37,18 +37,14 @@ def choose_smooths_again(run: Run, stage: Stage, choice: Choice) -> Stage:
 
 def find_covariances(run: Run) -> tuple[Covariance, ...]:
     """Of the smooths as they stand, and of the terms that move with them."""
-    smoother, found = run.smoother, []
-    for output in range(len(smoother.priors) * run.scores.has_residual):
-        evidence = smoother.evidence(output, smoother.companions(output), faint=0.0)
-        found += covariances_of(evidence, output)
-    return tuple(found)
+    outputs = range(len(run.smoother.priors) * run.scores.has_residual)
+    return tuple(one for k in outputs for one in covariances_of(run.smoother.for_bands(k), k))
 
 
 def with_smooth_terms(run: Run, stages: Sequence[Stage]) -> list[Stage]:
     """The stages with their blocks among their terms. One that is given twice comes back so."""
-    return list(
-        map({stage: _with_terms(run, stage) for stage in dict.fromkeys(stages)}.get, stages)
-    )
+    written = {stage: _with_terms(run, stage) for stage in dict.fromkeys(stages)}
+    return [written[stage] for stage in stages]
 
 
 def _with_terms(run: Run, stage: Stage) -> Stage:

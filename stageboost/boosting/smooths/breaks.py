@@ -29,7 +29,7 @@ BINS = 2048
 LEAST_VALUES = 8
 #: The first scan tries so many knots. It tries bumps as wide as each of these shares of the bins,
 #: which count as zero from so many widths away.
-KNOTS, WIDTHS, REACH = 64, 2.0 ** -np.arange(4, 11), 4
+KNOTS, WIDTHS, REACH = 64, 2.0 ** -np.arange(6, 11), 4
 #: The best is then moved in so many rounds, each with steps of half the length.
 ZOOMS = 6
 #: The lengths of a stretch of a cycle, in bins.
@@ -42,6 +42,8 @@ class Found(NamedTuple):
     gain: float
     #: The noise where it lies over the average noise, if that is more than one.
     noise: float
+    #: The narrower a bump, the more places it was the best of. This is the log of that ratio.
+    cost: float
 
 
 class Scan:
@@ -91,7 +93,9 @@ class Scan:
         _, mass, squares, cross, mass_squares = self._moments
         after = squares - 2 * change * cross + change**2 * mass_squares
         noise = own**2 @ after / max(own**2 @ mass * self._dispersion, 1e-300)
-        return Found(factor, float(self.of(values[None])[0]), max(float(noise), 1.0))
+        share = values**2 @ self._rows / self._rows.sum()
+        cost = float(np.log(WIDTHS[0] / max(share, 1e-300))) if isinstance(factor, Bump) else 0.0
+        return Found(factor, float(self.of(values[None])[0]), max(float(noise), 1.0), max(cost, 0.0))
 
 
 class Breaks:

@@ -57,7 +57,7 @@ class Evidence:
         dispersion: float,
         companions: Companions,
         priors: Mapping[Block, Prior],
-        faint: float | None = None,
+        faint: float = FAINT,
     ) -> "Evidence":
         blocks = [block := companions.block, *priors]
         sums.prepare(blocks, blocks)
@@ -66,7 +66,7 @@ class Evidence:
         vague = Prior(np.diag(np.sqrt(VAGUE * dispersion / squares)))
         evidence = cls(sums, dispersion, companions, {}, {}, np.empty((0, 0)), np.empty(0))
         for one, prior in {block: vague, **priors}.items():
-            evidence = evidence.adding(one, prior, FAINT if faint is None else faint)
+            evidence = evidence.adding(one, prior, faint)
         return evidence
 
     @property
@@ -90,12 +90,14 @@ class Evidence:
         return self._divide(self.pull)
 
     @cached_property
-    def merit(self) -> float:
-        """The log marginal likelihood, up to a constant, less the blocks' costs."""
+    def likelihood(self) -> float:
+        """The log marginal likelihood, up to a constant."""
         fit = self._constrained @ (self.whitened_pull - self._constrained / 2)
-        return float(
-            fit - np.log(self._factor.diagonal()).sum() - sum(p.cost for p in self.priors.values())
-        )
+        return float(fit - np.log(self._factor.diagonal()).sum())
+
+    @property
+    def merit(self) -> float:
+        return self.likelihood - sum(prior.cost for prior in self.priors.values())
 
     def _cross(self, block: Block) -> np.ndarray:
         self.sums.prepare([block], list(self.roots))

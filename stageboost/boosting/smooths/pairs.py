@@ -22,10 +22,7 @@ LEVELS = 12
 MOST_FEATURES = 40
 #: In a round, at most so many pairs are fitted; and only those that promise this gain.
 TRIED, PROMISING = 3, 1.0
-#: Beside other features, a surface has at most so many gaps between knots along each side.
-SURFACE_GAPS = 12
-#: A surface can stand in for a curve in each feature, and so costs this much more.
-SURFACE_COST = 3.0
+#: So many rows' values of those functions are held at once.
 CHUNK = 4096
 
 #: A block, and the coefficients of some functions in it that have the mean zero.
@@ -39,7 +36,6 @@ class Pairs:
         self._make, context = make, make.context
         # With shuffled rows, an interaction of the date itself would memorise a few days.
         features = [j for j in features if j not in context.schema.calendar_dates]
-        self._gaps = SURFACE_GAPS if len(features) > 2 else 2 * SURFACE_GAPS
         self._probes = {j: probe for j in features if (probe := self._probe(j))}
 
     def promising(
@@ -66,13 +62,12 @@ class Pairs:
         make, directions = self._make, self._make.context.constraints.directions
         if make.has_groups(i) or make.has_groups(j):
             curved, grouped = (j, i) if make.has_groups(i) else (i, j)
-            return [[block] for block in make.multiplied(make.curve(curved), make.groups(grouped))]
-        surfaces = make.surface({i: 0.0, j: 0.0}, self._gaps)
-        blocks = [replace(block, cost=block.cost + SURFACE_COST) for block in surfaces]
+            return [[block] for block in make.multiplied(make.smooth({curved: 0.0}), make.groups(grouped))]
+        blocks = make.smooth({i: 0.0, j: 0.0})
         for curved, other in (i, j), (j, i):
             if not (directions[[i, j]].any() or make.context.schema.features[other].cycle):
                 numbers = dict.fromkeys(make.number(other, centred) for centred in (False, True))
-                blocks += make.multiplied(make.curve(curved), list(filter(None, numbers)))
+                blocks += make.multiplied(make.smooth({curved: 0.0}), list(filter(None, numbers)))
         return [blocks]
 
     def _allows(self, i: int, j: int) -> bool:
@@ -113,15 +108,16 @@ class Pairs:
             common = np.argsort(-holds, kind="stable")[:LEVELS]
             terms = Term(), *(Term([groups[at]]) for at in common)
             return Block((TermBasis(terms),)), np.vstack([-holds[common], np.eye(len(common))])
-        if (basis := make.spline(j)) is None:
+        if not (curves := make.smooth({j: 0.0})):
             return None
+        (basis,) = curves[0].splines
         waves = np.arange(1, min(WAVES, len(basis.splines.knots) - 1) + 1)
         angles = np.pi * np.outer(basis.ranks, waves)
         if basis.splines.cyclic:  # a cosine and a sine of each frequency
             turns = basis.splines.centres / basis.splines.knots[-1]
             angles = 2 * np.pi * np.outer(turns, (waves + 1) // 2) + np.pi / 2 * waves
         coef = np.cos(angles) - basis.means @ np.cos(angles)
-        return Block((basis,)), np.pad(coef, ((0, 1), (0, 0)))
+        return curves[0], np.pad(coef, ((0, 1), (0, 0)))
 
 
 def _probe_products(shard: Shard, probes: Sequence[Probe]) -> np.ndarray:

@@ -7,7 +7,7 @@ by the marginal likelihood. Any other block has independent coefficients, as a r
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, reduce
 from typing import NamedTuple
 
@@ -21,20 +21,23 @@ CORRELATIONS: tuple[Callable[[np.ndarray], np.ndarray], ...] = (
     lambda d: (1 + 5**0.5 * d + 5 / 3 * d**2) * np.exp(-(5**0.5) * d),
     lambda d: np.exp(-(d**2) / 2),
 )
-STRAIGHT = -1
-#: The lengths, as shares of the feature's range. The search starts at the one of this number.
-LENGTHS, FIRST_LENGTH, SHORT_LENGTH = 8 * 2 ** (-np.arange(23) / 2), 8, 14
+STRAIGHT, CUBIC, QUINTIC, GAUSSIAN = range(-1, 3)
+#: The lengths, as shares of the feature's range. A search starts at half the range, and for a curve
+#: also at a sixteenth.
+LENGTHS, HALF, SIXTEENTH = 8 * 2 ** (-np.arange(23) / 2), 8, 14
+#: In log marginal likelihood: what a curve costs more than a straight line; and each of the lengths
+#: below half the range more than the one before, since noise more easily passes for short waves.
+BEND_COST, SHORT_COST = 1.5, 0.5
 #: A surface that gains less than this under one order is tried under no other.
 HOPELESS = 2.0
-#: A curve must raise the log marginal likelihood by this much more than a straight line.
-BEND_COST = 1.5
+#: A surface that is refined to more coefficients keeps its shape, as each trial would take long.
+MOST_SEARCHED = 500
 #: Distances may be measured in ranks, if a feature's ranks are this far from its values somewhere.
 SKEWED = 0.2
 #: The variances that are tried, as the ratio of signal to noise along the best-known direction.
 SIGNALS = 10 ** np.arange(-2, 14, 0.1)
 #: A direction with less than this share of the largest variance is rounding noise.
 DUST = 1e-13
-FREE, SHORT, ORDER, MIX = 8, 0.0, (0, 0, 0, 0), 0
 
 
 class Shape(NamedTuple):
@@ -61,6 +64,14 @@ class Prior:
         return bool(self.shapes) and self.shapes[0].order == STRAIGHT
 
 
+def cautious(prior: Prior) -> Prior:
+    """Where to start the search for the roughest order's best prior, which bands are made under.
+
+    The rows seldom rule that order out, and a band should allow for what it allows.
+    """
+    return replace(prior, shapes=tuple(s for s in prior.shapes if s.order == CUBIC) or prior.shapes)
+
+
 def best_prior(block: Block, gram: np.ndarray, inner: np.ndarray, start: Prior | None) -> Prior:
     """For a block of this information and score, from which all other blocks are integrated out."""
 
@@ -79,25 +90,20 @@ def best_prior(block: Block, gram: np.ndarray, inner: np.ndarray, start: Prior |
     def merit(shape: Shape) -> float:
         return round(scaled(shape)[0], 2)
 
+    def search(first: Shape, *others: Shape) -> list[Shape]:
+        is_curve = len(block.splines) == 1
+        if is_curve and not start:
+            first = max(first, first._replace(lengths=(SIXTEENTH,)), key=merit)
+        first = climb(first)
+        if not is_curve and scaled(first)[0] + _cost(block, first) < HOPELESS:
+            return [first, *others]
+        # The first order's lengths may be a better start for the others than their own are.
+        starts = (max(one, first._replace(order=one.order), key=merit) for one in others)
+        return sorted([first, *map(climb, starts)], key=merit, reverse=True)
+
     shapes = list(start.shapes) if start else _first_shapes(block)
-    if start is None and len(block.splines) == 1:  # a quick wave shows only at a short length
-        shapes = [max(one, one._replace(lengths=(SHORT_LENGTH,)), key=merit) for one in shapes]
-    shapes[0] = first = climb(shapes[0])
-    if scaled(first)[0] + _cost(block, first) > HOPELESS or len(block.splines) == 1:
-        near = [one if start else max(one, first._replace(order=one.order), key=merit) for one in shapes]
-        shapes = sorted(map(climb, near), key=merit, reverse=True)
+    shapes = search(*shapes) if block.size <= MOST_SEARCHED else shapes
     (gain, variance), root = scaled(shapes[0]), unit_root(block, shapes[0])
-    if MIX and shapes[0].order != STRAIGHT and len(block.splines) == 1:
-        some = [s for s in shapes if s.order != STRAIGHT]
-        if MIX > 1:
-            some = list(dict.fromkeys(n for s in some for n in [s, *_near(block, s)]))
-        w = np.exp([scaled(s)[0] - gain for s in some])
-        w /= w.sum()
-        parts = np.hstack(
-            [unit_root(block, s) * np.sqrt(scaled(s)[1] * x) for s, x in zip(some, w)]
-        )
-        u, d, _ = np.linalg.svd(parts, full_matrices=False)
-        root, variance = (u * d)[:, d > 1e-7 * d[0]], 1.0
     return Prior(root * np.sqrt(variance), gain, _cost(block, shapes[0]), tuple(shapes))
 
 
@@ -128,7 +134,7 @@ def unit_root(block: Block, shape: Shape) -> np.ndarray:
 
 def _axis_root(basis: SplineBasis, order: int, length: int, ranked: bool) -> np.ndarray:
     if (key := (order, length, ranked)) not in basis.kernels:
-        places = basis.ranks if ranked else _places(basis)
+        places = basis.ranks if ranked and order != STRAIGHT else _places(basis)
         if order == STRAIGHT:
             root = np.column_stack([np.ones(len(places)), places - basis.means @ places])
         else:
@@ -148,9 +154,10 @@ def _places(basis: SplineBasis) -> np.ndarray:
 
 
 def _cost(block: Block, shape: Shape) -> float:
-    bends = shape.order != STRAIGHT and _may_be_straight(block)
-    short = sum(max(n - FREE, 0) for n in shape.lengths) * (shape.order != STRAIGHT)
-    return block.cost + BEND_COST * bends + SHORT * short + ORDER[shape.order] * len(shape.lengths)
+    if shape.order == STRAIGHT:
+        return block.cost
+    shortness = sum(max(length - HALF, 0) for length in shape.lengths)
+    return block.cost + BEND_COST * _may_be_straight(block) + SHORT_COST * shortness
 
 
 def _may_be_straight(block: Block) -> bool:
@@ -162,8 +169,8 @@ def _first_shapes(block: Block) -> list[Shape]:
         return [Shape()]
     # A curve with all its derivatives small cannot be flat in one place and rise in another.
     monotone = any(basis.direction for basis in block.splines)
-    orders = [1, 0] + [2] * (not monotone) + [STRAIGHT] * _may_be_straight(block)
-    return [Shape(order, (FIRST_LENGTH,) * count, (False,) * count) for order in orders]
+    orders = [QUINTIC, CUBIC] + [GAUSSIAN] * (not monotone) + [STRAIGHT] * _may_be_straight(block)
+    return [Shape(order, (HALF,) * count, (False,) * count) for order in orders]
 
 
 def _near(block: Block, shape: Shape) -> Iterator[Shape]:

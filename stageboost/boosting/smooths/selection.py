@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from math import inf
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from ...data.schema import Schema
 from ...learners.base import Context
 from ...learners.smooths.bases import Block, TermBasis
 from ...learners.smooths.blocks import Blocks
-from ...learners.smooths.learner import BlockSearch, cost_among
+from ...learners.smooths.learner import EVIDENCE, BlockSearch, cost_among
 from ...model.terms import Term
 from .breaks import Breaks, Found
 from .evidence import Evidence
@@ -20,9 +21,9 @@ from .pairs import Pairs
 from .priors import Prior
 
 #: A break is the best of some hundreds of places, so it costs this much more than a curve.
-BREAK_COST = 4.5
+BREAK_COST = 5.5
 #: And an interaction is the best of a few forms, for this much more.
-PAIR_COST = 2.0
+PAIR_COST = 2.5
 #: A block leaves once it falls this far short of its cost, so that it does not come and go.
 SLACK = 0.25
 #: One that has left so often stays out: under a link, the quadratic model can overrate it.
@@ -67,12 +68,10 @@ class Selection:
         self._listed = list(filter(self._allows, blocks))
         explored = [j for search in searches for j in search.explored]
         self.explores, count = bool(explored), len(explored)
-        make = Blocks(context, cost_among(count * (count - 1) // 2) + PAIR_COST)
+        self._make = make = Blocks(context, cost_among(count * (count - 1) // 2) + PAIR_COST)
         self._pairs, self._break_cost = Pairs(make, explored), cost_among(count) + BREAK_COST
         ordered = (j for j in explored if not make.has_groups(j))
-        self._breaks = {
-            j: context.cached(("breaks", j), lambda j=j: Breaks(context, j)) for j in ordered
-        }
+        self._breaks = {j: context.cached((Breaks, j), partial(Breaks, context, j)) for j in ordered}
         self._starts: dict[Block, Prior] = {}
         self._exits: Counter[Block] = Counter()
         #: The features and the pairs on which nothing was found since ``revise``.
@@ -89,6 +88,8 @@ class Selection:
         before = evidence.blocks
         evidence = self._within_budget(retuned(evidence, before))
         self._exits.update(set(before).difference(evidence.blocks))
+        for block in evidence.blocks:
+            evidence = self._refined(evidence, block)
         outside = [
             b for b in self._listed if b not in evidence.priors and self._exits[b] < MOST_EXITS
         ]
@@ -99,6 +100,17 @@ class Selection:
                 prior = evidence.best_prior(block, self._starts[block])
                 evidence = _better(evidence, self._within_budget(evidence.adding(block, prior)))
         return evidence
+
+    def _refined(self, evidence: Evidence, block: Block) -> Evidence:
+        """With more knots in the block, if it is short of them."""
+        finer = self._make.finer(block, evidence.edf(block))
+        if finer in evidence.priors or self._exits[finer]:
+            return evidence
+        others = evidence.without([block])
+        trial = others.adding(finer, others.best_prior(finer, evidence.priors[block]))
+        gains = trial.merit > evidence.merit + EVIDENCE
+        self._exits[block if gains else finer] = MOST_EXITS
+        return trial if gains else evidence
 
     def explore(self, evidence: Evidence) -> Evidence:
         """Add interactions or, if there is none, breaks. Returns the same model if it finds none."""
@@ -128,9 +140,11 @@ class Selection:
                 within = [b for b in evidence.blocks if set(b.features) <= set(block.features)]
                 trial = evidence.adding(block, prior)
                 trial = retuned(retuned(trial, within), [block], leaving=False)
-                trials.append(self._within_budget(trial))
-        news = (trial for trial in trials if set(trial.blocks) - set(evidence.blocks))
-        return _better(evidence, *news)
+                trial = self._within_budget(trial)
+                # What it puts out of the model earns it no credit, or it would come too cheap.
+                if block in trial.priors and trial.likelihood - evidence.likelihood > block.cost:
+                    trials.append(trial)
+        return _better(evidence, *trials)
 
     def _with_break(self, evidence: Evidence, j: int) -> Evidence:
         found = [one for one in self._breaks[j].best(evidence) if one.gain > self._break_cost / 3]
@@ -155,7 +169,7 @@ class Selection:
 
     def _break_block(self, found: Found) -> list[Block]:
         sign = self._context.constraints.sign(term := Term([found.factor]))
-        return [] if sign is None else [Block.of_term(term, sign, self._break_cost * found.noise)]
+        return [] if sign is None else [Block.of_term(term, sign, (self._break_cost + found.cost) * found.noise)]
 
     def _within_budget(self, evidence: Evidence) -> Evidence:
         while groups := self.budget.groups_to_cut(evidence.blocks, self._context.schema):

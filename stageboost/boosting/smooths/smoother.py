@@ -14,9 +14,10 @@ from sklearn.exceptions import ConvergenceWarning
 from ...learners.smooths.bases import Block, TermBasis
 from ...learners.smooths.learner import BlockSearch
 from ..pool import Pool
+from ..progress import Progress
 from ..recipe import Recipe
 from .evidence import Companions, Evidence
-from .priors import Prior
+from .priors import Prior, cautious
 from .selection import Budget, Selection, retuned
 from .sums import Sums, add_blocks, measure_change
 from .terms import BlockFit
@@ -39,7 +40,8 @@ Priors = Sequence[Mapping[Block, Prior]]
 class Smoother:
     """Its lists have an entry for each output. Without a learner of blocks it does nothing."""
 
-    def __init__(self, pool: Pool, recipe: Recipe, searches: Sequence[BlockSearch]) -> None:
+    def __init__(self, pool: Pool, recipe: Recipe, searches: Sequence[BlockSearch], progress: Progress | None) -> None:
+        self._progress = progress
         self._pool, self._scores, self._recipe = pool, pool.scores, recipe
         self.active, self._outputs = (
             bool(searches),
@@ -51,6 +53,10 @@ class Smoother:
         self._edf: list[dict[Block, float]] = [{} for _ in self._outputs]
         self._first_dispersions: dict[int, float] = {}
         self._grams: dict = {}
+
+    @property
+    def n_terms(self) -> int:
+        return sum(block.n_terms for own in self.priors for block in own)
 
     def start(self, priors: Priors | None) -> None:
         """From the priors that all the rows chose or, if there are none yet, by choosing."""
@@ -66,7 +72,7 @@ class Smoother:
         """After the Lasso's terms have moved. No block enters or leaves."""
         if any(self.priors):
             companions = self._companions()
-            self._round(companions, lambda _, one: retuned(one, one.blocks, leaving=False))
+            self._round(companions, _retune)
             self._sweep(companions, tolerance)
 
     def select(self) -> None:
@@ -105,7 +111,7 @@ class Smoother:
         changed = False
         for k, selection in enumerate(self._selections):
             selection.budget = self._budget(k)
-            before = self.evidence(k, companions[k])
+            before = self._evidence(k, companions[k])
             after = choose(selection, before)
             if after is before and choose is Selection.explore:
                 continue
@@ -115,6 +121,8 @@ class Smoother:
             steady = abs(self._dispersion(k, self._stiffness()) / before.dispersion - 1) < STEADY
             same = set(after.blocks) == set(before.blocks) and after.merit < before.merit + SETTLED
             changed |= not (steady and same)
+        if self._progress and choose is not _retune:
+            self._progress.report_smooths(self.n_terms)
         return changed
 
     def _budget(self, output: int) -> Budget:
@@ -127,9 +135,9 @@ class Smoother:
         return Budget(terms, pairs, columns, taken)
 
     def _companions(self) -> list[Companions]:
-        return [self.companions(k) for k in self._outputs]
+        return [self._companions_of(k) for k in self._outputs]
 
-    def companions(self, output: int) -> Companions:
+    def _companions_of(self, output: int) -> Companions:
         pool, recipe = self._pool, self._recipe
         sizes = np.abs(pool.coef[output, pool.n_free :])
         # ε-boosting's coefficients are whole numbers of steps, and must stay so.
@@ -141,9 +149,11 @@ class Smoother:
         penalised, weight = at >= pool.n_free, pool.facts.weight[at]
         block = Block((TermBasis(tuple(pool.terms[j] for j in at)),))
         scores, signs = pool.inner[output, at] * weight, np.sign(pool.coef[output, at])
-        return Companions(block, at, scores * penalised, signs * penalised, np.empty(0))
+        # A term that rescaling has taken too far would be paid to grow, and so has no penalty.
+        held = np.where(penalised & (scores * signs > 0), scores, 0.0)
+        return Companions(block, at, held, signs * penalised, np.empty(0))
 
-    def evidence(self, output: int, companions: Companions, faint: float | None = None) -> Evidence:
+    def _evidence(self, output: int, companions: Companions) -> Evidence:
         """The quadratic model where the scores stand."""
         pool, scores, priors = self._pool, self._scores, self.priors[output]
         scores.lift_floor()
@@ -153,16 +163,16 @@ class Smoother:
         sums = Sums(scores.rows, output, self._coef[output], stiffness, self._grams)
         coef = (pool.coef[output] / pool.facts.weight)[companions.positions]
         return Evidence.of(
-            sums, self._dispersion(output, stiffness), companions._replace(coef=coef), priors, faint
+            sums, self._dispersion(output, stiffness), companions._replace(coef=coef), priors
         )
 
     def _stiffness(self) -> float:
         """The loss's mean curvature over that which the steps use, which at a corner is too much."""
         scores = self._scores
-        if not scores.rounded:
+        if not (scores.rounded and (square := scores.residual_square())):
             return 1.0
         before = scores.totals
-        nudge = np.sqrt(scores.residual_square()) / before.curvature
+        nudge = np.sqrt(square) / before.curvature  # the intercept's standard error
         scores.move(nudge)
         slope = (before.residual - scores.totals.residual) / nudge
         scores.move(-nudge)
@@ -171,19 +181,19 @@ class Smoother:
     def _dispersion(self, output: int, stiffness: float) -> float:
         """The variance of a column's score over its curvature, which suits any loss and weights."""
         scores, n_rows = self._scores, self._recipe.context.n_rows
-        plain = scores.residual_square(output) / (stiffness * scores.totals.curvature[output])
+        plain = scores.residual_square(output) / scores.totals.curvature[output]
         first = self._first_dispersions.setdefault(output, plain)
-        # Classes and times can be separated, and then their residuals vanish though chance does not.
+        # Classes and times can be separated. Their residuals then vanish, though chance does not.
         if scores.loss.task in ("classification", "survival"):
-            return first
+            return first / stiffness
         spent = self._pool.n_free + len(self._pool.entered) + sum(self._edf[output].values())
-        return max(plain * n_rows / max(n_rows - spent, 1), LEAST_DISPERSION * first)
+        return max(plain * n_rows / max(n_rows - spent, 1), LEAST_DISPERSION * first) / stiffness
 
     def _sweep(self, companions: list[Companions], tolerance: float) -> None:
         """Newton's method on each output in turn, until all are at their best."""
         for _ in range(MOST_STEPS):
             before = self._scores.totals.smooth_loss
-            lengths = [self._step(k, self.evidence(k, companions[k])) for k in self._outputs]
+            lengths = [self._step(k, self._evidence(k, companions[k])) for k in self._outputs]
             # Among many classes, all may drift together while no prediction changes.
             gain = abs(before - self._scores.totals.smooth_loss) / min(
                 self._first_dispersions.values()
@@ -205,7 +215,7 @@ class Smoother:
         for _ in range(REVISIONS):
             if self._step(output, evidence) < tolerance or self._scores.loss.quadratic:
                 return
-            evidence = self.evidence(output, companions)
+            evidence = self._evidence(output, companions)
 
     def _step(self, output: int, evidence: Evidence) -> float:
         """Go towards the model's best, as far as the true loss agrees.
@@ -242,6 +252,15 @@ class Smoother:
         self._edf[output] = {block: evidence.edf(block) for block in evidence.blocks}
         return quadratic / evidence.dispersion if gone == 1 else inf
 
+    def for_bands(self, output: int) -> Evidence:
+        """Under cautious priors, and with the directions that the rows say nothing about."""
+        evidence = self._evidence(output, self._companions_of(output))
+        priors = {
+            block: evidence.without([block]).best_prior(block, cautious(evidence.priors[block]))
+            for block in evidence.blocks
+        }
+        return Evidence.of(evidence.sums, evidence.dispersion, evidence.companions, priors, 0.0)
+
     def fits(self) -> tuple[BlockFit, ...]:
         """The blocks as they stand."""
         return tuple(
@@ -260,3 +279,7 @@ class Smoother:
             self._scores.rows.update(add_blocks, k, change)
         if self.active:
             self._scores.rescore()
+
+
+def _retune(_: Selection, evidence: Evidence) -> Evidence:
+    return retuned(evidence, evidence.blocks, leaving=False)

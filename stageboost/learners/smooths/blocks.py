@@ -1,6 +1,6 @@
 """The blocks that each feature, or pair of features, can have."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,9 +13,9 @@ from ..linear import line
 from ..search.extent import measure
 from .bases import Block, LevelBasis, SplineBasis, TermBasis, lay_knots
 
-#: The gaps between knots that a curve has at most, and a surface along each side. More knots cost
-#: only time, since the penalty decides how many of them count.
-CURVE_GAPS, SURFACE_GAPS = 64, 24
+#: The gaps between knots that a curve and a surface start with, at most; and may be refined to.
+#: More knots cost only time, since the penalty decides how many of them count.
+FIRST_GAPS, MOST_GAPS = {1: 64, 2: 12}, {1: 256, 2: 32}
 #: Of more levels than this, a category is one table and not a term for each.
 LISTED_LEVELS = 12
 
@@ -26,12 +26,11 @@ class Blocks:
     def __init__(self, context: Context, cost: float) -> None:
         self.context, self.cost = context, cost
 
-    def spline(self, j: int, period: float = 0.0, gaps: int | None = None) -> SplineBasis | None:
+    def _spline(self, j: int, period: float, gaps: int) -> SplineBasis | None:
         """None if the feature is constant. A part of a date has its own period."""
         context = self.context
         feature, summary = context.schema.features[j], context.summaries[j]
         period = period or (feature.cycle.period if feature.cycle else 0.0)
-        gaps = gaps or int(np.clip(5 * context.n_rows ** (1 / 3), 8, CURVE_GAPS))
 
         def build() -> SplineBasis | None:
             splines = measure(summary, feature) and lay_knots(summary, gaps, period)
@@ -40,9 +39,23 @@ class Blocks:
 
         return context.cached(("spline", j, period, gaps), build)
 
-    def curve(self, j: int, period: float = 0.0) -> list[Block]:
-        basis = self.spline(j, period)
-        return [Block((basis,), cost=self.cost)] if basis else []
+    def smooth(self, periods: Mapping[int, float]) -> list[Block]:
+        """A curve or a surface on the features that vary, each given with its period or zero."""
+        gaps = min(FIRST_GAPS[len(periods)], round(5 * self.context.n_rows ** (1 / 3)))
+        bases = [self._spline(j, periods[j], gaps) for j in sorted(periods)]
+        varying = tuple(basis for basis in bases if basis is not None)
+        return [Block(varying, cost=self.cost)] if varying else []
+
+    def finer(self, block: Block, edf: float) -> Block:
+        """With more knots, if it spends more than a degree of freedom on every other one."""
+        count, bases = len(block.splines), list(block.bases)
+        gaps = [len(basis.splines.knots) - 1 for basis in block.splines]
+        if not count or edf <= np.prod(gaps) / 2**count:
+            return block
+        for at, basis in enumerate(block.splines):
+            wanted = min(round(gaps[at] * 2 ** (1 / count)), MOST_GAPS[count])
+            bases[at] = self._spline(basis.feature, basis.splines.period, wanted) or basis
+        return replace(block, bases=tuple(bases))
 
     def multiplied(self, blocks: list[Block], factors: Sequence[Factor]) -> list[Block]:
         """Times a number, a curve is that number's coefficient, and so is not centred."""
@@ -51,13 +64,6 @@ class Blocks:
             for block in blocks
             for factor in factors
         ]
-
-    def surface(self, periods: dict[int, float], most_gaps: int = SURFACE_GAPS) -> list[Block]:
-        """Of two features, each with its period or zero. It is a curve if one is constant."""
-        gaps = int(np.clip(2.5 * self.context.n_rows**0.25, 6, most_gaps))
-        bases = [self.spline(j, periods[j], gaps) for j in sorted(periods)]
-        varying = tuple(basis for basis in bases if basis is not None)
-        return [Block(varying, cost=self.cost)] if varying else []
 
     def levels(self, j: int, tabled: bool = False) -> list[Block]:
         """A category's own effect, or that of a number with two values."""

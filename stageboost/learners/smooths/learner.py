@@ -12,7 +12,7 @@ import pandas as pd
 
 from ...data.keys import feature_position, feature_positions
 from ...data.thresholds import DAY
-from ...model.factors import Levels, Lookup, Missing, Smooth
+from ...model.factors import Lookup, Smooth
 from ...model.terms import Term
 from ..base import SET_LEVELS, Context, Learner, Round, Rows, Search
 from ..search.checks import check_flag, ordered_features
@@ -20,7 +20,7 @@ from .bases import Block
 from .blocks import Blocks
 
 #: A block must raise the log marginal likelihood by this, which noise does about once in fifty.
-EVIDENCE = 2.0
+EVIDENCE = 1.5
 #: Each level that gets a curve is tried by itself, so there may be at most so many.
 MOST_BY_LEVELS = 200
 
@@ -99,14 +99,14 @@ class Smooths(BlockLearner):
     def prepare(self, context: Context) -> Search:
         joint, by = check_flag(self, "joint"), self._by(context)
         periods = self._periods(context, self._smoothed(context, joint, by))
-        self._check_constraints(context, periods, joint, by)
+        self._check_directions(context, periods, by)
         make = Blocks(context, cost_among(1 if joint else len(periods)))
-        if joint:
-            blocks = make.surface(periods)
-        else:
-            blocks = [b for j in periods for b in make.curve(j, periods[j])]
+        sets = [periods] if joint else [{j: period} for j, period in periods.items()]
+        blocks = [block for own in sets for block in make.smooth(own)]
         if by is not None:
             blocks = _multiplied(blocks, by, make)
+        for block in blocks:
+            _check_allowed(block, context)
         return BlockSearch(blocks + [block for j in periods for block in make.absences(j)])
 
     def select_features(self, context: Context, categories: bool = False) -> list[int]:
@@ -173,29 +173,27 @@ class Smooths(BlockLearner):
                 )
         return periods
 
-    def _check_constraints(
-        self, context: Context, periods: dict[int, float], joint: bool, by: int | None
-    ) -> None:
-        features, constraints = context.schema.features, context.constraints
-        for j in filter(constraints.directions.item, [*periods, *[by] * (by is not None)]):
-            if j == by or periods[j] or (by is not None and not features[by].has_levels):
-                reason = "wraps round" if periods.get(j) else "is multiplied by another column"
+    def _check_directions(self, context: Context, periods: dict[int, float], by: int | None) -> None:
+        features, directions = context.schema.features, context.constraints.directions
+        reasons = {j: "wraps round" for j, period in periods.items() if period}
+        if by is not None:
+            multiplied = [by] if features[by].has_levels else [by, *periods]
+            reasons |= dict.fromkeys(multiplied, "is multiplied by another column")
+        for j, reason in reasons.items():
+            if directions[j]:
                 raise ValueError(
                     f"monotonic_cst cannot hold for {features[j].name!r} in Smooths whose curve "
                     f"{reason}."
                 )
-        for own in [list(periods)] if joint else [[j] for j in periods]:
-            own = own + ([] if by is None else [by])
-            # A budget narrows the constraints later, and then merely leaves such a block out.
-            if (
-                constraints.features is constraints.pairs is None
-                and constraints.limited_by != "max_features_used"
-            ):
-                if not constraints.partners(own)[own].all():
-                    raise ValueError(
-                        f"{constraints.limited_by} does not allow the Smooths on "
-                        f"{[features[j].name for j in own]}."
-                    )
+
+
+def _check_allowed(block: Block, context: Context) -> None:
+    """A budget may leave a smooth out, but one that could never enter is a mistake."""
+    constraints, own = context.constraints, list(block.features)
+    narrowed = constraints.pairs is not None or constraints.limited_by == "max_features_used"
+    if not (narrowed or constraints.partners(own)[own].all()):
+        names = [context.schema.features[j].name for j in own]
+        raise ValueError(f"{constraints.limited_by} does not allow the term of Smooths on {names}.")
 
 
 def _multiplied(blocks: list[Block], by: int, make: Blocks) -> list[Block]:
@@ -218,18 +216,14 @@ class FoundSmooths(BlockLearner):
             if make.has_groups(j):
                 blocks += make.levels(j, self.tabled)
             else:
-                blocks += make.curve(j) + make.absences(j)
+                blocks += make.smooth({j: 0.0}) + make.absences(j)
         return BlockSearch(blocks, features)
 
     def select_features(self, context: Context, categories: bool = True) -> list[int]:
         """A category of many levels is left to ``Lookups``."""
         features = context.schema.features
-        few = (
-            j
-            for j in super().select_features(context)
-            if len(features[j].levels) < SET_LEVELS or features[j].kind != "category"
-        )
-        return list(few)
+        many = {j for j, one in enumerate(features) if one.is_unordered and len(one.levels) >= SET_LEVELS}
+        return [j for j in super().select_features(context) if j not in many]
 
 
 class GivenSmooths(BlockLearner):
@@ -247,23 +241,15 @@ class GivenSmooths(BlockLearner):
         return BlockSearch(list(dict.fromkeys(blocks)))
 
     def _blocks(self, term: Term, make: Blocks) -> list[Block]:
-        context, (first, *others) = make.context, term.factors
+        first, *others = term.factors
         if isinstance(first, Smooth):
-            periods = {
-                j: a.knots[-1] * a.cyclic for j, a in zip(first.columns, first.axes, strict=True)
-            }
-            if len(periods) == 2:
-                blocks = make.surface(periods, max(first.counts) - 1)
-            else:
-                blocks = make.curve(*periods.popitem())
+            periods = zip(first.columns, (axis.period for axis in first.axes), strict=True)
+            blocks = make.smooth(dict(periods))
             return make.multiplied(blocks, others) if others else blocks
-        if (
-            isinstance(first, Levels | Missing | Lookup)
-            and context.schema.features[term.features[0]].kind == "category"
-        ):
-            whole = make.levels(term.features[0], isinstance(first, Lookup))
-            if isinstance(first, Lookup) or {
-                Term([f]) for f in make.groups(term.features[0])
-            } <= set(self.terms):
-                return whole
+        if isinstance(first, Lookup):
+            return make.levels(first.columns[0], tabled=True)
+        if make.context.schema.features[j := first.feature].kind == "category":
+            levels = {Term([level]) for level in make.groups(j)}
+            if levels.issubset(self.terms):
+                return make.levels(j)
         return make.singles([first])

@@ -29,6 +29,11 @@ class BSplines:
     def __getstate__(self) -> dict:
         return {"knots": self.knots, "cyclic": self.cyclic}
 
+    @property
+    def period(self) -> float:
+        """Zero, unless they are cyclic."""
+        return self.knots[-1] if self.cyclic else 0.0
+
     @cached_property
     def _padded(self) -> np.ndarray:
         knots = np.array(self.knots)
