@@ -69,3 +69,12 @@ def test_solvers_reach_the_lasso(shape):
     assert_allclose(
         blasso_path(X, y, step=1e-3, alpha_min=0.1).predict(X, 0.1), expected, atol=0.05
     )
+
+
+@pytest.mark.parametrize("n_rows", [65, 1025])
+def test_kernels_agree_on_smooths(make_people, n_rows):
+    X, y = make_people(n_rows)
+    model = StageBoostRegressor("smooth").fit(X, y)
+    loss = np.mean((y - model.predict(X)) ** 2) / 2
+    assert_allclose(loss, model.path_["train_loss"].iloc[-1], 1e-4)
+    assert loss < np.var(y) / 4

@@ -14,6 +14,7 @@ from ..model.model import Model
 from .effects.sketches import Sketch, sketch_effects, training_mean
 from .scale import Scale
 from .summary import WIDEST, WIDTH, effect_text, in_notebook, percent, ratio_text
+from .tables import degrees_of_freedom
 
 #: Of more classes, a main effect shows those that it moves most. A pair shows only the first.
 MOST_CLASSES = 5
@@ -61,7 +62,7 @@ def list_effects(
     sketches = sketch_effects(model)
     total = sum(sketch.strength for sketch in sketches) or 1.0
     names = None if output_names is None else [shortened(str(name)) for name in output_names]
-    blocks = [_block(one, total, model.schema, names, scale) for one in sketches[:max_rows]]
+    blocks = [_block(one, total, model, names, scale) for one in sketches[:max_rows]]
     notes = [NOTE]
     if hidden := sketches[len(blocks) :]:
         share = percent(sum(sketch.strength for sketch in hidden) / total)
@@ -78,11 +79,14 @@ def list_effects(
 
 
 def _block(
-    sketch: Sketch, total: float, schema: Schema, classes: list[str] | None, scale: Scale
+    sketch: Sketch, total: float, model: Model, classes: list[str] | None, scale: Scale
 ) -> Block:
+    schema = model.schema
     names = [name_text(schema.features[j].name) for j in sketch.features]
     labels = [[shortened(label) for label in axis] for axis in sketch.labels]
     heading = f"{' (down) × '.join(names)}: importance {percent(sketch.strength / total)}"
+    if edf := np.nansum([degrees_of_freedom(t) for t in model.terms if t.features == sketch.features]):
+        heading += f"; smooth, with {edf:.1f} edf"
     for j, name, shown in zip(sketch.features, names, labels, strict=True):
         profile = schema.profiles[j]
         count = len(shown) - (not profile.complete)

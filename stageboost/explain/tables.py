@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from ..data.table import Table, row_blocks
-from ..model.factors import Lookup
+from ..model.factors import Lookup, Smooth
 from ..model.model import Model
 from ..model.terms import Term
 from .describe import describe_terms
@@ -41,6 +41,7 @@ def feature_ranks(model: Model) -> np.ndarray:
 def terms_frame(model: Model, output_names: Sequence[Any] | None = None) -> pd.DataFrame:
     """One row a term, in the model's order."""
     rules = rule_texts(model.terms, model.schema, feature_ranks(model))
+    edf = [degrees_of_freedom(term) for term in model.terms]
     return pd.DataFrame(
         {
             "term": pd.Series(describe_terms(model.terms, model.schema), dtype=str),
@@ -49,8 +50,14 @@ def terms_frame(model: Model, output_names: Sequence[Any] | None = None) -> pd.D
             "importance": term_importances(model),
             **by_output("effect", term_effects(model), output_names),
             "rule": pd.Series(rules, dtype=str),
+            **({} if np.isnan(edf).all() else {"edf": edf}),
         }
     )
+
+
+def degrees_of_freedom(term: Term) -> float:
+    """Of its smooth, or NaN if it has none."""
+    return next((factor.edf for factor in term.factors if isinstance(factor, Smooth)), np.nan)
 
 
 def table_spreads(model: Model) -> pd.Series:

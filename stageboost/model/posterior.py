@@ -1,5 +1,6 @@
 """How unsure a fit is of its smooths."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,10 @@ class Span:
     times: Term
     columns: tuple[int, ...] = ()
     axes: tuple[BSplines, ...] = ()
+
+    @property
+    def features(self) -> set[int]:
+        return {*self.columns, *self.times.features}
 
     @property
     def terms(self) -> list[Term]:
@@ -36,4 +41,15 @@ class Covariance:
 
     output: int
     spans: tuple[Span, ...]
-    root: np.ndarray
+    #: Whole numbers, with a column for each coefficient; and what each column counts.
+    multiples: np.ndarray
+    units: np.ndarray
+
+    @property
+    def root(self) -> np.ndarray:
+        return self.multiples * self.units
+
+    def reads(self, features: Iterable[int]) -> bool:
+        """Whether any of its terms reads all of these features."""
+        wanted = set(features)
+        return any(span.features >= wanted for span in self.spans)

@@ -13,7 +13,9 @@ from numpy.testing import assert_allclose
 
 from stageboost import StageBoostClassifier, StageBoostRegressor
 from stageboost.dask import DaskStageBoostClassifier, DaskStageBoostRegressor
+from stageboost.learners import Smooths, Stumps
 from tests.dask.clusters import chunked, local_cluster, partitioned, table
+from tests.smooths.samples import messy
 
 
 def test_copies_in_other_partitions_stay_in_one_fold(client):
@@ -98,3 +100,14 @@ def test_offsets_and_totals_are_checked_as_in_memory(client):
     assert total == pytest.approx(frame["y"].sum(), rel=1e-8)
     with pytest.warns(UserWarning, match="fitted with an offset"):
         model.predict(X)
+
+
+@pytest.mark.parametrize("learners", ["smooth", [Smooths(["hour"], period=24), Stumps()]], ids=str)
+def test_smooths_and_their_bands_are_those_of_the_local_fit(client, learners):
+    X, y = messy(600)
+    whole, options = partitioned(X.assign(y=y), [100, 200, 300]), {"special_values": [-9], "alpha": 0.1}
+    model = DaskStageBoostRegressor(learners, **options).fit(whole[list(X)], whole["y"])
+    local = StageBoostRegressor(learners, **options).fit(X, y)
+    assert_allclose(model.predict(X), local.predict(X), atol=1e-4)
+    ours, theirs = (one.effect_table(X, "hour", 0.9)["high"] for one in (model, local))
+    assert_allclose(ours, theirs, atol=1e-4)

@@ -15,7 +15,7 @@ from ...data.bins import Bins
 from ...data.table import table_of
 from ...data.thresholds import plain_number
 from ...learners.base import Context
-from ...learners.search.extent import measure, plain_near
+from ...learners.search.extent import measure, plain_bounds, plain_near
 from ...learners.smooths.bases import BinBasis, Block
 from ...model.factors import Bump, Factor, HingeFactor, Step, Window
 from ...model.program import Program
@@ -107,7 +107,7 @@ class Breaks:
         self._lower, self._upper = bins.lower[:-1], bins.upper[:-1]
         self._block = Block((BinBasis(j, self._upper),))
         extent = measure(context.summaries[j], self._feature)
-        self._ends = extent[:2] if extent else (0.0, 0.0)
+        self._ends = plain_bounds(self._feature, extent, 1e-3) if extent else (0.0, 0.0)
         self._x = (
             self._lower
             if self._feature.cycle

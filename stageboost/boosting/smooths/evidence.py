@@ -57,7 +57,6 @@ class Evidence:
         dispersion: float,
         companions: Companions,
         priors: Mapping[Block, Prior],
-        faint: float = FAINT,
     ) -> "Evidence":
         blocks = [block := companions.block, *priors]
         sums.prepare(blocks, blocks)
@@ -66,12 +65,16 @@ class Evidence:
         vague = Prior(np.diag(np.sqrt(VAGUE * dispersion / squares)))
         evidence = cls(sums, dispersion, companions, {}, {}, np.empty((0, 0)), np.empty(0))
         for one, prior in {block: vague, **priors}.items():
-            evidence = evidence.adding(one, prior, faint)
+            evidence = evidence.adding(one, prior)
         return evidence
 
     @property
     def blocks(self) -> list[Block]:
         return list(self.priors)[1:]
+
+    @property
+    def n_coefficients(self) -> int:
+        return sum(block.size for block in self.blocks)
 
     @cached_property
     def _places(self) -> dict[Block, slice]:
@@ -99,6 +102,11 @@ class Evidence:
     def merit(self) -> float:
         return self.likelihood - sum(prior.cost for prior in self.priors.values())
 
+    @cached_property
+    def checked_merit(self) -> float:
+        """With the true loss at the best coefficients in place of its model's."""
+        return self.merit - self.sums.shortfall(self.coefficients()) / self.dispersion
+
     def _cross(self, block: Block) -> np.ndarray:
         self.sums.prepare([block], list(self.roots))
         parts = [root.T @ self.sums.gram(one, block) for one, root in self.roots.items()]
@@ -120,10 +128,10 @@ class Evidence:
         left = gram - taken.T @ taken + np.diag(gram.diagonal()) / VAGUE
         return best_prior(block, left, self._inner(block) - self.whitened_pull @ taken, start)
 
-    def adding(self, block: Block, prior: Prior, faint: float = FAINT) -> "Evidence":
+    def adding(self, block: Block, prior: Prior) -> "Evidence":
         cross, root = self._cross(block), prior.root
         own = root.T @ self.sums.gram(block, block) @ root / self.dispersion
-        kept = own.diagonal() >= faint
+        kept = own.diagonal() >= FAINT
         root, cross = root[:, kept], cross @ root[:, kept]
         own = own[np.ix_(kept, kept)] + np.eye(root.shape[1])
         return replace(

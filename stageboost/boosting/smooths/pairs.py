@@ -20,8 +20,10 @@ WAVES = 6
 LEVELS = 12
 #: Pairs are sought among so many features, those of the model first.
 MOST_FEATURES = 40
-#: In a round, at most so many pairs are fitted; and only those that promise this gain.
-TRIED, PROMISING = 3, 1.0
+#: In a round, at most so many pairs are fitted.
+TRIED = 4
+#: A block is given a full trial if it seems to earn this share of its cost.
+PROMISING = 0.3
 #: So many rows' values of those functions are held at once.
 CHUNK = 4096
 
@@ -55,7 +57,7 @@ class Pairs:
         places = dict(zip(features, map(slice, ends, ends[1:]), strict=True))
         gains = {(i, j): self._gain(scores[places[i], places[j]], i, j) for i, j in pairs}
         best = sorted(gains, key=lambda pair: -np.float32(gains[pair]))[:TRIED]
-        return [pair for pair in best if gains[pair] > PROMISING]
+        return [pair for pair in best if gains[pair] > PROMISING * self._make.cost]
 
     def rivals(self, i: int, j: int) -> list[list[Block]]:
         """Sets of blocks, of each of which the best may enter."""

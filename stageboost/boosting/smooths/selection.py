@@ -17,19 +17,24 @@ from ...learners.smooths.learner import EVIDENCE, BlockSearch, cost_among
 from ...model.terms import Term
 from .breaks import Breaks, Found
 from .evidence import Evidence
-from .pairs import Pairs
+from .pairs import PROMISING, Pairs
 from .priors import Prior
 
 #: A break is the best of some hundreds of places, so it costs this much more than a curve.
 BREAK_COST = 5.5
 #: And an interaction is the best of a few forms, for this much more.
 PAIR_COST = 2.5
+#: A feature has at most so many breaks. More would not be read, and are seldom breaks.
+MOST_BREAKS = 12
 #: A block leaves once it falls this far short of its cost, so that it does not come and go.
 SLACK = 0.25
+#: A change of prior is refused if the true loss shows it to be this much worse.
+MISLED = 2.0
 #: One that has left so often stays out: under a link, the quadratic model can overrate it.
 MOST_EXITS = 2
-#: Time grows as the cube of the equations, so nothing more is sought past so many.
-MOST_EQUATIONS = 1000
+#: Time grows as the cube of the coefficients. No block gets more knots that would take them past
+#: the first number, and no interaction is sought once they have passed the second.
+MOST_TO_REFINE, MOST_TO_PAIR = 1600, 2500
 
 
 class Budget(NamedTuple):
@@ -74,8 +79,9 @@ class Selection:
         self._breaks = {j: context.cached((Breaks, j), partial(Breaks, context, j)) for j in ordered}
         self._starts: dict[Block, Prior] = {}
         self._exits: Counter[Block] = Counter()
-        #: The features and the pairs on which nothing was found since ``revise``.
+        #: Since ``revise``: the pairs that were tried, and the features on which no break was found.
         self._quiet: set[tuple[int, ...]] = set()
+        self._seeks_pairs = True
 
     def _allows(self, block: Block) -> bool:
         constraints, features = self._context.constraints, list(block.features)
@@ -84,7 +90,7 @@ class Selection:
 
     def revise(self, evidence: Evidence) -> Evidence:
         """Choose every prior again, and offer the listed blocks, the strongest first."""
-        self._quiet.clear()
+        self._quiet, self._seeks_pairs = set(), True
         before = evidence.blocks
         evidence = self._within_budget(retuned(evidence, before))
         self._exits.update(set(before).difference(evidence.blocks))
@@ -95,16 +101,22 @@ class Selection:
         ]
         evidence.sums.prepare(outside, list(evidence.priors))
         self._starts |= {b: evidence.best_prior(b, self._starts.get(b)) for b in outside}
-        for block in sorted(outside, key=lambda b: -np.float32(self._starts[b].gain)):
+        for block in sorted(outside, key=self._turn):
             if self._starts[block].gain > 0:
                 prior = evidence.best_prior(block, self._starts[block])
                 evidence = _better(evidence, self._within_budget(evidence.adding(block, prior)))
         return evidence
 
+    def _turn(self, block: Block) -> tuple[bool, np.float32]:
+        """A date's own curve waits for its cycles, or it would take the seasons for a trend."""
+        is_trend = not set(block.features).isdisjoint(self._context.schema.calendar_dates)
+        return is_trend, -np.float32(self._starts[block].gain)
+
     def _refined(self, evidence: Evidence, block: Block) -> Evidence:
         """With more knots in the block, if it is short of them."""
         finer = self._make.finer(block, evidence.edf(block))
-        if finer in evidence.priors or self._exits[finer]:
+        too_many = evidence.n_coefficients + finer.size - block.size > MOST_TO_REFINE
+        if finer in evidence.priors or self._exits[finer] or too_many:
             return evidence
         others = evidence.without([block])
         trial = others.adding(finer, others.best_prior(finer, evidence.priors[block]))
@@ -114,16 +126,13 @@ class Selection:
 
     def explore(self, evidence: Evidence) -> Evidence:
         """Add interactions or, if there is none, breaks. Returns the same model if it finds none."""
-        if len(evidence.pull) > MOST_EQUATIONS:
-            return evidence
         start = evidence
-        while evidence is start and (
-            pairs := self._pairs.promising(start.sums, start.blocks, self._quiet)
-        ):
-            for pair in pairs:
+        if self._seeks_pairs and evidence.n_coefficients <= MOST_TO_PAIR:
+            for pair in self._pairs.promising(start.sums, start.blocks, self._quiet):
                 self._quiet.add(pair)
                 for rivals in self._pairs.rivals(*pair):
                     evidence = self._with_best(evidence, rivals)
+        self._seeks_pairs = evidence is not start
         if evidence is start:
             for j in [j for j in self._breaks if (j,) not in self._quiet]:
                 evidence = self._with_break(evidence, j)
@@ -136,8 +145,8 @@ class Selection:
             if block in evidence.priors or self._exits[block] >= MOST_EXITS:
                 continue
             prior = evidence.best_prior(block)
-            if prior.gain > -prior.cost * 2 / 3:
-                within = [b for b in evidence.blocks if set(b.features) <= set(block.features)]
+            if prior.gain + prior.cost > PROMISING * prior.cost:
+                within = [b for b in evidence.blocks if b.splines and set(b.features) <= set(block.features)]
                 trial = evidence.adding(block, prior)
                 trial = retuned(retuned(trial, within), [block], leaving=False)
                 trial = self._within_budget(trial)
@@ -147,25 +156,24 @@ class Selection:
         return _better(evidence, *trials)
 
     def _with_break(self, evidence: Evidence, j: int) -> Evidence:
-        found = [one for one in self._breaks[j].best(evidence) if one.gain > self._break_cost / 3]
-        better = self._with_best(evidence, [b for one in found for b in self._break_block(one)])
+        better = evidence
+        if len(self._breaks_on(evidence, j)) < MOST_BREAKS:
+            found = (one for one in self._breaks[j].best(evidence) if one.gain > PROMISING * self._break_cost)
+            better = self._with_best(evidence, [b for one in found for b in self._break_block(one)])
         if better is evidence:
             self._quiet.add((j,))
             return evidence
-        # Now that the curve has given way, each break may have a better place or kind.
-        for block in [b for b in better.blocks if b.features == (j,) and b not in self._listed]:
-            if isinstance(block.bases[0], TermBasis):
-                others = better.without([block])
-                moved = (
-                    replace(b, cost=block.cost)
-                    for one in self._breaks[j].best(others)
-                    for b in self._break_block(one)
-                )
-                trials = [
-                    others.adding(b, others.best_prior(b)) for b in moved if b not in better.priors
-                ]
-                better = _better(better, *trials)
+        # Now that the curve has given way, the last two may have better places, or kinds.
+        for block in self._breaks_on(better, j)[-2:]:
+            others = better.without([block])
+            moved = (b for one in self._breaks[j].best(others) for b in self._break_block(one))
+            new = (replace(b, cost=block.cost) for b in moved if b not in better.priors)
+            better = _better(better, *(others.adding(b, others.best_prior(b)) for b in new))
         return better
+
+    def _breaks_on(self, evidence: Evidence, j: int) -> list[Block]:
+        own = (block for block in evidence.blocks if block.features == (j,) and not block.splines)
+        return [block for block in own if block not in self._listed]
 
     def _break_block(self, found: Found) -> list[Block]:
         sign = self._context.constraints.sign(term := Term([found.factor]))
@@ -182,11 +190,14 @@ def retuned(evidence: Evidence, blocks: Sequence[Block], leaving: bool = True) -
     for block in blocks:
         others = evidence.without([block])
         prior = others.best_prior(block, evidence.priors[block])
-        evidence = others.adding(block, prior)
+        tuned = others.adding(block, prior)
         # A prior's gain takes no account of directions.
-        gain = evidence.merit - others.merit if len(block.inequalities) else prior.gain
+        gain = tuned.merit - others.merit if len(block.inequalities) else prior.gain
         if leaving and gain < -SLACK and block.cost:
-            evidence = others
+            tuned = others
+        # Near separation the quadratic model is all but flat, and would give up any block.
+        if evidence.sums.exact or tuned.checked_merit > evidence.checked_merit - MISLED:
+            evidence = tuned
     return evidence
 
 

@@ -19,7 +19,7 @@ from ..recipe import Recipe
 from .evidence import Companions, Evidence
 from .priors import Prior, cautious
 from .selection import Budget, Selection, retuned
-from .sums import Sums, add_blocks, measure_change
+from .sums import Sums, add_blocks, difference
 from .terms import BlockFit
 
 #: The Lasso's largest terms move with the blocks, up to so many. The others stay as they are.
@@ -160,7 +160,7 @@ class Smoother:
         kept = {companions.block, *priors} if scores.loss.quadratic else set()
         self._grams = {pair: gram for pair, gram in self._grams.items() if kept.issuperset(pair)}
         stiffness = self._stiffness()
-        sums = Sums(scores.rows, output, self._coef[output], stiffness, self._grams)
+        sums = Sums(scores, output, self._coef[output], stiffness, self._grams)
         coef = (pool.coef[output] / pool.facts.weight)[companions.positions]
         return Evidence.of(
             sums, self._dispersion(output, stiffness), companions._replace(coef=coef), priors
@@ -191,16 +191,11 @@ class Smoother:
 
     def _sweep(self, companions: list[Companions], tolerance: float) -> None:
         """Newton's method on each output in turn, until all are at their best."""
+        # Classes can drift together for long while no prediction changes, so they stop sooner.
+        tolerance = tolerance if len(companions) == 1 else max(tolerance, ROUGH / 10)
         for _ in range(MOST_STEPS):
-            before = self._scores.totals.smooth_loss
             lengths = [self._step(k, self._evidence(k, companions[k])) for k in self._outputs]
-            # Among many classes, all may drift together while no prediction changes.
-            gain = abs(before - self._scores.totals.smooth_loss) / min(
-                self._first_dispersions.values()
-            )
-            if max(lengths) < tolerance or (
-                len(lengths) > 1 and max(lengths) < ROUGH and gain < 100 * tolerance
-            ):
+            if max(lengths) < tolerance:
                 return
         warnings.warn(
             f"The smooths did not converge in {MOST_STEPS} steps. If some feature separates the "
@@ -223,9 +218,8 @@ class Smoother:
         Returns the whole step's squared length in standard errors, or infinity if it was cut short.
         """
         pool, scores, companions = self._pool, self._scores, evidence.companions
-        target, coef = evidence.coefficients(), self._coef[output]
-        change = {b: target.get(b, 0.0) - coef.get(b, 0.0) for b in {**coef, **target}}
-        linear, quadratic = scores.rows.sum(measure_change, change)
+        coef = self._coef[output]
+        change, linear, quadratic = evidence.sums.change_to(evidence.coefficients())
         moves = change.pop(companions.block) * pool.facts.weight[companions.positions] / pool.unit
         start, before, gone = pool.steps, scores.totals.smooth_loss, 0.0
         for share in 0.5 ** np.arange(40):
@@ -253,13 +247,13 @@ class Smoother:
         return quadratic / evidence.dispersion if gone == 1 else inf
 
     def for_bands(self, output: int) -> Evidence:
-        """Under cautious priors, and with the directions that the rows say nothing about."""
+        """The model under cautious priors."""
         evidence = self._evidence(output, self._companions_of(output))
         priors = {
             block: evidence.without([block]).best_prior(block, cautious(evidence.priors[block]))
             for block in evidence.blocks
         }
-        return Evidence.of(evidence.sums, evidence.dispersion, evidence.companions, priors, 0.0)
+        return Evidence.of(evidence.sums, evidence.dispersion, evidence.companions, priors)
 
     def fits(self) -> tuple[BlockFit, ...]:
         """The blocks as they stand."""
@@ -275,8 +269,7 @@ class Smoother:
             new = self._coef[k] = {fit.block: fit.coef for fit in own}
             self._edf[k] = {fit.block: fit.edf for fit in own}
             self.priors[k] = {fit.block: fit.prior for fit in own if fit.prior}
-            change = {b: new.get(b, 0.0) - old.get(b, 0.0) for b in {**old, **new}}
-            self._scores.rows.update(add_blocks, k, change)
+            self._scores.rows.update(add_blocks, k, difference(new, old))
         if self.active:
             self._scores.rescore()
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._jit import kernel
 from ...learners.smooths.bases import Basis, Block, Nonzeros, TermBasis, products
-from ..rows.interface import ShardedRows
+from ..rows.scores import Scores
 from ..rows.shard import Shard
 
 #: So many blocks' products with the others are asked for at once.
@@ -23,12 +23,31 @@ class Sums:
     """
 
     def __init__(
-        self, rows: ShardedRows, output: int, coef: Coefficients, stiffness: float, grams: dict
+        self, scores: Scores, output: int, coef: Coefficients, stiffness: float, grams: dict
     ) -> None:
         """h is ``stiffness`` times the rows' curvature. ``grams`` has products that still hold."""
-        self.rows, self._grams = rows, grams
+        self.rows, self._scores, self._output = scores.rows, scores, output
+        self._coef, self._grams = coef, grams
+        #: The model is the loss itself.
+        self.exact = scores.loss.quadratic
         self._inner: dict[Block, np.ndarray] = {}
-        rows.update(_linearise, output, coef, stiffness)
+        self.rows.update(_linearise, output, coef, stiffness)
+
+    def change_to(self, coef: Coefficients) -> tuple[dict[Block, np.ndarray], float, float]:
+        """The way to these coefficients; and Σ r·d and Σ h·d², if it adds d to the scores."""
+        change = difference(coef, self._coef)
+        return change, *self.rows.sum(_measure_change, change)
+
+    def shortfall(self, coef: Coefficients) -> float:
+        """By how much the true loss at these coefficients is above the model's."""
+        scores = self._scores
+        (change, linear, quadratic), before = self.change_to(coef), scores.totals.smooth_loss
+        self.rows.update(add_blocks, self._output, change)
+        scores.rescore()
+        after = scores.totals.smooth_loss
+        self.rows.update(add_blocks, self._output, {block: -own for block, own in change.items()})
+        scores.rescore()
+        return float(np.nan_to_num(after - before + linear - quadratic / 2, nan=np.inf, posinf=np.inf))
 
     def prepare(self, blocks: Sequence[Block], others: Sequence[Block]) -> None:
         """Sum whatever is not known yet of these blocks: with the response, themselves and others."""
@@ -54,6 +73,11 @@ class Sums:
         return self._inner[block]
 
 
+def difference(new: Coefficients, old: Coefficients) -> dict[Block, np.ndarray]:
+    """A block that one of them lacks is zero there."""
+    return {b: np.subtract(new.get(b, 0.0), old.get(b, 0.0)) for b in {**old, **new}}
+
+
 def working(shard: Shard) -> dict[str, np.ndarray]:
     """The present model's arrays, by training row."""
     return shard.cached("working", lambda _: {})
@@ -68,8 +92,7 @@ def _linearise(shard: Shard, output: int, coef: Coefficients, stiffness: float) 
     )
 
 
-def measure_change(shard: Shard, change: Coefficients) -> tuple[float, float]:
-    """Σ r·d and Σ h·d², where d is what the change adds to the scores."""
+def _measure_change(shard: Shard, change: Coefficients) -> tuple[float, float]:
     arrays, added = working(shard), _values(shard, change)[: len(shard.y)]
     return float((arrays["residual"] * added).sum()), float((arrays["curvature"] * added**2).sum())
 

@@ -18,7 +18,9 @@ from .evidence import Evidence
 from .priors import Prior
 
 #: A source of error that is below this share of every coefficient's standard error is left out.
-NEGLIGIBLE = 3e-3
+NEGLIGIBLE = 1e-2
+#: The others are rounded to this share of it, which keeps a model file short.
+UNIT = 1e-4
 
 
 class BlockFit(NamedTuple):
@@ -85,14 +87,14 @@ def covariances_of(evidence: Evidence, output: int) -> Iterator[Covariance]:
     sizes = [prod(map(len, span.axes)) for span in spans]
     # The shards divide each term by its size.
     root = evidence.root(blocks) / np.repeat([span.times.size for span in spans], sizes)
-    reads = [{*span.columns, *span.times.features} for span in spans]
+    reads = [span.features for span in spans]
     for at, span in enumerate(spans):
         if any(factor.saved_kind is None for factor in span.times.factors):
             reads[at] = set()
     _, labels = connected_components(np.array([[bool(a & b) for a in reads] for b in reads]))
     for label in dict.fromkeys(label for label, read in zip(labels, reads, strict=True) if read):
         own = _shortened(root[:, np.repeat(labels == label, sizes)])
-        yield Covariance(output, tuple(compress(spans, labels == label)), own)
+        yield Covariance(output, tuple(compress(spans, labels == label)), *own)
 
 
 def _spans(block: Block) -> list[Span]:
@@ -102,9 +104,10 @@ def _spans(block: Block) -> list[Span]:
     return [Span(term, columns, axes) for term in terms]
 
 
-def _shortened(root: np.ndarray) -> np.ndarray:
-    """A root of all but the same covariance, with fewer rows and fewer digits to save."""
-    scales = np.linalg.norm(root, axis=0) + 1e-300
-    _, sizes, axes = np.linalg.svd(root / scales, full_matrices=False)
-    short = (sizes[:, None] * axes)[: max(np.count_nonzero(sizes > NEGLIGIBLE), 1)] * scales
-    return np.array([float(f"{value:.6g}") for value in short.ravel()]).reshape(short.shape)
+def _shortened(root: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A root of all but the same covariance with fewer rows, as whole numbers of some units."""
+    errors = np.linalg.norm(root, axis=0)
+    root = root / np.where(errors > 0, errors, 1)
+    variances, axes = np.linalg.eigh(root @ root.T)
+    kept = variances >= min(NEGLIGIBLE**2, variances[-1])
+    return (axes[:, kept].T @ root / UNIT).round().astype(np.int32)[::-1], UNIT * errors

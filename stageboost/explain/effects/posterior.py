@@ -6,10 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from ...data.table import Table
+from ...data.table import Table, sample_rows
 from ...model.model import Model
 from ...model.posterior import Covariance
 from .dependence import Grid, Reference, contrast, terms_on
+
+#: An effect's errors are averaged over at most so many rows.
+MOST_ROWS = 5000
 
 
 class Posterior(NamedTuple):
@@ -20,8 +23,7 @@ class Posterior(NamedTuple):
 
     def covers(self, features: Sequence[int]) -> bool:
         """Whether it has a band for this effect: some smooth reads it, or no term does."""
-        spans = (span for one in self.covariances for span in one.spans)
-        known = any({*span.columns, *span.times.features}.issuperset(features) for span in spans)
+        known = any(one.reads(features) for one in self.covariances)
         return known or not terms_on(self.model, features).terms
 
     def band(
@@ -33,11 +35,9 @@ class Posterior(NamedTuple):
         reference: Reference | None = None,
     ) -> np.ndarray:
         """The low and the high ends, about the ``fitted`` effect."""
-        variance = np.zeros(fitted.shape)
+        variance, table = np.zeros(fitted.shape), sample_rows(table, MOST_ROWS)
         for one in self.covariances:
-            if set(grid) <= {
-                j for span in one.spans for j in (*span.columns, *span.times.features)
-            }:
+            if one.reads(grid):
                 errors = contrast(self._errors(one), table, grid, reference)
                 variance[:, one.output] += (errors**2).sum(axis=1)
         reach = stats.norm.ppf((1 + level) / 2) * np.sqrt(variance)

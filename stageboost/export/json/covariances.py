@@ -27,14 +27,23 @@ def covariance_to_data(covariance: Covariance) -> dict[str, Any]:
         }
         for span in covariance.spans
     ]
-    return {"output": covariance.output, "spans": spans, "root": covariance.root.tolist()}
+    numbers = {"root": covariance.multiples.tolist(), "units": covariance.units.tolist()}
+    return {"output": covariance.output, "spans": spans, **numbers}
 
 
 def covariance_from_data(data: Field, model: Model) -> Covariance:
     spans = tuple(_read_span(span, model) for span in data["spans"].elements(MAX_TERMS, 1))
     size = sum(prod(map(len, span.axes)) for span in spans)
-    root = np.array([row.numbers(size) for row in data["root"].elements(size, 1)])
-    return Covariance(data["output"].integer(0, len(model.coef) - 1), spans, root)
+    root = np.array([_read_multiples(row, size) for row in data["root"].elements(MAX_VALUES, 1)])
+    output = data["output"].integer(0, len(model.coef) - 1)
+    return Covariance(output, spans, root, data["units"].numbers(size))
+
+
+def _read_multiples(data: Field, size: int) -> np.ndarray:
+    data.length(size, size)
+    if set(map(type, data.value)) != {int} or max(map(abs, data.value)) >= 2**31:
+        raise data.refuse("an array of whole numbers")
+    return np.array(data.value, dtype=np.int32)
 
 
 def _read_span(data: Field, model: Model) -> Span:

@@ -16,6 +16,8 @@ from .bases import Block, LevelBasis, SplineBasis, TermBasis, lay_knots
 #: The gaps between knots that a curve and a surface start with, at most; and may be refined to.
 #: More knots cost only time, since the penalty decides how many of them count.
 FIRST_GAPS, MOST_GAPS = {1: 64, 2: 12}, {1: 256, 2: 32}
+#: A short table starts with this many times the cube root of its rows.
+GAPS_PER_ROOT = 5
 #: Of more levels than this, a category is one table and not a term for each.
 LISTED_LEVELS = 12
 
@@ -41,7 +43,7 @@ class Blocks:
 
     def smooth(self, periods: Mapping[int, float]) -> list[Block]:
         """A curve or a surface on the features that vary, each given with its period or zero."""
-        gaps = min(FIRST_GAPS[len(periods)], round(5 * self.context.n_rows ** (1 / 3)))
+        gaps = min(FIRST_GAPS[len(periods)], round(GAPS_PER_ROOT * self.context.n_rows ** (1 / 3)))
         bases = [self._spline(j, periods[j], gaps) for j in sorted(periods)]
         varying = tuple(basis for basis in bases if basis is not None)
         return [Block(varying, cost=self.cost)] if varying else []
@@ -50,7 +52,9 @@ class Blocks:
         """With more knots, if it spends more than a degree of freedom on every other one."""
         count, bases = len(block.splines), list(block.bases)
         gaps = [len(basis.splines.knots) - 1 for basis in block.splines]
-        if not count or edf <= np.prod(gaps) / 2**count:
+        # A date's quick changes are for its cycles to fit.
+        is_trend = not set(block.features).isdisjoint(self.context.schema.calendar_dates)
+        if not count or is_trend or edf <= np.prod(gaps) / 2**count:
             return block
         for at, basis in enumerate(block.splines):
             wanted = min(round(gaps[at] * 2 ** (1 / count)), MOST_GAPS[count])
