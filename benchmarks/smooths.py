@@ -1,11 +1,13 @@
 """``learners="smooth"`` beside mgcv with REML, which is told the right form.
 
-    python -m benchmarks.smooths [truths] [real] [scale] [--samples 20]
+    python -m benchmarks.smooths [truths] [real] [scale] [--samples 20] [--folder FOLDER]
 
-It needs Rscript and mgcv.
+It needs Rscript and mgcv. With a folder of tables, it instead measures smooths beside the default
+and "wide", on those of up to 5,000 training rows.
 """
 
 import argparse
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,7 +16,10 @@ from scipy import stats
 from sklearn.model_selection import KFold
 
 from stageboost import StageBoostClassifier, StageBoostRegressor
+from stageboost.learners import Lookups, Products, Projections, Prototypes, Ratios, Smooths
 
+from . import tables
+from .datasets import Split, split
 from .mgcv import gam
 from .report import geometric_mean, in_new_process, peak_megabytes, print_header, print_row, timed
 from .truths import ROUGH, SMOOTH, Truth, gu_wahba
@@ -34,6 +39,7 @@ REAL = {
 FOLDS, REPEATS = 5, 3
 #: So many of the volcano's 5,307 heights are used.
 HEIGHTS = 2000
+MOST_ROWS = 5000
 
 
 def booster(truth: Truth, learners: str) -> StageBoostRegressor | StageBoostClassifier:
@@ -56,7 +62,9 @@ def on_sample(truth: Truth, seed: int) -> dict[str, float]:
             low, high = (np.interp(test[name], band[name], band[end]) for end in ("low", "high"))
             reach = stats.norm.ppf((1 + LEVEL) / 2) * peer.errors[f"s({name})"]
             held = abs(peer.effects[f"s({name})"] - effect) <= reach
-            found.append({"held": np.mean((low <= effect) & (effect <= high)), "width": np.mean(high - low)})
+            found.append(
+                {"held": np.mean((low <= effect) & (effect <= high)), "width": np.mean(high - low)}
+            )
             found.append({"mgcv held": held.mean(), "mgcv width": 2 * reach.mean()})
     return pd.DataFrame(found).mean().to_dict()
 
@@ -93,7 +101,10 @@ def real() -> None:
         X, y = rows[features], rows[target].to_numpy()
         for seed in range(REPEATS):
             for train, test in KFold(FOLDS, shuffle=True, random_state=seed).split(X):
-                ours = [StageBoostRegressor(one).fit(X.iloc[train], y[train]) for one in ("smooth", "auto")]
+                ours = [
+                    StageBoostRegressor(one).fit(X.iloc[train], y[train])
+                    for one in ("smooth", "auto")
+                ]
                 peer = gam(formula, X.iloc[train], y[train], X.iloc[test]).scores
                 errors.append(np.array([peer, *(m.predict(X.iloc[test]) for m in ours)]) - y[test])
         peer, *others = np.sqrt(np.mean(np.hstack(errors) ** 2, axis=1))
@@ -131,11 +142,35 @@ def scale() -> None:
         print_row(*cells)
 
 
+def beside_rules(folder: Path) -> None:
+    """Each cell has the test loss and then the fit time, over those of the fit without smooths."""
+    rules = [Smooths(), Products(4), Lookups(min_levels=50), Ratios()]
+    trials = [("auto", "smooth"), ("auto", rules), ("wide", [*rules, Prototypes(), Projections()])]
+    print_header("table", '`"smooth"`', "default with `Smooths`", '`"wide"` with `Smooths`')
+    ratios = []
+    for table in sorted(folder.glob("*.parquet")):
+        if len((data := split(table, 0)).y) > MOST_ROWS:
+            continue
+        plain = {name: loss_and_time(data, name) for name in ("auto", "wide")}
+        ratios.append([loss_and_time(data, learners) / plain[name] for name, learners in trials])
+        print_row(table.stem, *(f"{loss:.3f}; {time:.1f}" for loss, time in ratios[-1]))
+    for name, average in ("geometric mean", stats.gmean), ("median", np.median):
+        print_row(name, *(f"{loss:.3f}; {time:.1f}" for loss, time in average(ratios, axis=0)))
+
+
+def loss_and_time(data: Split, learners: object) -> np.ndarray:
+    seconds, model = timed(lambda: tables.booster(data, learners=learners).fit(data.X, data.y))
+    return np.array([data.score(model), seconds])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["truths", "real", "scale"])
     parser.add_argument("--samples", type=int, default=20)
+    parser.add_argument("--folder", type=Path)
     arguments = parser.parse_args()
+    if arguments.folder:
+        return beside_rules(arguments.folder)
     runs = {"truths": lambda: truths(arguments.samples), "real": real, "scale": scale}
     for part in arguments.parts:
         runs[part]()

@@ -113,7 +113,7 @@ class Run:
             self._counts += move.forward, move.backward
             if self.pool.knows_loss or fixed or self.pool.largest_score() < policy.ASTRAY * target:
                 break
-        self.smoother.refit()
+        self.smoother.follow()
 
     def record(self, alpha: float) -> Stage:
         """The present model, with the steps taken since the last record."""
@@ -154,7 +154,7 @@ class Run:
         """Fit the unpenalised terms, and return the alpha at which another would enter."""
         self.descent.start()
         #: A path with smooths begins with this stage, which has none yet.
-        self.bare = self.record(0.0) if self.smoother.active else None
+        self.bare = self.record(0.0) if self.smoother.fittings else None
         self.smoother.start(self.recipe.priors)
         searched, needed = 0.0, self._share(np.inf)
         while searched < needed:  # the weaker the best term, the more rows it takes to be sure of

@@ -80,7 +80,7 @@ def _suited_to_rows(recipe: Recipe, data: Data, penalty: Penalty | None) -> Reci
 
 
 def _with_first_smooths(recipe: Recipe, data: Data, progress: Progress) -> Recipe:
-    """Every run starts with the smooths that all rows choose, and they have first call on budgets."""
+    """Every run starts with the smooths that all rows choose, which have first call on budgets."""
     progress.begin("Smoothing")
     with closing(data.whole()) as rows:
         smoother = Run(rows, recipe, progress).smoother

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
+from matplotlib.ticker import MaxNLocator
 
 from ..data.codes import absences, is_blank, weigh_absences
 from ..data.feature import Feature
@@ -32,8 +33,8 @@ DENSITY_HEIGHT = 0.16
 STRIP_WIDTH = 0.07
 MOST_DOTS = 1500
 BAND_LEVEL = 0.9
-#: About how many levels a smooth surface is drawn in.
-CONTOURS = 14
+#: A smooth surface is drawn in at most so many levels.
+CONTOURS = 20
 
 #: An effect at each point of a grid, of shape (points, outputs).
 Read = Callable[[Grid], np.ndarray]
@@ -160,7 +161,8 @@ def draw_surface(
     colours: dict[str, Any] = {"cmap": "RdBu_r", "norm": CenteredNorm()} if read else {}
     cells = scores.reshape(len(ys), len(xs))
     if contoured:
-        mesh: Any = ax.contourf(x_edges, y_edges, cells, CONTOURS, **colours)
+        levels = MaxNLocator(CONTOURS, steps=[1, 2, 5, 10])
+        mesh: Any = ax.contourf(x_edges, y_edges, cells, locator=levels, **colours)
         ax.contour(mesh, colors=canvas.DARK, linewidths=0.4, linestyles="solid", alpha=0.6)
     else:
         mesh = ax.pcolormesh(x_edges, y_edges, cells, rasterized=True, **colours)

@@ -308,7 +308,7 @@ class Booster(Explanations, Exports):
         """A copy whose whole dictionary is these terms of its model."""
         path = self._path
         free, second = ({path.terms[i] for i in path.stages[: at + 1][-1].ids} for at in (0, 1))
-        # With smooths, the second stage adds them and all that marginal likelihood fits beside them.
+        # With smooths, the second stage adds them, and the other terms that are fitted as they are.
         blocks = second - free if self._record.covariances is not None else set()
         changes = {"method": "blasso", "step": "auto", "warm_start": False}
         budgets = dict.fromkeys(["max_terms", "max_interactions", "max_features_used"])

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..data.schema import Schema
 from ..model.factors.notation import name_text, shortened
 from ..model.model import Model
 from .effects.sketches import Sketch, sketch_effects, training_mean
@@ -85,7 +84,9 @@ def _block(
     names = [name_text(schema.features[j].name) for j in sketch.features]
     labels = [[shortened(label) for label in axis] for axis in sketch.labels]
     heading = f"{' (down) × '.join(names)}: importance {percent(sketch.strength / total)}"
-    if edf := np.nansum([degrees_of_freedom(t) for t in model.terms if t.features == sketch.features]):
+    if edf := np.nansum(
+        [degrees_of_freedom(t) for t in model.terms if t.features == sketch.features]
+    ):
         heading += f"; smooth, with {edf:.1f} edf"
     for j, name, shown in zip(sketch.features, names, labels, strict=True):
         profile = schema.profiles[j]

@@ -60,7 +60,7 @@ def spell_out(
 
 
 def _smooth(context: Context, capped: bool) -> list[Learner]:
-    """The Lasso takes only what smooths cannot: categories of many levels, and features with cuts."""
+    """The Lasso takes only categories of many levels, and features with cuts."""
     cut = [Products(1, sorted(context.schema.cut))] if context.schema.cut else []
     return [FoundSmooths(tabled=capped), Lookups(max_factors=1, min_levels=SET_LEVELS), *cut]
 

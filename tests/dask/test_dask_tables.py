@@ -105,7 +105,10 @@ def test_offsets_and_totals_are_checked_as_in_memory(client):
 @pytest.mark.parametrize("learners", ["smooth", [Smooths(["hour"], period=24), Stumps()]], ids=str)
 def test_smooths_and_their_bands_are_those_of_the_local_fit(client, learners):
     X, y = messy(600)
-    whole, options = partitioned(X.assign(y=y), [100, 200, 300]), {"special_values": [-9], "alpha": 0.1}
+    whole, options = (
+        partitioned(X.assign(y=y), [100, 200, 300]),
+        {"special_values": [-9], "alpha": 0.1},
+    )
     model = DaskStageBoostRegressor(learners, **options).fit(whole[list(X)], whole["y"])
     local = StageBoostRegressor(learners, **options).fit(X, y)
     assert_allclose(model.predict(X), local.predict(X), atol=1e-4)

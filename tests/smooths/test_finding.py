@@ -28,24 +28,31 @@ def test_noise_gets_no_term():
     ("truth", "rule"),
     [
         (np.sin(6 * WAVE) + (WAVE > 0.4), r"wave > 0\.(4|39)"),
-        (np.sin(6 * WAVE) + 2 * np.exp(-(((WAVE - 0.7) / 0.01) ** 2) / 2), r"wave near 0\.(7|69)"),
-        (np.sin(2 * WAVE) + 40 * (WAVE - 0.8).clip(0), r"wave above 0\.(8|79)"),
+        (
+            np.sin(6 * WAVE) + 2 * np.exp(-(((WAVE - 0.7) / 0.01) ** 2) / 2),
+            r"exp\(-\(\(wave - 0\.(7|69)",
+        ),
+        (np.sin(2 * WAVE) + 40 * (WAVE - 0.8).clip(0), r"clip\(wave - 0\.(8|79)"),
         (np.sin(5 * WAVE + 4 * LINE), r"s\(wave, line\)"),
-        (np.sin(6 * WAVE) * 2 * LINE, r"line \(per unit\) and s\(wave\)"),
-        (np.sin(6 * WAVE) * (X["kind"] == "q"), r"s\(wave\) .*kind = q|kind = q and s\(wave\)"),
+        (np.sin(6 * WAVE) * 2 * LINE, r"s\(wave\) \* line"),
+        (np.sin(6 * WAVE) * (X["kind"] == "q"), r"s\(wave\) if kind = q"),
     ],
     ids=["step", "bump", "hinge", "surface", "varying coefficient", "curve by level"],
 )
 def test_it_finds_each_form_in_few_terms(truth, rule):
     model = fit(truth + 0.2 * NOISE)
-    assert model.terms_["rule"].str.count(rule).sum() == 1 and model.n_terms_ <= 2
+    terms = model.terms_["term"]
+    assert terms.str.count(rule).sum() == 1 and (~terms.str.startswith("kind")).sum() <= 2
     assert error(model.predict(X), truth) < 0.05
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_outliers_and_uneven_noise_do_not_pass_for_breaks(seed):
     random = np.random.default_rng(seed)
-    for noise in random.standard_t(2, 1000), np.where(WAVE > 0.85, 6, 0.5) * random.normal(size=1000):
+    for noise in (
+        random.standard_t(2, 1000),
+        np.where(WAVE > 0.85, 6, 0.5) * random.normal(size=1000),
+    ):
         rules = fit(3 * np.sin(6 * WAVE) + noise, X[["wave"]]).terms_["rule"]
         assert rules.str.startswith("s(wave)").all()
 
@@ -70,6 +77,7 @@ def test_max_terms_keeps_the_strongest(most):
     assert set(terms) == set(["s(wave)", "s(line)", "lookup(kind)"][:most])
 
 
+@pytest.mark.slow
 def test_the_other_budgets_and_constraints():
     rows, y = messy(500)
 

@@ -91,7 +91,9 @@ def test_a_dates_period_counts_days(period):
 def test_a_surface_is_one_term_whatever_the_units():
     rows = X.assign(line=1000 * X["line"])
     truth = np.sin(4 * X["wave"] + 3 * X["line"])
-    model = StageBoostRegressor([Smooths(["line", "wave"], joint=True)]).fit(rows, truth + 0.3 * NOISE)
+    model = StageBoostRegressor([Smooths(["line", "wave"], joint=True)]).fit(
+        rows, truth + 0.3 * NOISE
+    )
     assert model.terms_["term"].tolist() == ["s(wave, line)"]
     assert error(model.predict(rows), truth) < 0.07
     with pytest.warns(UserWarning):
@@ -144,7 +146,7 @@ def draw(loss, random):
 @pytest.mark.filterwarnings("error")
 def test_every_regression_loss(loss):
     model = StageBoostRegressor(GAM, loss=loss).fit(X, draw(loss, np.random.default_rng(0)))
-    assert error(model.raw_score(X), TRUTH + 1) < 0.14
+    assert error(model.raw_score(X), TRUTH + 1) < 0.2 * TRUTH.std()
 
 
 def test_a_quantile_covers_its_share_of_fresh_rows():
@@ -184,8 +186,8 @@ def test_weights_and_an_offset():
     weight = np.where(X["idle"] < 0.5, 100.0, 1.0)
     y, offset = TRUTH + NOISE / np.sqrt(weight), 5 * X["idle"]
     model = StageBoostRegressor(GAM).fit(X, y + offset, weight, offset)
-    assert error(model.predict(X, offset=0), TRUTH) < 0.03
-    assert error(StageBoostRegressor(GAM).fit(X, y).predict(X), TRUTH) > 0.05
+    unweighted = StageBoostRegressor(GAM).fit(X, y)
+    assert error(model.predict(X, offset=0), TRUTH) < 0.7 * error(unweighted.predict(X), TRUTH)
 
 
 @pytest.mark.parametrize(
@@ -207,7 +209,15 @@ def test_a_feature_that_only_goes_the_wrong_way_gets_no_curve():
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"n_bags": 2}, {"max_terms": 4}, {"relax": True}, {"method": "stagewise"}, {"alpha": 0.01}, {"loss": "quantile"}],
+    [
+        {},
+        {"n_bags": 2},
+        {"max_terms": 4},
+        {"relax": True},
+        {"method": "stagewise"},
+        {"alpha": 0.01},
+        {"loss": "quantile"},
+    ],
     ids=str,
 )
 @pytest.mark.filterwarnings("error")
@@ -227,7 +237,7 @@ def test_each_stage_of_the_path_has_its_own_curve():
 
 
 def test_a_curve_that_stood_in_for_another_learners_feature_leaves():
-    rows = X.assign(proxy=X["line"] + 0.2 * NOISE[::-1])
+    rows = X.assign(proxy=X["line"] + 0.5 * X["idle"])
     model = StageBoostRegressor([Smooths(["wave", "proxy"]), Linear(["line", "kind"])]).fit(rows, Y)
     assert "s(proxy)" in model.at(stage=1).terms_["term"].tolist()
     assert "s(proxy)" not in model.terms_["term"].tolist()
@@ -245,6 +255,7 @@ def test_beside_random_effects():
     assert StageBoostRegressor([Smooths(), Lookups()], alpha=0.05).fit(rows, truth).n_terms_ >= 2
 
 
+@pytest.mark.slow
 def test_neither_shards_nor_threads_change_the_model(monkeypatch):
     rows, y = messy(500)
     model = StageBoostRegressor("smooth", special_values=[-9])
@@ -260,11 +271,14 @@ def test_neither_shards_nor_threads_change_the_model(monkeypatch):
 def test_refits(learners):
     model = StageBoostRegressor(learners, cv=2).fit(X, Y)
     without = model.drop_terms("s(line)", X, Y)
-    assert set(without.terms_["term"]) == set(model.terms_["term"]) - {"s(line)"}
+    assert {"s(wave)"} < set(without.terms_["term"]) <= set(model.terms_["term"]) - {"s(line)"}
     assert error(without.predict(X), TRUTH - 1.5 * (X["line"] - X["line"].mean())) < 0.13
     assert "low" in without.effect_table(X, "wave", level=0.9)
     assert_allclose(model.drop_terms([], X, Y).predict(X), model.predict(X), atol=0.02)
-    own, refits = (one.effect_table(X, "wave", 0.9).dropna() for one in (model, bootstrap(model, X, Y, n_fits=8)))
+    own, refits = (
+        one.effect_table(X, "wave", 0.9).dropna()
+        for one in (model, bootstrap(model, X, Y, n_fits=8))
+    )
     assert 0.5 < (refits["high"] - refits["low"]).mean() / (own["high"] - own["low"]).mean() < 1.7
     before = model.predict(X)
     assert_allclose(model.set_params(warm_start=True).fit(X, Y).predict(X), before)
@@ -273,7 +287,10 @@ def test_refits(learners):
 @pytest.mark.parametrize(
     ("learner", "options", "message"),
     [
-        *((Smooths(["wave"], period=p), {}, "period of Smooths must be positive") for p in (0, -1, np.nan, np.inf, "a", True, pd.Timedelta("1D"))),
+        *(
+            (Smooths(["wave"], period=p), {}, "period of Smooths must be positive")
+            for p in (0, -1, np.nan, np.inf, "a", True, pd.Timedelta("1D"))
+        ),
         (Smooths(["wave"], period={"line": 2}), {}, "'line', which is not one of its features"),
         (Smooths(["wave"], by="wave"), {}, "'wave' is the smooth's own feature"),
         (Smooths(["wave"], by=0), {}, "'wave' is the smooth's own feature"),

@@ -33,8 +33,12 @@ def fix_penalty(monkeypatch, strength, n_rows):
         return Prior(np.pad(root - block.splines[0].means @ root, ((0, 1), (0, 0))), gain=1.0)
 
     monkeypatch.setattr("stageboost.boosting.smooths.evidence.best_prior", prior)
-    monkeypatch.setattr("stageboost.boosting.smooths.smoother.Smoother._dispersion", lambda *_: 1 / n_rows)
-    monkeypatch.setattr("stageboost.boosting.smooths.evidence.Evidence.merit", property(lambda one: len(one.blocks)))
+    monkeypatch.setattr(
+        "stageboost.boosting.smooths.fitting.Fitting.dispersion", lambda *_: 1 / n_rows
+    )
+    monkeypatch.setattr(
+        "stageboost.boosting.smooths.evidence.Evidence.merit", property(lambda one: len(one.blocks))
+    )
 
 
 def test_at_a_fixed_penalty_it_is_the_weighted_smoothing_spline(monkeypatch):
@@ -119,7 +123,9 @@ def test_an_unpenalised_covariate_is_fitted_with_the_curve_and_gets_a_band():
     model = StageBoostRegressor([Smooths(["wave"]), Linear(["twin"], penalize=False)]).fit(X, y)
     design = np.column_stack([np.ones(800), np.vander(X["wave"] - 0.5, 8)[:, :-1], X["twin"]])
     peer = sm.OLS(y.to_numpy(), design).fit()
-    assert model.terms_.set_index("term")["coef"]["twin"] == pytest.approx(peer.params[-1], abs=0.02)
+    assert model.terms_.set_index("term")["coef"]["twin"] == pytest.approx(
+        peer.params[-1], abs=0.02
+    )
     end = model.effect_table(X, "twin", level=0.9, reference=0).dropna().iloc[-1]
     error = (end["high"] - end["effect"]) / end["twin"] / stats.norm.ppf(0.95)
     assert error == pytest.approx(peer.bse[-1], rel=0.05)

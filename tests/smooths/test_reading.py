@@ -17,7 +17,7 @@ from stageboost import StageBoostRegressor, load, plot
 from stageboost.export.json.file import checksum
 from stageboost.learners import Formula, Smooths
 from tests.export.databases import DIALECTS, evaluate
-from tests.export.onnx_runs import run
+from tests.export.onnx_runs import run, run_feed
 from tests.smooths.samples import additive, messy
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(Column|curves)")
@@ -28,9 +28,13 @@ LEARNERS = [
     Smooths(["hour"], period=24),
     Smooths(["age"], by="kind"),
 ]
-ODD = pd.concat([X[:60], X[:10].assign(kind="new", north=np.nan), X[:10].assign(age=np.nan, hour=np.nan)])
+ODD = pd.concat(
+    [X[:60], X[:10].assign(kind="new", north=np.nan), X[:10].assign(age=np.nan, hour=np.nan)]
+)
 for value in -np.inf, -1e300, -100.0, -1e-310, 0.0, 24.0, 1e5, 1e300, np.inf:
-    ODD = pd.concat([ODD, X[:3].assign(east=value, hour=value, age=value, kind="q")], ignore_index=True)
+    ODD = pd.concat(
+        [ODD, X[:3].assign(east=value, hour=value, age=value, kind="q")], ignore_index=True
+    )
 
 
 @pytest.fixture(scope="module")
@@ -57,6 +61,7 @@ def test_a_smooths_formula_is_what_it_computes(model):
 
 
 @pytest.mark.parametrize("dialect", DIALECTS)
+@pytest.mark.slow
 def test_cycles_of_a_date_in_sql_and_onnx(dialect):
     times = pd.Series(pd.date_range("2021-01-01", periods=2000, freq="11h", tz="Europe/Oslo"))
     y = np.sin(times.dt.hour / 3.82) + np.cos(times.dt.dayofyear / 58.1) + np.arange(2000) / 900
@@ -65,12 +70,17 @@ def test_cycles_of_a_date_in_sql_and_onnx(dialect):
     assert {"s(at)", "s(at.hour)", "s(at.day_of_year)"} <= set(model.terms_["term"])
     later = rows[::19] + pd.Timedelta("200D")
     assert_allclose(evaluate(dialect, [model.to_sql(dialect)], later)[:, 0], model.predict(later))
-    assert_allclose(run(model.to_onnx(), later)[0], model.predict(later))
+    assert_allclose(run_feed(model.to_onnx(), model.onnx_feed(later))[0], model.predict(later))
 
 
 @pytest.mark.parametrize(
     "arguments",
-    [("wrap", 0), ("cubics", (0, 0), ((1, 2, 3, 4),)), ("cubics", (0, 1), ((1, 2),)), ("cubics", (0, 1), ())],
+    [
+        ("wrap", 0),
+        ("cubics", (0, 0), ((1, 2, 3, 4),)),
+        ("cubics", (0, 1), ((1, 2),)),
+        ("cubics", (0, 1), ()),
+    ],
 )
 def test_bad_formulas_are_refused(arguments):
     with pytest.raises(ValueError, match=f"{arguments[0]} takes"):

@@ -34,9 +34,11 @@ def balance(result: Fit, open_rows: Callable[[], ShardedRows]) -> Fit:
     remembering = {
         f: result.left_out[f] for t in model.terms for f in t.factors if f in result.left_out
     }
+    # Such a fit had random effects for stretches of time, which the model lacks.
+    smooths_dates = result.covariances is not None and model.schema.calendar_dates
     if isinstance(loss, CANONICAL):
         excess = loss.gradient
-    elif remembering and loss.link == "log":
+    elif (remembering or smooths_dates) and loss.link == "log":
         excess = partial(excess_of_mean, loss.link)
     else:
         return result

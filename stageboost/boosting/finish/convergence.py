@@ -27,6 +27,7 @@ def converge(run: Run, alpha: float) -> None:
         run.scores.round_corners(SMOOTHING * level / 4)
         run.scores.estimate()
         run.step_to(alpha, COARSENESS * level)
+        run.smoother.refit()
         if run.recipe.step is None:
             descent.polish(alpha)
         for _ in range(MOST_ROUNDS):
@@ -64,7 +65,7 @@ def duality_gap(run: Run, alpha: float) -> float | None:
     A loss with rounded corners lies below the true one, so its bound holds for that too.
     """
     scores, pool = run.scores, run.pool
-    if not (scores.loss.nonnegative and run.exhaustive) or run.smoother.active:
+    if not (scores.loss.nonnegative and run.exhaustive) or run.smoother.fittings:
         return None
     if not scores.has_residual:
         return 0.0

@@ -1,8 +1,8 @@
 """How a date's effect goes on after the last training date.
 
-Steps, hinges and smooths all level off there, so a trend would stop, and whatever held on the last day would
-hold for ever. No training row can say better, so a few more terms are added, which are zero on all
-of them: a steady trend goes on, and a change that is only recent fades.
+Steps, hinges and smooths all level off there, so a trend would stop, and whatever held on the last
+day would hold for ever. No training row can say better, so a few more terms are added, which are
+zero on all of them: a steady trend goes on, and a change that is only recent fades.
 """
 
 import math

@@ -38,7 +38,7 @@ def finish(run: Run, stages: list[Stage], choice: Choice, chosen: int = -1) -> F
         lasso = stages[chosen]
         whole = len(stage.ids) == len(lasso.ids) and lasso.l1_norm > 0
         choice = choice._replace(rescale=round(stage.l1_norm / lasso.l1_norm, 6) if whole else 1.0)
-    if run.smoother.active:
+    if run.smoother.fittings:
         last = choose_smooths_again(run, stage, choice)
         stages, stage = [last if one is stage else one for one in stages], last
     return wrap_up(run, stages, stage, choice, gap)

@@ -37,8 +37,8 @@ def choose_smooths_again(run: Run, stage: Stage, choice: Choice) -> Stage:
 
 def find_covariances(run: Run) -> tuple[Covariance, ...]:
     """Of the smooths as they stand, and of the terms that move with them."""
-    outputs = range(len(run.smoother.priors) * run.scores.has_residual)
-    return tuple(one for k in outputs for one in covariances_of(run.smoother.for_bands(k), k))
+    fittings = run.smoother.fittings if run.scores.has_residual else []
+    return tuple(c for one in fittings for c in covariances_of(one.for_bands(), one.output))
 
 
 def with_smooth_terms(run: Run, stages: Sequence[Stage]) -> list[Stage]:
@@ -48,9 +48,9 @@ def with_smooth_terms(run: Run, stages: Sequence[Stage]) -> list[Stage]:
 
 
 def _with_terms(run: Run, stage: Stage) -> Stage:
-    if not stage.blocks:
-        return stage
     entries = [(fit.output, *entry) for fit in stage.blocks for entry in terms_of(fit)]
+    if not entries:
+        return replace(stage, blocks=())
     outputs, terms, values = zip(*entries, strict=True)
     new = run.catalogue.identify(terms, measure_terms(run.rows, terms))
     ids, places = np.unique(np.append(stage.ids, new), return_inverse=True)

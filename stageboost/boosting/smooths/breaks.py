@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.ndimage import uniform_filter1d
 
 from ...data.bins import Bins
 from ...data.table import table_of
@@ -27,19 +28,22 @@ from .sums import nonzeros, totals, working
 BINS = 2048
 #: A feature needs so many values for a break to differ from a curve.
 LEAST_VALUES = 8
+#: It has at most so many, as more would not be read. A date has fewer, which are to be its lasting
+#: changes and not the quirks of some days.
+MOST_BREAKS, MOST_ON_DATES = 12, 3
 #: The first scan tries so many knots. It tries bumps as wide as each of these shares of the bins,
 #: which count as zero from so many widths away.
 KNOTS, WIDTHS, REACH = 64, 2.0 ** -np.arange(6, 11), 4
 #: The best is then moved in so many rounds, each with steps of half the length.
 ZOOMS = 6
+#: The noise about a break is measured over at least so many rows.
+NEIGHBOURS = 60
 #: The lengths of a stretch of a cycle, in bins.
 STRETCHES = (1, 2, 3, 4, 6, 8, 11, 16)
 
 
 class Found(NamedTuple):
     factor: Factor
-    #: In log marginal likelihood, with the other blocks' priors as they are.
-    gain: float
     #: The noise where it lies over the average noise, if that is more than one.
     noise: float
     #: The narrower a bump, the more places it was the best of. This is the log of that ratio.
@@ -83,8 +87,10 @@ class Scan:
         return self.gains(total, total)
 
     def found(self, factor: Factor, values: np.ndarray) -> Found:
-        """Where the noise is greater than elsewhere, chance makes larger breaks. So it is measured
-        on the rows that bear on this one, from what their residuals would be with it."""
+        """Where the noise is greater than elsewhere, chance makes larger breaks.
+
+        So it is measured on the rows that bear on this one, from their residuals once it is in.
+        """
         taken = values @ self._taken
         own = values - np.divide(
             self._taken @ taken, self._mass, out=values.copy(), where=self._mass > 0
@@ -92,10 +98,13 @@ class Scan:
         change = own * (values @ self._inner) / max(values**2 @ self._mass - taken @ taken, 1e-300)
         _, mass, squares, cross, mass_squares = self._moments
         after = squares - 2 * change * cross + change**2 * mass_squares
-        noise = own**2 @ after / max(own**2 @ mass * self._dispersion, 1e-300)
+        # A few rows say little of their own noise, so their neighbours are asked too.
+        size = int(np.ceil(NEIGHBOURS * len(own) / self._rows.sum()))
+        weights = np.array([own**2, uniform_filter1d(own**2, size).clip(0)])
+        noise = (weights @ after / np.maximum(weights @ mass * self._dispersion, 1e-300)).max()
         share = values**2 @ self._rows / self._rows.sum()
         cost = float(np.log(WIDTHS[0] / max(share, 1e-300))) if isinstance(factor, Bump) else 0.0
-        return Found(factor, float(self.of(values[None])[0]), max(float(noise), 1.0), max(cost, 0.0))
+        return Found(factor, max(float(noise), 1.0), max(cost, 0.0))
 
 
 class Breaks:
@@ -103,9 +112,11 @@ class Breaks:
 
     def __init__(self, context: Context, j: int) -> None:
         self._context, self._j, self._feature = context, j, context.schema.features[j]
+        self._is_date = j in context.schema.calendar_dates
+        self.most = MOST_ON_DATES if self._is_date else MOST_BREAKS
         bins = Bins(context.summaries, context.schema, [j], BINS)
         self._lower, self._upper = bins.lower[:-1], bins.upper[:-1]
-        self._block = Block((BinBasis(j, self._upper),))
+        self._block = Block((BinBasis(j, self._upper, BINS),))
         extent = measure(context.summaries[j], self._feature)
         self._ends = plain_bounds(self._feature, extent, 1e-3) if extent else (0.0, 0.0)
         self._x = (
@@ -113,6 +124,11 @@ class Breaks:
             if self._feature.cycle
             else (self._lower / 2 + self._upper / 2).clip(*self._ends)
         )
+
+    @classmethod
+    def of(cls, context: Context, j: int) -> "Breaks":
+        """All outputs share one."""
+        return context.cached(("breaks", j), lambda: cls(context, j))
 
     def best(self, evidence: Evidence) -> list[Found]:
         """Of each kind."""
@@ -133,7 +149,7 @@ class Breaks:
         at = _best(scan.of_steps())
         yield Step(self._j, self._feature.cut_between(self._upper[at], self._lower[at + 1]), True)
         # The residuals of neighbouring days go together, which would pass for bumps and bends.
-        if self._j not in self._context.schema.calendar_dates:
+        if not self._is_date:
             yield self._hinge(scan)
             if not self._context.constraints.directions[self._j]:
                 yield self._bump(scan)

@@ -34,7 +34,8 @@ class Companions(NamedTuple):
     positions: np.ndarray
     scores: np.ndarray
     signs: np.ndarray
-    coef: np.ndarray
+    #: Where they stand in the present model.
+    coef: np.ndarray = np.empty(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +125,7 @@ class Evidence:
         """For a block that is not among these."""
         taken = self.whitened_cross(block)
         gram = self.sums.gram(block, block) / self.dispersion
-        # What is left of a block that the others span is rounding noise, and must not pass for more.
+        # What is left of a block that the others span is rounding noise, and must not count.
         left = gram - taken.T @ taken + np.diag(gram.diagonal()) / VAGUE
         return best_prior(block, left, self._inner(block) - self.whitened_pull @ taken, start)
 
@@ -164,7 +165,7 @@ class Evidence:
         return [(block, rows, np.zeros(len(rows))) for block, rows in found if len(rows)]
 
     def _nearest(self, inequalities: Sequence[tuple[Block, np.ndarray, np.ndarray]]) -> np.ndarray:
-        """Under the conditions that each matrix times its block's coefficients reaches its bounds."""
+        """At which each matrix times its block's coefficients reaches its bounds."""
         if not inequalities:
             return self.whitened_pull
         normals = []

@@ -1,7 +1,6 @@
 """Which pairs of features may interact, and the blocks that could say how."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -64,7 +63,10 @@ class Pairs:
         make, directions = self._make, self._make.context.constraints.directions
         if make.has_groups(i) or make.has_groups(j):
             curved, grouped = (j, i) if make.has_groups(i) else (i, j)
-            return [[block] for block in make.multiplied(make.smooth({curved: 0.0}), make.groups(grouped))]
+            return [
+                [block]
+                for block in make.multiplied(make.smooth({curved: 0.0}), make.groups(grouped))
+            ]
         blocks = make.smooth({i: 0.0, j: 0.0})
         for curved, other in (i, j), (j, i):
             if not (directions[[i, j]].any() or make.context.schema.features[other].cycle):

@@ -108,7 +108,7 @@ def best_prior(block: Block, gram: np.ndarray, inner: np.ndarray, start: Prior |
 
 
 def best_variance(gram: np.ndarray, inner: np.ndarray) -> tuple[float, float]:
-    """For independent coefficients: the most that the log marginal likelihood rises, and at what."""
+    """For independent coefficients: the most that the log marginal likelihood rises, and where."""
     information, axes = np.linalg.eigh(gram)
     if not (most := information[-1]) > 0:
         return 0.0, 0.0

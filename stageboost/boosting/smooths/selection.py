@@ -1,31 +1,28 @@
 """Which blocks one output has: they enter and leave while that raises the marginal likelihood."""
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
-from math import inf
-from typing import NamedTuple
+from math import log
 
 import numpy as np
 
-from ...data.schema import Schema
 from ...learners.base import Context
-from ...learners.smooths.bases import Block, TermBasis
+from ...learners.smooths.bases import Block
 from ...learners.smooths.blocks import Blocks
 from ...learners.smooths.learner import EVIDENCE, BlockSearch, cost_among
 from ...model.terms import Term
-from .breaks import Breaks, Found
+from .breaks import Breaks
+from .budget import Budget
 from .evidence import Evidence
 from .pairs import PROMISING, Pairs
 from .priors import Prior
 
-#: A break is the best of some hundreds of places, so it costs this much more than a curve.
-BREAK_COST = 5.5
-#: And an interaction is the best of a few forms, for this much more.
+#: A break is the best of some hundreds of places, so on a lone feature it must raise the log
+#: marginal likelihood by this. Noise does that about once in a hundred.
+BREAK_COST = 7.0
+#: An interaction is the best of a few forms, so it costs this much more than a curve.
 PAIR_COST = 2.5
-#: A feature has at most so many breaks. More would not be read, and are seldom breaks.
-MOST_BREAKS = 12
 #: A block leaves once it falls this far short of its cost, so that it does not come and go.
 SLACK = 0.25
 #: A change of prior is refused if the true loss shows it to be this much worse.
@@ -37,33 +34,6 @@ MOST_EXITS = 2
 MOST_TO_REFINE, MOST_TO_PAIR = 1600, 2500
 
 
-class Budget(NamedTuple):
-    """The most terms, pairs and columns; and the features of each term that the model has besides."""
-
-    terms: float = inf
-    pairs: float = inf
-    columns: float = inf
-    taken: Sequence[tuple[int, ...]] = ()
-
-    def groups_to_cut(self, blocks: Sequence[Block], schema: Schema) -> list[list[Block]]:
-        """If the blocks are too many: the sets of them that could go, to bring them nearer."""
-        if sum(block.n_terms for block in blocks) > self.terms:
-            return [[block] for block in blocks]
-        readers: list[tuple[Callable[[tuple[int, ...]], Iterable[Hashable]], float]] = [
-            (lambda features: [features] * (len(features) > 1), self.pairs),
-            (schema.sources, self.columns),
-        ]
-        for read, most in readers:
-            taken = {key for features in self.taken for key in read(features)}
-            members: dict[Hashable, list[Block]] = {}
-            for block in blocks:
-                for key in set(read(block.features)) - taken:
-                    members.setdefault(key, []).append(block)
-            if len(taken) + len(members) > most:
-                return list(members.values())
-        return []
-
-
 class Selection:
     """It remembers what it has tried, but holds no model."""
 
@@ -72,14 +42,15 @@ class Selection:
         blocks = dict.fromkeys(block for search in searches for block in search.blocks)
         self._listed = list(filter(self._allows, blocks))
         explored = [j for search in searches for j in search.explored]
-        self.explores, count = bool(explored), len(explored)
+        count = len(explored)
         self._make = make = Blocks(context, cost_among(count * (count - 1) // 2) + PAIR_COST)
-        self._pairs, self._break_cost = Pairs(make, explored), cost_among(count) + BREAK_COST
+        self._pairs, self._break_cost = Pairs(make, explored), BREAK_COST + log(max(count, 1))
         ordered = (j for j in explored if not make.has_groups(j))
-        self._breaks = {j: context.cached((Breaks, j), partial(Breaks, context, j)) for j in ordered}
+        self._breaks = {j: Breaks.of(context, j) for j in ordered}
+        #: Where the search for each listed block's prior last ended.
         self._starts: dict[Block, Prior] = {}
         self._exits: Counter[Block] = Counter()
-        #: Since ``revise``: the pairs that were tried, and the features on which no break was found.
+        #: Since ``revise``: the pairs that were tried, and the features that showed no break.
         self._quiet: set[tuple[int, ...]] = set()
         self._seeks_pairs = True
 
@@ -96,9 +67,7 @@ class Selection:
         self._exits.update(set(before).difference(evidence.blocks))
         for block in evidence.blocks:
             evidence = self._refined(evidence, block)
-        outside = [
-            b for b in self._listed if b not in evidence.priors and self._exits[b] < MOST_EXITS
-        ]
+        outside = [block for block in self._listed if self._may_enter(block, evidence)]
         evidence.sums.prepare(outside, list(evidence.priors))
         self._starts |= {b: evidence.best_prior(b, self._starts.get(b)) for b in outside}
         for block in sorted(outside, key=self._turn):
@@ -106,6 +75,9 @@ class Selection:
                 prior = evidence.best_prior(block, self._starts[block])
                 evidence = _better(evidence, self._within_budget(evidence.adding(block, prior)))
         return evidence
+
+    def _may_enter(self, block: Block, evidence: Evidence) -> bool:
+        return block not in evidence.priors and self._exits[block] < MOST_EXITS
 
     def _turn(self, block: Block) -> tuple[bool, np.float32]:
         """A date's own curve waits for its cycles, or it would take the seasons for a trend."""
@@ -116,7 +88,7 @@ class Selection:
         """With more knots in the block, if it is short of them."""
         finer = self._make.finer(block, evidence.edf(block))
         too_many = evidence.n_coefficients + finer.size - block.size > MOST_TO_REFINE
-        if finer in evidence.priors or self._exits[finer] or too_many:
+        if too_many or not self._may_enter(finer, evidence):
             return evidence
         others = evidence.without([block])
         trial = others.adding(finer, others.best_prior(finer, evidence.priors[block]))
@@ -125,7 +97,7 @@ class Selection:
         return trial if gains else evidence
 
     def explore(self, evidence: Evidence) -> Evidence:
-        """Add interactions or, if there is none, breaks. Returns the same model if it finds none."""
+        """Add interactions or, if it finds none, breaks."""
         start = evidence
         if self._seeks_pairs and evidence.n_coefficients <= MOST_TO_PAIR:
             for pair in self._pairs.promising(start.sums, start.blocks, self._quiet):
@@ -141,43 +113,43 @@ class Selection:
     def _with_best(self, evidence: Evidence, rivals: Sequence[Block]) -> Evidence:
         """Each is judged after the blocks on its features have made way for it."""
         trials = []
-        for block in rivals:
-            if block in evidence.priors or self._exits[block] >= MOST_EXITS:
-                continue
+        for block in (block for block in rivals if self._may_enter(block, evidence)):
             prior = evidence.best_prior(block)
-            if prior.gain + prior.cost > PROMISING * prior.cost:
-                within = [b for b in evidence.blocks if b.splines and set(b.features) <= set(block.features)]
-                trial = evidence.adding(block, prior)
-                trial = retuned(retuned(trial, within), [block], leaving=False)
-                trial = self._within_budget(trial)
-                # What it puts out of the model earns it no credit, or it would come too cheap.
-                if block in trial.priors and trial.likelihood - evidence.likelihood > block.cost:
-                    trials.append(trial)
+            if prior.gain + prior.cost < PROMISING * prior.cost:
+                continue
+            own = set(block.features)
+            within = [b for b in evidence.blocks if b.splines and own.issuperset(b.features)]
+            trial = retuned(evidence.adding(block, prior), within)
+            trial = self._within_budget(retuned(trial, [block], leaving=False))
+            # What it puts out of the model earns it no credit, or it would come too cheap.
+            if block in trial.priors and trial.likelihood - evidence.likelihood > block.cost:
+                trials.append(trial)
         return _better(evidence, *trials)
 
     def _with_break(self, evidence: Evidence, j: int) -> Evidence:
-        better = evidence
-        if len(self._breaks_on(evidence, j)) < MOST_BREAKS:
-            found = (one for one in self._breaks[j].best(evidence) if one.gain > PROMISING * self._break_cost)
-            better = self._with_best(evidence, [b for one in found for b in self._break_block(one)])
+        full = len(self._breaks_on(evidence, j)) >= self._breaks[j].most
+        better = evidence if full else self._with_best(evidence, self._best_breaks(evidence, j))
         if better is evidence:
             self._quiet.add((j,))
             return evidence
         # Now that the curve has given way, the last two may have better places, or kinds.
         for block in self._breaks_on(better, j)[-2:]:
             others = better.without([block])
-            moved = (b for one in self._breaks[j].best(others) for b in self._break_block(one))
-            new = (replace(b, cost=block.cost) for b in moved if b not in better.priors)
-            better = _better(better, *(others.adding(b, others.best_prior(b)) for b in new))
+            found = (one for one in self._best_breaks(others, j) if one not in better.priors)
+            moved = (replace(one, cost=block.cost) for one in found)
+            better = _better(better, *(others.adding(b, others.best_prior(b)) for b in moved))
         return better
 
     def _breaks_on(self, evidence: Evidence, j: int) -> list[Block]:
         own = (block for block in evidence.blocks if block.features == (j,) and not block.splines)
         return [block for block in own if block not in self._listed]
 
-    def _break_block(self, found: Found) -> list[Block]:
-        sign = self._context.constraints.sign(term := Term([found.factor]))
-        return [] if sign is None else [Block.of_term(term, sign, (self._break_cost + found.cost) * found.noise)]
+    def _best_breaks(self, evidence: Evidence, j: int) -> list[Block]:
+        blocks = []
+        for factor, noise, cost in self._breaks[j].best(evidence):
+            if (sign := self._context.constraints.sign(term := Term([factor]))) is not None:
+                blocks.append(Block.of_term(term, sign, (self._break_cost + cost) * noise))
+        return blocks
 
     def _within_budget(self, evidence: Evidence) -> Evidence:
         while groups := self.budget.groups_to_cut(evidence.blocks, self._context.schema):
@@ -203,5 +175,4 @@ def retuned(evidence: Evidence, blocks: Sequence[Block], leaving: bool = True) -
 
 def _better(present: Evidence, *trials: Evidence) -> Evidence:
     """The best, if it is better by more than rounding."""
-    best = max([present, *trials], key=lambda one: round(one.merit - present.merit, 2))
-    return best
+    return max([present, *trials], key=lambda one: round(one.merit - present.merit, 2))

@@ -36,7 +36,8 @@ class Sums:
     def change_to(self, coef: Coefficients) -> tuple[dict[Block, np.ndarray], float, float]:
         """The way to these coefficients; and Σ r·d and Σ h·d², if it adds d to the scores."""
         change = difference(coef, self._coef)
-        return change, *self.rows.sum(_measure_change, change)
+        linear, quadratic = self.rows.sum(_measure_change, change)
+        return change, linear, quadratic
 
     def shortfall(self, coef: Coefficients) -> float:
         """By how much the true loss at these coefficients is above the model's."""
@@ -47,10 +48,12 @@ class Sums:
         after = scores.totals.smooth_loss
         self.rows.update(add_blocks, self._output, {block: -own for block, own in change.items()})
         scores.rescore()
-        return float(np.nan_to_num(after - before + linear - quadratic / 2, nan=np.inf, posinf=np.inf))
+        return float(
+            np.nan_to_num(after - before + linear - quadratic / 2, nan=np.inf, posinf=np.inf)
+        )
 
     def prepare(self, blocks: Sequence[Block], others: Sequence[Block]) -> None:
-        """Sum whatever is not known yet of these blocks: with the response, themselves and others."""
+        """Sum the blocks' products with the response, themselves and the others, unless known."""
         wanted, seen = [], set(self._grams)
         for block in blocks:
             partners = [b for b in dict.fromkeys([block, *others]) if (block, b) not in seen]

@@ -45,9 +45,9 @@ def terms_of(fit: BlockFit) -> Iterator[tuple[Term, float]]:
             first.features, "lookup", 0.0, cells, tuple((values / size).tolist()), spread=spread
         )
         yield Term([table]), size
-    elif not block.splines:
+    elif isinstance(first, LevelBasis | TermBasis):
         yield from ((term, c / term.size) for term, c in zip(first.terms, coef, strict=True))
-    else:
+    elif block.splines:
         times = last.terms[0] if isinstance(last, TermBasis) else Term()
         yield Term([_smooth(fit, coef / times.size), *times.factors]), 1.0
 
@@ -81,8 +81,8 @@ def mean_fits(runs: Sequence[Sequence[BlockFit]]) -> tuple[BlockFit, ...]:
 
 
 def covariances_of(evidence: Evidence, output: int) -> Iterator[Covariance]:
-    """One for each set of features that the blocks join. The Lasso's terms count, but not tables."""
-    blocks = [evidence.companions.block, *evidence.blocks]
+    """One for each set of features that terms join. The Lasso's count too, but not its tables."""
+    blocks = [evidence.companions.block, *(block for block in evidence.blocks if block.n_terms)]
     spans = [span for block in blocks for span in _spans(block)]
     sizes = [prod(map(len, span.axes)) for span in spans]
     # The shards divide each term by its size.

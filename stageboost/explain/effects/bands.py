@@ -119,7 +119,7 @@ Bands = Refits | Posterior
 def bands_for(
     features: Sequence[int], refits: Refits | None, posterior: Posterior | None
 ) -> Bands | None:
-    """Any refits, since they allow for more; or else the fit's own, if it has one for this effect."""
+    """Any refits, since they allow for more; or else the fit's own band, if this effect has one."""
     if refits is None and posterior and terms_on(posterior.model, features).terms:
         return posterior if posterior.covers(features) else None
     return refits

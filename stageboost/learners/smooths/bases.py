@@ -90,10 +90,12 @@ class LevelBasis:
 
 @dataclass(frozen=True)
 class BinBasis:
-    """An indicator for each bin of an ordered feature, given their upper ends. Blanks are in none."""
+    """An indicator for each bin of an ordered feature, by their upper ends. Blanks are in none."""
 
     feature: int
     upper: np.ndarray = field(compare=False, repr=False)
+    #: How many were asked for, which tells two sets of a feature's bins apart.
+    wanted: int
 
     def __len__(self) -> int:
         return len(self.upper)
@@ -170,6 +172,8 @@ class Block:
     def n_terms(self) -> int:
         """In the fitted model."""
         first = self.bases[0]
+        if isinstance(first, BinBasis):
+            return 0
         return len(first) if isinstance(first, LevelBasis) and not first.tabled else 1
 
     @cached_property

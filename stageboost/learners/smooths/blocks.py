@@ -5,19 +5,23 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...data.bins import Bins
+from ...data.calendar import CYCLES, DAY_OF_YEAR
 from ...model.factors import Factor, Levels, Missing, Step
 from ...model.terms import Term
 from ..base import Context
 from ..codes import absence_tests
 from ..linear import line
 from ..search.extent import measure
-from .bases import Block, LevelBasis, SplineBasis, TermBasis, lay_knots
+from .bases import BinBasis, Block, LevelBasis, SplineBasis, TermBasis, lay_knots
 
 #: The gaps between knots that a curve and a surface start with, at most; and may be refined to.
 #: More knots cost only time, since the penalty decides how many of them count.
 FIRST_GAPS, MOST_GAPS = {1: 64, 2: 12}, {1: 256, 2: 32}
 #: A short table starts with this many times the cube root of its rows.
 GAPS_PER_ROOT = 5
+#: A date is cut into so many stretches, for their random effects.
+STRETCHES = 128
 #: Of more levels than this, a category is one table and not a term for each.
 LISTED_LEVELS = 12
 
@@ -44,17 +48,35 @@ class Blocks:
     def smooth(self, periods: Mapping[int, float]) -> list[Block]:
         """A curve or a surface on the features that vary, each given with its period or zero."""
         gaps = min(FIRST_GAPS[len(periods)], round(GAPS_PER_ROOT * self.context.n_rows ** (1 / 3)))
-        bases = [self._spline(j, periods[j], gaps) for j in sorted(periods)]
+        bases = [self._spline(j, periods[j], self._gaps(j, gaps)) for j in sorted(periods)]
         varying = tuple(basis for basis in bases if basis is not None)
         return [Block(varying, cost=self.cost)] if varying else []
 
+    def _gaps(self, j: int, most: int) -> int:
+        """Beside its parts, a date is a trend, with a knot a year so that it cannot be a season."""
+        if j not in self.context.schema.calendar_dates:
+            return most
+        span = self.context.penalty.dates.spans.get(j, 0.0)
+        return int(np.clip(span / CYCLES[DAY_OF_YEAR].seconds, 2, most))
+
+    def stretches(self, j: int) -> list[Block]:
+        """A random effect for each short stretch of a date, which the fitted model does not keep.
+
+        The rows of neighbouring days have much in common. Taken as independent, they would seem to
+        prove that every quirk is a season or a break.
+        """
+        upper = Bins(self.context.summaries, self.context.schema, [j], STRETCHES).upper[:-1]
+        return [Block((BinBasis(j, upper, STRETCHES),), cost=self.cost)]
+
     def finer(self, block: Block, edf: float) -> Block:
-        """With more knots, if it spends more than a degree of freedom on every other one."""
+        """With more knots, if it spends more than a degree of freedom on every other one.
+
+        Not so on a date or its parts, whose finer detail would seldom come again.
+        """
         count, bases = len(block.splines), list(block.bases)
         gaps = [len(basis.splines.knots) - 1 for basis in block.splines]
-        # A date's quick changes are for its cycles to fit.
-        is_trend = not set(block.features).isdisjoint(self.context.schema.calendar_dates)
-        if not count or is_trend or edf <= np.prod(gaps) / 2**count:
+        dated = {*self.context.schema.calendar_dates, *self.context.schema.parts}
+        if not count or dated.intersection(block.features) or edf <= np.prod(gaps) / 2**count:
             return block
         for at, basis in enumerate(block.splines):
             wanted = min(round(gaps[at] * 2 ** (1 / count)), MOST_GAPS[count])

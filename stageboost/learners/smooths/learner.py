@@ -19,7 +19,7 @@ from ..search.checks import check_flag, ordered_features
 from .bases import Block
 from .blocks import Blocks
 
-#: A block must raise the log marginal likelihood by this, which noise does about once in fifty.
+#: A block must raise the log marginal likelihood by this, which noise seldom does.
 EVIDENCE = 1.5
 #: Each level that gets a curve is tried by itself, so there may be at most so many.
 MOST_BY_LEVELS = 200
@@ -173,7 +173,9 @@ class Smooths(BlockLearner):
                 )
         return periods
 
-    def _check_directions(self, context: Context, periods: dict[int, float], by: int | None) -> None:
+    def _check_directions(
+        self, context: Context, periods: dict[int, float], by: int | None
+    ) -> None:
         features, directions = context.schema.features, context.constraints.directions
         reasons = {j: "wraps round" for j, period in periods.items() if period}
         if by is not None:
@@ -217,12 +219,17 @@ class FoundSmooths(BlockLearner):
                 blocks += make.levels(j, self.tabled)
             else:
                 blocks += make.smooth({j: 0.0}) + make.absences(j)
-        return BlockSearch(blocks, features)
+        dates = (j for j in context.schema.calendar_dates if j in features)
+        return BlockSearch(blocks + [b for j in dates for b in make.stretches(j)], features)
 
     def select_features(self, context: Context, categories: bool = True) -> list[int]:
         """A category of many levels is left to ``Lookups``."""
         features = context.schema.features
-        many = {j for j, one in enumerate(features) if one.is_unordered and len(one.levels) >= SET_LEVELS}
+        many = {
+            j
+            for j, one in enumerate(features)
+            if one.is_unordered and len(one.levels) >= SET_LEVELS
+        }
         return [j for j in super().select_features(context) if j not in many]
 
 
@@ -238,7 +245,8 @@ class GivenSmooths(BlockLearner):
     def prepare(self, context: Context) -> Search:
         make = Blocks(context, 0.0)
         blocks = (block for term in self.terms for block in self._blocks(term, make))
-        return BlockSearch(list(dict.fromkeys(blocks)))
+        dates = context.schema.calendar_dates
+        return BlockSearch([*blocks, *(block for j in dates for block in make.stretches(j))])
 
     def _blocks(self, term: Term, make: Blocks) -> list[Block]:
         first, *others = term.factors
