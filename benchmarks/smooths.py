@@ -8,6 +8,8 @@ and "wide", on those of up to 5,000 training rows.
 
 import argparse
 from pathlib import Path
+from typing import Any
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -16,7 +18,8 @@ from scipy import stats
 from sklearn.model_selection import KFold
 
 from stageboost import StageBoostClassifier, StageBoostRegressor
-from stageboost.learners import Lookups, Products, Projections, Prototypes, Ratios, Smooths
+from stageboost.learners import Smooths
+from stageboost.learners.named import spell_out
 
 from . import tables
 from .datasets import Split, split
@@ -144,21 +147,27 @@ def scale() -> None:
 
 def beside_rules(folder: Path) -> None:
     """Each cell has the test loss and then the fit time, over those of the fit without smooths."""
-    rules = [Smooths(), Products(4), Lookups(min_levels=50), Ratios()]
-    trials = [("auto", "smooth"), ("auto", rules), ("wide", [*rules, Prototypes(), Projections()])]
     print_header("table", '`"smooth"`', "default with `Smooths`", '`"wide"` with `Smooths`')
     ratios = []
     for table in sorted(folder.glob("*.parquet")):
         if len((data := split(table, 0)).y) > MOST_ROWS:
             continue
         plain = {name: loss_and_time(data, name) for name in ("auto", "wide")}
-        ratios.append([loss_and_time(data, learners) / plain[name] for name, learners in trials])
+        ratios.append([loss_and_time(data, "smooth") / plain["auto"]])
+        with mock.patch("stageboost.estimators.arguments.spell_out", with_smooths):
+            ratios[-1] += [loss_and_time(data, name) / plain[name] for name in plain]
         print_row(table.stem, *(f"{loss:.3f}; {time:.1f}" for loss, time in ratios[-1]))
     for name, average in ("geometric mean", stats.gmean), ("median", np.median):
         print_row(name, *(f"{loss:.3f}; {time:.1f}" for loss, time in average(ratios, axis=0)))
 
 
-def loss_and_time(data: Split, learners: object) -> np.ndarray:
+def with_smooths(*arguments: Any) -> tuple[list, list]:
+    """A named dictionary with a curve for each ordered feature, under its usual penalty."""
+    learners, screening = spell_out(*arguments)
+    return [Smooths(), *learners], screening
+
+
+def loss_and_time(data: Split, learners: str) -> np.ndarray:
     seconds, model = timed(lambda: tables.booster(data, learners=learners).fit(data.X, data.y))
     return np.array([data.score(model), seconds])
 

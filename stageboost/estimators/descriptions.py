@@ -3,15 +3,16 @@
 _SHARED = """
 Parameters
 ----------
-learners : "auto", "wide" or list of Learner, default "auto"
+learners : "auto", "wide", "smooth" or list of Learner, default "auto"
     The kinds of term that the model may hold. "auto" has rules of up to four parts (``Products``),
     rules on the ratio or difference of two columns (``Ratios``), and a table for each category of
     50 levels or more (``Lookups``). On a noisy table it keeps only the interactions that help on
     validation rows. "wide" adds ``Prototypes`` and ``Projections``, which read many features at
-    once; with ``n_bags=8`` it is the most accurate.
+    once; with ``n_bags=8`` it is the most accurate. "smooth" is a generalised additive model: curves
+    and surfaces (``Smooths``), effects of categories, and a rule where a curve breaks.
 {loss}alpha : "auto" or float, default "auto"
     The strength of the L1 penalty: the objective is mean loss + alpha × penalty. "auto" chooses it
-    by cross-validation, and then refits on all rows.
+    by cross-validation, and then refits on all rows. Smooths have penalties of their own.
 max_terms : int, optional
     Search for the best model with at most this many terms.
 max_interactions : int, optional
@@ -49,8 +50,8 @@ special_values : dict or list, optional
     its own, outside the feature's order. A list is for every numeric column.
 calendar : "auto", False or dict, default "auto"
     The parts of each date that terms may read: "hour", "weekday", "day_of_month" and
-    "day_of_year". Under ``learners="auto"`` or "wide", "auto" offers those that the dates bear
-    out. A dict such as ``{{"ordered": ["hour", "weekday"]}}`` names them, for any learners. With
+    "day_of_year". Unless ``learners`` is a list, "auto" offers those that the dates bear out.
+    A dict such as ``{{"ordered": ["hour", "weekday"]}}`` names them, for any learners. With
     False a date is only a point in time. A date with parts also has its steady trend carried on
     past the last training date.
 cv : "auto", int, splitter or list of splits, default "auto"
@@ -70,7 +71,8 @@ sparse_output : bool, default False
 Attributes
 ----------
 {attributes}terms_ : DataFrame
-    One row for each term, the most important first, with its rule and its effect.
+    One row for each term, the most important first, with its rule and its effect. A smooth also
+    has its effective degrees of freedom, ``edf``.
 n_terms_ : int
     The number of terms.
 coef_ : ndarray of shape (terms,) or (terms, classes)
@@ -88,7 +90,7 @@ rescale_ : float
     The factor on the penalised coefficients that ``relax="auto"`` chose; otherwise 1.
 duality_gap_ : float or None
     The objective is at most this far above its least possible value. None if a learner's search is
-    greedy, as the default's is, or if the model was rescaled, relaxed or pruned.
+    greedy, as the default's is, or if the model has smooths or was rescaled, relaxed or pruned.
 edits_ : DataFrame
     What ``with_tables`` has changed, if anything.
 loss_ : Loss

@@ -14,7 +14,7 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import nnls
 
 from ...learners.smooths.bases import Block
-from .priors import Prior, best_prior
+from .priors import DUST, Prior, best_prior
 from .sums import Sums
 
 #: An unpenalised coefficient's prior has this many times the variance that the rows leave it.
@@ -134,7 +134,9 @@ class Evidence:
         own = root.T @ self.sums.gram(block, block) @ root / self.dispersion
         kept = own.diagonal() >= FAINT
         root, cross = root[:, kept], cross @ root[:, kept]
-        own = own[np.ix_(kept, kept)] + np.eye(root.shape[1])
+        # With next to no noise, rounding in the strongest direction would outweigh the prior.
+        unit = 1 + DUST * block.size * own.diagonal().max(initial=0)
+        own = own[np.ix_(kept, kept)] + unit * np.eye(root.shape[1])
         return replace(
             self,
             priors={**self.priors, block: prior},

@@ -47,17 +47,23 @@ class Fitting:
         held = np.where(scores * signs > 0, scores, 0.0)
         return Companions(Block((TermBasis(tuple(pool.terms[j] for j in at)),)), at, held, signs)
 
-    def evidence(self, companions: Companions) -> Evidence:
-        """The loss's quadratic model where the scores stand, under the present priors."""
+    def evidence(self, companions: Companions, again: bool = False) -> Evidence:
+        """The loss's quadratic model where the scores stand, under the present priors.
+
+        Taken ``again``, it keeps its dispersion, so that Newton's steps have one objective.
+        """
         pool, scores = self._pool, self._scores
         scores.lift_floor()
         kept = {companions.block, *self.priors} if scores.loss.quadratic else set()
         self._grams = {pair: gram for pair, gram in self._grams.items() if kept.issuperset(pair)}
-        stiffness = self._stiffness()
+        if not again:
+            self._scales = self._stiffness(), self.dispersion()
+        stiffness, dispersion = self._scales
         sums = Sums(scores, self.output, self._coef, stiffness, self._grams)
         coef = (pool.coef[self.output] / pool.facts.weight)[companions.positions]
-        dispersion = self.dispersion() / stiffness
-        return Evidence.of(sums, dispersion, companions._replace(coef=coef), self.priors)
+        return Evidence.of(
+            sums, dispersion / stiffness, companions._replace(coef=coef), self.priors
+        )
 
     def for_bands(self) -> Evidence:
         """The same under cautious priors."""

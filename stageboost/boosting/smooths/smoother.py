@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from math import inf
 
+import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from ...learners.smooths.bases import Block
@@ -15,9 +16,10 @@ from ...learners.smooths.learner import BlockSearch
 from ..pool import Pool
 from ..progress import Progress
 from ..recipe import Recipe
+from ..rows.scores import SMOOTHING
 from .budget import Budget
 from .evidence import Companions, Evidence
-from .fitting import Fitting
+from .fitting import LEAST_DISPERSION, Fitting
 from .priors import Prior
 from .selection import Selection, retuned
 from .terms import BlockFit
@@ -50,6 +52,7 @@ class Smoother:
         self._selections = [Selection(recipe.context, searches) for _ in outputs]
         #: The loss when the priors were last chosen, and when the blocks were last at their best.
         self._tuned_at = self._fitted_at = inf
+        self._first_loss = self._scores.totals.loss
 
     @property
     def priors(self) -> list[Mapping[Block, Prior]]:
@@ -73,13 +76,16 @@ class Smoother:
 
     def select(self) -> None:
         """Let blocks enter and leave, and fit them."""
-        companions = self._companions()
+        companions, rounding = self._companions(), self._scores.rounding
         relaxed = [own._replace(scores=RELAXED * own.scores) for own in companions]
         self._repeat(Selection.revise, relaxed, REVISIONS)
         for _ in range(CYCLES):
             if not self._repeat(Selection.explore, relaxed, EXPLORATIONS):
                 break
             self._repeat(Selection.revise, relaxed, REVISIONS)
+        # A rounded corner biases a quantile, as a kernel does whose best width falls so with the
+        # rows. But priors chosen under a sharp one would pass through ever more of the points.
+        self._round_corners(min(rounding, 2 * self._recipe.context.n_rows**-0.4))
         self._converge(companions, FINE)
 
     def follow(self) -> None:
@@ -111,16 +117,18 @@ class Smoother:
 
     def _repeat(self, choose: Choose, companions: list[Companions], most: int) -> int:
         """Rounds, until one changes nothing. Returns how many did change something."""
-        scores = self._scores
-        # Rounding a corner is kernel smoothing, whose best width falls so with the rows.
-        rounding = min(scores.rounding, 2 * self._recipe.context.n_rows**-0.4)
         for count in range(most):
-            scores.round_corners(rounding)
+            self._round_corners(SMOOTHING)
             if not self._round(choose, companions):
                 return count
             if self._progress:
                 self._progress.report_smooths(self.n_terms)
         return most
+
+    def _round_corners(self, share: float) -> None:
+        """Without noise the loss falls for ever, but its corner must not sharpen for ever."""
+        if self._scores.totals.loss > np.sqrt(LEAST_DISPERSION) * self._first_loss:
+            self._scores.round_corners(share)
 
     def _round(self, choose: Choose, companions: list[Companions]) -> bool:
         """Choose each output's priors, and step. Says whether anything changed that matters."""
@@ -135,7 +143,7 @@ class Smoother:
             for _ in range(ROUND_STEPS):
                 if fitting.step(model) < ROUGH or model.sums.exact:
                     break
-                model = fitting.evidence(own)
+                model = fitting.evidence(own, again=True)
             self._scores.estimate()
             same = set(after.blocks) == set(before.blocks) and after.merit < before.merit + SETTLED
             changed |= not same or abs(fitting.dispersion() / dispersion - 1) > STEADY
@@ -153,16 +161,18 @@ class Smoother:
 
     def _converge(self, companions: list[Companions], tolerance: float) -> None:
         """Newton's method on each output in turn, until all are at their best."""
-        if len(companions) > 1:  # classes can drift together for long while no prediction changes
+        # Classes can drift together, and steps crawl along a corner, long after it matters.
+        if len(companions) > 1 or self._scores.rounded:
             tolerance = max(tolerance, ROUGH / 10)
-        for _ in range(MOST_STEPS):
+        for count in range(MOST_STEPS):
             pairs = zip(self.fittings, companions, strict=True)
-            if max([fitting.step(fitting.evidence(own)) for fitting, own in pairs]) < tolerance:
+            lengths = [one.step(one.evidence(own, again=count > 0)) for one, own in pairs]
+            if max(lengths) < tolerance:
                 break
         else:
             warnings.warn(
-                f"The smooths did not converge in {MOST_STEPS} steps. If some feature separates "
-                "the classes or orders the events perfectly, its effect is infinite.",
+                f"The smooths did not converge in {MOST_STEPS} steps. Does y have next to no noise, "
+                "so that the features separate its classes or put its events in order?",
                 ConvergenceWarning,
                 stacklevel=2,
             )

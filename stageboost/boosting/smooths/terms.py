@@ -85,16 +85,19 @@ def covariances_of(evidence: Evidence, output: int) -> Iterator[Covariance]:
     blocks = [evidence.companions.block, *(block for block in evidence.blocks if block.n_terms)]
     spans = [span for block in blocks for span in _spans(block)]
     sizes = [prod(map(len, span.axes)) for span in spans]
-    # The shards divide each term by its size.
-    root = evidence.root(blocks) / np.repeat([span.times.size for span in spans], sizes)
+    root = evidence.root(blocks)
+    divisors = np.repeat([span.times.size for span in spans], sizes)  # as the shards hold terms
     reads = [span.features for span in spans]
     for at, span in enumerate(spans):
         if any(factor.saved_kind is None for factor in span.times.factors):
             reads[at] = set()
     _, labels = connected_components(np.array([[bool(a & b) for a in reads] for b in reads]))
     for label in dict.fromkeys(label for label, read in zip(labels, reads, strict=True) if read):
-        own = _shortened(root[:, np.repeat(labels == label, sizes)])
-        yield Covariance(output, tuple(compress(spans, labels == label)), *own)
+        own = np.repeat(labels == label, sizes)
+        multiples, units = _shortened(root[:, own])
+        yield Covariance(
+            output, tuple(compress(spans, labels == label)), multiples, units / divisors[own]
+        )
 
 
 def _spans(block: Block) -> list[Span]:
