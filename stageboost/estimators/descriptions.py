@@ -8,8 +8,8 @@ learners : "auto", "wide", "smooth" or list of Learner, default "auto"
     rules on the ratio or difference of two columns (``Ratios``), and a table for each category of
     50 levels or more (``Lookups``). On a noisy table it keeps only the interactions that help on
     validation rows. "wide" adds ``Prototypes`` and ``Projections``, which read many features at
-    once; with ``n_bags=8`` it is the most accurate. "smooth" is a generalised additive model: curves
-    and surfaces (``Smooths``), effects of categories, and a rule where a curve breaks.
+    once; with ``n_bags=8`` it is the most accurate. "smooth" is a generalised additive model:
+    curves and surfaces (``Smooths``), effects of categories, and a rule where a curve breaks.
 {loss}alpha : "auto" or float, default "auto"
     The strength of the L1 penalty: the objective is mean loss + alpha × penalty. "auto" chooses it
     by cross-validation, and then refits on all rows. Smooths have penalties of their own.

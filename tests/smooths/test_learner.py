@@ -309,3 +309,11 @@ def test_refits(learners):
 def test_refusals(learner, options, message):
     with pytest.raises(ValueError, match=message):
         StageBoostRegressor([learner], **options).fit(X, Y)
+
+
+def test_a_curve_gains_nothing_by_copying_a_term_of_the_lasso():
+    """With few values, any step lies within a curve's span, and only the step pays alpha."""
+    rows = X.assign(idle=(40 * X["idle"]).round())
+    y = (rows["idle"] > 20) * (rows["line"] > 0.02) + 0.3 * NOISE
+    model = StageBoostRegressor([Smooths(["idle"]), Stumps(["idle"])], alpha=0.002, relax=False)
+    assert model.fit(rows, y).terms_.get("edf", pd.Series([0])).sum() < 5

@@ -26,7 +26,8 @@ FAINT = 1e-3
 class Companions(NamedTuple):
     """Terms of the Lasso that move with the blocks, by a change that is not penalised.
 
-    Each keeps its score, so the Lasso's conditions go on holding; and its sign, if it has one.
+    Each keeps its score, so the Lasso's conditions go on holding; and its sign, if it has one. The
+    marginal likelihood takes them as unpenalised, or a curve would gain by copying one.
     """
 
     block: Block
@@ -114,8 +115,7 @@ class Evidence:
         return np.vstack([np.empty((0, block.size)), *parts]) / self.dispersion
 
     def _inner(self, block: Block) -> np.ndarray:
-        held = self.companions.scores if block == self.companions.block else 0.0
-        return (self.sums.inner(block) - held) / self.dispersion
+        return self.sums.inner(block) / self.dispersion
 
     def whitened_cross(self, block: Block) -> np.ndarray:
         """Its square is the part of a block's information that the present blocks take up."""
@@ -160,16 +160,18 @@ class Evidence:
     @cached_property
     def _constrained(self) -> np.ndarray:
         """The nearest point to ``whitened_pull`` at which the blocks keep their directions."""
-        return self._nearest(self._inequalities())
+        return self._nearest(self.whitened_pull, self._inequalities())
 
     def _inequalities(self) -> list[tuple[Block, np.ndarray, np.ndarray]]:
         found = ((block, block.inequalities) for block in self.blocks)
         return [(block, rows, np.zeros(len(rows))) for block, rows in found if len(rows)]
 
-    def _nearest(self, inequalities: Sequence[tuple[Block, np.ndarray, np.ndarray]]) -> np.ndarray:
+    def _nearest(
+        self, point: np.ndarray, inequalities: Sequence[tuple[Block, np.ndarray, np.ndarray]]
+    ) -> np.ndarray:
         """At which each matrix times its block's coefficients reaches its bounds."""
         if not inequalities:
-            return self.whitened_pull
+            return point
         normals = []
         for block, rows, _ in inequalities:
             normals.append(np.zeros((len(self.pull), len(rows))))
@@ -178,15 +180,17 @@ class Evidence:
             self._divide(np.hstack(normals)),
             np.concatenate([one[2] for one in inequalities]),
         )
-        return self.whitened_pull + least_distance(matrix, bounds - self.whitened_pull @ matrix)
+        return point + least_distance(matrix, bounds - point @ matrix)
 
     def coefficients(self) -> dict[Block, np.ndarray]:
         """The companions' are changes."""
-        block, _, _, signs, coef = self.companions
-        signed = [(block, np.diag(signs)[signs != 0], -(signs * coef)[signs != 0])] * bool(
-            signs.any()
-        )
-        normals = self._divide(self._nearest(self._inequalities() + signed), transposed=True)
+        block, _, scores, signs, coef = self.companions
+        pull, signed = self.pull.copy(), signs != 0
+        pull[self._places[block]] -= scores @ self.roots[block] / self.dispersion
+        inequalities = self._inequalities()
+        if signed.any():
+            inequalities.append((block, np.diag(signs)[signed], -(signs * coef)[signed]))
+        normals = self._divide(self._nearest(self._divide(pull), inequalities), transposed=True)
         return {block: root @ normals[self._places[block]] for block, root in self.roots.items()}
 
     @cached_property

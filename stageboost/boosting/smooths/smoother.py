@@ -33,9 +33,6 @@ REVISIONS, EXPLORATIONS, CYCLES = 20, 25, 3
 ROUGH, FINE = 0.3, 1e-5
 #: It takes at most so many steps in a round, and otherwise the second number.
 ROUND_STEPS, MOST_STEPS = 20, 200
-#: While blocks are chosen, the Lasso's terms bear only this share of their penalty. Otherwise a
-#: curve could enter just to make up for their shrinkage.
-RELAXED = 0.1
 
 Choose = Callable[[Selection, Evidence], Evidence]
 
@@ -77,12 +74,11 @@ class Smoother:
     def select(self) -> None:
         """Let blocks enter and leave, and fit them."""
         companions, rounding = self._companions(), self._scores.rounding
-        relaxed = [own._replace(scores=RELAXED * own.scores) for own in companions]
-        self._repeat(Selection.revise, relaxed, REVISIONS)
+        self._repeat(Selection.revise, companions, REVISIONS)
         for _ in range(CYCLES):
-            if not self._repeat(Selection.explore, relaxed, EXPLORATIONS):
+            if not self._repeat(Selection.explore, companions, EXPLORATIONS):
                 break
-            self._repeat(Selection.revise, relaxed, REVISIONS)
+            self._repeat(Selection.revise, companions, REVISIONS)
         # A rounded corner biases a quantile, as a kernel does whose best width falls so with the
         # rows. But priors chosen under a sharp one would pass through ever more of the points.
         self._round_corners(min(rounding, 2 * self._recipe.context.n_rows**-0.4))

@@ -254,9 +254,11 @@ class GivenSmooths(BlockLearner):
             periods = zip(first.columns, (axis.period for axis in first.axes), strict=True)
             blocks = make.smooth(dict(periods))
             return make.multiplied(blocks, others) if others else blocks
+        if others:
+            return [Block.of_term(term, make.context.constraints.sign(term) or 0, 0.0)]
         if isinstance(first, Lookup):
             return make.levels(first.columns[0], tabled=True)
-        if make.context.schema.features[j := first.feature].kind == "category":
+        if make.context.schema.features[j := first.features[0]].kind == "category":
             levels = {Term([level]) for level in make.groups(j)}
             if levels.issubset(self.terms):
                 return make.levels(j)
