@@ -152,7 +152,8 @@ def draw_surface(
     across, up = (scale_of(model, table, position) for position in pair)
     (xs, x_edges), (ys, y_edges) = across.cells(), up.cells()
     factors = (f for term in terms_on(model, pair).terms for f in term.factors)
-    contoured = any(isinstance(f, Smooth) for f in factors) and not (across.dotted or up.dotted)
+    ordered = all(isinstance(one, OrderedScale) and len(one.points()) > 1 for one in (across, up))
+    contoured = ordered and any(isinstance(factor, Smooth) for factor in factors)
     if contoured:
         xs, ys = across.points(), up.points()
         x_edges, y_edges = across.place(xs), up.place(ys)

@@ -167,8 +167,8 @@ class Smoother:
                 break
         else:
             warnings.warn(
-                f"The smooths did not converge in {MOST_STEPS} steps. Does y have next to no noise, "
-                "so that the features separate its classes or put its events in order?",
+                f"The smooths did not converge in {MOST_STEPS} steps. Does y have next to no "
+                "noise, so that the features separate its classes or put its events in order?",
                 ConvergenceWarning,
                 stacklevel=2,
             )
