@@ -22,9 +22,9 @@ def penalties(monkeypatch):
     """Of each run that starts."""
     seen, start = [], Run.__init__
 
-    def record(run, rows, recipe):
+    def record(run, rows, recipe, *progress):
         seen.append(recipe.context.penalty)
-        start(run, rows, recipe)
+        start(run, rows, recipe, *progress)
 
     monkeypatch.setattr(Run, "__init__", record)
     return seen

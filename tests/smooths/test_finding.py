@@ -59,9 +59,9 @@ def test_outliers_and_uneven_noise_do_not_pass_for_breaks(seed):
 
 def test_the_parts_of_a_date_are_cycles_a_holiday_is_a_rule_and_a_trend_goes_on():
     days = pd.Series(pd.date_range("2018-01-01", "2023-12-31"))
-    season = 2 * np.sin(2 * np.pi * days.dt.dayofyear / 365.25)
+    season = 2 * np.sin(2 * np.pi * days.dt.day_of_year / 365.25)
     christmas = (days.dt.month == 12) & (days.dt.day == 25)
-    truth = season + np.arange(len(days)) / 500 + (days.dt.weekday > 4) - 4 * christmas
+    truth = season + np.arange(len(days)) / 500 + (days.dt.day_of_week > 4) - 4 * christmas
     rows, known = days.to_frame("day"), days < "2023-01-01"
     y = truth + 0.3 * np.random.default_rng(0).normal(size=len(days))
     model = fit(y[known], rows[known])

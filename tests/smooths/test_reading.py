@@ -64,7 +64,7 @@ def test_a_smooths_formula_is_what_it_computes(model):
 @pytest.mark.slow
 def test_cycles_of_a_date_in_sql_and_onnx(dialect):
     times = pd.Series(pd.date_range("2021-01-01", periods=2000, freq="11h", tz="Europe/Oslo"))
-    y = np.sin(times.dt.hour / 3.82) + np.cos(times.dt.dayofyear / 58.1) + np.arange(2000) / 900
+    y = np.sin(times.dt.hour / 3.82) + np.cos(times.dt.day_of_year / 58.1) + np.arange(2000) / 900
     rows = times.to_frame("at")
     model = StageBoostRegressor("smooth").fit(rows, y + 0.2 * additive(2000)[2])
     assert {"s(at)", "s(at.hour)", "s(at.day_of_year)"} <= set(model.terms_["term"])
