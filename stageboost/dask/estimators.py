@@ -13,8 +13,8 @@ from .._threads import Threads
 from ..boosting.recipe import Recipe
 from ..boosting.resampling.data import Data
 from ..boosting.resampling.workers import Workers
-from ..data.schema import schema_from_summary
 from ..data.table import Table
+from ..data.training import schema_from_summary
 from ..estimators.base import Booster
 from ..estimators.boosters import (
     StageBoostClassifier,

@@ -15,9 +15,10 @@ from ..data import bins
 from ..data.feature import Feature
 from ..data.reading import summary
 from ..data.sample import Sample
-from ..data.schema import Schema, summarise_table
+from ..data.schema import Schema
 from ..data.table import MatrixTable
 from ..data.targets import check_weights, warn
+from ..data.training import summarise_table
 from ..estimators.state.encoder import Encoder, Inputs
 from ..estimators.state.targets import Target
 from ..losses.base import Link

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..data.sample import Sample
 from ..data.table import Rows, Table
+from ..data.text.corpus import Texts
 
 
 class StackedTable(Table):
@@ -15,6 +16,13 @@ class StackedTable(Table):
         self._tables, self._order = tables, order
         self._starts = np.cumsum([0] + [table.n_rows for table in tables])
         self.n_rows, self.n_features = int(self._starts[-1]), tables[0].n_features
+        self._texts: dict[int, Texts] = {}
+
+    def texts(self, feature: int) -> Texts:
+        if feature not in self._texts:
+            whole = Texts.stack([table.texts(feature) for table in self._tables])
+            self._texts[feature] = whole if self._order is None else whole.take(self._order)
+        return self._texts[feature]
 
     def columns(self, features: Sequence[int]) -> np.ndarray:
         pieces = [table.columns(features) for table in self._tables]

@@ -150,7 +150,7 @@ class Bins:
     def __init__(
         self, summaries: Sequence[Summary], schema: Schema, features: Sequence[int], max_bins: int
     ) -> None:
-        self._derived = {j: schema.derived[j] for j in features if j in schema.derived}
+        self._derived = {j: schema.computed[j] for j in features if j in schema.computed}
         self.features = list(features)
         self.categorical = np.array([schema.features[j].kind == "category" for j in features])
         self.has_missing = np.array([summaries[j].missing > 0 for j in features])

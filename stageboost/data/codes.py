@@ -10,6 +10,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from .table import Rows, Table
+from .text.corpus import Texts
 
 #: The bits of the first code: a quiet NaN that no other program is known to write.
 FIRST_CODE = 0x7FFC_5BEC_0000_0000
@@ -72,6 +73,9 @@ class CodedTable(Table):
             for spelling, number in self._specials.get(j, {}).items():
                 x[x == spelling] = encoded_codes(number + 1)[number]
         return out
+
+    def texts(self, feature: int) -> Texts:
+        return self._table.texts(feature)
 
     def with_blanks(self, features: Sequence[int]) -> list[int]:
         return self._table.with_blanks(features)

@@ -105,6 +105,8 @@ def _by_feature(given: Any, schema: Schema, argument: str) -> dict[int, Any]:
         raise ValueError(
             f"{argument} holds {schema.features[min(derived)].name!r}, which is not a column of X."
         )
+    if texts := found.keys() & schema.texts:
+        raise ValueError(f"{argument} holds {schema.features[min(texts)].name!r}, which is text.")
     if len(found) < len(given):
         raise ValueError(f"{argument} holds one feature twice, by its name and by its position.")
     return found

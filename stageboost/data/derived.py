@@ -11,6 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from .table import Rows, Table
+from .text.corpus import Texts
 
 
 class Derivation(Protocol):
@@ -41,6 +42,9 @@ class DerivedTable(Table):
             own = [given[source] for source in self._sources(j)]
             target[:] = self._derived[j].compute(*own) if j in self._derived else own[0]
         return out
+
+    def texts(self, feature: int) -> Texts:
+        return self._table.texts(feature)
 
     def _sources(self, j: int) -> tuple[int, ...]:
         return self._derived[j].sources if j in self._derived else (j,)

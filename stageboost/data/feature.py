@@ -14,12 +14,14 @@ from .codes import spellings
 from .derived import Derivation
 from .profile import Profile
 from .reading.columns import Column, Kind, Level, read_text_dates
+from .reading.texts import TextPart, as_text, hash_texts, read_texts
 from .reading.times import parse_iso
 from .table import Encoded
+from .text.vocabulary import Vocabulary
 from .thresholds import narrow_gap, plain_date, plain_duration, plain_number
 
 UNSEEN = -1
-CONTENTS = {"number": "numbers", "datetime": "dates", "duration": "durations"}
+CONTENTS = {"number": "numbers", "datetime": "dates", "duration": "durations", "text": "text"}
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class Feature:
 
     Levels encode as their positions. An ordinal's are in their own order, and are used as numbers.
     ``zoned`` says that the training dates came with a time zone, and ``text`` that they were text.
+    A column of the kind "text" encodes as hashes, which only tell equal strings. Factors read its
+    ``words`` through ``Table.texts``.
     """
 
     name: str
@@ -48,12 +52,23 @@ class Feature:
     #: The wall clock of its training dates, if they all had one time zone.
     clock: Clock | None = field(default=None, compare=False)
     #: How it is computed, if it is no column of X.
-    derivation: Derivation | None = None
+    derivation: Derivation | TextPart | None = None
+    #: A text's vocabulary, from the commonest word down.
+    words: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def part(self) -> CalendarPart | None:
         """Which part of a date it is, if any."""
         return self.derivation if isinstance(self.derivation, CalendarPart) else None
+
+    @property
+    def text_part(self) -> TextPart | None:
+        """Which part of a text it is, if any."""
+        return self.derivation if isinstance(self.derivation, TextPart) else None
+
+    @cached_property
+    def vocabulary(self) -> Vocabulary:
+        return Vocabulary(self.words)
 
     @property
     def cycle(self) -> Cycle | None:
@@ -128,6 +143,13 @@ class Feature:
 
     def encode(self, column: Column) -> Encoded:
         """The column in this feature's terms, refused if it holds another kind of value."""
+        if self.kind == "text":
+            if column.kind != "category" and not column.all_missing():
+                raise self._mismatch(column)
+            column = as_text(column, self.name)
+            return Encoded(column.values, hash_texts(column), read_texts(column, self.vocabulary))
+        if self.text_part:
+            column = self.text_part.read(as_text(column, self.name))
         if self.has_levels and column.kind == "number":
             codes, numbers = pd.factorize(
                 column.values.astype(column.values.dtype.type, copy=False)

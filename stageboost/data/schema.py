@@ -1,9 +1,9 @@
 """The columns of a fit, and how a table is encoded to match."""
 
 import warnings
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -14,15 +14,9 @@ from .codes import CodedTable
 from .derived import Derivation, DerivedTable
 from .feature import Feature
 from .profile import Profile
-from .reading.columns import Column, Level, read_text_dates
+from .reading.columns import read_text_dates
 from .reading.containers import Container, open_container
-from .reading.summary import (
-    ColumnSummary,
-    TableSummary,
-    choose_levels,
-    column_names,
-    summarise_column,
-)
+from .reading.texts import NUMBER, TextPart
 from .table import ColumnTable, Encoded, MatrixTable, Table
 from .targets import warn
 
@@ -40,9 +34,25 @@ class Schema:
     labels: tuple[int, ...] = field(default=(), compare=False)
 
     @cached_property
-    def derived(self) -> dict[int, Derivation]:
+    def derived(self) -> dict[int, Derivation | TextPart]:
         """By position, of the features that are no columns of X."""
         return {j: f.derivation for j, f in enumerate(self.features) if f.derivation is not None}
+
+    @cached_property
+    def computed(self) -> dict[int, Derivation]:
+        """Those that come from encoded columns. A text's parts are read from X, as it is."""
+        return {j: one for j, one in self.derived.items() if not isinstance(one, TextPart)}
+
+    @cached_property
+    def texts(self) -> tuple[int, ...]:
+        """The positions of the columns of text."""
+        return tuple(j for j, feature in enumerate(self.features) if feature.kind == "text")
+
+    @cached_property
+    def numbers_of_texts(self) -> dict[int, int]:
+        """By the position of each text that has a number, that number's."""
+        parts = ((j, self.features[j].text_part) for j in self.derived)
+        return {part.text: j for j, part in parts if part and part.name == NUMBER}
 
     @cached_property
     def inputs(self) -> tuple[Feature, ...]:
@@ -78,14 +88,19 @@ class Schema:
 
     def with_part(self, date: int, name: str) -> "Schema":
         """With one more feature, such as "ordered.hour"."""
-        source = self.features[date]
-        label = f"{source.name}.{name}"
+        part = CalendarPart(date, name, self.features[date].clock or Clock("UTC"))
+        if name == WEEKDAY:
+            return self.with_derived(Feature("", "category", WEEKDAYS, derivation=part))
+        return self.with_derived(Feature("", derivation=part))
+
+    def with_derived(self, feature: Feature) -> "Schema":
+        """With one more part of a date or of a text, which is named after that column."""
+        part = feature.part or feature.text_part
+        assert part
+        label = f"{self.features[part.sources[0]].name}.{part.name}"
         while label in self.positions:
             label += "_"
-        feature = Feature(label, derivation=CalendarPart(date, name, source.clock or Clock("UTC")))
-        if name == WEEKDAY:
-            feature = replace(feature, kind="category", levels=WEEKDAYS)
-        return self.extended([feature])
+        return self.extended([replace(feature, name=label)])
 
     @cached_property
     def _all_numbers(self) -> bool:
@@ -121,7 +136,7 @@ class Schema:
             for j in self.specials if used is None else self.specials.keys() & used:
                 _warn_of_merged_codes(self.features[j], table, j)
             table = CodedTable(table, {j: self.features[j].spellings for j in self.specials})
-        return DerivedTable(table, self.derived) if self.derived else table
+        return DerivedTable(table, self.computed) if self.computed else table
 
     def with_profiles(self, profiles: Mapping[int, Profile | None]) -> "Schema":
         """With these profiles, by position, and no others."""
@@ -131,7 +146,7 @@ class Schema:
         return replace(self, features=tuple(features))
 
     def renamed(self, names: Sequence[Any], argument: str) -> "Schema":
-        """With these names for X's columns. The parts of a date follow it."""
+        """With these names for X's columns. The parts of a date or of a text follow it."""
         if len(names := list(names)) != len(self.inputs):
             raise ValueError(
                 f"{argument} should have length equal to number of features "
@@ -139,9 +154,7 @@ class Schema:
             )
         pairs = zip(self.inputs, names, strict=True)
         schema = replace(self, features=tuple(replace(f, name=str(name)) for f, name in pairs))
-        for part in self.parts.values():
-            schema = schema.with_part(part.date, part.name)
-        return schema.with_profiles(self.profiles)
+        return reduce(Schema.with_derived, self.features[len(names) :], schema)
 
     def encode(
         self,
@@ -216,8 +229,8 @@ class _LazyColumns(dict[int, Encoded]):
         self.schema, self.container, self.positions = schema, container, positions
 
     def __missing__(self, j: int) -> Encoded:
-        feature = self.schema.features[j]
-        column = self.container.column(self.positions[j], feature.name)
+        feature, (source,) = self.schema.features[j], self.schema.sources([j])
+        column = self.container.column(self.positions[source], self.schema.features[source].name)
         if j in self.schema.dates_read_in_parts and not feature.zoned:
             column = read_text_dates(column)
             if column.zones.keys() - {"UTC"}:
@@ -228,76 +241,3 @@ class _LazyColumns(dict[int, Encoded]):
                 )
         self[j] = feature.encode(column)
         return self[j]
-
-
-#: Finds the columns that no learner will read, whose levels therefore call for no warning.
-Unread = Callable[[Schema], Collection[int]]
-
-
-def summarise_table(X: Any, keep: np.ndarray | None = None) -> TableSummary:
-    """The summary of one piece of a table, perhaps empty, for ``merge_summaries``."""
-    return _summarise(open_container(X, allow_empty=True), keep)[0]
-
-
-def schema_from_summary(summary: TableSummary, unread: Unread = lambda _: ()) -> Schema:
-    """The schema of the whole table. Any warnings about its columns come from here."""
-    features, problems = [], {}
-    for j, (name, column) in enumerate(zip(summary.names, summary.columns, strict=True)):
-        if column.kind == "category":
-            levels, problems[j] = choose_levels(column)
-            features.append(_category(name, levels, column))
-        else:
-            kind, zones = column.kind or "number", list(column.zones.values())
-            clock = Clock.of(zones[0]) if len(zones) == 1 else None
-            features.append(
-                Feature(name, kind, column.order, bool(zones), column.text, clock=clock)
-            )
-    schema = Schema(tuple(features), summary.named, summary.labels)
-    for j in sorted(problems.keys() - unread(schema)):
-        if problems[j]:
-            warn(f"Column {features[j].name!r} of X {problems[j]}")
-    return schema
-
-
-def _category(name: str, levels: tuple[Level, ...], column: ColumnSummary) -> Feature:
-    feature = Feature(name, "category", levels)
-    listed = [feature._codes[level] for level in column.listed if level in feature._codes]
-    reordered = len(listed) == len(feature.levels) and listed != sorted(listed)
-    return replace(feature, listed=tuple(listed)) if reordered else feature
-
-
-def read_training_table(
-    X: Any, keep: np.ndarray | None = None, unread: Unread = lambda _: ()
-) -> tuple[Schema, Table]:
-    """The schema of the rows where ``keep`` is true, and all rows of X encoded by it."""
-    container = open_container(X)
-    summary, contents = _summarise(container, keep)
-    schema = schema_from_summary(summary, unread)
-    if isinstance(contents, Table):
-        return schema, contents
-    columns = dict(enumerate(map(Feature.encode, schema.features, contents)))
-    return schema, ColumnTable(columns, len(columns), range(container.shape[0]))
-
-
-def _summarise(
-    container: Container, keep: np.ndarray | None
-) -> tuple[TableSummary, Table | list[Column]]:
-    """The summary, and what was read to make it."""
-    n_rows = container.shape[0]
-    if keep is not None and len(keep) != n_rows:
-        raise ValueError(
-            f"Found inconsistent numbers of samples: X has {n_rows} rows, but y or sample_weight "
-            f"has {len(keep)}."
-        )
-    names, named = column_names(container), container.names is not None
-    labels = container.integer_labels
-    if n_rows and (table := container.numbers()) is not None:
-        summaries = [ColumnSummary("number")] * len(names)
-        # A file reader takes a text column with no value in this piece for one of floats.
-        for j in np.flatnonzero(np.isnan(table.take(slice(1)).columns(range(len(names))))):
-            summaries[j] = summarise_column(Column("number", table.column(int(j))), None)
-        return TableSummary(names, named, tuple(summaries), labels), table
-    columns = [container.column(j, name) for j, name in enumerate(names)]
-    columns = [one if one.declared else read_text_dates(one, keep) for one in columns]
-    summaries = [summarise_column(column, keep) for column in columns]
-    return TableSummary(names, named, tuple(summaries), labels), columns

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .text.corpus import Texts
+
 #: Values in one block of a transposing copy, few enough to stay in the cache.
 BLOCK_VALUES = 1 << 15
 
@@ -32,6 +34,10 @@ class Table(ABC):
 
     def column(self, feature: int) -> np.ndarray:
         return self.columns([feature])[0]
+
+    def texts(self, feature: int) -> Texts:
+        """Of a column of text. In a grid, which has no strings, it holds a word's number a row."""
+        return Texts.of_words(self.column(feature))
 
     def with_blanks(self, features: Sequence[int]) -> list[int]:
         """Those of the features that may be missing in some row: in a grid, a code counts too."""
@@ -115,6 +121,7 @@ class Encoded(NamedTuple):
 
     values: np.ndarray
     lookup: np.ndarray | None = None
+    texts: Texts | None = None
 
 
 class ColumnTable(Table):
@@ -125,13 +132,19 @@ class ColumnTable(Table):
     ) -> None:
         self._columns, self._rows = columns, rows
         self.n_rows, self.n_features = len(rows), n_features
+        self._index = slice(rows.start, rows.stop) if isinstance(rows, range) else rows
+        self._texts: dict[int, Texts] = {}
+
+    def texts(self, feature: int) -> Texts:
+        if feature not in self._texts:
+            whole = self._columns[feature].texts
+            self._texts[feature] = whole.take(self._index) if whole else super().texts(feature)
+        return self._texts[feature]
 
     def columns(self, features: Sequence[int]) -> np.ndarray:
-        rows = self._rows
-        index = slice(rows.start, rows.stop) if isinstance(rows, range) else rows
-        out = np.empty((len(features), self.n_rows))
+        out, index = np.empty((len(features), self.n_rows)), self._index
         for target, feature in zip(out, features, strict=True):
-            values, lookup = self._columns[feature]
+            values, lookup, _ = self._columns[feature]
             if lookup is None:
                 target[:] = values[index]
             else:

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any, cast
@@ -15,6 +15,7 @@ from ..boosting.recipe import Recipe
 from ..data.bins import Summary, note_precision
 from ..data.calendar import CYCLES
 from ..data.declarations import read_calendar
+from ..data.keys import feature_positions
 from ..data.schema import Schema
 from ..learners import Learner
 from ..learners.base import Context
@@ -78,6 +79,10 @@ def check_parameters(model: Any) -> None:
     holds = _is(model.calendar, "auto") or model.calendar is False
     wanted = "'auto', False or a dict such as {'ordered': ['hour', 'weekday']}"
     require(holds or isinstance(model.calendar, Mapping), "calendar", wanted, model.calendar)
+    texts = model.text_features
+    holds = isinstance(texts, Collection) and not isinstance(texts, str | bytes | Mapping)
+    holds = holds or texts is None or _is(texts, "auto")
+    require(holds, "text_features", "None, 'auto' or a list such as ['title']", texts)
     check_learners(model.learners)
     read_seed(model.random_state)
 
@@ -134,6 +139,18 @@ def check_same_calendar(model: Any, schema: Schema) -> None:
         )
 
 
+def check_same_texts(model: Any, schema: Schema) -> None:
+    """A refit has the first fit's texts, and "auto" agrees to any."""
+    if isinstance(named := model.text_features, str):
+        return
+    wanted = [] if named is None else feature_positions(named, schema, "text_features")
+    if tuple(wanted) != schema.texts:
+        raise ValueError(
+            "text_features has changed since the fit, so its terms cannot be used. Fit again with "
+            "warm_start=False."
+        )
+
+
 def _withheld_parts(calendar: Any, schema: Schema, summaries: list[Summary]) -> frozenset[int]:
     parts = schema.parts if isinstance(calendar, str) else {}
     return frozenset(
@@ -152,8 +169,8 @@ def read_recipe(
         raise ValueError("monotonic_cst cannot be honoured with more than two classes.")
     plain = Penalty(bool(model.standardize))
     context = Context(schema, summaries, *size, plain, constraints, read_seed(model.random_state))
-    if constraints.barred and not isinstance(model.calendar, str):
-        date = schema.features[schema.parts[min(constraints.barred)].date]
+    if (barred := constraints.barred & schema.parts.keys()) and not isinstance(model.calendar, str):
+        date = schema.features[schema.parts[min(barred)].date]
         raise ValueError(
             f"monotonic_cst cannot hold for {date.name!r} with calendar: the parts of a date come "
             "round again. Leave that date out of one of them."

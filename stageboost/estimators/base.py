@@ -63,6 +63,7 @@ class Booster(Explanations, Exports):
     cuts: Any = None
     special_values: Any = None
     calendar: Any = "auto"
+    text_features: Any = None
     cv: Any = "auto"
     n_jobs: int | None = None
     random_state: Any = 0
@@ -168,7 +169,7 @@ class Booster(Explanations, Exports):
         target, owner = self._new_target(), type(self).__name__
         declared = partial(self._declare, earlier=earlier)
         encoder, sample, weight = read_training_rows(
-            rows, target, self.loss, owner, earlier, declared
+            rows, target, self.loss, owner, earlier, declared, self.text_features
         )
         check_memory(len(sample.y), encoder.target.n_outputs)
         # A given alpha is for the rows as they are, unless it was chosen for the merged rows.
@@ -258,6 +259,7 @@ class Booster(Explanations, Exports):
         if earlier is None:
             return add_calendar(declared, arguments.wanted_parts(self, declared))
         arguments.check_same_calendar(self, declared)
+        arguments.check_same_texts(self, declared)
         return declared
 
     @shares_docs

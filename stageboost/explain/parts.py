@@ -11,7 +11,7 @@ from ..data.schema import Schema
 from ..model.factors import Factor
 from ..model.factors.base import Words
 from ..model.factors.formulas import TESTS
-from ..model.factors.notation import special_text, spelt_name
+from ..model.factors.notation import special_text, spelt_name, word_text
 from ..model.terms import Term
 from .reach import Peak, find_peak, is_idle
 
@@ -47,6 +47,9 @@ class Part:
         self.codes = set.intersection(*map(set, tests["among"])) if tests["among"] else None
         self.presence = ["is missing"] * bool(tests["missing"])
         self.presence += [f"= {special_text(k, features[0])}" for k in sorted(tests["special"])]
+        self.presence += [
+            f"contains {word_text(k, features[0])}" for k in sorted(tests["contains"])
+        ]
         if tests["present"] and not any(factor.nonzero_between for factor in factors):
             self.presence.append("is an ordinary value" if features[0].specials else "is present")
 

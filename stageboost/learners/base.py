@@ -270,7 +270,8 @@ class Learner(BaseEstimator, ABC):
     Attributes
     ----------
     features : list of str or int, or None
-        The names or positions of the columns that it may use. None is all. A date brings its parts.
+        The names or positions of the columns that it may use. None is all. A date or a text
+        brings its parts.
     shardable : bool, default True
         Its search takes nothing from the rows but sums of a fixed size, so it can run on Dask.
     """
@@ -283,6 +284,8 @@ class Learner(BaseEstimator, ABC):
     seeks_terms: ClassVar[bool] = True
     #: It gives special values their effects itself. For any other, the booster offers those terms.
     fits_codes: ClassVar[bool] = False
+    #: It makes rules on the words of its texts.
+    reads_words: ClassVar[bool] = False
 
     @abstractmethod
     @shares_docs
@@ -326,7 +329,18 @@ class Learner(BaseEstimator, ABC):
             if cut := barred.intersection(positions):
                 raise self.refusal_of_cuts(context, min(cut))
         left = context.constraints.features  # by max_features_used
-        return [j for j in positions if left is None or j in left]
+        return [j for j in positions if features[j].kind != "text" and (left is None or j in left)]
+
+    def select_texts(self, context: Context) -> list[int]:
+        """The columns of text whose words it may use. ``select_features`` has their parts.
+
+        :meta private:
+        """
+        schema, left = context.schema, context.constraints.features
+        texts = [j for j in schema.texts if schema.features[j].words and j not in context.withheld]
+        if texts and self.features is not None:
+            texts = sorted(set(texts).intersection(self._named_features(context, True)))
+        return [j for j in texts if left is None or j in left]
 
     def _named_features(self, context: Context, categories: bool) -> list[int]:
         features, name = context.schema.features, type(self).__name__
@@ -334,9 +348,11 @@ class Learner(BaseEstimator, ABC):
         if not positions:
             raise ValueError(f"features of {name} is empty; pass None for all features.")
         for j in positions:
-            if not categories and features[j].kind == "category":
+            wordy = features[j].kind == "text" and j not in context.schema.numbers_of_texts
+            if not categories and (wordy or features[j].kind == "category"):
                 raise ValueError(
-                    f"{name} needs ordered features, but {features[j].name!r} is a category."
+                    f"{name} needs ordered features, but {features[j].name!r} is "
+                    f"{'text' if wordy else 'a category'}."
                 )
         derived = set(context.schema.family(positions)) - context.withheld
         usable = (j for j in derived if categories or features[j].kind != "category")

@@ -1,5 +1,6 @@
 """The dictionaries that have a name, "auto", "wide" and "smooth"."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,9 @@ import numpy as np
 from .base import SET_LEVELS, Context, Learner
 from .dates import DateCosts
 from .lookups import Lookups
+from .lookups.learner import CategoryTables
 from .penalty import PRODUCT_COST, Penalty
-from .products import Products
+from .products import Products, Stumps
 from .projections import Projections
 from .prototypes import Prototypes
 from .ratios import Ratios
@@ -47,11 +49,12 @@ def spell_out(
     any. ``pairs`` allows terms on two features.
     """
     if not isinstance(learners, str):
-        return listed(learners), []
-    if learners == "smooth":
-        return _smooth(context, capped), []
+        return _with_texts(listed(learners), context, capped), []
     # A category of fewer levels is left to level sets, which are quicker and as good.
-    rules: list[Learner] = [Products(max_factors=4), Lookups(min_levels=SET_LEVELS)]
+    tables = (CategoryTables if capped else Lookups)(min_levels=SET_LEVELS)
+    if learners == "smooth":
+        return _smooth(context, capped, tables.set_params(max_factors=1)), []
+    rules: list[Learner] = [Products(max_factors=4), tables]
     if not _can_blend(context):
         return rules, []
     ratios = [Ratios()] if pairs and _can_divide(context) else []
@@ -59,16 +62,36 @@ def spell_out(
     return [*rules, *blends, *ratios], [*rules, *ratios]
 
 
-def _smooth(context: Context, capped: bool) -> list[Learner]:
-    """The Lasso takes only categories of many levels, and features with cuts."""
+def _smooth(context: Context, capped: bool, tables: Lookups) -> list[Learner]:
+    """The Lasso takes only categories of many levels, words, and features with cuts."""
     cut = [Products(1, sorted(context.schema.cut))] if context.schema.cut else []
-    return [FoundSmooths(tabled=capped), Lookups(max_factors=1, min_levels=SET_LEVELS), *cut]
+    return _with_texts([FoundSmooths(tabled=capped), tables, *cut], context, capped)
+
+
+def _with_texts(learners: list[Learner], context: Context, capped: bool) -> list[Learner]:
+    """With rules on single words, and a table of words, for each text that lacks them.
+
+    Such a table has no interactions, and a model that is ``capped`` by max_terms gets none.
+    """
+
+    def lacking(readers: Iterable[Learner]) -> list[int]:
+        read = {j for reader in readers for j in reader.select_texts(context)}
+        return [j for j in Stumps().select_texts(context) if j not in read]
+
+    unruled = lacking(one for one in learners if one.reads_words)
+    untabled = [] if capped else lacking(one for one in learners if isinstance(one, Lookups))
+    if not all(one.seeks_terms for one in learners):  # the terms are given
+        return learners
+    rules = [Stumps(unruled)] if unruled else []
+    return [*learners, *rules, *([Lookups(untabled, 1, SET_LEVELS)] if untabled else [])]
 
 
 def _can_blend(context: Context) -> bool:
     """Whether the table has two ordered features that are free to rise and fall anywhere."""
     kinds = np.array([feature.kind for feature in context.schema.inputs])
-    free = (kinds != "category") & (context.constraints.directions[: len(kinds)] == 0)
+    free = ~np.isin(kinds, ["category", "text"]) & (
+        context.constraints.directions[: len(kinds)] == 0
+    )
     return len(set(np.flatnonzero(free).tolist()) - context.schema.cut) > 1
 
 

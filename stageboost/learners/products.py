@@ -8,10 +8,11 @@ import numpy as np
 
 from .._docs import shares_docs
 from ..data.bins import FINE_BINS
-from ..model.factors import Factor
+from ..model.factors import Contains, Factor
 from ..model.terms import Term
 from .base import MOST_BINS, Context, Learner, Round, Rows, Search
 from .search.splitter import Splitter
+from .search.words import word_children
 
 CONSTANT = Term()
 #: A parent offers only its best few children. The rest fit much the same residual, and many
@@ -30,11 +31,13 @@ SCREENED = 128
 MANY_VALUES, TURNS = 2**22, 5
 #: Under max_interactions, a feature has this many bins in a pair, which keeps that table small.
 PAIR_BINS = 16
+#: One parent in so many is tried with the words of each text, which are far more than its bins.
+WORD_TURNS = 3
 
 
 @shares_docs
 class Products(Learner):
-    """Rules that multiply steps, level sets, hinges and missing-value indicators.
+    """Rules that multiply steps, level sets, hinges, words and missing-value indicators.
 
     This is the heart of the default, which has ``max_factors=4``. A hinge levels off at a later
     knot, or at the 0.2% or 99.8% quantile of its feature.
@@ -58,7 +61,7 @@ class Products(Learner):
     array([20., 40.])
     """
 
-    keeps_cuts = True
+    keeps_cuts = reads_words = True
 
     def __init__(
         self,
@@ -87,7 +90,7 @@ class Trees(Learner):
         Thresholds lie on at most this many quantiles of each feature.
     """
 
-    keeps_cuts = True
+    keeps_cuts = reads_words = True
 
     def __init__(
         self, max_depth: int = 3, features: Sequence[str | int] | None = None, max_bins: int = 255
@@ -112,7 +115,7 @@ class Stumps(Learner):
         quantiles on any other.
     """
 
-    keeps_cuts = True
+    keeps_cuts = reads_words = True
 
     def __init__(self, features: Sequence[str | int] | None = None, max_bins: int = 4096) -> None:
         self.features = features
@@ -130,11 +133,12 @@ def _search(learner: Learner, context: Context, depth: int, hinges: bool) -> Sea
     features, max_bins = learner.select_features(context), automatic_bins(context)
     if learner.get_params()["max_bins"] != "auto":
         max_bins = learner.check_integer("max_bins", 2, MOST_BINS)
+    texts = learner.select_texts(context)
     if not context.constraints.tabular:
-        return ProductSearch(context, features, max_bins, depth, hinges)
+        return ProductSearch(context, features, max_bins, depth, hinges, texts)
     if min(depth, context.constraints.max_features) == 1:
-        return ProductSearch(context, features, max_bins, 1, hinges)
-    return PairSearch(context, features, max_bins, hinges)
+        return ProductSearch(context, features, max_bins, 1, hinges, texts)
+    return PairSearch(context, features, max_bins, hinges, texts)
 
 
 def _shortened(term: Term) -> list[Term]:
@@ -147,12 +151,18 @@ class ProductSearch(Search):
     """Multiplies parents by their best factors: the constant, and relatives of entered terms."""
 
     def __init__(
-        self, context: Context, features: list[int], max_bins: int, depth: int, hinges: bool
+        self,
+        context: Context,
+        features: list[int],
+        max_bins: int,
+        depth: int,
+        hinges: bool,
+        texts: Sequence[int] = (),
     ) -> None:
         key = tuple(features), max_bins, hinges
         splitter = context.cached(key, lambda: Splitter(context, features, *key[1:]))
         self.splitter = splitter.under(context)
-        self.depth = depth
+        self.depth, self._texts = depth, texts
         self.n_outputs = context.n_outputs
         self._random = random.Random(context.seed)
         self._positions = self._screened = self._all_positions = np.arange(len(features))
@@ -171,7 +181,20 @@ class ProductSearch(Search):
         parents = list(dict.fromkeys(constants + halves + relatives))
         simpler = [term for term, _ in relatives] if len(state.terms) < READABLE else []
         found = self._children(rows, state, parents) + simpler + self.splitter.ramps
-        return found + self._rework(rows, state)
+        turn = parents[len(constants) + self._rounds % WORD_TURNS :: WORD_TURNS]
+        found += self._with_words(rows, state, constants, 1 + state.budget // (4 * len(constants)))
+        return found + self._with_words(rows, state, turn, 1) + self._rework(rows, state)
+
+    def _with_words(
+        self, rows: Rows, state: Round, parents: list[tuple[Term, int]], each: int
+    ) -> list[Term]:
+        """Each parent times its best few words of each text."""
+        context, children = self.splitter.context, []
+        for text in self._texts:
+            may_join = context.constraints.partners
+            if allowed := [one for one in parents if may_join(one[0].features)[text]]:
+                children += word_children(rows, context, text, allowed, state, each)
+        return children
 
     def _rework(self, rows: Rows, state: Round) -> list[Term]:
         """Each term to be reworked with its best new factor: added, or in place of each old one."""
@@ -187,7 +210,8 @@ class ProductSearch(Search):
         mirrors = [
             (child.factors[:-1], self.splitter.mirror(child.factors[-1])) for child in children
         ]
-        return children + [Term([*parent, mirror]) for parent, mirror in mirrors if mirror]
+        children += [Term([*parent, mirror]) for parent, mirror in mirrors if mirror]
+        return children + self._with_words(rows, state, parents, CHILDREN)
 
     def _children(self, rows: Rows, state: Round, parents: list[tuple[Term, int]]) -> list[Term]:
         """The best products of one more factor with these terms, each for its own output."""
@@ -245,7 +269,12 @@ class ProductSearch(Search):
 
     def owns_term(self, term: Term) -> bool:
         """Whether the term is in this dictionary, and not only in another learner's."""
-        return len(term.factors) <= self.depth and all(map(self.splitter.makes, term.factors))
+        return len(term.factors) <= self.depth and all(map(self._makes, term.factors))
+
+    def _makes(self, factor: Factor) -> bool:
+        if isinstance(factor, Contains):
+            return factor.feature in self._texts
+        return self.splitter.makes(factor)
 
     def _halves(self) -> list[tuple[Term, int]]:
         positions = self._positions.tolist()
@@ -288,9 +317,11 @@ class ProductSearch(Search):
 class PairSearch(ProductSearch):
     """Main effects on all the bins, and products of two features on a coarse grid."""
 
-    def __init__(self, context: Context, features: list[int], max_bins: int, hinges: bool) -> None:
+    def __init__(
+        self, context: Context, features: list[int], max_bins: int, hinges: bool, texts: list[int]
+    ) -> None:
         super().__init__(context, features, min(max_bins, PAIR_BINS), 2, hinges)
-        self._mains = ProductSearch(context, features, max_bins, 1, hinges)
+        self._mains = ProductSearch(context, features, max_bins, 1, hinges, texts)
         pairs = context.constraints.pairs
         self._paired = None if pairs is None else {j for pair in pairs for j in pair}
 

@@ -29,8 +29,13 @@ class Constraints:
     ) -> None:
         self.directions = _read_directions(monotonic_cst, schema)
         self.monotone = bool(self.directions.any())
-        #: The parts of monotone dates, which no term may read.
+        #: What would undo a direction, so that no term may read it: the parts of a monotone date,
+        #: and the words and the category of a text whose number is monotone.
         self.barred = frozenset(j for j, one in schema.parts.items() if self.directions[one.date])
+        for text, number in schema.numbers_of_texts.items():
+            if self.directions[number]:
+                self.barred |= set(schema.family([text])) - {number}
+        self._texts = list(schema.texts)
         self._groups: list[set[int]] | None = None
         #: The most features in a term.
         self.max_features = len(schema.features)
@@ -67,6 +72,11 @@ class Constraints:
         other.max_features = 2 if other.pairs else 1
         return other
 
+    @property
+    def words_stand_alone(self) -> bool:
+        """Whether a text's effect is to be the sum of its words', as one table can show it."""
+        return bool(self._texts) and (self.tabular or self.max_features == 1)
+
     def partners(self, features: Iterable[int]) -> np.ndarray:
         """Which features may join a term that has these."""
         present = set(features)
@@ -74,6 +84,10 @@ class Constraints:
         for group in self._groups or ():
             if present <= group:
                 allowed[list(group)] = True
+        if present and self.words_stand_alone:
+            allowed[self._texts] = False
+            if not present.isdisjoint(self._texts):
+                return np.zeros_like(allowed)
         if len(present) > self.max_features:
             return np.zeros_like(allowed)
         if len(present) == self.max_features or (present and self.pairs is not None):
@@ -86,7 +100,10 @@ class Constraints:
 
     def sign(self, term: Term) -> int | None:
         """The sign that the term's coefficient must have, 0 for either, or None if it is barred."""
-        if self.limited_by and not self.partners(term.features)[list(term.features)].all():
+        if self.words_stand_alone and not set(term.features).isdisjoint(self._texts):
+            if len(term.factors) > 1:
+                return None
+        elif self.limited_by and not self.partners(term.features)[list(term.features)].all():
             return None
         if self.features is not None and not self.features.issuperset(term.features):
             return None
@@ -136,11 +153,14 @@ def _read_directions(monotonic_cst: Any, schema: Schema) -> np.ndarray:
             f"{count} features; got {monotonic_cst!r}."
         )
     for j, value in zip(positions, values, strict=True):
+        j = schema.numbers_of_texts.get(j, j)
         feature = schema.features[j]
         if np.ndim(value) or value not in (-1, 0, 1):
             raise ValueError(f"monotonic_cst must be -1, 0 or 1; {feature.name!r} has {value!r}.")
         if value and feature.part:
             raise ValueError(f"monotonic_cst cannot hold for {feature.name!r}: it wraps round.")
+        if value and (feature.kind == "text" or (feature.text_part and feature.has_levels)):
+            raise ValueError(f"monotonic_cst cannot hold for {feature.name!r}: it is text.")
         if value and feature.kind == "category" and not _is_boolean(feature):
             raise ValueError(
                 f"monotonic_cst cannot hold for {feature.name!r}: it is a category with no order. "

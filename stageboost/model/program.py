@@ -100,7 +100,7 @@ def read_inputs(sources: Sequence[int | Factor], table: Table) -> np.ndarray:
 def _read_input(source: int | Factor, table: Table) -> np.ndarray:
     if not isinstance(source, Factor):
         return table.column(source)
-    values = np.asarray(source.evaluate(*table.columns(source.features)), dtype=float)
+    values = np.asarray(source.values_on(table), dtype=float)
     if values.shape != (table.n_rows,) or not np.isfinite(values).all():
         name = type(source).__name__
         raise ValueError(f"{name}.evaluate must return one finite number for each row.")

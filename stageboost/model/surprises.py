@@ -9,6 +9,7 @@ from ..data.schema import Schema
 from ..data.table import Table
 from ..data.targets import warn
 from .averaging import Watched
+from .factors.notation import spelt_name
 
 #: New levels are remarked on if their share is this many times the expected one, plus the second
 #: number, and chance would hardly bring as many.
@@ -23,7 +24,8 @@ def warn_of_surprises(schema: Schema, watched: Watched, table: Table) -> None:
     """
     features, profiles = schema.features, schema.profiles
     # A part of a date lacks a value where the date does.
-    read = schema.sources([*watched.complete, *watched.closed]) if schema.derived else None
+    parts, doubtful = schema.parts, (*watched.complete, *watched.closed)
+    read = sorted({parts[j].date if j in parts else j for j in doubtful}) if parts else None
     complete = watched.complete if read is None else [j for j in read if profiles[j].complete]
     blank = table.with_blanks(complete)
     coded = [j for j in read or watched.closed if _has_new_code(profiles[j], table, j)]
@@ -32,7 +34,7 @@ def warn_of_surprises(schema: Schema, watched: Watched, table: Table) -> None:
     recoded = [j for j in recoded if j not in schema.parts]
 
     def subject(columns: list[int]) -> str:
-        names = ", ".join(repr(features[j].name) for j in columns[:10])
+        names = ", ".join(repr(spelt_name(j, schema, str)) for j in columns[:10])
         names += f" and {len(columns) - 10} more" * (len(columns) > 10)
         return f"Column {names} of X has" if len(columns) == 1 else f"Columns {names} of X have"
 

@@ -14,7 +14,7 @@ from stageboost.boosting.rows.scores import Scores
 from stageboost.boosting.steps import Stepping
 from stageboost.data.bins import summarise
 from stageboost.data.sample import Sample
-from stageboost.data.schema import read_training_table
+from stageboost.data.training import read_training_table
 from stageboost.learners import Products
 from stageboost.learners.base import Context
 from stageboost.learners.penalty import Penalty

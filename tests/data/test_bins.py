@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from stageboost.data.bins import Bins, merge_summaries, summarise
-from stageboost.data.schema import read_training_table
+from stageboost.data.training import read_training_table
 
 
 @pytest.mark.parametrize("max_bins", [2, 16, 1000])

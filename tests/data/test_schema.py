@@ -12,12 +12,8 @@ from numpy.testing import assert_array_equal
 from scipy import sparse
 
 from stageboost.data.reading import summary
-from stageboost.data.schema import (
-    Feature,
-    read_training_table,
-    schema_from_summary,
-    summarise_table,
-)
+from stageboost.data.schema import Feature
+from stageboost.data.training import read_training_table, schema_from_summary, summarise_table
 
 pytestmark = pytest.mark.filterwarnings("error")
 NAN = np.nan

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy import sparse
 
-from stageboost.data.schema import read_training_table
+from stageboost.data.training import read_training_table
 
 MATRIX = np.random.default_rng(0).integers(-2, 3, (2500, 40)).astype(float)
 

@@ -8,7 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from stageboost.data.schema import Feature, Schema, read_training_table
+from stageboost.data.schema import Feature, Schema
+from stageboost.data.training import read_training_table
 from stageboost.explain.describe import describe_term, describe_terms
 from stageboost.explain.notation import value_text
 from stageboost.explain.rules import rule_notes

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 from stageboost import StageBoostClassifier, StageBoostRegressor
 from stageboost.boosting.finish import rounding
-from stageboost.data.schema import read_training_table
+from stageboost.data.training import read_training_table
 from stageboost.explain.rules import rule_texts, term_effects
 from stageboost.model.factors.blends import Blend
 from stageboost.model.terms import Bump, HingeFactor, Levels, Missing, Power, Step, Term

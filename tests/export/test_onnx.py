@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from stageboost import StageBoostClassifier, StageBoostRegressor
-from stageboost.data.schema import Feature, Schema, read_training_table
+from stageboost.data.schema import Feature, Schema
+from stageboost.data.training import read_training_table
 from stageboost.export.feed import build_feed
 from stageboost.export.onnx import to_onnx
 from stageboost.learners import Gaussians, Linear, Splines

@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from stageboost.data.schema import Feature, Schema, read_training_table
+from stageboost.data.schema import Feature, Schema
+from stageboost.data.training import read_training_table
 from stageboost.export.sql.dialects import DIALECTS as WRITERS
 from stageboost.export.sql.expression import to_sql
 from stageboost.losses.base import inverse_link

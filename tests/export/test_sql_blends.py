@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from stageboost.data.schema import read_training_table
+from stageboost.data.training import read_training_table
 from stageboost.export.sql.expression import to_sql
 from stageboost.losses.base import inverse_link
 from stageboost.model.factors.blends import Projection, Prototype

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from stageboost import StageBoostRegressor
-from stageboost.data.schema import read_training_table
+from stageboost.data.training import read_training_table
 from stageboost.export.sql.expression import to_sql
 from stageboost.losses.base import inverse_link
 from stageboost.model.factors import Lookup, Projection, Prototype

@@ -9,7 +9,7 @@ from sklearn.metrics import r2_score
 
 from stageboost import StageBoostRegressor
 from stageboost.data.bins import summarise
-from stageboost.data.schema import read_training_table
+from stageboost.data.training import read_training_table
 from stageboost.learners import Products
 from stageboost.learners.base import Context
 from stageboost.learners.penalty import Penalty

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from stageboost import StageBoostClassifier, StageBoostRegressor, bootstrap, load
 from stageboost.boosting.rows import local as sharding
-from stageboost.data.schema import read_training_table
 from stageboost.data.table import MatrixTable
+from stageboost.data.training import read_training_table
 from stageboost.explain.describe import describe_term
 from stageboost.explain.rules import rule_texts
 from stageboost.export.onnx import to_onnx

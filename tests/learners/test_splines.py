@@ -11,7 +11,7 @@ from stageboost._threads import Threads
 from stageboost.boosting.rows.local import LocalRows
 from stageboost.data.bins import summarise
 from stageboost.data.sample import Sample
-from stageboost.data.schema import read_training_table
+from stageboost.data.training import read_training_table
 from stageboost.learners import Splines, Term
 from stageboost.learners.base import Context, Round
 from stageboost.learners.penalty import Penalty

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stageboost.data.profile import Profile
-from stageboost.data.schema import read_training_table
+from stageboost.data.training import read_training_table
 from stageboost.model.factors import Lookup, Projection, Prototype
 from stageboost.model.factors.axes import BANDS, KNOTS, LEVELS, LINES, Axis
 from stageboost.model.factors.cells import cell_numbers

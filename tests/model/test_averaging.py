@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from stageboost.data.schema import read_training_table
 from stageboost.data.table import table_of
+from stageboost.data.training import read_training_table
 from stageboost.explain.effects.attribution import shapley_values
 from stageboost.explain.effects.dependence import partial_dependence
 from stageboost.export.json import models

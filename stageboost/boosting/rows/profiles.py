@@ -58,10 +58,10 @@ def _survey(shard: Shard, counts: dict[int, int], complete: list[int]) -> tuple:
 
 
 def _profile(context: Context, j: int, summary: Summary) -> Profile | None:
-    """None if the column had no value."""
+    """None if the column had no value, and for a text, in which nothing is averaged out."""
     (values, upper, weight, missing), absent = summary, summary.absent
     blanks = float(summary.blanks / (total := weight.sum() + missing))
-    if not len(values):
+    if not len(values) or j in context.schema.texts:
         return None
     if context.schema.features[j].kind != "category":
         specials = () if absent is None else tuple((absent[:-1] / total).tolist())

@@ -29,7 +29,7 @@ def find_short_ranges(rows: ShardedRows, context: Context) -> Ranges:
     features = [
         j
         for j, feature in enumerate(schema.inputs[: len(summaries)])
-        if feature.kind != "category" and j not in schema.cut
+        if feature.kind not in ("category", "text") and j not in schema.cut
     ]
     ends = np.array(rows.sum(_ends, features))
     lows, highs = np.fmin.reduce(ends[:, 0]), np.fmax.reduce(ends[:, 1])

@@ -11,7 +11,7 @@ import pandas as pd
 
 from .times import count_seconds, object_seconds, parse_iso, period_seconds
 
-Kind = Literal["number", "category", "ordinal", "datetime", "duration"]
+Kind = Literal["number", "category", "ordinal", "datetime", "duration", "text"]
 Level = str | bool | int | float
 
 #: A feature keeps at most this many levels, the commonest. The rest count as never seen.

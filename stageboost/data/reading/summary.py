@@ -3,12 +3,13 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field
-from functools import reduce
+from dataclasses import dataclass, field, replace
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
 
+from ..text.signs import looks_like_amounts, looks_like_words
 from .columns import MAX_LEVELS, Column, Kind, Level
 from .containers import Container
 from .times import parse_iso
@@ -19,6 +20,10 @@ MAX_COUNTED = 100_000
 MIN_ONE_OFFS = 20
 #: A declared category of fewer levels is taken at its word, whatever they look like.
 MOST_MEANT = 1000
+#: What a column looks like is judged by about so many of its different strings.
+SAMPLED = 500
+#: A column of words is free text if this share of its rows have a string to themselves.
+FREE = 0.1
 
 NUMBER_AS_TEXT = re.compile(r"\s*[-+−]?[$€£]?\s?[.,]?\d[\d.,' ]*([eE][-+]?\d+)?[%$€£]?\s*")
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
@@ -45,6 +50,19 @@ class ColumnSummary:
     order: tuple[Level, ...] = ()
     #: Any other category's, if its dtype lists them.
     listed: tuple[Level, ...] = ()
+    #: Some of the levels that were too rare to be counted.
+    examples: tuple[Level, ...] = ()
+
+    @cached_property
+    def strings(self) -> list[str]:
+        """An even sample of its different strings."""
+        strings = sorted(one for one in (*self.counts, *self.examples) if one and type(one) is str)
+        return strings[:: len(strings) // SAMPLED + 1]
+
+    @property
+    def meant(self) -> bool:
+        """It is a declared category, of few enough levels to be taken at its word."""
+        return self.declared and len(self.counts) < MOST_MEANT and not self.uncounted
 
     @property
     def empty(self) -> bool:
@@ -81,7 +99,10 @@ def summarise_column(column: Column, keep: np.ndarray | None) -> ColumnSummary:
         counts[column.levels[code]] = counts.get(column.levels[code], 0) + count
     listed = tuple(dict.fromkeys(column.levels)) if column.listed else ()
     uncounted = int(rows.sum() - rows[counted].sum())
-    return ColumnSummary("category", counts, uncounted, column.declared, listed=listed)
+    rare = np.flatnonzero((rows > 0) & (rows <= _rarest(rows)))
+    examples = tuple(column.levels[code] for code in rare[:: len(rare) // SAMPLED + 1])
+    summary = ColumnSummary("category", counts, uncounted, column.declared)
+    return replace(summary, listed=listed, examples=examples)
 
 
 def merge_summaries(summaries: Iterable[TableSummary]) -> TableSummary:
@@ -114,7 +135,9 @@ def _merge_columns(first: ColumnSummary, second: ColumnSummary, name: str) -> Co
     declared, zones = first.declared or second.declared, first.zones | second.zones
     text, order = first.text or second.text, _merge_orders(first.order, second.order, name)
     listed = first.listed if first.listed == second.listed else ()
-    return ColumnSummary(first.kind, counts, uncounted, declared, zones, text, order, listed)
+    rare = (*first.examples, *second.examples, *(one for one in total if one not in counts))
+    merged = ColumnSummary(first.kind, counts, uncounted, declared, zones, text, order, listed)
+    return replace(merged, examples=rare[:: len(rare) // SAMPLED + 1])
 
 
 def _merge_orders(
@@ -137,18 +160,27 @@ def _rarest(rows: np.ndarray) -> int:
     return int(np.partition(rows, -MAX_COUNTED - 1)[-MAX_COUNTED - 1])
 
 
-def choose_levels(column: ColumnSummary) -> tuple[tuple[Level, ...], str]:
+def looks_like_text(column: ColumnSummary) -> bool:
+    """Whether it holds words, or numbers with their units."""
+    if column.meant or _dates_as_text(list(column.strings)):
+        return False
+    return looks_like_words(column.strings) or looks_like_amounts(column.strings)
+
+
+def choose_levels(column: ColumnSummary, name: str) -> tuple[tuple[Level, ...], str]:
     """A category's levels in order of value; and, if it hardly is a category, why."""
     counts = column.counts
     levels = sorted(counts, key=_by_value)
-    meant = column.declared and len(levels) < MOST_MEANT
-    problems = [None if meant else _dates_as_text(levels) or _numbers_as_text(levels)]
+    misread = None if column.meant else _dates_as_text(levels) or _numbers_as_text(levels)
     one_offs = sum(count == 1 for count in counts.values()) + column.uncounted
-    example = f", such as {levels[0]!r}" if levels else ""
-    if one_offs >= MIN_ONE_OFFS and 2 * one_offs > sum(counts.values()) + column.uncounted:
+    alone = one_offs / (sum(counts.values()) + column.uncounted) if one_offs >= MIN_ONE_OFFS else 0
+    textual = None if misread or column.meant else _unread_text(column, name, alone)
+    problems, example = [misread, textual], f", such as {_brief(levels[0])}" if levels else ""
+    if alone > 0.5:
+        advice = "." if textual else "; consider dropping the column."
         problems.append(
             f"has a different value in nearly every row{example}, like an identifier. Values seen "
-            "only once are ignored; consider dropping the column."
+            f"only once are ignored{advice}"
         )
         levels = [level for level in levels if counts[level] > 1]
     if len(levels) > MAX_LEVELS or (levels and column.uncounted):
@@ -158,6 +190,25 @@ def choose_levels(column: ColumnSummary) -> tuple[tuple[Level, ...], str]:
         )
         levels = sorted(sorted(levels, key=lambda v: -counts[v])[:MAX_LEVELS], key=_by_value)
     return tuple(levels), " It also ".join(filter(None, problems))
+
+
+def _brief(level: Level) -> str:
+    return repr(level[:60] + "…" if isinstance(level, str) and len(level) > 60 else level)
+
+
+def _unread_text(column: ColumnSummary, name: str, alone: float) -> str | None:
+    """``alone`` is the share of its rows that have a level to themselves."""
+    if looks_like_amounts(column.strings):
+        example = _brief(column.strings[len(column.strings) // 2])
+        what, use = f"numbers with their units, such as {example}", "the numbers"
+    elif alone > FREE and looks_like_words(column.strings):
+        what, use = "free text", "its words"
+    else:
+        return None
+    return (
+        f"seems to hold {what}, but is used as a category. To use {use}, pass "
+        f"text_features=[{name!r}]."
+    )
 
 
 def _by_value(level: Level) -> tuple[bool, Level]:

@@ -7,9 +7,10 @@ import numpy as np
 
 from ...data.reading.containers import count_rows
 from ...data.sample import Sample
-from ...data.schema import Schema, read_training_table
+from ...data.schema import Schema
 from ...data.table import Table
 from ...data.targets import check_offset, check_weights, warn_if_reordered
+from ...data.training import read_training_table
 from ...losses import Loss
 from ...losses.base import Link
 from ...losses.names import resolve_loss
@@ -110,6 +111,7 @@ def read_training_rows(
     owner: str,
     earlier: Record | None,
     declare: Callable[[Schema], Schema] = lambda schema: schema,
+    text_features: Any = None,
 ) -> tuple[Encoder, Sample, np.ndarray]:
     """How to encode rows; those of nonzero weight, encoded; and the weight of every row of X."""
     rows = rows.check_exposed(target, resolve_loss(loss).link)
@@ -117,7 +119,7 @@ def read_training_rows(
     schema, table = (
         (earlier.model.schema, None)
         if earlier
-        else read_training_table(rows.X, keep, target.own_columns)
+        else read_training_table(rows.X, keep, target.own_columns, text_features)
     )
     schema = declare(schema)
     table = table and schema.complete(table)

@@ -11,6 +11,7 @@ from ...data.reading.columns import plain_level, read_text_dates
 from ...data.reading.containers import open_container
 from ...data.schema import Schema
 from ...data.table import Table
+from ...data.text.corpus import Texts
 
 
 def find_columns(strata: Any, schema: Schema) -> tuple[int, ...]:
@@ -64,6 +65,9 @@ class MaskedTable(Table):
         out = self._table.columns(features)
         out[np.isin(features, self._masked)] = 0
         return out
+
+    def texts(self, feature: int) -> Texts:
+        return self._table.texts(feature)
 
     def take(self, rows: np.ndarray | slice) -> Table:
         return MaskedTable(self._table.take(rows), self._masked)

@@ -9,7 +9,7 @@ from onnx import ModelProto, helper
 
 from ...explain.notation import unused_label
 from ...model.factors import Formula
-from ...model.factors.formulas import tables_of
+from ...model.factors.formulas import uses_of
 from ...model.model import Model
 from ..feed import input_positions
 from ..terms import term_formulas
@@ -46,8 +46,8 @@ def to_onnx(
         encoded[CODES, j] = number_codes(graph, model.schema.features[j])
     formulas = term_formulas(model, "ONNX")
     # A table is read once for all rows, and not again in each block.
-    tables = (table for term in formulas for table in tables_of(term))
-    encoded |= {table: read_table(graph, table, encoded) for table in dict.fromkeys(tables)}
+    tables = [formula.arguments[0] for formula in uses_of("table", formulas)]
+    encoded |= {table: read_table(graph, table, encoded) for table in tables}
     rows = [graph("Unsqueeze", x, [0]) for x in encoded.values()]
     raw = _raw_scores(graph, model, formulas, graph("Concat", *rows, axis=0), list(encoded))
     shape: list[Any] = ["rows", len(model.coef)]

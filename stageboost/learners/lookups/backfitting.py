@@ -19,17 +19,19 @@ from ...losses.coupled import CoupledLoss
 from ..base import Context, Rows
 from .cross_fits import (
     ALL_ROWS,
+    TINY,
     Grouping,
     Sums,
+    WordGrouping,
     couple_cross_fits,
     group_sums,
     left_out_squares,
     shift_cross_fits,
 )
+from .words import fit_words
 
 #: The penalties that are tried, as the number of average rows that pull a cell towards zero.
 PRIOR_ROWS = 2.0 ** np.arange(-4, 11)
-TINY = 1e-300
 
 
 class Estimate(NamedTuple):
@@ -79,6 +81,9 @@ class Backfit:
                 before = self.fitted[grouping].values if grouping in self.fitted else 0.0
                 if sweep > 1 and not np.any(before):
                     continue
+                if isinstance(grouping, WordGrouping):
+                    self._refit_words(grouping)
+                    continue
                 self.fitted[grouping] = estimate = self.alone(grouping)
                 if np.any(change := estimate.values - before):
                     self._rows.update(shift_cross_fits, grouping, change)
@@ -86,6 +91,16 @@ class Backfit:
             self._rows.update(shift_cross_fits, ALL_ROWS, self._step(sums.residual, sums.curvature))
             if isinstance(self._loss, CoupledLoss):
                 couple_cross_fits(self._rows, self._loss)
+
+    def _refit_words(self, grouping: WordGrouping) -> None:
+        if grouping in self.fitted:
+            self._rows.update(shift_cross_fits, grouping, -self.fitted[grouping].values)
+        noise = float(self.noise().sum())
+        values, gain, prior_rows = fit_words(
+            self._rows, grouping, self._n_rows, PRIOR_ROWS[::2], noise
+        )
+        self._rows.update(shift_cross_fits, grouping, values)
+        self.fitted[grouping] = Estimate(values, np.full(len(gain), prior_rows), gain, 0 * gain)
 
     def alone(self, grouping: Grouping) -> Estimate:
         """One Newton step from the values that the cross-fits' scores hold."""

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ..._jit import kernel
 from ...data.table import Table
@@ -19,6 +20,7 @@ from ...model.factors.cells import cell_numbers, find_cells
 from ..base import BUCKET_PARTS, Rows, ShardView
 
 N_PARTS = 5
+TINY = 1e-300
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +57,34 @@ class Grouping:
             return np.ones(table.n_rows)
         return self.line.evaluate(table.column(self.line.feature)) / self.unit
 
+    def read(self, values: np.ndarray, table: Table, versions: np.ndarray | int) -> np.ndarray:
+        """Each row's value in its own version of a table."""
+        return values[versions, self.places(table)]
+
+
+@dataclass(frozen=True, eq=False)
+class WordGrouping(Grouping):
+    """Rows by the words of a text, whose numbers are the ``keys``.
+
+    A row is in the group of each word that it holds, and in a last group of all rows.
+    """
+
+    @property
+    def size(self) -> int:
+        return len(self.keys) + 1
+
+    def places(self, table: Table) -> np.ndarray:
+        """Each row's text, among the table's different ones."""
+        return table.texts(self.columns[0]).places
+
+    def members(self, table: Table) -> sparse.csr_array:
+        """Of shape (those texts, groups)."""
+        words = table.texts(self.columns[0]).words[:, : len(self.keys)]
+        return sparse.hstack([words, np.ones((words.shape[0], 1))], "csr", float)
+
+    def read(self, values: np.ndarray, table: Table, versions: np.ndarray | int) -> np.ndarray:
+        return (self.members(table) @ values.T)[self.places(table), versions]
+
 
 ALL_ROWS = Grouping((), np.zeros(1))
 
@@ -68,6 +98,14 @@ class Sums(NamedTuple):
     rows: np.ndarray
 
 
+class Located(NamedTuple):
+    """A shard's rows in a grouping. With ``members``, the places are rows of that."""
+
+    places: np.ndarray
+    multipliers: np.ndarray
+    members: sparse.csr_array | None = None
+
+
 class CrossFits:
     """What each cross-fit adds to one shard's scores."""
 
@@ -77,24 +115,48 @@ class CrossFits:
         #: If the loss couples the rows: what it is for each cross-fit, given the others' scores.
         self._given: Sequence[Loss | None] = [None] * len(self.shifts)
         self._derivatives: np.ndarray | None = None
-        self._last: tuple[Grouping | None, np.ndarray, np.ndarray] = None, np.empty(0), np.empty(0)
+        self._by_text: tuple[Grouping | None, np.ndarray] = None, np.empty(0)
+        self._last: tuple[Grouping | None, Located] = None, Located(np.empty(0), np.empty(0))
 
-    def locate(self, shard: ShardView, grouping: Grouping) -> tuple[np.ndarray, np.ndarray]:
-        """The rows' places and multipliers, which are wanted several times running."""
+    def locate(self, shard: ShardView, grouping: Grouping) -> Located:
+        """It is wanted several times running."""
         if self._last[0] is not grouping:
-            self._last = grouping, grouping.places(shard.table), grouping.multipliers(shard.table)
-        return self._last[1:]
+            table = shard.table
+            members = grouping.members(table) if isinstance(grouping, WordGrouping) else None
+            located = Located(grouping.places(table), grouping.multipliers(table), members)
+            self._last = grouping, located
+        return self._last[1]
 
     def shifted(self, shard: ShardView, grouping: Grouping, change: np.ndarray) -> np.ndarray:
         """The shifts, had the groups' values changed by so much."""
-        shifts, (places, x) = self.shifts.copy(), self.locate(shard, grouping)
+        shifts, (places, x, members) = self.shifts.copy(), self.locate(shard, grouping)
+        if members is not None:
+            change = _times(members, change)
         _add_effects(np.ascontiguousarray(change), x, places, shifts)
         return shifts
+
+    def curvature_by_text(self, shard: ShardView, grouping: WordGrouping) -> np.ndarray:
+        """Of the rows that each cross-fit has. Of shape (outputs, fits, different texts)."""
+        derivatives = self.derivatives(shard)
+        if self._by_text[0] is not grouping:
+            sums = self.sums_by_place(shard, grouping, derivatives)
+            self._by_text = grouping, Sums(*sums[0]).curvature
+        return self._by_text[1]
+
+    def sums_by_place(
+        self, shard: ShardView, grouping: Grouping, derivatives: np.ndarray
+    ) -> np.ndarray:
+        places, x, members = self.locate(shard, grouping)
+        count = grouping.size if members is None else members.shape[0]
+        sums = np.zeros((*derivatives.shape[1:3], 2, count + 1, len(Sums._fields)))
+        _add_up(derivatives, x, places, self.parts, sums)
+        return sums[:, :, :, :-1].transpose(2, 4, 1, 0, 3)
 
     def derivatives(self, shard: ShardView) -> np.ndarray:
         """The residual and the curvature, each of shape (fits, outputs, rows)."""
         if self._derivatives is None:
             self._derivatives = self.derivatives_at(shard, self.shifts)
+            self._by_text = None, np.empty(0)
         return self._derivatives
 
     def shift(self, shard: ShardView, grouping: Grouping, change: np.ndarray) -> None:
@@ -139,14 +201,30 @@ def group_sums(shard: ShardView, grouping: Grouping, less: np.ndarray | None = N
     They are taken as if the groups' values were lower by any ``less``.
     """
     fits = _cross_fits(shard)
-    places, x = fits.locate(shard, grouping)
     if less is None:
         derivatives = fits.derivatives(shard)
     else:
         derivatives = fits.derivatives_at(shard, fits.shifted(shard, grouping, -less))
-    sums = np.zeros((*derivatives.shape[1:3], 2, grouping.size + 1, len(Sums._fields)))
-    _add_up(derivatives, x, places, fits.parts, sums)
-    return np.ascontiguousarray(sums[:, :, :, :-1].transpose(2, 4, 1, 0, 3))
+    sums = fits.sums_by_place(shard, grouping, derivatives)
+    members = fits.locate(shard, grouping).members
+    return np.ascontiguousarray(sums if members is None else _times(members.T, sums))
+
+
+def curvature_times(shard: ShardView, grouping: WordGrouping, values: np.ndarray) -> np.ndarray:
+    """The Hessian of each cross-fit's loss in the words' values, times these."""
+    fits = _cross_fits(shard)
+    members, curvature = (
+        fits.locate(shard, grouping).members,
+        fits.curvature_by_text(shard, grouping),
+    )
+    assert members is not None
+    return _times(members.T, curvature * _times(members, values))
+
+
+def _times(matrix: sparse.sparray, values: np.ndarray) -> np.ndarray:
+    """The matrix times each vector along the last axis."""
+    product = matrix @ values.reshape(-1, values.shape[-1]).T
+    return product.T.reshape(*values.shape[:-1], -1)
 
 
 @kernel(allocates=False)
@@ -204,11 +282,11 @@ def left_out_values(
     grouping: Grouping, values: np.ndarray, table: Table, bucket: np.ndarray
 ) -> np.ndarray:
     """Each training row's value in the one of a table's versions that was made without it."""
-    return values[bucket % (len(values) - 1), grouping.places(table)]
+    return grouping.read(values, table, bucket % (len(values) - 1))
 
 
 def supply_table(shard: ShardView, factor: Factor, grouping: Grouping, values: np.ndarray) -> None:
     """Give the shard a factor's values. A held-out row reads the table's last version."""
     train, held_out = shard.evaluator.tables
     own = left_out_values(grouping, values, train, shard.bucket)
-    shard.evaluator.supplied[factor] = np.append(own, values[-1, grouping.places(held_out)])
+    shard.evaluator.supplied[factor] = np.append(own, grouping.read(values, held_out, -1))

@@ -18,7 +18,8 @@ class Lookups(Learner):
     A level counts as far as its rows bear out, as a random effect does in a mixed model. Where it
     pays, a pair of categories gets a table too, each level gets its own slope in a number, and a
     table is multiplied by steps, level sets and hinges of other features. While the model is
-    fitted, each row reads tables that were made without it.
+    fitted, each row reads tables that were made without it. A column of ``text_features`` gets a
+    table of its words in the same way.
 
     Parameters
     ----------
@@ -60,7 +61,8 @@ class Lookups(Learner):
                 f"Lookups needs an unordered category, but {where} none. Give a column of codes "
                 "the dtype 'category'."
             )
-        if not (tabled := self.tabled_features(context)):
+        tabled, texts = self.tabled_features(context), self.select_texts(context)
+        if not (tabled or texts):
             return Nothing()
         pairs = [
             pair
@@ -73,13 +75,24 @@ class Lookups(Learner):
             for j in tabled
             for number in numbers[context.constraints.partners([j])[numbers]].tolist()
         ]
-        wanted = Wanted(tuple(tabled), tuple(pairs), tuple(slopes))
+        wanted = Wanted(tuple(tabled), tuple(pairs), tuple(slopes), tuple(texts))
         return LookupSearch(context, wanted, features, depth)
 
     def tabled_features(self, context: Context) -> list[int]:
         least = self.check_integer("min_levels", 2)
         categories = _free_categories(context, self.select_features(context))
         return [j for j in categories if len(context.schema.features[j].levels) >= least]
+
+
+class CategoryTables(Lookups):
+    """For a model of few terms, in which one of thousands of words would hide what they say."""
+
+    def select_texts(self, context: Context) -> list[int]:
+        return []
+
+    def tabled_features(self, context: Context) -> list[int]:
+        features = context.schema.features
+        return [j for j in super().tabled_features(context) if not features[j].text_part]
 
 
 def _free_categories(context: Context, features: Sequence[int]) -> list[int]:
@@ -124,11 +137,14 @@ class GivenTables(Learner):
             for table, line in permutations(term.factors, 2)
             if isinstance(table, Lookup) and isinstance(line, Power)
         }
-        wanted = Wanted(tuple(self.tabled_features(context)), tuple(pairs), tuple(sorted(slopes)))
+        texts = tuple(j for j in context.schema.texts if (j,) in self._columns())
+        tabled = tuple(self.tabled_features(context))
+        wanted = Wanted(tabled, tuple(pairs), tuple(sorted(slopes)), texts)
         return TableSearch(context, wanted, self.terms)
 
     def tabled_features(self, context: Context) -> list[int]:
-        return [columns[0] for columns in self._columns() if len(columns) == 1]
+        singles = (columns[0] for columns in self._columns() if len(columns) == 1)
+        return [j for j in singles if j not in context.schema.texts]
 
     def _columns(self) -> list[tuple[int, ...]]:
         return sorted({f.columns for t in self.terms for f in t.factors if isinstance(f, Lookup)})

@@ -8,7 +8,7 @@ from ...model.terms import Term
 from ..base import Context, LeftOut, Round, Rows, Search
 from ..products import PAIR_BINS, ProductSearch, automatic_bins
 from .cross_fits import supply_table
-from .tables import LOOKUP, MARGINAL, RARITY, SLOPE, Slot, Tabulated, Wanted, fit_tables
+from .tables import LOOKUP, MARGINAL, RARITY, SLOPE, WORDS, Slot, Tabulated, Wanted, fit_tables
 
 #: Each table is a parent once in this many sub-fits.
 TURNS = 3
@@ -71,7 +71,10 @@ class LookupSearch(TableSearch, ProductSearch):
     def propose(self, rows: Rows, state: Round) -> list[Term]:
         TableSearch.propose(self, rows, state)
         self._choose_positions(rows, state)
-        tables, rarities, marginals = map(self._slots, (LOOKUP, RARITY, MARGINAL))
+        tables, rarities, marginals = (
+            self._slots(LOOKUP, WORDS),
+            *map(self._slots, (RARITY, MARGINAL)),
+        )
         found = [Term([slot]) for slot in tables + rarities]
         if self.depth == 1:
             return found
@@ -98,10 +101,14 @@ class LookupSearch(TableSearch, ProductSearch):
     def owns_term(self, term: Term) -> bool:
         """Whether the term is one table, times factors that a scan can find on other features."""
         slots = [factor for factor in term.factors if isinstance(factor, Slot)]
-        if len(slots) != 1 or slots[0].role != LOOKUP or len(term.factors) > self.depth:
+        if (
+            len(slots) != 1
+            or slots[0].role not in (LOOKUP, WORDS)
+            or len(term.factors) > self.depth
+        ):
             return False
         others = (factor for factor in term.factors if factor is not slots[0])
         return all(self.splitter.makes(f) and f.feature not in slots[0].columns for f in others)
 
-    def _slots(self, role: str) -> list[Slot]:
-        return [slot for slot in self.tables if slot.role == role]
+    def _slots(self, *roles: str) -> list[Slot]:
+        return [slot for slot in self.tables if slot.role in roles]

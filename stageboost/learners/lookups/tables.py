@@ -10,16 +10,19 @@ import numpy as np
 
 from ...data.bins import Bins
 from ...data.table import Table
-from ...model.factors import Factor, Lookup, Power
+from ...model.factors import Factor, Lookup, Power, WordTable
 from ..base import Context, Rows
 from ..search.extent import measure, plain_near
 from .backfitting import Backfit, Estimate
 from .cross_fits import (
     Grouping,
+    Sums,
+    WordGrouping,
     commonest_cells,
     count_cells,
     count_rows,
     end_cross_fits,
+    group_sums,
     left_out_values,
 )
 
@@ -42,6 +45,8 @@ DECIMALS = 5
 #: The roles of a category's tables: its effect beside the other features; its slope in a number;
 #: its effect if no other feature were known; and how few rows each level has.
 LOOKUP, SLOPE, MARGINAL, RARITY = "lookup", "slope", "marginal", "rarity"
+#: The role of a text's table.
+WORDS = "words"
 
 
 @dataclass(frozen=True)
@@ -75,7 +80,8 @@ class Slot(Factor):
 class Tabulated(NamedTuple):
     """``values`` has a version without each part of the rows, and a last that is made from all.
 
-    Each has a value for every cell, and a last for any other cell.
+    Each has a value for every cell, and a last for any other cell. Of words, that last is
+    added to every row.
     """
 
     grouping: Grouping
@@ -83,6 +89,8 @@ class Tabulated(NamedTuple):
     spread: float = 0.0
 
     def lookup(self, slot: Slot) -> Lookup:
+        if slot.role == WORDS:
+            return WordTable.of(slot.columns[0], slot.name, self.values[-1, :-1])
         *values, other = self.values[-1].tolist()
         cells = tuple(self.grouping.keys.tolist())
         return Lookup(slot.columns, slot.name, other, cells, tuple(values), spread=self.spread)
@@ -98,6 +106,8 @@ class Wanted(NamedTuple):
     pairs: tuple[tuple[int, ...], ...]
     #: Each is a category and a number.
     slopes: tuple[tuple[int, int], ...]
+    #: The texts that get tables of their words.
+    texts: tuple[int, ...] = ()
 
 
 def fit_tables(rows: Rows, context: Context, wanted: Wanted) -> dict[Slot, Tabulated]:
@@ -107,7 +117,25 @@ def fit_tables(rows: Rows, context: Context, wanted: Wanted) -> dict[Slot, Tabul
     singles = {j: grouping for j, grouping in singles.items() if grouping.size > 1}
     tabled = [singles[j] for j in wanted.tabled if j in singles]
     marginal = {grouping: backfit.alone(grouping) for grouping in tabled}
-    backfit.together(list(singles.values()), SWEEPS)
+    features = context.schema.features
+    texts = [WordGrouping((j,), np.arange(len(features[j].words))) for j in wanted.texts]
+    import os
+
+    plan = os.environ.get("PLAN", "1,1,1").split(",")
+    if not texts:
+        backfit.together(list(singles.values()), SWEEPS)
+    else:
+        backfit.together(
+            [
+                g
+                for j, g in singles.items()
+                if not (features[j].text_part and features[j].has_levels and os.environ.get("LATE"))
+            ],
+            int(plan[0]),
+        )
+        for _ in range(int(plan[1])):
+            backfit.together(texts, 1)
+            backfit.together(list(singles.values()), int(plan[2]))
     joint = backfit.fitted
     gains = {j: np.float32(joint[grouping].gain.sum()) for j, grouping in singles.items()}
     if further := _best(backfit, _candidates(rows, context, wanted, singles, gains)):
@@ -115,6 +143,8 @@ def fit_tables(rows: Rows, context: Context, wanted: Wanted) -> dict[Slot, Tabul
         if slopes := [grouping for grouping in further if grouping.line]:
             backfit.together([*tabled, *slopes], SWEEPS - FURTHER_SWEEPS)
         backfit.together([*tabled, *further], FURTHER_SWEEPS)
+    counts = {one: Sums(*rows.sum(group_sums, one)[0]).rows[0, -1] for one in texts}
+    shares = {one: count / count[-1] for one, count in counts.items()}
     rows.update(end_cross_fits)
 
     tables: dict[Slot, Tabulated] = {}
@@ -124,7 +154,22 @@ def fit_tables(rows: Rows, context: Context, wanted: Wanted) -> dict[Slot, Tabul
     for grouping in tabled:
         tables.update(_tables(MARGINAL, grouping, marginal[grouping], context))
         tables.update(_rarity(rows, grouping, joint[grouping]))
+    for grouping in texts:
+        tables.update(
+            _tables(WORDS, grouping, _aligned(joint[grouping], shares[grouping]), context)
+        )
     return tables
+
+
+def _aligned(estimate: Estimate, shares: np.ndarray) -> Estimate:
+    """A table of words with other constants: none in the last version, and one mean in all.
+
+    The rows read different versions, and any gap between those would be noise to them.
+    """
+    values = estimate.values.copy()
+    means = values[..., :-1] @ shares[:-1]
+    values[..., -1] = means[:, -1:] - means
+    return estimate._replace(values=values)
 
 
 def _candidates(
@@ -177,7 +222,7 @@ def _tables(
 ) -> Iterator[tuple[Slot, Tabulated]]:
     """One for each output that gains by it."""
     for output in np.flatnonzero(estimate.gain > 0).tolist():
-        values = np.pad(estimate.values[output], ((0, 0), (0, 1)))
+        values = np.pad(estimate.values[output], ((0, 0), (0, int(role != WORDS))))
         values /= np.abs(values[-1]).max() or 1.0
         name = role if len(estimate.gain) == 1 else f"{role}{output + 1}"
         if grouping.line:

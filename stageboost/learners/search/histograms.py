@@ -1,5 +1,6 @@
 """Histograms of the rows under a parent term."""
 
+from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -63,14 +64,19 @@ def build_histograms(
     np.cumsum(bins.starts[positions + 1] - bins.starts[positions], out=offsets[1:])
     histograms = aligned_empty(len(outputs) * offsets[-1] * 4).reshape(len(outputs), -1, 4)
     binned = BinnedRows(residual, weight, codes, positions, offsets)
-    evaluator = shard.evaluator if table is shard.table else shard.evaluator.of_first(table)
-    bound, done = evaluator.bind(parents), 0
-    lists = scratch_lists("parents", len(outputs), _LISTED + table.n_rows)
-    while done < len(outputs):
-        first, (done, _) = done, list_nonzeros(bound, done, (table.n_rows,) * 2, lists, 0)
-        listed = lists._replace(spans=lists.spans[first:done])
+    for first, listed in list_parents(shard, table, parents):
         _accumulate(binned, listed, outputs[first:], histograms[first:])
     return histograms
+
+
+def list_parents(shard: ShardView, table: Table, parents: Program) -> Iterator[tuple[int, Sparse]]:
+    """Their nonzeros on an excerpt's table, a few parents at a time, with the first one's place."""
+    evaluator = shard.evaluator if table is shard.table else shard.evaluator.of_first(table)
+    bound, done = evaluator.bind(parents), 0
+    lists = scratch_lists("parents", parents.n_terms, _LISTED + table.n_rows)
+    while done < parents.n_terms:
+        first, (done, _) = done, list_nonzeros(bound, done, (table.n_rows,) * 2, lists, 0)
+        yield first, lists._replace(spans=lists.spans[first:done])
 
 
 @kernel(allocates=False)

@@ -10,9 +10,11 @@ from .ratings import Rating
 from .ratios import Ratio
 from .smooths import Smooth
 from .windows import Window
+from .words import Contains, WordTable
 
 __all__ = [
     "Bump",
+    "Contains",
     "Factor",
     "Formula",
     "HingeFactor",
@@ -28,4 +30,5 @@ __all__ = [
     "Special",
     "Step",
     "Window",
+    "WordTable",
 ]

@@ -163,6 +163,13 @@ class Factor:
         """Its compiled form, times ``scale``: all of an instruction but the input."""
         return GIVEN, nan, nan, scale
 
+    def values_on(self, table: Table) -> np.ndarray:
+        """``evaluate`` on a table's rows, unless it needs more of them than their columns.
+
+        :meta private:
+        """
+        return self.evaluate(*table.columns(self.features))
+
     def breakpoints_on(self, feature: int) -> Breakpoints:
         """Where it steps and bends along one of its features.
 

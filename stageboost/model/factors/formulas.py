@@ -1,6 +1,6 @@
 """Formulas in a few primitives, which are all that SQL and ONNX know of a factor."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import reduce
 from math import isfinite, isnan
 from numbers import Integral, Real
@@ -11,10 +11,12 @@ import numpy as np
 from ...data.codes import code_numbers, is_blank
 from .instructions import LEAST_OPERAND
 
-# Besides those that ``Formula`` lists, there is "table", whose argument is a ``CellValues``.
+# Besides those that ``Formula`` lists, there are "table" and "words", whose argument is a
+# ``CellValues``, and "contains", of a text's position and a word's number. The last two are for
+# exports alone, since Python does not find a text's words in its encoded column.
 
 #: The primitives whose value is 0 or 1.
-TESTS = ("above", "at_most", "among", "outside", "missing", "present", "special")
+TESTS = ("above", "at_most", "among", "outside", "missing", "present", "special", "contains")
 #: A value more periods than this from zero, or an infinite one, counts as the start of a cycle.
 MOST_TURNS = 2.0**40
 
@@ -119,22 +121,22 @@ def evaluate(formula: Formula, columns: Mapping[int, np.ndarray]) -> np.ndarray:
 
 def columns_of(formula: Formula) -> Iterator[int]:
     """The positions of the columns that it reads, perhaps with repeats."""
-    if formula.primitive == "table":
+    if formula.primitive in ("table", "words"):
         yield from formula.arguments[0].columns
-    elif _PRIMITIVES[formula.primitive][0][:1] == ("column",):
+    elif formula.primitive == "contains" or _PRIMITIVES[formula.primitive][0][:1] == ("column",):
         yield formula.arguments[0]
     for one in formula.arguments:
         if isinstance(one, Formula):
             yield from columns_of(one)
 
 
-def tables_of(formula: Formula) -> Iterator[Any]:
-    """The tables that it looks values up in."""
-    if formula.primitive == "table":
-        yield formula.arguments[0]
-    for one in formula.arguments:
-        if isinstance(one, Formula):
-            yield from tables_of(one)
+def uses_of(primitive: str, formulas: Iterable[Formula]) -> list[Formula]:
+    """The different formulas of this primitive among these, or within them."""
+    found = []
+    for formula in formulas:
+        inner = (one for one in formula.arguments if isinstance(one, Formula))
+        found += [formula] if formula.primitive == primitive else uses_of(primitive, inner)
+    return list(dict.fromkeys(found))
 
 
 def multiplicands(formula: Formula) -> tuple[Formula, ...]:

@@ -12,6 +12,7 @@ import numpy as np
 from ...data.calendar import DAY_OF_MONTH, HOUR, MONTH_STARTS
 from ...data.feature import Feature
 from ...data.reading.columns import Level
+from ...data.reading.texts import CATEGORY
 from ...data.schema import Schema
 from ...data.thresholds import DAY
 
@@ -64,6 +65,11 @@ def level_text(level: Level, feature: Feature) -> str:
         feature.kind == "ordinal" and _UNSAFE_IN_SUMS.search(level)
     )
     return repr(level) if feature.mixes_types or unsafe else level
+
+
+def word_text(number: int, feature: Feature) -> str:
+    """A word holds no quotation mark, so it needs no escapes."""
+    return f'"{feature.words[number]}"'
 
 
 def shortened(text: str, most: int = 40) -> str:
@@ -135,9 +141,13 @@ def date_name(part_name: str) -> str:
 
 
 def spelt_name(j: int, schema: Schema, spell: Callable[[str], str]) -> str:
-    """Of a part of a date, only the date's own name may need quotes."""
-    if part := schema.features[j].part:
-        return f"{spell(schema.features[part.date].name)}.{part.name}"
+    """Of a part of a column, only that column's name may need quotes.
+
+    A text's category goes by the text's own name.
+    """
+    if part := schema.features[j].part or schema.features[j].text_part:
+        whole = spell(schema.features[part.sources[0]].name)
+        return whole if part.name == CATEGORY else f"{whole}.{part.name}"
     return spell(schema.features[j].name)
 
 

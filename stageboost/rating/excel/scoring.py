@@ -63,7 +63,7 @@ class _Writer:
         self.case = _first_case(book)
         columns = {j: np.array([value]) for j, value in self.case.items()}
         table = table_of(columns or {0: np.zeros(1)}, len(book.schema.inputs))
-        self.table = DerivedTable(table, book.schema.derived)
+        self.table = DerivedTable(table, book.schema.computed)
         #: The cells that hold each feature, and the formulas of any offsets.
         self.inputs: dict[int, str] = {}
         self.offsets: list[str] = []

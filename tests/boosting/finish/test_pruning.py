@@ -12,7 +12,7 @@ from stageboost.boosting.finish.pruning import Pruning
 from stageboost.boosting.rows.local import LocalRows
 from stageboost.boosting.rows.scores import Scores
 from stageboost.data.sample import Sample
-from stageboost.data.schema import read_training_table
+from stageboost.data.training import read_training_table
 from stageboost.learners import Products
 from stageboost.losses import LogLoss
 

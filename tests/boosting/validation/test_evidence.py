@@ -10,7 +10,7 @@ from sklearn.model_selection import KFold
 from stageboost import StageBoostClassifier, StageBoostRegressor
 from stageboost.boosting.resampling.copies import find_originals
 from stageboost.data.sample import Sample
-from stageboost.data.schema import read_training_table
+from stageboost.data.training import read_training_table
 
 
 def noisy(n_rows, seed=0):

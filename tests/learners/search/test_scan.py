@@ -10,7 +10,7 @@ from stageboost._threads import Threads
 from stageboost.boosting.rows.local import LocalRows
 from stageboost.data.bins import summarise
 from stageboost.data.sample import Sample
-from stageboost.data.schema import read_training_table
+from stageboost.data.training import read_training_table
 from stageboost.learners.base import Context
 from stageboost.learners.penalty import Penalty
 from stageboost.learners.search.splitter import Splitter

@@ -1,0 +1,1 @@
+"""Columns of text: their words, the numbers that they start with, and which columns they are."""

@@ -1,0 +1,35 @@
+"""What a column's strings look like."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from .numbers import find_decimal_mark
+from .words import split_words
+
+#: Fewer different strings than this are the levels of a category, whatever they look like.
+LEAST_STRINGS = 20
+#: Where strings have no spaces, so many words that recur show that they are no identifiers.
+RECURRING = 10
+#: Of each string, only so many characters are looked at.
+GLANCE = 200
+
+_NO_UNIT = re.compile(r"[-0-9.,:/ ]")
+
+
+def looks_like_words(strings: Sequence[str]) -> bool:
+    """Whether these different strings are made of words, as "Sales Manager" or "Drama|War" is."""
+    strings = [text[:GLANCE] for text in strings]
+    spaced = sum(" " in text.strip() for text in strings)
+    words = Counter(word for text in strings for word in set(split_words(text)))
+    recurring = sum(count > 1 and word.isalpha() for word, count in words.items())
+    return len(strings) >= LEAST_STRINGS and (2 * spaced > len(strings) or recurring >= RECURRING)
+
+
+def looks_like_amounts(strings: Sequence[str]) -> bool:
+    """Whether these different strings are numbers with a few units, as "1498 CC" or "64GB" is."""
+    if len(strings) < LEAST_STRINGS or not find_decimal_mark(strings):
+        return False
+    units = Counter(_NO_UNIT.sub("", text[:GLANCE]).lower() for text in strings)
+    del units[""]
+    return 2 * sum(count for _, count in units.most_common(3)) > len(strings)
