@@ -1,6 +1,7 @@
 """The regressor and the classifier, for Dask collections."""
 
 import copy
+from collections import Counter
 from contextlib import closing
 from functools import partial
 from numbers import Integral
@@ -13,6 +14,7 @@ from .._threads import Threads
 from ..boosting.recipe import Recipe
 from ..boosting.resampling.data import Data
 from ..boosting.resampling.workers import Workers
+from ..data.schema import Schema
 from ..data.table import Table
 from ..data.training import schema_from_summary
 from ..estimators.base import Booster
@@ -95,7 +97,7 @@ class DaskBooster(Booster):
     def _load(self, parts: Parts, earlier: Record | None) -> tuple[Target, Recipe, Data]:
         """Learn what the rows hold, and share them out among the workers."""
         surveys = {suffix: self._survey(parts, suffix, bool(earlier)) for suffix in parts.sources}
-        reader = self._reader(surveys, earlier)
+        reader = self._reader(self._schema(parts, surveys[""]), surveys, earlier)
         shared = parts.cluster.share(reader)
         digests = {s: _digest(parts, s, surveys[s].counts, shared) for s in parts.sources}
         y, encoder = digests[""].target[0], reader.encoder
@@ -127,9 +129,21 @@ class DaskBooster(Booster):
             raise ValueError(f"X{suffix} has no rows, or sample_weight{suffix} is all zero.")
         return found
 
-    def _reader(self, surveys: dict[str, Survey], earlier: Record | None) -> Reader:
+    def _schema(self, parts: Parts, found: Survey) -> Schema:
+        def count_words(texts: list[int]) -> dict[int, Counter]:
+            target, link = self._new_target(), resolve_loss(self.loss).link
+            function = partial(reading.count_words, target=target, link=link, texts=texts)
+            futures = parts.get("", sorted(found.counts))
+            return parts.cluster.summarise(function, futures, reading.merge_word_counts)
+
+        if found.columns is None:
+            return self._model.schema
+        return schema_from_summary(
+            found.columns, text_features=self.text_features, count=count_words
+        )
+
+    def _reader(self, schema: Schema, surveys: dict[str, Survey], earlier: Record | None) -> Reader:
         found, target = surveys[""], self._new_target()
-        schema = self._model.schema if found.columns is None else schema_from_summary(found.columns)
         reading.warn_of_text(schema)
         schema = self._declare(schema, earlier)
         labels = np.array(list(found.labels), dtype=np.result_type(*found.label_types))

@@ -1,4 +1,4 @@
-"""The two passes over the partitions that come before a fit. Both run on the workers."""
+"""The passes over the partitions that come before a fit. They run on the workers."""
 
 import re
 import zlib
@@ -14,11 +14,13 @@ from ..boosting.resampling.splits import Resampling
 from ..data import bins
 from ..data.feature import Feature
 from ..data.reading import summary
+from ..data.reading.containers import open_container
 from ..data.sample import Sample
 from ..data.schema import Schema
 from ..data.table import MatrixTable
 from ..data.targets import check_weights, warn
-from ..data.training import summarise_table
+from ..data.text.vocabulary import merge_counts
+from ..data.training import count_column_words, summarise_table
 from ..estimators.state.encoder import Encoder, Inputs
 from ..estimators.state.targets import Target
 from ..losses.base import Link
@@ -71,9 +73,24 @@ def merge_surveys(surveys: Sequence[Survey]) -> Survey:
     )
 
 
+def count_words(
+    part: Partition, target: Target, link: Link, texts: list[int]
+) -> dict[int, Counter]:
+    """For each of these columns, the number of rows that hold each word."""
+    with part.named_in_errors():
+        keep = check_part(part, target).exposed(link).weight > 0
+        container = open_container(part.X)
+        names = {j: summary.column_names(container)[j] for j in texts}
+        return {j: count_column_words(container.column(j, n), n, keep, 1) for j, n in names.items()}
+
+
+def merge_word_counts(pieces: Sequence[dict[int, Counter]]) -> dict[int, Counter]:
+    return {j: merge_counts(piece[j] for piece in pieces) for j in pieces[0]}
+
+
 def warn_of_text(schema: Schema) -> None:
     """Dask turns a column of Python objects into text, such as booleans beside a None."""
-    for feature in schema.features:
+    for feature in schema.inputs:
         texts = [level for level in feature.levels if isinstance(level, str)]
         # With more levels, numbers as text draw a warning wherever they are read.
         if 0 < len(texts) < 3 and all(map(_CONVERTED.fullmatch, texts)):

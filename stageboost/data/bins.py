@@ -121,7 +121,7 @@ def note_precision(schema: Schema, summaries: Sequence[Summary]) -> Schema:
     """The schema, with ``double`` set on the numbers that need it."""
     features = [
         replace(feature, double=True)
-        if feature.kind == "number" and needs_double(lower)
+        if feature.kind == "number" and not feature.text_part and needs_double(lower)
         else feature
         for feature, (lower, *_) in zip(schema.features, summaries, strict=True)
     ]

@@ -16,7 +16,7 @@ from .feature import Feature
 from .profile import Profile
 from .reading.columns import read_text_dates
 from .reading.containers import Container, open_container
-from .reading.texts import NUMBER, TextPart
+from .reading.texts import CATEGORY, NUMBER, TextPart
 from .table import ColumnTable, Encoded, MatrixTable, Table
 from .targets import warn
 
@@ -49,10 +49,18 @@ class Schema:
         return tuple(j for j, feature in enumerate(self.features) if feature.kind == "text")
 
     @cached_property
+    def categories_of_texts(self) -> dict[int, int]:
+        """By the position of each text, that of its category."""
+        return self._text_parts(CATEGORY)
+
+    @cached_property
     def numbers_of_texts(self) -> dict[int, int]:
         """By the position of each text that has a number, that number's."""
+        return self._text_parts(NUMBER)
+
+    def _text_parts(self, name: str) -> dict[int, int]:
         parts = ((j, self.features[j].text_part) for j in self.derived)
-        return {part.text: j for j, part in parts if part and part.name == NUMBER}
+        return {part.text: j for j, part in parts if part and part.name == name}
 
     @cached_property
     def inputs(self) -> tuple[Feature, ...]:

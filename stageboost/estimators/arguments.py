@@ -176,10 +176,9 @@ def read_recipe(
             "round again. Leave that date out of one of them."
         )
     context.withheld = _withheld_parts(model.calendar, schema, summaries) | constraints.barred
-    penalty = choose_penalty(model.learners, context, model.max_terms is not None)
-    learners, screening = spell_out(
-        model.learners, context, model.max_features_used != 1, model.max_terms is not None
-    )
+    context.capped = model.max_terms is not None
+    penalty = choose_penalty(model.learners, context)
+    learners, screening = spell_out(model.learners, context, model.max_features_used != 1)
     alpha, relax, step = (
         None if isinstance(value, str) else float(value)
         for value in (model.alpha, model.relax, model.step)

@@ -7,6 +7,7 @@ import numpy as np
 from ..data.codes import code_numbers
 from ..data.feature import UNSEEN, Feature
 from ..data.table import Table
+from ..data.text.corpus import Texts
 from ..explain.notation import unused_label
 from ..model.model import Model
 from .levels import level_type, missing_text
@@ -19,8 +20,21 @@ def input_positions(model: Model) -> list[int]:
 
 def build_feed(model: Model, table: Table) -> dict[str, np.ndarray]:
     """The encoded rows, spelt as the graph expects."""
-    features = model.schema.features
-    return {features[j].name: _spell(features[j], table.column(j)) for j in input_positions(model)}
+    schema, feed = model.schema, {}
+    for j in input_positions(model):
+        feature = schema.features[j]
+        if j in schema.texts:
+            category = schema.features[schema.categories_of_texts[j]]
+            feed[feature.name] = _spell_texts(category, table.texts(j))
+        else:
+            feed[feature.name] = _spell(feature, table.column(j))
+    return feed
+
+
+def _spell_texts(category: Feature, texts: Texts) -> np.ndarray:
+    """A text that would be taken for a blank, such as "None", gets a space after it."""
+    spellings = {text: f"{text} " for text in missing_text(category)} | {None: ""}
+    return np.array([spellings.get(text, text) for text in texts.strings], object)[texts.places]
 
 
 def _spell(feature: Feature, encoded: np.ndarray) -> np.ndarray:

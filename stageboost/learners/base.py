@@ -94,6 +94,9 @@ class Context:
     shared: Mapping[Hashable, Any] = field(default_factory=dict)
     #: The derived columns that the rows cannot bear out. A learner reads one only by its name.
     withheld: frozenset[int] = frozenset()
+    #: The model has ``max_terms``. A text then has rules on its words, but no table or set of its
+    #: strings, which would be one term that takes pages to read.
+    capped: bool = False
     _cache: dict = field(default_factory=dict)
 
     def cached(self, key: Hashable, build: Callable[[], Any]) -> Any:
@@ -116,7 +119,9 @@ class Context:
         """A category's summary, with only the levels that a level set may hold."""
         codes, _, weight, missing = summary = self.summaries[j]
         kept = np.flatnonzero(codes >= 0)
-        if j in self.tabled:
+        if self.capped and self.schema.features[j].text_part:
+            kept = kept[:0]
+        elif j in self.tabled:
             commonest = np.argsort(-summary.rows[kept], kind="stable")
             kept = np.sort(kept[commonest[:SET_LEVELS]])
         return Summary(codes[kept], codes[kept], weight[kept], missing)

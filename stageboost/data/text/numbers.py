@@ -17,7 +17,8 @@ _RUN = re.compile(f"[{LEADING}]*(-?)([0-9.,]*)")
 
 def number_pattern(decimal_mark: str) -> str:
     """A well-formed number without its sign, in a syntax that all regular expressions share."""
-    return f"[0-9]*([{THOUSANDS[decimal_mark]}][0-9]{{3}})*([{decimal_mark}][0-9]+)?"
+    fraction = f"[{decimal_mark}][0-9]+"
+    return f"([0-9]+([{THOUSANDS[decimal_mark]}][0-9]{{3}})*({fraction})?|{fraction})"
 
 
 @cache
@@ -30,9 +31,8 @@ def leading_number(text: str, decimal_mark: str) -> float:
     found = _RUN.match(text)
     assert found
     sign, run = found[1], found[2].rstrip(".,")
-    if not (0 < len(run) - run.count(".") - run.count(",") <= MOST_DIGITS):
-        return nan
-    if not _well_formed(decimal_mark).fullmatch(run):
+    n_digits = len(run) - run.count(".") - run.count(",")
+    if n_digits > MOST_DIGITS or not _well_formed(decimal_mark).fullmatch(run):
         return nan
     return float(sign + run.replace(THOUSANDS[decimal_mark], "").replace(",", "."))
 

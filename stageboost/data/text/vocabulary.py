@@ -11,12 +11,12 @@ from itertools import chain, count
 import numpy as np
 from scipy import sparse
 
-from .words import split_words
+from .words import SEPARATORS, split_words
 
 #: A vocabulary has at most so many words, the commonest.
 MOST_WORDS = 10_000
 #: A word or a whole text of fewer rows is not stored, since it could give those rows away.
-LEAST_ROWS = 5
+LEAST_ROWS = 3
 #: A longer run of characters is no word, but a key, an address or a clause that lacks spaces.
 LONGEST_WORD = 40
 #: A piece of a table reports at most so many words. Up to here, merging pieces is exact.
@@ -26,6 +26,8 @@ BLOCK_CHARACTERS = 2**20
 #: Single words are numbered from 1. A pair's key is its first word's number and this times its
 #: second's, and a single word's key is its number.
 BASE = 2**31
+
+_BARRED = frozenset(SEPARATORS + "\0")
 
 
 def count_words(texts: Sequence[str], rows: np.ndarray, least: int = 1) -> Counter[str]:
@@ -62,6 +64,12 @@ def _is_legible(word: str) -> bool:
     # The two joiners print as nothing, but are part of how Persian and Indian words are spelt.
     shown = word.replace("\u200c", "").replace("\u200d", "")
     return shown.isprintable() and max(map(len, word.split(" "))) <= LONGEST_WORD
+
+
+def is_word(text: str) -> bool:
+    """Whether a vocabulary could hold it. Which letters have a case depends on Python's release."""
+    singles = text.split(" ")
+    return len(singles) <= 2 and all(one and _BARRED.isdisjoint(one) for one in singles)
 
 
 class Vocabulary:

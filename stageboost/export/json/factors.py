@@ -5,6 +5,7 @@ from dataclasses import fields
 from typing import Any
 
 from ...data.schema import Schema
+from ...model.factors import Contains, WordTable
 from ...model.factors.base import KINDS, Factor
 from .fields import Field
 from .file import MAX_VALUES
@@ -57,6 +58,9 @@ def factor_from_data(data: Field, schema: Schema) -> Factor:
     if not positions or positions != sorted(set(positions)) or positions[-1] >= count:
         name = next(iter(stored))
         raise data[name].refuse(f"one or more rising positions, from 0 to {count - 1}")
-    if fault := factor.find_fault([schema.features[j] for j in positions]):
+    features = [schema.features[j] for j in positions]
+    if any((one.kind == "text") != isinstance(factor, Contains | WordTable) for one in features):
+        raise data["kind"].refuse("one that suits its features, of which a text has only words")
+    if fault := factor.find_fault(features):
         raise data[fault.field].refuse(fault.wanted)
     return factor

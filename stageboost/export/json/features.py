@@ -1,5 +1,6 @@
 """A schema to JSON values and back."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, get_args
 
@@ -12,7 +13,10 @@ from ...data.declarations import MOST_CUTS
 from ...data.feature import Feature
 from ...data.profile import Profile
 from ...data.reading.columns import MAX_LEVELS, Kind
+from ...data.reading.texts import CATEGORY, NUMBER, TextPart
 from ...data.schema import Schema
+from ...data.text.numbers import THOUSANDS
+from ...data.text.vocabulary import MOST_WORDS, is_word
 from ...data.thresholds import DAY
 from .fields import Field, float_to_data
 
@@ -27,7 +31,10 @@ def schema_to_data(schema: Schema) -> dict[str, Any]:
     ]
     features = [_feature_to_data(feature) for feature in schema.inputs]
     data = {"named": bool(schema.named), "labels": list(schema.labels), "features": features}
-    return data | {"parts": parts} if parts else data
+    derived = {"text_parts": [_text_part_to_data(f) for f in schema.features if f.text_part]}
+    return data | {
+        name: entries for name, entries in (derived | {"parts": parts}).items() if entries
+    }
 
 
 def schema_from_data(data: Field) -> Schema:
@@ -37,6 +44,10 @@ def schema_from_data(data: Field) -> Schema:
         raise data["features"].refuse("features with different names")
     labels = data.get("labels", []).elements(len(features))
     schema = Schema(features, data["named"].flag(), tuple(v.integer(-(2**63)) for v in labels))
+    for entry in data.get("text_parts", []).elements(2 * len(features)):
+        schema = schema.with_derived(_with_profile(_read_text_part(entry, features), entry))
+    if schema.categories_of_texts.keys() != set(schema.texts):
+        raise data.refuse("one with a category among its text_parts for each text")
     profiles = dict(schema.profiles)
     for entry in data.get("parts", []).elements(len(CYCLES) * len(features)):
         date = entry["date"].integer(0, len(features) - 1)
@@ -48,12 +59,49 @@ def schema_from_data(data: Field) -> Schema:
     return schema.with_profiles(profiles) if schema.derived else schema
 
 
+def _text_part_to_data(feature: Feature) -> dict[str, Any]:
+    part = feature.text_part
+    assert part
+    data: dict[str, Any] = {"text": part.text, "part": part.name}
+    if part.name == CATEGORY:
+        data["levels"] = list(feature.levels)
+    else:
+        data["decimal_mark"] = part.decimal_mark
+    return data | _profile_to_data(feature.profile)
+
+
+def _read_text_part(data: Field, features: Sequence[Feature]) -> Feature:
+    text = data["text"].integer(0, len(features) - 1)
+    if features[text].kind != "text":
+        raise data["text"].refuse("the position of a text")
+    if data["part"].choice((CATEGORY, NUMBER)) == NUMBER:
+        return Feature(
+            "", derivation=TextPart(text, NUMBER, data["decimal_mark"].choice(THOUSANDS))
+        )
+    levels = tuple(level.text() for level in data["levels"].elements(MAX_LEVELS))
+    if list(levels) != sorted(set(levels) - {""}):
+        raise data["levels"].refuse("in rising order, with no repeats and none empty")
+    return Feature("", "category", levels, derivation=TextPart(text, CATEGORY))
+
+
+def _read_words(data: Field) -> tuple[str, ...]:
+    entries = data.elements(MOST_WORDS)
+    for entry in entries:
+        if not is_word(entry.text()):
+            raise entry.refuse("a word, or two with a space between them")
+    if len(set(words := tuple(entry.text() for entry in entries))) < len(words):
+        raise data.refuse("different words")
+    return words
+
+
 def _feature_to_data(feature: Feature) -> dict[str, Any]:
     data: dict[str, Any] = {"name": feature.name, "kind": feature.kind}
     if feature.has_levels:
         data["levels"] = [float_to_data(v) if isinstance(v, float) else v for v in feature.levels]
     if feature.kind == "number":
         data["double"] = feature.double
+    if feature.kind == "text":
+        data["words"] = list(feature.words)
     if feature.kind == "datetime":
         data |= {"zoned": feature.zoned, "text": feature.text}
     optional = {"specials": feature.specials, "listed": feature.listed}
@@ -139,6 +187,10 @@ def _read_column(data: Field) -> Feature:
         zoned, text = data["zoned"].flag(), data.get("text", False).flag()
         clock = _read_clock(data["clock"]) if "clock" in data.value else None
         return Feature(name, kind, zoned=zoned, text=text, clock=clock)
+    if kind == "text":
+        if strays := data.value.keys() & {"profile", "specials", "cuts"}:
+            raise data[min(strays)].refuse("absent, as the feature is text")
+        return Feature(name, kind, words=_read_words(data["words"]))
     if kind not in ("category", "ordinal"):
         return Feature(name, kind, double=data.get("double", False).flag())
     levels = tuple(level.scalar() for level in data["levels"].elements(MAX_LEVELS))

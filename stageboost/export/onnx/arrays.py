@@ -60,6 +60,8 @@ class ArrayFormulas:
             return [self._graph("Sub", present, self._among(first, others[0]))]
         if primitive == "table":
             return [self._columns(first)]
+        if primitive in ("contains", "words"):
+            return [self._columns(group)]
         if primitive == "unless":
             holds = self._graph("Greater", self._values(others[0]), 0.0)
             return [self._graph("Where", holds, _upright(others[1]), self._values(first))]

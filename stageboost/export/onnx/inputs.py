@@ -7,6 +7,7 @@ import numpy as np
 from onnx import TensorProto, ValueInfoProto, helper
 
 from ...data.feature import UNSEEN, Feature
+from ...data.schema import Schema
 from ...model.factors.cells import BASE, CellValues
 from ..levels import check_levels_as_text, level_type, missing_text
 from .graph import Graph, doubles
@@ -14,9 +15,11 @@ from .graph import Graph, doubles
 MEANINGS = {"datetime": "seconds since 1970 in UTC", "duration": "seconds"}
 
 
-def declare(feature: Feature) -> ValueInfoProto:
-    if feature.has_levels and level_type(feature) is str:
-        doc = f"a level; missing is any of {missing_text(feature)}"
+def declare(schema: Schema, j: int) -> ValueInfoProto:
+    feature = schema.features[j]
+    if j in schema.texts or (feature.has_levels and level_type(feature) is str):
+        blanks = missing_text(schema.features[schema.categories_of_texts.get(j, j)])
+        doc = f"{'text' if j in schema.texts else 'a level'}; missing is any of {blanks}"
         return helper.make_tensor_value_info(feature.name, TensorProto.STRING, ["rows"], doc)
     meaning = "a level" if feature.has_levels else MEANINGS.get(feature.kind, "a number")
     return doubles(feature.name, ["rows"], f"{meaning}; missing is NaN")
@@ -34,12 +37,12 @@ def encode(graph: Graph, feature: Feature) -> str:
         check_levels_as_text(feature)
         missing = missing_text(feature)
         keys = np.array([*map(str, feature.levels), *missing], dtype=object)
-        return _look_up(graph, x, keys, np.append(codes, [np.nan] * len(missing)), unseen)
+        return look_up(graph, x, keys, np.append(codes, [np.nan] * len(missing)), unseen)
     keys = np.array(feature.levels, dtype=float)
     if len(set(keys)) < len(keys):
         raise ValueError(f"Column {x!r} has levels that are equal as doubles. Make them text.")
     absent = graph("IsNaN", x)
-    found = _look_up(graph, graph("Where", absent, 0.0, x), keys, codes, unseen)
+    found = look_up(graph, graph("Where", absent, 0.0, x), keys, codes, unseen)
     return graph("Where", absent, np.nan, found)
 
 
@@ -59,10 +62,10 @@ def read_table(graph: Graph, table: CellValues, encoded: Mapping[int, str]) -> s
         digits.append(graph("Where", graph("IsNaN", x), 0.0, digit))
     number = reduce(lambda high, low: graph("Add", graph("Mul", high, float(BASE)), low), digits)
     cells, values = table.arrays
-    return _look_up(graph, number, cells.astype(float), values[:-1], table.other)
+    return look_up(graph, number, cells.astype(float), values[:-1], table.other)
 
 
-def _look_up(graph: Graph, x: str, keys: np.ndarray, values: np.ndarray, other: float) -> str:
+def look_up(graph: Graph, x: str, keys: np.ndarray, values: np.ndarray, other: float) -> str:
     """Unique numbers values in the order that they first occur, so the keys go in front."""
     together, count = graph("Concat", keys, x, axis=0), len(keys)
     outputs = [next(graph.names) for _ in range(3)]

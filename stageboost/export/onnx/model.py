@@ -14,12 +14,16 @@ from ...model.model import Model
 from ..feed import input_positions
 from ..terms import term_formulas
 from .arrays import CODES, ArrayFormulas
+from .blocks import in_blocks
 from .calendar import read_part
 from .graph import Graph, doubles, fresh_names
 from .inputs import declare, encode, number_codes, read_table
+from .text import read_text
 
 #: Old enough for onnxruntime to have read them since 2023.
 OPSET, IR_VERSION = 18, 8
+#: The first that can split text.
+TEXT_OPSET, TEXT_IR_VERSION = 20, 9
 #: A block has about so many values in its tallest tensor, so that memory does not grow with the
 #: rows; but at least so many rows, or the operators' inner loops would be too short.
 BLOCK_VALUES, LEAST_BLOCK = 2**18, 32
@@ -37,14 +41,18 @@ def to_onnx(
     if "" in names:
         raise ValueError("A column whose name is empty cannot be an ONNX input.")
     names += [] if offset is None else [offset]
-    graph, inputs = Graph(fresh_names(set(names))), list(map(declare, features))
-    encoded: dict[Any, str] = {j: encode(graph, model.schema.features[j]) for j in used}
+    graph, inputs = Graph(fresh_names(set(names))), [declare(model.schema, j) for j in used]
+    formulas, texts = term_formulas(model, "ONNX"), [j for j in used if j in model.schema.texts]
+    encoded: dict[Any, str] = {
+        j: encode(graph, model.schema.features[j]) for j in used if j not in texts
+    }
+    for j in texts:
+        encoded |= read_text(graph, model, j, formulas)
     for j in sorted(model.schema.parts.keys() & model.features):
         part = model.schema.parts[j]
         encoded[j] = read_part(graph, part, encoded[part.date])
     for j in sorted(model.schema.specials.keys() & used):
         encoded[CODES, j] = number_codes(graph, model.schema.features[j])
-    formulas = term_formulas(model, "ONNX")
     # A table is read once for all rows, and not again in each block.
     tables = [formula.arguments[0] for formula in uses_of("table", formulas)]
     encoded |= {table: read_table(graph, table, encoded) for table in tables}
@@ -70,8 +78,8 @@ def to_onnx(
         outputs.append(doubles(name, size))
     proto = helper.make_model(
         graph.finish("stageboost", inputs, outputs),
-        opset_imports=[helper.make_opsetid("", OPSET)],
-        ir_version=IR_VERSION,
+        opset_imports=[helper.make_opsetid("", TEXT_OPSET if texts else OPSET)],
+        ir_version=TEXT_IR_VERSION if texts else IR_VERSION,
         producer_name="stageboost",
     )
     if classes is not None:
@@ -106,16 +114,6 @@ def _raw_scores(
     step = body.finish(
         "block", [doubles(block, [len(used), None])], [doubles(scores, [None, n_outputs])]
     )
-    # Blocks of one length, with little padding: a single row is a block of one.
     most = max(BLOCK_VALUES // evaluator.height, LEAST_BLOCK)
-    n_blocks = graph("Add", graph("Div", n_rows, most), 1)
-    length = graph(
-        "Max", graph("Div", graph("Add", n_rows, graph("Sub", n_blocks, 1)), n_blocks), 1
-    )
-    padding = graph("Sub", graph("Mul", n_blocks, length), n_rows)
-    zeros = graph("Expand", 0.0, graph("Concat", [len(used)], padding, axis=0))
-    padded = graph("Concat", encoded, zeros, axis=1)
-    blocks = graph("Reshape", padded, graph("Concat", [len(used)], n_blocks, length, axis=0))
-    stacked = graph("Scan", blocks, body=step, num_scan_inputs=1, scan_input_axes=[1])
-    whole = graph("Slice", graph("Reshape", stacked, [-1, n_outputs]), [0], n_rows)
+    whole = in_blocks(graph, step, encoded, (len(used), n_outputs), most, 0.0)
     return graph("Add", whole, model.intercept)

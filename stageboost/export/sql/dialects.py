@@ -1,11 +1,12 @@
 """How each database spells names, constants and a column's encoded value."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 
 from ...data.calendar import YEAR_1, YEAR_10000
 from ...data.reading.columns import Level
+from ...data.text.numbers import THOUSANDS, number_pattern
 from ...data.thresholds import DAY
 from ...model.factors.notation import number_text
 
@@ -28,6 +29,10 @@ class Dialect:
     mixes_types = False
     #: EXP gives infinity or zero out of range, and so its argument needs no bounds.
     exp_saturates = False
+    #: What keeps a WITH clause from being worked out again wherever its values are used.
+    once = "MATERIALIZED "
+    #: The function that gives the place of one text in another, or 0.
+    find = "strpos"
 
     def identifier(self, name: str) -> str:
         return '"' + name.replace('"', '""') + '"'
@@ -65,6 +70,20 @@ class Dialect:
     def last_two(self, label: str) -> str:
         """The last two characters of a ``label``."""
         return f"right({label}, 2)"
+
+    def translate(self, text: str, spellings: Mapping[str, str]) -> str:
+        """The text with these characters in place of others."""
+        olds, news = (self.text("".join(side)) for side in (spellings, spellings.values()))
+        return f"translate({text}, {olds}, {news})"
+
+    def neighbours(self, text: str) -> str:
+        """For a FROM clause: each ``word`` between the text's spaces, and the ``next_word``."""
+        words = f"string_to_array({text}, ' ')"
+        return f"(SELECT unnest({words}) AS word, unnest(({words})[2:]) AS next_word) AS pairs"
+
+    def is_number(self, run: str, decimal_mark: str) -> str:
+        """Whether some digits and marks, which end in a digit if any, fit ``number_pattern``."""
+        return f"{run} ~ '^{number_pattern(decimal_mark)}$'"
 
     def epoch(self, moment: str) -> str:
         """A timestamp as seconds since 1970."""
@@ -154,6 +173,7 @@ class PostgreSQL(Dialect):
 
 class DuckDB(Dialect):
     name = "duckdb"
+    once = ""
 
     def exact(self, value: float) -> str:
         text = number_text(value)  # with no exponent it would be a DECIMAL, and rounded twice
@@ -192,6 +212,7 @@ class SQLite(Dialect):
     infinity = "9e999"
     mixes_types = True
     exp_saturates = True
+    find = "instr"
 
     def identifier(self, name: str) -> str:
         # In double quotes, a column that is not there would silently become a string.
@@ -227,6 +248,24 @@ class SQLite(Dialect):
 
     def last_two(self, label: str) -> str:
         return f"substr({label}, -2)"
+
+    def translate(self, text: str, spellings: Mapping[str, str]) -> str:
+        # One character at a time, as calls of replace could not be nested so deeply.
+        olds, news = (self.text("".join(side)) for side in (spellings, spellings.values()))
+        step = f"k + 1, replace(so_far, substr({olds}, k, 1), substr({news}, k, 1))"
+        steps = f"SELECT 1, {text} UNION ALL SELECT {step} FROM steps WHERE k <= {len(spellings)}"
+        last = f"SELECT so_far FROM steps WHERE k > {len(spellings)}"
+        return f"(WITH RECURSIVE steps(k, so_far) AS ({steps}) {last})"
+
+    def neighbours(self, text: str) -> str:
+        words = f"""json_each('[' || replace(json_quote({text}), ' ', '","') || ']')"""
+        return f"(SELECT value AS word, lead(value) OVER (ORDER BY key) AS next_word FROM {words})"
+
+    def is_number(self, run: str, decimal_mark: str) -> str:
+        comma, point = THOUSANDS[decimal_mark], decimal_mark
+        short_groups = (f"*{comma}{'?' * digits}[^0-9]*" for digits in range(3))
+        faults = "x", f"{comma}*", f"*{point}*[.,]*", *short_groups, f"*{comma}???[0-9]*"
+        return " AND ".join(f"{run} || 'x' NOT GLOB '{fault}'" for fault in faults)
 
     def date(self, column: str) -> str:
         return (

@@ -16,6 +16,7 @@ from ..terms import term_formulas
 from .calendar import PartColumn, offset_at
 from .columns import SqlColumn
 from .dialects import DIALECTS, Dialect
+from .text import Named, TextCategory, TextColumn, TextNumber
 
 #: Databases limit the depth of an expression, so long sums are bracketed in groups of this many.
 GROUP = 32
@@ -50,7 +51,8 @@ def to_sql(
     if output is None or output not in range(n_outputs):
         raise ValueError(f"output must pick one of the model's {n_outputs} scores; got {output!r}.")
     names = _offset_names(offset, n_outputs)
-    formulas, writer = term_formulas(model, "SQL"), _Writer(DIALECTS[dialect], model)
+    named = Named(DIALECTS[dialect], [*model.schema.positions, *names])
+    formulas, writer = term_formulas(model, "SQL"), _Writer(named, model)
     _check_names(writer.dialect, model, names)
     offsets = [writer.dialect.number(writer.dialect.identifier(name)) for name in names]
 
@@ -79,7 +81,7 @@ def to_sql(
     units = np.eye(n_outputs)
     chosen = units[output]
     if raw or model.link == "identity":
-        return score(chosen)
+        return named.around(score(chosen))
     if model.link == "log":
         expression = exp(chosen)
     elif model.link == "softmax":
@@ -88,8 +90,8 @@ def to_sql(
     else:
         expression = f"(1 / (1 + {exp(-chosen * (2 if model.link == 'half_logit' else 1))}))"
     if offsets and not writer.dialect.exp_saturates:  # the bounds would pass over a NULL
-        return f"CASE WHEN {_sum(offsets)} IS NOT NULL THEN {expression} END"
-    return expression
+        expression = f"CASE WHEN {_sum(offsets)} IS NOT NULL THEN {expression} END"
+    return named.around(expression)
 
 
 def _offset_names(offset: str | Sequence[str] | None, n_outputs: int) -> list[str]:
@@ -126,11 +128,17 @@ def _check_names(dialect: Dialect, model: Model, offsets: list[str]) -> None:
 class _Writer:
     """Writes formulas so that they are never NULL."""
 
-    def __init__(self, dialect: Dialect, model: Model, offsets: Mapping[int, int] = {}) -> None:
+    def __init__(self, named: Named, model: Model, offsets: Mapping[int, int] = {}) -> None:
         """``offsets`` has, for some dates whose clocks change, the one that is taken to hold."""
-        self.dialect, self._model, self._offsets = dialect, model, offsets
-        features = model.schema.features
+        self._named, self._model, self._offsets = named, model, offsets
+        schema, features, dialect = model.schema, model.schema.features, named.dialect
+        self.dialect = dialect
+        self.texts = {j: TextColumn(named, features[j]) for j in schema.texts}
         self.columns = {j: SqlColumn(dialect, features[j]) for j in model.inputs}
+        for text, j in schema.categories_of_texts.items():
+            self.columns[j] = TextCategory(dialect, features[j], features[text])
+        for text, j in schema.numbers_of_texts.items():
+            self.columns[j] = TextNumber(dialect, features[j], self.texts[text])
         #: The parts whose offset from UTC is not known yet.
         self._unsettled: dict[int, CalendarPart] = {}
         for j, part in model.schema.parts.items():
@@ -157,7 +165,7 @@ class _Writer:
             clock, cases = self._model.schema.features[date].clock, ""
             assert clock
             for offset in sorted(set(clock.offsets)):
-                writer = _Writer(self.dialect, self._model, {**self._offsets, date: offset})
+                writer = _Writer(self._named, self._model, {**self._offsets, date: offset})
                 cases += f"WHEN {offset} THEN {_sum(writer.on_each_clock(own))} "
             parts.append(f"CASE {offset_at(clock, self.columns[date].value)} {cases}END")
         return parts
@@ -229,6 +237,8 @@ class _Writer:
                 return column.among(codes)
             case "outside", (_, codes):
                 return f"{column.nullable} IS NOT NULL AND NOT {column.among(codes)}"
+            case "contains", (text, word):
+                return self.texts[text].contains(word)
             case "special", (_, number):
                 return column.special(number)
         return f"{column.nullable} IS NULL" if formula.primitive == "missing" else column.present
@@ -275,6 +285,8 @@ class _Writer:
                 return self.unless(formula)
             case "table", (table,):
                 return self.table(table)
+            case "words", (table,):
+                return self.texts[table.columns[0]].add_up(table)
             case "sum", items:
                 return _sum(list(map(amount, items)), INNER_GROUP)
         if formula.primitive in TESTS:

@@ -81,9 +81,6 @@ class Backfit:
                 before = self.fitted[grouping].values if grouping in self.fitted else 0.0
                 if sweep > 1 and not np.any(before):
                     continue
-                if isinstance(grouping, WordGrouping):
-                    self._refit_words(grouping)
-                    continue
                 self.fitted[grouping] = estimate = self.alone(grouping)
                 if np.any(change := estimate.values - before):
                     self._rows.update(shift_cross_fits, grouping, change)
@@ -92,15 +89,11 @@ class Backfit:
             if isinstance(self._loss, CoupledLoss):
                 couple_cross_fits(self._rows, self._loss)
 
-    def _refit_words(self, grouping: WordGrouping) -> None:
-        if grouping in self.fitted:
-            self._rows.update(shift_cross_fits, grouping, -self.fitted[grouping].values)
-        noise = float(self.noise().sum())
-        values, gain, prior_rows = fit_words(
-            self._rows, grouping, self._n_rows, PRIOR_ROWS[::2], noise
-        )
-        self._rows.update(shift_cross_fits, grouping, values)
-        self.fitted[grouping] = Estimate(values, np.full(len(gain), prior_rows), gain, 0 * gain)
+    def words_alone(self, grouping: WordGrouping) -> Estimate:
+        """The table that best fits what the cross-fits' scores leave."""
+        noise, penalties = float(self.noise().sum()), PRIOR_ROWS[::2]
+        values, gain, prior_rows = fit_words(self._rows, grouping, self._n_rows, penalties, noise)
+        return Estimate(values, np.full(len(gain), prior_rows), gain, np.zeros(len(gain)))
 
     def alone(self, grouping: Grouping) -> Estimate:
         """One Newton step from the values that the cross-fits' scores hold."""

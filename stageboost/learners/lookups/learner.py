@@ -81,18 +81,15 @@ class Lookups(Learner):
     def tabled_features(self, context: Context) -> list[int]:
         least = self.check_integer("min_levels", 2)
         categories = _free_categories(context, self.select_features(context))
+        if self._leaves_texts(context):
+            categories = [j for j in categories if not context.schema.features[j].text_part]
         return [j for j in categories if len(context.schema.features[j].levels) >= least]
 
-
-class CategoryTables(Lookups):
-    """For a model of few terms, in which one of thousands of words would hide what they say."""
-
     def select_texts(self, context: Context) -> list[int]:
-        return []
+        return [] if self._leaves_texts(context) else super().select_texts(context)
 
-    def tabled_features(self, context: Context) -> list[int]:
-        features = context.schema.features
-        return [j for j in super().tabled_features(context) if not features[j].text_part]
+    def _leaves_texts(self, context: Context) -> bool:
+        return context.capped and self.features is None
 
 
 def _free_categories(context: Context, features: Sequence[int]) -> list[int]:

@@ -16,13 +16,11 @@ from ..search.extent import measure, plain_near
 from .backfitting import Backfit, Estimate
 from .cross_fits import (
     Grouping,
-    Sums,
     WordGrouping,
     commonest_cells,
     count_cells,
     count_rows,
     end_cross_fits,
-    group_sums,
     left_out_values,
 )
 
@@ -117,25 +115,11 @@ def fit_tables(rows: Rows, context: Context, wanted: Wanted) -> dict[Slot, Tabul
     singles = {j: grouping for j, grouping in singles.items() if grouping.size > 1}
     tabled = [singles[j] for j in wanted.tabled if j in singles]
     marginal = {grouping: backfit.alone(grouping) for grouping in tabled}
-    features = context.schema.features
-    texts = [WordGrouping((j,), np.arange(len(features[j].words))) for j in wanted.texts]
-    import os
-
-    plan = os.environ.get("PLAN", "1,1,1").split(",")
-    if not texts:
-        backfit.together(list(singles.values()), SWEEPS)
-    else:
-        backfit.together(
-            [
-                g
-                for j, g in singles.items()
-                if not (features[j].text_part and features[j].has_levels and os.environ.get("LATE"))
-            ],
-            int(plan[0]),
-        )
-        for _ in range(int(plan[1])):
-            backfit.together(texts, 1)
-            backfit.together(list(singles.values()), int(plan[2]))
+    tables = _word_tables(backfit, context, wanted.texts, singles) if wanted.texts else {}
+    if not tabled:
+        rows.update(end_cross_fits)
+        return tables
+    backfit.together(list(singles.values()), SWEEPS)
     joint = backfit.fitted
     gains = {j: np.float32(joint[grouping].gain.sum()) for j, grouping in singles.items()}
     if further := _best(backfit, _candidates(rows, context, wanted, singles, gains)):
@@ -143,33 +127,32 @@ def fit_tables(rows: Rows, context: Context, wanted: Wanted) -> dict[Slot, Tabul
         if slopes := [grouping for grouping in further if grouping.line]:
             backfit.together([*tabled, *slopes], SWEEPS - FURTHER_SWEEPS)
         backfit.together([*tabled, *further], FURTHER_SWEEPS)
-    counts = {one: Sums(*rows.sum(group_sums, one)[0]).rows[0, -1] for one in texts}
-    shares = {one: count / count[-1] for one, count in counts.items()}
     rows.update(end_cross_fits)
 
-    tables: dict[Slot, Tabulated] = {}
     for grouping in *tabled, *further:
         role = SLOPE if grouping.line else LOOKUP
         tables.update(_tables(role, grouping, joint[grouping], context))
     for grouping in tabled:
         tables.update(_tables(MARGINAL, grouping, marginal[grouping], context))
         tables.update(_rarity(rows, grouping, joint[grouping]))
-    for grouping in texts:
-        tables.update(
-            _tables(WORDS, grouping, _aligned(joint[grouping], shares[grouping]), context)
-        )
     return tables
 
 
-def _aligned(estimate: Estimate, shares: np.ndarray) -> Estimate:
-    """A table of words with other constants: none in the last version, and one mean in all.
+def _word_tables(
+    backfit: Backfit, context: Context, texts: Sequence[int], singles: dict[int, Grouping]
+) -> dict[Slot, Tabulated]:
+    """Each is fitted beside the other features, bar the texts' categories.
 
-    The rows read different versions, and any gap between those would be noise to them.
+    A category would take the credit for its words, and leave them nothing to say of a new string.
     """
-    values = estimate.values.copy()
-    means = values[..., :-1] @ shares[:-1]
-    values[..., -1] = means[:, -1:] - means
-    return estimate._replace(values=values)
+    features = context.schema.features
+    whole = [j for j in singles if features[j].text_part and features[j].has_levels]
+    backfit.together([singles[j] for j in singles if j not in whole], FURTHER_SWEEPS)
+    tables: dict[Slot, Tabulated] = {}
+    for j in texts:
+        grouping = WordGrouping((j,), np.arange(len(features[j].words)))
+        tables.update(_tables(WORDS, grouping, backfit.words_alone(grouping), context))
+    return tables
 
 
 def _candidates(

@@ -13,7 +13,7 @@ from ..base import Rows
 from .cross_fits import TINY, Sums, WordGrouping, curvature_times, group_sums, shift_cross_fits
 
 #: Conjugate gradients for each penalty. What they leave undone is only some more shrinkage.
-ITERATIONS = 5
+ITERATIONS = 3
 #: A step that overshoots is halved, at most so many times.
 HALVINGS = 8
 #: A word's variance follows its effect when it is alone, which is shrunk by so many rows. No
@@ -51,7 +51,16 @@ def fit_words(
         elif not last.gain.sum() > best.gain.sum() - noise:
             break
     rows.update(shift_cross_fits, grouping, -last.values)
-    return best._replace(values=best.values * (best.gain > 0)[:, None, None])
+    return best._replace(values=_aligned(best.values, own.rows[0, -1]))
+
+
+def _aligned(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """With other constants: none in the last version, and in the others what gives them its mean.
+
+    The rows read different versions, and any gap between those would be noise to them.
+    """
+    means = values[..., :-1] @ (counts[:-1] / counts[-1])
+    return np.dstack([values[..., :-1], means[:, -1:] - means])
 
 
 def _variances(sums: Sums, row: np.ndarray) -> np.ndarray:

@@ -49,7 +49,7 @@ class Splitter:
         self.context = context
         self.hinges = hinges
         summaries = list(context.summaries)
-        for j in context.tabled:
+        for j in {*context.tabled, *context.schema.categories_of_texts.values()}:
             summaries[j] = context.set_levels(j)
         self.bins = Bins(summaries, context.schema, features, max_bins)
         self._most_bins = 2 * int(np.diff(self.bins.starts).max()) + PADDING

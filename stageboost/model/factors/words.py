@@ -81,7 +81,7 @@ class WordTable(Lookup, saved_kind="words"):
 
     def find_fault(self, features: Sequence[Feature]) -> Fault | None:
         words, count = self.cells, len(features[0].words)
-        if len(features) > 1 or features[0].kind != "text":
+        if len(features) > 1:
             return Fault("columns", "the position of one text")
         if not self.name.isidentifier():
             return Fault("name", "one word")
