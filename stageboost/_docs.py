@@ -52,9 +52,10 @@ _TEXTS = {
             feature has its reference.
     """,
     "by": """
-        by : {"term", "feature", "shapley"}, default "term"
+        by : {"term", "feature", "word", "shapley"}, default "term"
             One contribution for each term; for each feature, with a term split evenly among its
-            features; or each feature's interventional Shapley value.
+            features; the same, with a text's split among the words that the rows hold; or each
+            feature's interventional Shapley value.
     """,
     "background": """
         background : DataFrame or array, optional

@@ -44,8 +44,8 @@ class Explanations(RatingTables):
         Returns
         -------
         DataFrame
-            A column for the "intercept", for any offset, and for each term or feature. With more
-            than two classes, ``frame[label]`` is that table for one class.
+            A column for the "intercept", for any offset, and for each term, feature or word.
+            With more than two classes, ``frame[label]`` is that table for one class.
 
         Examples
         --------
@@ -92,6 +92,7 @@ class Explanations(RatingTables):
 
         A main effect is the partial dependence over X's rows, less their mean score. An interaction
         is what is left of its partial dependence after the mean and the effects within it.
+        A text has a row for each word, with what that adds to the mean score.
 
         Parameters
         ----------
@@ -133,7 +134,7 @@ class Explanations(RatingTables):
         columns: dict[str, np.ndarray] = {}
         for label, values in effects.items():
             columns |= tables.by_output(label, values.T, target.output_names)
-        columns |= target.ratios(columns, model.link, asked=against is not None)
+        columns |= target.ratios(columns, model.link, asked=bool(against))
         return lookup_frame(model.schema, grid, columns)
 
     def _title(self) -> str:
@@ -167,11 +168,12 @@ class Explanations(RatingTables):
     def _is_tabular(self) -> bool:
         """Whether the user has asked for a model that is read as tables."""
         asked = self.max_interactions is not None or bool(self._record.edits)
-        return asked and can_sketch(self._model)
+        return asked and (can_sketch(self._model) or bool(self._model.schema.texts))
 
     def _listing(self, max_rows: int | None) -> Listing | EffectListing:
         record = self._record
-        lister = list_effects if self._is_tabular() else list_rules
+        # A sketch has no rows to draw texts from, and words are read best as rules.
+        lister = list_effects if self._is_tabular() and can_sketch(record.model) else list_rules
         return lister(record.model, record.target.output_names, max_rows, record.scale)
 
     def __str__(self) -> str:

@@ -8,7 +8,9 @@ import numpy as np
 
 from ..data.codes import code_numbers, is_blank
 from ..data.feature import Feature
-from ..model.factors.notation import band_text, special_text, value_text
+from ..data.table import Table
+from ..model.factors.notation import band_text, shortened, special_text, value_text
+from ..model.model import Model
 
 #: A spreadsheet takes a cell that starts with a sign for a formula. ``-3 < age <= 5`` is harmless,
 #: but one that calls a function or another program is not.
@@ -40,8 +42,22 @@ def rough_text(value: float, feature: Feature) -> str:
 
 
 def setting_text(feature: Feature, value: float) -> str:
-    name = feature.name if len(feature.name) <= 56 else feature.name[:55] + "…"
+    name = shortened(feature.name, 56)
     return f"{name} {'is' if is_blank(value) else '='} {rough_text(value, feature)}"
+
+
+def row_settings(model: Model, table: Table, row: int) -> list[str]:
+    """What one row holds in each column that the model reads."""
+    labels = []
+    for j in model.inputs:
+        feature, value = model.schema.features[j], table.column(j)[row]
+        if feature.kind == "text" and value == value:
+            texts = table.texts(j)
+            text = shortened(texts.strings[texts.places[row]], 60)
+            labels.append(f"{shortened(feature.name, 56)} = {text!r}")
+        else:
+            labels.append(setting_text(feature, value))
+    return labels
 
 
 def cycle_bands(lasts: Sequence[float], feature: Feature) -> list[str]:

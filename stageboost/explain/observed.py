@@ -1,9 +1,12 @@
 """What happened in each row beside what a model expected, to be added up by group."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ..data.table import Rows
+from ..data.text.corpus import Texts
 from .scale import Scale
 
 
@@ -37,21 +40,27 @@ class Observed(NamedTuple):
     #: They are whether a class occurred, and its probability.
     chances: bool = False
 
-    def totals(self, groups: np.ndarray, count: int) -> Totals:
-        """``groups`` has a number below ``count`` for each row."""
-        weight = np.bincount(groups, self.weight, count)
-        exposure = None
-        if self.exposure is not None:
-            exposure = np.bincount(groups, self.weight * self.exposure, count)
+    def totals(self, groups: np.ndarray, count: int, rows: Rows = slice(None)) -> Totals:
+        """``groups`` has a number below ``count`` for each of the ``rows``, which may repeat."""
+
+        def sums(values: np.ndarray) -> np.ndarray:
+            return _sums(groups, values[rows], count)
+
+        w = self.weight[:, None]
+        weight = sums(w)[:, 0]
+        exposure = None if self.exposure is None else sums(w * self.exposure[:, None])[:, 0]
         if self.actual is None or self.expected is None:
             return Totals(weight, exposure)
         residual, slope = self._residuals()
-        w = self.weight[:, None]
         # A group with no event would have no spread of its own.
         squares = (w * residual) ** 2, w**2 * slope * self._dispersion(residual, slope)
-        error = np.sqrt(np.maximum(*(_sums(groups, one, count) for one in squares)))
-        actual, expected = (_sums(groups, w * one, count) for one in (self.actual, self.expected))
-        return Totals(weight, exposure, actual, expected, error)
+        error = np.sqrt(np.maximum(*map(sums, squares)))
+        return Totals(weight, exposure, sums(w * self.actual), sums(w * self.expected), error)
+
+    def word_totals(self, texts: Texts, words: Sequence[int] | np.ndarray) -> Totals:
+        """Over the rows that hold each of these words."""
+        holds = texts.by_row(words).tocoo()
+        return self.totals(holds.col, len(words), holds.row)
 
     def own_shifts(self, rows: np.ndarray, groups: np.ndarray, count: int) -> np.ndarray:
         """What each group of these rows would add to its scores, and the standard error of that.

@@ -8,11 +8,12 @@ import pandas as pd
 from scipy import sparse
 
 from ..data.table import Table, row_blocks
-from ..model.factors import Lookup, Smooth
+from ..model.factors import Contains, Lookup, Smooth
 from ..model.model import Model
 from ..model.terms import Term
 from .describe import describe_terms
 from .effects.attribution import shapley_values
+from .effects.words import word_contributions
 from .notation import unused_label
 from .rules import rule_texts, term_effects
 
@@ -90,8 +91,8 @@ def explain(
     The columns are the intercept, any offset, then each term or each feature that the model uses.
     With several outputs the columns have two levels, so that ``frame[name]`` is that table for one.
     """
-    if by not in ("term", "feature", "shapley"):
-        raise ValueError(f"by must be 'term', 'feature' or 'shapley'; got {by!r}.")
+    if by not in ("term", "feature", "word", "shapley"):
+        raise ValueError(f"by must be 'term', 'feature', 'word' or 'shapley'; got {by!r}.")
     if (by == "shapley") != (background is not None):
         raise ValueError(
             "by='shapley' and background go together. The background is the rows to compare "
@@ -105,6 +106,8 @@ def explain(
         values = shapley_values(model, table, background)
     else:
         values = _contributions(model, table, by)
+    if by == "word":
+        values, labels = _split_by_word(model, table, values, labels)
     if offset is not None:
         values = np.insert(values, 1, np.reshape(offset, (table.n_rows, -1)).T, axis=1)
     fixed = ["intercept"] if offset is None else ["intercept", "offset"]
@@ -118,7 +121,7 @@ def explain(
 
 def _contributions(model: Model, table: Table, by: str) -> np.ndarray:
     """Of shape (outputs, 1 + terms or features, rows). A term's features share it evenly."""
-    shares = _shares(model)[:, model.inputs].T if by == "feature" else None
+    shares = _shares(model)[:, model.inputs].T if by != "term" else None
     count = len(model.terms if shares is None else model.inputs)
     values = np.empty((len(model.coef), 1 + count, table.n_rows))
     values[:, 0] = model.intercept[:, None]
@@ -128,6 +131,21 @@ def _contributions(model: Model, table: Table, by: str) -> np.ndarray:
             parts = term_values * coef[:, None] + 0.0  # no negative zeros
             out[1:, rows] = parts if shares is None else shares @ parts
     return values
+
+
+def _split_by_word(
+    model: Model, table: Table, values: np.ndarray, labels: list[str]
+) -> tuple[np.ndarray, list[str]]:
+    """Contributions by feature, and then by word. A text keeps those of its category and number."""
+    pieces, schema = [values], model.schema
+    for text in (j for j in schema.texts if j in model.features):
+        words, parts = word_contributions(model, table, text)
+        own = values[:, 1 + model.inputs.index(text)]
+        has_parts = len(set(schema.family([text])).intersection(model.features)) > 1
+        own[:] = own - parts.sum(axis=1) if has_parts else 0
+        pieces.append(parts)
+        labels = labels + describe_terms((Term([Contains(text, k)]) for k in words), schema)
+    return np.concatenate(pieces, axis=1), labels
 
 
 def strengths_frame(model: Model, strengths: Mapping[tuple[int, ...], float]) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from .._docs import shares_docs
 from ..drawing import canvas
 from ..estimators.arguments import check_count, require
-from ..explain.notation import setting_text
+from ..explain.notation import row_settings
 from ..explain.summary import effect_text
 from ..explain.tables import explain
 from ..losses.base import inverse_link
@@ -69,10 +69,10 @@ def waterfall(
     if by == "term":
         labels = list(model.terms_["rule"])
     else:
-        features = fitted.schema.features
-        labels = [setting_text(features[j], table.column(j)[0]) for j in fitted.inputs]
+        labels = row_settings(fitted, table, 0)
+        labels += list(parts.index[n_fixed + len(labels) :])  # any words
     parts.index = pd.Index([*parts.index[:n_fixed], *labels])
-    names, amounts = _largest(parts, n_fixed, n_named, "term" if by == "term" else "feature")
+    names, amounts = _largest(parts, n_fixed, n_named, "feature" if by == "shapley" else by)
 
     ax = canvas.open_axes(ax, (8.0, 1.5 + 0.4 * len(names)))
     _draw(ax, names, amounts)

@@ -9,6 +9,7 @@ from .._docs import shares_docs
 from ..data.keys import feature_position, feature_positions
 from ..drawing import canvas
 from ..drawing.effects import draw_shape, draw_surface
+from ..drawing.words import draw_words
 from ..explain.effects.bands import bands_for, refits_of
 from .boosters import fitted_model, output_of, score_name
 
@@ -27,7 +28,7 @@ def shape(
 
     Each point is the mean raw score of all rows of X, with this feature set to that value and the
     others as they are. Grey bars show where X's rows lie. If any lack the feature, a strip on the
-    right shows the score there.
+    right shows the score there. A text gets a bar for each of its strongest words.
 
     Parameters
     ----------
@@ -61,10 +62,14 @@ def shape(
         outputs = {output_of(model, label): label}
     refits, (table, _) = refits_of(bootstrap, fitted), model._read(X)
     ax = canvas.open_axes(ax)
-    draw_shape(
-        ax, fitted, table, position, outputs, bands_for([position], refits, model._record.posterior)
-    )
-    ax.set_ylabel(f"mean {score_name(model, *outputs) if len(outputs) == 1 else 'score'}")
+    bands = bands_for([position], refits, model._record.posterior)
+    score = f"mean {score_name(model, *outputs) if len(outputs) == 1 else 'score'}"
+    if position in fitted.schema.texts:
+        draw_words(ax, fitted, table, position, outputs, bands)
+        ax.set_xlabel(f"change in the {score}")
+    else:
+        draw_shape(ax, fitted, table, position, outputs, bands)
+        ax.set_ylabel(score)
     return ax
 
 
@@ -91,6 +96,9 @@ def surface(
     if len(feature_positions(features, fitted.schema, "features")) != 2 or len(features) != 2:
         raise ValueError(f"features must be two different columns; got {features!r}.")
     first, second = (feature_position(one, fitted.schema, "features") for one in features)
+    if texts := {first, second}.intersection(fitted.schema.texts):
+        name = fitted.schema.features[min(texts)].name
+        raise ValueError(f"surface cannot draw {name!r}, which is text. Use effect_table.")
     output, (table, _) = output_of(model, label), model._read(X)
     ax = canvas.open_axes(ax, (6.4, 4.6))
     draw_surface(ax, fitted, table, (first, second), output, f"mean {score_name(model, output)}")

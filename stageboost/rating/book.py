@@ -12,12 +12,13 @@ from ..data.schema import Schema
 from ..data.table import Table, table_of
 from ..data.targets import warn
 from ..explain.effects.lookup import crossed
+from ..explain.effects.words import word_effects
 from ..explain.observed import Observed, Totals
 from ..explain.scale import Scale
 from ..losses.base import Link
 from ..model.averaging import Watched
 from ..model.factors import Rating
-from ..model.factors.axes import Axis
+from ..model.factors.axes import WORDS, Axis, WordAxis
 from ..model.factors.ratings import read_table
 from ..model.model import Model
 from .rows import curved_spans, find_axis, row_labels
@@ -48,13 +49,22 @@ class Sheet(NamedTuple):
         return self.effects.reshape(-1, self.effects.shape[-1])
 
     @property
+    def words(self) -> list[int] | None:
+        """Of a text's table, in which a case takes the row of each word that it holds."""
+        return list(map(int, self.axes[0].marks)) if self.axes[0].form == WORDS else None
+
+    @property
     def reference(self) -> int:
-        """The cell with the most weight. Of several, it has the most exposure."""
+        """The cell with the most weight, and of several the most exposure. Of words, it is -1."""
+        if self.words is not None:
+            return -1
         weight, exposure = self.totals[:2]
         return int(np.argmax((weight == weight.max()) * (1 if exposure is None else 1 + exposure)))
 
     def at(self, table: Table) -> np.ndarray:
         """Of shape (rows, outputs)."""
+        if self.words is not None:
+            return table.texts(self.features[0]).by_row(self.words) @ self.effects
         return read_table(self.axes, self.effects, *table.columns(self.features))
 
     def name(self, schema: Schema) -> str:
@@ -119,12 +129,17 @@ class Book(NamedTuple):
     #: The columns whose values may draw a warning. Tables that release 0.3 pickled have none.
     watched: Watched = Watched([], [], [])
 
+    @property
+    def mains(self) -> list[Sheet]:
+        """The tables of one feature in which every case takes a row."""
+        return [one for one in self.sheets if len(one.features) == 1 and one.words is None]
+
     def points_of(self, sheet: Sheet, effects: np.ndarray | float) -> np.ndarray:
         """The features' own tables share the base's points out. The first takes any remainder."""
         assert self.points
-        mains = [one.features for one in self.sheets if len(one.features) == 1]
-        share: float = round(self.points.base / len(mains)) * (sheet.features in mains)
-        if sheet.features == mains[0]:
+        mains = [one.features for one in self.mains]
+        share: float = round(self.points.base / len(mains)) if sheet.features in mains else 0
+        if [sheet.features] == mains[:1]:
             share = self.points.base - share * (len(mains) - 1)
         return np.round(share + self.points.per_unit * np.asarray(effects), 10)
 
@@ -141,9 +156,13 @@ def make_sheets(model: Model, table: Table, observed: Observed) -> tuple[np.ndar
     for at, term in sorted(enumerate(model.terms), key=lambda one: one[1].features):
         by_features.setdefault(term.features, []).append(at)
     _check_few_features(model, by_features)
+    _check_words_add_up(model)
     sheets = {}
     for features, terms in by_features.items():
         own = model.only(terms)
+        if features[0] in model.schema.texts:
+            sheets[features] = _tabulate_words(own, table, observed, features[0])
+            continue
         # A pair hands some of its effect on to its features' own tables, which need rows for it.
         shaping = own if len(features) > 1 else model
         axes = tuple(find_axis(shaping, table, j) for j in features)
@@ -152,7 +171,7 @@ def make_sheets(model: Model, table: Table, observed: Observed) -> tuple[np.ndar
         if len(features) > 1 and not isinstance(model.terms[terms[0]].factors[0], Rating):
             _hand_on(sheets[features], [sheets[(j,)] for j in features], table)
     base = model.intercept.astype(float)
-    for sheet in sheets.values():
+    for sheet in (one for one in sheets.values() if one.words is None):
         base += (start := sheet.cells[sheet.reference].copy())
         sheet.effects[:] -= start
         # What is left of terms that cancel would print as if it were an effect.
@@ -191,6 +210,21 @@ def _tabulate(
     return Sheet(features, axes, effects.reshape(*shape, -1), totals)
 
 
+def _check_words_add_up(model: Model) -> None:
+    multiplied = {j for term in model.terms if len(term.factors) > 1 for j in term.features}
+    if texts := multiplied.intersection(model.schema.texts):
+        raise ValueError(
+            f"tables needs each word of {model.schema.features[min(texts)].name!r} to have an "
+            "effect of its own, but a term multiplies words by more. Fit with max_interactions."
+        )
+
+
+def _tabulate_words(model: Model, table: Table, observed: Observed, text: int) -> Sheet:
+    words, effects = word_effects(model, table, text)
+    axis = WordAxis(WORDS, tuple(map(float, words)))
+    return Sheet((text,), (axis,), effects, observed.word_totals(table.texts(text), words))
+
+
 def _hand_on(pair: Sheet, mains: list[Sheet], table: Table) -> None:
     """Move a pair's mean over each feature to the other's table, as partial dependence has it."""
     for k, main in enumerate(mains):
@@ -202,7 +236,9 @@ def _hand_on(pair: Sheet, mains: list[Sheet], table: Table) -> None:
 
 def curved_features(model: Model) -> list[str]:
     features = model.schema.features
-    ordered = (j for j in model.features if not features[j].has_levels)
+    ordered = (
+        j for j in model.features if not features[j].has_levels and features[j].kind != "text"
+    )
     return [features[j].name for j in ordered if curved_spans(model, j)]
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..data.schema import Schema
 from ..data.table import Table
-from ..model.factors import Rating
+from ..model.factors import Factor, Rating, WordTable
 from ..model.model import Model
 from ..model.terms import Term
 from .book import Book, Sheet, table_name
@@ -57,12 +57,13 @@ def model_of(book: Book, table: Table, weight: np.ndarray, schema: Schema) -> Mo
     terms, outputs, statistics, intercept = [], [], [], book.base.copy()
     for sheet in book.sheets:
         for output, values in enumerate(sheet.at(table).T):
-            if not np.ptp(effects := sheet.effects[..., output]):
+            effects = sheet.effects[..., output]
+            if not (np.ptp(effects) if sheet.words is None else effects.any()):
                 intercept[output] += effects.flat[0]
                 continue
             mean = np.average(values, weights=weight)
             spread = np.sqrt(np.average((values - mean) ** 2, weights=weight))
-            terms.append(Term([Rating.on(sheet.features, sheet.axes, effects)]))
+            terms.append(Term([_factor_of(sheet, output)]))
             outputs.append(output)
             statistics.append((np.average(values != 0, weights=weight), mean, spread))
     support, means, spreads = np.reshape(statistics, (-1, 3)).T
@@ -72,6 +73,14 @@ def model_of(book: Book, table: Table, weight: np.ndarray, schema: Schema) -> Mo
     return Model(
         schema, book.link, ranked, coef, intercept, support[order], means[order], spreads[order]
     )
+
+
+def _factor_of(sheet: Sheet, output: int) -> Factor:
+    effects = sheet.effects[..., output]
+    if sheet.words is None:
+        return Rating.on(sheet.features, sheet.axes, effects)
+    name = "words" if sheet.effects.shape[-1] == 1 else f"words{output + 1}"
+    return WordTable.of(sheet.features[0], name, np.bincount(sheet.words, effects))
 
 
 def broken_trends(book: Book, directions: np.ndarray) -> list[str]:

@@ -11,7 +11,7 @@ from ..data.feature import Feature
 from ..explain.effects.lookup import decoded
 from ..explain.notation import unused_label
 from ..explain.tables import by_output
-from ..model.factors.axes import BANDS, LEVELS, Axis
+from ..model.factors.axes import BANDS, LEVELS, WORDS, Axis
 from .book import Book, Sheet
 from .rows import other_label
 
@@ -52,6 +52,8 @@ def to_frame(book: Book, sheet: Sheet) -> pd.DataFrame:
 
 
 def _cells(axis: Axis, feature: Feature) -> pd.Series:
+    if axis.form == WORDS:
+        return decoded(feature, np.array(axis.marks))
     if axis.form == LEVELS:
         levels = [feature.levels[int(code)] for code in axis.marks]
         return pd.Series([*levels, *[other_label(feature)] * axis.n_others, np.nan], dtype=object)

@@ -10,7 +10,7 @@ from ..data.feature import Feature
 from ..data.table import Table
 from ..explain.effects.lookup import find_breakpoints
 from ..explain.notation import cycle_bands, rough_text, unused_label
-from ..model.factors.axes import BANDS, KNOTS, LEVELS, LINES, Axis
+from ..model.factors.axes import BANDS, KNOTS, LEVELS, LINES, WORDS, Axis
 from ..model.factors.notation import value_text
 from ..model.model import Model
 
@@ -80,6 +80,8 @@ def other_label(feature: Feature) -> str:
 
 def row_labels(axis: Axis, feature: Feature) -> list[str]:
     """Each row as text, with no digit lost."""
+    if axis.form == WORDS:
+        return [feature.words[int(word)] for word in axis.marks]
     if axis.form == LEVELS:
         levels = [str(feature.levels[int(code)]) for code in axis.marks]
         return [*levels, *[other_label(feature)] * axis.n_others, unused_label("missing", levels)]

@@ -1,6 +1,7 @@
 """Tables as cells of text, for print, a notebook and the report."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from ..explain.effect_summary import Block, EffectListing
 from ..explain.observed import Totals
 from ..explain.summary import effect_text
-from ..model.factors.axes import BANDS, KNOTS, LEVELS, LINES
+from ..model.factors.axes import KNOTS, LEVELS, LINES, WORDS
 from ..model.factors.notation import shortened
 from .book import Book, Sheet
 
@@ -24,6 +25,8 @@ _FORM_NOTES = {
     KNOTS: "Where the rows are single numbers, read along a straight line between them. A row's "
     "totals are of the values nearest to it. Past the first and the last, the effect stays level.",
     LINES: "{names}: past the first and the last row, the straight line goes on.",
+    WORDS: "{names}: take the row of every word that the text holds, and of every two words that "
+    "follow one another in it, once each and whatever their case.",
 }
 
 
@@ -52,17 +55,19 @@ def describe_base(book: Book) -> str:
             f" The points of those rows add up to {points:g} where these odds are {odds:g}, and to "
             f"{abs(doubling):g} {'more' if doubling > 0 else 'fewer'} for twice the odds."
         )
+        text += f" Every case starts with {book.points.base:.1f}." * (not book.mains)
     return text
 
 
 def describe_rows(book: Book) -> list[str]:
     """What a reader must know to find a case's row."""
-    forms: dict[int, dict[str, None]] = {form: {} for form in (LEVELS, BANDS, KNOTS, LINES)}
+    forms: dict[int, dict[str, None]] = defaultdict(dict)
     for sheet in book.sheets:
         for j, axis in zip(sheet.features, sheet.axes, strict=True):
             forms[axis.form][book.schema.features[j].name] = None
     notes = [_FORM_NOTES[KNOTS]] * bool(forms[KNOTS] or forms[LINES])
-    notes += [_FORM_NOTES[LINES].format(names=", ".join(forms[LINES]))] * bool(forms[LINES])
+    for form in LINES, WORDS:
+        notes += [_FORM_NOTES[form].format(names=", ".join(forms[form]))] * bool(forms[form])
     if any(sheet.axes[0].form == LEVELS and sheet.axes[0].n_others for sheet in book.sheets):
         notes.append('"(other)" is for a level that training did not have.')
     if any(len(sheet.axes) > 1 for sheet in book.sheets):
@@ -74,10 +79,12 @@ def sheet_block(book: Book, sheet: Sheet) -> Block:
     labels = [[shortened(label, 60) for label in axis] for axis in sheet.labels(book.schema)]
     weight = sheet.totals.weight.reshape(sheet.effects.shape[:-1])
     if len(labels) == 1:
-        labels[0][sheet.reference] += REFERENCE
+        if sheet.words is None:
+            labels[0][sheet.reference] += REFERENCE
         columns = _effect_columns(book, sheet, sheet.cells)
         columns |= total_columns(sheet.totals, book.output_names)
-        shown = heaviest(weight, MOST_SHOWN)
+        sizes = 1 if sheet.words is None else (sheet.cells**2).sum(axis=1)
+        shown = heaviest(weight * sizes, MOST_SHOWN)
         rows = [[labels[0][at], *(cells[at] for cells in columns.values())] for at in shown]
         heading = sheet.name(book.schema) + _cut_short(len(shown), len(weight))
         return Block(heading, [["", *columns], *rows])

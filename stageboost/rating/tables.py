@@ -109,7 +109,7 @@ class Tables(Mapping[Key, pd.DataFrame]):
         """Give each case's points on a scorecard, and its reason codes.
 
         A reason is a table in which the case falls short of the best row that any case held when
-        the tables were made.
+        the tables were made. In a text it is the words that take points away, named by the worst.
 
         Parameters
         ----------

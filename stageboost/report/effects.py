@@ -12,10 +12,13 @@ from matplotlib.axes import Axes
 from ..data.table import table_of
 from ..drawing.canvas import plain
 from ..drawing.effects import BAND_LEVEL, Read, draw_shape, draw_surface
+from ..drawing.words import draw_words
 from ..explain.effects.attribution import Subset, effect_strengths
-from ..explain.effects.dependence import Grid, Reference, effect, terms_on
+from ..explain.effects.dependence import Grid, Reference, contrast, effect, terms_on
 from ..explain.effects.lookup import crossed
+from ..explain.effects.words import strongest_words, words_read
 from ..model.factors.axes import Axis
+from ..model.factors.notation import word_text
 from ..rating.book import Book, Sheet
 from ..rating.showing import aligned, ratios, sheet_block, total_columns
 from .pictures import mark_ratios, picture
@@ -45,6 +48,9 @@ def describe_effects(subject: Subject) -> dict[str, Any]:
     ranked = [Ranked(_name(subject, s), strengths[s], f) for s, f in zip(top, shares, strict=True)]
     shown = [subset for subset in strengths if book or strengths[subset]]
     mains, pairs = ([subset for subset in shown if len(subset) == n] for n in (1, 2))
+    worded = set(subject.model.schema.texts)
+    texts = [j for (j,) in mains if j in worded]
+    mains, pairs = ([one for one in kind if worded.isdisjoint(one)] for kind in (mains, pairs))
     if book is None:
         mains = mains[:N_MAIN]
         axes = {j: effect_axis(subject.model, subject.background, j, MAIN_POINTS) for (j,) in mains}
@@ -56,8 +62,35 @@ def describe_effects(subject: Subject) -> dict[str, Any]:
             _main_panel(subject, s[0], sheets[s].axes[0], sheets[s], s in drawn) for s in mains
         ]
         pair_panels = [_pair_table(subject, book, sheets[s], s in drawn) for s in pairs]
-    listed = {"ranked": ranked, "n_effects": len(strengths), "tabled": {j for (j,) in mains}}
-    return listed | {"mains": panels, "pairs": pair_panels}
+    by_feature = dict(zip(mains, panels, strict=True)) | {
+        (j,): _word_panel(subject, j) for j in texts
+    }
+    listed = {"ranked": ranked, "n_effects": len(strengths), "tabled": {j for (j,) in by_feature}}
+    return listed | {
+        "mains": [by_feature[s] for s in shown if s in by_feature],
+        "pairs": pair_panels,
+    }
+
+
+def _word_panel(subject: Subject, j: int) -> Panel:
+    model, table, classes = subject.model, subject.background, subject.output_names
+    feature, words = model.schema.features[j], strongest_words(model, table, j, MAIN_LEVELS)
+    grid, no_words = {j: words.astype(float)}, {j: np.nan}
+    effects = contrast(model, table, grid, no_words)
+    names = _shown_outputs(subject, effects)
+
+    def draw(ax: Axes) -> None:
+        draw_words(ax, model, table, j, names, subject.bands([j]))
+        ax.set_xlabel(_label(subject, 0) if classes is None else "effect on each class's score")
+
+    labels = [word_text(word, feature) for word in words]
+    totals = subject.observed.word_totals(subject.table.texts(j), words)
+    columns = _columns(subject, Rows(labels, grid[j], totals), j, effects, names, no_words)
+    caption = (
+        f"The {len(words)} strongest of {len(words_read(model, j)):,} words. Each effect is what "
+        "the word adds to a text without it, and its totals are of the rows that hold it."
+    )
+    return Panel.of(feature.name, picture(draw), columns, caption)
 
 
 def _main_panel(subject: Subject, j: int, axis: Axis, sheet: Sheet | None, drawn: bool) -> Panel:
@@ -67,8 +100,7 @@ def _main_panel(subject: Subject, j: int, axis: Axis, sheet: Sheet | None, drawn
     rows = Rows.on(subject, j, axis, MAIN_LEVELS, whole=sheet is not None)
     read = partial(effect, model, table) if sheet is None else partial(_read_sheet, sheet)
     effects = read({j: rows.points})
-    outputs = np.sort(_most_moved(effects)[:MOST_CLASSES]).tolist()
-    names = {k: "effect" if classes is None else str(classes[k]) for k in outputs}
+    names = _shown_outputs(subject, effects)
 
     def draw(ax: Axes) -> None:
         draw_shape(ax, model, table, j, names, subject.bands([j]), read, reference)
@@ -77,18 +109,36 @@ def _main_panel(subject: Subject, j: int, axis: Axis, sheet: Sheet | None, drawn
             mark_ratios(ax.yaxis, subject.scale.power)
             ax.set_ylabel(f"ratio of the {subject.scale.ratio}")
 
-    if classes is None:
+    columns = _columns(subject, rows, j, effects, names, reference)
+    caption = f"The {len(names)} classes that it moves most." * (len(names) < len(model.coef))
+    if sheet is not None:
+        caption += f" The reference is {sheet.labels(model.schema)[0][sheet.reference]}."
+    return Panel.of(feature.name, picture(draw) if drawn else None, columns, caption)
+
+
+def _shown_outputs(subject: Subject, effects: np.ndarray) -> dict[int, str]:
+    """The names of those that the effects move most."""
+    outputs, classes = np.sort(_most_moved(effects)[:MOST_CLASSES]), subject.output_names
+    return {k: "effect" if classes is None else str(classes[k]) for k in outputs.tolist()}
+
+
+def _columns(
+    subject: Subject,
+    rows: Rows,
+    j: int,
+    effects: np.ndarray,
+    names: dict[int, str],
+    reference: Reference | None,
+) -> dict[str, list[str]]:
+    """Of a main effect's table."""
+    shown_classes = None if subject.output_names is None else list(names.values())
+    if shown_classes is None:
         columns = _with_band(subject, effects, {j: rows.points}, reference)
     else:
         columns = {f"effect on {name}": aligned(effects[:, k]) for k, name in names.items()}
     spare = [""] * (len(rows.labels) - len(rows.points))
     columns = {"value": rows.labels} | {label: cells + spare for label, cells in columns.items()}
-    shown_classes = None if classes is None else list(names.values())
-    columns |= total_columns(rows.totals.of_outputs(outputs), shown_classes)
-    caption = f"The {len(names)} classes that it moves most." * (len(names) < len(model.coef))
-    if sheet is not None:
-        caption += f" The reference is {sheet.labels(model.schema)[0][sheet.reference]}."
-    return Panel.of(feature.name, picture(draw) if drawn else None, columns, caption)
+    return columns | total_columns(rows.totals.of_outputs(list(names)), shown_classes)
 
 
 def _with_band(

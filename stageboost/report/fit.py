@@ -32,9 +32,10 @@ def describe_fit(subject: Subject, tabled: set[int]) -> dict[str, Any]:
     if subject.observed.expected is None:
         return fit
     used = subject.model.features
-    others = [
-        j for j in dict.fromkeys([*used, *range(subject.table.n_features)]) if j not in tabled
-    ]
+    # A text that no term reads is checked by its category.
+    schema = subject.model.schema
+    inputs = (schema.categories_of_texts.get(j, j) for j in range(len(schema.inputs)))
+    others = [j for j in dict.fromkeys([*used, *inputs]) if j not in {*tabled, *schema.texts}]
     checks = [_check(subject, j, j in used) for j in others[:MOST_CHECKED]]
     fit |= {"checks": checks, "n_unchecked": len(others) - len(checks)}
     return fit | {"totals": _totals(subject), "lift": _lift(subject)}

@@ -8,7 +8,7 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ..explain.effects.attribution import STRENGTH_ROWS, shapley_values
-from ..explain.notation import setting_text
+from ..explain.notation import row_settings
 from ..explain.summary import Listing, effect_text, list_rules
 from ..export.files import FileName, replace_file
 from ..losses.base import inverse_link
@@ -106,9 +106,7 @@ def _examples(subject: Subject) -> list[Example]:
     for at, (title, row) in enumerate(zip(EXAMPLES, rows.tolist(), strict=True)):
         output = int(scores[row].argmax())
         start, *parts = values[output, :, at].tolist()
-        labels = [
-            setting_text(model.schema.features[j], chosen.column(j)[at]) for j in model.inputs
-        ]
+        labels = row_settings(model, chosen, at)
         reasons = sorted(zip(labels, parts, strict=True), key=lambda reason: -abs(reason[1]))
         if len(rest := reasons[N_REASONS:]) > 1:
             reasons[N_REASONS:] = [(f"{len(rest)} other features", sum(part for _, part in rest))]

@@ -51,7 +51,8 @@ def find_scarce(
     """
     found, kept = {}, np.flatnonzero(observed.weight > 0)
     with_levels = {j for j, feature in enumerate(models[0].schema.features) if feature.has_levels}
-    for j in sorted(with_levels.union(*(model.features for model in models))):
+    read = with_levels.union(*(model.features for model in models))
+    for j in sorted(read.difference(models[0].schema.texts)):
         x = table.column(j)
         rows = kept if j in with_levels else kept[np.isnan(x[kept])]
         _, firsts, groups = np.unique(_keys(x[rows]), return_index=True, return_inverse=True)

@@ -47,7 +47,7 @@ class TermMeans:
         elif len(across) == 1 and (sums := self._sums(across[0])):
             means = sums(fixed, self._product(outer, self._background) / self._background.n_rows)
         else:
-            means = self._row_by_row(Term([*across, *outer]), fixed)
+            means = self._row_by_row(Term(across), outer, fixed)
         return self._product(inner, self._points) * means
 
     def _product(self, factors: list[Factor], table: Table) -> np.ndarray:
@@ -66,11 +66,12 @@ class TermMeans:
             factor = factor.averaged_over(features, blank)
         return factor.partial_sums(self._points, self._background)
 
-    def _row_by_row(self, term: Term, fixed: Collection[int]) -> np.ndarray:
+    def _row_by_row(self, term: Term, outer: list[Factor], fixed: Collection[int]) -> np.ndarray:
         program, n_rows = Terms([term], self._schema), self._background.n_rows
         count = min(n_rows, SAMPLED_ROWS)
-        sample = self._background.take(np.linspace(0, n_rows - 1, count).astype(int))
+        sample = self._background.take(sampled := np.linspace(0, n_rows - 1, count).astype(int))
         means, length = np.empty(self._points.n_rows), BLOCK_PAIRS // count
+        weights = self._product(outer, self._background)[sampled] / count
         for rows, points in row_blocks(self._points, length):
             pairs = {
                 j: points.column(j).repeat(count)
@@ -79,5 +80,5 @@ class TermMeans:
                 for j in term.features
             }
             values = program.values(table_of(pairs, sample.n_features))
-            means[rows] = values.reshape(-1, count).mean(axis=1)
+            means[rows] = values.reshape(-1, count) @ weights
         return means

@@ -16,6 +16,7 @@ from ...data.table import Table, table_of
 from ...model.model import Model
 from ..notation import unused_label
 from .dependence import Grid, Reference, terms_on
+from .words import word_effects
 
 #: A curve gets this many quantiles and as many even steps, beside its breakpoints.
 CURVE_POINTS = 41
@@ -59,8 +60,11 @@ def lookup_grid(
     """
     model, axes = terms_on(model, positions), []
     for j in positions:
+        if j in model.schema.texts:
+            axes.append(word_effects(model, table, j)[0].astype(float))
+            continue
         feature, points = model.schema.features[j], lookup_points(model, table, j, dense)
-        if reference and not (feature.has_levels or np.isnan(reference[j])):
+        if reference and not (feature.has_levels or np.isnan(reference.get(j, np.nan))):
             points = np.union1d(points, reference[j])
         axes.append(np.append(points, absences(len(feature.specials))))
     if (count := prod(map(len, axes))) <= MOST_ROWS:
@@ -87,9 +91,13 @@ def lookup_frame(schema: Schema, grid: Grid, columns: Mapping[str, np.ndarray]) 
 
 
 def read_reference(reference: Any, positions: Sequence[int], schema: Schema) -> Reference | None:
-    """The user's ``reference``: a value of each feature, encoded."""
+    """The user's ``reference``: a value of each feature, encoded. A text's is to have no words."""
+    texts = {j: np.nan for j in positions if j in schema.texts}
     if reference is None:
-        return None
+        return texts or None
+    if texts:
+        name = schema.features[min(texts)].name
+        raise ValueError(f"reference cannot be given for {name!r}: a word is compared with none.")
     values = list(reference) if isinstance(reference, list | tuple) else [reference]
     if len(values) != len(positions):
         raise ValueError(f"reference must hold one value for each feature; got {reference!r}.")
@@ -147,8 +155,8 @@ def _after_steps(steps: np.ndarray, held: np.ndarray, feature: Feature, whole: b
 
 def decoded(feature: Feature, values: np.ndarray) -> Any:
     """Encoded values as the user would write them."""
-    if feature.has_levels:
-        labels = np.array([*feature.levels, None], dtype=object)
+    if feature.has_levels or feature.kind == "text":
+        labels = np.array([*feature.levels, *feature.words, None], dtype=object)
         return pd.Series(labels[np.nan_to_num(values, nan=-1).astype(int)], dtype=object)
     values = np.where(
         np.isnan(values), np.append(feature.specials, np.nan)[code_numbers(values)], values

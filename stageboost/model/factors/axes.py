@@ -16,6 +16,8 @@ from .formulas import Formula
 #: A row is a level; a band up to and with a threshold; or a knot, with a straight line to the next.
 #: Past the end knots, KNOTS are flat and LINES go on straight.
 LEVELS, BANDS, KNOTS, LINES = range(4)
+#: The form of a ``WordAxis``, which no factor has.
+WORDS = -1
 
 of = Formula.of
 
@@ -115,6 +117,13 @@ class Axis:
                 yield _rise(j, low, high, *ends), values[at + 1] - values[at]
             yield from ((of("special", j, k), row) for k, row in enumerate(values[n:-1]))
         yield of("missing", j), values[-1]
+
+
+class WordAxis(Axis):
+    """A row for each word among the ``marks``, and no other. A value has any number of them."""
+
+    def __len__(self) -> int:
+        return len(self.marks)
 
 
 def _rise(j: int, low: float, high: float, below: bool, above: bool) -> Formula:

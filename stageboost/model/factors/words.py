@@ -32,6 +32,14 @@ class Contains(Factor, saved_kind="contains"):
     def cost(self) -> float:
         return WORD_COST
 
+    @property
+    def words(self) -> tuple[int, ...]:
+        return (self.word,)
+
+    def by_word(self, count: int) -> np.ndarray:
+        """What each word of a vocabulary of this size adds to the factor."""
+        return 1.0 * (np.arange(count) == self.word)
+
     def formula(self) -> Formula:
         return Formula("contains", (self.feature, self.word))
 
@@ -53,8 +61,12 @@ class WordTable(Lookup, saved_kind="words"):
         words = np.flatnonzero(values)
         return cls((text,), name, 0.0, tuple(words.tolist()), tuple(values[words].tolist()))
 
+    @property
+    def words(self) -> tuple[int, ...]:
+        return self.cells
+
     def by_word(self, count: int) -> np.ndarray:
-        """The values of a vocabulary of this size."""
+        """What each word adds to the factor: at least so many, and up to the last with a value."""
         words, values = self._table.arrays
         return np.bincount(words, values[:-1], count).astype(float)
 

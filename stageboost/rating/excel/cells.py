@@ -32,6 +32,8 @@ def cell_value(value: float, feature: Feature) -> Any:
     """An encoded value as it is typed in: dates and durations in days, and a level as itself."""
     if feature.has_levels:
         return _typed(feature.levels[int(value)])
+    if feature.kind == "text":
+        return feature.words[int(value)]
     if feature.kind == "datetime":
         days = float(value) / DAY
         return EarlyDate(days - JANUARY_1900) if days < MARCH_1900 else days + EPOCH
@@ -69,6 +71,8 @@ def _as_texts(value: Level) -> list[str]:
 
 def number_style(feature: Feature) -> dict[str, str]:
     """The format of a cell that holds the feature's values."""
+    if feature.kind == "text":
+        return {"num_format": "@"}
     if feature.has_levels:  # or else a level such as 007 or 1-2 would be changed as it is typed
         has_text = any(isinstance(_typed(level), str) for level in feature.levels)
         return {"num_format": "@"} if has_text else {}

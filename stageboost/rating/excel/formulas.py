@@ -10,9 +10,13 @@ from typing import NamedTuple
 
 from ...data.calendar import DAY_OF_MONTH, DAY_OF_YEAR, HOUR, WEEKDAY, WEEKDAYS
 from ...data.feature import Feature
+from ...data.text.words import SEPARATORS, other_cases
 from ...data.thresholds import DAY
 from ...losses.base import Link
 from ...model.factors.axes import BANDS, LEVELS, LINES, Axis
+
+#: So many calls are nested in one cell. A spreadsheet allows 64.
+NESTED = 40
 
 
 class Keys(NamedTuple):
@@ -85,6 +89,30 @@ def calendar_part(name: str, seconds: str) -> str:
         DAY_OF_YEAR: f"DATE(2000,MONTH({day}),DAY({day}))-DATE(2000,1,1)",
     }[name]
     return f'IF(LEN({seconds})=0,"",{part})'
+
+
+def split_steps(text: Feature) -> list[str]:
+    """Formulas that each rework the cell before, ``{}``, and end with the text's words.
+
+    Those are in lower case, with one space before and after each.
+    """
+    cases = {old: new for old, new in other_cases(text.words).items() if not old.isascii()}
+    spellings, steps = list((dict.fromkeys(SEPARATORS, " ") | cases).items()), []
+    for at in range(0, len(spellings), NESTED):
+        pairs = spellings[at : at + NESTED]
+        calls = "".join(f',{_character(old)},"{new}")' for old, new in pairs)
+        steps.append("SUBSTITUTE(" * len(pairs) + "{}" + calls)
+    return [*steps, '" "&TRIM(LOWER({}))&" "']
+
+
+def _character(one: str) -> str:
+    """Braces go by their codes too, as they stand for the cell."""
+    return f"CHAR({ord(one)})" if one < " " or one in '"{}' else f'"{one}"'
+
+
+def add_words(words: str, keys: Keys, effects: str) -> str:
+    """``words`` is the last cell of ``split_steps``."""
+    return f'SUMPRODUCT(ISNUMBER(FIND(" "&{keys.marks}&" ",{words}))*{effects})'
 
 
 def through_link(link: Link, score: str, scores: str) -> str:

@@ -33,6 +33,7 @@ def write_scoring(
     writer = _Writer(workbook, page, book)
     writer.write_case(ranges)
     writer.write_parts(clocks)
+    writer.write_words()
     writer.write_results(*writer.write_effects(ranges))
     writer.row += 1
     for note in describe_base(book), *describe_rows(book):
@@ -40,9 +41,9 @@ def write_scoring(
 
 
 def _first_case(book: Book) -> dict[int, float]:
-    """A value in each feature's reference row."""
+    """A value in each feature's reference row. A text is blank."""
     case = {}
-    for sheet in (one for one in book.sheets if len(one.axes) == 1):
+    for sheet in book.mains:
         (j,), (axis,), row = sheet.features, sheet.axes, sheet.reference
         value, feature = float(axis.points[row]), book.schema.features[j]
         if axis.form != LEVELS and axis.marks and row < axis.n_ordinary and value not in axis.marks:
@@ -51,10 +52,14 @@ def _first_case(book: Book) -> dict[int, float]:
             end = above[0] if above else value + (1e6 if feature.is_time else abs(value) / 2 + 1)
             value = feature.threshold_between(value / 2 + end / 2, end)
         case[j] = np.nan if axis.form == LEVELS and value < 0 else value
-    for j in book.schema.sources(case):  # a date whose parts alone are read
-        profile = book.schema.features[j].profile
-        case.setdefault(j, float(np.floor(profile.quantiles(1)[0])) if profile else np.nan)
-    return {j: value for j, value in sorted(case.items()) if j not in book.schema.derived}
+    schema = book.schema
+    for date in schema.sources(case.keys() & schema.parts.keys()):  # whose parts alone may be read
+        profile = schema.features[date].profile
+        case.setdefault(date, float(np.floor(profile.quantiles(1)[0])) if profile else np.nan)
+    read = {j for sheet in book.sheets for j in sheet.features}
+    for text, category in schema.categories_of_texts.items():
+        case |= {text: np.nan, category: np.nan} if read & {text, category} else {}
+    return {j: value for j, value in sorted(case.items()) if j not in schema.parts}
 
 
 class _Writer:
@@ -106,6 +111,9 @@ class _Writer:
         keys = {s.features: own.keys[0] for s, own in zip(self.book.sheets, ranges, strict=True)}
         for j, value in self.case.items():
             feature = self.book.schema.features[j]
+            if feature.text_part and feature.has_levels:
+                self.inputs[j] = self.inputs[feature.text_part.text]
+                continue
             if feature.levels:  # a list to pick from, which lets a new level through
                 choice = {
                     "validate": "list",
@@ -116,8 +124,9 @@ class _Writer:
             value = [*feature.specials, value][code_numbers(value)]
             shown = None if np.isnan(value) else cell_value(value, feature)
             label = feature.name + " (days)" * (feature.kind == "duration")
-            if feature.zoned:
-                write_value(self.page, self.row, 2, "in UTC")
+            if feature.zoned or feature.text_part:
+                hint = "in UTC" if feature.zoned else "the number that the text starts with"
+                write_value(self.page, self.row, 2, hint)
             self.inputs[j] = self.write_input(label, shown, **number_style(feature))
         if self.book.had_offset and self.book.link == "log":
             self.offsets = [f"LN({self.write_input('exposure', 1)})"]
@@ -145,6 +154,17 @@ class _Writer:
                 label = part.name + " (minutes)" * (schema.parts[j].name == HOUR)
                 self.inputs[j] = self.write_derived(label, formula, value)
 
+    def write_words(self) -> None:
+        """Split each text whose words are read. The last step then stands for it."""
+        texts = [sheet.features[0] for sheet in self.book.sheets if sheet.words]
+        if texts:
+            self.write_heading("splitting a text", "so far")
+        for j in texts:
+            feature = self.book.schema.features[j]
+            for number, step in enumerate(formulas.split_steps(feature), 1):
+                label = f"{feature.name}: step {number}"
+                self.inputs[j] = self.write_derived(label, step.format(self.inputs[j]), "")
+
     def write_derived(self, label: str, formula: str, value: Any) -> str:
         write_value(self.page, self.row, 0, label)
         style = self.style({"font_color": "gray", "align": "right", "num_format": "0"})
@@ -165,10 +185,14 @@ class _Writer:
         for sheet, own in zip(book.sheets, ranges, strict=True):
             self.row += 1
             write_value(self.page, self.row, 0, sheet.name(book.schema))
-            cells = [self.write_place(sheet, k, keys) for k, keys in enumerate(own.keys)]
+            keys = [] if sheet.words else own.keys
+            cells = [self.write_place(sheet, k, one) for k, one in enumerate(keys)]
             scores += (effects := sheet.at(self.table)[0])
             for k, (span, effect) in enumerate(zip(own.effects, effects, strict=True), 1):
-                formula = formulas.read_effect(sheet.axes, cells, span)
+                if sheet.words:
+                    formula = formulas.add_words(self.inputs[sheet.features[0]], own.keys[0], span)
+                else:
+                    formula = formulas.read_effect(sheet.axes, cells, span)
                 self.write_formula(k, formula, effect, num_format="0.0000")
         if self.offsets:
             self.row += 1

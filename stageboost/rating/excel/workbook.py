@@ -96,7 +96,7 @@ def _write_table(workbook: Any, name: str, book: Book, sheet: Sheet) -> Ranges:
 
 def _key_lists(feature: Feature, marks: tuple[float, ...]) -> dict[str, tuple[str, list[Any]]]:
     """By field of ``Keys``: a title, and the values."""
-    what = "levels" if feature.has_levels else "breakpoints"
+    what = "levels" if feature.has_levels else "words" if feature.words else "breakpoints"
     lists = {"marks": (f"{what} of {feature.name}", [cell_value(m, feature) for m in marks])}
     if feature.has_levels:
         check_levels(feature)
