@@ -95,7 +95,7 @@ def _find_texts(
         column, name = summary.columns[j], summary.names[j]
         if j in unused:
             raise ValueError(f"text_features holds {name!r}, which is one of the strata.")
-        if not (column.empty or column.strings):
+        if not (column.empty or column.strings or column.counts.keys() == {""}):
             held = {**CONTENTS, "category": "no strings", "ordinal": "ordered levels"}
             raise ValueError(
                 f"text_features is for columns of text, but {name!r} holds "

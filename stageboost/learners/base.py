@@ -348,6 +348,8 @@ class Learner(BaseEstimator, ABC):
         return [j for j in texts if left is None or j in left]
 
     def _named_features(self, context: Context, categories: bool) -> list[int]:
+        if not self.seeks_terms:  # they are a model's own positions, of derived columns too
+            return list(map(int, self.features or ()))
         features, name = context.schema.features, type(self).__name__
         positions = feature_positions(self.features, context.schema, f"features of {name}")
         if not positions:

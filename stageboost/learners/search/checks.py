@@ -18,8 +18,11 @@ def ordered_features(learner: Learner, context: Context) -> list[int]:
     """The learner's features, for one that cannot read categories."""
     features = learner.select_features(context, categories=False)
     if not features:
-        owner = type(learner).__name__
-        raise ValueError(f"{owner} needs ordered features, but X holds only categories.")
+        owner, held = (
+            type(learner).__name__,
+            "categories" + " and text" * bool(context.schema.texts),
+        )
+        raise ValueError(f"{owner} needs ordered features, but X holds only {held}.")
     return features
 
 
