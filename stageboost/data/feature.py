@@ -70,6 +70,9 @@ class Feature:
     def vocabulary(self) -> Vocabulary:
         return Vocabulary(self.words)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "vocabulary"}
+
     @property
     def cycle(self) -> Cycle | None:
         """Of a part of a date that is a number, and so wraps round. A weekday is a category."""

@@ -1,6 +1,7 @@
 """Terms on the training rows, as they were while the model was fitted."""
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import cache
 
 import numpy as np
 
@@ -19,8 +20,8 @@ def left_out_terms(
     model: Model, factors: LeftOut, table: Table, buckets: np.ndarray
 ) -> Iterator[tuple[int, np.ndarray]]:
     """The position and the values of each term that holds any of these factors."""
+    values = cache(lambda factor: factors[factor](table, buckets))
     for j, term in enumerate(model.terms):
         if own := [factor for factor in term.factors if factor in factors]:
             rest = Term(factor for factor in term.factors if factor not in own)
-            parts = [factors[factor](table, buckets) for factor in own]
-            yield j, Terms([rest], model.schema).values(table)[0] * np.prod(parts, 0)
+            yield j, Terms([rest], model.schema).values(table)[0] * np.prod([*map(values, own)], 0)

@@ -12,11 +12,13 @@ from functools import partial
 
 import numpy as np
 
+from ...data.table import Table
 from ...learners.left_out import LeftOut, left_out_terms
 from ...losses import LogLoss, Poisson, SquaredError
 from ...losses.base import excess_of_mean
 from ...losses.intercept import best_shift
 from ...losses.likelihood import Multinomial
+from ...model.factors import Factor
 from ...model.model import Model
 from ..rows.interface import ShardedRows
 from ..rows.shard import Shard
@@ -63,9 +65,14 @@ def balance(result: Fit, open_rows: Callable[[], ShardedRows]) -> Fit:
 
 
 def _forget_own_rows(shard: Shard, model: Model, left_out: LeftOut) -> None:
-    for j, values in left_out_terms(model, left_out, shard.table, shard.bucket):
-        seen = model.only([j]).term_values(shard.table)[:, 0]
+    whole: LeftOut = {factor: partial(_whole_values, factor) for factor in left_out}
+    both = (left_out_terms(model, one, shard.table, shard.bucket) for one in (left_out, whole))
+    for (j, values), (_, seen) in zip(*both, strict=True):
         shard.scores[:, : len(shard.y)] += np.outer(model.coef[:, j], values - seen)
+
+
+def _whole_values(factor: Factor, table: Table, buckets: np.ndarray) -> np.ndarray:
+    return factor.values_on(table)
 
 
 def _mean_error(y: np.ndarray, weight: np.ndarray, raw: np.ndarray) -> float:

@@ -53,7 +53,7 @@ class Texts:
 
     def add_up(self, values: np.ndarray) -> np.ndarray:
         """For each row, the sum of its words' values. Words past the last of those have none."""
-        return (self.words[:, : len(values)] @ values)[self.places]
+        return (self.words @ np.pad(values, (0, MOST_WORDS - len(values))))[self.places]
 
     def by_row(self, words: Sequence[int] | np.ndarray) -> sparse.csr_array:
         """Of shape (rows, these words): whether each row holds each."""

@@ -4,8 +4,10 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
+import numpy as np
+
 from .numbers import find_decimal_mark
-from .words import split_words
+from .words import split_texts
 
 #: Fewer different strings than this are the levels of a category, whatever they look like.
 LEAST_STRINGS = 20
@@ -21,8 +23,8 @@ def looks_like_words(strings: Sequence[str]) -> bool:
     """Whether these different strings are made of words, as "Sales Manager" or "Drama|War" is."""
     strings = [text[:GLANCE] for text in strings]
     spaced = sum(" " in text.strip() for text in strings)
-    words = Counter(word for text in strings for word in set(split_words(text)))
-    recurring = sum(count > 1 and word.isalpha() for word, count in words.items())
+    words, places, _ = split_texts(strings)
+    recurring = sum(words[at].isalpha() for at in np.flatnonzero(np.bincount(places) > 1))
     return len(strings) >= LEAST_STRINGS and (2 * spaced > len(strings) or recurring >= RECURRING)
 
 

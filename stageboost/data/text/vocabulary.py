@@ -9,9 +9,10 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain, count
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
-from .words import SEPARATORS, split_words
+from .words import SEPARATORS, split_texts
 
 #: A vocabulary has at most so many words, the commonest.
 MOST_WORDS = 10_000
@@ -38,7 +39,7 @@ def count_words(texts: Sequence[str], rows: np.ndarray, least: int = 1) -> Count
         distinct, holdings = _find_words(texts[block], numbers.__getitem__)
         keys.append(distinct)
         counts.append(rows[block] @ holdings)
-    distinct, places = np.unique(np.concatenate(keys), return_inverse=True)
+    places, distinct = pd.factorize(np.concatenate(keys))
     totals = np.bincount(places, np.concatenate(counts)).astype(np.int64)
     kept = np.flatnonzero(totals >= least)
     kept = kept[np.argsort(-totals[kept], kind="stable")[:MOST_COUNTED]]
@@ -81,7 +82,7 @@ class Vocabulary:
         self._numbers = {single: number for number, single in enumerate(self.singles, 1)}
         keys = (sum(self._numbers[one] * BASE**k for k, one in enumerate(own)) for own in parts)
         self.keys = np.fromiter(keys, np.int64, len(words))
-        self._places = {key: place for place, key in enumerate(self.keys.tolist())}
+        self._index = pd.Index(self.keys)
 
     def find_in(self, texts: Sequence[str]) -> sparse.csr_array:
         """Whether each text holds each word. There are always ``MOST_WORDS`` columns."""
@@ -90,7 +91,7 @@ class Vocabulary:
     def _find_in(self, texts: Sequence[str]) -> sparse.csr_array:
         unknown = len(self.singles) + 1
         keys, holdings = _find_words(texts, lambda word: self._numbers.get(word, unknown))
-        places = np.array([self._places.get(key, -1) for key in keys.tolist()], dtype=np.int32)
+        places = self._index.get_indexer(keys).astype(np.int32)
         rows, words = holdings.row, places[holdings.col]
         entries = np.ones(np.count_nonzero(words >= 0), bool), (rows[words >= 0], words[words >= 0])
         return sparse.csr_array(entries, shape=(len(texts), MOST_WORDS))
@@ -110,13 +111,12 @@ def _blocks(texts: Sequence[str]) -> Iterator[slice]:
 def _find_words(
     texts: Sequence[str], number: Callable[[str], int]
 ) -> tuple[np.ndarray, sparse.coo_array]:
-    """The rising keys of all the texts' words, and a 1 for each text that holds each."""
-    split = list(map(split_words, texts))
-    singles = np.fromiter(map(number, chain.from_iterable(split)), np.int64)
-    rows = np.arange(len(texts), dtype=np.int32).repeat(list(map(len, split)))
+    """The keys of all the texts' different words, and a 1 for each text that holds each."""
+    words, places, rows = split_texts(texts)
+    singles = np.fromiter(map(number, words), np.int64, len(words))[places]
     paired = rows[1:] == rows[:-1]
     pairs = (singles[:-1] + BASE * singles[1:])[paired]
-    keys, columns = np.unique(np.append(singles, pairs), return_inverse=True)
+    columns, keys = pd.factorize(np.append(singles, pairs))
     entries = np.ones(len(columns), bool), (np.append(rows, rows[1:][paired]), columns)
     # On the way through compressed rows, a word that a text repeats is merged into one.
     return keys, sparse.csr_array(entries, shape=(len(texts), len(keys))).tocoo()

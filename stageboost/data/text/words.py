@@ -5,8 +5,13 @@ which characters are letters, on which databases and their locales disagree.
 """
 
 import string
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from functools import cache
+from itertools import count, islice
+from typing import NamedTuple
+
+import numpy as np
 
 #: White space and punctuation: all of ASCII's, and the commonest of other scripts.
 SEPARATORS = (
@@ -36,10 +41,27 @@ class _Spellings(dict[int, str]):
 
 
 _SPELLINGS = _Spellings()
+#: For ``bytes.translate``, which is far quicker. It leaves all but ASCII as it is.
+_ASCII = "".join(_SPELLINGS[code] for code in range(128)).encode() + bytes(range(128, 256))
+#: It stands between two texts, and is in none: UTF-8 never has this byte.
+_BOUNDARY = b"\xff"
 
 
-def split_words(text: str) -> list[str]:
-    return list(filter(None, text.translate(_SPELLINGS).split(" ")))
+class Split(NamedTuple):
+    """The different ``words``; and for each occurrence in turn, its place there and its text's."""
+
+    words: list[str]
+    places: np.ndarray
+    texts: np.ndarray
+
+
+def split_texts(texts: Sequence[str]) -> Split:
+    spelt = (text if text.isascii() else text.translate(_SPELLINGS) for text in texts)
+    joined = (b" %b " % _BOUNDARY).join(text.encode(errors="surrogatepass") for text in spelt)
+    numbers = defaultdict(count().__next__, {_BOUNDARY: -1})
+    places = np.fromiter(map(numbers.__getitem__, joined.translate(_ASCII).split()), np.intp)
+    words = [word.decode(errors="surrogatepass") for word in islice(numbers, 1, None)]
+    return Split(words, places[places >= 0], (places < 0).cumsum(dtype=np.int32)[places >= 0])
 
 
 def other_cases(words: Iterable[str]) -> dict[str, str]:

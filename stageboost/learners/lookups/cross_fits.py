@@ -98,6 +98,15 @@ class Sums(NamedTuple):
     rows: np.ndarray
 
 
+class WordSums(NamedTuple):
+    """Over the rows that hold each word. Each is of shape (outputs, cross-fits, words + 1)."""
+
+    residual: np.ndarray
+    curvature: np.ndarray
+    #: The residual of the rows that the cross-fit leaves out.
+    left_out: np.ndarray
+
+
 class Located(NamedTuple):
     """A shard's rows in a grouping. With ``members``, the places are rows of that."""
 
@@ -115,7 +124,8 @@ class CrossFits:
         #: If the loss couples the rows: what it is for each cross-fit, given the others' scores.
         self._given: Sequence[Loss | None] = [None] * len(self.shifts)
         self._derivatives: np.ndarray | None = None
-        self._by_text: tuple[Grouping | None, np.ndarray] = None, np.empty(0)
+        #: Of the rows of each text, where ``word_sums`` last took it.
+        self.text_curvature = np.empty(0)
         self._last: tuple[Grouping | None, Located] = None, Located(np.empty(0), np.empty(0))
 
     def locate(self, shard: ShardView, grouping: Grouping) -> Located:
@@ -135,28 +145,10 @@ class CrossFits:
         _add_effects(np.ascontiguousarray(change), x, places, shifts)
         return shifts
 
-    def curvature_by_text(self, shard: ShardView, grouping: WordGrouping) -> np.ndarray:
-        """Of the rows that each cross-fit has. Of shape (outputs, fits, different texts)."""
-        derivatives = self.derivatives(shard)
-        if self._by_text[0] is not grouping:
-            sums = self.sums_by_place(shard, grouping, derivatives)
-            self._by_text = grouping, Sums(*sums[0]).curvature
-        return self._by_text[1]
-
-    def sums_by_place(
-        self, shard: ShardView, grouping: Grouping, derivatives: np.ndarray
-    ) -> np.ndarray:
-        places, x, members = self.locate(shard, grouping)
-        count = grouping.size if members is None else members.shape[0]
-        sums = np.zeros((*derivatives.shape[1:3], 2, count + 1, len(Sums._fields)))
-        _add_up(derivatives, x, places, self.parts, sums)
-        return sums[:, :, :, :-1].transpose(2, 4, 1, 0, 3)
-
     def derivatives(self, shard: ShardView) -> np.ndarray:
         """The residual and the curvature, each of shape (fits, outputs, rows)."""
         if self._derivatives is None:
             self._derivatives = self.derivatives_at(shard, self.shifts)
-            self._by_text = None, np.empty(0)
         return self._derivatives
 
     def shift(self, shard: ShardView, grouping: Grouping, change: np.ndarray) -> None:
@@ -198,27 +190,35 @@ def end_cross_fits(shard: ShardView) -> None:
 def group_sums(shard: ShardView, grouping: Grouping, less: np.ndarray | None = None) -> np.ndarray:
     """The ``Sums`` of the rows that each cross-fit has, and then of those that it leaves out.
 
-    They are taken as if the groups' values were lower by any ``less``.
+    They are taken as if the groups' values were lower by any ``less``. Words' are by text.
     """
     fits = _cross_fits(shard)
+    places, x, members = fits.locate(shard, grouping)
     if less is None:
         derivatives = fits.derivatives(shard)
     else:
         derivatives = fits.derivatives_at(shard, fits.shifted(shard, grouping, -less))
-    sums = fits.sums_by_place(shard, grouping, derivatives)
-    members = fits.locate(shard, grouping).members
-    return np.ascontiguousarray(sums if members is None else _times(members.T, sums))
+    count = grouping.size if members is None else members.shape[0]
+    sums = np.zeros((*derivatives.shape[1:3], 2, count + 1, len(Sums._fields)))
+    _add_up(derivatives, x, places, fits.parts, sums)
+    return np.ascontiguousarray(sums[:, :, :, :-1].transpose(2, 4, 1, 0, 3))
+
+
+def word_sums(shard: ShardView, grouping: WordGrouping, change: np.ndarray | None) -> np.ndarray:
+    """The ``WordSums``, had the words' values changed so. ``curvature_times`` then holds there."""
+    less, fits = None if change is None else -change, _cross_fits(shard)
+    own, left_out = (Sums(*one) for one in group_sums(shard, grouping, less))
+    fits.text_curvature, members = own.curvature.copy(), fits.locate(shard, grouping).members
+    assert members is not None
+    return _times(members.T, np.array([own.residual, own.curvature, left_out.residual]))
 
 
 def curvature_times(shard: ShardView, grouping: WordGrouping, values: np.ndarray) -> np.ndarray:
     """The Hessian of each cross-fit's loss in the words' values, times these."""
     fits = _cross_fits(shard)
-    members, curvature = (
-        fits.locate(shard, grouping).members,
-        fits.curvature_by_text(shard, grouping),
-    )
+    members = fits.locate(shard, grouping).members
     assert members is not None
-    return _times(members.T, curvature * _times(members, values))
+    return _times(members.T, fits.text_curvature * _times(members, values))
 
 
 def _times(matrix: sparse.sparray, values: np.ndarray) -> np.ndarray:

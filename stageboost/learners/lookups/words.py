@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base import Rows
-from .cross_fits import TINY, Sums, WordGrouping, curvature_times, group_sums, shift_cross_fits
+from .cross_fits import TINY, WordGrouping, WordSums, curvature_times, word_sums
 
 #: Conjugate gradients for each penalty. What they leave undone is only some more shrinkage.
 ITERATIONS = 3
@@ -32,38 +32,39 @@ class Solution(NamedTuple):
 def fit_words(
     rows: Rows, grouping: WordGrouping, n_rows: int, penalties: np.ndarray, noise: float
 ) -> Solution:
-    """The table that best fits the cross-fits' residuals. It leaves their scores as they were.
+    """The table that best fits the cross-fits' residuals, which it leaves as they are.
 
     The rising ``penalties`` are numbers of average rows. A gain of ``noise`` could be chance.
     """
-    own, left_out = (Sums(*one) for one in rows.sum(group_sums, grouping))
-    row = np.maximum(own.curvature[..., -1:] / n_rows, TINY)
-    precision = row / _variances(own, row)
+    sums = first = WordSums(*rows.update(word_sums, grouping, None))
+    row = np.maximum(sums.curvature[..., -1:] / n_rows, TINY)
+    precision = row / _variances(sums, row)
     precision[..., -1] = 0  # the constant is not penalised
     best = last = Solution(np.zeros(precision.shape), np.zeros(len(precision)), penalties[-1])
     for prior_rows in penalties[::-1]:
-        step, own, after = _descend(rows, grouping, own, last.values, prior_rows * precision)
+        if not (found := _descend(rows, grouping, sums, last.values, prior_rows * precision)):
+            break
+        step, before, sums = found[0], sums, found[1]
         # The trapezoid rule, from the slopes of the left-out loss at both ends of the step.
-        gain = (step * (left_out.residual + after.residual)).sum(axis=(1, 2)) / 2
-        last, left_out = Solution(last.values + step, last.gain + gain, prior_rows), after
+        gain = (step * (before.left_out + sums.left_out)).sum(axis=(1, 2)) / 2
+        last = Solution(last.values + step, last.gain + gain, prior_rows)
         if last.gain.sum() > best.gain.sum():
             best = last
         elif not last.gain.sum() > best.gain.sum() - noise:
             break
-    rows.update(shift_cross_fits, grouping, -last.values)
-    return best._replace(values=_aligned(best.values, own.rows[0, -1]))
+    return best._replace(values=_aligned(best.values, first.curvature[:, -1:]))
 
 
-def _aligned(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
+def _aligned(values: np.ndarray, weight: np.ndarray) -> np.ndarray:
     """With other constants: none in the last version, and in the others what gives them its mean.
 
     The rows read different versions, and any gap between those would be noise to them.
     """
-    means = values[..., :-1] @ (counts[:-1] / counts[-1])
+    means = (values * weight)[..., :-1].sum(axis=2) / np.maximum(weight[..., -1], TINY)
     return np.dstack([values[..., :-1], means[:, -1:] - means])
 
 
-def _variances(sums: Sums, row: np.ndarray) -> np.ndarray:
+def _variances(sums: WordSums, row: np.ndarray) -> np.ndarray:
     """Each word's prior variance, over the mean one.
 
     Most words say nothing, so those that tell by themselves are shrunk less, as with the naive
@@ -76,21 +77,19 @@ def _variances(sums: Sums, row: np.ndarray) -> np.ndarray:
 
 
 def _descend(
-    rows: Rows, grouping: WordGrouping, sums: Sums, values: np.ndarray, penalty: np.ndarray
-) -> tuple[np.ndarray, Sums, Sums]:
-    """Take a Newton step. Returns it, and the new sums of the own rows and of those left out."""
+    rows: Rows, grouping: WordGrouping, sums: WordSums, values: np.ndarray, penalty: np.ndarray
+) -> tuple[np.ndarray, WordSums] | None:
+    """A Newton step from these values and the sums after it, unless none lowers the objective."""
     gradient = sums.residual - penalty * values
     step = _solve(rows, grouping, sums.curvature, penalty, gradient)
     for _ in range(HALVINGS):
         with np.errstate(over="ignore", invalid="ignore"):
-            own, left_out = (Sums(*one) for one in rows.sum(group_sums, grouping, -step))
-            slope = (step * (own.residual - penalty * (values + step))).sum()
+            after = WordSums(*rows.update(word_sums, grouping, values + step))
+            slope = (step * (after.residual - penalty * (values + step))).sum()
         if slope >= -(step * gradient).sum() / 2:
-            rows.update(shift_cross_fits, grouping, step)
-            return step, own, left_out
+            return step, after
         step = step / 2
-    own, left_out = (Sums(*one) for one in rows.sum(group_sums, grouping))
-    return np.zeros(step.shape), own, left_out
+    return None
 
 
 def _solve(
