@@ -3,8 +3,6 @@
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-
 from .base import SET_LEVELS, Context, Learner
 from .dates import DateCosts
 from .lookups import Lookups
@@ -86,11 +84,9 @@ def _with_texts(learners: list[Learner], context: Context) -> list[Learner]:
 
 def _can_blend(context: Context) -> bool:
     """Whether the table has two ordered features that are free to rise and fall anywhere."""
-    kinds = np.array([feature.kind for feature in context.schema.inputs])
-    free = ~np.isin(kinds, ["category", "text"]) & (
-        context.constraints.directions[: len(kinds)] == 0
-    )
-    return len(set(np.flatnonzero(free).tolist()) - context.schema.cut) > 1
+    schema, directions = context.schema, context.constraints.directions
+    ordered = (j for j, one in enumerate(schema.features) if one.kind not in ("category", "text"))
+    return sum(not (j in schema.parts or j in schema.cut or directions[j]) for j in ordered) > 1
 
 
 def _can_divide(context: Context) -> bool:
