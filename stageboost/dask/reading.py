@@ -20,7 +20,7 @@ from ..data.schema import Schema
 from ..data.table import MatrixTable
 from ..data.targets import check_weights, warn
 from ..data.text.vocabulary import merge_counts
-from ..data.training import count_column_words, summarise_table
+from ..data.training import count_table_words, summarise_table
 from ..estimators.state.encoder import Encoder, Inputs
 from ..estimators.state.targets import Target
 from ..losses.base import Link
@@ -80,8 +80,7 @@ def count_words(
     with part.named_in_errors():
         keep = check_part(part, target).exposed(link).weight > 0
         container = open_container(part.X)
-        names = {j: summary.column_names(container)[j] for j in texts}
-        return {j: count_column_words(container.column(j, n), n, keep, 1) for j, n in names.items()}
+        return count_table_words(container, texts, summary.column_names(container), keep, 1)
 
 
 def merge_word_counts(pieces: Sequence[dict[int, Counter]]) -> dict[int, Counter]:

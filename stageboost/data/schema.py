@@ -16,7 +16,7 @@ from .feature import Feature
 from .profile import Profile
 from .reading.columns import read_text_dates
 from .reading.containers import Container, open_container
-from .reading.texts import CATEGORY, NUMBER, TextPart
+from .reading.texts import CATEGORY, N_WORDS, NUMBER, TextPart
 from .table import ColumnTable, Encoded, MatrixTable, Table
 from .targets import warn
 
@@ -58,6 +58,11 @@ class Schema:
         """By the position of each text that has a number, that number's."""
         return self._text_parts(NUMBER)
 
+    @cached_property
+    def word_counts(self) -> dict[int, int]:
+        """By the position of each text that has any words, that of its count of them."""
+        return self._text_parts(N_WORDS)
+
     def _text_parts(self, name: str) -> dict[int, int]:
         parts = ((j, self.features[j].text_part) for j in self.derived)
         return {part.text: j for j, part in parts if part and part.name == name}
@@ -65,6 +70,10 @@ class Schema:
     @cached_property
     def inputs(self) -> tuple[Feature, ...]:
         return self.features[: len(self.features) - len(self.derived)]
+
+    def is_given(self, j: int) -> bool:
+        """Whether X spells the feature's values out: it is a column, or the number in a text."""
+        return j not in self.derived or j in self.numbers_of_texts.values()
 
     def sources(self, positions: Iterable[int]) -> list[int]:
         """The rising positions of the columns of X that these features are, or come from."""
@@ -193,7 +202,7 @@ class Schema:
         in_place = isinstance(positions, range) and self._all_numbers
         if in_place and (table := container.numbers()) is not None:
             return table
-        columns = _LazyColumns(self, container, positions)
+        columns = LazyColumns(self, container, positions)
         for j in range(len(self.inputs)) if used is None else used:
             columns[j]
         return ColumnTable(columns, len(self.inputs), range(container.shape[0]))
@@ -230,7 +239,7 @@ def _warn_of_merged_codes(feature: Feature, table: Table, j: int) -> None:
             )
 
 
-class _LazyColumns(dict[int, Encoded]):
+class LazyColumns(dict[int, Encoded]):
     """Columns by feature number, each encoded when first wanted."""
 
     def __init__(self, schema: Schema, container: Container, positions: Sequence[int]) -> None:
@@ -238,6 +247,11 @@ class _LazyColumns(dict[int, Encoded]):
 
     def __missing__(self, j: int) -> Encoded:
         feature, (source,) = self.schema.features[j], self.schema.sources([j])
+        if j == self.schema.word_counts.get(source):
+            texts, vocabulary = self[source].texts, self.schema.features[source].vocabulary
+            assert texts
+            self[j] = Encoded(texts.add_up(vocabulary.is_single.astype(np.int32)))
+            return self[j]
         column = self.container.column(self.positions[source], self.schema.features[source].name)
         if j in self.schema.dates_read_in_parts and not feature.zoned:
             column = read_text_dates(column)

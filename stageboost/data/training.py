@@ -1,7 +1,7 @@
 """The schema of a training table, from a summary of its columns."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -20,8 +20,8 @@ from .reading.summary import (
     looks_like_text,
     summarise_column,
 )
-from .reading.texts import CATEGORY, NUMBER, TextPart, as_text
-from .schema import Schema
+from .reading.texts import CATEGORY, N_WORDS, NUMBER, TextPart, as_text
+from .schema import LazyColumns, Schema
 from .table import ColumnTable, Table
 from .targets import warn
 from .text.numbers import find_decimal_mark
@@ -38,12 +38,17 @@ def summarise_table(X: Any, keep: np.ndarray | None = None) -> TableSummary:
     return _summarise(open_container(X, allow_empty=True), keep)[0]
 
 
-def count_column_words(column: Column, name: str, keep: np.ndarray | None, least: int) -> Counter:
-    """The number of the kept rows that hold each word, if it is at ``least`` this."""
-    _, codes, strings, *_ = as_text(column, name)
-    codes = codes if keep is None else codes[keep]
-    rows = np.bincount(codes[codes >= 0], minlength=len(strings))
-    return count_words(list(map(str, strings)), rows, least)
+def count_table_words(
+    X: Container, texts: list[int], names: Sequence[str], keep: np.ndarray | None, least: int
+) -> dict[int, Counter]:
+    """For each text, the number of kept rows that hold each word, if it is at ``least`` this."""
+    counts = {}
+    for j in texts:
+        _, codes, strings, *_ = as_text(X.column(j, names[j]), names[j])
+        codes = codes if keep is None else codes[keep]
+        rows = np.bincount(codes[codes >= 0], minlength=len(strings))
+        counts[j] = count_words(list(map(str, strings)), rows, least)
+    return counts
 
 
 def schema_from_summary(
@@ -105,7 +110,7 @@ def _find_texts(
 
 
 def _with_texts(schema: Schema, summary: TableSummary, counts: Mapping[int, Counter]) -> Schema:
-    """With these columns as text, each followed by its category and by any number."""
+    """With these columns as text, and their parts."""
     features = list(schema.features)
     for j, own in counts.items():
         features[j] = Feature(features[j].name, "text", words=choose_words(own))
@@ -116,6 +121,8 @@ def _with_texts(schema: Schema, summary: TableSummary, counts: Mapping[int, Coun
         schema = schema.with_derived(
             Feature("", "category", levels, derivation=TextPart(j, CATEGORY))
         )
+        if features[j].words:
+            schema = schema.with_derived(Feature("", derivation=TextPart(j, N_WORDS)))
         if mark := find_decimal_mark(column.strings):
             schema = schema.with_derived(Feature("", derivation=TextPart(j, NUMBER, mark)))
     return schema
@@ -133,19 +140,25 @@ def read_training_table(
     """The schema of the rows where ``keep`` is true, and all rows of X encoded by it."""
     container = open_container(X)
     summary, contents = _summarise(container, keep)
-
-    def column(j: int) -> Column:
-        return container.column(j, summary.names[j]) if isinstance(contents, Table) else contents[j]
+    read = container if isinstance(contents, Table) else _ReadColumns(contents)
 
     def count(texts: list[int]) -> dict[int, Counter]:
-        return {j: count_column_words(column(j), summary.names[j], keep, LEAST_ROWS) for j in texts}
+        return count_table_words(read, texts, summary.names, keep, LEAST_ROWS)
 
     schema = schema_from_summary(summary, unread, text_features, count)
     if isinstance(contents, Table) and not schema.texts:
         return schema, contents
-    sources = (schema.sources([j])[0] for j in range(len(schema.features)))
-    columns = dict(enumerate(map(Feature.encode, schema.features, map(column, sources))))
+    lazy = LazyColumns(schema, read, range(len(schema.inputs)))
+    columns = {j: lazy[j] for j in range(len(schema.features))}
     return schema, ColumnTable(columns, len(schema.inputs), range(container.shape[0]))
+
+
+class _ReadColumns(Container):
+    def __init__(self, columns: list[Column]) -> None:
+        self._columns = columns
+
+    def column(self, position: int, name: str) -> Column:
+        return self._columns[position]
 
 
 def _summarise(

@@ -1,9 +1,13 @@
 """A model's terms as formulas."""
 
+import numpy as np
+
 from ..data.profile import Profile
+from ..data.schema import Schema
 from ..model.averaging import mean_values, split_term
 from ..model.factors import Factor, Formula
 from ..model.factors.base import KINDS
+from ..model.factors.cells import CellValues
 from ..model.factors.formulas import multiplicands
 from ..model.model import Model
 from ..model.terms import Term
@@ -51,3 +55,9 @@ def _unknown_tests(j: int, profile: Profile) -> list[Formula]:
     tests = [Formula.of("missing", j)] if profile.complete else []
     tests += [Formula("outside", (j, profile.codes))] if profile.closed else []
     return tests + [Formula.of("special", j, number) for number in profile.unseen_specials]
+
+
+def word_count_formula(schema: Schema, text: int) -> Formula:
+    """A text's count of words is a table in which each single word has a 1."""
+    words = tuple(np.flatnonzero(schema.features[text].vocabulary.is_single).tolist())
+    return Formula("words", (CellValues((text,), words, (1.0,) * len(words), 0.0),))

@@ -92,7 +92,8 @@ class Context:
     loss: Loss = field(default_factory=SquaredError)
     #: What searches have made of all the rows: for every run, or for the bags.
     shared: Mapping[Hashable, Any] = field(default_factory=dict)
-    #: The derived columns that the rows cannot bear out. A learner reads one only by its name.
+    #: The derived columns that the rows or the fit have no use for. A learner reads one only by
+    #: its name.
     withheld: frozenset[int] = frozenset()
     #: The model has ``max_terms``. A text then has rules on its words, but no table or set of its
     #: strings, which would be one term that takes pages to read.

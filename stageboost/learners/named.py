@@ -86,7 +86,7 @@ def _can_blend(context: Context) -> bool:
     """Whether the table has two ordered features that are free to rise and fall anywhere."""
     schema, directions = context.schema, context.constraints.directions
     ordered = (j for j, one in enumerate(schema.features) if one.kind not in ("category", "text"))
-    return sum(not (j in schema.parts or j in schema.cut or directions[j]) for j in ordered) > 1
+    return sum(schema.is_given(j) and not (j in schema.cut or directions[j]) for j in ordered) > 1
 
 
 def _can_divide(context: Context) -> bool:

@@ -30,7 +30,7 @@ class Constraints:
         self.directions = _read_directions(monotonic_cst, schema)
         self.monotone = bool(self.directions.any())
         #: What would undo a direction, so that no term may read it: the parts of a monotone date,
-        #: and the words and the category of a text whose number is monotone.
+        #: and all else of a text whose number is monotone.
         self.barred = frozenset(j for j, one in schema.parts.items() if self.directions[one.date])
         for text, number in schema.numbers_of_texts.items():
             if self.directions[number]:
@@ -159,7 +159,7 @@ def _read_directions(monotonic_cst: Any, schema: Schema) -> np.ndarray:
             raise ValueError(f"monotonic_cst must be -1, 0 or 1; {feature.name!r} has {value!r}.")
         if value and feature.part:
             raise ValueError(f"monotonic_cst cannot hold for {feature.name!r}: it wraps round.")
-        if value and (feature.kind == "text" or (feature.text_part and feature.has_levels)):
+        if value and (feature.kind == "text" or not schema.is_given(j)):
             raise ValueError(f"monotonic_cst cannot hold for {feature.name!r}: it is text.")
         if value and feature.kind == "category" and not _is_boolean(feature):
             raise ValueError(

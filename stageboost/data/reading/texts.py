@@ -1,4 +1,4 @@
-"""Reading a column as text, and the two ordinary columns that are derived from it."""
+"""Reading a column as text, and the ordinary columns that are derived from it."""
 
 from dataclasses import dataclass
 
@@ -12,8 +12,9 @@ from .columns import Column
 
 #: In characters.
 LONGEST_TEXT = 100_000
-#: A text's parts: its whole string, where that recurs; and the number that it starts with.
-CATEGORY, NUMBER = "category", "number"
+#: A text's parts: its whole string, where that recurs; how many different single words of the
+#: vocabulary it holds; and the number that it starts with.
+CATEGORY, N_WORDS, NUMBER = TEXT_PARTS = "category", "n_words", "number"
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class TextPart:
         return (self.text,)
 
     def read(self, column: Column) -> Column:
-        """From what ``as_text`` gives."""
+        """The category or the number, from what ``as_text`` gives."""
         if self.name == CATEGORY:
             return column
         numbers = [leading_number(str(text), self.decimal_mark) for text in column.levels]

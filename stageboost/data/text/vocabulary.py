@@ -82,6 +82,8 @@ class Vocabulary:
         self._numbers = {single: number for number, single in enumerate(self.singles, 1)}
         keys = (sum(self._numbers[one] * BASE**k for k, one in enumerate(own)) for own in parts)
         self.keys = np.fromiter(keys, np.int64, len(words))
+        #: For each of the words, whether it is a single one, as opposed to a pair.
+        self.is_single = self.keys < BASE
         self._index = pd.Index(self.keys)
 
     def find_in(self, texts: Sequence[str]) -> sparse.csr_array:

@@ -13,7 +13,7 @@ from ...data.declarations import MOST_CUTS
 from ...data.feature import Feature
 from ...data.profile import Profile
 from ...data.reading.columns import MAX_LEVELS, Kind
-from ...data.reading.texts import CATEGORY, NUMBER, TextPart
+from ...data.reading.texts import CATEGORY, N_WORDS, NUMBER, TEXT_PARTS, TextPart
 from ...data.schema import Schema
 from ...data.text.numbers import THOUSANDS
 from ...data.text.vocabulary import MOST_WORDS, is_word
@@ -44,10 +44,11 @@ def schema_from_data(data: Field) -> Schema:
         raise data["features"].refuse("features with different names")
     labels = data.get("labels", []).elements(len(features))
     schema = Schema(features, data["named"].flag(), tuple(v.integer(-(2**63)) for v in labels))
-    for entry in data.get("text_parts", []).elements(2 * len(features)):
+    for entry in data.get("text_parts", []).elements(len(TEXT_PARTS) * len(features)):
         schema = schema.with_derived(_with_profile(_read_text_part(entry, features), entry))
-    if schema.categories_of_texts.keys() != set(schema.texts):
-        raise data.refuse("one with a category among its text_parts for each text")
+    parts = [(f.text_part.text, f.text_part.name) for f in schema.features if f.text_part]
+    if len(set(parts)) < len(parts) or schema.categories_of_texts.keys() != set(schema.texts):
+        raise data.refuse("one whose text_parts differ, and give each text a category")
     profiles = dict(schema.profiles)
     for entry in data.get("parts", []).elements(len(CYCLES) * len(features)):
         date = entry["date"].integer(0, len(features) - 1)
@@ -65,7 +66,7 @@ def _text_part_to_data(feature: Feature) -> dict[str, Any]:
     data: dict[str, Any] = {"text": part.text, "part": part.name}
     if part.name == CATEGORY:
         data["levels"] = list(feature.levels)
-    else:
+    if part.name == NUMBER:
         data["decimal_mark"] = part.decimal_mark
     return data | _profile_to_data(feature.profile)
 
@@ -74,7 +75,9 @@ def _read_text_part(data: Field, features: Sequence[Feature]) -> Feature:
     text = data["text"].integer(0, len(features) - 1)
     if features[text].kind != "text":
         raise data["text"].refuse("the position of a text")
-    if data["part"].choice((CATEGORY, NUMBER)) == NUMBER:
+    if (name := data["part"].choice(TEXT_PARTS)) == N_WORDS and features[text].words:
+        return Feature("", derivation=TextPart(text, N_WORDS))
+    if name == NUMBER:
         return Feature(
             "", derivation=TextPart(text, NUMBER, data["decimal_mark"].choice(THOUSANDS))
         )

@@ -19,6 +19,7 @@ from ...data.text.words import SEPARATORS, other_cases
 from ...model.factors import Formula
 from ...model.factors.formulas import columns_of, uses_of
 from ...model.model import Model
+from ..terms import word_count_formula
 from .blocks import in_blocks
 from .graph import Graph, doubles
 from .inputs import encode, look_up
@@ -42,8 +43,11 @@ def read_text(graph: Graph, model: Model, j: int, terms: Sequence[Formula]) -> d
         assert part
         found[number] = _read_number(graph, x, part.decimal_mark)
     formulas = [*uses_of("contains", terms), *uses_of("words", terms)]
-    if formulas := [one for one in formulas if j in columns_of(one)]:
-        found |= zip(formulas, _read_words(graph, x, feature, formulas), strict=True)
+    keys: dict[Any, Formula] = {one: one for one in formulas if j in columns_of(one)}
+    if (count := schema.word_counts.get(j)) in model.features:
+        keys[count] = word_count_formula(schema, j)
+    if keys:
+        found |= zip(keys, _read_words(graph, x, feature, list(keys.values())), strict=True)
     return found
 
 

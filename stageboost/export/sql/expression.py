@@ -8,15 +8,16 @@ from math import isfinite
 import numpy as np
 
 from ...data.calendar import CalendarPart
+from ...data.reading.texts import CATEGORY, NUMBER
 from ...model.factors.cells import CellValues, cell_digits
 from ...model.factors.formulas import MOST_TURNS, TESTS, Formula, columns_of, multiplicands
 from ...model.factors.instructions import LEAST_OPERAND
 from ...model.model import Model
-from ..terms import term_formulas
+from ..terms import term_formulas, word_count_formula
 from .calendar import PartColumn, offset_at
 from .columns import SqlColumn
 from .dialects import DIALECTS, Dialect
-from .text import Named, TextCategory, TextColumn, TextNumber
+from .text import Named, NamedNumber, TextCategory, TextColumn
 
 #: Databases limit the depth of an expression, so long sums are bracketed in groups of this many.
 GROUP = 32
@@ -135,10 +136,7 @@ class _Writer:
         self.dialect = dialect
         self.texts = {j: TextColumn(named, features[j]) for j in schema.texts}
         self.columns = {j: SqlColumn(dialect, features[j]) for j in model.inputs}
-        for text, j in schema.categories_of_texts.items():
-            self.columns[j] = TextCategory(dialect, features[j], features[text])
-        for text, j in schema.numbers_of_texts.items():
-            self.columns[j] = TextNumber(dialect, features[j], self.texts[text])
+        self.columns |= {j: self._text_part(j) for j in model.features if features[j].text_part}
         #: The parts whose offset from UTC is not known yet.
         self._unsettled: dict[int, CalendarPart] = {}
         for j, part in model.schema.parts.items():
@@ -147,6 +145,18 @@ class _Writer:
             elif j in model.features:
                 offset = offsets.get(part.date, part.clock.offsets[0])
                 self.columns[j] = PartColumn(dialect, features[j], self.columns[part.date], offset)
+
+    def _text_part(self, j: int) -> SqlColumn:
+        schema, feature = self._model.schema, self._model.schema.features[j]
+        part = feature.text_part
+        assert part
+        if part.name == CATEGORY:
+            return TextCategory(self.dialect, feature, schema.features[part.text])
+        if part.name == NUMBER:
+            name = self.texts[part.text].number(part.decimal_mark)
+        else:
+            name = self.amount(word_count_formula(schema, part.text))
+        return NamedNumber(self.dialect, feature, name)
 
     def on_each_clock(self, terms: Sequence[Product]) -> list[str]:
         """The parts of their sum.

@@ -103,12 +103,9 @@ class TextCategory(SqlColumn):
         return f"NULLIF({self._dialect.label(self._name, self._feature.levels)}, '')"
 
 
-class TextNumber(SqlColumn):
-    def __init__(self, dialect: Dialect, feature: Feature, text: TextColumn) -> None:
-        super().__init__(dialect, feature)
-        self._source = text
+class NamedNumber(SqlColumn):
+    """A number that has been worked out from a text, and goes by this ``name``."""
 
-    @property
-    def _stored(self) -> str:
-        assert self._feature.text_part
-        return self._source.number(self._feature.text_part.decimal_mark)
+    def __init__(self, dialect: Dialect, feature: Feature, name: str) -> None:
+        super().__init__(dialect, feature)
+        self._stored = name

@@ -141,13 +141,13 @@ def fit_tables(rows: Rows, context: Context, wanted: Wanted) -> dict[Slot, Tabul
 def _word_tables(
     backfit: Backfit, context: Context, texts: Sequence[int], singles: dict[int, Grouping]
 ) -> dict[Slot, Tabulated]:
-    """Each is fitted beside the other features, bar the texts' categories.
+    """Each is fitted beside the other features, bar the texts' categories and counts of words.
 
-    A category would take the credit for its words, and leave them nothing to say of a new string.
+    Those would take the credit for the words, and leave them little to say of a new string.
     """
-    features = context.schema.features
-    whole = [j for j in singles if features[j].text_part and features[j].has_levels]
-    backfit.together([singles[j] for j in singles if j not in whole], FURTHER_SWEEPS)
+    schema, features = context.schema, context.schema.features
+    rivals = {*schema.categories_of_texts.values(), *schema.word_counts.values()}
+    backfit.together([singles[j] for j in singles if j not in rivals], FURTHER_SWEEPS)
     tables: dict[Slot, Tabulated] = {}
     for j in texts:
         grouping = WordGrouping((j,), np.arange(len(features[j].words)))

@@ -64,7 +64,7 @@ class Ratios(Learner):
     def prepare(self, context: Context) -> Search:
         depth = self.check_integer("max_factors", 1, 2)
         features = without_monotone(self, context, ordered_features(self, context))
-        features = [j for j in features if j not in context.schema.parts]
+        features = [j for j in features if context.schema.is_given(j)]
         if context.constraints.max_features < 2 and (limit := context.constraints.limited_by):
             raise ValueError(
                 f"{limit} cannot be honoured by Ratios, whose terms read two features."

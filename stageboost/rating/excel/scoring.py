@@ -8,6 +8,7 @@ from xlsxwriter.utility import xl_range, xl_rowcol_to_cell
 from ...data.calendar import HOUR
 from ...data.codes import code_numbers
 from ...data.derived import DerivedTable
+from ...data.reading.texts import N_WORDS, NUMBER
 from ...data.table import table_of
 from ...losses.base import inverse_link
 from ...model.factors.axes import KNOTS, LEVELS, LINES
@@ -17,6 +18,8 @@ from . import formulas
 from .cells import cell_value, number_style, write_value
 
 HELP = "Type a case into the yellow cells. An empty cell is a missing value."
+#: Beside the parts of a text that are typed in.
+HINTS = {NUMBER: "the number that the text starts with", N_WORDS: "its different known words"}
 
 
 class Ranges(NamedTuple):
@@ -125,7 +128,7 @@ class _Writer:
             shown = None if np.isnan(value) else cell_value(value, feature)
             label = feature.name + " (days)" * (feature.kind == "duration")
             if feature.zoned or feature.text_part:
-                hint = "in UTC" if feature.zoned else "the number that the text starts with"
+                hint = HINTS[feature.text_part.name] if feature.text_part else "in UTC"
                 write_value(self.page, self.row, 2, hint)
             self.inputs[j] = self.write_input(label, shown, **number_style(feature))
         if self.book.had_offset and self.book.link == "log":
