@@ -111,6 +111,7 @@ class Wanted(NamedTuple):
 def fit_tables(rows: Rows, context: Context, wanted: Wanted) -> dict[Slot, Tabulated]:
     backfit = Backfit(rows, context)
     read = {j for learner in context.learners for j in learner.select_features(context)}
+    read -= set(context.schema.word_counts.values())  # they only echo a text's levels and words
     singles = {j: _by_value(rows, context, j) for j in sorted(read)}
     singles = {j: grouping for j, grouping in singles.items() if grouping.size > 1}
     tabled = [singles[j] for j in wanted.tabled if j in singles]
@@ -141,12 +142,11 @@ def fit_tables(rows: Rows, context: Context, wanted: Wanted) -> dict[Slot, Tabul
 def _word_tables(
     backfit: Backfit, context: Context, texts: Sequence[int], singles: dict[int, Grouping]
 ) -> dict[Slot, Tabulated]:
-    """Each is fitted beside the other features, bar the texts' categories and counts of words.
+    """Each is fitted beside the other features, bar the texts' categories.
 
-    Those would take the credit for the words, and leave them little to say of a new string.
+    A category would take the credit for its words, and leave them nothing to say of a new string.
     """
-    schema, features = context.schema, context.schema.features
-    rivals = {*schema.categories_of_texts.values(), *schema.word_counts.values()}
+    features, rivals = context.schema.features, context.schema.categories_of_texts.values()
     backfit.together([singles[j] for j in singles if j not in rivals], FURTHER_SWEEPS)
     tables: dict[Slot, Tabulated] = {}
     for j in texts:
