@@ -112,18 +112,20 @@ PUBLIC: dict[str, Callable[[], Dated]] = {
 }
 
 
-def _index(folder: Path) -> dict:
+def read_index(folder: Path) -> dict:
     return json.loads((folder / "index.json").read_text())
 
 
 def in_folder(folder: Path) -> list[Path]:
     """Its Parquet files for which its index.json names a column of time."""
-    return [folder / f"{name}.parquet" for name, one in _index(folder).items() if one.get("time")]
+    return [
+        folder / f"{name}.parquet" for name, one in read_index(folder).items() if one.get("time")
+    ]
 
 
 def time_column(table: str | Path) -> str:
     if isinstance(table, Path):
-        return _index(table.parent)[table.stem]["time"]
+        return read_index(table.parent)[table.stem]["time"]
     return PUBLIC[table]()[2]
 
 

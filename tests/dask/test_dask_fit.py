@@ -15,6 +15,7 @@ from stageboost.dask.cluster import Cluster
 from stageboost.learners import Gaussians, Linear, Lookups, Ratios, Splines, Stumps
 from tests.dask.clusters import N_ROWS, chunked, partitioned, table
 from tests.dates.orders import orders
+from tests.text.listings import listings
 
 
 def assert_same(model, local, X):
@@ -282,3 +283,15 @@ def test_the_parts_of_a_date_and_its_trend_are_those_of_the_local_fit(client):
     assert_allclose(model.predict(rows), local.predict(rows), atol=0.15)
     assert_allclose(model.predict(frame[list(X)]).compute(), model.predict(X))
     assert "on Sat or Sun" in DaskStageBoostRegressor().fit(frame[list(X)], frame["y"]).summary()
+
+
+def test_a_text_has_the_words_of_the_local_fit(client):
+    (X, y, _), (later, _, truth) = listings(), listings(500, seed=1)
+    X.loc[[0, 700, 1400], "title"], X.loc[:500, "area"] = "one in each partition", None
+    frame = dd.from_pandas(X.assign(y=y), npartitions=3)
+    model = DaskStageBoostRegressor(text_features="auto", cv=2).fit(frame[list(X)], frame["y"])
+    local = StageBoostRegressor(text_features="auto", alpha=1.0).fit(X, y)
+    assert model._model.schema == local._model.schema
+    assert "each partition" in model._model.schema.features[0].words
+    assert np.std(model.predict(later) - truth) < 0.35
+    assert_allclose(model.predict(frame[list(X)]).compute(), model.predict(X))

@@ -77,7 +77,7 @@ class Exports(FittedBooster):
     def to_onnx(self, *, offset: str | None = None) -> "ModelProto":
         """Write the model as an ONNX graph, with an input for each column that its terms use.
 
-        It needs the extra ``onnx``, and runs in onnxruntime 1.16 or later.
+        It needs the extra ``onnx``, and runs in onnxruntime 1.16 or later; with text, 1.17.
 
         Parameters
         ----------
