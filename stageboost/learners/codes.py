@@ -4,7 +4,8 @@ from collections.abc import Iterable
 
 from ..model.factors import Factor, Missing, Special
 from ..model.terms import Term
-from .base import Context, Round, Rows, Search
+from .base import Context, Round, Search
+from .rows import Rows
 
 
 def absence_tests(context: Context, j: int) -> list[Factor]:

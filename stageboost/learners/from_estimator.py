@@ -16,9 +16,10 @@ from ..data.table import ColumnTable, Encoded, Table
 from ..model.factors import Factor, Missing, Power
 from ..model.program import Program
 from ..model.terms import Term
-from .base import Context, Learner, Round, Rows, Search, ShardView
+from .base import Context, Learner, Round, Search
 from .codes import absence_tests
 from .linear import indicators
+from .rows import Rows, ShardView
 from .search.checks import without_monotone
 from .search.extent import measure
 

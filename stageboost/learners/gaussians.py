@@ -11,7 +11,8 @@ from ..data.bins import Bins
 from ..data.feature import Feature
 from ..model.factors import Bump
 from ..model.terms import Term
-from .base import Context, Learner, Round, Rows, Search
+from .base import Context, Learner, Round, Search
+from .rows import Rows
 from .search.bump_fit import NARROWEST, WIDEST, Bumps, Frame, climb, histograms, score
 from .search.checks import ordered_features, without_monotone
 from .search.extent import measure, plain_near

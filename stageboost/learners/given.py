@@ -4,8 +4,9 @@ from collections.abc import Collection, Sequence
 
 from ..model.factors import Lookup, Smooth
 from ..model.terms import Term
-from .base import Context, Learner, Round, Rows, Search
+from .base import Context, Learner, Round, Search
 from .lookups.learner import GivenTables
+from .rows import Rows
 from .smooths.learner import GivenSmooths
 
 

@@ -10,8 +10,9 @@ from .._jit import kernel
 from ..data.table import Table
 from ..model.factors import Levels, Power
 from ..model.terms import Term
-from .base import Context, Learner, Round, Rows, Search, ShardView
+from .base import Context, Learner, Round, Search
 from .codes import absence_tests
+from .rows import Rows, ShardView
 from .search.checks import check_flag
 from .search.extent import measure, plain_bounds, plain_near
 

@@ -10,7 +10,8 @@ from .._docs import shares_docs
 from ..data.bins import FINE_BINS
 from ..model.factors import Contains, Factor
 from ..model.terms import Term
-from .base import MOST_BINS, Context, Learner, Round, Rows, Search
+from .base import MOST_BINS, Context, Learner, Round, Search
+from .rows import Rows
 from .search.splitter import Splitter
 from .search.words import word_children
 

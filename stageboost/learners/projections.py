@@ -10,7 +10,8 @@ from .._jit import kernel
 from ..model.factors import Projection
 from ..model.program import BLOCK
 from ..model.terms import Term
-from .base import Context, Learner, Round, Rows, Search, ShardView
+from .base import Context, Learner, Round, Search
+from .rows import Rows, ShardView
 from .search.space import Axes, Space, price
 
 #: Ramps tried for each term that is wanted, and the share of them that start from entered ones.

@@ -11,7 +11,8 @@ from ..model.factors import Prototype
 from ..model.factors.instructions import REACH
 from ..model.program import BLOCK
 from ..model.terms import Term
-from .base import Context, Learner, Round, Rows, Search, ShardView
+from .base import Context, Learner, Round, Search
+from .rows import Rows, ShardView
 from .search.space import Axes, Space, price
 
 #: The search offers this share of the terms that a round wants, and tries CENTRES rows for each.

@@ -8,7 +8,8 @@ import numpy as np
 from .._docs import shares_docs
 from ..model.factors import Factor, HingeFactor, Missing, Power, Step
 from ..model.terms import Term
-from .base import MOST_BINS, Context, Learner, Round, Rows, Search
+from .base import MOST_BINS, Context, Learner, Round, Search
+from .rows import Rows
 from .search.checks import check_flag, ordered_features
 from .search.extent import measure, plain_bounds, plain_near
 from .search.knots import lay_knots, residual_moments, truncated_sums, weight_moments

@@ -29,7 +29,11 @@ def warn_of_surprises(schema: Schema, watched: Watched, table: Table) -> None:
     complete = watched.complete if read is None else [j for j in read if profiles[j].complete]
     blank = table.with_blanks(complete)
     coded = [j for j in read or watched.closed if _has_new_code(profiles[j], table, j)]
-    recoded = [j for j in watched.categories if _too_many_new(profiles[j], table.column(j))]
+    # Of a text whose strings are mostly new, there is no telling how many will be.
+    steady = (
+        j for j in watched.categories if not features[j].text_part or profiles[j].novelty < 0.5
+    )
+    recoded = [j for j in steady if _too_many_new(profiles[j], table.column(j))]
     weekdays = schema.sources(j for j in recoded if j in schema.parts)
     recoded = [j for j in recoded if j not in schema.parts]
 

@@ -40,7 +40,8 @@ def random_texts(alphabet, count, seed=0):
 
 @pytest.fixture(scope="module")
 def model():
-    fitted = StageBoostRegressor(text_features=TEXTS, alpha=0.01).fit(X, Y)
+    y = Y + (X["title"].str.count(" ") > 8) + np.sin(pd.factorize(X["agent"])[0] ** 2)
+    fitted = StageBoostRegressor(text_features=TEXTS, alpha=0.005).fit(X, y)
     rules = " ".join(fitted.terms_["rule"])
     assert all(part in rules for part in ("words(", "contains", "lookup(", ".number", ".n_words"))
     return fitted
@@ -56,7 +57,9 @@ def test_every_separator_and_odd_case(engine):
     letters = list("aAkKKsSſßẞiIİıσςΣǆǅǄ𐐨𐐀é東😀\u0301\u2003")
     texts = random_texts([*letters * 3, *SEPARATORS], 3000)
     rows = pd.DataFrame({"word": texts})  # as a column within the SQL is called
-    y = np.array([sum(map(ord, set(text.lower()) & set(letters))) % 7 + len(text) for text in texts])
+    y = np.array(
+        [sum(map(ord, set(text.lower()) & set(letters))) % 7 + len(text) for text in texts]
+    )
     fitted = StageBoostRegressor(text_features=["word"], alpha=0.02).fit(rows, y)
     assert len(fitted.effect_table(rows, "word")) > 50
     assert_allclose(scores_in(engine, fitted, rows[:600]), fitted.predict(rows[:600]), atol=1e-9)
@@ -66,7 +69,9 @@ def test_every_separator_and_odd_case(engine):
 @pytest.mark.parametrize("engine", ENGINES)
 def test_every_way_to_write_a_number(engine, mark):
     sizes = np.append(np.arange(100), [-1e14, 1e14])
-    rows = pd.DataFrame({"text_0": [f"{size:.0f}{mark * (abs(size) < 99)}5 m" for size in sizes]})
+    rows = pd.DataFrame(
+        {"text_0": [f"{size:.0f}{mark * int(abs(size) < 99)}5 m" for size in sizes]}
+    )
     fitted = StageBoostRegressor([Linear(penalize=False)], text_features=[0], alpha=1e20)
     fitted.fit(rows, 10 * sizes)
     alphabet = [*"0123456789" * 2, "123", "000", "7654321", *".,.,-$ €xe\n"]
@@ -109,7 +114,10 @@ def test_onnx_finds_the_words_of_a_full_vocabulary_in_another_script(capfd):
 def test_a_workbook_scores_a_text_that_is_typed_in(tmp_path):
     fitted = StageBoostRegressor(text_features=TEXTS, max_interactions=1).fit(X, Y)
     fitted.tables(X).to_excel(tmp_path / "book.xlsx")
-    rows = ROWS[:30].assign(area="900 sq ft", title=ROWS["title"].str.replace(r"[<>\r]", "", regex=True))
+    # The cases are written into XML unescaped, and LibreOffice loses a tab in a cell of two lines.
+    rows = ROWS[:30].assign(
+        area="900 sq ft", title=ROWS["title"].str.replace(r"[<>\r\t]", "", regex=True)
+    )
     rows = rows.assign(agent=rows["agent"].str.replace("&", "and")).replace("", None)
     cases = rows.assign(**{"area.number": 900}).to_dict("records")
     sheets = recalculate([(tmp_path / "book.xlsx", case) for case in cases], tmp_path)

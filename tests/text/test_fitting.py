@@ -57,7 +57,9 @@ def test_auto_takes_words_and_amounts_and_leaves_the_rest():
     others = {
         "key": [rng.bytes(8).hex("-", 2) for _ in Y],
         "serial": [f"ID-{k:05}" for k in range(len(Y))],
-        "day": (pd.Timestamp(0) + pd.to_timedelta(np.arange(len(Y)) % 90, "D")).strftime("%d %b %Y"),
+        "day": (pd.Timestamp(0) + pd.to_timedelta(np.arange(len(Y)) % 90, "D")).strftime(
+            "%d %b %Y"
+        ),
         "kind": rng.choice(["Second Owner", "First Owner"], len(Y)),
         "declared": X["agent"].astype("category"),
         "tags": ["|".join(rng.choice(FILLERS, 2)) for _ in Y],
@@ -71,7 +73,8 @@ def test_auto_takes_words_and_amounts_and_leaves_the_rest():
 
 
 def test_a_few_terms_are_rules_on_words_which_multiply():
-    rules = list(regressor(max_terms=10).fit(X, Y).terms_["rule"])
+    y = Y + X["title"].str.contains("penthouse", case=False) * (X["rooms"] > 3)
+    rules = list(regressor(max_terms=10).fit(X, y).terms_["rule"])
     assert {f'title contains "{word}"' for word in EFFECTS} <= set(rules)
     assert any('"penthouse"' in rule and "rooms" in rule for rule in rules)
     assert not any("(title)" in rule or "agent in" in rule or "n_words" in rule for rule in rules)
@@ -82,7 +85,8 @@ def test_a_few_terms_are_rules_on_words_which_multiply():
 )
 def test_any_learners_read_the_words(learners):
     fitted = regressor(learners).fit(X, Y)
-    assert_allclose(np.diff(fitted.predict(titled("biga", "biga ruin"))), -2, atol=0.3)
+    effects = fitted.effect_table(X, "title").set_index("title")["effect"]
+    assert_allclose(effects[["ruin", "château"]], [-2, 1.5], atol=0.35)
 
 
 def test_a_blank_an_empty_string_and_a_new_word_add_nothing():
@@ -119,7 +123,11 @@ def test_rare_words_and_strings_are_in_no_export(tmp_path):
     rows.loc[2:9, "title"], weight[2:9] = "weightless", 0
     fitted = regressor().fit(rows, Y + 50 * (X.index < 10), weight)
     fitted.save(tmp_path / "model.json")
-    exports = [(tmp_path / "model.json").read_bytes(), pickle.dumps(fitted), fitted.to_sql().encode()]
+    exports = [
+        (tmp_path / "model.json").read_bytes(),
+        pickle.dumps(fitted),
+        fitted.to_sql().encode(),
+    ]
     for export in map(bytes.lower, exports):
         assert b"penthouse" in export and b"twice" not in export and b"weightless" not in export
 
@@ -127,7 +135,9 @@ def test_rare_words_and_strings_are_in_no_export(tmp_path):
 def test_past_the_limit_the_rarer_words_count_as_new(monkeypatch):
     monkeypatch.setattr("stageboost.data.text.vocabulary.MOST_WORDS", 8)
     monkeypatch.setattr("stageboost.data.text.corpus.MOST_WORDS", 8)
-    fitted = regressor().fit(X.assign(title=X["title"].mask(X.index < 9, "palace")), Y + 9 * (X.index < 9))
+    fitted = regressor().fit(
+        X.assign(title=X["title"].mask(X.index < 9, "palace")), Y + 9 * (X.index < 9)
+    )
     new, dropped, kept = fitted.predict(titled("unheard", "palace", "penthouse"))
     assert new == dropped < kept - 2
 

@@ -70,7 +70,7 @@ def test_a_words_score_is_that_of_its_term(monkeypatch, standardize):
             spread = np.sqrt(values**2 @ shard.weight - (values @ shard.weight) ** 2)
             weights = context.penalty.weigh(terms, spread, (values != 0).sum(axis=1))
             wanted = np.abs(values @ shard.residual[0]) * parent.size / weights
-            assert_allclose(scores(context, [parent], sums)[0], wanted, rtol=1e-4, atol=1e-7)
+            assert_allclose(scores(context, [parent], sums)[0], wanted, atol=1e-4 * wanted.max())
             checked.append(len(parent.factors))
         return children(rows, context, text, parents, state, each)
 

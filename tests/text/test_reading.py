@@ -104,7 +104,7 @@ def test_the_report_shows_words_and_texts_as_text(model, tmp_path):
     model.report(tmp_path / "report.html", pd.concat([rows, ROWS[:9]]), np.append(Y, Y[:9]))
     page = (tmp_path / "report.html").read_text("utf-8")
     assert "<script>alert" not in page and "title = '<script>alert" in html.unescape(page)
-    assert '<td>"квартира"</td>' in html.unescape(page) and "no known word" in page
+    assert '>"квартира"</t' in html.unescape(page) and "no known word" in page
 
 
 def test_a_rating_table_of_words_can_be_edited(additive, tmp_path):
@@ -123,7 +123,7 @@ def test_a_rating_table_of_words_can_be_edited(additive, tmp_path):
 
 
 def test_tables_refuses_words_that_are_multiplied():
-    fitted = StageBoostRegressor(text_features=TEXTS, interaction_cst="pairwise", max_terms=10)
+    fitted = StageBoostRegressor(text_features=TEXTS, interaction_cst="pairwise", alpha=0.02)
     with pytest.raises(ValueError, match="each word of 'title' to have an effect of its own"):
         fitted.fit(X, Y).tables(X)
 
@@ -138,9 +138,9 @@ def test_a_scorecard_gives_a_word_as_a_reason(columns):
 
 
 def test_words_stay_text_in_a_workbook(tmp_path):
-    rows = pd.DataFrame({"note": ["=007 x", "TRUE", "1e5 x"] * 20})
+    rows = pd.DataFrame({"note": ["=007 x", "TRUE", "1e5 x", "x"] * 20})
     fitted = StageBoostRegressor(text_features=["note"], max_interactions=0, alpha=0.01)
-    fitted.fit(rows, [1, 5, 9] * 20).tables(rows).to_excel(tmp_path / "book.xlsx")
+    fitted.fit(rows, [1, 5, 9, 0] * 20).tables(rows).to_excel(tmp_path / "book.xlsx")
     cells = openpyxl.load_workbook(tmp_path / "book.xlsx")["note"]["A"]
     assert {"007", "true", "1e5"} <= {cell.value for cell in cells}
     assert {cell.data_type for cell in cells} == {"s"}

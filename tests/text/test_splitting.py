@@ -63,7 +63,9 @@ def test_lower_case_settles_at_once_and_never_gives_a_separator():
 @given(TEXTS, st.integers(1, 40))
 def test_counts_and_holdings_are_those_of_a_plain_loop_however_the_texts_are_cut(texts, block):
     rows = np.arange(len(texts)) % 3 + 1
-    wanted = Counter(w for text, n in zip(texts, rows, strict=True) for w in [*with_pairs(text)] * n)
+    wanted = Counter(
+        w for text, n in zip(texts, rows, strict=True) for w in [*with_pairs(text)] * n
+    )
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(vocabulary, "BLOCK_CHARACTERS", block)
         assert count_words(texts, rows) == wanted

@@ -8,7 +8,7 @@ parts. So the training rows of every fold have all the parts.
 import numpy as np
 
 from ...data.sample import Sample
-from ...learners.base import BUCKET_PARTS
+from ...learners.rows import BUCKET_PARTS
 
 #: Training and held-out rows, by position.
 Split = tuple[np.ndarray, np.ndarray]

@@ -11,7 +11,7 @@ import numpy as np
 from ...data.outcomes import row_counts
 from ...data.sample import Sample
 from ...data.schema import Schema
-from ...learners.base import BUCKET_PARTS
+from ...learners.rows import BUCKET_PARTS
 from ...losses import Loss, Poisson
 from .copies import Repeats, count_equal
 from .dispersion import LEVEL, estimate_dispersion

@@ -15,7 +15,7 @@ from sklearn.model_selection import check_cv
 from ...data.hashing import mix
 from ...data.sample import Sample
 from ...data.schema import Schema
-from ...learners.base import BUCKET_PARTS
+from ...learners.rows import BUCKET_PARTS
 from ...losses import Loss
 from .buckets import Split, assign_buckets, fold_split, never_hold_out
 from .copies import Repeats, count_equal, find_originals, merge_copies

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, Protocol
 
-from ...learners.base import Rows
+from ...learners.rows import Rows
 
 
 class ShardedRows(Rows, Protocol):

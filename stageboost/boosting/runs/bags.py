@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ...learners.base import BUCKET_PARTS
+from ...learners.rows import BUCKET_PARTS
 from ...model.path import Stage
 from ...model.program import Program
 from ...model.terms import Term

@@ -38,7 +38,7 @@ def count_words(texts: Sequence[str], rows: np.ndarray, least: int = 1) -> Count
     for block in _blocks(texts):
         distinct, holdings = _find_words(texts[block], numbers.__getitem__)
         keys.append(distinct)
-        counts.append(rows[block] @ holdings)
+        counts.append(np.bincount(holdings.col, rows[block][holdings.row], len(distinct)))
     places, distinct = pd.factorize(np.concatenate(keys))
     totals = np.bincount(places, np.concatenate(counts)).astype(np.int64)
     kept = np.flatnonzero(totals >= least)

@@ -26,8 +26,8 @@ from .inputs import encode, look_up
 
 #: Splitting pads every text to the most pieces of any, so few are split at once.
 BLOCK_ROWS = 128
-#: A pattern lists at most so many words, which keeps its automaton within RE2's memory.
-PATTERN_WORDS = 1000
+#: A pattern has about so many bytes at most, which keeps its automaton within RE2's memory.
+PATTERN_BYTES = 16_000
 _EMPTY = np.array("", dtype=object)
 
 
@@ -153,7 +153,7 @@ def _number_words(graph: Graph, x: str, singles: Sequence[str]) -> str:
     bits = {}
     for power in range(len(singles).bit_length()):
         own = [one for number, one in enumerate(patterns, 1) if number >> power & 1]
-        lists = ("|".join(own[at : at + PATTERN_WORDS]) for at in range(0, len(own), PATTERN_WORDS))
-        tests = (_matches(graph, x, pattern) for pattern in lists)
+        count = len("|".join(own).encode()) // PATTERN_BYTES + 1
+        tests = (_matches(graph, x, "|".join(own[first::count])) for first in range(count))
         bits[1 << power] = reduce(lambda a, b: graph("Or", a, b), tests)
     return _weighed(graph, bits)

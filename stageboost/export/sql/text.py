@@ -67,7 +67,7 @@ class TextColumn:
 
     def add_up(self, table: CellValues) -> str:
         """Each different word or pair of the text is looked up, as a level is."""
-        dialect, pairs = self._dialect, self._dialect.neighbours(f"trim({self._words})")
+        dialect, pairs = self._dialect, self._dialect.neighbours(f"trim({self._words}, ' ')")
         found = f"SELECT word FROM {pairs} UNION SELECT word || ' ' || next_word FROM {pairs}"
         values = {
             k + 1: dialect.coefficient(v) for k, v in zip(table.cells, table.values, strict=True)

@@ -16,7 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...losses.coupled import CoupledLoss
-from ..base import Context, Rows
+from ..base import Context
+from ..rows import Rows
 from .cross_fits import (
     ALL_ROWS,
     TINY,

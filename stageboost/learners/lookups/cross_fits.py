@@ -17,7 +17,7 @@ from ...losses import Loss
 from ...losses.coupled import CoupledLoss
 from ...model.factors import Factor, Power
 from ...model.factors.cells import cell_numbers, find_cells
-from ..base import BUCKET_PARTS, Rows, ShardView
+from ..rows import BUCKET_PARTS, Rows, ShardView
 
 N_PARTS = 5
 TINY = 1e-300
@@ -190,27 +190,32 @@ def end_cross_fits(shard: ShardView) -> None:
 def group_sums(shard: ShardView, grouping: Grouping, less: np.ndarray | None = None) -> np.ndarray:
     """The ``Sums`` of the rows that each cross-fit has, and then of those that it leaves out.
 
-    They are taken as if the groups' values were lower by any ``less``. Words' are by text.
+    They are taken as if the groups' values were lower by any ``less``.
     """
     fits = _cross_fits(shard)
-    places, x, members = fits.locate(shard, grouping)
+    places, x, _ = fits.locate(shard, grouping)
     if less is None:
         derivatives = fits.derivatives(shard)
     else:
         derivatives = fits.derivatives_at(shard, fits.shifted(shard, grouping, -less))
-    count = grouping.size if members is None else members.shape[0]
-    sums = np.zeros((*derivatives.shape[1:3], 2, count + 1, len(Sums._fields)))
+    sums = np.zeros((*derivatives.shape[1:3], 2, grouping.size + 1, len(Sums._fields)))
     _add_up(derivatives, x, places, fits.parts, sums)
     return np.ascontiguousarray(sums[:, :, :, :-1].transpose(2, 4, 1, 0, 3))
 
 
 def word_sums(shard: ShardView, grouping: WordGrouping, change: np.ndarray | None) -> np.ndarray:
     """The ``WordSums``, had the words' values changed so. ``curvature_times`` then holds there."""
-    less, fits = None if change is None else -change, _cross_fits(shard)
-    own, left_out = (Sums(*one) for one in group_sums(shard, grouping, less))
-    fits.text_curvature, members = own.curvature.copy(), fits.locate(shard, grouping).members
+    fits = _cross_fits(shard)
+    places, _, members = fits.locate(shard, grouping)
     assert members is not None
-    return _times(members.T, np.array([own.residual, own.curvature, left_out.residual]))
+    shifts = fits.shifts if change is None else fits.shifted(shard, grouping, change)
+    residual, curvature = fits.derivatives_at(shard, shifts).swapaxes(1, 2)
+    own = fits.parts != np.arange(len(shifts))[:, None]
+    ones = np.ones(len(places)), places, np.arange(len(places) + 1)
+    to_texts = sparse.csc_array(ones, shape=(members.shape[0], len(places)))
+    sums = [_times(to_texts, one) for one in (residual * own, curvature * own, residual * ~own)]
+    fits.text_curvature = sums[1]
+    return _times(members.T, np.array(sums))
 
 
 def curvature_times(shard: ShardView, grouping: WordGrouping, values: np.ndarray) -> np.ndarray:

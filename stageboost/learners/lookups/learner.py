@@ -7,7 +7,8 @@ import numpy as np
 
 from ...model.factors import Lookup, Power
 from ...model.terms import Term
-from ..base import Context, Learner, Round, Rows, Search
+from ..base import Context, Learner, Round, Search
+from ..rows import Rows
 from .search import LookupSearch, TableSearch
 from .tables import Wanted
 

@@ -5,8 +5,9 @@ from typing import Any
 
 from ...model.factors import Factor, Lookup
 from ...model.terms import Term
-from ..base import Context, LeftOut, Round, Rows, Search
+from ..base import Context, LeftOut, Round, Search
 from ..products import PAIR_BINS, ProductSearch, automatic_bins
+from ..rows import Rows
 from .cross_fits import supply_table
 from .tables import LOOKUP, MARGINAL, RARITY, SLOPE, WORDS, Slot, Tabulated, Wanted, fit_tables
 

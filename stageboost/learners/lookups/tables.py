@@ -11,7 +11,8 @@ import numpy as np
 from ...data.bins import Bins
 from ...data.table import Table
 from ...model.factors import Factor, Lookup, Power, WordTable
-from ..base import Context, Rows
+from ..base import Context
+from ..rows import Rows
 from ..search.extent import measure, plain_near
 from .backfitting import Backfit, Estimate
 from .cross_fits import (

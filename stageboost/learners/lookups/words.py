@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base import Rows
+from ..rows import Rows
 from .cross_fits import TINY, WordGrouping, WordSums, curvature_times, word_sums
 
 #: Conjugate gradients for each penalty. What they leave undone is only some more shrinkage.

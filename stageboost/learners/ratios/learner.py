@@ -13,8 +13,9 @@ from ...model.factors import Factor, HingeFactor, Levels, Ratio, Step, Window
 from ...model.factors.instructions import LARGEST_OPERAND, LEAST_OPERAND
 from ...model.factors.ratios import Quantity
 from ...model.terms import Term
-from ..base import Context, Learner, Round, Rows, Search, ShardView
+from ..base import Context, Learner, Round, Search
 from ..products import RENEWAL
+from ..rows import Rows, ShardView
 from ..search.checks import ordered_features, without_monotone
 from ..search.splitter import Splitter
 from .bins import make_splitter

@@ -9,7 +9,8 @@ from ..._jit import kernel
 from ..._simd import add_numbers
 from ...data.table import Table, row_blocks
 from ...model.factors.ratios import Quantity
-from ..base import Context, Rows, ShardView
+from ..base import Context
+from ..rows import Rows, ShardView
 from ..search.excerpt import excerpt
 from ..search.space import CLIPPED
 

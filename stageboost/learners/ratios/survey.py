@@ -8,7 +8,7 @@ from ...data.hashing import hash_rows
 from ...data.schema import Schema
 from ...data.table import Table, table_of
 from ...model.factors.ratios import Quantity
-from ..base import Rows, ShardView
+from ..rows import Rows, ShardView
 from .bins import Described, describe_quantity
 from .pairs import Columns, Screen
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..._jit import kernel
 from ...data.table import Table
-from ..base import Context, Rows, ShardView
+from ..base import Context
+from ..rows import Rows, ShardView
 
 #: Passes over the rows, each for all bumps.
 PASSES = 7

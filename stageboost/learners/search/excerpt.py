@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.table import Table, count_share
-from ..base import ShardView
+from ..rows import ShardView
 
 
 class Excerpt(NamedTuple):

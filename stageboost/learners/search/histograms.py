@@ -12,7 +12,7 @@ from ...data.bins import Bins
 from ...data.table import Table
 from ...model.program import Program
 from ...model.sparse import BEGIN, END, Sparse, list_nonzeros, scratch_lists
-from ..base import ShardView
+from ..rows import ShardView
 from .excerpt import excerpt
 
 # Features are taken this many at a time, so that their histograms stay in cache.

@@ -13,7 +13,8 @@ import numpy as np
 from ..._jit import kernel
 from ...data.bins import Bins
 from ...data.table import Table
-from ..base import Context, ShardView
+from ..base import Context
+from ..rows import ShardView
 from .extent import Extent
 
 

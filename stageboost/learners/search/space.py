@@ -12,7 +12,8 @@ from ...data.table import Table
 from ...model.factors.blends import Blend
 from ...model.factors.instructions import LARGEST_PART
 from ...model.terms import Term
-from ..base import Context, Learner, Round, Rows, ShardView
+from ..base import Context, Learner, Round
+from ..rows import Rows, ShardView
 from .checks import ordered_features, without_monotone
 from .extent import Extent, measure, plain_bounds, plain_near
 

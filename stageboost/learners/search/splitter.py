@@ -13,9 +13,10 @@ from ...data.bins import FINE_BINS, Bins
 from ...model.factors import Factor, HingeFactor, Levels, Missing, Special, Step, Window
 from ...model.program import Program
 from ...model.terms import INTERACTION_COST, Term
-from ..base import Context, Rows
+from ..base import Context
 from ..codes import absence_tests
 from ..dates import counts_days, is_longer_side
+from ..rows import Rows
 from .histograms import build_histograms
 from .layout import hinge_edges, lay_out
 from .levels import rank_levels

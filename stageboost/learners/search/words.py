@@ -11,7 +11,8 @@ from ...model.factors.words import WORD_COST
 from ...model.program import Program
 from ...model.sparse import BEGIN, END, Sparse
 from ...model.terms import INTERACTION_COST, Term
-from ..base import Context, Round, Rows, ShardView
+from ..base import Context, Round
+from ..rows import Rows, ShardView
 from .excerpt import excerpt
 from .histograms import list_parents
 

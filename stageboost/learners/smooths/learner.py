@@ -14,7 +14,8 @@ from ...data.keys import feature_position, feature_positions
 from ...data.thresholds import DAY
 from ...model.factors import Lookup, Smooth
 from ...model.terms import Term
-from ..base import SET_LEVELS, Context, Learner, Round, Rows, Search
+from ..base import SET_LEVELS, Context, Learner, Round, Search
+from ..rows import Rows
 from ..search.checks import check_flag, ordered_features
 from .bases import Block
 from .blocks import Blocks

@@ -6,7 +6,7 @@ import pytest
 from stageboost.boosting.resampling.buckets import assign_buckets, bag_split, fold_split
 from stageboost.data.sample import Sample
 from stageboost.data.table import MatrixTable
-from stageboost.learners.base import BUCKET_PARTS
+from stageboost.learners.rows import BUCKET_PARTS
 
 
 def assigned(y, seed, units=None):
