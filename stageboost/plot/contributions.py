@@ -72,7 +72,9 @@ def waterfall(
         labels = row_settings(fitted, table, 0)
         labels += list(parts.index[n_fixed + len(labels) :])  # any words
     parts.index = pd.Index([*parts.index[:n_fixed], *labels])
-    names, amounts = _largest(parts, n_fixed, n_named, "feature" if by == "shapley" else by)
+    names, amounts = _largest(
+        parts, n_fixed, n_named, {"term": "term", "word": "part"}.get(by, "feature")
+    )
 
     ax = canvas.open_axes(ax, (8.0, 1.5 + 0.4 * len(names)))
     _draw(ax, names, amounts)

@@ -28,7 +28,7 @@ def shape(
 
     Each point is the mean raw score of all rows of X, with this feature set to that value and the
     others as they are. Grey bars show where X's rows lie. If any lack the feature, a strip on the
-    right shows the score there. A text gets a bar for each of its strongest words.
+    right shows the score there. A text gets bars for the words that move its rows most.
 
     Parameters
     ----------

@@ -87,8 +87,8 @@ def _word_panel(subject: Subject, j: int) -> Panel:
     totals = subject.observed.word_totals(subject.table.texts(j), words)
     columns = _columns(subject, Rows(labels, grid[j], totals), j, effects, names, no_words)
     caption = (
-        f"The {len(words)} strongest of {len(words_read(model, j)):,} words. Each effect is what "
-        "the word adds to a text without it, and its totals are of the rows that hold it."
+        f"The {len(words)} of {len(words_read(model, j)):,} words that move the score most. An "
+        "effect is what the word adds to a text, and its totals are of the rows that hold it."
     )
     return Panel.of(feature.name, picture(draw), columns, caption)
 

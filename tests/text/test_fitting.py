@@ -201,6 +201,17 @@ def test_refits_keep_the_vocabulary_and_refuse_other_texts(model):
         warm.set_params(text_features=["title"]).fit(X, Y)
 
 
+def test_text_without_spaces_draws_a_warning_and_works_with_them():
+    phrases = pd.Series(
+        ["".join(map(chr, 0x4E00 + np.arange(4) * k % 97 + k // 97)) for k in X.index]
+    )
+    rows, y = X[["rooms"]].assign(note=phrases), X["rooms"] + 5 * phrases.str.contains("\u4e01")
+    with pytest.warns(UserWarning, match="'note' of X has no word that 3 rows share"):
+        regressor(text_features=["note"]).fit(rows, y)
+    rows["note"] = phrases.str.join(" ")
+    assert regressor(text_features=["note"]).fit(rows, y).score(rows, y) > 0.99
+
+
 @pytest.mark.parametrize("blank", [None, "", np.nan])
 def test_a_text_with_no_value_is_no_trouble(blank):
     fitted = regressor(text_features=["title"]).fit(X[["rooms"]].assign(title=blank), Y)

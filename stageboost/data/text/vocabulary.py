@@ -34,7 +34,7 @@ _BARRED = frozenset(SEPARATORS + "\0")
 def count_words(texts: Sequence[str], rows: np.ndarray, least: int = 1) -> Counter[str]:
     """The number of rows that hold each word, if it is at ``least`` this. A text has ``rows``."""
     numbers: dict[str, int] = defaultdict(count(1).__next__)
-    keys, counts = [np.empty(0, np.int64)], [np.empty(0)]
+    keys, counts = [], []
     for block in _blocks(texts):
         distinct, holdings = _find_words(texts[block], numbers.__getitem__)
         keys.append(distinct)

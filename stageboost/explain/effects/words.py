@@ -34,9 +34,10 @@ def word_effects(model: Model, table: Table, text: int) -> tuple[np.ndarray, np.
 
 
 def strongest_words(model: Model, table: Table, text: int, most: int) -> np.ndarray:
-    """Those of the largest effects either way, in the order of ``word_effects``."""
+    """Those that move these rows' scores most, in the order of ``word_effects``."""
     words, effects = word_effects(model, table, text)
-    return words[np.sort(np.argsort(-np.abs(effects).max(axis=1), kind="stable")[:most])]
+    squares = table.texts(text).by_row(words).sum(axis=0) * (effects**2).sum(axis=1)
+    return words[np.sort(np.argsort(-squares, kind="stable")[:most])]
 
 
 def word_contributions(model: Model, table: Table, text: int) -> tuple[np.ndarray, np.ndarray]:
