@@ -127,8 +127,8 @@ def _with_texts(schema: Schema, summary: TableSummary, counts: Mapping[int, Coun
             schema = schema.with_derived(Feature("", derivation=TextPart(j, NUMBER, mark)))
         elif column.strings and not features[j].words:
             warn(
-                f"Column {features[j].name!r} of X has no word that {LEAST_ROWS} rows share, so its "
-                "text is of no use. If it is written without spaces, put some between its words."
+                f"Column {features[j].name!r} of X has no word that {LEAST_ROWS} rows share. If it "
+                "is written without spaces, put some between its words."
             )
     return schema
 
