@@ -203,6 +203,7 @@ BAD_ARGUMENTS = {
     "cuts": [[30], {"age": 30}, {"height": [1]}, {"age": ["old"]}, {"job": ["cook"]}],
     "special_values": [-9, "none", [np.nan], {"height": [1]}, {"job": ["cook"]}],
     "calendar": [True, None, "hour", ["hour"], {"age": ["hour"]}, {"height": ["hour"]}],
+    "text_features": [True, "job", 2, {"job": 1}, ["height"], ["age"], [9]],
 }
 
 

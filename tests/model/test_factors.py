@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from stageboost.export.onnx import to_onnx
 from stageboost.export.sql.expression import to_sql
 from stageboost.learners import Factor, Formula, Term
-from stageboost.model.factors import Rating, Ratio, Smooth, Special, Window
+from stageboost.model.factors import Contains, Rating, Ratio, Smooth, Special, Window, WordTable
 from stageboost.model.factors.base import KINDS
 from stageboost.model.program import Program
 from tests.export.databases import DIALECTS, evaluate
@@ -31,7 +31,9 @@ of = Formula.of
 def test_every_kinds_compiled_form_equals_its_formula():
     table, factors = MODEL.schema.encode(ROWS), [f for term in MODEL.terms for f in term.factors]
     # The others are held to their formulas in tests/rating, dates and smooths, and Ratios' tests.
-    assert set(map(type, factors)) == set(KINDS.values()) - {Rating, Ratio, Smooth, Special, Window}
+    # Those on words have no compiled form, and tests/text holds their formulas to SQL and ONNX.
+    others = {Contains, Rating, Ratio, Smooth, Special, Window, WordTable}
+    assert set(map(type, factors)) == set(KINDS.values()) - others
     compiled = Program([Term([factor]) for factor in factors]).values(table)
     stated = [factor.evaluate(*table.columns(factor.features)) for factor in factors]
     assert_allclose(compiled, stated, rtol=1e-12, atol=1e-30)

@@ -16,7 +16,9 @@ RECURRING = 10
 #: Of each string, only so many characters are looked at.
 GLANCE = 200
 
-_NO_UNIT = re.compile(r"[-0-9.,:/ ]")
+_FIGURES = re.compile(r"[-0-9.,:/ ]")
+#: What is left of an amount without those: a sign, or a few characters with a letter among them.
+_UNIT = re.compile(r"[%°$€£¥₹]|(?=.*[^\W_]).{1,20}")
 
 
 def looks_like_words(strings: Sequence[str]) -> bool:
@@ -32,6 +34,6 @@ def looks_like_amounts(strings: Sequence[str]) -> bool:
     """Whether these different strings are numbers with a few units, as "1498 CC" or "64GB" is."""
     if len(strings) < LEAST_STRINGS or not find_decimal_mark(strings):
         return False
-    units = Counter(_NO_UNIT.sub("", text[:GLANCE]).lower() for text in strings)
-    del units[""]
+    rests = (_FIGURES.sub("", text[:GLANCE]).lower() for text in strings)
+    units = Counter(filter(_UNIT.fullmatch, rests))
     return 2 * sum(count for _, count in units.most_common(3)) > len(strings)
