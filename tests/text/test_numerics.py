@@ -67,7 +67,8 @@ def test_a_words_score_is_that_of_its_term(monkeypatch, standardize):
         terms = [Term([*parent.factors, Contains(text, word)]) for word in range(20)]
         if all(f.saved_kind for f in parent.factors) and text not in parent.features:
             values = Program(terms, scaled=True).values(shard.table)
-            spread = np.sqrt(values**2 @ shard.weight - (values @ shard.weight) ** 2)
+            variance = values**2 @ shard.weight - (values @ shard.weight) ** 2
+            spread = np.sqrt(variance.clip(0))
             weights = context.penalty.weigh(terms, spread, (values != 0).sum(axis=1))
             wanted = np.abs(values @ shard.residual[0]) * parent.size / weights
             assert_allclose(scores(context, [parent], sums)[0], wanted, atol=1e-4 * wanted.max())
