@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 
 from ..data.table import Table
 from ..explain.effects.bands import Bands
-from ..explain.effects.dependence import contrast
 from ..explain.effects.words import strongest_words
 from ..model.model import Model
 from . import canvas
@@ -21,9 +20,9 @@ def draw_words(
     ax: Axes, model: Model, table: Table, text: int, outputs: Mapping[int, Any], bands: Bands | None
 ) -> None:
     """A bar for each word and each of the named ``outputs``."""
-    feature, words = model.schema.features[text], strongest_words(model, table, text, MOST_BARS)
+    feature, height = model.schema.features[text], 0.75 / len(outputs)
+    words, effects = strongest_words(model, table, text, MOST_BARS)
     grid, no_words = {text: words.astype(float)}, {text: np.nan}
-    effects, height = contrast(model, table, grid, no_words), 0.75 / len(outputs)
     band = None if bands is None else bands.band(effects, table, grid, BAND_LEVEL, no_words)
     bars = []
     for at, (output, name) in enumerate(outputs.items()):

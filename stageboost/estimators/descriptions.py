@@ -58,7 +58,7 @@ text_features : "auto" or list of str or int, optional
     The columns to read as text. Each gets a table of its words, and rules such as
     ``title contains "penthouse"``. It stays a category too, and the number in "1498 CC" becomes a
     feature. "auto" takes the columns that look like words, or like numbers with their units. The
-    model then holds every word that three or more of its training rows have.
+    model then holds words that three or more of its training rows have.
 cv : "auto", int, splitter or list of splits, default "auto"
     The cross-validation that chooses alpha. "auto" has five folds, of which a large table needs
     only one. To forecast, pass stretches of time to ``fit`` as ``groups``.

@@ -65,8 +65,11 @@ def rule_notes(terms: Sequence[Term], schema: Schema) -> list[str]:
     ]
     if any(_ranges(part) and part.features[0].kind == "category" for part in parts):
         notes.append("code(x) is a level's place in sorted order, from 0, or -1 if never seen.")
-    for part in (one for one in parts if one.positions[0] in schema.word_counts.values()):
-        notes.append(f"{part.names[0]} counts the text's different words, of those that are known.")
+    notes += [
+        f"{part.names[0]} counts the text's different words, of those that are known."
+        for part in parts
+        if part.features and part.positions[0] in schema.word_counts.values()
+    ]
     for part in parts:
         cycle = part.features[0].part if part.features else None
         if cycle and schema.features[cycle.date].zoned:

@@ -136,7 +136,7 @@ def _contributions(model: Model, table: Table, by: str) -> np.ndarray:
 def _split_by_word(
     model: Model, table: Table, values: np.ndarray, labels: list[str]
 ) -> tuple[np.ndarray, list[str]]:
-    """Contributions by feature, and then by word. A text keeps those of its category and number."""
+    """Contributions by feature, and then by word. A text keeps those of its derived columns."""
     pieces, schema = [values], model.schema
     for text in (j for j in schema.texts if j in model.features):
         words, parts = word_contributions(model, table, text)

@@ -54,9 +54,9 @@ def _word_costs(sheet: Sheet, book: Book, table: Table) -> sparse.csr_array:
 
 def _reasons(sheet: Sheet, book: Book, table: Table) -> list[str]:
     schema = book.schema
-    if sheet.words:
+    if words := sheet.words:
         text, worst = schema.features[sheet.features[0]], _word_costs(sheet, book, table).argmax(1)
-        return [f"{text.name} contains {word_text(sheet.words[at], text)}" for at in worst]
+        return [f"{text.name} contains {word_text(words[at], text)}" for at in worst]
     pairs = zip(sheet.features, sheet.axes, strict=True)
     parts = [_conditions(axis, schema.features[j], table.column(j)) for j, axis in pairs]
     return list(map(" and ".join, zip(*parts, strict=True)))

@@ -14,7 +14,7 @@ from ..drawing.canvas import plain
 from ..drawing.effects import BAND_LEVEL, Read, draw_shape, draw_surface
 from ..drawing.words import draw_words
 from ..explain.effects.attribution import Subset, effect_strengths
-from ..explain.effects.dependence import Grid, Reference, contrast, effect, terms_on
+from ..explain.effects.dependence import Grid, Reference, effect, terms_on
 from ..explain.effects.lookup import crossed
 from ..explain.effects.words import strongest_words, words_read
 from ..model.factors.axes import Axis
@@ -62,9 +62,8 @@ def describe_effects(subject: Subject) -> dict[str, Any]:
             _main_panel(subject, s[0], sheets[s].axes[0], sheets[s], s in drawn) for s in mains
         ]
         pair_panels = [_pair_table(subject, book, sheets[s], s in drawn) for s in pairs]
-    by_feature = dict(zip(mains, panels, strict=True)) | {
-        (j,): _word_panel(subject, j) for j in texts
-    }
+    by_feature = dict(zip(mains, panels, strict=True))
+    by_feature |= {(j,): _word_panel(subject, j) for j in texts}
     listed = {"ranked": ranked, "n_effects": len(strengths), "tabled": {j for (j,) in by_feature}}
     return listed | {
         "mains": [by_feature[s] for s in shown if s in by_feature],
@@ -74,9 +73,9 @@ def describe_effects(subject: Subject) -> dict[str, Any]:
 
 def _word_panel(subject: Subject, j: int) -> Panel:
     model, table, classes = subject.model, subject.background, subject.output_names
-    feature, words = model.schema.features[j], strongest_words(model, table, j, MAIN_LEVELS)
+    feature = model.schema.features[j]
+    words, effects = strongest_words(model, table, j, MAIN_LEVELS)
     grid, no_words = {j: words.astype(float)}, {j: np.nan}
-    effects = contrast(model, table, grid, no_words)
     names = _shown_outputs(subject, effects)
 
     def draw(ax: Axes) -> None:

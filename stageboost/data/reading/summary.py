@@ -93,13 +93,14 @@ def summarise_column(column: Column, keep: np.ndarray | None) -> ColumnSummary:
         return ColumnSummary("ordinal", order=tuple(dict.fromkeys(column.levels)))
     codes = column.values if keep is None else column.values[keep]
     rows = np.bincount(codes[codes >= 0], minlength=len(column.levels))
-    counted = np.flatnonzero(rows > _rarest(rows))
+    rarest = _rarest(rows)
+    counted = np.flatnonzero(rows > rarest)
     counts: dict[Level, int] = {}
     for code, count in zip(counted.tolist(), rows[counted].tolist(), strict=True):
         counts[column.levels[code]] = counts.get(column.levels[code], 0) + count
     listed = tuple(dict.fromkeys(column.levels)) if column.listed else ()
     uncounted = int(rows.sum() - rows[counted].sum())
-    rare = np.flatnonzero((rows > 0) & (rows <= _rarest(rows)))
+    rare = np.flatnonzero((rows > 0) & (rows <= rarest))
     examples = tuple(column.levels[code] for code in rare[:: len(rare) // SAMPLED + 1])
     summary = ColumnSummary("category", counts, uncounted, column.declared)
     return replace(summary, listed=listed, examples=examples)

@@ -43,5 +43,6 @@ def find_decimal_mark(texts: Sequence[str]) -> str | None:
     def count(mark: str) -> int:
         return sum((number := leading_number(text, mark)) == number for text in texts)
 
-    mark = max(THOUSANDS, key=count)
-    return mark if 2 * count(mark) > len(texts) else None
+    counts = {mark: count(mark) for mark in THOUSANDS}
+    best = max(counts, key=counts.__getitem__)
+    return best if 2 * counts[best] > len(texts) else None

@@ -33,11 +33,14 @@ def word_effects(model: Model, table: Table, text: int) -> tuple[np.ndarray, np.
     return words[order], effects[order]
 
 
-def strongest_words(model: Model, table: Table, text: int, most: int) -> np.ndarray:
-    """Those that move these rows' scores most, in the order of ``word_effects``."""
+def strongest_words(
+    model: Model, table: Table, text: int, most: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """As ``word_effects``, for the words that move these rows' scores most."""
     words, effects = word_effects(model, table, text)
     squares = table.texts(text).by_row(words).sum(axis=0) * (effects**2).sum(axis=1)
-    return words[np.sort(np.argsort(-squares, kind="stable")[:most])]
+    kept = np.sort(np.argsort(-squares, kind="stable")[:most])
+    return words[kept], effects[kept]
 
 
 def word_contributions(model: Model, table: Table, text: int) -> tuple[np.ndarray, np.ndarray]:
@@ -53,10 +56,8 @@ def word_contributions(model: Model, table: Table, text: int) -> tuple[np.ndarra
             f"by='word' would give {count:,} contributions for the words of "
             f"{model.schema.features[text].name!r}. Explain fewer rows at a time."
         )
-    parts, holds = (
-        np.zeros((len(model.coef), len(words), table.n_rows)),
-        texts.by_row(words).tocoo(),
-    )
+    parts = np.zeros((len(model.coef), len(words), table.n_rows))
+    holds = texts.by_row(words).tocoo()
     for term, coef in zip(model.terms, model.coef.T, strict=True):
         own = [
             f for f in term.factors if isinstance(f, Contains | WordTable) and text in f.features

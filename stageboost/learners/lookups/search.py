@@ -72,10 +72,8 @@ class LookupSearch(TableSearch, ProductSearch):
     def propose(self, rows: Rows, state: Round) -> list[Term]:
         TableSearch.propose(self, rows, state)
         self._choose_positions(rows, state)
-        tables, rarities, marginals = (
-            self._slots(LOOKUP, WORDS),
-            *map(self._slots, (RARITY, MARGINAL)),
-        )
+        tables = self._slots(LOOKUP, WORDS)
+        rarities, marginals = self._slots(RARITY), self._slots(MARGINAL)
         found = [Term([slot]) for slot in tables + rarities]
         if self.depth == 1:
             return found

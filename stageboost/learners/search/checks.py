@@ -18,10 +18,8 @@ def ordered_features(learner: Learner, context: Context) -> list[int]:
     """The learner's features, for one that cannot read categories."""
     features = learner.select_features(context, categories=False)
     if not features:
-        owner, held = (
-            type(learner).__name__,
-            "categories" + " and text" * bool(context.schema.texts),
-        )
+        owner = type(learner).__name__
+        held = "categories and text" if context.schema.texts else "categories"
         raise ValueError(f"{owner} needs ordered features, but X holds only {held}.")
     return features
 
