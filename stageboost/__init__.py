@@ -3,6 +3,7 @@
 from ._moved import alias_old_names as _alias_old_names
 from .comparison import compare_methods
 from .estimators.boosters import StageBoostClassifier, StageBoostRegressor
+from .estimators.distribution.estimator import StageBoostDistribution
 from .estimators.loading import load
 from .estimators.paths import PathClassifier, PathRegressor
 from .estimators.survival import StageBoostSurvival
@@ -16,6 +17,7 @@ __all__ = [
     "PathClassifier",
     "PathRegressor",
     "StageBoostClassifier",
+    "StageBoostDistribution",
     "StageBoostRegressor",
     "StageBoostSurvival",
     "TVSplineRegressor",

@@ -39,6 +39,10 @@ _TEXTS = {
         groups : array of shape (rows,), optional
             A label for each row, such as its customer. Rows with one label are held out together.
     """,
+    "outcomes": """
+        y : float or array of shape (rows,)
+            One value for all rows, or one for each.
+    """,
     "averaged_X": """
         X : DataFrame or array of shape (rows, features)
             The rows over which the other features are averaged, such as the training rows.

@@ -21,6 +21,7 @@ from .separation import warn_of_separation
 from .validation.choice import choose
 from .validation.evidence import count_effective_rows
 from .validation.folds import Folds, validate
+from .validation.held_out import score_folds
 
 
 def fit(
@@ -41,25 +42,32 @@ def fit(
     with closing(Progress(verbose)) as progress, explaining_memory(*size), one_thread:
         recipe = _suited_to_rows(recipe, data, penalty)
         if recipe.only_smooths:
-            return _completed(_fit_all_rows(recipe, Choice(), data, progress, None), recipe, data)
+            run = _start_on_all_rows(recipe, data, progress)
+            result = _fit_all_rows(run, Choice(), progress, None)
+            held_out = score_folds(recipe._replace(priors=run.smoother.priors), Choice(), data)
+            return _completed(result, recipe, data)._replace(held_out=held_out)
         if recipe.has_smooths:
             recipe, earlier = _with_first_smooths(recipe, data, progress), None
         recipe = within_budgets(recipe, data, progress)
 
-        choice = Choice(relax=recipe.relax or 0.0, rescale=recipe.rescale)
         if data.folds:
             folds = validate(recipe, data, progress)
             refits = not data.fold_is_whole or recipe.n_bags > 1
             choice = choose(folds, refits)
             if not refits:
                 return _completed(_finish_the_fold(folds, choice), recipe, data)
+            held_out = score_folds(recipe, choice, data, folds.folds)
             folds.close()
+        else:
+            choice = Choice(relax=recipe.relax or 0.0, rescale=recipe.rescale)
+            held_out = score_folds(recipe, choice, data)
 
         if recipe.n_bags > 1:
             result = fit_bags(recipe, choice, data, progress)
         else:
-            result = _fit_all_rows(recipe, choice, data, progress, earlier)
-    return _completed(result, recipe, data)
+            run = _start_on_all_rows(recipe, data, progress)
+            result = _fit_all_rows(run, choice, progress, earlier)
+    return _completed(result, recipe, data)._replace(held_out=held_out)
 
 
 def _completed(result: Fit, recipe: Recipe, data: Data) -> Fit:
@@ -89,12 +97,13 @@ def _with_first_smooths(recipe: Recipe, data: Data, progress: Progress) -> Recip
     return recipe._replace(priors=priors, max_terms=left, smooth_terms=count)
 
 
-def _fit_all_rows(
-    recipe: Recipe, choice: Choice, data: Data, progress: Progress, earlier: StagePath | None
-) -> Fit:
+def _start_on_all_rows(recipe: Recipe, data: Data, progress: Progress) -> Run:
     progress.begin("Refitting" if data.folds else "Fitting")
-    run = Run(data.whole(), recipe, progress)
-    alphas = choice.alphas_from(run.first_alpha, recipe.alpha)
+    return Run(data.whole(), recipe, progress)
+
+
+def _fit_all_rows(run: Run, choice: Choice, progress: Progress, earlier: StagePath | None) -> Fit:
+    alphas = choice.alphas_from(run.first_alpha, run.recipe.alpha)
     offers = {} if run.effort.exact else choice.offers
     stages = follow(run, alphas, progress.report, earlier, offers, choice.catch_up)
     return finish(run, choice.with_held_out(stages, alphas), choice)

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 
 BLUE, ORANGE, DARK, FAINT = "#1f6fb2", "#d9622b", "#333333", "#cfd3d8"
 #: Lines break best between a term's factors, and between the parts of a ramp(...) or a near(...).
@@ -46,6 +47,12 @@ def colours(count: int) -> list[Any]:
     if count <= 9:  # without grey, which is for what has no name
         return [colormaps["tab10"](j + (j >= 7)) for j in range(count)]
     return list(colormaps["turbo"](np.linspace(0.03, 0.97, count)))
+
+
+def tinted(colour: str, share: float) -> tuple[float, float, float]:
+    """So much of the colour, and the rest white."""
+    red, green, blue = (1 - share * (1 - part) for part in to_rgb(colour))
+    return red, green, blue
 
 
 def side_legend(ax: Axes, handles: Sequence[Artist], left: float = 1.01, **options: Any) -> None:

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping, Set
 from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any, cast
@@ -50,6 +50,22 @@ def check_count(name: str, value: Any, least: int = 0) -> None:
 
 def check_alpha(value: Any) -> None:
     require(_is_number(value) and value >= 0, "alpha", "a number of at least 0", value)
+
+
+def read_level(name: str, value: Any) -> float:
+    require(_is_number(value) and 0 < value < 1, name, "a number between 0 and 1", value)
+    return float(value)
+
+
+def read_levels(name: str, values: Any) -> np.ndarray:
+    """From one number, or from a list."""
+    each: list[Any] = (
+        [values] if isinstance(values, str) or not np.iterable(values) else list(values)
+    )
+    holds = bool(each) and all(_is_number(value) and 0 < value < 1 for value in each)
+    ordered = not isinstance(values, Set | Mapping | Iterator)
+    require(holds and ordered, name, "a number between 0 and 1, or a list of such", values)
+    return np.array(each, dtype=float)
 
 
 def check_parameters(model: Any) -> None:

@@ -3,12 +3,11 @@
 import copy
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
-from sklearn.utils import Tags
 
 from .._docs import shares_docs
 from .._threads import Threads
@@ -30,7 +29,6 @@ from ..data.spikes import describe_spikes
 from ..data.targets import warn, warn_if_reordered
 from ..learners.given import limited_to
 from ..learners.penalty import Penalty
-from ..losses import Loss
 from ..losses.names import resolve_loss
 from ..model.terms import Term
 from . import arguments
@@ -38,49 +36,20 @@ from .explanations import ONLY_NOISE, Explanations
 from .levels import warn_of_levels_within_groups, warn_of_new_levels
 from .saving.exports import Exports
 from .state.encoder import Encoder, Inputs, read_training_rows
+from .state.held_out import HeldOut, count_splits
 from .state.record import Record, gather_record
 from .state.targets import Target
 
 
-@dataclass(eq=False, repr=False)
 class Booster(Explanations, Exports):
-    """What all the boosters share. A default also serves a pickle from before its parameter."""
-
-    learners: Any = "auto"
-    _: KW_ONLY
-    loss: str | Loss = "squared_error"
-    alpha: str | float = "auto"
-    max_terms: int | None = None
-    max_interactions: int | None = None
-    max_features_used: int | None = None
-    n_bags: int = 1
-    method: str = "blasso"
-    step: str | float = "auto"
-    relax: str | bool | float = "auto"
-    standardize: bool = True
-    monotonic_cst: Any = None
-    interaction_cst: Any = None
-    cuts: Any = None
-    special_values: Any = None
-    calendar: Any = "auto"
-    text_features: Any = None
-    cv: Any = "auto"
-    n_jobs: int | None = None
-    random_state: Any = 0
-    verbose: bool = False
-    warm_start: bool = False
-    sparse_output: bool = False
+    """What all the boosters share."""
 
     #: Score the path on held-out rows even if they have nothing to choose.
     _scores_path = False
+    #: Keep the scores of at least so many held-out rows, if there are as many.
+    _rows_to_score = 0
     #: Set only on the copy that ``drop_terms`` refits.
     _rescale = 1.0
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = tags.input_tags.sparse = True
-        tags.target_tags.required = True
-        return tags
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(gather_record(state))
@@ -148,19 +117,32 @@ class Booster(Explanations, Exports):
     ) -> Record:
         """Fit to rows in this process, with the columns and classes of any ``earlier`` fit."""
         encoder, assigned = self._read_training(rows, earlier, groups)
-        sample = assigned.sample
-        recipe = self._local_recipe(encoder, sample, earlier)
+        recipe = self._local_recipe(encoder, assigned.sample, earlier)
         if groups is not None and not isinstance(self.learners, str):
-            warn_of_levels_within_groups(recipe.context, sample)
+            warn_of_levels_within_groups(recipe.context, assigned.sample)
         validation: Sample | list[Split] = []
         if held_out is not None:
             validation = encoder.encode(held_out.check_exposed(encoder.target, encoder.loss.link))
-        elif self._needs_folds(recipe):
+        elif self._needs_folds(recipe) or self._rows_to_score:
             validation = self._resampling(encoder).splits(assigned, rows.X, groups)
             if recipe.alpha is None and not isinstance(self.cv, str):
-                encoder.target.check_splits(sample, validation)
-        result, target = self._run_locally(recipe, encoder.target, sample, validation, earlier)
-        return Record.of(result, target, rows.offset is not None, rows.weighted, assigned.buckets)
+                encoder.target.check_splits(assigned.sample, validation)
+        result, target = self._run_locally(
+            recipe, encoder.target, assigned.sample, validation, earlier, self._rows_to_score
+        )
+        record = Record.of(result, target, rows.offset is not None, rows.weighted, assigned.buckets)
+        return replace(record, held_out=self._held_out(result, encoder, assigned, validation))
+
+    def _held_out(
+        self, result: Fit, encoder: Encoder, rows: Assigned, validation: Sample | list[Split]
+    ) -> HeldOut | None:
+        if not self._rows_to_score:
+            return None
+        if isinstance(validation, Sample):
+            raw = self._score_table(result.model, validation.table, validation.offset)
+            return HeldOut(validation, raw)
+        given = self._resampling(encoder).splits_given
+        return HeldOut.of_folds(rows, validation, result.held_out, given)
 
     def _read_training(
         self, rows: Inputs, earlier: Record | None, groups: Any
@@ -220,10 +202,15 @@ class Booster(Explanations, Exports):
         sample: Sample,
         held_out: Sample | Sequence[Split],
         earlier: Record | None,
+        rows_to_score: int = 0,
     ) -> tuple[Fit, Target]:
         classes = target.task == "classification"
         with closing(Threads(arguments.count_threads(self.n_jobs))) as threads:
             data = local_data(sample, held_out, target.n_outputs, classes, threads)
+            if rows_to_score and not isinstance(held_out, Sample):
+                to_score = data.folds[: count_splits(held_out, rows_to_score)]
+                folds = data.folds if self._needs_folds(recipe) else []
+                data = data._replace(folds=folds, to_score=to_score)
             return target.finish(self._run(recipe, data, earlier), sample)
 
     @shares_docs

@@ -149,3 +149,26 @@ unique_times_ : ndarray
     The distinct times of the training events, at which the curves step.
 """,
 )
+OF_DISTRIBUTION = (
+    _sections(
+        loss="""\
+loss : str or Loss, default "squared_error"
+    The location's. Or "huber", "absolute_error" or "quantile"; "gamma" for positive amounts; and
+    "poisson" or "negative_binomial" for counts. The scale shares the learners, the budgets and the
+    reading of X, but chooses its own alpha, and ``monotonic_cst`` does not bind it.
+""",
+    ).partition("Attributes\n")[0]
+    + """\
+Attributes
+----------
+location_ : StageBoostRegressor
+    The model of y, just as a regressor with these parameters would fit it.
+scale_ : StageBoostRegressor
+    The model of the mean absolute residual, with a log link. It has no terms unless held-out rows
+    show that the spread varies.
+n_features_in_ : int
+    The number of columns of X.
+feature_names_in_ : ndarray of str
+    Their names, if they had any.
+"""
+)

@@ -2,7 +2,6 @@
 
 import os
 from contextlib import suppress
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -22,15 +21,13 @@ from ..explain.effects.sketches import can_sketch
 from ..explain.observed import Observed
 from ..explain.summary import Listing, list_rules
 from ..rating.book import Book, TooLarge, curved_features
-from .arguments import check_count, require
+from .arguments import check_count, read_level
 from .rating import RatingTables
 
 ONLY_NOISE = "No term did better than noise on the held-out rows, so the model is a constant."
 
 
 class Explanations(RatingTables):
-    max_interactions: int | None
-
     @shares_docs
     def explain(
         self, X: Any, by: str = "term", offset: Any = None, *, background: Any = None
@@ -120,8 +117,7 @@ class Explanations(RatingTables):
     def _effect_table(
         self, X: Any, features: Any, reference: Any, bands: Bands | None = None, level: float = 0
     ) -> pd.DataFrame:
-        holds = bands is None or (isinstance(level, Real) and 0 < level < 1)
-        require(holds, "level", "a number between 0 and 1", level)
+        level = level if bands is None else read_level("level", level)
         model, target = self._model, self._record.target
         positions = effect_positions(features, model.schema)
         (table, _), against = self._read(X), read_reference(reference, positions, model.schema)

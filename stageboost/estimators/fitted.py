@@ -23,7 +23,7 @@ from ..model.model import Model
 from ..model.path import Stage, StagePath
 from ..model.surprises import warn_of_surprises
 from .arguments import check_alpha, check_count, count_threads
-from .loss_parameters import LossParameters
+from .parameters import Parameters
 from .state.encoder import Inputs
 from .state.left_out import LeftOutTerms
 from .state.record import Record
@@ -33,15 +33,8 @@ from .state.targets import Target
 _BLOCK_VALUES = 2**22
 
 
-class FittedBooster(TransformerMixin, LossParameters):
+class FittedBooster(TransformerMixin, Parameters):
     """All that follows from the record of a fit."""
-
-    n_jobs: int | None
-    sparse_output: bool
-
-    # An offset that a search is given can only be meant for these.
-    __metadata_request__fit = {"offset": True}
-    __metadata_request__score = {"offset": True}
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_record" in vars(self)

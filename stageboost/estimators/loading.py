@@ -3,13 +3,14 @@
 import os
 
 from .boosters import StageBoostClassifier, StageBoostRegressor
+from .distribution.estimator import StageBoostDistribution
 from .saving.document import load_estimator
 from .survival import StageBoostSurvival
 
 
 def load(
     path: str | os.PathLike,
-) -> StageBoostRegressor | StageBoostClassifier | StageBoostSurvival:
+) -> StageBoostRegressor | StageBoostClassifier | StageBoostSurvival | StageBoostDistribution:
     """Read a model that ``save`` wrote, in this release or an earlier one.
 
     Loading never runs code from the file.
@@ -21,7 +22,7 @@ def load(
 
     Returns
     -------
-    StageBoostRegressor, StageBoostClassifier or StageBoostSurvival
+    StageBoostRegressor, StageBoostClassifier, StageBoostSurvival or StageBoostDistribution
         The fitted estimator, with bit-identical predictions.
 
     Raises
@@ -36,4 +37,5 @@ def load(
     >>> load("model.json").predict([[1]]).round()
     array([7.])
     """
-    return load_estimator(path, [StageBoostRegressor, StageBoostClassifier, StageBoostSurvival])
+    kinds = [StageBoostRegressor, StageBoostClassifier, StageBoostSurvival, StageBoostDistribution]
+    return load_estimator(path, kinds)

@@ -21,8 +21,6 @@ from .state.encoder import Inputs, read_training_rows
 
 
 class RatingTables(FittedBooster):
-    monotonic_cst: Any
-
     @shares_docs
     def tables(
         self,

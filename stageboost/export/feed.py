@@ -13,15 +13,15 @@ from ..model.model import Model
 from .levels import level_type, missing_text
 
 
-def input_positions(model: Model) -> list[int]:
+def input_positions(*models: Model) -> list[int]:
     """The features that the graph takes. Even a constant needs one, to count the rows."""
-    return model.inputs or [0]
+    return sorted({j for model in models for j in model.inputs}) or [0]
 
 
-def build_feed(model: Model, table: Table) -> dict[str, np.ndarray]:
-    """The encoded rows, spelt as the graph expects."""
+def build_feed(model: Model, table: Table, *others: Model) -> dict[str, np.ndarray]:
+    """The encoded rows, spelt as the graph expects. It may hold ``others`` of the same schema."""
     schema, feed = model.schema, {}
-    for j in input_positions(model):
+    for j in input_positions(model, *others):
         feature = schema.features[j]
         if j in schema.texts:
             category = schema.features[schema.categories_of_texts[j]]

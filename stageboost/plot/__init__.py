@@ -9,7 +9,16 @@ except ImportError as error:
 
 from .contributions import waterfall
 from .effects import shape, surface
+from .fans import fan
 from .paths import coefficient_path, loss_curve
 from .survival import survival_curves
 
-__all__ = ["coefficient_path", "loss_curve", "shape", "surface", "survival_curves", "waterfall"]
+__all__ = [
+    "coefficient_path",
+    "fan",
+    "loss_curve",
+    "shape",
+    "surface",
+    "survival_curves",
+    "waterfall",
+]

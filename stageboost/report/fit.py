@@ -8,11 +8,13 @@ from ..explain.assessment import N_GROUPS
 from ..explain.summary import effect_text
 from ..rating.showing import amounts, total_columns
 from .pictures import draw_calibration, draw_lift, picture
-from .rows import Rows, even_axis
+from .rows import Rows, checked_features, even_axis
 from .subject import Panel, Subject
 
 #: Actual against expected is shown for at most this many features whose effects have no table.
 MOST_CHECKED = 200
+#: And for so many of a category's levels.
+MOST_LEVELS = 12
 
 
 def describe_fit(subject: Subject, tabled: set[int]) -> dict[str, Any]:
@@ -32,10 +34,7 @@ def describe_fit(subject: Subject, tabled: set[int]) -> dict[str, Any]:
     if subject.observed.expected is None:
         return fit
     used = subject.model.features
-    # A text that no term reads is checked by its category.
-    schema = subject.model.schema
-    inputs = (schema.categories_of_texts.get(j, j) for j in range(len(schema.inputs)))
-    others = [j for j in dict.fromkeys([*used, *inputs]) if j not in {*tabled, *schema.texts}]
+    others = [j for j in checked_features(subject.model.schema, used) if j not in tabled]
     checks = [_check(subject, j, j in used) for j in others[:MOST_CHECKED]]
     fit |= {"checks": checks, "n_unchecked": len(others) - len(checks)}
     return fit | {"totals": _totals(subject), "lift": _lift(subject)}
@@ -81,6 +80,6 @@ def _lift(subject: Subject) -> Panel:
 
 def _check(subject: Subject, j: int, used: bool) -> Panel:
     feature, x = subject.model.schema.features[j], subject.table.column(j)
-    rows = Rows.on(subject, j, even_axis(feature, x), most=12)
+    rows = Rows.on(subject, j, even_axis(feature, x), MOST_LEVELS)
     columns = {"value": rows.labels} | total_columns(rows.totals, subject.output_names)
     return Panel.of(feature.name + " (not in the model)" * (not used), None, columns)

@@ -1,19 +1,17 @@
 """The report's sections, and the file."""
 
-import reprlib
-from importlib import metadata
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ..explain.effects.attribution import STRENGTH_ROWS, shapley_values
 from ..explain.notation import row_settings
-from ..explain.summary import Listing, effect_text, list_rules
-from ..export.files import FileName, replace_file
+from ..explain.summary import Listing, list_rules
+from ..export.files import FileName
 from ..losses.base import inverse_link
 from ..rating.showing import A_OVER_E, aligned, describe_base, describe_rows, ratios
 from .effects import describe_effects
+from .files import write_page
 from .fit import describe_fit
 from .subject import Panel, Subject
 from .surprises import list_surprises
@@ -38,16 +36,11 @@ class Example(NamedTuple):
 
 
 def write_report(subject: Subject, path: FileName) -> None:
-    templates = Environment(
-        loader=PackageLoader(__package__, "."),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    templates.filters["number"] = effect_text
     model, book, effects = subject.model, subject.book, describe_effects(subject)
-    page = templates.get_template("page.html").render(
+    write_page(
+        path,
+        "page.html",
+        subject.settings,
         subject=subject,
         averaged=subject.background.n_rows,
         sampled=min(subject.background.n_rows, STRENGTH_ROWS),
@@ -59,11 +52,8 @@ def write_report(subject: Subject, path: FileName) -> None:
         rules=list_rules(model, subject.output_names, OPEN_RULES, subject.scale),
         all_rules=_all_rules(subject) if len(model.terms) > OPEN_RULES else None,
         examples=_examples(subject) if model.terms else [],
-        settings={name: _short(value) for name, value in subject.settings.items()},
-        version=_version(),
         **effects,
     )
-    replace_file(path, page.encode(errors="backslashreplace"))
 
 
 def _edits(subject: Subject) -> list[Panel]:
@@ -123,17 +113,3 @@ def _outcome(subject: Subject, scores: np.ndarray, output: int) -> tuple[str, fl
         return "prediction" if link == "log" else "probability", inverse_link(link, scores)[output]
     ratio = subject.scale.ratio
     return None if ratio is None else (f"relative {ratio}", np.exp(scores[output]))
-
-
-def _short(value: Any) -> str:
-    shortener = reprlib.Repr()
-    shortener.maxother = shortener.maxstring = 200
-    shortener.maxdict = shortener.maxlist = 20
-    return shortener.repr(value)
-
-
-def _version() -> str:
-    try:
-        return metadata.version("stageboost")
-    except metadata.PackageNotFoundError:  # run from a checkout
-        return ""

@@ -1,10 +1,12 @@
 """Which of a feature's values get a row in one of the report's tables."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..data.feature import Feature
+from ..data.schema import Schema
 from ..data.table import Table
 from ..explain.effects.dependence import effect, terms_on
 from ..explain.effects.lookup import find_breakpoints, lookup_points
@@ -30,21 +32,36 @@ class Rows(NamedTuple):
     @classmethod
     def on(cls, subject: Subject, j: int, axis: Axis, most: int, whole: bool = False) -> "Rows":
         """With the ``most`` heaviest levels. Unless ``whole``, empty levels are left out."""
-        observed, n = subject.observed, axis.n_ordinary
-        places = axis.nearest(subject.table.column(j))
-        weight = np.bincount(places, observed.weight, len(axis))
-        wanted = np.full(len(axis), whole) | (weight > 0)
-        if axis.form == LEVELS:
-            wanted[:n] &= np.isin(range(n), heaviest(weight[:n], most))
-        else:
-            wanted[:n] = True
-        labels = row_labels(axis, subject.model.schema.features[j])
-        groups = np.where(wanted, wanted.cumsum() - 1, wanted.sum())
-        shown = [label for label, kept in zip(labels, wanted, strict=True) if kept]
-        if hidden := int(np.count_nonzero(weight[~wanted])):
-            shown.append(f"{hidden:,} more level{'s' * (hidden > 1)}")
-        totals = observed.totals(groups[places], len(shown) + 1).take(np.arange(len(shown)))
-        return cls(shown, axis.points[wanted], totals)
+        feature, observed = subject.model.schema.features[j], subject.observed
+        x = subject.table.column(j)
+        labels, points, groups = group_rows(feature, x, observed.weight, axis, most, whole)
+        return cls(
+            labels, points, observed.totals(groups, len(labels) + 1).take(np.arange(len(labels)))
+        )
+
+
+def group_rows(
+    feature: Feature, x: np.ndarray, weight: np.ndarray, axis: Axis, most: int, whole: bool = False
+) -> tuple[list[str], np.ndarray, np.ndarray]:
+    """The labels and the points of ``Rows``, and the place of each of x among them."""
+    places, n = axis.nearest(x), axis.n_ordinary
+    weight = np.bincount(places, weight, len(axis))
+    wanted = np.full(len(axis), whole) | (weight > 0)
+    if axis.form == LEVELS:
+        wanted[:n] &= np.isin(range(n), heaviest(weight[:n], most))
+    else:
+        wanted[:n] = True
+    labels = [label for label, kept in zip(row_labels(axis, feature), wanted, strict=True) if kept]
+    if hidden := int(np.count_nonzero(weight[~wanted])):
+        labels.append(f"{hidden:,} more level{'s' * (hidden > 1)}")
+    groups = np.where(wanted, wanted.cumsum() - 1, wanted.sum())
+    return labels, axis.points[wanted], groups[places]
+
+
+def checked_features(schema: Schema, used: Sequence[int]) -> list[int]:
+    """Those that are used, and then X's other columns. A text is checked by its category."""
+    inputs = (schema.categories_of_texts.get(j, j) for j in range(len(schema.inputs)))
+    return [j for j in dict.fromkeys([*used, *inputs]) if j not in schema.texts]
 
 
 def even_axis(feature: Feature, x: np.ndarray) -> Axis:

@@ -17,7 +17,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from stageboost import StageBoostClassifier, StageBoostRegressor
+from stageboost import StageBoostClassifier, StageBoostDistribution, StageBoostRegressor
 from stageboost.learners import Products, Stumps, Trees
 
 REASON = "Folds, bins and minimum support count rows, not weights."
@@ -47,7 +47,8 @@ def thirds(y):
 
 @ON_NOISE  # many of these checks fit random numbers
 @parametrize_with_checks(
-    [StageBoostRegressor(), StageBoostClassifier()], expected_failed_checks=lambda _: EXEMPT
+    [StageBoostRegressor(), StageBoostClassifier(), StageBoostDistribution()],
+    expected_failed_checks=lambda _: EXEMPT,
 )
 @pytest.mark.usefixtures("two_folds")
 @pytest.mark.slow

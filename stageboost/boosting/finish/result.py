@@ -1,7 +1,10 @@
 """The fitted model and its path, from a run's stages."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
+
+import numpy as np
 
 from ...learners.left_out import LeftOut
 from ...learners.penalty import Penalty
@@ -29,6 +32,8 @@ class Fit(NamedTuple):
     left_out: LeftOut
     penalty: Penalty | None
     covariances: tuple[Covariance, ...] | None = None
+    #: For each of the first folds, if they were asked for: its held-out rows' raw scores.
+    held_out: Sequence[np.ndarray] = ()
 
 
 def finish(run: Run, stages: list[Stage], choice: Choice, chosen: int = -1) -> Fit:

@@ -50,7 +50,8 @@ def split_counts(
     counts, buckets = _share_out(events, n_folds, n_parts, rng)
     y = sample.y[:, None] * counts.shape[1] * counts / np.maximum(events, 1)[:, None]
     source = np.arange(n_rows).repeat(counts.shape[1])
-    return sample.take(source).with_data(bucket=buckets.ravel())._replace(y=y.ravel()), source
+    rows = sample.take(source).with_data(bucket=buckets.ravel(), cell=source)
+    return rows._replace(y=y.ravel()), source
 
 
 def _share_out(

@@ -23,3 +23,5 @@ class Data(NamedTuple):
     spare_folds: bool = False
     #: The one fold trains on all training rows, so it needs no refit.
     fold_is_whole: bool = False
+    #: Folds in this process whose held-out scores are wanted. Any ``folds`` begin with these.
+    to_score: Sequence[OpenRows] = ()

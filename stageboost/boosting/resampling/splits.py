@@ -35,6 +35,8 @@ class Assigned:
     positions: np.ndarray
     #: Rows with one number here are held out together. None if each row is by itself.
     units: np.ndarray | None
+    #: The user gave groups.
+    grouped: bool = False
 
     @property
     def buckets(self) -> np.ndarray:
@@ -90,8 +92,8 @@ class Resampling:
         """
         keep, rng = weight > 0, np.random.default_rng(self.seed)
         groups = None if groups is None else check_groups(groups, len(keep))[keep]
-        positions = np.full(len(keep), -1)
-        divisible = groups is None and not self.splits_given
+        positions, grouped = np.full(len(keep), -1), groups is not None
+        divisible = not (grouped or self.splits_given)
         if divisible and (pieces := self._split_counts(sample, weight[keep], rng, len(sample.y))):
             positions[keep] = np.unique(pieces[1], return_index=True)[1]
             return Assigned(self._keeping_lone_classes(pieces[0]), positions, None)
@@ -109,7 +111,7 @@ class Resampling:
         sample = sample.with_data(bucket=buckets)
         if units is None:
             sample = self._keeping_lone_classes(sample)
-        return Assigned(sample, positions, units)
+        return Assigned(sample, positions, units, grouped)
 
     def assign_partition(
         self, sample: Sample, weight: np.ndarray, number: int, n_rows: int, kept_classes: list[int]

@@ -1,4 +1,4 @@
-"""A whole fitted booster to the JSON document of a model file, and back."""
+"""A whole fitted estimator to the JSON document of a model file, and back."""
 
 import os
 from collections.abc import Sequence
@@ -30,16 +30,21 @@ from ..state.record import Record, seems_edited
 from ..state.targets import Classes, Numbers, Target
 from .stored_parameters import build, parameters_to_data, value_from_data, value_to_data
 
-ESTIMATORS = ("StageBoostRegressor", "StageBoostClassifier", "StageBoostSurvival")
+ESTIMATORS = (
+    "StageBoostRegressor",
+    "StageBoostClassifier",
+    "StageBoostSurvival",
+    "StageBoostDistribution",
+)
 FLAGS = ("had_offset", "had_weights", "only_noise", "edited")
 
 
 def save_estimator(estimator: Any, path: FileName) -> None:
-    """Write a fitted booster to ``path``. If that fails, any file there stays as it was."""
+    """Write a fitted estimator to ``path``. If that fails, any file there stays as it was."""
     kind = _stored_class(estimator)
     try:
-        content = _estimator_to_data(estimator, kind)
-        _estimator_from_data(Field(content), [kind])  # never write what would not load
+        content = estimator_to_data(estimator)
+        estimator_from_data(Field(content), [kind])  # never write what would not load
         write_document(content, path)
     except FormatError as error:
         raise ValueError(f"Cannot save the model to {os.fspath(path)!r}: {error}.") from None
@@ -48,9 +53,23 @@ def save_estimator(estimator: Any, path: FileName) -> None:
 def load_estimator(path: FileName, kinds: Sequence[type]) -> Any:
     """The estimator in the file, which must be of one of these classes."""
     try:
-        return _estimator_from_data(Field(read_document(path)), kinds)
+        return estimator_from_data(Field(read_document(path)), kinds)
     except FormatError as error:
         raise ValueError(f"Cannot load {os.fspath(path)!r}: {error}.") from None
+
+
+def estimator_to_data(estimator: Any) -> dict[str, Any]:
+    kind = _stored_class(estimator)
+    parameters = {name: getattr(estimator, name) for name in kind().get_params(deep=False)}
+    described = {"estimator": kind.__name__, "parameters": parameters_to_data(parameters)}
+    return described | estimator._fit_to_data()
+
+
+def estimator_from_data(data: Field, kinds: Sequence[type]) -> Any:
+    by_name = {kind.__name__: kind for kind in kinds}
+    estimator = build(by_name[data["estimator"].choice(by_name)], data["parameters"])
+    estimator._read_fit(data)
+    return estimator
 
 
 def _stored_class(estimator: Any) -> Any:
@@ -65,14 +84,9 @@ def _stored_class(estimator: Any) -> Any:
     )
 
 
-def _estimator_to_data(estimator: Any, kind: Any) -> dict[str, Any]:
-    record: Record = estimator._record
+def record_to_data(record: Record) -> dict[str, Any]:
     covariances = record.covariances
-    parameters = {name: getattr(estimator, name) for name in kind().get_params(deep=False)}
     return {
-        "estimator": kind.__name__,
-        "parameters": parameters_to_data(parameters),
-        "transform_output": getattr(estimator, "_sklearn_output_config", {}).get("transform"),
         "loss": value_to_data(record.loss, "loss_"),
         "alpha": float_to_data(record.alpha),
         "relax": float(record.relax),
@@ -101,11 +115,7 @@ def _target_to_data(target: Target) -> dict[str, Any]:
     return {}
 
 
-def _estimator_from_data(data: Field, kinds: Sequence[type]) -> Any:
-    by_name = {kind.__name__: kind for kind in kinds}
-    estimator = build(by_name[data["estimator"].choice(by_name)], data["parameters"])
-    if data["transform_output"].value is not None:
-        estimator.set_output(transform=data["transform_output"].text())
+def record_from_data(data: Field, estimator: Any) -> Record:
     model, loss = model_from_data(data["model"]), value_from_data(data["loss"])
     path, gap = path_from_data(data["path"], model), data["duality_gap"]
     if not isinstance(loss, Loss) or loss.link != model.link:
@@ -123,8 +133,7 @@ def _estimator_from_data(data: Field, kinds: Sequence[type]) -> Any:
     if (given := data.get("covariances", None)).value is not None:
         each = given.elements(MAX_TERMS)
         flags["covariances"] = tuple(covariance_from_data(one, model) for one in each)
-    estimator._record = Record(model, path, alpha, relax, bound, loss, target, **flags)
-    return estimator
+    return Record(model, path, alpha, relax, bound, loss, target, **flags)
 
 
 def _penalty_to_data(penalty: Penalty) -> dict[str, Any]:

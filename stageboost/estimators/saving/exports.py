@@ -7,9 +7,10 @@ import numpy as np
 
 from ..._docs import shares_docs
 from ...export.feed import build_feed
+from ...export.json.fields import Field
 from ...export.sql.expression import to_sql
 from ..fitted import FittedBooster
-from .document import save_estimator
+from .document import record_from_data, record_to_data, save_estimator
 
 if TYPE_CHECKING:
     from onnx import ModelProto
@@ -30,6 +31,15 @@ class Exports(FittedBooster):
             If the model holds a learner, factor or loss of your own. Pickle it instead.
         """
         save_estimator(self, path)
+
+    def _fit_to_data(self) -> dict[str, Any]:
+        output = getattr(self, "_sklearn_output_config", {}).get("transform")
+        return {"transform_output": output, **record_to_data(self._record)}
+
+    def _read_fit(self, data: Field) -> None:
+        if data["transform_output"].value is not None:
+            self.set_output(transform=data["transform_output"].text())
+        self._record = record_from_data(data, self)
 
     def to_sql(
         self, dialect: str = "sqlite", *, label: Any = None, raw: bool = False, offset: Any = None

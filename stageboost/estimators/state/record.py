@@ -17,6 +17,7 @@ from ...model.path import StagePath
 from ...model.posterior import Covariance
 from ...rating.edits import Edit
 from .durations import Durations
+from .held_out import HeldOut
 from .left_out import LeftOutTerms
 from .targets import Classes, Numbers, Target
 
@@ -49,6 +50,8 @@ class Record:
     covariances: tuple[Covariance, ...] | None = None
     #: For ``fit_transform``. It is about the training rows, so it is neither saved nor pickled.
     left_out: LeftOutTerms | None = None
+    #: For a distribution, which asks for them and takes them away.
+    held_out: HeldOut | None = None
 
     @classmethod
     def of(

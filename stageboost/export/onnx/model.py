@@ -29,20 +29,73 @@ TEXT_OPSET, TEXT_IR_VERSION = 20, 9
 BLOCK_VALUES, LEAST_BLOCK = 2**18, 32
 
 
+#: By name, each output's tensor and its shape.
+Results = dict[str, tuple[str, list[Any]]]
+
+
 def to_onnx(
     model: Model, classes: Sequence[Any] | None = None, offset: str | None = None
 ) -> ModelProto:
     """``classes`` makes it a classifier, and ``offset`` names an input to add to the raw score."""
-    used = input_positions(model)
-    features = [model.schema.features[j] for j in used]
-    names = [feature.name for feature in features]
-    if offset is not None and (not isinstance(offset, str) or offset in ["", *names]):
-        raise ValueError(f"offset must be a name that no used column has; got {offset!r}.")
-    if "" in names:
-        raise ValueError("A column whose name is empty cannot be an ONNX input.")
-    names += [] if offset is None else [offset]
-    graph, inputs = Graph(fresh_names(set(names))), [declare(model.schema, j) for j in used]
-    formulas, texts = term_formulas(model, "ONNX"), [j for j in used if j in model.schema.texts]
+    builder = Builder([model], offset)
+    graph, raw, shape = builder.graph, builder.raw_score(model, offset), _shape(model)
+    results = {"raw_score": (raw, shape)}
+    if classes is None:
+        return builder.finish({"prediction": (linked(graph, model.link, raw), shape)} | results)
+    if model.link != "identity":
+        both = raw if len(shape) > 1 else graph("Mul", graph("Unsqueeze", raw, [1]), [-1.0, 1.0])
+        chances = linked(graph, model.link, both), ["rows", len(classes)]
+        results = {"probabilities": chances} | results
+    proto = builder.finish(results)
+    helper.set_model_props(proto, {"classes": json.dumps(list(classes), default=str)})
+    return proto
+
+
+class Builder:
+    """A graph with the inputs of some models that have one schema."""
+
+    def __init__(self, models: Sequence[Model], offset: str | None) -> None:
+        schema, self._used = models[0].schema, input_positions(*models)
+        names = [schema.features[j].name for j in self._used]
+        if offset is not None and (not isinstance(offset, str) or offset in ["", *names]):
+            raise ValueError(f"offset must be a name that no used column has; got {offset!r}.")
+        if "" in names:
+            raise ValueError("A column whose name is empty cannot be an ONNX input.")
+        self._inputs = [declare(schema, j) for j in self._used]
+        if offset is not None:
+            self._inputs.append(doubles(offset, _shape(models[0]), "added to the raw score"))
+        self._names = [one.name for one in self._inputs]
+        self._has_text = any(j in schema.texts for j in self._used)
+        self.graph = Graph(fresh_names(set(self._names)))
+
+    def raw_score(self, model: Model, offset: str | None = None) -> str:
+        graph, formulas = self.graph, term_formulas(model, "ONNX")
+        encoded = _encode(graph, model, model.inputs or self._used[:1], formulas)
+        rows = [graph("Unsqueeze", x, [0]) for x in encoded.values()]
+        raw = _raw_scores(graph, model, formulas, graph("Concat", *rows, axis=0), list(encoded))
+        raw = graph("Squeeze", raw, [1]) if len(model.coef) == 1 else raw
+        return raw if offset is None else graph("Add", raw, offset)
+
+    def finish(self, results: Results) -> ModelProto:
+        outputs = []
+        for label, (tensor, size) in results.items():
+            (name,) = self.graph.node("Identity", [tensor], [unused_label(label, self._names)])
+            outputs.append(doubles(name, size))
+        return helper.make_model(
+            self.graph.finish("stageboost", self._inputs, outputs),
+            opset_imports=[helper.make_opsetid("", TEXT_OPSET if self._has_text else OPSET)],
+            ir_version=TEXT_IR_VERSION if self._has_text else IR_VERSION,
+            producer_name="stageboost",
+        )
+
+
+def _shape(model: Model) -> list[Any]:
+    return ["rows", len(model.coef)] if len(model.coef) > 1 else ["rows"]
+
+
+def _encode(graph: Graph, model: Model, used: list[int], formulas: list[Formula]) -> dict[Any, str]:
+    """A tensor for each feature, table and word that the formulas read."""
+    texts = [j for j in used if j in model.schema.texts]
     encoded: dict[Any, str] = {
         j: encode(graph, model.schema.features[j]) for j in used if j not in texts
     }
@@ -55,39 +108,10 @@ def to_onnx(
         encoded[CODES, j] = number_codes(graph, model.schema.features[j])
     # A table is read once for all rows, and not again in each block.
     tables = [formula.arguments[0] for formula in uses_of("table", formulas)]
-    encoded |= {table: read_table(graph, table, encoded) for table in tables}
-    rows = [graph("Unsqueeze", x, [0]) for x in encoded.values()]
-    raw = _raw_scores(graph, model, formulas, graph("Concat", *rows, axis=0), list(encoded))
-    shape: list[Any] = ["rows", len(model.coef)]
-    if len(model.coef) == 1:
-        raw, shape = graph("Squeeze", raw, [1]), ["rows"]
-    if offset is not None:
-        inputs.append(doubles(offset, shape, "added to the raw score"))
-        raw = graph("Add", raw, offset)
-
-    results = {"raw_score": (raw, shape)}
-    if classes is None:
-        results = {"prediction": (_linked(graph, model.link, raw), shape)} | results
-    elif model.link != "identity":
-        both = raw if len(shape) > 1 else graph("Mul", graph("Unsqueeze", raw, [1]), [-1.0, 1.0])
-        chances = _linked(graph, model.link, both), ["rows", len(classes)]
-        results = {"probabilities": chances} | results
-    outputs = []
-    for label, (tensor, size) in results.items():
-        (name,) = graph.node("Identity", [tensor], [unused_label(label, names)])
-        outputs.append(doubles(name, size))
-    proto = helper.make_model(
-        graph.finish("stageboost", inputs, outputs),
-        opset_imports=[helper.make_opsetid("", TEXT_OPSET if texts else OPSET)],
-        ir_version=TEXT_IR_VERSION if texts else IR_VERSION,
-        producer_name="stageboost",
-    )
-    if classes is not None:
-        helper.set_model_props(proto, {"classes": json.dumps(list(classes), default=str)})
-    return proto
+    return encoded | {table: read_table(graph, table, encoded) for table in tables}
 
 
-def _linked(graph: Graph, link: str, raw: str) -> str:
+def linked(graph: Graph, link: str, raw: str) -> str:
     if link == "identity":
         return raw
     if link == "log":

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
+from math import isfinite
 
 from ...data.calendar import YEAR_1, YEAR_10000
 from ...data.reading.columns import Level
@@ -15,6 +16,8 @@ _ADDRESS = re.compile(r"(\d+(\.\d+){3}|[\da-f]*:[\da-f]*:[\da-f:.]*)(/\d+)?")
 JULIAN_SECONDS = 210_866_760_000
 #: The Julian day at noon on the first day of the year 1.
 JULIAN_YEAR_1 = 1_721_426
+#: PostgreSQL raises an error where exp would overflow or underflow.
+MAX_EXPONENT = 700.0
 
 
 class Dialect:
@@ -55,6 +58,20 @@ class Dialect:
     def coefficient(self, value: float) -> str:
         """A constant of type double, right to rounding."""
         return self.exact(value)
+
+    def clip(self, x: str, low: float, high: float) -> str:
+        x = f"{self.greatest}({x}, {self.exact(low)})" if isfinite(low) else x
+        return f"{self.least}({x}, {self.exact(high)})" if isfinite(high) else x
+
+    def exp(self, x: str) -> str:
+        return f"EXP({x if self.exp_saturates else self.clip(x, -MAX_EXPONENT, MAX_EXPONENT)})"
+
+    def unless_null(self, names: Sequence[str], expression: str) -> str:
+        """NULL where one of these columns is, which the bounds in ``exp`` would pass over."""
+        if self.exp_saturates or not names:
+            return expression
+        tests = (f"{self.number(self.identifier(name))} IS NOT NULL" for name in names)
+        return f"CASE WHEN {' AND '.join(tests)} THEN {expression} END"
 
     def number(self, column: str) -> str:
         return f"NULLIF(CAST({column} AS DOUBLE PRECISION), 'NaN')"

@@ -24,8 +24,6 @@ GROUP = 32
 #: A sum within a factor is added in one run up to this many parts. In groups they would round
 #: differently, which could put a row on the other side of a prototype's edge.
 INNER_GROUP = 256
-#: PostgreSQL raises an error where exp would overflow or underflow.
-MAX_EXPONENT = 700.0
 
 #: Some multiplicands, and their coefficient.
 Product = tuple[Sequence[Formula], float]
@@ -75,9 +73,7 @@ def to_sql(
         return writer.dialect.easy_to_plan(_sum(parts), column)
 
     def exp(weights: np.ndarray) -> str:
-        if writer.dialect.exp_saturates:
-            return f"EXP({score(weights)})"
-        return f"EXP({writer.clip(score(weights), -MAX_EXPONENT, MAX_EXPONENT)})"
+        return writer.dialect.exp(score(weights))
 
     units = np.eye(n_outputs)
     chosen = units[output]
@@ -90,9 +86,7 @@ def to_sql(
         expression = f"(1 / {_sum(['1', *odds])})"
     else:
         expression = f"(1 / (1 + {exp(-chosen * (2 if model.link == 'half_logit' else 1))}))"
-    if offsets and not writer.dialect.exp_saturates:  # the bounds would pass over a NULL
-        expression = f"CASE WHEN {_sum(offsets)} IS NOT NULL THEN {expression} END"
-    return named.around(expression)
+    return named.around(writer.dialect.unless_null(names, expression))
 
 
 def _offset_names(offset: str | Sequence[str] | None, n_outputs: int) -> list[str]:
@@ -261,7 +255,7 @@ class _Writer:
             case "number", (value,):
                 return self.dialect.coefficient(value)
             case "clip", (x, low, high):
-                return self.clip(amount(x), low, high)
+                return self.dialect.clip(amount(x), low, high)
             case "less", (x, origin, size):
                 return self.less(amount(x), origin, size)
             case "beyond", (x, low, high, size):
@@ -310,9 +304,8 @@ class _Writer:
             case "filled", (j, 0) if cycle := self._model.schema.features[j].cycle:
                 if cycle.period == period:  # a part of a date has wrapped round already
                     return x
-        turns = (
-            f"{self.less(self.clip(x, -reach, reach), 0, period)} / {self.dialect.exact(period)}"
-        )
+        held = self.dialect.clip(x, -reach, reach)
+        turns = f"{self.less(held, 0, period)} / {self.dialect.exact(period)}"
         return f"(({turns} - {self.dialect.floor(turns)}) * {self.dialect.exact(period)})"
 
     def cubics(self, x: str, knots: Sequence[float], pieces: Sequence[Sequence[float]]) -> str:
@@ -344,8 +337,3 @@ class _Writer:
         if not self.dialect.underflow_fails or abs(origin) > dust:
             return difference
         return f"({difference} + {dust:.0e} - {dust:.0e})"
-
-    def clip(self, x: str, low: float, high: float) -> str:
-        dialect = self.dialect
-        x = f"{dialect.greatest}({x}, {dialect.exact(low)})" if isfinite(low) else x
-        return f"{dialect.least}({x}, {dialect.exact(high)})" if isfinite(high) else x

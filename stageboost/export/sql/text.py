@@ -20,7 +20,7 @@ class Named:
     """Values that are worked out one after another. Their names hide none of the ``columns``."""
 
     def __init__(self, dialect: Dialect, columns: Collection[str]) -> None:
-        self.dialect, self._prefix = dialect, "text_"
+        self.dialect, self._prefix = dialect, "step_"
         self._names: dict[str, str] = {}
         while any(name.lower().startswith(self._prefix) for name in columns):
             self._prefix += "_"

@@ -1,0 +1,1 @@
+"""A whole distribution for each row, from two regressors."""

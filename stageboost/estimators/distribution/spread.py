@@ -1,0 +1,91 @@
+"""The scale and the shape of some held-out residuals."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...boosting.resampling.buckets import Split
+from ...data.bins import summarise
+from ...data.sample import Sample
+from ...data.schema import Schema
+from ...losses import Gamma
+from ...model.distributions.distribution import Noise
+from ...model.distributions.families import Amounts, Family
+from ...model.distributions.shapes import Shape
+from ..arguments import read_recipe
+from ..boosters import StageBoostRegressor
+from ..state.encoder import Encoder
+from ..state.held_out import HeldOut
+from ..state.record import Record
+from ..state.targets import Numbers
+
+#: The shape is learnt from at least so many rows, if there are as many. The coverage of a 90%
+#: interval then has a standard error of half a point.
+SHAPE_ROWS = 3600
+#: To the scale, a residual is at most this many times the 99th percentile, lest one wild y hide all
+#: else. The shape sees it as it is.
+WILD = 10.0
+#: The gamma loss takes no zero, so a residual is at least this share of the mean.
+LEAST_SHARE = 1e-6
+
+
+def fit_spread(
+    scale: StageBoostRegressor, schema: Schema, family: Family, residuals: np.ndarray, rows: HeldOut
+) -> Noise:
+    """Fit ``scale`` to the residuals' sizes, and the shape to the residuals that it holds out."""
+    sample = rows.sample._replace(y=_sizes(residuals, rows), offset=None)
+    sample = sample.with_data(residual=residuals)
+    resampling = scale._resampling(Encoder(schema, Numbers(), Gamma(), type(scale).__name__))
+    assigned = resampling.assign(sample, sample.weight, rows.units, merge=False)
+    one_unit = assigned.units is not None and not assigned.units.any()
+    splits = [] if one_unit else resampling.splits(assigned, None, None)
+    record, scores = _fit_scale(scale, schema, assigned.sample, splits)
+    held_out = HeldOut.of_folds(assigned, splits, scores, splits_given=False)
+    if not (record.model.terms and _beats_constant(held_out)):
+        if record.model.terms:  # with no folds to speak for them, the default takes none
+            record = _fit_scale(StageBoostRegressor(n_jobs=1), schema, assigned.sample, [])[0]
+        record = replace(record, only_noise=scale.max_terms != 0)
+        held_out = HeldOut(sample, np.full(len(sample.y), record.model.intercept[0]))
+    scale._record = record
+    return _fit_noise(family, held_out)
+
+
+def _sizes(residuals: np.ndarray, rows: HeldOut) -> np.ndarray:
+    sizes = np.abs(residuals)
+    sizes = sizes.clip(max=WILD * np.quantile(sizes, 0.99, method="lower") or np.inf)
+    rounding = np.spacing(np.abs(rows.raw).max() or 1.0)
+    return sizes.clip(min=max(LEAST_SHARE * sizes.mean(), rounding))
+
+
+def _fit_scale(
+    scale: StageBoostRegressor, schema: Schema, sample: Sample, splits: list[Split]
+) -> tuple[Record, Sequence[np.ndarray]]:
+    """With the location's own schema, so that one reading of a row serves both."""
+    summaries = summarise(sample.table, sample.weight, schema)
+    recipe = read_recipe(scale, schema, summaries, Gamma(), (len(sample.y), 1))
+    result, target = scale._run_locally(recipe, Numbers(), sample, splits, None, SHAPE_ROWS)
+    return Record.of(result, target, offset=False, weights=False), result.held_out
+
+
+def _beats_constant(rows: HeldOut) -> bool:
+    """By a standard error. Not every kind of term has had to pass validation."""
+    if len(rows.raw) < 2:
+        return False
+    sizes, weight = rows.sample.y, rows.sample.weight
+    constant = np.full(len(sizes), np.log(np.average(sizes, weights=weight)))
+    gains = Gamma().value(sizes, constant) - Gamma().value(sizes, rows.raw)
+    gain = np.average(gains, weights=weight)
+    return bool(
+        gain > np.sqrt(np.average((gains - gain) ** 2, weights=weight) / rows.effective_rows)
+    )
+
+
+def _fit_noise(family: Family, rows: HeldOut) -> Noise:
+    residuals, weight = rows.sample.data["residual"], rows.sample.weight
+    scale, sag = np.exp(rows.raw), 0.0
+    if isinstance(family, Amounts):  # by least squares; it is π/4 for a narrow log-normal
+        sag = float(np.clip(-(weight @ residuals) / (weight @ scale**2), 0, 1))
+    return Noise(
+        family, Shape.of(residuals / scale + sag * scale, weight, rows.effective_rows), sag
+    )
