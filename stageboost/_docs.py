@@ -67,7 +67,7 @@ _TEXTS = {
     """,
     "raw_scores": """
         ndarray of shape (rows,) or (rows, classes)
-            The raw scores. With two classes there is one, for ``classes_[1]``.
+            The raw scores. With two classes, or ordered ones, there is one, for the higher.
     """,
     "self": """
         self

@@ -123,17 +123,20 @@ class Run:
         _, weight, _, *statistics = (column[present] for column in pool.facts)
         coef, (forward, backward) = pool.coef, self._counts.tolist()
         self._counts[:] = 0
+        cuts = self.scores.cut_points
+        first_cut = cuts[0] if len(cuts) else 0.0  # it goes into the intercept
         return Stage(
             alpha=float(alpha),
             ids=self.catalogue.identify([pool.terms[j] for j in present.tolist()], statistics),
             coef=coef[:, present] / weight,
-            intercept=coef[:, 0] + self.scores.origin,
+            intercept=coef[:, 0] + self.scores.origin - first_cut,
             l1_norm=pool.l1_norm,
             train_loss=float(totals.loss),
             validation_loss=float(totals.validation_loss) if self.scores.held_out_ratio else np.nan,
             forward_steps=forward,
             backward_steps=backward,
             blocks=self.smoother.fits(),
+            cut_points=tuple((cuts - first_cut).tolist()),
         )
 
     def score_error(self) -> float:

@@ -5,7 +5,6 @@ import warnings
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from ..losses.coupled import CoupledLoss
 from . import newton
 from .pool import Pool
 from .rows.shard import Totals
@@ -77,7 +76,7 @@ class Descent:
 
     def fit_free_terms(self) -> None:
         """Newton's method on the intercept and the unpenalised terms."""
-        scores, coupled = self.scores, isinstance(self.scores.loss, CoupledLoss)
+        scores, coupled = self.scores, self.scores.coupled
         for _ in range(COUPLED_MOVES if coupled else 100):
             move = self.descend(Stepping(np.inf, np.inf))
             converged = move.linear <= 1e-15 * abs(scores.totals.smooth_loss)
@@ -85,8 +84,8 @@ class Descent:
                 return
         if coupled and not newton.solve(self.pool, np.arange(1, self.pool.n_free), 0.0):
             warnings.warn(
-                "The unpenalised terms did not converge. If one of them puts the events in perfect "
-                "order, its coefficient is infinite: have its learner penalise it.",
+                "The unpenalised terms did not converge. If one of them puts the outcomes in "
+                "perfect order, its coefficient is infinite: have its learner penalise it.",
                 ConvergenceWarning,
                 stacklevel=2,
             )
@@ -94,7 +93,7 @@ class Descent:
     def polish(self, alpha: float) -> None:
         """Finish the model's own terms where the steps are too short to, under a coupled loss."""
         pool = self.pool
-        if isinstance(self.scores.loss, CoupledLoss) and 0 < len(pool.entered) <= MOST_POLISHED:
+        if self.scores.coupled and 0 < len(pool.entered) <= MOST_POLISHED:
             newton.solve(pool, np.append(np.arange(1, pool.n_free), pool.entered), alpha)
 
     def settle(self, alpha: float, most_moves: int) -> None:

@@ -2,8 +2,8 @@
 
 The steps' quadratic model has a curvature for each row alone. In Cox's loss it overlooks that the
 baselines absorb whatever a term has in common with the strata or with time, so along such a term
-the steps can be a thousand times too short. Here the Hessian comes from differences of the
-gradient, at the cost of a pass over the rows for each term.
+the steps can be a thousand times too short. Cut points likewise absorb part of a strong term. Here
+the Hessian comes from differences of the gradient, at the cost of a pass over the rows for each.
 """
 
 import numpy as np

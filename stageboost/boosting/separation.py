@@ -9,6 +9,7 @@ from ..data.codes import code_numbers, encoded_codes
 from ..data.targets import warn
 from ..explain.notation import setting_text
 from ..learners.base import Context
+from ..losses.ordinal import Ordinal
 from ..model.terms import Term
 from .rows.interface import ShardedRows
 from .rows.shard import Shard
@@ -23,11 +24,14 @@ def warn_of_separation(rows: ShardedRows, context: Context, free_terms: Iterable
     if not (context.linked and all(learner.seeks_terms for learner in context.learners)):
         return
     counts = context.loss.link == "log" or context.loss.task == "survival"
+    top = len(context.loss.cut_points) if isinstance(context.loss, Ordinal) else 0
     found = []
     for j in sorted({j for term in free_terms for j in term.features}):
         if len(values := _own_values(context, j)):
-            outcomes = rows.sum(_count_outcomes, j, values, max(context.n_outputs, 2))
+            outcomes = rows.sum(_count_outcomes, j, values, max(context.n_outputs, top + 1, 2))
             lacking = outcomes[:, 1] == 0 if counts else (outcomes == 0).any(axis=1)
+            if top:  # only a level that is wholly at one end has an infinite score
+                lacking = ~(outcomes[:, 1:].any(axis=1) & outcomes[:, :-1].any(axis=1))
             lacking &= outcomes.any(axis=1)
             feature = context.schema.features[j]
             found += [setting_text(feature, value) for value in compress(values.tolist(), lacking)]

@@ -3,6 +3,7 @@
 import copy
 from collections import Counter
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
 from numbers import Integral
 from typing import Any, ClassVar, Self
@@ -25,8 +26,9 @@ from ..estimators.boosters import (
 )
 from ..estimators.descriptions import OF_CLASSIFIER, OF_REGRESSOR
 from ..estimators.state.encoder import Encoder, Inputs, learn_target
+from ..estimators.state.grades import Grades
 from ..estimators.state.record import Record
-from ..estimators.state.targets import Target
+from ..estimators.state.targets import Classes, Target
 from ..learners.named import listed
 from ..losses import Loss
 from ..losses.names import resolve_loss
@@ -144,6 +146,10 @@ class DaskBooster(Booster):
 
     def _reader(self, schema: Schema, surveys: dict[str, Survey], earlier: Record | None) -> Reader:
         found, target = surveys[""], self._new_target()
+        if isinstance(target, Grades):
+            if len(found.orders) > 1:
+                raise ValueError("The partitions of y must all give its classes the same order.")
+            target = replace(target, order=next(iter(found.orders)))
         reading.warn_of_text(schema)
         schema = self._declare(schema, earlier)
         labels = np.array(list(found.labels), dtype=np.result_type(*found.label_types))
@@ -151,7 +157,8 @@ class DaskBooster(Booster):
         labels = target.check(labels, len(labels))
         learnt = learn_target(target, schema, labels, totals, self.loss, earlier)
         encoder = Encoder(schema, *learnt, type(self).__name__)
-        homes = [found.labels[label] for label in np.unique(labels).tolist()]
+        classes = encoder.target.labels.tolist() if isinstance(encoder.target, Classes) else []
+        homes = [found.labels[label] for label in classes]
         heaviest = {suffix: one.heaviest for suffix, one in surveys.items()}
         n_rows = sum(found.counts.values())
         return Reader(encoder, heaviest, homes, n_rows, self._resampling(encoder), self.n_jobs)

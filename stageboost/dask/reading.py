@@ -18,7 +18,7 @@ from ..data.reading.containers import open_container
 from ..data.sample import Sample
 from ..data.schema import Schema
 from ..data.table import MatrixTable
-from ..data.targets import check_weights, warn
+from ..data.targets import check_weights, declared_order, warn
 from ..data.text.vocabulary import merge_counts
 from ..data.training import count_table_words, summarise_table
 from ..estimators.state.encoder import Encoder, Inputs
@@ -42,10 +42,12 @@ class Survey(NamedTuple):
     label_types: set[np.dtype]
     #: The weight that each label holds.
     totals: Counter
+    #: The orders of classes that the partitions' types declare.
+    orders: set[tuple | None]
 
 
 def survey(part: Partition, target: Target, link: Link, learn_columns: bool) -> Survey:
-    nothing = Survey({}, 0.0, None, {}, set(), Counter())
+    nothing = Survey({}, 0.0, None, {}, set(), Counter(), set())
     if not part.n_rows:  # its dtypes may be anything
         return nothing
     with part.named_in_errors():
@@ -58,7 +60,7 @@ def survey(part: Partition, target: Target, link: Link, learn_columns: bool) -> 
         labels, codes = np.unique(y[keep], return_inverse=True)
         totals.update(dict(zip(labels.tolist(), np.bincount(codes, weight[keep]), strict=True)))
     counts, homes = {part.number: int(keep.sum())}, dict.fromkeys(totals, part.number)
-    return Survey(counts, weight.max(), columns, homes, {y.dtype}, totals)
+    return Survey(counts, weight.max(), columns, homes, {y.dtype}, totals, {declared_order(part.y)})
 
 
 def merge_surveys(surveys: Sequence[Survey]) -> Survey:
@@ -70,6 +72,7 @@ def merge_surveys(surveys: Sequence[Survey]) -> Survey:
         {label: number for one in surveys[::-1] for label, number in one.labels.items()},
         {dtype for one in surveys for dtype in one.label_types},
         sum((one.totals for one in surveys), Counter()),
+        {order for one in surveys for order in one.orders},
     )
 
 

@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -57,8 +57,8 @@ def check_numeric_target(y: Any, n_rows: int, name: str = "y") -> np.ndarray:
     return _finite_floats(_one_column(y, n_rows, name), name)
 
 
-def check_labels(y: Any, n_rows: int, name: str = "y") -> np.ndarray:
-    """One class label a row: all text, all booleans or all whole numbers."""
+def check_labels(y: Any, n_rows: int, name: str = "y", whole: bool = True) -> np.ndarray:
+    """One class label a row: all text, all booleans or all numbers, which may have to be whole."""
     labels = _one_column(y, n_rows, name)
     _check_present(labels, name)
     if labels.dtype == object:
@@ -78,12 +78,37 @@ def check_labels(y: Any, n_rows: int, name: str = "y") -> np.ndarray:
         )
     if labels.dtype.kind == "f":
         fractional = _finite_floats(labels, name) % 1 != 0
-        if fractional.any():
+        if whole and fractional.any():
             raise ValueError(
                 f"Unknown label type: continuous. {name} holds {labels[fractional][0]}, but a "
                 "classifier needs classes. Use a regressor for a continuous target."
             )
     return labels
+
+
+def with_plain_categories(y: Any) -> Any:
+    """A categorical of intervals, as ``pd.cut`` makes, gets their text as its labels."""
+    categories = getattr(getattr(y, "dtype", None), "categories", None)
+    return (
+        pd.Categorical(y).rename_categories(str) if isinstance(categories, pd.IntervalIndex) else y
+    )
+
+
+def declared_order(y: Any) -> tuple | None:
+    """The categories of an ordered categorical, from pandas, polars or Arrow."""
+    dtypes = (
+        list(y.dtypes)
+        if hasattr(y, "columns") and hasattr(y, "dtypes")
+        else [getattr(y, "dtype", None)]
+    )
+    dtype = dtypes[0] if len(dtypes) == 1 else None
+    if isinstance(dtype, pd.CategoricalDtype) and dtype.ordered:
+        return tuple(str(x) if isinstance(x, pd.Interval) else x for x in dtype.categories.tolist())
+    if type(dtype).__name__ == "Enum":
+        return tuple(cast(Any, dtype).categories)
+    if getattr(getattr(y, "type", None), "ordered", False):
+        return declared_order(y.to_pandas())
+    return None
 
 
 def warn_if_reordered(**arguments: Any) -> None:

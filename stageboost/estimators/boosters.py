@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import starmap
 from typing import Any, cast
 
 import numpy as np
@@ -13,10 +14,12 @@ from sklearn.utils.metaestimators import available_if
 from .._docs import shares_docs
 from ..losses import Loss
 from ..losses.base import inverse_link
-from ..losses.names import LOSSES
+from ..losses.names import LOSSES, resolve_loss
+from ..losses.ordinal import Ordinal
 from .base import Booster
 from .descriptions import OF_CLASSIFIER, OF_REGRESSOR
-from .state.targets import Classes, Numbers, probabilities
+from .state.grades import Grades
+from .state.targets import Classes, Numbers
 
 
 class StageBoostRegressor(RegressorMixin, Booster):
@@ -112,7 +115,8 @@ True
         return tags
 
     def _new_target(self) -> Classes:
-        return Classes(class_weight=self.class_weight)
+        ordered = isinstance(resolve_loss(self.loss, "classification"), Ordinal)
+        return (Grades if ordered else Classes)(class_weight=self.class_weight)
 
     @property
     def _classes(self) -> Classes:
@@ -120,12 +124,19 @@ True
 
     @property
     def classes_(self) -> np.ndarray:
-        """The labels, sorted."""
+        """The labels: sorted, or in their own order."""
         return self._classes.labels
 
     @classes_.setter
     def classes_(self, labels: Any) -> None:
         self._record = replace(self._record, target=self._classes.renamed(labels))
+
+    @property
+    def cut_points_(self) -> np.ndarray:
+        """Under ``loss="ordinal"``, the raw scores that divide the classes. The first is 0."""
+        if not (cuts := self._record.cut_points):
+            raise AttributeError("cut_points_ exists only under loss='ordinal'.")
+        return np.array(list(cuts.values()))
 
     @shares_docs
     def decision_function(self, X: Any, offset: Any = None) -> np.ndarray:
@@ -143,7 +154,7 @@ True
 
     @shares_docs
     def predict(self, X: Any, offset: Any = None) -> np.ndarray:
-        """Predict the class with the highest score.
+        """Predict the likeliest class.
 
         Parameters
         ----------
@@ -154,7 +165,7 @@ True
         ndarray of shape (rows,)
             Labels from ``classes_``.
         """
-        return self._classes.likeliest(self.raw_score(X, offset))
+        return self._classes.likeliest(self.loss_, self.raw_score(X, offset))
 
     @available_if(_has_probabilities)
     @shares_docs
@@ -170,7 +181,7 @@ True
         ndarray of shape (rows, classes)
             One column for each of ``classes_``.
         """
-        return probabilities(self._model.link, self.raw_score(X, offset))
+        return self._classes.probabilities(self.loss_, self.raw_score(X, offset))
 
     @shares_docs
     def staged_decision_function(self, X: Any, offset: Any = None) -> Iterator[np.ndarray]:
@@ -205,7 +216,7 @@ True
         ndarray of shape (rows,)
             One stage's labels.
         """
-        return map(self._classes.likeliest, self._staged_raw_scores(X, offset))
+        return starmap(self._classes.likeliest, self._staged(X, offset))
 
     @available_if(_has_probabilities)
     @shares_docs
@@ -224,4 +235,4 @@ True
         ndarray of shape (rows, classes)
             One stage's probabilities.
         """
-        return map(partial(probabilities, self._model.link), self._staged_raw_scores(X, offset))
+        return starmap(self._classes.probabilities, self._staged(X, offset))

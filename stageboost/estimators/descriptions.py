@@ -123,8 +123,9 @@ loss : str or Loss, default "squared_error"
 OF_CLASSIFIER = _sections(
     loss="""\
 loss : str or Loss, default "log_loss"
-    For two classes, also "exponential", "hinge", "squared_hinge", "huberized_hinge" or an object
-    from ``stageboost.losses``. The hinge losses give no probabilities.
+    "ordinal" is for classes in an order, given as numbers or as an ordered categorical: one score
+    then serves them all. For two classes, also "exponential", "hinge", "squared_hinge",
+    "huberized_hinge" or an object from ``stageboost.losses``. The hinges give no probabilities.
 """,
     parameters="""\
 class_weight : "balanced" or dict, optional
@@ -132,7 +133,11 @@ class_weight : "balanced" or dict, optional
 """,
     attributes="""\
 classes_ : ndarray
-    The labels, sorted. With two, the raw score favours the second.
+    The labels, sorted. With two, the raw score favours the second. Under ``loss="ordinal"`` they
+    are from the lowest to the highest.
+cut_points_ : ndarray of shape (classes - 1,)
+    Under ``loss="ordinal"``: the log odds of a class above ``classes_[k]`` are the raw score less
+    ``cut_points_[k]``. The first is 0.
 """,
 )
 OF_SURVIVAL = _sections(

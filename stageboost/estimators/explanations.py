@@ -19,7 +19,7 @@ from ..explain.effects.dependence import contrast
 from ..explain.effects.lookup import effect_positions, lookup_frame, lookup_grid, read_reference
 from ..explain.effects.sketches import can_sketch
 from ..explain.observed import Observed
-from ..explain.summary import Listing, list_rules
+from ..explain.summary import Listing, describe_cut_points, list_rules
 from ..rating.book import Book, TooLarge, curved_features
 from .arguments import check_count, read_level
 from .rating import RatingTables
@@ -142,7 +142,9 @@ class Explanations(RatingTables):
         return title + edited + self._record.target.remark(self._model.schema)
 
     def _heading(self) -> str:
-        return f"{self._title()}\n{ONLY_NOISE}" if self._record.only_noise else self._title()
+        remarks = [ONLY_NOISE] * self._record.only_noise
+        remarks += describe_cut_points(self._record.cut_points)
+        return "\n".join([self._title(), *remarks])
 
     def summary(self, max_rows: int | None = None) -> str:
         """Write the model as text: its rules or, with ``max_interactions``, a table an effect.
@@ -262,7 +264,7 @@ class Explanations(RatingTables):
             loss, self._score_table(self._model, table, offset), y, weight, time
         )
         try:
-            constant = target.constant_scores(loss, sample)
+            loss, constant = target.constant_model(loss, sample)
         except ValueError:  # such as rows of one class, which no finite constant suits
             return assessment, {}
         raw = constant if target.n_outputs > 1 else constant[:, 0]

@@ -243,13 +243,17 @@ class FittedBooster(TransformerMixin, Parameters):
         return record.target.observe(record.loss, raw, rows.y, observed)
 
     def _staged_raw_scores(self, X: Any, offset: Any) -> Iterator[np.ndarray]:
+        return (scores for _, scores in self._staged(X, offset))
+
+    def _staged(self, X: Any, offset: Any) -> Iterator[tuple[Loss, np.ndarray]]:
+        """Each stage's loss, which has any cut points, and its raw scores."""
         table, offset = self._read(X, offset, "to predict with")
         final = self._score_table(self._model, table, offset)
         for stage in self._path.stages:
             scores = self._score_table(self._model_at(stage), table, offset)
-            yield scores
+            yield stage.own_loss(self.loss_), scores
         if not np.array_equal(scores, final):
-            yield final
+            yield self.loss_, final
 
     def _model_at(self, stage: Stage) -> Model:
         return self._path.model_at(stage, self._model.schema, self._model.link)
@@ -297,6 +301,7 @@ class FittedBooster(TransformerMixin, Parameters):
         stages = self._path.stages[: stage % len(frame) + 1]
         model, path = self._model_at(stages[-1]), replace(self._path, stages=stages)
         record = replace(self._record, model=model, path=path, alpha=stages[-1].alpha, relax=0.0)
+        record = replace(record, loss=stages[-1].own_loss(record.loss))
         target, noise = record.target.at_another_stage(), record.only_noise and not model.terms
         record = replace(record, rescale=1.0, gap=None, target=target, only_noise=noise, edits=())
         same = model.terms == self._model.terms and np.array_equal(model.coef, self._model.coef)

@@ -84,6 +84,7 @@ class RatingTables(FittedBooster):
             had_offset=record.had_offset,
             origin=fingerprint(model),
             watched=model.watched,
+            cut_points=record.cut_points,
         )
 
     @shares_docs
@@ -140,11 +141,14 @@ class RatingTables(FittedBooster):
         raw = model.raw_scores(sample.table) + (0 if sample.offset is None else sample.offset)
         shift = record.target.balance(record.loss, sample, raw)
         model = replace(model, intercept=model.intercept + shift)
+        loss = record.target.refit_loss(record.loss, sample, raw + shift)
         chosen = record.alpha, record.relax, record.rescale
-        result = Fit(model, record.path, *chosen, None, record.loss, {}, None)
+        result = Fit(model, record.path, *chosen, None, loss, {}, None)
         result, target = record.target.finish(result, sample)
         changes: dict[str, Any] = {"edits": (*record.edits, *edits), "left_out": None, "gap": None}
-        return self._with_record(replace(record, model=result.model, target=target, **changes))
+        return self._with_record(
+            replace(record, model=result.model, loss=loss, target=target, **changes)
+        )
 
     def _cost_edits(self, before: Book, after: Book, sample: Sample) -> list[Edit]:
         """The tables are changed one after another, so that their costs add up."""
@@ -152,7 +156,8 @@ class RatingTables(FittedBooster):
         raw = self._model.raw_scores(sample.table) + (0 if sample.offset is None else sample.offset)
 
         def mean_loss(raw: np.ndarray) -> float:
-            return target.mean_loss(loss, sample, raw + target.balance(loss, sample, raw))
+            raw = raw + target.balance(loss, sample, raw)
+            return target.mean_loss(target.refit_loss(loss, sample, raw), sample, raw)
 
         latest = mean_loss(raw)
         for old, new in zip(before.sheets, after.sheets, strict=True):

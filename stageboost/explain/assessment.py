@@ -84,6 +84,24 @@ def assess_classes(
     return Assessment(figures, curves, f"predicted probability{whose}", "observed share")
 
 
+def assess_grades(
+    classes: np.ndarray, chances: np.ndarray, codes: np.ndarray, weight: np.ndarray
+) -> Assessment:
+    """Each cut has a curve, which leaves the diagonal if its odds are out of proportion."""
+    above, cuts = 1 - chances.cumsum(axis=1)[:, :-1], np.arange(len(classes) - 1)
+    was_above = codes[:, None] > cuts
+    losses = {
+        "log loss (half the mean deviance)": -np.log(
+            chances[range(len(codes)), codes].clip(1e-300)
+        ),
+        "ranked probability score": ((above - was_above) ** 2).mean(axis=1),
+        "accuracy": chances.argmax(axis=1) == codes,
+    }
+    figures = {name: np.average(values, weights=weight) for name, values in losses.items()}
+    curves = {f"above {classes[k]}": _means(above[:, k], was_above[:, k], weight) for k in cuts}
+    return Assessment(figures, curves, "predicted probability of a higher class", "observed share")
+
+
 def assess_survival(
     baseline: RowBaselines | None,
     raw: np.ndarray,

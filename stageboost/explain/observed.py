@@ -39,6 +39,8 @@ class Observed(NamedTuple):
     expected: np.ndarray | None = None
     #: They are whether a class occurred, and its probability.
     chances: bool = False
+    #: How fast ``expected`` moves with the score, where the scale does not say.
+    slope: np.ndarray | None = None
 
     def totals(self, groups: np.ndarray, count: int, rows: Rows = slice(None)) -> Totals:
         """``groups`` has a number below ``count`` for each of the ``rows``, which may repeat."""
@@ -85,7 +87,7 @@ class Observed(NamedTuple):
         assert self.actual is not None and self.expected is not None
         slope = self.expected if self.scale.ratio else np.ones(self.expected.shape)
         slope = self.expected * (1 - self.expected) if self.chances else slope
-        return self.actual - self.expected, slope
+        return self.actual - self.expected, slope if self.slope is None else self.slope
 
     def _dispersion(self, residual: np.ndarray, slope: np.ndarray) -> np.ndarray:
         squares = self.weight**2

@@ -3,7 +3,7 @@
 import math
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from html import escape
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -103,6 +103,13 @@ def list_rules(
             "of terms_ will carry a steady trend on, or let a recent change fade."
         )
     return Listing(heading, groups, notes)
+
+
+def describe_cut_points(cut_points: Mapping[Any, float]) -> list[str]:
+    """A sentence, if there are any."""
+    listed = ", ".join(f"{label}: {cut:.4g}" for label, cut in cut_points.items())
+    sentence = "The log odds of a class above each of these are the score less its cut point"
+    return [f"{sentence}. {listed}."] * bool(cut_points)
 
 
 def in_notebook(title: str, body: str, notes: Sequence[str]) -> str:

@@ -2,6 +2,7 @@
 
 from .base import Loss
 from .likelihood import Exponential, Gamma, LogLoss, NegativeBinomial, Poisson, Tweedie
+from .ordinal import Ordinal
 from .piecewise import (
     AbsoluteError,
     Hinge,
@@ -22,6 +23,7 @@ LOSSES: dict[str, type[Loss]] = {
     "gamma": Gamma,
     "tweedie": Tweedie,
     "log_loss": LogLoss,
+    "ordinal": Ordinal,
     "exponential": Exponential,
     "hinge": Hinge,
     "squared_hinge": SquaredHinge,

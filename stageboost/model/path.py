@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ..data.schema import Schema
-from ..losses.base import Link
+from ..losses.base import Link, Loss
+from ..losses.ordinal import Ordinal
 from .model import Model
 from .terms import Term
 
@@ -26,6 +27,12 @@ class Stage:
     backward_steps: int
     #: While a run lasts, its smooths are kept here and not among its terms.
     blocks: tuple = ()
+    #: Between ordered classes. The first is 0.
+    cut_points: tuple[float, ...] = ()
+
+    def own_loss(self, loss: Loss) -> Loss:
+        """The fit's loss, with this stage's cut points if it has any."""
+        return Ordinal(self.cut_points) if self.cut_points else loss
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from ..drawing.canvas import plain
 from ..estimators.base import Booster
 from ..model.model import Model
@@ -22,9 +20,9 @@ def output_of(estimator: Any, label: Any) -> int:
     """The position of the class ``label`` among the outputs; the first if it is None."""
     if label is None:
         return 0
-    classes = np.asarray(getattr(estimator, "classes_", ())).tolist()
-    if len(classes) <= 2:
-        raise ValueError("label is only for a model of more than two classes.")
+    if (names := estimator._record.target.output_names) is None:
+        raise ValueError("label is only for a model of more than two classes, with a score each.")
+    classes = names.tolist()
     if label not in classes:
         raise ValueError(f"label must be one of the classes {classes}; got {label!r}.")
     return classes.index(label)

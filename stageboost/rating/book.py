@@ -128,6 +128,8 @@ class Book(NamedTuple):
     origin: str
     #: The columns whose values may draw a warning. Tables that release 0.3 pickled have none.
     watched: Watched = Watched([], [], [])
+    #: By ordered class.
+    cut_points: dict[Any, float] = {}
 
     @property
     def mains(self) -> list[Sheet]:

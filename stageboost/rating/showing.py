@@ -9,7 +9,7 @@ import numpy as np
 
 from ..explain.effect_summary import Block, EffectListing
 from ..explain.observed import Totals
-from ..explain.summary import effect_text
+from ..explain.summary import describe_cut_points, effect_text
 from ..model.factors.axes import KNOTS, LEVELS, LINES, WORDS
 from ..model.factors.notation import shortened
 from .book import Book, Sheet
@@ -21,6 +21,7 @@ A_OVER_E = (
     "Weight counts the rows, or adds up their sample weights. A/E is actual over expected, and a * "
     "marks where they differ by over two standard errors."
 )
+OF_GRADES = "Actual and expected add up the classes' numbers or, for text, their ranks from 1."
 _FORM_NOTES = {
     KNOTS: "Where the rows are single numbers, read along a straight line between them. A row's "
     "totals are of the values nearest to it. Past the first and the last, the effect stays level.",
@@ -33,7 +34,8 @@ _FORM_NOTES = {
 def list_tables(book: Book) -> EffectListing:
     blocks = [sheet_block(book, sheet) for sheet in book.sheets]
     judged = any(sheet.totals.actual is not None for sheet in book.sheets)
-    return EffectListing(describe_base(book), blocks, describe_rows(book) + [A_OVER_E] * judged)
+    notes = [A_OVER_E] + [OF_GRADES] * bool(book.cut_points) if judged else []
+    return EffectListing(describe_base(book), blocks, describe_rows(book) + notes)
 
 
 def describe_base(book: Book) -> str:
@@ -56,7 +58,7 @@ def describe_base(book: Book) -> str:
             f"{abs(doubling):g} {'more' if doubling > 0 else 'fewer'} for twice the odds."
         )
         text += f" Every case starts with {book.points.base:.1f}." * (not book.mains)
-    return text
+    return " ".join([text, *describe_cut_points(book.cut_points)])
 
 
 def describe_rows(book: Book) -> list[str]:

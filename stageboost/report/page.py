@@ -9,7 +9,7 @@ from ..explain.notation import row_settings
 from ..explain.summary import Listing, list_rules
 from ..export.files import FileName
 from ..losses.base import inverse_link
-from ..rating.showing import A_OVER_E, aligned, describe_base, describe_rows, ratios
+from ..rating.showing import A_OVER_E, OF_GRADES, aligned, describe_base, describe_rows, ratios
 from .effects import describe_effects
 from .files import write_page
 from .fit import describe_fit
@@ -45,7 +45,7 @@ def write_report(subject: Subject, path: FileName) -> None:
         averaged=subject.background.n_rows,
         sampled=min(subject.background.n_rows, STRENGTH_ROWS),
         fit=describe_fit(subject, effects["tabled"]),
-        a_over_e=A_OVER_E,
+        a_over_e=f"{A_OVER_E} {OF_GRADES}" if subject.observed.slope is not None else A_OVER_E,
         surprises=list_surprises(subject),
         edits=_edits(subject),
         table_notes=[describe_base(book), *describe_rows(book)] if book else [],

@@ -114,3 +114,19 @@ def test_smooths_and_their_bands_are_those_of_the_local_fit(client, learners):
     assert_allclose(model.predict(X), local.predict(X), atol=1e-4)
     ours, theirs = (one.effect_table(X, "hour", 0.9)["high"] for one in (model, local))
     assert_allclose(ours, theirs, atol=1e-4)
+
+
+def test_ordered_classes_get_the_local_fits_cut_points(client):
+    X, y = table(900)
+    frame = pd.DataFrame(X).add_prefix("x").assign(y=pd.qcut(y, 3, ["low", "mid", "high"]))
+    whole, columns = partitioned(frame.sort_values("y"), [100, 500]), ["x0", "x1", "x2"]
+    options = {"learners": [Stumps()], "loss": "ordinal", "alpha": 0.03}
+    model = DaskStageBoostClassifier(**options).fit(whole[columns], whole["y"])
+    local = StageBoostClassifier(**options).fit(frame[columns], frame["y"])
+    assert model.classes_.tolist() == ["low", "mid", "high"]
+    chances = model.predict_proba(partitioned(frame[columns], [300])).compute()
+    assert_allclose(chances, local.predict_proba(frame[columns]), atol=0.01)
+    validated = DaskStageBoostClassifier(loss="ordinal").fit(whole[columns], whole["y"])
+    assert validated.score(whole[columns], whole["y"]) > local.score(frame, frame["y"]) - 0.03
+    with pytest.raises(ValueError, match="needs the order of the classes"):
+        model.fit(whole[columns], whole["y"].astype(str))

@@ -114,7 +114,7 @@ def test_counts_with_words_and_dates_export(dialect):
     size = np.where(X["listed"].dt.day_of_week >= 5, 1, 100)
     y = np.random.default_rng(0).negative_binomial(size, size / (size + mean))
     model = StageBoostDistribution(loss="poisson", text_features="auto", max_terms=8).fit(X, y)
-    assert "weekday" in model.scale_.summary() and "title" in model.location_.summary()
+    assert "weekday" in model.scale_.terms_["term"][0] and "contains" in str(model.location_)
     expected = model.predict_quantiles(rows := X[:80], 0.9)
     assert_array_equal(
         evaluate(dialect, [model.to_sql(dialect, quantile=0.9)], rows)[:, 0], expected

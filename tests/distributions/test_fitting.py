@@ -115,6 +115,10 @@ def test_a_forecast_is_wider_at_weekends():
     covered = coverage(model, X[1000:], y[1000:])
     assert 0.84 < covered[weekend[1000:]].mean() < 0.96
     assert 0.85 < covered[~weekend[1000:]].mean() < 0.95
+    shuffled = StageBoostDistribution(max_terms=2).fit(X[:300], y[:300])
+    shuffled.predict_interval(X[:301])
+    with pytest.warns(UserWarning, match="later than any 'day'.*shuffled rows"):
+        shuffled.predict_interval(X[300:])
 
 
 def test_a_word_can_widen_the_interval():

@@ -19,6 +19,7 @@ from stageboost.losses import (
 )
 from stageboost.losses.likelihood import Multinomial
 from stageboost.losses.names import LOSSES
+from stageboost.losses.ordinal import Ordinal
 
 
 class LogCosh(Loss):
@@ -35,6 +36,7 @@ ALL = {name: kind() for name, kind in LOSSES.items()} | {
     "huber": Huber(0.7),
     "negative_binomial": NegativeBinomial(0.6),
     "quantile": Quantile(0.8),
+    "ordinal": Ordinal((0.0,)),
     "expectile": QuadraticSpline([0], [[0.2, 0, 0], [0.8, 0, 0]]),
     "own": LogCosh(),
 }
@@ -147,7 +149,7 @@ def test_monotonic_cst_survives_relaxing_and_pruning(loss):
 def test_probabilities_exist_only_where_the_loss_gives_them(name):
     model = StageBoostClassifier([Stumps()], loss=name, alpha=1e-4, standardize=False)
     X, y = np.repeat([[0.0], [1]], 10, axis=0), np.repeat([1, 0, 1, 0], [2, 8, 7, 3])
-    expected = name in ("log_loss", "exponential")
+    expected = name in ("log_loss", "exponential", "ordinal")
     assert hasattr(model, "predict_proba") == hasattr(model.fit(X, y), "predict_proba") == expected
     if expected:
         np.testing.assert_allclose(model.predict_proba([[0], [1]])[:, 1], [0.2, 0.7], atol=2e-3)

@@ -18,6 +18,7 @@ from ...losses import LogLoss, Poisson, SquaredError
 from ...losses.base import excess_of_mean
 from ...losses.intercept import best_shift
 from ...losses.likelihood import Multinomial
+from ...losses.ordinal import Ordinal, refit_cut_points
 from ...model.factors import Factor
 from ...model.model import Model
 from ..rows.interface import ShardedRows
@@ -32,12 +33,14 @@ LEEWAY = 0.01
 
 def balance(result: Fit, open_rows: Callable[[], ShardedRows]) -> Fit:
     """The fit with the best intercept for its terms as they stand."""
-    model, path, loss = result.model, result.path, result.loss
+    model, loss = result.model, result.loss
     remembering = {
         f: result.left_out[f] for t in model.terms for f in t.factors if f in result.left_out
     }
     # Such a fit had random effects for stretches of time, which the model lacks.
     smooths_dates = result.covariances is not None and model.schema.calendar_dates
+    if isinstance(loss, Ordinal):
+        return _with_best_cuts(result, loss, remembering, open_rows)
     if isinstance(loss, CANONICAL):
         excess = loss.gradient
     elif (remembering or smooths_dates) and loss.link == "log":
@@ -53,10 +56,27 @@ def balance(result: Fit, open_rows: Callable[[], ShardedRows]) -> Fit:
             rows.update(_forget_own_rows, model, remembering)
             unseen = best_shift(excess, total, width, len(model.intercept))
             shift = shift.clip(unseen - LEEWAY * width, unseen + LEEWAY * width)
-    intercept = model.intercept + shift
-    # A model that is a stage of the path stays one.
+    return _shifted(result, shift)
+
+
+def _with_best_cuts(
+    result: Fit, loss: Ordinal, remembering: LeftOut, open_rows: Callable[[], ShardedRows]
+) -> Fit:
+    """For rows that the tables have not seen, since their own would set the cuts too far apart."""
+    with closing(open_rows()) as rows:
+        rows.update(Shard.add_model, result.model)
+        rows.update(_forget_own_rows, result.model, remembering)
+        shift, loss = refit_cut_points(loss, partial(rows.sum, Shard.on_training))
+    return _shifted(result, shift, loss.cut_points)._replace(loss=loss)
+
+
+def _shifted(result: Fit, shift: np.ndarray | float, cut_points: tuple[float, ...] = ()) -> Fit:
+    """A model that is a stage of the path stays one."""
+    model, path, intercept = result.model, result.path, result.model.intercept + shift
     stages = tuple(
-        replace(stage, intercept=intercept) if stage.intercept is model.intercept else stage
+        replace(stage, intercept=intercept, cut_points=cut_points)
+        if stage.intercept is model.intercept
+        else stage
         for stage in path.stages
     )
     return result._replace(

@@ -75,10 +75,8 @@ def wrap_up(run: Run, stages: list[Stage], stage: Stage, choice: Choice, gap: fl
         f: values for search in run.searches for f, values in search.left_out_factors().items()
     }
     penalty = run.recipe.context.penalty
-    undone = choice.relax, choice.rescale
-    return Fit(
-        model, path, stage.alpha, *undone, gap, run.scores.loss, left_out, penalty, covariances
-    )
+    undone, loss = (choice.relax, choice.rescale), stage.own_loss(run.scores.loss)
+    return Fit(model, path, stage.alpha, *undone, gap, loss, left_out, penalty, covariances)
 
 
 def _converged(run: Run, stage: Stage) -> Stage:

@@ -8,6 +8,7 @@ import numpy as np
 from ...losses import Loss
 from ...losses.coupled import CoupledLoss
 from ...losses.intercept import best_shift
+from ...losses.ordinal import Ordinal
 from ...losses.piecewise import PiecewiseLoss
 from .interface import ShardedRows
 from .shard import Census, Scoring, Shard, Totals
@@ -33,6 +34,10 @@ class Scores:
         self.rows, self._asked_for, self.loss = rows, loss, loss.with_estimate(None)
         #: ``loss`` has a parameter that follows the fit.
         self.estimates = self.loss is not loss
+        #: The loss has a baseline or cut points, which follow every move. So it curves less than
+        #: its rows' curvatures say.
+        self.coupled = isinstance(loss, CoupledLoss | Ordinal)
+        self._mean_score = 0.0
         self._scoring = Scoring(self.loss, self.loss, self.loss)
         census = Census(*rows.sum(Shard.census))
         self.n_rows = census.n_rows
@@ -79,10 +84,24 @@ class Scores:
             with np.errstate(all="ignore"):  # a step that overflows is seen from its loss
                 train, held_out = map(self.loss.given, parts)
             self._scoring = self._scoring._replace(loss=train, smooth=train, held_out=held_out)
+        elif isinstance(self.loss, Ordinal):
+            self._follow_with_cuts(self.loss, self.rows.update(Shard.shift_only, shift, change))
+        if self.coupled:
             shift, change = np.zeros_like(shift), None
         self.totals = Totals(*self.rows.update(Shard.move, shift, change, self._scoring))
         if self.loss.task == "regression" and 0 < self.totals.guarded_loss < np.inf:
             self._scoring = self._scoring._replace(guard=GUARD * self.totals.guarded_loss)
+
+    def _follow_with_cuts(self, loss: Ordinal, mean_score: float) -> None:
+        if np.isfinite(mean_score):  # a step that overflows is seen from its loss
+            start, self._mean_score = loss.moved(mean_score - self._mean_score), mean_score
+            self.loss = found = start.fitted(partial(self.rows.sum, Shard.on_training), mean_score)
+            self._scoring = self._scoring._replace(loss=found, smooth=found, held_out=found)
+
+    @property
+    def cut_points(self) -> np.ndarray:
+        """None but an ordinal loss has any."""
+        return np.array(self.loss.cut_points if isinstance(self.loss, Ordinal) else ())
 
     def follow_curvature(self) -> None:
         """From the next move on, floor each row's curvature by the present mean."""

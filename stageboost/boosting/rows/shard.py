@@ -184,6 +184,11 @@ class Shard:
         with np.errstate(over="ignore"):
             return [loss.part(self.y, train, self.weight)], [loss.part(y, held_out, weight)]
 
+    def shift_only(self, shift: np.ndarray, change: np.ndarray | None) -> float:
+        """Move without scoring, and return the mean of the training rows' scores."""
+        self._shift(shift, change)
+        return float((self.weight * self.scores[0, : len(self.y)]).sum())
+
     def _shift(self, shift: np.ndarray, change: np.ndarray | None) -> None:
         self.scores += shift[:, None]
         if change is not None:

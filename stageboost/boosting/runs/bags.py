@@ -108,6 +108,7 @@ def _mean(stages: Sequence[Stage]) -> Stage:
         forward_steps=sum(stage.forward_steps for stage in stages),
         backward_steps=sum(stage.backward_steps for stage in stages),
         blocks=mean_fits([stage.blocks for stage in stages]),
+        cut_points=tuple(np.mean([stage.cut_points for stage in stages], axis=0).tolist()),
     )
 
 

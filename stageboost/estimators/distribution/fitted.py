@@ -10,13 +10,14 @@ from sklearn.exceptions import NotFittedError
 
 from ..._docs import shares_docs
 from ...data.table import Table
-from ...data.targets import check_numeric_target, warn_if_reordered
+from ...data.targets import check_numeric_target, warn, warn_if_reordered
 from ...explain.spread import describe_noise
 from ...export.feed import build_feed
 from ...export.json.fields import Field
 from ...export.json.noise import noise_from_data, noise_to_data
 from ...export.sql.quantiles import quantile_to_sql
 from ...model.distributions.distribution import Distributions, Noise
+from ...model.model import Model
 from ...model.surprises import warn_of_surprises
 from ..arguments import read_level, read_levels
 from ..boosters import StageBoostRegressor
@@ -31,6 +32,18 @@ class Parts(NamedTuple):
     location: StageBoostRegressor
     scale: StageBoostRegressor
     noise: Noise
+
+
+def _warn_of_later_dates(model: Model, table: Table) -> None:
+    for j in model.inputs:
+        feature = model.schema.features[j]
+        known = feature.profile.extremes if feature.kind == "datetime" and feature.profile else None
+        if known and np.mean(table.column(j) > known[1]) > 0.5:
+            warn(
+                f"Most of these rows are later than any {feature.name!r} in training, but the "
+                "intervals were calibrated on shuffled rows, and may be far too narrow. To "
+                "forecast, pass stretches of time to fit as groups."
+            )
 
 
 class FittedDistribution(RegressorMixin, Parameters):
@@ -66,6 +79,8 @@ class FittedDistribution(RegressorMixin, Parameters):
         location, scale, noise = self._parts
         table, offset = location._read(X, offset, "to predict with")
         warn_of_surprises(scale._model.schema, scale._model.watched, table)
+        if noise.shuffled:
+            _warn_of_later_dates(location._model, table)
         raw = location._score_table(location._model, table, offset)
         log_scale = scale._score_table(scale._model, table, None)
         return table, Distributions(noise, raw, np.exp(log_scale))

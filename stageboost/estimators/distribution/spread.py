@@ -48,7 +48,7 @@ def fit_spread(
         record = replace(record, only_noise=scale.max_terms != 0)
         held_out = HeldOut(sample, np.full(len(sample.y), record.model.intercept[0]))
     scale._record = record
-    return _fit_noise(family, held_out)
+    return replace(_fit_noise(family, held_out), shuffled=rows.trained_on < 1)
 
 
 def _sizes(residuals: np.ndarray, rows: HeldOut) -> np.ndarray:

@@ -13,19 +13,23 @@ from ...export.json.covariances import covariance_from_data, covariance_to_data
 from ...export.json.fields import Field, float_to_data
 from ...export.json.file import MAX_VALUES, FormatError, read_document, write_document
 from ...export.json.models import (
+    MAX_STAGES,
     MAX_TERMS,
     model_from_data,
     model_to_data,
     path_from_data,
     path_to_data,
+    read_cut_points,
 )
 from ...learners.dates import DateCosts
 from ...learners.penalty import Penalty
 from ...losses import Loss
 from ...losses.coupled import Cox
+from ...losses.ordinal import Ordinal
 from ...model.model import Model
 from ...rating.edits import Edit
 from ..state.durations import Durations
+from ..state.grades import Grades
 from ..state.record import Record, seems_edited
 from ..state.targets import Classes, Numbers, Target
 from .stored_parameters import build, parameters_to_data, value_from_data, value_to_data
@@ -177,6 +181,11 @@ def _read_edit(data: Field, model: Model) -> Edit:
 
 def _target_from_data(data: Field, estimator: Any, model: Model, loss: Loss) -> Target:
     n_outputs = len(model.intercept)
+    if is_classifier(estimator) and isinstance(loss, Ordinal):
+        cuts = read_cut_points(data["loss"]["parameters"]["cut_points"]["tuple"])
+        for stage in data["path"]["stages"].elements(MAX_STAGES):
+            stage.get("cut_points", list(cuts)).length(len(cuts), len(cuts))
+        return Grades(_read_classes(data["classes"], len(cuts) + 1))
     if is_classifier(estimator):
         return Classes(_read_classes(data["classes"], max(2, n_outputs)), n_outputs)
     if n_outputs > 1:

@@ -51,7 +51,8 @@ class Exports(FittedBooster):
         dialect : {"sqlite", "duckdb", "postgresql"}, default "sqlite"
             The database.
         label : optional
-            With more than two classes, the class whose probability or score is wanted.
+            With more than two classes, the class whose probability or score is wanted. Ordered
+            classes have one raw score, which needs none.
         raw : bool, default False
             Give the raw score, before the link.
         offset : str or list of str, optional
@@ -74,15 +75,18 @@ class Exports(FittedBooster):
         ...     database.execute(query).fetchone()
         (7.0,)
         """
-        model, output = self._model, None
-        if len(model.intercept) > 1:
-            labels = np.asarray(self._record.target.output_names).tolist()
-            if label not in labels:
-                raise ValueError(f"label must be one of the classes {labels}; got {label!r}.")
-            output = labels.index(label)
-        elif label is not None:
+        model, cuts = self._model, list(self._record.cut_points.values())
+        labels = np.asarray(getattr(self, "classes_", ())).tolist()
+        if len(model.intercept) == 1 and len(cuts) < 2 and label is not None:
             raise ValueError("label is only for a model of more than two classes.")
-        return to_sql(model, dialect, output=output, raw=raw, offset=offset)
+        if len(model.intercept) == 1 and (len(cuts) < 2 or (raw and label is None)):
+            return to_sql(model, dialect, raw=raw, offset=offset)
+        if label not in labels:
+            raise ValueError(f"label must be one of the classes {labels}; got {label!r}.")
+        if not cuts:
+            return to_sql(model, dialect, output=labels.index(label), raw=raw, offset=offset)
+        low, high = [-np.inf, *cuts, np.inf][labels.index(label) :][:2]
+        return to_sql(model, dialect, between=(low, high), raw=raw, offset=offset)
 
     def to_onnx(self, *, offset: str | None = None) -> "ModelProto":
         """Write the model as an ONNX graph, with an input for each column that its terms use.
@@ -106,7 +110,8 @@ class Exports(FittedBooster):
         from ...export.onnx import to_onnx
 
         model, classes = self._model, getattr(self, "classes_", None)
-        return to_onnx(model, None if classes is None else classes.tolist(), offset)
+        cuts = list(self._record.cut_points.values())
+        return to_onnx(model, None if classes is None else classes.tolist(), offset, cuts)
 
     @shares_docs
     def onnx_feed(self, X: Any) -> dict[str, np.ndarray]:

@@ -19,6 +19,7 @@ from ...export.json.fields import Field, float_to_data
 from ...export.json.file import MAX_VALUES, FormatError
 from ...losses.coupled import Cox
 from ...losses.likelihood import Multinomial
+from ...losses.ordinal import Ordinal
 
 COLLECTIONS = {"tuple": tuple, "set": set, "frozenset": frozenset}
 DTYPES = ("bool", "str", "object", "float16", "float32", "float64") + tuple(
@@ -67,7 +68,12 @@ def _classes() -> dict[str, dict[str, type]]:
 
     return {
         "learner": concrete(learners, learners.Learner),
-        "loss": {**concrete(losses, losses.Loss), "Multinomial": Multinomial, "Cox": Cox},
+        "loss": {
+            **concrete(losses, losses.Loss),
+            "Multinomial": Multinomial,
+            "Cox": Cox,
+            "Ordinal": Ordinal,
+        },
         "splitter": {name: getattr(model_selection, name) for name in SPLITTERS},
     }
 

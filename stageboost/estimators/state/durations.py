@@ -178,8 +178,8 @@ class Durations(Target):
             return RowBaselines([known[stratum] for stratum in strata], codes)
         return None
 
-    def constant_scores(self, loss: Loss, sample: Sample) -> np.ndarray:
-        return np.zeros((len(sample.y), 1)) if sample.offset is None else sample.offset
+    def constant_model(self, loss: Loss, sample: Sample) -> tuple[Loss, np.ndarray]:
+        return loss, np.zeros((len(sample.y), 1)) if sample.offset is None else sample.offset
 
     def balance(self, loss: Loss, sample: Sample, raw: np.ndarray) -> np.ndarray:
         """The baseline does that. A mean score of zero keeps exp in range."""

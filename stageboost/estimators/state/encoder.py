@@ -114,6 +114,7 @@ def read_training_rows(
     text_features: Any = None,
 ) -> tuple[Encoder, Sample, np.ndarray]:
     """How to encode rows; those of nonzero weight, encoded; and the weight of every row of X."""
+    target = target.declared(rows.y)
     rows = rows.check_exposed(target, resolve_loss(loss).link)
     keep, weight = rows.weight > 0, rows.weight / rows.weight.max()
     schema, table = (

@@ -82,6 +82,10 @@ class Record:
         """What each output's raw score is."""
         return self.target.score_names(self.scale)
 
+    @property
+    def cut_points(self) -> dict[Any, float]:
+        return self.target.cut_points(self.loss)
+
     def check_offset_given(self, offset: Any, purpose: str, advice: str = "") -> None:
         if self.had_offset and offset is None:
             warn(

@@ -35,6 +35,10 @@ class Target(ABC):
         """The classes, if there is an output for each."""
         return None
 
+    def declared(self, y: Any) -> Self:
+        """With what the type of the training y says, which ``check`` does not keep."""
+        return self
+
     @abstractmethod
     def check(self, y: Any, n_rows: int, name: str = "y") -> np.ndarray:
         """One value or label a row."""
@@ -83,17 +87,22 @@ class Target(ABC):
     def observe(self, loss: Loss, raw: np.ndarray, y: np.ndarray, rows: Observed) -> Observed:
         """The rows, with what happened in each and what these raw scores expect."""
 
-    def constant_scores(self, loss: Loss, sample: Sample) -> np.ndarray:
-        """Of the model with no term that balances these rows, whose y is not yet encoded."""
+    def constant_model(self, loss: Loss, sample: Sample) -> tuple[Loss, np.ndarray]:
+        """The loss and the scores, with no term, that balance rows whose y is not yet encoded."""
         offset = (
             np.zeros((len(sample.y), self.n_outputs)) if sample.offset is None else sample.offset
         )
         encoded = self.encode(sample, "y")._replace(weight=sample.weight)
-        return offset + self.balance(loss, encoded, offset)
+        raw = offset + self.balance(loss, encoded, offset)
+        return self.refit_loss(loss, encoded, raw), raw
 
     def balance(self, loss: Loss, sample: Sample, raw: np.ndarray) -> np.ndarray:
         """What to add to scores of shape (rows, outputs), so that totals balance."""
         return balancing_shift(loss, sample, raw)
+
+    def refit_loss(self, loss: Loss, sample: Sample, raw: np.ndarray) -> Loss:
+        """The loss for other scores than the fit's own, once they are balanced."""
+        return loss
 
     def mean_loss(self, loss: Loss, sample: Sample, raw: np.ndarray) -> float:
         values = loss.value(sample.y, raw if self.n_outputs > 1 else raw[:, 0])
@@ -108,6 +117,10 @@ class Target(ABC):
     def remark(self, schema: Schema) -> str:
         """The end of the printed model's title."""
         return ""
+
+    def cut_points(self, loss: Loss) -> dict[Any, float]:
+        """By ordered class, the raw score at which it is even odds that y is above it."""
+        return {}
 
     def ratios(
         self, columns: dict[str, np.ndarray], link: Link, asked: bool
@@ -159,10 +172,7 @@ class Classes(Target):
         self, schema: Schema, y: np.ndarray, weight: np.ndarray, loss: Loss, earlier: Self | None
     ) -> tuple[Self, Loss]:
         labels = np.unique(y)
-        if len(labels) < 2:
-            raise ValueError(f"y holds only one class, {labels.tolist()[0]!r}; it needs two.")
-        if earlier and not np.array_equal(labels, earlier.labels):
-            raise ValueError(f"y must hold the fitted classes {earlier.labels}; got {labels}.")
+        _, factors = self._weigh_classes(labels, y, weight, earlier)
         if len(labels) > 2 and loss == LogLoss():
             loss = Multinomial()
         if len(labels) > 2 and loss.link != "softmax":
@@ -170,9 +180,18 @@ class Classes(Target):
                 f"Only binary classification is supported with loss={loss.name!r}, but y holds "
                 f"{len(labels)} classes. Use 'log_loss', or OneVsRestClassifier."
             )
-        totals = np.bincount(pd.Index(labels).get_indexer(y), weight)
-        factors = read_class_weight(self.class_weight, labels, totals)
         return type(self)(labels, len(labels) if loss.link == "softmax" else 1, factors), loss
+
+    def _weigh_classes(
+        self, labels: np.ndarray, y: np.ndarray, weight: np.ndarray, earlier: Self | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each class's weight in y, and what that is to be multiplied by."""
+        if len(labels) < 2:
+            raise ValueError(f"y holds only one class, {labels.tolist()[0]!r}; it needs two.")
+        if earlier and not np.array_equal(labels, earlier.labels):
+            raise ValueError(f"y must hold the fitted classes {earlier.labels}; got {labels}.")
+        totals = np.bincount(pd.Index(labels).get_indexer(y), weight)
+        return totals, read_class_weight(self.class_weight, labels, totals)
 
     def encode(self, sample: Sample, name: str) -> Sample:
         codes = self._codes(sample.y, name)
@@ -191,7 +210,11 @@ class Classes(Target):
             raise ValueError(f"classes_ must hold {len(self.labels)} labels; got {labels!r}.")
         return replace(self, labels=np.asarray(labels))
 
-    def likeliest(self, raw: np.ndarray) -> np.ndarray:
+    def probabilities(self, loss: Loss, raw: np.ndarray) -> np.ndarray:
+        # Both classes through the link, so that neither small probability is rounded to zero.
+        return inverse_link(loss.link, raw if raw.ndim > 1 else np.multiply.outer(raw, (-1.0, 1.0)))
+
+    def likeliest(self, loss: Loss, raw: np.ndarray) -> np.ndarray:
         return self.labels[raw.argmax(axis=1) if raw.ndim > 1 else (raw > 0).astype(int)]
 
     def score(self, predicted: np.ndarray, y: np.ndarray, weight: np.ndarray) -> float:
@@ -205,14 +228,17 @@ class Classes(Target):
         return rows._replace(actual=actual, expected=inverse_link(loss.link, raw), chances=True)
 
     def balance(self, loss: Loss, sample: Sample, raw: np.ndarray) -> np.ndarray:
+        self._check_all_classes(sample)
+        return super().balance(loss, sample, raw)
+
+    def _check_all_classes(self, sample: Sample) -> None:
         if len(np.unique(sample.y[sample.weight > 0])) < len(self.labels):
             raise ValueError("y lacks some of the classes, so no intercept can balance its totals.")
-        return super().balance(loss, sample, raw)
 
     def assess(
         self, loss: Loss, raw: np.ndarray, y: np.ndarray, weight: np.ndarray, time: Any = None
     ) -> Assessment:
-        chances = None if loss.link == "identity" else probabilities(loss.link, raw)
+        chances = None if loss.link == "identity" else self.probabilities(loss, raw)
         return assess_classes(self.labels, raw, chances, self._codes(y, "y"), weight)
 
     def score_names(self, scale: Scale) -> list[str]:
@@ -220,8 +246,3 @@ class Classes(Target):
 
     def remark(self, schema: Schema) -> str:
         return f"; a higher score favours {self.labels.tolist()[1]!r}" * (self.n_outputs == 1)
-
-
-def probabilities(link: Link, raw: np.ndarray) -> np.ndarray:
-    # Both classes through the link, so that neither small probability is rounded to zero.
-    return inverse_link(link, raw if raw.ndim > 1 else np.multiply.outer(raw, (-1.0, 1.0)))

@@ -106,6 +106,7 @@ def _stage_to_data(stage: Stage) -> dict[str, Any]:
         "intercept": stage.intercept.astype(float).tolist(),
         "terms": stage.ids.astype(np.int64).tolist(),
         "coef": stage.coef.astype(float).tolist(),
+        **({"cut_points": list(stage.cut_points)} if stage.cut_points else {}),
     }
 
 
@@ -114,5 +115,14 @@ def _read_stage(data: Field, n_terms: int, n_outputs: int) -> Stage:
     rows = data["coef"].elements(n_outputs, n_outputs)
     values: dict[str, Any] = {name: data[name].any_float() for name in STAGE_FLOATS}
     values |= {name: data[name].integer() for name in STAGE_COUNTS}
+    if "cut_points" in data.entries():
+        values["cut_points"] = read_cut_points(data["cut_points"])
     coef = np.array([row.numbers(len(ids)) for row in rows])
     return Stage(ids=ids, coef=coef, intercept=data["intercept"].numbers(n_outputs), **values)
+
+
+def read_cut_points(data: Field) -> tuple[float, ...]:
+    cuts = data.numbers(data.length(MAX_OUTPUTS, 1))
+    if cuts[0] != 0 or (np.diff(cuts) <= 0).any():
+        raise data.refuse("an array of numbers that rise from 0")
+    return tuple(cuts.tolist())

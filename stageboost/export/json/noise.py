@@ -14,14 +14,16 @@ MAX_KNOTS = 10_000
 
 def noise_to_data(noise: Noise) -> dict[str, Any]:
     shape = {"knots": list(noise.shape.knots), "log_odds": list(noise.shape.log_odds)}
-    return {"family": noise.family.name, **vars(noise.family), "sag": noise.sag, **shape}
+    family = {"family": noise.family.name, **vars(noise.family)}
+    return {**family, **shape, "sag": noise.sag, "shuffled": noise.shuffled}
 
 
 def noise_from_data(data: Field, link: str) -> Noise:
     """``link`` is the location's."""
     count = data["knots"].length(MAX_KNOTS, 2)
     knots, log_odds = (_read_rising(data[name], count) for name in ("knots", "log_odds"))
-    return Noise(_read_family(data, link), Shape(knots, log_odds), data["sag"].number())
+    family, shape = _read_family(data, link), Shape(knots, log_odds)
+    return Noise(family, shape, data["sag"].number(), data["shuffled"].flag())
 
 
 def _read_rising(data: Field, count: int) -> tuple[float, ...]:

@@ -34,7 +34,10 @@ Results = dict[str, tuple[str, list[Any]]]
 
 
 def to_onnx(
-    model: Model, classes: Sequence[Any] | None = None, offset: str | None = None
+    model: Model,
+    classes: Sequence[Any] | None = None,
+    offset: str | None = None,
+    cut_points: Sequence[float] = (),
 ) -> ModelProto:
     """``classes`` makes it a classifier, and ``offset`` names an input to add to the raw score."""
     builder = Builder([model], offset)
@@ -43,12 +46,21 @@ def to_onnx(
     if classes is None:
         return builder.finish({"prediction": (linked(graph, model.link, raw), shape)} | results)
     if model.link != "identity":
-        both = raw if len(shape) > 1 else graph("Mul", graph("Unsqueeze", raw, [1]), [-1.0, 1.0])
-        chances = linked(graph, model.link, both), ["rows", len(classes)]
+        chances = _chances(graph, model, raw, cut_points), ["rows", len(classes)]
         results = {"probabilities": chances} | results
     proto = builder.finish(results)
     helper.set_model_props(proto, {"classes": json.dumps(list(classes), default=str)})
     return proto
+
+
+def _chances(graph: Graph, model: Model, raw: str, cut_points: Sequence[float]) -> str:
+    if len(model.coef) > 1:
+        return linked(graph, model.link, raw)
+    # Two classes have one cut, at 0. A product, unlike a difference, keeps a small chance exact.
+    raw, edges = graph("Unsqueeze", raw, [1]), np.array([-np.inf, *(cut_points or [0.0]), np.inf])
+    above = linked(graph, model.link, graph("Sub", raw, edges[:-1]))
+    below = linked(graph, model.link, graph("Sub", edges[1:], raw))
+    return graph("Mul", graph("Mul", above, below), -np.expm1(-np.diff(edges)))
 
 
 class Builder:

@@ -34,13 +34,15 @@ def to_sql(
     dialect: str = "sqlite",
     *,
     output: int | None = None,
+    between: tuple[float, float] | None = None,
     raw: bool = False,
     offset: str | Sequence[str] | None = None,
 ) -> str:
     """An expression over the features' columns that equals the prediction through the link.
 
-    Under the softmax link, ``output`` is the position of the class wanted. ``raw`` gives the raw
-    score. ``offset`` names a column that is added to it, or one column for each output.
+    Under the softmax link, ``output`` is the position of the class wanted. An ordered class lies
+    ``between`` two cut points. ``raw`` gives the raw score. ``offset`` names a column that is added
+    to it, or one column for each output.
     """
     if not isinstance(dialect, str) or dialect not in DIALECTS:
         raise ValueError(f"dialect must be one of {list(DIALECTS)}; got {dialect!r}.")
@@ -81,12 +83,22 @@ def to_sql(
         return named.around(score(chosen))
     if model.link == "log":
         expression = exp(chosen)
+    elif between is not None:
+        expression = _chance_between(writer.dialect, score(chosen), *between)
     elif model.link == "softmax":
         odds = [exp(other - chosen) for other in np.delete(units, output, axis=0)]
         expression = f"(1 / {_sum(['1', *odds])})"
     else:
         expression = f"(1 / (1 + {exp(-chosen * (2 if model.link == 'half_logit' else 1))}))"
     return named.around(writer.dialect.unless_null(names, expression))
+
+
+def _chance_between(dialect: Dialect, score: str, low: float, high: float) -> str:
+    """As a product, since a difference of two chances would lose a small one."""
+    odds = [f"{dialect.coefficient(low)} - {score}"] if isfinite(low) else []
+    odds += [f"{score} - {dialect.coefficient(high)}"] if isfinite(high) else []
+    divisors = "".join(f" / (1 + {dialect.exp(one)})" for one in odds)
+    return f"({dialect.coefficient(-np.expm1(low - high))}{divisors})"
 
 
 def _offset_names(offset: str | Sequence[str] | None, n_outputs: int) -> list[str]:

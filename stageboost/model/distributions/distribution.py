@@ -19,6 +19,8 @@ class Noise:
     shape: Shape
     #: The log of an amount lies below the log of its mean, by more where it varies more.
     sag: float = 0.0
+    #: It was learnt from rows that were held out at random.
+    shuffled: bool = False
 
 
 class Distributions(NamedTuple):

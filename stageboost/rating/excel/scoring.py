@@ -230,6 +230,10 @@ class _Writer:
             self.write_result(label, linked, inverse_link(book.link, scores))
         elif book.scale.ratio:
             self.write_result(f"relative {book.scale.ratio}", [f"EXP({cells[0]})"], np.exp(scores))
+        for label, cut in list(book.cut_points.items())[1:]:
+            formula = formulas.through_link(book.link, f"({cells[0]}-{cut!r})", whole)
+            chance = inverse_link(book.link, scores - cut)
+            self.write_result(f"probability of a class above {label}", [formula], chance)
         if book.points:
             base = xl_rowcol_to_cell(first, 1)
             formula = f"{book.points.base!r}+{book.points.per_unit!r}*({cells[0]}-{base})"
