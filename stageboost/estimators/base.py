@@ -121,28 +121,26 @@ class Booster(Explanations, Exports):
         if groups is not None and not isinstance(self.learners, str):
             warn_of_levels_within_groups(recipe.context, assigned.sample)
         validation: Sample | list[Split] = []
+        resampling, n_scored = self._resampling(encoder), 0
         if held_out is not None:
             validation = encoder.encode(held_out.check_exposed(encoder.target, encoder.loss.link))
         elif self._needs_folds(recipe) or self._rows_to_score:
-            validation = self._resampling(encoder).splits(assigned, rows.X, groups)
+            validation = resampling.splits(assigned, rows.X, groups)
             if recipe.alpha is None and not isinstance(self.cv, str):
                 encoder.target.check_splits(assigned.sample, validation)
+            if wanted := self._rows_to_score:
+                n_scored = count_splits(assigned, validation, wanted, resampling.splits_given)
         result, target = self._run_locally(
-            recipe, encoder.target, assigned.sample, validation, earlier, self._rows_to_score
+            recipe, encoder.target, assigned.sample, validation, earlier, n_scored
         )
         record = Record.of(result, target, rows.offset is not None, rows.weighted, assigned.buckets)
-        return replace(record, held_out=self._held_out(result, encoder, assigned, validation))
-
-    def _held_out(
-        self, result: Fit, encoder: Encoder, rows: Assigned, validation: Sample | list[Split]
-    ) -> HeldOut | None:
         if not self._rows_to_score:
-            return None
+            return record
         if isinstance(validation, Sample):
             raw = self._score_table(result.model, validation.table, validation.offset)
-            return HeldOut(validation, raw)
-        given = self._resampling(encoder).splits_given
-        return HeldOut.of_folds(rows, validation, result.held_out, given)
+            return replace(record, held_out=HeldOut(validation, raw))
+        scored = HeldOut.of_folds(assigned, validation, result.held_out, resampling.splits_given)
+        return replace(record, held_out=scored)
 
     def _read_training(
         self, rows: Inputs, earlier: Record | None, groups: Any
@@ -202,15 +200,15 @@ class Booster(Explanations, Exports):
         sample: Sample,
         held_out: Sample | Sequence[Split],
         earlier: Record | None,
-        rows_to_score: int = 0,
+        n_scored: int = 0,
     ) -> tuple[Fit, Target]:
+        """The result has the held-out scores of at least the first ``n_scored`` folds."""
         classes = target.task == "classification"
         with closing(Threads(arguments.count_threads(self.n_jobs))) as threads:
             data = local_data(sample, held_out, target.n_outputs, classes, threads)
-            if rows_to_score and not isinstance(held_out, Sample):
-                to_score = data.folds[: count_splits(held_out, rows_to_score)]
+            if n_scored:
                 folds = data.folds if self._needs_folds(recipe) else []
-                data = data._replace(folds=folds, to_score=to_score)
+                data = data._replace(folds=folds, to_score=data.folds[:n_scored])
             return target.finish(self._run(recipe, data, earlier), sample)
 
     @shares_docs

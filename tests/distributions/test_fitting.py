@@ -213,3 +213,13 @@ def test_what_it_cannot_do_is_refused_by_name():
         clone(fitted("numbers")).predict_interval(X)
     with pytest.raises(ValueError, match="y has length 2"):
         fitted("numbers").predict_cdf(sample("numbers", 5)[0], [1, 2], 0)
+
+
+@pytest.mark.parametrize("learners", ["auto", "smooth", [Stumps()], [Linear(), Stumps(["day"])]])
+def test_a_forecast_does_not_take_a_calm_spell_to_last(learners):
+    rng, X = np.random.default_rng(0), pd.DataFrame({"day": pd.date_range("2020", periods=600)})
+    y = 9 * (np.arange(600) > 200) + np.repeat([2, 0.3], [450, 150]) * rng.normal(size=600)
+    model = StageBoostDistribution(learners, calendar=False)
+    assert model.fit(X, y).scale_.n_terms_ > 0
+    named = isinstance(learners, list) and learners[-1].features
+    assert bool(model.fit(X, y, groups=np.arange(600) // 24).scale_.n_terms_) == bool(named)

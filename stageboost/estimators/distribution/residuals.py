@@ -32,7 +32,7 @@ def find_residuals(loss: Loss, model: Model, rows: HeldOut, seed: int) -> tuple[
         return family.draw_residual(y, raw, np.random.default_rng(seed))
 
     found = residuals(rows.raw)
-    if rows.trained_on == 1 or not (size := weight @ np.abs(found)):
+    if not (rows.shuffled and (size := weight @ np.abs(found))):
         return family, found
     # The folds had fewer rows than the model, and errors fall as a power of the rows. For least
     # squares, that power is half the share by which the errors are smaller on the training rows.

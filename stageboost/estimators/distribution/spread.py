@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ...boosting.resampling.buckets import Split
+from ...boosting.resampling.splits import Assigned
 from ...data.bins import summarise
-from ...data.sample import Sample
 from ...data.schema import Schema
 from ...losses import Gamma
 from ...model.distributions.distribution import Noise
@@ -16,7 +16,7 @@ from ...model.distributions.shapes import Shape
 from ..arguments import read_recipe
 from ..boosters import StageBoostRegressor
 from ..state.encoder import Encoder
-from ..state.held_out import HeldOut
+from ..state.held_out import HeldOut, count_splits
 from ..state.record import Record
 from ..state.targets import Numbers
 
@@ -40,15 +40,17 @@ def fit_spread(
     assigned = resampling.assign(sample, sample.weight, rows.units, merge=False)
     one_unit = assigned.units is not None and not assigned.units.any()
     splits = [] if one_unit else resampling.splits(assigned, None, None)
-    record, scores = _fit_scale(scale, schema, assigned.sample, splits)
+    # A forecast must not take the last calm spell to last. The dates' parts are still read.
+    dates = [j for j, feature in enumerate(schema.inputs) if feature.kind == "datetime"]
+    record, scores = _fit_scale(scale, schema, assigned, splits, [] if rows.shuffled else dates)
     held_out = HeldOut.of_folds(assigned, splits, scores, splits_given=False)
     if not (record.model.terms and _beats_constant(held_out)):
         if record.model.terms:  # with no folds to speak for them, the default takes none
-            record = _fit_scale(StageBoostRegressor(n_jobs=1), schema, assigned.sample, [])[0]
+            record = _fit_scale(StageBoostRegressor(n_jobs=1), schema, assigned, [])[0]
         record = replace(record, only_noise=scale.max_terms != 0)
         held_out = HeldOut(sample, np.full(len(sample.y), record.model.intercept[0]))
     scale._record = record
-    return replace(_fit_noise(family, held_out), shuffled=rows.trained_on < 1)
+    return replace(_fit_noise(family, held_out), shuffled=rows.shuffled)
 
 
 def _sizes(residuals: np.ndarray, rows: HeldOut) -> np.ndarray:
@@ -59,12 +61,22 @@ def _sizes(residuals: np.ndarray, rows: HeldOut) -> np.ndarray:
 
 
 def _fit_scale(
-    scale: StageBoostRegressor, schema: Schema, sample: Sample, splits: list[Split]
+    scale: StageBoostRegressor,
+    schema: Schema,
+    rows: Assigned,
+    splits: list[Split],
+    withheld: Sequence[int] = (),
 ) -> tuple[Record, Sequence[np.ndarray]]:
     """With the location's own schema, so that one reading of a row serves both."""
+    sample, n_scored = rows.sample, count_splits(rows, splits, SHAPE_ROWS, splits_given=False)
     summaries = summarise(sample.table, sample.weight, schema)
     recipe = read_recipe(scale, schema, summaries, Gamma(), (len(sample.y), 1))
-    result, target = scale._run_locally(recipe, Numbers(), sample, splits, None, SHAPE_ROWS)
+    if withheld:
+        context = recipe.context
+        recipe = recipe.having(withheld=context.withheld.union(withheld)).narrowed(
+            context.constraints
+        )
+    result, target = scale._run_locally(recipe, Numbers(), sample, splits, None, n_scored)
     return Record.of(result, target, offset=False, weights=False), result.held_out
 
 
@@ -76,9 +88,10 @@ def _beats_constant(rows: HeldOut) -> bool:
     constant = np.full(len(sizes), np.log(np.average(sizes, weights=weight)))
     gains = Gamma().value(sizes, constant) - Gamma().value(sizes, rows.raw)
     gain = np.average(gains, weights=weight)
-    return bool(
-        gain > np.sqrt(np.average((gains - gain) ** 2, weights=weight) / rows.effective_rows)
-    )
+    parts = weight / weight.sum() * (gains - gain)
+    if rows.units is not None:  # the rows of a group err together
+        return bool(gain > np.linalg.norm(np.bincount(rows.units, parts)))
+    return bool(gain > np.sqrt((parts**2 / rows.sample.data.get("observations", 1)).sum()))
 
 
 def _fit_noise(family: Family, rows: HeldOut) -> Noise:

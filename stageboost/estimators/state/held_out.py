@@ -41,12 +41,20 @@ class HeldOut(NamedTuple):
         return found._replace(trained_on=1 - 1 / max(len(splits), 2)) if shuffled else found
 
     @property
+    def shuffled(self) -> bool:
+        return self.trained_on < 1
+
+    @property
     def effective_rows(self) -> float:
         """As many rows of equal weight would say as much (Kish's effective sample size)."""
         weight = self.sample.weight
         return weight.sum() ** 2 / (weight**2 / self.sample.data.get("observations", 1)).sum()
 
 
-def count_splits(splits: Sequence[Split], n_rows: int) -> int:
-    """How many it takes to hold out so many rows, or else all."""
-    return 1 + sum(total < n_rows for total in accumulate(len(rows) for _, rows in splits[:-1]))
+def count_splits(rows: Assigned, splits: Sequence[Split], wanted: int, splits_given: bool) -> int:
+    """How many it takes to hold out so many rows, or groups. The user's own splits all count."""
+    if splits_given:
+        return len(splits)
+    size = len(rows.units) / (rows.units.max() + 1) if rows.units is not None else 1
+    totals = accumulate(len(held_out) for _, held_out in splits)
+    return min(1 + sum(total < wanted * size for total in totals), len(splits))
