@@ -17,11 +17,8 @@ from ..descriptions import OF_DISTRIBUTION
 from ..state.held_out import HeldOut
 from .fitted import FittedDistribution, Parts
 from .residuals import family_for, find_residuals
-from .spread import fit_spread
+from .spread import ENOUGH_ROWS, fit_spread
 
-#: The scale is fitted to at least so many held-out rows, if there are as many. Each fold that
-#: validation did not need costs about a third of a fit.
-SCALE_ROWS = 8000
 #: With fewer held-out rows, none need lie beyond either end of a 90% interval.
 FEW_ROWS = 19
 #: The scale has the location's learners and budgets. These are about y, or about its rows.
@@ -108,7 +105,7 @@ Examples
 
 
 def _fit_location(location: StageBoostRegressor, *given: Any) -> HeldOut:
-    location._rows_to_score = SCALE_ROWS
+    location._rows_to_score = ENOUGH_ROWS
     held_out = location.fit(*given)._record.held_out
     del location._rows_to_score
     location._record = replace(location._record, held_out=None)

@@ -20,9 +20,9 @@ from ..state.held_out import HeldOut, count_splits
 from ..state.record import Record
 from ..state.targets import Numbers
 
-#: The shape is learnt from at least so many rows, if there are as many. The coverage of a 90%
-#: interval then has a standard error of half a point.
-SHAPE_ROWS = 3600
+#: The scale and the shape are each learnt from at least so many held-out rows, if there are as
+#: many. A 90% interval's coverage then has a standard error under half a point.
+ENOUGH_ROWS = 5000
 #: To the scale, a residual is at most this many times the 99th percentile, lest one wild y hide all
 #: else. The shape sees it as it is.
 WILD = 10.0
@@ -68,7 +68,7 @@ def _fit_scale(
     withheld: Sequence[int] = (),
 ) -> tuple[Record, Sequence[np.ndarray]]:
     """With the location's own schema, so that one reading of a row serves both."""
-    sample, n_scored = rows.sample, count_splits(rows, splits, SHAPE_ROWS, splits_given=False)
+    sample, n_scored = rows.sample, count_splits(rows, splits, ENOUGH_ROWS, splits_given=False)
     summaries = summarise(sample.table, sample.weight, schema)
     recipe = read_recipe(scale, schema, summaries, Gamma(), (len(sample.y), 1))
     if withheld:
