@@ -11,7 +11,9 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-DATA = ["py.typed", "report/page.css", "report/page.html"]
+DATA = ["py.typed", "report/page.css"] + [
+    f"report/{name}.html" for name in ("distribution", "frame", "page", "parts")
+]
 FIT = """
 import json, sys
 import numpy as np
