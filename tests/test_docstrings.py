@@ -86,7 +86,9 @@ def test_fitted_attributes_are_described(name):
     X = pd.DataFrame({"x": np.arange(40.0)})
     y = 1 * (X["x"] > 20)
     y = pd.DataFrame({"event": 1, "time": 1 + X["x"]}) if "Survival" in name else y
-    model = getattr(stageboost, name)().fit(X, y)
+    # Only ordered classes have all of a classifier's attributes.
+    options = {"loss": "ordinal"} if name == "StageBoostClassifier" else {}
+    model = getattr(stageboost, name)(**options).fit(X, y)
     fitted = {one for one in dir(model) if re.fullmatch("[a-z].*_", one)}
     assert fitted == {one for one, _ in entries(inspect.getdoc(model), "Attributes")}
 

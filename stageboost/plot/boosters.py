@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from ..drawing.canvas import plain
 from ..estimators.base import Booster
 from ..model.model import Model
@@ -20,9 +22,9 @@ def output_of(estimator: Any, label: Any) -> int:
     """The position of the class ``label`` among the outputs; the first if it is None."""
     if label is None:
         return 0
-    if (names := estimator._record.target.output_names) is None:
+    classes = np.asarray(getattr(estimator, "classes_", ())).tolist()
+    if len(classes) <= 2 or hasattr(estimator, "cut_points_"):
         raise ValueError("label is only for a model of more than two classes, with a score each.")
-    classes = names.tolist()
     if label not in classes:
         raise ValueError(f"label must be one of the classes {classes}; got {label!r}.")
     return classes.index(label)
