@@ -39,6 +39,11 @@ _TEXTS = {
         groups : array of shape (rows,), optional
             A label for each row, such as its customer. Rows with one label are held out together.
     """,
+    "related_groups": """
+        groups : array of shape (rows,), optional
+            A label for each row, such as its customer. Standard errors then allow for the rows of
+            one label being alike. They need some dozens of labels.
+    """,
     "outcomes": """
         y : float or array of shape (rows,)
             One value for all rows, or one for each.

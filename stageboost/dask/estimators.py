@@ -1,6 +1,7 @@
 """The regressor and the classifier, for Dask collections."""
 
 import copy
+import math
 from collections import Counter
 from contextlib import closing
 from dataclasses import replace
@@ -15,6 +16,8 @@ from .._threads import Threads
 from ..boosting.recipe import Recipe
 from ..boosting.resampling.data import Data
 from ..boosting.resampling.workers import Workers
+from ..boosting.rows.shard import Shard
+from ..data.bins import Summary
 from ..data.schema import Schema
 from ..data.table import Table
 from ..data.training import schema_from_summary
@@ -29,9 +32,17 @@ from ..estimators.state.encoder import Encoder, Inputs, learn_target
 from ..estimators.state.grades import Grades
 from ..estimators.state.record import Record
 from ..estimators.state.targets import Classes, Target
+from ..explain.statistics.population import (
+    MOST_ROWS,
+    Population,
+    merge_rows,
+    population_of,
+    summarise_rows,
+)
 from ..learners.named import listed
 from ..losses import Loss
 from ..losses.names import resolve_loss
+from ..model.model import Model
 from . import reading
 from .cluster import Cluster
 from .holder import GIVEN
@@ -69,7 +80,9 @@ class DaskBooster(Booster):
         with closing(Cluster()) as cluster:
             target, recipe, data = self._load(Parts(cluster, sources), earlier)
             result = self._run(recipe, data, earlier)
-        return Record.of(result, target, rows.offset is not None, rows.weighted)
+            population = _population(result.model, target, data)
+        record = Record.of(result, target, rows.offset is not None, rows.weighted)
+        return replace(record, population=population)
 
     def _refuse_unshardable(self, y: Any, groups: Any) -> None:
         if y is None:
@@ -232,6 +245,22 @@ class DaskBooster(Booster):
             return ordinary.score(X, y, sample_weight, offset)
         partitions = Partitions(X, y, sample_weight, self._offset_to_score(offset))
         return score_partitions(self._record.target, ordinary.predict, partitions)
+
+
+def _population(model: Model, target: Target, data: Data) -> Population:
+    class_weight = target.class_weight if isinstance(target, Classes) else None
+    with closing(data.whole()) as rows:
+        pieces = rows.sum(_summarise_shard, model, class_weight)
+    return population_of(model, merge_rows(pieces, model))
+
+
+def _summarise_shard(shard: Shard, model: Model, class_weight: Any) -> list[list[Summary]]:
+    """Without the class weights, which later rows will not have."""
+    factors = 1.0 if class_weight is None else class_weight[shard.y.astype(np.intp)]
+    weight = np.divide(shard.weight, factors, out=np.zeros(len(shard.y)), where=shard.weight > 0)
+    # Each keeps to its share of the sample, so that what comes back does not grow with the rows.
+    most = math.ceil(MOST_ROWS * shard.weight.sum())
+    return [summarise_rows(model, shard.table, weight, most)] if weight.any() else []
 
 
 def _refuse_collection(X: Any) -> None:

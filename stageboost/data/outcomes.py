@@ -61,6 +61,11 @@ def with_field(outcomes: np.ndarray, name: str, values: np.ndarray) -> np.ndarra
     return wider
 
 
+def entries(outcomes: np.ndarray) -> np.ndarray:
+    """When each row came under observation."""
+    return outcomes["entry"] if "entry" in (outcomes.dtype.names or ()) else np.zeros(len(outcomes))
+
+
 def lay_out(outcomes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Number the distinct times of events, stratum after stratum, with a spare number before each.
 

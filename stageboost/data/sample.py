@@ -18,6 +18,11 @@ class Sample(NamedTuple):
     #: Anything else that has a value a row, by name. It follows the rows into folds and shards.
     data: Mapping[str, np.ndarray] = {}
 
+    @property
+    def single_offset(self) -> np.ndarray:
+        """That of the first output, or zeros."""
+        return np.zeros(len(self.y)) if self.offset is None else self.offset[:, 0]
+
     def take(self, rows: np.ndarray | slice) -> "Sample":
         offset = None if self.offset is None else self.offset[rows]
         data = {name: values[rows] for name, values in self.data.items()}

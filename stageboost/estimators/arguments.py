@@ -25,7 +25,7 @@ from ..losses import Loss
 from ..model.constraints import Constraints
 
 
-def _is_number(value: Any, kind: type = Real) -> bool:
+def is_number(value: Any, kind: type = Real) -> bool:
     if not isinstance(value, kind) or isinstance(value, bool):
         return False
     try:
@@ -44,16 +44,16 @@ def require(holds: bool, name: str, wanted: str, value: Any) -> None:
 
 
 def check_count(name: str, value: Any, least: int = 0) -> None:
-    holds = _is_number(value, Integral) and value >= least
+    holds = is_number(value, Integral) and value >= least
     require(holds, name, f"an integer of at least {least}", value)
 
 
 def check_alpha(value: Any) -> None:
-    require(_is_number(value) and value >= 0, "alpha", "a number of at least 0", value)
+    require(is_number(value) and value >= 0, "alpha", "a number of at least 0", value)
 
 
 def read_level(name: str, value: Any) -> float:
-    require(_is_number(value) and 0 < value < 1, name, "a number between 0 and 1", value)
+    require(is_number(value) and 0 < value < 1, name, "a number between 0 and 1", value)
     return float(value)
 
 
@@ -62,7 +62,7 @@ def read_levels(name: str, values: Any) -> np.ndarray:
     each: list[Any] = (
         [values] if isinstance(values, str) or not np.iterable(values) else list(values)
     )
-    holds = bool(each) and all(_is_number(value) and 0 < value < 1 for value in each)
+    holds = bool(each) and all(is_number(value) and 0 < value < 1 for value in each)
     ordered = not isinstance(values, Set | Mapping | Iterator)
     require(holds and ordered, name, "a number between 0 and 1, or a list of such", values)
     return np.array(each, dtype=float)
@@ -71,12 +71,12 @@ def read_levels(name: str, values: Any) -> np.ndarray:
 def check_parameters(model: Any) -> None:
     """Refuse any constructor argument that is wrong whatever the data."""
     alpha, step, relax, cv, n_jobs = model.alpha, model.step, model.relax, model.cv, model.n_jobs
-    holds = _is(alpha, "auto") or (_is_number(alpha) and alpha >= 0)
+    holds = _is(alpha, "auto") or (is_number(alpha) and alpha >= 0)
     require(holds, "alpha", "'auto' or a number of at least 0", alpha)
     _check_budgets(model)
     holds = _is(model.method, "blasso", "stagewise")
     require(holds, "method", "'blasso' or 'stagewise'", model.method)
-    holds = _is(step, "auto") or (_is_number(step) and step > 0)
+    holds = _is(step, "auto") or (is_number(step) and step > 0)
     require(holds, "step", "'auto' or a number above 0", step)
     holds = _is(relax, "auto") or (isinstance(relax, Real | np.bool_) and 0 <= float(relax) <= 1)
     require(holds, "relax", "'auto', True, False or a number from 0 to 1", relax)
@@ -86,11 +86,11 @@ def check_parameters(model: Any) -> None:
     holds = isinstance(model.verbose, Integral | np.bool_)
     require(holds, "verbose", "True or False", model.verbose)
     if isinstance(cv, str | Real):
-        holds = _is(cv, "auto") or (_is_number(cv, Integral) and int(cv) >= 2)  # type: ignore[arg-type]
+        holds = _is(cv, "auto") or (is_number(cv, Integral) and int(cv) >= 2)  # type: ignore[arg-type]
     else:
         holds = not isinstance(cv, type) and (hasattr(cv, "split") or hasattr(cv, "__iter__"))
     require(holds, "cv", "'auto', at least 2 folds, a splitter or a list of splits", cv)
-    holds = n_jobs is None or (_is_number(n_jobs, Integral) and n_jobs != 0)
+    holds = n_jobs is None or (is_number(n_jobs, Integral) and n_jobs != 0)
     require(holds, "n_jobs", "None or an integer other than 0", n_jobs)
     holds = _is(model.calendar, "auto") or model.calendar is False
     wanted = "'auto', False or a dict such as {'ordered': ['hour', 'weekday']}"
@@ -230,7 +230,7 @@ def read_class_weight(class_weight: Any, classes: np.ndarray, totals: np.ndarray
     for label, weight in given.items():
         if label not in labels:
             raise ValueError(f"class_weight holds {label!r}, but the classes are {labels}.")
-        holds = _is_number(weight) and weight > 0
+        holds = is_number(weight) and weight > 0
         require(holds, f"class_weight of {label!r}", "a number above 0", weight)
     factors = np.array([given.get(label, 1) for label in labels], dtype=float)
     return factors / factors.max()

@@ -26,14 +26,17 @@ from ..data.declarations import add_calendar, columns_without_codes, declare
 from ..data.sample import Sample
 from ..data.schema import Schema
 from ..data.spikes import describe_spikes
-from ..data.targets import warn, warn_if_reordered
+from ..data.targets import check_weights, warn, warn_if_reordered
+from ..explain.statistics.population import Population, population_of, summarise_rows
 from ..learners.given import limited_to
 from ..learners.penalty import Penalty
 from ..losses.names import resolve_loss
+from ..model.model import Model
 from ..model.terms import Term
 from . import arguments
-from .explanations import ONLY_NOISE, Explanations
+from .explanations import ONLY_NOISE
 from .levels import warn_of_levels_within_groups, warn_of_new_levels
+from .reporting import Reporting
 from .saving.exports import Exports
 from .state.encoder import Encoder, Inputs, read_training_rows
 from .state.held_out import HeldOut, count_splits
@@ -41,7 +44,7 @@ from .state.record import Record, gather_record
 from .state.targets import Target
 
 
-class Booster(Explanations, Exports):
+class Booster(Reporting, Exports):
     """What all the boosters share."""
 
     #: Score the path on held-out rows even if they have nothing to choose.
@@ -134,6 +137,7 @@ class Booster(Explanations, Exports):
             recipe, encoder.target, assigned.sample, validation, earlier, n_scored
         )
         record = Record.of(result, target, rows.offset is not None, rows.weighted, assigned.buckets)
+        record = replace(record, population=_population(result.model, rows, assigned))
         if not self._rows_to_score:
             return record
         if isinstance(validation, Sample):
@@ -301,3 +305,11 @@ class Booster(Explanations, Exports):
         budgets = dict.fromkeys(["max_terms", "max_interactions", "max_features_used"])
         learners = limited_to(terms, free, blocks)
         return copy.copy(self).set_params(learners=learners, **changes, **budgets)
+
+
+def _population(model: Model, rows: Inputs, assigned: Assigned) -> Population:
+    """Under the user's own weights, which class weights and the merging of copies have changed."""
+    kept, table = assigned.positions >= 0, assigned.sample.table
+    given = check_weights(rows.weight, len(kept))
+    weight = np.bincount(assigned.positions[kept], given[kept] / given.max(), table.n_rows)
+    return population_of(model, summarise_rows(model, table, weight))

@@ -1,26 +1,20 @@
 """A fitted booster for people to read."""
 
-import os
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._docs import shares_docs
-from ..data.sample import Sample
 from ..data.table import Table
 from ..explain import tables
-from ..explain.assessment import Assessment
 from ..explain.effect_summary import EffectListing, list_effects
 from ..explain.effects.attribution import effect_strengths
-from ..explain.effects.bands import Bands, refits_of
+from ..explain.effects.bands import Bands
 from ..explain.effects.dependence import contrast
 from ..explain.effects.lookup import effect_positions, lookup_frame, lookup_grid, read_reference
 from ..explain.effects.sketches import can_sketch
-from ..explain.observed import Observed
 from ..explain.summary import Listing, describe_cut_points, list_rules
-from ..rating.book import Book, TooLarge, curved_features
 from .arguments import check_count, read_level
 from .rating import RatingTables
 
@@ -138,7 +132,7 @@ class Explanations(RatingTables):
         only_smooths = self._record.covariances is not None and not self.alpha_
         penalty = "penalties by REML" if only_smooths else f"alpha={self.alpha_:.3g}"
         title = f"{type(self).__name__}: {count}, {self.loss_.name}, {penalty}"
-        edited = ", with edits" * bool(self._record.edits)
+        edited = ", with edits" * bool(self._record.edits) or ", signed" * bool(self._record.signed)
         return title + edited + self._record.target.remark(self._model.schema)
 
     def _heading(self) -> str:
@@ -165,8 +159,9 @@ class Explanations(RatingTables):
 
     def _is_tabular(self) -> bool:
         """Whether the user has asked for a model that is read as tables."""
-        asked = self.max_interactions is not None or bool(self._record.edits)
-        return asked and (can_sketch(self._model) or bool(self._model.schema.texts))
+        record, model = self._record, self._model
+        asked = self.max_interactions is not None or record.tables_edited or bool(record.signed)
+        return asked and (can_sketch(model) or bool(model.schema.texts))
 
     def _listing(self, max_rows: int | None) -> Listing | EffectListing:
         record = self._record
@@ -186,86 +181,3 @@ class Explanations(RatingTables):
         if not self.__sklearn_is_fitted__():
             return super()._repr_mimebundle_(**kwargs)
         return {"text/plain": str(self), "text/html": self._repr_html_inner()}
-
-    @shares_docs
-    def report(
-        self,
-        path: str | os.PathLike,
-        X: Any,
-        y: Any = None,
-        bootstrap: Any = None,
-        *,
-        sample_weight: Any = None,
-        offset: Any = None,
-        time: float | None = None,
-    ) -> None:
-        """Write one HTML file from which a reviewer can sign the model off.
-
-        It works offline, and prints well. It needs the extra ``report``.
-
-        Parameters
-        ----------
-        path : str or path
-            The file to write.
-        X : DataFrame or array of shape (rows, features)
-            The rows to describe the model over, best a test set. The report shows some of them.
-        y : array of shape (rows,), optional
-            Their outcomes, for the measures of fit, the lift chart, and actual against expected.
-        bootstrap : Bootstrap, optional
-            The result of ``stageboost.bootstrap``, which gives the effects confidence bands.
-            Smooths have their own without it.
-        $sample_weight $offset
-        time : float, optional
-            For a survival model, when to judge its calibration; by default the median event's time.
-        """
-        from ..report import Subject, write_report
-
-        record, refits = self._record, refits_of(bootstrap, self._model)
-        if time is not None and (y is None or record.target.task != "survival"):
-            raise ValueError("time is for the calibration of a survival model, and needs its y.")
-        table, rows = self._read_rows(X, y, sample_weight, offset, "for the report")
-        observed = self._observe(table, rows)
-        assessment, constant_figures = None, dict[str, float]()
-        if y is not None:
-            sample = Sample(table, rows.y, rows.weight, rows.offset)
-            assessment, constant_figures = self._assess(sample, time)
-        fitted = {"loss_": self.loss_, "alpha_": self.alpha_, "relax_": self.relax_}
-        fitted["rescale_"] = self.rescale_
-        subject = Subject(
-            heading=self._heading(),
-            model=self._model,
-            scale=record.scale,
-            score_names=record.score_names,
-            output_names=record.target.output_names,
-            settings=self.get_params(deep=False) | fitted,
-            table=table,
-            offset=rows.offset,
-            observed=observed,
-            assessment=assessment,
-            constant_figures=constant_figures,
-            refits=refits,
-            posterior=record.posterior,
-            book=self._short_book(table, observed),
-            edits=record.edits,
-        )
-        write_report(subject, path)
-
-    def _short_book(self, table: Table, observed: Observed) -> Book | None:
-        """The tables, if the model is to be read as those and they could be printed."""
-        if self._is_tabular() and not curved_features(self._model):
-            with suppress(TooLarge):
-                return self._book(table, observed)
-        return None
-
-    def _assess(self, sample: Sample, time: float | None) -> tuple[Assessment, dict[str, float]]:
-        """The model's assessment, and the figures of a constant that is fitted to these rows."""
-        target, loss, (table, y, weight, offset, _) = self._record.target, self.loss_, sample
-        assessment = target.assess(
-            loss, self._score_table(self._model, table, offset), y, weight, time
-        )
-        try:
-            loss, constant = target.constant_model(loss, sample)
-        except ValueError:  # such as rows of one class, which no finite constant suits
-            return assessment, {}
-        raw = constant if target.n_outputs > 1 else constant[:, 0]
-        return assessment, target.assess(loss, raw, y, weight, time).figures

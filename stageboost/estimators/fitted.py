@@ -304,7 +304,8 @@ class FittedBooster(TransformerMixin, Parameters):
         record = replace(record, loss=stages[-1].own_loss(record.loss))
         target, noise = record.target.at_another_stage(), record.only_noise and not model.terms
         record = replace(record, rescale=1.0, gap=None, target=target, only_noise=noise, edits=())
-        same = model.terms == self._model.terms and np.array_equal(model.coef, self._model.coef)
+        record = replace(record, signed=None, population=None)
+        same = model.has_effects_of(self._model)
         return self._with_record(record if same else replace(record, covariances=None))
 
     @shares_docs

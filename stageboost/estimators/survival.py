@@ -5,11 +5,16 @@ from dataclasses import dataclass, field
 from typing import Any, cast
 
 import numpy as np
+import pandas as pd
 
 from .._docs import shares_docs
 from ..data.outcomes import check_times
+from ..data.sample import Sample
+from ..explain.statistics.survival import proportional_hazards_test
+from ..explain.statistics.units import Units
 from ..losses.coupled import Cox
 from ..model.baseline import RowBaselines, StepFunction
+from ..rating.book import table_name
 from .arguments import require
 from .base import Booster
 from .descriptions import OF_SURVIVAL
@@ -178,6 +183,46 @@ Examples
         """
         raw = self.raw_score(X, self._offset_to_score(offset))
         return self._durations.score(raw, *self._read_outcomes(X, y, sample_weight))
+
+    @shares_docs
+    def check_proportional_hazards(
+        self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None
+    ) -> pd.DataFrame:
+        """Test whether each effect stays the same over time, as the model assumes.
+
+        It is Grambsch and Therneau's score test, as R's ``cox.zph`` makes it by default. An effect
+        is the sum of the terms that read one feature, or one set of features.
+
+        Parameters
+        ----------
+        $X $y $sample_weight $offset
+
+        Returns
+        -------
+        DataFrame
+            A row for each effect, and a last, "(all)", for all together. A small ``p``, which comes
+            from ``chi2`` and ``df``, says that it changes. ``change`` is about how much, from the
+            first event to the last, as a share of its fitted size: below 0 it fades.
+        """
+        table, rows = self._read_rows(X, y, sample_weight, offset, "to test with")
+        if y is None:
+            raise ValueError("check_proportional_hazards needs y.")
+        return self._check_hazards(*self._weighed(table, rows))
+
+    def _check_hazards(self, sample: Sample, units: Units) -> pd.DataFrame:
+        if not ((model := self._model).terms and sample.y["event"].any()):
+            raise ValueError("The test needs a model with some term, and a y with some event.")
+        subsets = sorted({term.features for term in model.terms}, key=lambda one: (len(one), one))
+        parts = (
+            model.only([k for k, t in enumerate(model.terms) if t.features == s]) for s in subsets
+        )
+        effects = np.hstack([part.raw_scores(sample.table) for part in parts])
+        # The test takes weights for numbers of rows, so they must add up to what they are worth.
+        weight = sample.weight * sample.weight.sum() / (sample.weight**2 / units.counts).sum()
+        raw = self._score_table(model, sample.table, sample.offset)
+        frame = proportional_hazards_test(sample.y, weight, self._durations.ties, raw, effects)
+        names = [table_name(subset, model.schema) for subset in subsets]
+        return frame.set_axis(pd.Index([*names, "(all)"], name="effect"))
 
     def _scores_and_baselines(self, X: Any, offset: Any) -> tuple[np.ndarray, RowBaselines]:
         return self.raw_score(X, offset), self._durations.baselines_of(X, self._model.schema)

@@ -1,60 +1,97 @@
-"""How well scores suit a target: a few figures, and calibration by tenths of the rows."""
+"""How well scores suit a target: its measures, and calibration by tenths of the rows."""
 
 from collections.abc import Iterator
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn import metrics
+import pandas as pd
 
-from ..data.outcomes import lay_out
-from ..losses import SquaredError
+from ..data.outcomes import entries
+from ..losses import LogLoss, Quantile, SquaredError
 from ..losses.base import Loss, inverse_link
 from ..model.baseline import RowBaselines
 from .concordance import concordance
+from .statistics import measures as of
+from .statistics.likelihoods import PartialLikelihood, RowLikelihood
+from .statistics.measures import Measure
+from .statistics.survival import brier_score, observed_risk
+from .statistics.units import Units
 
 N_GROUPS = 10
+#: The measures that a constant has too, so that a report leads with them, and what it calls them.
+HEADLINES = {
+    "concordance": "concordance",
+    "auc": "AUC (area under the ROC curve)",
+    "log_loss": "log loss (half the mean deviance)",
+    "deviance": "mean deviance",
+    "loss": "mean loss",
+    "ranked_probability_score": "ranked probability score",
+    "accuracy": "accuracy",
+    "r2": "R²",
+    "rmse": "root mean squared error",
+    "mae": "mean absolute error",
+}
 
 
 class Assessment(NamedTuple):
-    #: The first is the one that suits the loss best.
-    figures: dict[str, float]
+    measures: dict[str, Measure]
     #: By name, a row for each group: predicted, observed, and the standard error of that or NaN.
     curves: dict[str, np.ndarray]
     predicted: str
     observed: str
     #: The two should be equal.
     diagonal: bool = True
+    #: When a survival model was judged.
+    time: float | None = None
+
+    @property
+    def figures(self) -> dict[str, float]:
+        """The headlines. The first is the one that suits the loss best."""
+        names = self.measures.keys() - {"deviance" if "log_loss" in self.measures else ""}
+        return {title: self.measures[n].value for n, title in HEADLINES.items() if n in names}
+
+    def frame(self, units: Units, level: float) -> pd.DataFrame:
+        return of.figures_frame(of.with_intervals(self.measures, units, level), level, self.time)
 
 
-def assess_amounts(loss: Loss, raw: np.ndarray, y: np.ndarray, weight: np.ndarray) -> Assessment:
-    predicted = inverse_link(loss.link, raw)
-    figures = _leading_loss(loss, raw, y, weight) | {
-        "R²": metrics.r2_score(y, predicted, sample_weight=weight) if len(y) > 1 else np.nan,
-        "root mean squared error": np.average((y - predicted) ** 2, weights=weight) ** 0.5,
-        "mean absolute error": np.average(np.abs(y - predicted), weights=weight),
+def assess_amounts(
+    loss: Loss, raw: np.ndarray, y: np.ndarray, weight: np.ndarray, offset: Any = 0.0
+) -> Assessment:
+    predicted, values = inverse_link(loss.link, raw), loss.value(y, raw)
+    errors = {
+        "r2": of.r_squared(y, predicted, weight),
+        "rmse": of.root(of.mean((y - predicted) ** 2, weight)),
+        "mae": of.mean(np.abs(y - predicted), weight),
     }
-    if loss.quadratic or loss.link != "identity":
-        return Assessment(figures, {"": _means(predicted, y, weight)}, "predicted", "observed mean")
-    points = []
-    for rows in similar_rows(raw, weight):  # a median, say, is not to be judged by the mean
-        centre = np.average(raw[rows], weights=weight[rows])
-        points.append(
-            (centre, centre + loss.best_constant(y[rows], weight[rows], raw[rows]), np.nan)
-        )
-    return Assessment(figures, {"": np.array(points)}, "predicted", f"best by {loss.name}")
-
-
-def _leading_loss(
-    loss: Loss, raw: np.ndarray, y: np.ndarray, weight: np.ndarray
-) -> dict[str, float]:
-    """The deviance, if the loss is a likelihood: twice the loss above that of a perfect fit."""
-    values = loss.value(y, raw)
-    if loss.link == "log":
+    if loss.link != "log" and not isinstance(loss, SquaredError):
+        measures = {"loss": of.mean(values, weight)._replace(bounds=(-np.inf, np.inf))}
+        if isinstance(loss, Quantile):
+            measures["share_below"] = of.mean(y <= predicted, weight, 1)
+        return _assess_constants(loss, raw, y, weight, measures | errors)
+    if loss.link == "log":  # a deviance is measured from a perfect fit
         values = values - np.where(y > 0, loss.value(y, np.log(np.where(y > 0, y, 1))), 0)
-    elif not isinstance(loss, SquaredError):
-        return {f"mean loss ({loss.name})": np.average(values, weights=weight)}
-    return {f"mean deviance ({loss.name})": 2 * np.average(values, weights=weight)}
+    measures = {"deviance": of.mean(2 * values, weight)}
+    if loss.link == "log":
+        lorenz = of.area(raw - offset, weight * y, weight * np.exp(offset))
+        measures["gini"] = lorenz.times(2, plus=-1)
+    if y.min() >= 0:
+        measures["actual_over_expected"] = of.actual_over_expected(y, predicted, weight)
+    measures |= of.calibration(RowLikelihood(loss, y, weight), raw, offset)
+    curves = {"": _means(predicted, y, weight)}
+    return Assessment(measures | errors, curves, "predicted", "observed mean")
+
+
+def _assess_constants(
+    loss: Loss, raw: np.ndarray, y: np.ndarray, weight: np.ndarray, measures: dict[str, Measure]
+) -> Assessment:
+    """A median, say, is not to be judged by the mean, but by each group's best constant."""
+    points = []
+    for rows in similar_rows(raw, weight):
+        centre = np.average(raw[rows], weights=weight[rows])
+        best = centre + loss.best_constant(y[rows], weight[rows], raw[rows])
+        points.append((centre, best, np.nan))
+    return Assessment(measures, {"": np.array(points)}, "predicted", f"best by {loss.name}")
 
 
 def assess_classes(
@@ -63,25 +100,43 @@ def assess_classes(
     chances: np.ndarray | None,
     codes: np.ndarray,
     weight: np.ndarray,
+    offset: Any = 0.0,
 ) -> Assessment:
-    """``chances`` has a column for each class, or is None for a loss that gives none."""
+    """``chances`` has a column for each class, or is None for a loss that gives none.
+
+    ``offset`` is the part of the log odds that was given.
+    """
     chosen = raw.argmax(axis=1) if raw.ndim > 1 else raw > 0
-    figures = {}
-    if raw.ndim == 1 and np.ptp(codes[weight > 0]):
-        area = metrics.roc_auc_score(codes, raw, sample_weight=weight)
-        figures["AUC (area under the ROC curve)"] = area
-    if chances is not None:
-        own = chances[np.arange(len(codes)), codes]
-        log_loss = np.average(-np.log(own.clip(1e-300)), weights=weight)
-        figures["log loss (half the mean deviance)"] = log_loss
-    figures["accuracy"] = np.average(chosen == codes, weights=weight)
+    measures, accuracy = {}, {"accuracy": of.mean(chosen == codes, weight, 1)}
+    if raw.ndim == 1:
+        sides = raw, weight * codes, weight * (1 - codes)
+        area = of.area(*sides)
+        measures = {"auc": area, "gini": area.times(2, -1), "ks": of.kolmogorov_smirnov(*sides)}
     if chances is None:
-        curves = {"": _means(raw, codes, weight)}
-        return Assessment(figures, curves, "score", f"observed share of {classes[1]}", False)
+        curves, observed = {"": _means(raw, codes, weight)}, f"observed share of {classes[1]}"
+        return Assessment(measures | accuracy, curves, "score", observed, False)
+    measures |= _measures_of_chances(classes, chances, codes, weight)
+    if raw.ndim == 1:
+        log_odds = np.diff(np.log(chances.clip(1e-300)))[:, 0]
+        measures |= of.calibration(RowLikelihood(LogLoss(), codes, weight), log_odds, offset)
     shown = range(len(classes)) if raw.ndim > 1 else [1]
     curves = {str(classes[k]): _means(chances[:, k], codes == k, weight) for k in shown}
-    whose = "" if raw.ndim > 1 else f" of {classes[1]}"
-    return Assessment(figures, curves, f"predicted probability{whose}", "observed share")
+    predicted = "predicted probability" + ("" if raw.ndim > 1 else f" of {classes[1]}")
+    return Assessment(measures | accuracy, curves, predicted, "observed share")
+
+
+def _measures_of_chances(
+    classes: np.ndarray, chances: np.ndarray, codes: np.ndarray, weight: np.ndarray
+) -> dict[str, Measure]:
+    log_loss = of.mean(-np.log(chances[np.arange(len(codes)), codes].clip(1e-300)), weight)
+    names = {k: f"actual_over_expected_{label}" for k, label in enumerate(classes)}
+    names = names if len(names) > 2 else {1: "actual_over_expected"}
+    squares = np.sum([((codes == k) - chances[:, k]) ** 2 for k in names], axis=0)
+    measures = {"deviance": log_loss.times(2), "log_loss": log_loss}
+    measures["brier"] = of.mean(squares, weight)
+    for k, name in names.items():
+        measures[name] = of.actual_over_expected(codes == k, chances[:, k], weight)
+    return measures
 
 
 def assess_grades(
@@ -90,16 +145,12 @@ def assess_grades(
     """Each cut has a curve, which leaves the diagonal if its odds are out of proportion."""
     above, cuts = 1 - chances.cumsum(axis=1)[:, :-1], np.arange(len(classes) - 1)
     was_above = codes[:, None] > cuts
-    losses = {
-        "log loss (half the mean deviance)": -np.log(
-            chances[range(len(codes)), codes].clip(1e-300)
-        ),
-        "ranked probability score": ((above - was_above) ** 2).mean(axis=1),
-        "accuracy": chances.argmax(axis=1) == codes,
+    measures = _measures_of_chances(classes, chances, codes, weight) | {
+        "ranked_probability_score": of.mean(((above - was_above) ** 2).mean(axis=1), weight),
+        "accuracy": of.mean(chances.argmax(axis=1) == codes, weight, 1),
     }
-    figures = {name: np.average(values, weights=weight) for name, values in losses.items()}
     curves = {f"above {classes[k]}": _means(above[:, k], was_above[:, k], weight) for k in cuts}
-    return Assessment(figures, curves, "predicted probability of a higher class", "observed share")
+    return Assessment(measures, curves, "predicted probability of a higher class", "observed share")
 
 
 def assess_survival(
@@ -108,18 +159,34 @@ def assess_survival(
     outcomes: np.ndarray,
     weight: np.ndarray,
     time: Any = None,
+    offset: Any = 0.0,
+    ties: str = "efron",
 ) -> Assessment:
     """Calibration at a time, against Kaplan and Meier's estimate."""
-    horizon = _read_horizon(time, outcomes[weight > 0])
-    figures = {"concordance": concordance(outcomes, raw, weight)}
+    horizon = _read_horizon(time, outcomes)
+    measures = {"concordance": concordance(outcomes, raw, weight)}
+    if outcomes["event"].any():
+        measures |= of.calibration(PartialLikelihood(outcomes, weight, ties), raw, offset)
     predicted = raw if baseline is None else 1 - baseline.survival(raw, np.array([horizon]))[:, 0]
-    points, pooled = [], outcomes[[key for key in outcomes.dtype.names or () if key != "stratum"]]
+    if baseline is not None:
+        expected = baseline.expected_events(raw, outcomes)
+        events = outcomes["event"]
+        measures["actual_over_expected"] = of.actual_over_expected(events, expected, weight)
+    # Rows that enter late have survived until then, or are the periods of one subject.
+    if baseline is not None and not entries(outcomes).any():
+        actual, mean = observed_risk(outcomes, weight, horizon), of.mean(predicted, weight, 1)
+        measures["brier"] = brier_score(outcomes, predicted, weight, horizon)
+        measures |= {"actual_risk": actual, "expected_risk": mean}
+        measures["actual_over_expected_risk"] = of.ratio(actual, mean)
+    points = []
     for rows in similar_rows(predicted, weight):
-        survival, error = _kaplan_meier(pooled[rows], weight[rows], horizon)
-        points.append((np.average(predicted[rows], weights=weight[rows]), 1 - survival, error))
+        risk = observed_risk(outcomes[rows], weight[rows], horizon)
+        centre = np.average(predicted[rows], weights=weight[rows])
+        points.append((centre, risk.value, np.linalg.norm(risk.influence)))
     name = "score" if baseline is None else f"predicted chance of an event by time {horizon:g}"
     observed = f"Kaplan-Meier estimate at time {horizon:g}"
-    return Assessment(figures, {"": np.array(points)}, name, observed, baseline is not None)
+    curves = {"": np.array(points)}
+    return Assessment(measures, curves, name, observed, baseline is not None, horizon)
 
 
 def _read_horizon(time: Any, outcomes: np.ndarray) -> float:
@@ -132,19 +199,6 @@ def _read_horizon(time: Any, outcomes: np.ndarray) -> float:
             f"of y was followed; got {time!r}."
         )
     return float(time)
-
-
-def _kaplan_meier(outcomes: np.ndarray, weight: np.ndarray, horizon: float) -> tuple[float, float]:
-    """The chance of no event, and its standard error by Greenwood's formula."""
-    start, stop, _ = lay_out(outcomes)
-    weight = weight * weight.sum() / (weight**2).sum()  # as many rows as these are worth
-    change = np.bincount(stop, weight) - np.bincount(start, weight, stop.max() + 1)
-    events = np.bincount(stop, weight * (outcomes["event"] & (outcomes["time"] <= horizon)))
-    at_risk = np.maximum(change[::-1].cumsum()[::-1], events)[events > 0]
-    left = at_risk - events[events > 0]
-    if not (survival := float(np.prod(left / at_risk))):
-        return 0.0, 0.0
-    return survival, survival * float(np.sqrt((1 / left - 1 / at_risk).sum()))
 
 
 def similar_rows(predicted: np.ndarray, weight: np.ndarray) -> Iterator[np.ndarray]:

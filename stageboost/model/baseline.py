@@ -49,6 +49,12 @@ class RowBaselines(NamedTuple):
             out[rows] = hazard * np.exp(raw[rows] - baseline.centre)
         return out
 
+    def expected_events(self, raw: np.ndarray, outcomes: np.ndarray) -> np.ndarray:
+        """Each row's cumulative hazard while it was at risk."""
+        expected = self.own_hazard(raw, outcomes["time"])
+        late = "entry" in (outcomes.dtype.names or ())
+        return expected - self.own_hazard(raw, outcomes["entry"]) if late else expected
+
     def survival(self, raw: np.ndarray, times: np.ndarray) -> np.ndarray:
         """Of shape (rows, times): the chance of no event up to and at each time."""
         return np.exp(-self.cumulative_hazard(raw, times))

@@ -59,6 +59,10 @@ class Model:
         # joblib would hand the compiled arrays back read-only, which numba compiles afresh.
         return {name: value for name, value in vars(self).items() if name != "_compiled"}
 
+    def has_effects_of(self, other: "Model") -> bool:
+        """Whether the two differ at most in their intercepts, and in rounding."""
+        return self.terms == other.terms and np.allclose(self.coef, other.coef, 1e-9, 0)
+
     def only(self, chosen: Sequence[int]) -> "Model":
         """The terms at these positions, with no intercept."""
         at = np.array(chosen, dtype=np.intp)

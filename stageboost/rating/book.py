@@ -2,37 +2,28 @@
 
 import hashlib
 from collections.abc import Sequence
-from math import log, log2, prod
+from math import log, log2
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ..data.schema import Schema
-from ..data.table import Table, table_of
-from ..data.targets import warn
-from ..explain.effects.lookup import crossed
-from ..explain.effects.words import word_effects
+from ..data.table import Table
 from ..explain.observed import Observed, Totals
 from ..explain.scale import Scale
 from ..losses.base import Link
 from ..model.averaging import Watched
-from ..model.factors import Rating
-from ..model.factors.axes import WORDS, Axis, WordAxis
+from ..model.baseline import Baseline
+from ..model.factors.axes import WORDS, Axis
 from ..model.factors.ratings import read_table
 from ..model.model import Model
-from .rows import curved_spans, find_axis, row_labels
-
-#: About as many as a spreadsheet has rows.
-MOST_CELLS = 1_000_000
+from .rows import row_labels
 
 
 def table_name(features: Sequence[int], schema: Schema) -> str:
     return " × ".join(schema.features[j].name for j in features)
-
-
-class TooLarge(ValueError):
-    """A table would have over ``MOST_CELLS``."""
 
 
 class Sheet(NamedTuple):
@@ -41,7 +32,14 @@ class Sheet(NamedTuple):
     features: tuple[int, ...]
     axes: tuple[Axis, ...]
     effects: np.ndarray
-    totals: Totals
+    #: Over some rows, if any were given.
+    totals: Totals | None = None
+    #: The cell that the others are measured from. Words have none.
+    reference: int = -1
+    #: On a scorecard: its share of the base's points, which each of its cells has.
+    share: float = 0.0
+    #: For each cell: the standard error of its effect, or NaN.
+    errors: np.ndarray | None = None
 
     @property
     def cells(self) -> np.ndarray:
@@ -54,12 +52,34 @@ class Sheet(NamedTuple):
         return list(map(int, self.axes[0].marks)) if self.axes[0].form == WORDS else None
 
     @property
-    def reference(self) -> int:
-        """The cell with the most weight, and of several the most exposure. Of words, it is -1."""
+    def is_main(self) -> bool:
+        """It is of one feature, and every case takes a row."""
+        return len(self.features) == 1 and self.words is None
+
+    def counted(self, table: Table, observed: Observed) -> "Sheet":
+        """With the totals of these rows."""
         if self.words is not None:
-            return -1
-        weight, exposure = self.totals[:2]
-        return int(np.argmax((weight == weight.max()) * (1 if exposure is None else 1 + exposure)))
+            texts = table.texts(self.features[0])
+            return self._replace(totals=observed.word_totals(texts, self.words))
+        columns = table.columns(self.features)
+        rows = [axis.nearest(x) for axis, x in zip(self.axes, columns, strict=True)]
+        cells = np.ravel_multi_index(rows, self.effects.shape[:-1])
+        return self._replace(totals=observed.totals(cells, len(self.cells)))
+
+    def basis(self, table: Table) -> sparse.csr_array:
+        """Of shape (rows, cells): what the cells are multiplied by to read the table."""
+        if self.words is not None:
+            return table.texts(self.features[0]).by_row(self.words)
+        n_rows, places, shares = table.n_rows, np.zeros((1, 1), np.intp), np.ones((1, 1))
+        for axis, x in zip(self.axes, table.columns(self.features), strict=True):
+            own = axis.basis(x)  # it has two entries in each row
+            places = len(axis) * places[:, :, None] + own.indices.reshape(-1, 1, 2)
+            shares = shares[:, :, None] * own.data.reshape(-1, 1, 2)
+            places, shares = places.reshape(n_rows, -1), shares.reshape(n_rows, -1)
+        entries = shares.ravel(), places.ravel(), places.shape[1] * np.arange(n_rows + 1)
+        basis = sparse.csr_array(entries, shape=(n_rows, len(self.cells)))
+        basis.eliminate_zeros()
+        return basis
 
     def at(self, table: Table) -> np.ndarray:
         """Of shape (rows, outputs)."""
@@ -78,19 +98,25 @@ class Sheet(NamedTuple):
 
 
 class Points(NamedTuple):
-    """A scorecard's scale: so many points at these odds, and so many more for twice the odds."""
+    """A scorecard's scale: so many points at these odds, and so many more for twice the odds.
+
+    For survival, a relative hazard stands for the odds.
+    """
 
     points: float
     odds: float
     doubling: float
-    #: The points for each unit of raw score, and those of a case that is in every reference row.
+    #: The points for each unit of raw score, and those of a case in which every effect is 0.
     per_unit: float
     base: float = 0.0
 
     @classmethod
     def read(cls, given: Any, scale: Scale) -> "Points":
-        if scale.ratio != "odds":
-            raise ValueError("points needs a classifier of two classes whose score is log odds.")
+        if scale.ratio not in ("odds", "hazard"):
+            raise ValueError(
+                "points needs a classifier of two classes whose score is log odds, or a survival "
+                "model."
+            )
         numbers = list(given) if isinstance(given, Sequence | np.ndarray) else []
         plain = all(isinstance(n, Real) and not isinstance(n, bool) for n in numbers)
         if not (plain and len(numbers) == 3 and np.isfinite(numbers).all()) or not (
@@ -103,12 +129,17 @@ class Points(NamedTuple):
         points, odds, doubling = map(float, numbers)
         return cls(points, odds, doubling, doubling / log(2) * scale.power)
 
-    def with_base(self, base: float, sheets: Sequence[Sheet]) -> "Points":
-        """Tables that were edited to whole points get a whole base, and so stay whole."""
-        points = self.points + self.per_unit * base - self.doubling * log2(self.odds)
-        cells = [self.per_unit * sheet.cells for sheet in sheets]
-        whole = bool(cells) and all(np.abs(one - one.round()).max() < 1e-6 for one in cells)
-        return self._replace(base=float(round(points) if whole else points))
+    def at(self, score: float) -> float:
+        """What the scale gives a raw score."""
+        return self.points + self.per_unit * score - self.doubling * log2(self.odds)
+
+    def of(self, sheet: Sheet, effects: np.ndarray | float) -> np.ndarray:
+        """The points that go with these effects in a table."""
+        return np.round(sheet.share + self.per_unit * np.asarray(effects), 10)
+
+    def are_whole(self, sheets: Sequence[Sheet]) -> bool:
+        cells = [self.of(sheet, sheet.cells) for sheet in sheets]
+        return bool(cells) and all(np.abs(one - one.round()).max() < 1e-6 for one in cells)
 
 
 class Book(NamedTuple):
@@ -130,124 +161,62 @@ class Book(NamedTuple):
     watched: Watched = Watched([], [], [])
     #: By ordered class.
     cut_points: dict[Any, float] = {}
+    #: A survival model's baselines, by stratum, and the times at which to show its risks.
+    baselines: dict[str, Baseline] = {}
+    times: tuple[float, ...] = ()
+    #: That of the intervals, if the sheets' errors are to be shown.
+    level: float | None = None
+    #: What has been changed since the fit: the columns of ``edits_``.
+    edits: dict[str, list] = {}
 
     @property
     def mains(self) -> list[Sheet]:
-        """The tables of one feature in which every case takes a row."""
-        return [one for one in self.sheets if len(one.features) == 1 and one.words is None]
+        return [sheet for sheet in self.sheets if sheet.is_main]
 
-    def points_of(self, sheet: Sheet, effects: np.ndarray | float) -> np.ndarray:
-        """The features' own tables share the base's points out. The first takes any remainder."""
+    def score(self, table: Table) -> np.ndarray:
+        """Of shape (rows, outputs): the raw scores, before any offset."""
+        start = np.tile(self.base, (table.n_rows, 1))
+        return sum((sheet.at(table) for sheet in self.sheets), start)
+
+    def points_at(self, scores: Any) -> Any:
+        """The total points of cases with these raw scores."""
         assert self.points
-        mains = [one.features for one in self.mains]
-        share: float = round(self.points.base / len(mains)) if sheet.features in mains else 0
-        if [sheet.features] == mains[:1]:
-            share = self.points.base - share * (len(mains) - 1)
-        return np.round(share + self.points.per_unit * np.asarray(effects), 10)
+        return np.round(self.points.base + self.points.per_unit * (scores - self.base[0]), 10)
+
+    def on_scale(self, points: Points | None) -> "Book":
+        """As a scorecard whose rows' points add up to what the scale gives the score.
+
+        The features' own tables share out what is lacking, and the first takes any remainder.
+        Tables of whole points get a whole base, and so stay whole.
+        """
+        if points is None:
+            return self
+        same = self.points is not None and self.points[:3] == points[:3]
+        sheets = self.sheets if same else [sheet._replace(share=0.0) for sheet in self.sheets]
+        base = points.at(float(self.base[0]))
+        base = float(round(base)) if points.are_whole(sheets) else base
+        lacking, mains = base - sum(sheet.share for sheet in sheets), self.mains
+        more: dict[tuple, float] = {one.features: round(lacking / len(mains)) for one in mains[1:]}
+        more |= {one.features: lacking - sum(more.values()) for one in mains[:1]}
+        sheets = [one._replace(share=one.share + more.get(one.features, 0)) for one in sheets]
+        return self._replace(sheets=sheets, points=points._replace(base=base))
+
+    def measured_from(self, references: Sequence[int]) -> "Book":
+        """With an effect of 0 in these cells, one for each table. No points or scores change."""
+        base, sheets = self.base.astype(float), []
+        for sheet, cell in zip(self.sheets, references, strict=True):
+            if sheet.words is None:
+                start = sheet.cells[cell]
+                base, effects = base + start, sheet.effects - start
+                # What is left of terms that cancel would print as if it were an effect.
+                effects[np.abs(effects) < 1e-14 * np.abs(effects).max()] = 0
+                share = float(self.points.of(sheet, start[0])) if self.points else 0.0
+                sheet = sheet._replace(effects=effects, reference=cell, share=share)
+            sheets.append(sheet)
+        return self._replace(base=base, sheets=sheets).on_scale(self.points)
 
 
 def fingerprint(model: Model) -> str:
     """The same for a copy, and after saving and loading."""
     numbers = np.concatenate([model.intercept, model.coef.ravel(), model.mean])
     return hashlib.sha256(numbers.astype("<f8").tobytes()).hexdigest()[:16]
-
-
-def make_sheets(model: Model, table: Table, observed: Observed) -> tuple[np.ndarray, list[Sheet]]:
-    """The base, and a table for each feature and then for each pair."""
-    by_features: dict[tuple[int, ...], list[int]] = {(j,): [] for j in model.features}
-    for at, term in sorted(enumerate(model.terms), key=lambda one: one[1].features):
-        by_features.setdefault(term.features, []).append(at)
-    _check_few_features(model, by_features)
-    _check_words_add_up(model)
-    sheets = {}
-    for features, terms in by_features.items():
-        own = model.only(terms)
-        if features[0] in model.schema.texts:
-            sheets[features] = _tabulate_words(own, table, observed, features[0])
-            continue
-        # A pair hands some of its effect on to its features' own tables, which need rows for it.
-        shaping = own if len(features) > 1 else model
-        axes = tuple(find_axis(shaping, table, j) for j in features)
-        sheets[features] = _tabulate(own, table, observed, features, axes)
-    for features, terms in by_features.items():
-        if len(features) > 1 and not isinstance(model.terms[terms[0]].factors[0], Rating):
-            _hand_on(sheets[features], [sheets[(j,)] for j in features], table)
-    base = model.intercept.astype(float)
-    for sheet in (one for one in sheets.values() if one.words is None):
-        base += (start := sheet.cells[sheet.reference].copy())
-        sheet.effects[:] -= start
-        # What is left of terms that cancel would print as if it were an effect.
-        sheet.effects[np.abs(sheet.effects) < 1e-14 * np.abs(sheet.effects).max()] = 0
-    _warn_of_curves(model)
-    return base, list(sheets.values())
-
-
-def _check_few_features(model: Model, by_features: dict[tuple[int, ...], list[int]]) -> None:
-    if len(widest := max(by_features, key=len, default=())) > 2:
-        names = [model.schema.features[j].name for j in widest]
-        raise ValueError(
-            f"tables needs a model whose terms have at most two features, but one reads "
-            f"{names[:6]}. Fit with max_interactions, the most pairs that you will accept."
-        )
-
-
-def _tabulate(
-    model: Model,
-    table: Table,
-    observed: Observed,
-    features: tuple[int, ...],
-    axes: tuple[Axis, ...],
-) -> Sheet:
-    shape = list(map(len, axes))
-    if (count := prod(shape)) > MOST_CELLS:
-        names = " and ".join(repr(model.schema.features[j].name) for j in features)
-        raise TooLarge(
-            f"The table of {names} would have {count:,} rows. Fit with max_interactions and "
-            "without curves, or part those features with interaction_cst."
-        )
-    grid = crossed({j: axis.points for j, axis in zip(features, axes, strict=True)})
-    effects = np.array(model.raw_scores(table_of(grid, table.n_features)), order="C")
-    rows = [axis.nearest(x) for axis, x in zip(axes, table.columns(features), strict=True)]
-    totals = observed.totals(np.ravel_multi_index(rows, shape), count)
-    return Sheet(features, axes, effects.reshape(*shape, -1), totals)
-
-
-def _check_words_add_up(model: Model) -> None:
-    multiplied = {j for term in model.terms if len(term.factors) > 1 for j in term.features}
-    if texts := multiplied.intersection(model.schema.texts):
-        raise ValueError(
-            f"tables needs each word of {model.schema.features[min(texts)].name!r} to have an "
-            "effect of its own, but a term multiplies words by more. Fit with max_interactions."
-        )
-
-
-def _tabulate_words(model: Model, table: Table, observed: Observed, text: int) -> Sheet:
-    words, effects = word_effects(model, table, text)
-    axis = WordAxis(WORDS, tuple(map(float, words)))
-    return Sheet((text,), (axis,), effects, observed.word_totals(table.texts(text), words))
-
-
-def _hand_on(pair: Sheet, mains: list[Sheet], table: Table) -> None:
-    """Move a pair's mean over each feature to the other's table, as partial dependence has it."""
-    for k, main in enumerate(mains):
-        shares = pair.axes[1 - k].basis(table.column(pair.features[1 - k])).mean(axis=0)
-        means = np.tensordot(shares, pair.effects, (0, 1 - k))
-        pair.effects[:] -= np.expand_dims(means, 1 - k)
-        main.effects[:] += pair.axes[k].basis(main.axes[0].points) @ means
-
-
-def curved_features(model: Model) -> list[str]:
-    features = model.schema.features
-    ordered = (
-        j for j in model.features if not features[j].has_levels and features[j].kind != "text"
-    )
-    return [features[j].name for j in ordered if curved_spans(model, j)]
-
-
-def _warn_of_curves(model: Model) -> None:
-    if curved := curved_features(model):
-        warn(
-            f"The effects of {curved[:10]} are curves, so their tables have a row for each value "
-            "in X there, and are exact only at those. For short tables, fit steps or hinges with "
-            "max_interactions."
-        )

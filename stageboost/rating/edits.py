@@ -13,9 +13,14 @@ from ..model.model import Model
 from ..model.terms import Term
 from .book import Book, Sheet, table_name
 
+BASE = "(base)"
+
 
 class Edit(NamedTuple):
-    """The changes that one call made to one table. Each has a row, an output and two effects."""
+    """The changes that one call made to one table. Each has a row, an output and two effects.
+
+    With no features it is the move of the base, and its rows say why.
+    """
 
     features: tuple[int, ...]
     rows: tuple[str, ...]
@@ -35,7 +40,7 @@ class Edit(NamedTuple):
         return cls(old.features, rows, tuple(outputs), before, after, losses)
 
     def name(self, schema: Schema) -> str:
-        return table_name(self.features, schema)
+        return table_name(self.features, schema) or BASE
 
 
 def edits_frame(
@@ -52,18 +57,32 @@ def edits_frame(
     return frame.drop(columns="class") if classes is None else frame
 
 
+def without_level_tables(book: Book) -> Book:
+    """A table whose rows are all equal goes into the base, unless a pair needs its rows."""
+    varying = [sheet for sheet in book.sheets if _varies(sheet, sheet.cells)]
+    needed = {sheet.features for sheet in varying}
+    needed |= {(j,) for sheet in varying for j in sheet.features}
+    levels = (sheet.cells[0] for sheet in book.sheets if sheet.features not in needed)
+    sheets = [sheet for sheet in book.sheets if sheet.features in needed]
+    return book._replace(base=sum(levels, book.base), sheets=sheets)
+
+
+def _varies(sheet: Sheet, cells: np.ndarray) -> bool:
+    return bool((np.ptp(cells, axis=0) if sheet.words is None else cells).any())
+
+
 def model_of(book: Book, table: Table, weight: np.ndarray, schema: Schema) -> Model:
     """A term for each table and output, the most important first, measured on these rows."""
     terms, outputs, statistics, intercept = [], [], [], book.base.copy()
     for sheet in book.sheets:
         for output, values in enumerate(sheet.at(table).T):
             effects = sheet.effects[..., output]
-            if not (np.ptp(effects) if sheet.words is None else effects.any()):
+            if not _varies(sheet, effects.ravel()):
                 intercept[output] += effects.flat[0]
                 continue
             mean = np.average(values, weights=weight)
             spread = np.sqrt(np.average((values - mean) ** 2, weights=weight))
-            terms.append(Term([_factor_of(sheet, output)]))
+            terms.append(Term([factor_of(sheet, output)]))
             outputs.append(output)
             statistics.append((np.average(values != 0, weights=weight), mean, spread))
     support, means, spreads = np.reshape(statistics, (-1, 3)).T
@@ -75,7 +94,7 @@ def model_of(book: Book, table: Table, weight: np.ndarray, schema: Schema) -> Mo
     )
 
 
-def _factor_of(sheet: Sheet, output: int) -> Factor:
+def factor_of(sheet: Sheet, output: int) -> Factor:
     effects = sheet.effects[..., output]
     if sheet.words is None:
         return Rating.on(sheet.features, sheet.axes, effects)

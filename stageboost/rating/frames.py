@@ -14,6 +14,7 @@ from ..explain.tables import by_output
 from ..model.factors.axes import BANDS, LEVELS, WORDS, Axis
 from .book import Book, Sheet
 from .rows import other_label
+from .showing import interval_ends
 
 #: In a frame's ``attrs``, the key of its model's fingerprint.
 ORIGIN = "stageboost_model"
@@ -25,11 +26,14 @@ def value_columns(book: Book, sheet: Sheet) -> dict[str, np.ndarray]:
     """All but the features' own."""
     effects, totals = sheet.cells, sheet.totals
     columns = by_output("effect", effects.T, book.output_names)
-    if book.scale.ratio:
-        with np.errstate(over="ignore"):
-            columns["ratio"] = np.exp(book.scale.power * effects[:, 0])
+    columns |= book.scale.ratios({"effect": effects[:, 0]}, "ratio")
     if book.points:
-        columns["points"] = book.points_of(sheet, effects[:, 0])
+        columns["points"] = book.points.of(sheet, effects[:, 0])
+    if ends := interval_ends(book, sheet):
+        assert sheet.errors is not None
+        columns |= {"standard_error": sheet.errors, **ends, **book.scale.ratios(ends, "ratio")}
+    if totals is None:
+        return columns
     columns["weight"] = totals.weight
     if totals.exposure is not None:
         columns["exposure"] = totals.exposure
@@ -107,7 +111,7 @@ def read_effects(book: Book, sheet: Sheet, frame: Any) -> np.ndarray:
     for label in (one for one in ("ratio", "points") if one in original and one in frame):
         values, changed = changes(label)
         if label == "points" and book.points:
-            implied = (values - book.points_of(sheet, 0.0)) / book.points.per_unit
+            implied = (values - sheet.share) / book.points.per_unit
         else:
             implied = np.log(values, where=changed, out=np.zeros(len(values))) / book.scale.power
         if (clash := changed & edited & ~np.isclose(implied, effects[:, 0], 1e-9, 1e-9)).any():

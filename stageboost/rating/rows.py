@@ -19,7 +19,7 @@ MARGIN = 0.02
 
 
 def find_axis(model: Model, table: Table, j: int) -> Axis:
-    """Where the terms curve, it has a knot at each value that the table's rows hold."""
+    """Where the terms curve, it has a knot at each of the rows' values and training quantiles."""
     feature = model.schema.features[j]
     if feature.has_levels:
         return level_axis(feature)
@@ -33,6 +33,8 @@ def find_axis(model: Model, table: Table, j: int) -> Axis:
         knots, steps = np.union1d(knots, [steps, steps + 1]), np.empty(0)
     knots = np.union1d(knots, steps)
     if spans := curved_spans(model, j):
+        x = np.append(x, feature.profile.values if feature.profile else ())
+        x = x[np.isfinite(x)]
         knots = np.union1d(knots, x[np.any([(low < x) & (x < high) for low, high in spans], 0)])
     extends = any(shape.extends for shape in shapes)
     if extends or len(knots) < 2:

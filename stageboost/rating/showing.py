@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
 from ..explain.effect_summary import Block, EffectListing
 from ..explain.observed import Totals
@@ -13,6 +14,7 @@ from ..explain.summary import describe_cut_points, effect_text
 from ..model.factors.axes import KNOTS, LEVELS, LINES, WORDS
 from ..model.factors.notation import shortened
 from .book import Book, Sheet
+from .risk import baseline_hazard, survival_frame
 
 #: A longer table shows only so many rows, and a pair's so many along each side: the heaviest.
 MOST_SHOWN, MOST_PAIRED = 60, 40
@@ -22,6 +24,13 @@ A_OVER_E = (
     "marks where they differ by over two standard errors."
 )
 OF_GRADES = "Actual and expected add up the classes' numbers or, for text, their ranks from 1."
+INTERVALS = (
+    '"Low" to "high" is a {level:.4g}% interval of the {what}, with the standard error that a GLM '
+    "on the tables' rows would have. It takes the choice of tables and bands as given. A blank "
+    "means that the data cannot tell that row's effect apart."
+)
+#: The risks of so many strata are shown.
+MOST_STRATA = 12
 _FORM_NOTES = {
     KNOTS: "Where the rows are single numbers, read along a straight line between them. A row's "
     "totals are of the values nearest to it. Past the first and the last, the effect stays level.",
@@ -33,9 +42,52 @@ _FORM_NOTES = {
 
 def list_tables(book: Book) -> EffectListing:
     blocks = [sheet_block(book, sheet) for sheet in book.sheets]
-    judged = any(sheet.totals.actual is not None for sheet in book.sheets)
+    judged = any(sheet.totals and sheet.totals.actual is not None for sheet in book.sheets)
     notes = [A_OVER_E] + [OF_GRADES] * bool(book.cut_points) if judged else []
-    return EffectListing(describe_base(book), blocks, describe_rows(book) + notes)
+    notes = describe_rows(book) + describe_intervals(book) + describe_risk(book) + notes
+    return EffectListing(describe_base(book), blocks + risk_blocks(book), notes)
+
+
+def describe_intervals(book: Book) -> list[str]:
+    what = "ratio" if book.scale.ratio else "effect"
+    return [INTERVALS.format(level=100 * book.level, what=what)] if book.level else []
+
+
+def describe_risk(book: Book) -> list[str]:
+    """How a reader gets from a total to a chance."""
+    if not book.baselines:
+        return []
+    hazard = "exp(score)"
+    if points := book.points:
+        at_one = float(book.points_at(0.0))
+        hazard = (
+            f"2 ^ ((points {'-' if at_one >= 0 else '+'} {abs(at_one):.6g}) / {points.doubling:g})"
+        )
+    ends = [baseline.times[-1] for baseline in book.baselines.values() if len(baseline.times)]
+    return [
+        f"Survival, the chance of no event by a time, is exp(-H × {hazard}), where H is the "
+        f"baseline's cumulative hazard then. The risk is one less that. No event was seen after "
+        f"time {max(ends):g}. If other events end follow-up, such as death from another cause, "
+        "this is the risk in a world without them, which is higher than the real one."
+    ]
+
+
+def risk_blocks(book: Book, scores: np.ndarray | None = None) -> list[Block]:
+    """For each stratum, its baseline and survival by total."""
+    if not book.baselines:
+        return []
+    shown = dict(list(book.baselines.items())[:MOST_STRATA])
+    frame, blocks = survival_frame(book._replace(baselines=shown), scores), []
+    times = [f"time {time:g}" for time in book.times]
+    for stratum, baseline in shown.items():
+        own = frame.loc[stratum] if stratum else frame
+        hazards = ["H", *(f"{hazard:.5g}" for hazard in baseline_hazard(baseline, book.times))]
+        rows = [[f"{total:g}", *(f"{p:.1%}" for p in row)] for total, row in own.iterrows()]
+        heading = f"Survival by total {own.index.name}" + f", where {stratum}" * bool(stratum)
+        if len(shown) < len(book.baselines):
+            heading += f"; among the first {len(shown)} of {len(book.baselines):,} strata"
+        blocks.append(Block(heading, [[str(own.index.name), *times], *rows, hazards]))
+    return blocks
 
 
 def describe_base(book: Book) -> str:
@@ -53,10 +105,14 @@ def describe_base(book: Book) -> str:
         text += f" So the ratios multiply the base {book.scale.ratio}, {start}{each}."
     if book.points:
         points, odds, doubling = book.points[:3]
+        at = "these odds are" if book.scale.ratio == "odds" else "the relative hazard is"
         text += (
-            f" The points of those rows add up to {points:g} where these odds are {odds:g}, and to "
-            f"{abs(doubling):g} {'more' if doubling > 0 else 'fewer'} for twice the odds."
+            f" The points of those rows add up to {points:g} where {at} {odds:g}, and to "
+            f"{abs(doubling):g} {'more' if doubling > 0 else 'fewer'} for twice the "
+            f"{book.scale.ratio}."
         )
+        if abs(rounding := book.points.base - book.points.at(base)) > 1e-6:
+            text += f" To keep them whole, every total has been moved by {rounding:+.2f}."
         text += f" Every case starts with {book.points.base:.1f}." * (not book.mains)
     return " ".join([text, *describe_cut_points(book.cut_points)])
 
@@ -79,27 +135,28 @@ def describe_rows(book: Book) -> list[str]:
 
 def sheet_block(book: Book, sheet: Sheet) -> Block:
     labels = [[shortened(label, 60) for label in axis] for axis in sheet.labels(book.schema)]
-    weight = sheet.totals.weight.reshape(sheet.effects.shape[:-1])
+    squares = (sheet.cells**2).sum(axis=1)
+    weight = (sheet.totals.weight if sheet.totals else squares).reshape(sheet.effects.shape[:-1])
     if len(labels) == 1:
         if sheet.words is None:
             labels[0][sheet.reference] += REFERENCE
-        columns = _effect_columns(book, sheet, sheet.cells)
-        columns |= total_columns(sheet.totals, book.output_names)
-        sizes = 1 if sheet.words is None else (sheet.cells**2).sum(axis=1)
+        columns = effect_columns(book, sheet, sheet.cells) | interval_columns(book, sheet)
+        columns |= total_columns(sheet.totals, book.output_names) if sheet.totals else {}
+        sizes = 1 if sheet.words is None else squares
         shown = heaviest(weight * sizes, MOST_SHOWN)
         rows = [[labels[0][at], *(cells[at] for cells in columns.values())] for at in shown]
-        heading = sheet.name(book.schema) + _cut_short(len(shown), len(weight))
+        heading = sheet.name(book.schema) + _cut_short(sheet, len(shown))
         return Block(heading, [["", *columns], *rows])
     down, across = (heaviest(weight.sum(axis=1 - k), MOST_PAIRED) for k in (0, 1))
     effects = sheet.effects[np.ix_(down, across)].reshape(len(down) * len(across), -1)
-    columns = _effect_columns(book, sheet, effects)
+    columns = effect_columns(book, sheet, effects)
     # The plainest way to read it: in points, as a ratio, or for the class that it moves most.
     label = list(columns)[-1 if effects.shape[1] == 1 else int(np.ptp(effects, axis=0).argmax())]
     cells = np.reshape(columns[label], (len(down), -1)).tolist()
     heading = f"{sheet.name(book.schema).replace(' × ', ' (down) × ', 1)}: {label}"
     rows = [[labels[0][at], *row] for at, row in zip(down, cells, strict=True)]
     return Block(
-        heading + _cut_short(len(effects), weight.size),
+        heading + _cut_short(sheet, len(effects)),
         [["", *(labels[1][at] for at in across)], *rows],
     )
 
@@ -108,11 +165,30 @@ def heaviest(weight: np.ndarray, most: int) -> list[int]:
     return sorted(np.argsort(-weight, kind="stable")[:most].tolist())
 
 
-def _cut_short(shown: int, count: int) -> str:
-    return f"; the {shown:,} heaviest of {count:,} rows" * (shown < count)
+def _cut_short(sheet: Sheet, shown: int) -> str:
+    which, count = "heaviest" if sheet.totals else "strongest", len(sheet.cells)
+    return f"; the {shown:,} {which} of {count:,} rows" * (shown < count)
 
 
-def _effect_columns(book: Book, sheet: Sheet, effects: np.ndarray) -> dict[str, list[str]]:
+def interval_ends(book: Book, sheet: Sheet) -> dict[str, np.ndarray]:
+    """Of each cell's effect, if intervals were asked for."""
+    if book.level is None or sheet.errors is None:
+        return {}
+    reach = stats.norm.ppf((1 + book.level) / 2) * sheet.errors
+    return {"low": sheet.cells[:, 0] - reach, "high": sheet.cells[:, 0] + reach}
+
+
+def interval_columns(book: Book, sheet: Sheet) -> dict[str, list[str]]:
+    """They are the ratio's, if there is one. The reference has none."""
+    columns = {}
+    for label, end in interval_ends(book, sheet).items():
+        scale, known = book.scale, ~np.isnan(end) & (np.arange(len(end)) != sheet.reference)
+        texts = ratios(scale.power * end) if scale.ratio else aligned(end, like=sheet.cells)
+        columns[label] = np.where(known, texts, "").tolist()
+    return columns
+
+
+def effect_columns(book: Book, sheet: Sheet, effects: np.ndarray) -> dict[str, list[str]]:
     names = (
         ["effect"] if book.output_names is None else [f"effect on {k}" for k in book.output_names]
     )
@@ -120,9 +196,13 @@ def _effect_columns(book: Book, sheet: Sheet, effects: np.ndarray) -> dict[str, 
     if book.scale.ratio:
         columns["ratio"] = ratios(book.scale.power * effects[:, 0])
     if book.points:
-        points = book.points_of(sheet, effects[:, 0])
-        columns["points"] = [f"{p:z,.{int((points % 1).any())}f}" for p in points]
+        columns["points"] = points_texts(book.points.of(sheet, effects[:, 0]))
     return columns
+
+
+def points_texts(points: np.ndarray) -> list[str]:
+    decimals = int((points % 1).any())
+    return [f"{value:z,.{decimals}f}" for value in points.tolist()]
 
 
 def total_columns(totals: Totals, classes: Sequence[Any] | None) -> dict[str, list[str]]:

@@ -13,7 +13,9 @@ from ..data.targets import warn
 from .book import Book
 from .frames import read_effects, to_frame
 from .reasons import score_cases
+from .risk import survival_frame
 from .showing import list_tables
+from .tabulation import choose_reference
 
 Key = str | tuple[str, str]
 
@@ -28,6 +30,8 @@ class Tables(Mapping[Key, pd.DataFrame]):
     ----------
     base : float, or ndarray with a value for each of more than two classes
         This, plus the effect in one row of each table, is the raw score before any offset.
+    survival : DataFrame
+        For a survival model: the chance of no event, by total points or score, and by time.
     """
 
     def __init__(self, book: Book) -> None:
@@ -36,6 +40,25 @@ class Tables(Mapping[Key, pd.DataFrame]):
             first, *second = (book.schema.features[j].name for j in sheet.features)
             key: Key = (first, second[0]) if second else first
             self._frames[key] = to_frame(book, sheet)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Release 0.3 worked the references and the shares of the points out anew each time."""
+        vars(self).update(state)
+        book = self._book
+        if any(sheet.is_main and sheet.reference < 0 for sheet in book.sheets):
+            sheets = [s._replace(reference=choose_reference(s, {})) for s in book.sheets]
+            self._book = book._replace(sheets=sheets).on_scale(book.points)
+
+    @property
+    def survival(self) -> pd.DataFrame:
+        """For a survival model: the chance of no event, with a column for each of the ``times``.
+
+        Its index is the total points or, with no scale of points, the base plus the effects. Any
+        strata come before that.
+        """
+        if not self._book.baselines:
+            raise AttributeError("survival needs a survival model that has a baseline hazard.")
+        return survival_frame(self._for_use())
 
     @property
     def base(self) -> float | np.ndarray:
@@ -108,8 +131,9 @@ class Tables(Mapping[Key, pd.DataFrame]):
     def score(self, X: Any, n_reasons: int = 4) -> pd.DataFrame:
         """Give each case's points on a scorecard, and its reason codes.
 
-        A reason is a table in which the case falls short of the best row that any case held when
-        the tables were made. In a text it is the words that take points away, named by the worst.
+        A reason is a feature in which some other value that training held would have given this
+        case a better score, with its other features as they are. Where only a change of both would
+        help, it is a pair. In a text it is the words that take points away, named by the worst.
 
         Parameters
         ----------

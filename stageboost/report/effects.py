@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from ..data.table import table_of
@@ -20,7 +21,14 @@ from ..explain.effects.words import strongest_words, words_read
 from ..model.factors.axes import Axis
 from ..model.factors.notation import word_text
 from ..rating.book import Book, Sheet
-from ..rating.showing import aligned, ratios, sheet_block, total_columns
+from ..rating.showing import (
+    aligned,
+    interval_columns,
+    points_texts,
+    ratios,
+    sheet_block,
+    total_columns,
+)
 from .pictures import mark_ratios, picture
 from .rows import Rows, effect_axis
 from .subject import Panel, Subject
@@ -84,7 +92,10 @@ def _word_panel(subject: Subject, j: int) -> Panel:
 
     labels = [word_text(word, feature) for word in words]
     totals = subject.observed.word_totals(subject.table.texts(j), words)
-    columns = _columns(subject, Rows(labels, grid[j], totals), j, effects, names, no_words)
+    sheet = next(
+        (s for s in (subject.book.sheets if subject.book else []) if s.features == (j,)), None
+    )
+    columns = _columns(subject, Rows(labels, grid[j], totals), j, effects, names, no_words, sheet)
     caption = (
         f"The {len(words)} of {len(words_read(model, j)):,} words that move the score most. An "
         "effect is what the word adds to a text, and its totals are of the rows that hold it."
@@ -108,7 +119,7 @@ def _main_panel(subject: Subject, j: int, axis: Axis, sheet: Sheet | None, drawn
             mark_ratios(ax.yaxis, subject.scale.power)
             ax.set_ylabel(f"ratio of the {subject.scale.ratio}")
 
-    columns = _columns(subject, rows, j, effects, names, reference)
+    columns = _columns(subject, rows, j, effects, names, reference, sheet)
     caption = f"The {len(names)} classes that it moves most." * (len(names) < len(model.coef))
     if sheet is not None:
         caption += f" The reference is {sheet.labels(model.schema)[0][sheet.reference]}."
@@ -128,16 +139,29 @@ def _columns(
     effects: np.ndarray,
     names: dict[int, str],
     reference: Reference | None,
+    sheet: Sheet | None,
 ) -> dict[str, list[str]]:
     """Of a main effect's table."""
     shown_classes = None if subject.output_names is None else list(names.values())
     if shown_classes is None:
         columns = _with_band(subject, effects, {j: rows.points}, reference)
+        if subject.book and sheet:
+            columns |= _card_columns(subject.book, sheet, rows.points)
     else:
         columns = {f"effect on {name}": aligned(effects[:, k]) for k, name in names.items()}
     spare = [""] * (len(rows.labels) - len(rows.points))
     columns = {"value": rows.labels} | {label: cells + spare for label, cells in columns.items()}
     return columns | total_columns(rows.totals.of_outputs(list(names)), shown_classes)
+
+
+def _card_columns(book: Book, sheet: Sheet, values: np.ndarray) -> dict[str, list[str]]:
+    """The intervals and the points that a table has in the rows of these values."""
+    columns = interval_columns(book, sheet)
+    if book.points:
+        columns["points"] = points_texts(book.points.of(sheet, sheet.cells[:, 0]))
+    axis = sheet.axes[0]
+    rows = pd.Index(axis.marks).get_indexer(values) if sheet.words else axis.nearest(values)
+    return {label: [cells[row] for row in rows] for label, cells in columns.items()}
 
 
 def _with_band(

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ..explain.assessment import N_GROUPS
-from ..explain.summary import effect_text
 from ..rating.showing import amounts, total_columns
+from .checks import figure_text
 from .pictures import draw_calibration, draw_lift, picture
 from .rows import Rows, checked_features, even_axis
 from .subject import Panel, Subject
@@ -23,7 +23,7 @@ def describe_fit(subject: Subject, tabled: set[int]) -> dict[str, Any]:
         return {}
     constant = subject.constant_figures
     figures = [
-        [name, *(_figure(one.get(name, np.nan)) for one in (assessment.figures, constant))]
+        [name, *(figure_text(one.get(name, np.nan)) for one in (assessment.figures, constant))]
         for name in assessment.figures
     ]
     fit: dict[str, Any] = {
@@ -38,10 +38,6 @@ def describe_fit(subject: Subject, tabled: set[int]) -> dict[str, Any]:
     checks = [_check(subject, j, j in used) for j in others[:MOST_CHECKED]]
     fit |= {"checks": checks, "n_unchecked": len(others) - len(checks)}
     return fit | {"totals": _totals(subject), "lift": _lift(subject)}
-
-
-def _figure(value: float) -> str:
-    return "undefined" if np.isnan(value) else effect_text(value, "")
 
 
 def _totals(subject: Subject) -> Panel:

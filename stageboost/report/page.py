@@ -9,7 +9,16 @@ from ..explain.notation import row_settings
 from ..explain.summary import Listing, list_rules
 from ..export.files import FileName
 from ..losses.base import inverse_link
-from ..rating.showing import A_OVER_E, OF_GRADES, aligned, describe_base, describe_rows, ratios
+from ..rating.showing import (
+    A_OVER_E,
+    OF_GRADES,
+    aligned,
+    describe_base,
+    describe_intervals,
+    describe_rows,
+    ratios,
+)
+from .checks import describe_checks
 from .effects import describe_effects
 from .files import write_page
 from .fit import describe_fit
@@ -48,16 +57,19 @@ def write_report(subject: Subject, path: FileName) -> None:
         a_over_e=f"{A_OVER_E} {OF_GRADES}" if subject.observed.slope is not None else A_OVER_E,
         surprises=list_surprises(subject),
         edits=_edits(subject),
-        table_notes=[describe_base(book), *describe_rows(book)] if book else [],
+        table_notes=[describe_base(book), *describe_rows(book), *describe_intervals(book)]
+        if book
+        else [],
         rules=list_rules(model, subject.output_names, OPEN_RULES, subject.scale),
         all_rules=_all_rules(subject) if len(model.terms) > OPEN_RULES else None,
         examples=_examples(subject) if model.terms else [],
         **effects,
+        **describe_checks(subject),
     )
 
 
 def _edits(subject: Subject) -> list[Panel]:
-    panels, scale = [], subject.scale
+    panels, scale, points = [], subject.scale, subject.book and subject.book.points
     for edit in subject.edits:
         shown = slice(MOST_EDITS)
         columns, effects = {"row": list(edit.rows[shown])}, np.array([edit.before, edit.after])
@@ -66,6 +78,9 @@ def _edits(subject: Subject) -> list[Panel]:
         for when, values in zip(("before", "after"), effects[:, shown], strict=True):
             columns[f"effect {when}"] = aligned(values, like=effects)
             columns |= {f"ratio {when}": ratios(scale.power * values)} if scale.ratio else {}
+        if points:
+            moves = points.per_unit * (effects[1, shown] - effects[0, shown])
+            columns["change in points"] = [f"{move:+z.2f}" for move in moves]
         before, after = edit.losses
         share = f", or {(after - before) / abs(before):+.3%}" if before else ""
         caption = f"Cost: the mean loss went from {before:.6g} to {after:.6g}{share}."

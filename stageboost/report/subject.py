@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ..data.table import Table, sample_rows
 from ..explain.assessment import Assessment
@@ -32,14 +33,25 @@ class Subject(NamedTuple):
     table: Table
     offset: np.ndarray | None
     observed: Observed
-    assessment: Assessment | None
-    #: The assessment's figures for a model with no term.
-    constant_figures: dict[str, float]
     refits: Refits | None
     posterior: Posterior | None
     #: The tables, if the model is to be read as those.
     book: Book | None
+    #: With any baseline hazard, but no tables.
+    empty_book: Book
     edits: Sequence[Edit]
+    signed: bool
+    #: As ``drift`` gives it, if the model knows its training rows.
+    drift: pd.DataFrame | None
+    #: The rest needs y.
+    assessment: Assessment | None = None
+    #: The assessment's figures for a model with no term.
+    constant_figures: dict[str, float] = {}
+    #: As ``assess`` gives them: on these rows, and on those that the model was made on.
+    validation: pd.DataFrame | None = None
+    development: pd.DataFrame | None = None
+    #: The test of proportional hazards.
+    hazards: pd.DataFrame | None = None
 
     def bands(self, features: Sequence[int]) -> Bands | None:
         return bands_for(features, self.refits, self.posterior)

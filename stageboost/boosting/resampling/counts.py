@@ -36,7 +36,7 @@ def split_counts(
     ``weight`` is as the user gave it. The sample may be one partition of ``n_rows`` rows.
     """
     n_parts = int(np.clip(MOST_ROWS // (n_rows * n_folds), 1, BUCKET_PARTS))
-    if _weights_are_counts(sample, weight):
+    if weights_are_counts(sample, weight):
         counts, buckets = _share_out(weight, n_folds, n_parts, rng)
         source, counts, buckets = counts.nonzero()[0], counts[counts > 0], buckets[counts > 0]
         rows = sample.take(source).with_data(bucket=buckets, observations=counts)
@@ -64,7 +64,7 @@ def _share_out(
     return counts, (places // n_parts * BUCKET_PARTS + parts).astype(np.int32)
 
 
-def _weights_are_counts(sample: Sample, weight: np.ndarray) -> bool:
+def weights_are_counts(sample: Sample, weight: np.ndarray) -> bool:
     """Whether the table has one row for each cell and outcome, with its frequency as the weight.
 
     Survey weights and class weights can be whole numbers too. But their rows are individuals, of

@@ -32,6 +32,7 @@ from ..state.durations import Durations
 from ..state.grades import Grades
 from ..state.record import Record, seems_edited
 from ..state.targets import Classes, Numbers, Target
+from .signed import population_from_data, population_to_data, signed_from_data, signed_to_data
 from .stored_parameters import build, parameters_to_data, value_from_data, value_to_data
 
 ESTIMATORS = (
@@ -103,6 +104,8 @@ def record_to_data(record: Record) -> dict[str, Any]:
         "model": model_to_data(record.model),
         "path": path_to_data(record.path),
         "covariances": None if covariances is None else list(map(covariance_to_data, covariances)),
+        "population": record.population and population_to_data(record.population),
+        "signed": record.signed and signed_to_data(record.signed),
     }
 
 
@@ -137,6 +140,10 @@ def record_from_data(data: Field, estimator: Any) -> Record:
     if (given := data.get("covariances", None)).value is not None:
         each = given.elements(MAX_TERMS)
         flags["covariances"] = tuple(covariance_from_data(one, model) for one in each)
+    if (given := data.get("population", None)).value is not None:
+        flags["population"] = population_from_data(given, model)
+    if (given := data.get("signed", None)).value is not None:
+        flags["signed"] = signed_from_data(given, model, target.scale(model.link))
     return Record(model, path, alpha, relax, bound, loss, target, **flags)
 
 

@@ -1,6 +1,7 @@
 """A fitted booster in other forms."""
 
 import os
+from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,14 +10,17 @@ from ..._docs import shares_docs
 from ...export.feed import build_feed
 from ...export.json.fields import Field
 from ...export.sql.expression import to_sql
-from ..fitted import FittedBooster
+from ...rating.sql import points_to_sql, reason_to_sql
+from ..arguments import require
+from ..rating import RatingTables
+from ..state.record import NOT_SIGNED
 from .document import record_from_data, record_to_data, save_estimator
 
 if TYPE_CHECKING:
     from onnx import ModelProto
 
 
-class Exports(FittedBooster):
+class Exports(RatingTables):
     def save(self, path: str | os.PathLike) -> None:
         """Write the whole estimator as JSON, for ``stageboost.load``.
 
@@ -42,7 +46,14 @@ class Exports(FittedBooster):
         self._record = record_from_data(data, self)
 
     def to_sql(
-        self, dialect: str = "sqlite", *, label: Any = None, raw: bool = False, offset: Any = None
+        self,
+        dialect: str = "sqlite",
+        *,
+        label: Any = None,
+        raw: bool = False,
+        offset: Any = None,
+        points: bool = False,
+        reason: int | None = None,
     ) -> str:
         """Write the model as one SQL expression over the columns that it was fitted to.
 
@@ -57,6 +68,11 @@ class Exports(FittedBooster):
             Give the raw score, before the link.
         offset : str or list of str, optional
             The name of a column to add to the raw score; with more than two classes, one a class.
+        points : bool, default False
+            Give the total points of a scorecard that was signed with ``with_tables``.
+        reason : int, optional
+            Give the text of such a card's first reason code, or its second and so on, as
+            ``Tables.score`` does. It is NULL where a case has fewer.
 
         Returns
         -------
@@ -75,6 +91,11 @@ class Exports(FittedBooster):
         ...     database.execute(query).fetchone()
         (7.0,)
         """
+        require(isinstance(points, bool | np.bool_), "points", "True or False", points)
+        if points or reason is not None:
+            if raw or (points and reason is not None) or label is not None or offset is not None:
+                raise ValueError("points and reason each go alone: with no label, raw or offset.")
+            return self._card_to_sql(dialect, reason)
         model, cuts = self._model, list(self._record.cut_points.values())
         labels = np.asarray(getattr(self, "classes_", ())).tolist()
         if len(model.intercept) == 1 and len(cuts) < 2 and label is not None:
@@ -87,6 +108,19 @@ class Exports(FittedBooster):
             return to_sql(model, dialect, output=labels.index(label), raw=raw, offset=offset)
         low, high = [-np.inf, *cuts, np.inf][labels.index(label) :][:2]
         return to_sql(model, dialect, between=(low, high), raw=raw, offset=offset)
+
+    def _card_to_sql(self, dialect: str, reason: Any) -> str:
+        if not ((signed := self._record.signed) and signed.points):
+            raise ValueError(
+                "points and reason need a model that was signed with tables that have points, as "
+                f"from tables(X, y, points=(600, 50, 20)). {NOT_SIGNED}"
+            )
+        book = self._book(None, None)
+        if reason is None:
+            return points_to_sql(book, dialect)
+        whole = isinstance(reason, Integral) and not isinstance(reason, bool)
+        require(whole and reason >= 1, "reason", "an integer of at least 1", reason)
+        return reason_to_sql(book, dialect, int(reason))
 
     def to_onnx(self, *, offset: str | None = None) -> "ModelProto":
         """Write the model as an ONNX graph, with an input for each column that its terms use.

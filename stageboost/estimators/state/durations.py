@@ -9,7 +9,14 @@ import pandas as pd
 
 from ...boosting.finish.result import Fit
 from ...boosting.resampling.buckets import Split
-from ...data.outcomes import check_outcomes, count_comparable, lay_out, row_counts, with_field
+from ...data.outcomes import (
+    check_outcomes,
+    count_comparable,
+    entries,
+    lay_out,
+    row_counts,
+    with_field,
+)
 from ...data.sample import Sample
 from ...data.schema import Schema
 from ...data.targets import warn
@@ -18,6 +25,7 @@ from ...explain.concordance import concordance
 from ...explain.describe import describe_term
 from ...explain.observed import Observed
 from ...explain.scale import Scale
+from ...explain.statistics.likelihoods import Likelihood, PartialLikelihood
 from ...export.json.baselines import Baselines
 from ...losses.base import Link, Loss
 from ...losses.coupled import Cox
@@ -151,24 +159,29 @@ class Durations(Target):
         return RowBaselines([known[stratum] for stratum in strata], codes)
 
     def score(self, predicted: np.ndarray, y: np.ndarray, weight: np.ndarray) -> float:
-        if np.isnan(share := concordance(y, predicted, weight)):
+        if np.isnan(share := concordance(y, predicted, weight).value):
             raise ValueError("y has no comparable pair: no event comes before another row's time.")
         return share
 
-    def assess(
-        self, loss: Loss, raw: np.ndarray, y: np.ndarray, weight: np.ndarray, time: Any = None
-    ) -> Assessment:
-        return assess_survival(self._known_baselines(y), raw, y, weight, time)
+    def assess(self, loss: Loss, raw: np.ndarray, rows: Sample, time: Any = None) -> Assessment:
+        known, offset = self._known_baselines(rows.y), rows.single_offset
+        return assess_survival(known, raw, rows.y, rows.weight, time, offset, self.ties)
+
+    def likelihood(self, loss: Loss, rows: Sample) -> Likelihood:
+        if not rows.y["event"].any():
+            raise ValueError("y holds no event: all rows of any weight are censored.")
+        return PartialLikelihood(rows.y, rows.weight, self.ties)
 
     def observe(self, loss: Loss, raw: np.ndarray, y: np.ndarray, rows: Observed) -> Observed:
-        """A row expects as many events as its cumulative hazard while it was at risk."""
-        entry = y["entry"] if "entry" in (y.dtype.names or ()) else None
-        rows = rows._replace(exposure=y["time"] - (0 if entry is None else entry))
+        rows = rows._replace(exposure=y["time"] - entries(y))
         if (baselines := self._known_baselines(y)) is None:
             return rows
-        expected = baselines.own_hazard(raw, y["time"])
-        expected -= 0 if entry is None else baselines.own_hazard(raw, entry)
+        expected = baselines.expected_events(raw, y)
         return rows._replace(actual=1.0 * y["event"][:, None], expected=expected[:, None])
+
+    def named_baselines(self, schema: Schema) -> dict[str, Baseline]:
+        known = (self.baselines or {}).items()
+        return {describe_stratum(stratum, schema, self.strata): one for stratum, one in known}
 
     def _known_baselines(self, y: np.ndarray) -> RowBaselines | None:
         """None if some row has none, and then the scores alone are judged."""

@@ -82,12 +82,9 @@ class Grades(Classes):
         actual, slope = values[self._codes(y, "y"), None], above * (1 - above) @ rises
         return rows._replace(actual=actual, expected=values[0] + above @ rises, slope=slope)
 
-    def assess(
-        self, loss: Loss, raw: np.ndarray, y: np.ndarray, weight: np.ndarray, time: Any = None
-    ) -> Assessment:
-        return assess_grades(
-            self.labels, self.probabilities(loss, raw), self._codes(y, "y"), weight
-        )
+    def assess(self, loss: Loss, raw: np.ndarray, rows: Sample, time: Any = None) -> Assessment:
+        codes = self._codes(rows.y, "y")
+        return assess_grades(self.labels, self.probabilities(loss, raw), codes, rows.weight)
 
     def balance(self, loss: Loss, sample: Sample, raw: np.ndarray) -> np.ndarray:
         return np.array([self._refit(loss, sample, raw)[0]])

@@ -10,16 +10,23 @@ from ...boosting.validation.exposure import ABSURD
 from ...data.targets import warn
 from ...explain.effects.posterior import Posterior
 from ...explain.scale import Scale
+from ...explain.statistics.population import Population
 from ...learners.penalty import Penalty
 from ...losses import Loss
 from ...model.model import Model
 from ...model.path import StagePath
 from ...model.posterior import Covariance
 from ...rating.edits import Edit
+from ...rating.signed import Signed
 from .durations import Durations
 from .held_out import HeldOut
 from .left_out import LeftOutTerms
 from .targets import Classes, Numbers, Target
+
+NOT_SIGNED = (
+    "with_tables signs a model. One from a release before 0.4 did not keep its tables as they "
+    "were signed: refit it, or sign it again."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +47,7 @@ class Record:
     only_noise: bool = False
     #: The user chose the terms, with ``drop_terms``, so a refit looks for no others.
     edited: bool = False
-    #: What ``with_tables`` has changed. If anything, the terms are the tables.
+    #: What ``with_tables`` has changed. If more than the base, the terms are the tables.
     edits: tuple[Edit, ...] = ()
     #: The factor on the Lasso's penalised coefficients.
     rescale: float = 1.0
@@ -48,6 +55,10 @@ class Record:
     penalty: Penalty | None = None
     #: Of its smooths; None if it was not fitted with any learner of those, or has changed since.
     covariances: tuple[Covariance, ...] | None = None
+    #: Of the rows that it was fitted to, or signed on. Releases before 0.4 did not keep it.
+    population: Population | None = None
+    #: If it came from ``with_tables``, since release 0.4.
+    signed: Signed | None = None
     #: For ``fit_transform``. It is about the training rows, so it is neither saved nor pickled.
     left_out: LeftOutTerms | None = None
     #: For a distribution, which asks for them and takes them away.
@@ -69,8 +80,12 @@ class Record:
         return vars(self) | {"left_out": None}
 
     @property
+    def tables_edited(self) -> bool:
+        return any(edit.features for edit in self.edits)
+
+    @property
     def posterior(self) -> Posterior | None:
-        unknown = self.covariances is None or self.edits
+        unknown = self.covariances is None or self.tables_edited
         return None if unknown else Posterior(self.model, self.covariances or ())
 
     @property
@@ -101,7 +116,7 @@ class Record:
             )
 
     def check_unedited(self, method: str) -> None:
-        if self.edits:
+        if self.tables_edited:
             raise ValueError(
                 f"{method} would refit, and so undo the edits that with_tables made. Use it on the "
                 "model from before the edits."

@@ -17,11 +17,13 @@ from ...data.targets import check_labels, check_numeric_target
 from ...explain.assessment import Assessment, assess_amounts, assess_classes
 from ...explain.observed import Observed
 from ...explain.scale import SCALES, Scale
-from ...losses import LogLoss, Loss
+from ...explain.statistics.likelihoods import Likelihood, RowLikelihood
+from ...losses import LogLoss, Loss, SquaredError
 from ...losses.base import Link, inverse_link
 from ...losses.likelihood import Multinomial
-from ..arguments import read_class_weight
-from .totals import balancing_shift
+from ...model.baseline import Baseline
+from ..arguments import is_number, read_class_weight, read_level, require
+from .totals import balancing_shift, shift_to_mean
 
 
 class Target(ABC):
@@ -78,10 +80,19 @@ class Target(ABC):
         """One figure, the higher the better."""
 
     @abstractmethod
-    def assess(
-        self, loss: Loss, raw: np.ndarray, y: np.ndarray, weight: np.ndarray, time: Any = None
-    ) -> Assessment:
-        """What a report says of these raw scores. Only survival has a ``time``."""
+    def assess(self, loss: Loss, raw: np.ndarray, rows: Sample, time: Any = None) -> Assessment:
+        """How well raw scores suit rows whose y is not encoded. Only survival has a ``time``."""
+
+    def likelihood(self, loss: Loss, rows: Sample) -> Likelihood | None:
+        """Of rows whose y is not encoded, if the model is a GLM of one score."""
+        return None
+
+    def mean_shift(self, loss: Loss, rows: Sample, raw: np.ndarray, mean: Any) -> np.ndarray:
+        """What to add to scores of shape (rows, outputs), for their predictions' ``mean``."""
+        raise ValueError(
+            f"mean cannot be set under the loss {loss.name!r}, which predicts neither an amount "
+            "nor one probability."
+        )
 
     @abstractmethod
     def observe(self, loss: Loss, raw: np.ndarray, y: np.ndarray, rows: Observed) -> Observed:
@@ -122,6 +133,10 @@ class Target(ABC):
         """By ordered class, the raw score at which it is even odds that y is above it."""
         return {}
 
+    def named_baselines(self, schema: Schema) -> dict[str, Baseline]:
+        """A survival model's, by the description of their strata."""
+        return {}
+
     def ratios(
         self, columns: dict[str, np.ndarray], link: Link, asked: bool
     ) -> dict[str, np.ndarray]:
@@ -139,10 +154,18 @@ class Numbers(Target):
     def score(self, predicted: np.ndarray, y: np.ndarray, weight: np.ndarray) -> float:
         return r2_score(y, predicted, sample_weight=weight)
 
-    def assess(
-        self, loss: Loss, raw: np.ndarray, y: np.ndarray, weight: np.ndarray, time: Any = None
-    ) -> Assessment:
-        return assess_amounts(loss, raw, y, weight)
+    def assess(self, loss: Loss, raw: np.ndarray, rows: Sample, time: Any = None) -> Assessment:
+        loss.check_target(rows.y)
+        return assess_amounts(loss, raw, rows.y, rows.weight, rows.single_offset)
+
+    def likelihood(self, loss: Loss, rows: Sample) -> Likelihood | None:
+        of_mean = loss.link == "log" or isinstance(loss, SquaredError)
+        return RowLikelihood(loss, rows.y, rows.weight) if of_mean else None
+
+    def mean_shift(self, loss: Loss, rows: Sample, raw: np.ndarray, mean: Any) -> np.ndarray:
+        least, wanted = (0, "a number above 0") if loss.link == "log" else (-np.inf, "a number")
+        require(is_number(mean) and least < mean < np.inf, "mean", wanted, mean)
+        return shift_to_mean(loss.link, rows.weight, raw, mean)
 
     def observe(self, loss: Loss, raw: np.ndarray, y: np.ndarray, rows: Observed) -> Observed:
         loss.check_target(y)
@@ -235,11 +258,23 @@ class Classes(Target):
         if len(np.unique(sample.y[sample.weight > 0])) < len(self.labels):
             raise ValueError("y lacks some of the classes, so no intercept can balance its totals.")
 
-    def assess(
-        self, loss: Loss, raw: np.ndarray, y: np.ndarray, weight: np.ndarray, time: Any = None
-    ) -> Assessment:
+    def assess(self, loss: Loss, raw: np.ndarray, rows: Sample, time: Any = None) -> Assessment:
         chances = None if loss.link == "identity" else self.probabilities(loss, raw)
-        return assess_classes(self.labels, raw, chances, self._codes(y, "y"), weight)
+        offset, codes = rows.single_offset * SCALES[loss.link].power, self._codes(rows.y, "y")
+        return assess_classes(self.labels, raw, chances, codes, rows.weight, offset)
+
+    def likelihood(self, loss: Loss, rows: Sample) -> Likelihood | None:
+        if not self._has_one_chance(loss):
+            return None
+        return RowLikelihood(loss, self._codes(rows.y, "y"), rows.weight)
+
+    def mean_shift(self, loss: Loss, rows: Sample, raw: np.ndarray, mean: Any) -> np.ndarray:
+        if not self._has_one_chance(loss):
+            return super().mean_shift(loss, rows, raw, mean)
+        return shift_to_mean(loss.link, rows.weight, raw, read_level("mean", mean))
+
+    def _has_one_chance(self, loss: Loss) -> bool:
+        return len(self.labels) == 2 and loss.link in ("logit", "half_logit")
 
     def score_names(self, scale: Scale) -> list[str]:
         return [f"{scale.name} of {label}" for label in self.labels[-self.n_outputs :]]

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...data.sample import Sample
 from ...losses import Loss
-from ...losses.base import excess_of_mean
+from ...losses.base import Link, excess_of_mean
 from ...losses.intercept import best_shift, total_of
 
 
@@ -22,3 +22,11 @@ def balancing_shift(loss: Loss, sample: Sample, raw: np.ndarray) -> np.ndarray:
         return np.array([loss.best_constant(y, weight, raw[:, 0])])
     excess = loss.gradient if n_outputs > 1 else partial(excess_of_mean, loss.link)
     return best_shift(excess, total_of(y, weight, raw), 1.0, n_outputs)
+
+
+def shift_to_mean(link: Link, weight: np.ndarray, raw: np.ndarray, mean: float) -> np.ndarray:
+    """For scores of shape (rows, 1), after which the predictions have this mean."""
+    if link == "identity":
+        return mean - np.average(raw, axis=0, weights=weight)
+    rows = total_of(np.full(len(raw), mean), weight, raw)
+    return best_shift(partial(excess_of_mean, link), rows, 1.0)

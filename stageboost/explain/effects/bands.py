@@ -135,4 +135,9 @@ def refits_of(bootstrap: Any, model: Model) -> Refits | None:
     kinds = [(one.schema, one.link, len(one.coef)) for one in (model, refits.models[0])]
     if kinds[0] != kinds[1]:
         raise ValueError("bootstrap is of a model with other columns, levels, classes or link.")
+    if not model.has_effects_of(bootstrap.estimator._model):
+        raise ValueError(
+            "bootstrap is of another model, or of this one before its tables were edited, so its "
+            "bands are not those of these effects. Leave it out, or use it with its own estimator."
+        )
     return refits

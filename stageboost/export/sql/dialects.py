@@ -340,3 +340,9 @@ def _signed(constant: str) -> str:
 
 
 DIALECTS = {dialect.name: dialect for dialect in (SQLite(), DuckDB(), PostgreSQL())}
+
+
+def find_dialect(name: str) -> Dialect:
+    if not isinstance(name, str) or name not in DIALECTS:
+        raise ValueError(f"dialect must be one of {list(DIALECTS)}; got {name!r}.")
+    return DIALECTS[name]

@@ -16,7 +16,7 @@ from ...model.model import Model
 from ..terms import term_formulas, word_count_formula
 from .calendar import PartColumn, offset_at
 from .columns import SqlColumn
-from .dialects import DIALECTS, Dialect
+from .dialects import Dialect, find_dialect
 from .text import Named, NamedNumber, TextCategory, TextColumn
 
 #: Databases limit the depth of an expression, so long sums are bracketed in groups of this many.
@@ -44,15 +44,13 @@ def to_sql(
     ``between`` two cut points. ``raw`` gives the raw score. ``offset`` names a column that is added
     to it, or one column for each output.
     """
-    if not isinstance(dialect, str) or dialect not in DIALECTS:
-        raise ValueError(f"dialect must be one of {list(DIALECTS)}; got {dialect!r}.")
     n_outputs = len(model.coef)
     if output is None and n_outputs == 1:
         output = 0
     if output is None or output not in range(n_outputs):
         raise ValueError(f"output must pick one of the model's {n_outputs} scores; got {output!r}.")
     names = _offset_names(offset, n_outputs)
-    named = Named(DIALECTS[dialect], [*model.schema.positions, *names])
+    named = Named(find_dialect(dialect), [*model.schema.positions, *names])
     formulas, writer = term_formulas(model, "SQL"), _Writer(named, model)
     _check_names(writer.dialect, model, names)
     offsets = [writer.dialect.number(writer.dialect.identifier(name)) for name in names]

@@ -122,13 +122,13 @@ class Rating(Factor, saved_kind="rating"):
         counts = {len(self.forms), len(self.n_marks), len(self.n_others)}
         if len(features) > 2 or counts != {len(features)} or sum(self.n_marks) != len(self.marks):
             return Fault("forms", "like n_marks and n_others, one for each of one or two columns")
-        if not all(map(_suits, self._axes, features)):
+        if not all(map(suits, self._axes, features)):
             return Fault("marks", "all of a feature's levels, or rising thresholds or knots")
         cells = prod(map(len, self._axes))
         return None if len(self.values) == cells else Fault("values", f"{cells} numbers")
 
 
-def _suits(axis: Axis, feature: Feature) -> bool:
+def suits(axis: Axis, feature: Feature) -> bool:
     if feature.has_levels:
         whole = sorted(axis.marks) == list(range(len(feature.levels)))
         return axis.form == LEVELS and whole and axis.n_others == feature.is_unordered

@@ -17,6 +17,8 @@ JANUARY_1900, MARCH_1900 = -25_567, -25_508
 EMPTY_TEXT = '""'
 #: In UTF-16 units.
 LONGEST_NAME, LONGEST_TEXT = 31, 32_767
+#: The style of a cell that may be typed in.
+TYPED = {"bg_color": "#fff6cc", "locked": False}
 _BARRED = re.compile(r"[\[\]:*?/\\'\x00-\x1f\ufffe\uffff]")
 #: In a workbook's files, _x0020_ stands for a space.
 _ESCAPE = re.compile(r"_(?=x[0-9a-f]{4}_)", re.IGNORECASE)

@@ -14,6 +14,7 @@ from ...data.text.words import SEPARATORS, other_cases
 from ...data.thresholds import DAY
 from ...losses.base import Link
 from ...model.factors.axes import BANDS, LEVELS, LINES, Axis
+from .lists import BaselineRanges
 
 #: So many calls are nested in one cell. A spreadsheet allows 64.
 NESTED = 40
@@ -113,6 +114,15 @@ def _character(one: str) -> str:
 def add_words(words: str, keys: Keys, effects: str) -> str:
     """``words`` is the last cell of ``split_steps``."""
     return f'SUMPRODUCT(ISNUMBER(FIND(" "&{keys.marks}&" ",{words}))*{effects})'
+
+
+def find_hazard(baseline: BaselineRanges, time: str, stratum: str) -> str:
+    """A cumulative hazard never falls, so its value at a time is the largest up to then."""
+    steps, known = f"({baseline.times}<={time})*{baseline.hazards}", f"ISNUMBER({time})"
+    if baseline.strata:
+        steps += f"*EXACT({baseline.strata},{stratum})"
+        known = f"AND({known},SUMPRODUCT(1*EXACT({baseline.choices},{stratum}))>0)"
+    return f"IF({known},SUMPRODUCT(MAX({steps})),NA())"
 
 
 def through_link(link: Link, score: str, scores: str) -> str:

@@ -13,11 +13,16 @@ from ...data.table import table_of
 from ...losses.base import inverse_link
 from ...model.factors.axes import KNOTS, LEVELS, LINES
 from ..book import Book, Sheet
-from ..showing import describe_base, describe_rows
+from ..risk import baseline_hazard
+from ..showing import describe_base, describe_intervals, describe_risk, describe_rows
 from . import formulas
-from .cells import cell_value, number_style, write_value
+from .cells import TYPED, cell_value, number_style, write_value
+from .lists import BaselineRanges
 
-HELP = "Type a case into the yellow cells. An empty cell is a missing value."
+HELP = (
+    "Type a case into the yellow cells. An empty cell is a missing value. A change to a table's "
+    "yellow column is scored here too. All else is locked, with no password."
+)
 #: Beside the parts of a text that are typed in.
 HINTS = {NUMBER: "the number that the text starts with", N_WORDS: "its different known words"}
 
@@ -30,16 +35,30 @@ class Ranges(NamedTuple):
 
 
 def write_scoring(
-    workbook: Any, page: Any, book: Book, ranges: list[Ranges], clocks: dict[int, tuple[str, str]]
+    workbook: Any,
+    page: Any,
+    book: Book,
+    ranges: list[Ranges],
+    clocks: dict[int, tuple[str, str]],
+    baseline: BaselineRanges | None,
 ) -> None:
     """``clocks`` has, for each date with parts whose clock changes, its changes and offsets."""
     writer = _Writer(workbook, page, book)
     writer.write_case(ranges)
+    when = writer.write_time(baseline) if baseline else None
     writer.write_parts(clocks)
     writer.write_words()
-    writer.write_results(*writer.write_effects(ranges))
+    first, scores = writer.write_effects(ranges)
+    cell = writer.write_results(first, scores)
+    if baseline and when:
+        writer.write_risk(formulas.find_hazard(baseline, *when), cell, scores)
     writer.row += 1
-    for note in describe_base(book), *describe_rows(book):
+    for note in (
+        describe_base(book),
+        *describe_rows(book),
+        *describe_intervals(book),
+        *describe_risk(book),
+    ):
         writer.write_note(note)
 
 
@@ -76,8 +95,10 @@ class _Writer:
         self.inputs: dict[int, str] = {}
         self.offsets: list[str] = []
         self.row, self.n_outputs = 0, len(book.base)
+        #: The column that gives each effect as it is read, if there is one.
+        self.reading = ["points"] if book.points else ["ratio"] * bool(book.scale.ratio)
         page.set_column(0, 0, 36)
-        page.set_column(1, self.n_outputs + 4, 20)
+        page.set_column(1, self.n_outputs + 5, 20)
         page.fit_to_pages(1, 0)
 
     def write_heading(self, *labels: str) -> None:
@@ -99,7 +120,7 @@ class _Writer:
         return xl_rowcol_to_cell(self.row, column)
 
     def write_input(self, label: str, value: Any, **style: Any) -> str:
-        form = self.style({"bg_color": "#fff6cc", "border": 1, "align": "right"} | style)
+        form = self.style(TYPED | {"border": 1, "align": "right"} | style)
         write_value(self.page, self.row, 0, label)
         if value is None:
             self.page.write_blank(self.row, 1, None, form)
@@ -136,6 +157,15 @@ class _Writer:
         elif self.book.had_offset:
             names = self.book.score_names if self.n_outputs > 1 else [""]
             self.offsets = [self.write_input(f"offset {name}".strip(), 0) for name in names]
+
+    def write_time(self, baseline: BaselineRanges) -> tuple[str, str]:
+        """The cells of the time to survive until, and of any stratum."""
+        time = self.write_input("survival until time", self.book.times[-1])
+        if not baseline.strata:
+            return time, ""
+        choice = {"validate": "list", "source": f"={baseline.choices}"}
+        self.page.data_validation(self.row, 1, self.row, 1, choice)
+        return time, self.write_input("stratum", next(iter(self.book.baselines)))
 
     def write_parts(self, clocks: dict[int, tuple[str, str]]) -> None:
         """Each date's parts, encoded, from its seconds on its own clock."""
@@ -181,10 +211,14 @@ class _Writer:
         names = ["effect"] if book.output_names is None else list(map(str, book.output_names))
         places = ["row in the table", "share to next row", "second feature's row", "its share"]
         count = 2 * max((len(sheet.axes) for sheet in book.sheets), default=0)
-        self.write_heading("table", *names, *places[:count])
+        self.write_heading("table", *names, *self.reading, *places[:count])
         first = self.row
         write_value(self.page, self.row, 0, "(base)")
         self.page.write_row(self.row, 1, book.base.tolist(), self.style({"num_format": "0.0000"}))
+        if not book.points:
+            self.write_reading(book.base)
+        elif not book.mains:  # or else they hold the base's points
+            self.page.write_number(self.row, 2, book.points.base)
         for sheet, own in zip(book.sheets, ranges, strict=True):
             self.row += 1
             write_value(self.page, self.row, 0, sheet.name(book.schema))
@@ -197,19 +231,36 @@ class _Writer:
                 else:
                     formula = formulas.read_effect(sheet.axes, cells, span)
                 self.write_formula(k, formula, effect, num_format="0.0000")
+            self.write_reading(effects, sheet.share)
         if self.offsets:
             self.row += 1
             write_value(self.page, self.row, 0, "(offset)")
             for k, offset in enumerate(self.offsets, 1):
                 self.write_formula(k, offset, 0, num_format="0.0000")
+            self.write_reading(np.zeros(1))
         self.row += 1
         return first, scores
+
+    def write_reading(self, effects: np.ndarray, share: float = 0.0) -> None:
+        """Beside this row's effect, its points or its ratio."""
+        cell, points, power = (
+            xl_rowcol_to_cell(self.row, 1),
+            self.book.points,
+            self.book.scale.power,
+        )
+        if points:
+            formula = f"ROUND({float(share)!r}+{points.per_unit!r}*{cell},9)"
+            self.write_formula(2, formula, share + points.per_unit * effects[0], num_format="0.0")
+        elif self.reading:
+            self.write_formula(
+                2, f"EXP({power!r}*{cell})", np.exp(power * effects[0]), num_format="0.0000"
+            )
 
     def write_place(self, sheet: Sheet, k: int, keys: formulas.Keys) -> tuple[str, str]:
         """The cells with the row of one of a table's features, and any share."""
         axis, x = sheet.axes[k], self.inputs[sheet.features[k]]
         (row,), (share,) = axis.locate(self.table.column(sheet.features[k]))
-        column = 1 + self.n_outputs + 2 * k
+        column = 1 + self.n_outputs + len(self.reading) + 2 * k
         cell = self.write_formula(
             column, formulas.find_row(axis, keys, x), row + 1, font_color="gray"
         )
@@ -218,9 +269,11 @@ class _Writer:
         formula = formulas.find_share(axis, keys, x, cell)
         return cell, self.write_formula(column + 1, formula, share, font_color="gray")
 
-    def write_results(self, first: int, scores: np.ndarray) -> None:
+    def write_results(self, first: int, scores: np.ndarray) -> str:
+        """Returns the cell of the score."""
         book, outputs = self.book, range(1, self.n_outputs + 1)
         sums = [f"SUM({xl_range(first, k, self.row - 1, k)})" for k in outputs]
+        all_points = f"SUM({xl_range(first, 2, self.row - 1, 2)})"
         whole = xl_range(self.row, 1, self.row, self.n_outputs)
         cells = self.write_result("score", sums, scores, top=1)
         if book.link != "identity":
@@ -235,10 +288,15 @@ class _Writer:
             chance = inverse_link(book.link, scores - cut)
             self.write_result(f"probability of a class above {label}", [formula], chance)
         if book.points:
-            base = xl_rowcol_to_cell(first, 1)
-            formula = f"{book.points.base!r}+{book.points.per_unit!r}*({cells[0]}-{base})"
-            total = book.points.base + book.points.per_unit * (scores - book.base)
-            self.write_result("points", [formula], total, num_format="0.0")
+            self.write_result("points", [all_points], book.points_at(scores), num_format="0.0")
+        return cells[0]
+
+    def write_risk(self, hazard_formula: str, score: str, scores: np.ndarray) -> None:
+        hazard = baseline_hazard(next(iter(self.book.baselines.values())), self.book.times[-1:])
+        (cell,) = self.write_result("baseline cumulative hazard, H", [hazard_formula], hazard)
+        survival, percent = np.exp(-hazard * np.exp(scores)), {"num_format": "0.0%"}
+        (cell,) = self.write_result("survival", [f"EXP(-{cell}*EXP({score}))"], survival, **percent)
+        self.write_result("risk", [f"1-{cell}"], 1 - survival, **percent)
 
     def write_result(
         self, label: str, texts: list[str], values: np.ndarray, **style: Any

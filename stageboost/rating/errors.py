@@ -1,0 +1,125 @@
+"""The standard errors that a GLM with a coefficient for each of the tables' rows would give.
+
+The GLM is refitted, so neither shrinkage nor edits change them. Its variance is the sandwich, which
+holds under overdispersion and within groups.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from ..data.table import Table
+from ..explain.statistics.likelihoods import Likelihood, RowLikelihood, gram, inverse_root
+from ..explain.statistics.units import Units
+from ..losses import Exponential, LogLoss, NegativeBinomial, Poisson
+from .book import Sheet
+from .tabulation import hand_on
+
+#: Time grows as the cube of the coefficients. Cox's model also holds a number for each in each row.
+MOST_COEFFICIENTS, MOST_NUMBERS = 2000, 5 * 10**7
+#: The sandwich needs so many units above their prediction, and as many below. With fewer it is far
+#: too small: a band with no event would seem to be known exactly.
+FEW_UNITS = 10
+#: The refit has a ridge worth this share of one row, or a band with no event would run off to -∞.
+#: On the scale of logs it is a prior with a standard deviation of 5.
+RIDGE = 0.04
+
+
+def fitting_sheets(sheets: Sequence[Sheet], likelihood: Likelihood) -> list[Sheet]:
+    """As many of the tables as there is room for: the smallest, and a pair after its features."""
+    room, kept = MOST_COEFFICIENTS, set()
+    if not isinstance(likelihood, RowLikelihood):
+        room = min(room, MOST_NUMBERS // len(likelihood.weight))
+    for sheet in sorted(sheets, key=lambda one: (len(one.features), len(one.cells))):
+        has_mains = len(sheet.features) == 1 or all((j,) in kept for j in sheet.features)
+        if has_mains and len(sheet.cells) <= room:
+            room -= len(sheet.cells)
+            kept.add(sheet.features)
+    return [sheet for sheet in sheets if sheet.features in kept]
+
+
+def with_errors(
+    sheets: Sequence[Sheet], table: Table, raw: np.ndarray, likelihood: Likelihood, units: Units
+) -> list[Sheet]:
+    """A table that there is no room for is taken as given, and its errors are NaN."""
+    fitted = fitting_sheets(sheets, likelihood)
+    found = _standard_errors(fitted, table, raw, likelihood, units) if fitted else []
+    errors = {sheet.features: own for sheet, own in zip(fitted, found, strict=True)}
+    return [
+        s._replace(errors=errors.get(s.features, np.full(len(s.cells), np.nan))) for s in sheets
+    ]
+
+
+def _standard_errors(
+    sheets: Sequence[Sheet], table: Table, raw: np.ndarray, likelihood: Likelihood, units: Units
+) -> list[np.ndarray]:
+    ones = sparse.csr_array(np.ones((table.n_rows, 1)))
+    design = sparse.hstack([*(sheet.basis(table) for sheet in sheets), ones], "csr")
+    ridge = RIDGE * likelihood.weight.sum() / units.counts.sum()
+    if np.isnan(coef := likelihood.refit(raw, design, ridge)).any():
+        return [np.full(len(sheet.cells), np.nan) for sheet in sheets]
+    raw = raw + design @ coef
+    root, flat = inverse_root(likelihood.information(raw, design))
+    middle = root.T @ gram(units.add_up(likelihood.scores(raw, design))) @ root
+    plain = _contrasts(sheets, root, table)
+    dispersion = _dispersion(likelihood, raw, units, root.shape[1])
+
+    by_unit = units.add_up(sparse.diags_array(likelihood.at(raw)[1]) @ abs(design))
+    above, below = (by_unit > 0).sum(axis=0), (by_unit < 0).sum(axis=0)
+    is_scarce = _by_sheet(sheets, np.minimum(above, below) < FEW_UNITS)
+    is_held = abs(design).sum(axis=0) > 0
+    unknowns = _contrasts(sheets, flat * is_held[:, None], table)
+    paired = {j for sheet in sheets if len(sheet.features) > 1 for j in sheet.features}
+    errors = []
+    for sheet, own, scarce, held, unknown in zip(
+        sheets, plain, is_scarce, _by_sheet(sheets, is_held), unknowns, strict=True
+    ):
+        variance, usual = ((own @ middle) * own).sum(axis=1), dispersion * (own**2).sum(axis=1)
+        if sheet.words is None:
+            scarce, held = scarce | scarce[sheet.reference], held & held[sheet.reference]
+        variance = np.where(scarce, np.maximum(variance, usual), variance)
+        # Rows that always come together cannot be told apart. Within a pair the split does that.
+        confounded = np.linalg.norm(unknown, axis=1) > 1e-4 * np.linalg.norm(own, axis=1)
+        held = held & (sheet.features[0] in paired or ~confounded)
+        errors.append(np.where(held, np.sqrt(variance.clip(0)), np.nan))
+    return errors
+
+
+def _by_sheet(sheets: Sequence[Sheet], values: np.ndarray) -> list[np.ndarray]:
+    """Values by coefficient, of which the last is the base's."""
+    return np.split(values, np.cumsum([len(sheet.cells) for sheet in sheets]))[:-1]
+
+
+def _contrasts(sheets: Sequence[Sheet], directions: np.ndarray, table: Table) -> list[np.ndarray]:
+    """What each direction of the coefficients does to the tables, as those are written."""
+    moved = {
+        sheet.features: sheet._replace(effects=own.reshape(*sheet.effects.shape[:-1], -1))
+        for sheet, own in zip(sheets, _by_sheet(sheets, directions.copy()), strict=True)
+    }
+    for pair in (sheet for sheet in moved.values() if len(sheet.features) > 1):
+        hand_on(pair, [moved[(j,)] for j in pair.features], table)
+    return [
+        s.cells if s.words is not None else s.cells - s.cells[s.reference] for s in moved.values()
+    ]
+
+
+def _dispersion(likelihood: Likelihood, raw: np.ndarray, units: Units, rank: int) -> float:
+    """The factor on the inverse information that a quasi-likelihood would use.
+
+    Events vary at least as much as their likelihood says, even if these rows fit exactly.
+    """
+    _, residual, curvature = likelihood.at(raw)
+    n_rows = units.counts.sum()
+    left = 1 - rank / n_rows if n_rows > rank else np.nan
+    spread = units.standard_error(residual) ** 2 / left
+    if _counts_events(likelihood):
+        spread = np.fmax(spread, curvature @ (likelihood.weight / units.counts))
+    return float(spread / curvature.sum())
+
+
+def _counts_events(likelihood: Likelihood) -> bool:
+    if not isinstance(likelihood, RowLikelihood):
+        return True
+    of_events = isinstance(likelihood.loss, Poisson | NegativeBinomial | LogLoss | Exponential)
+    return of_events and not (likelihood.y % 1).any()
