@@ -83,6 +83,12 @@ _TEXTS = {
         features : list of str or int, optional
             The names or positions of the columns that it may use. By default, all that it can read.
     """,
+    "min_share": """
+        min_share : float, optional
+            Leave at least this share of the rows' weight, such as 0.05, in every band of an ordered
+            feature, and cut at round numbers. A feature's own ``cuts`` come first, and levels,
+            special values and missing values keep their own rows.
+    """,
     "context": """
         context : Context
             What is known before the search starts: the ``schema`` of the columns, their

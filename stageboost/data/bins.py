@@ -1,6 +1,6 @@
 """Bins for the histograms, from summaries that can be merged across pieces of a table."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -117,6 +117,15 @@ def merge_summaries(pieces: Sequence[Sequence[Summary]], schema: Schema) -> list
     return merged
 
 
+def round_cut(feature: Feature, summary: Summary, low: float, high: float) -> float:
+    """The plainest cut from one value up to another, which no value crosses as a float32."""
+    cut = feature.cut_between(low, high)
+    above = int(summary.upper.searchsorted(cut, "right"))
+    if 0 < above < len(summary.lower) and cut < summary.lower[above]:
+        return feature.cut_between(float(summary.upper[above - 1]), float(summary.lower[above]))
+    return cut
+
+
 def note_precision(schema: Schema, summaries: Sequence[Summary]) -> Schema:
     """The schema, with ``double`` set on the numbers that need it."""
     features = [
@@ -144,25 +153,33 @@ class Bins:
     bounds that hinges clip to; and ``has_missing``. By bin: ``lower`` and ``upper``, its extreme
     values, and ``rise``, how far the mean of its clipped values lies above ``low``. A category has
     a bin for each of its levels, then one for any other, before the missing bin. A feature with
-    cuts has a bin for each band between them, even an empty one.
+    cuts has a bin for each band between them, even an empty one. ``cuts`` gives more features some.
     """
 
     def __init__(
-        self, summaries: Sequence[Summary], schema: Schema, features: Sequence[int], max_bins: int
+        self,
+        summaries: Sequence[Summary],
+        schema: Schema,
+        features: Sequence[int],
+        max_bins: int,
+        cuts: Mapping[int, tuple[float, ...]] = {},
     ) -> None:
         self._derived = {j: schema.computed[j] for j in features if j in schema.computed}
         self.features = list(features)
         self.categorical = np.array([schema.features[j].kind == "category" for j in features])
         self.has_missing = np.array([summaries[j].missing > 0 for j in features])
         dates = schema.calendar_dates if FINE_BINS <= max_bins < DATE_BINS else ()
+        cut = {j: replace(schema.features[j], cuts=own) for j, own in cuts.items()}
         parts = [
-            _feature_bins(schema.features[j], summaries[j], DATE_BINS if j in dates else max_bins)
+            _feature_bins(
+                cut.get(j, schema.features[j]), summaries[j], DATE_BINS if j in dates else max_bins
+            )
             for j in features
         ]
         self.starts = np.cumsum([0] + [part[0].shape[1] for part in parts])
         self.lower, self.upper, self.rise = np.concatenate([part[0] for part in parts], axis=1)
         self.low, self.high = np.array([part[1:] for part in parts]).T
-        self.key: tuple = (tuple(features), max_bins)
+        self.key: tuple = (tuple(features), max_bins, *cuts.items())
         if self._derived:  # a search may derive its own, so one position can stand for several
             self.key += (*self._derived.values(), self.upper.tobytes())
 
@@ -186,7 +203,7 @@ def _feature_bins(
     if feature.kind == "category":
         return _level_bins(summary)
     if feature.cycle:
-        return _cycle_bins(summary, feature.cycle, max_bins)
+        return _cycle_bins(summary, feature.cycle, max_bins, feature.cuts)
     if feature.cuts is not None:
         return _band_bins(summary, np.array(feature.cuts))
     return _number_bins(*summary[:3], max_bins)
@@ -202,13 +219,18 @@ def _band_bins(summary: Summary, cuts: np.ndarray) -> tuple[np.ndarray, float, f
     return np.pad([lower, upper, rise], ((0, 0), (0, 1)), constant_values=np.nan), low, high
 
 
-def _cycle_bins(summary: Summary, cycle: Cycle, max_bins: int) -> tuple[np.ndarray, float, float]:
+def _cycle_bins(
+    summary: Summary, cycle: Cycle, max_bins: int, cuts: Sequence[float] | None
+) -> tuple[np.ndarray, float, float]:
     """Each starts at a step of the cycle that some row holds, and runs up to the next bin."""
     values, weight = summary.lower, summary.weight
     if not len(values):
         values, weight = np.zeros(1), np.ones(1)
     edges, firsts = np.unique(values // cycle.step * cycle.step, return_index=True)
-    if max_bins < FINE_BINS:
+    if cuts is not None:
+        kept = np.union1d(0, edges.searchsorted(cuts, "right"))
+        edges, firsts = edges[kept], firsts[kept]
+    elif max_bins < FINE_BINS:
         kept = _bin_starts(np.add.reduceat(weight, firsts), max_bins)
         edges, firsts = edges[kept], firsts[kept]
     means = np.add.reduceat(weight * values, firsts) / np.add.reduceat(weight, firsts)

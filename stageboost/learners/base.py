@@ -129,6 +129,8 @@ class Search(ABC):
     free_terms: Sequence[Term] = ()
     #: It never proposes a term, and so gives alpha nothing to decide.
     idle: bool = False
+    #: The features on which the booster may move its steps to rounder thresholds.
+    rounds_cuts_of: Sequence[int] = ()
 
     @abstractmethod
     def propose(self, rows: Rows, state: Round) -> Sequence[Term]:
@@ -197,7 +199,7 @@ class Search(ABC):
         return None
 
     def survey_rows(self, rows: Rows) -> dict[Hashable, Any]:
-        """For ``Context.shared``, before any run. Held-out rows are among these: read no y.
+        """For ``Context.shared``, before any run. Held-out rows are among these: fit no noise of y.
 
         :meta private:
         """

@@ -1,8 +1,10 @@
 """Products of steps, level sets and hinges: the default dictionary, trees and stumps."""
 
 import random
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from ..model.factors import Contains, Factor
 from ..model.terms import Term
 from .base import MOST_BINS, Context, Learner, Round, Search
 from .rows import Rows
+from .search.bands import find_cuts
 from .search.splitter import Splitter
 from .search.words import word_children
 
@@ -89,19 +92,26 @@ class Trees(Learner):
     $features
     max_bins : int, default 255
         Thresholds lie on at most this many quantiles of each feature.
+    $min_share
     """
 
     keeps_cuts = reads_words = True
+    min_share: float | None = None  # in those that earlier releases pickled
 
     def __init__(
-        self, max_depth: int = 3, features: Sequence[str | int] | None = None, max_bins: int = 255
+        self,
+        max_depth: int = 3,
+        features: Sequence[str | int] | None = None,
+        max_bins: int = 255,
+        min_share: float | None = None,
     ) -> None:
         self.max_depth = max_depth
         self.features = features
         self.max_bins = max_bins
+        self.min_share = min_share
 
     def prepare(self, context: Context) -> Search:
-        return _search(self, context, self.check_integer("max_depth", 1), hinges=False)
+        return _search(self, context, self.check_integer("max_depth", 1), False, self.min_share)
 
 
 @shares_docs
@@ -114,32 +124,53 @@ class Stumps(Learner):
     max_bins : int, default 4096
         Every threshold is tried on a feature with up to this many distinct values, and this many
         quantiles on any other.
+    $min_share
     """
 
     keeps_cuts = reads_words = True
+    min_share: float | None = None  # in those that earlier releases pickled
 
-    def __init__(self, features: Sequence[str | int] | None = None, max_bins: int = 4096) -> None:
+    def __init__(
+        self,
+        features: Sequence[str | int] | None = None,
+        max_bins: int = 4096,
+        min_share: float | None = None,
+    ) -> None:
         self.features = features
         self.max_bins = max_bins
+        self.min_share = min_share
 
     def prepare(self, context: Context) -> Search:
-        return _search(self, context, 1, hinges=False)
+        return _search(self, context, 1, False, self.min_share)
 
 
 def automatic_bins(context: Context) -> int:
     return min(max(context.n_rows // 64, FINE_BINS), 192)
 
 
-def _search(learner: Learner, context: Context, depth: int, hinges: bool) -> Search:
+def _search(
+    learner: Learner, context: Context, depth: int, hinges: bool, min_share: Any = None
+) -> Search:
     features, max_bins = learner.select_features(context), automatic_bins(context)
     if learner.get_params()["max_bins"] != "auto":
         max_bins = learner.check_integer("max_bins", 2, MOST_BINS)
+    if min_share is not None:
+        if (
+            isinstance(min_share, bool)
+            or not isinstance(min_share, Real)
+            or not 0 < float(min_share) <= 0.5
+        ):
+            raise ValueError(
+                f"min_share of {type(learner).__name__} must be None, or a number above 0 and at "
+                f"most 0.5; got {min_share!r}."
+            )
+        min_share = max(float(min_share), 1 / max_bins)
     texts = learner.select_texts(context)
     if not context.constraints.tabular:
-        return ProductSearch(context, features, max_bins, depth, hinges, texts)
+        return ProductSearch(context, features, max_bins, depth, hinges, texts, min_share)
     if min(depth, context.constraints.max_features) == 1:
-        return ProductSearch(context, features, max_bins, 1, hinges, texts)
-    return PairSearch(context, features, max_bins, hinges, texts)
+        return ProductSearch(context, features, max_bins, 1, hinges, texts, min_share)
+    return PairSearch(context, features, max_bins, hinges, texts, min_share)
 
 
 def _shortened(term: Term) -> list[Term]:
@@ -159,9 +190,16 @@ class ProductSearch(Search):
         depth: int,
         hinges: bool,
         texts: Sequence[int] = (),
+        min_share: float | None = None,
     ) -> None:
-        key = tuple(features), max_bins, hinges
-        splitter = context.cached(key, lambda: Splitter(context, features, *key[1:]))
+        own = ((j, context.schema.features[j]) for j in features)
+        self._free = [j for j, one in own if one.kind != "category" and one.cuts is None]
+        self._min_share = min_share
+        self.rounds_cuts_of = self._free if min_share is None and not hinges else []
+        found = {j: context.shared.get(("cuts", j, min_share)) for j in self._free if min_share}
+        cuts = {j: own for j, own in found.items() if own is not None}
+        key = tuple(features), max_bins, hinges, *cuts.items()
+        splitter = context.cached(key, lambda: Splitter(context, features, max_bins, hinges, cuts))
         self.splitter = splitter.under(context)
         self.depth, self._texts = depth, texts
         self.n_outputs = context.n_outputs
@@ -174,6 +212,12 @@ class ProductSearch(Search):
         many_levels = (np.diff(bins.starts)[bins.categorical] > 4).any()
         inexact = (context.standardize and many_levels) or self.splitter.layout.cycles.any()
         self.exhaustive = depth == 1 and not hinges and not inexact
+
+    def survey_rows(self, rows: Rows) -> dict[Hashable, Any]:
+        if self._min_share is None or not self._free:
+            return {}
+        cuts = find_cuts(rows, self.splitter.context, self._free, self._min_share)
+        return {("cuts", j, self._min_share): own for j, own in cuts.items()}
 
     def propose(self, rows: Rows, state: Round) -> list[Term]:
         self._choose_positions(rows, state)
@@ -319,10 +363,16 @@ class PairSearch(ProductSearch):
     """Main effects on all the bins, and products of two features on a coarse grid."""
 
     def __init__(
-        self, context: Context, features: list[int], max_bins: int, hinges: bool, texts: list[int]
+        self,
+        context: Context,
+        features: list[int],
+        max_bins: int,
+        hinges: bool,
+        texts: list[int],
+        min_share: float | None,
     ) -> None:
-        super().__init__(context, features, min(max_bins, PAIR_BINS), 2, hinges)
-        self._mains = ProductSearch(context, features, max_bins, 1, hinges, texts)
+        super().__init__(context, features, min(max_bins, PAIR_BINS), 2, hinges, (), min_share)
+        self._mains = ProductSearch(context, features, max_bins, 1, hinges, texts, min_share)
         pairs = context.constraints.pairs
         self._paired = None if pairs is None else {j for pair in pairs for j in pair}
 

@@ -17,7 +17,7 @@ from ..recipe import Choice
 from ..rows.profiles import profiled_schema
 from .convergence import converge, duality_gap
 from .refinement import refine
-from .rounding import round_terms
+from .rounding import round_cuts, round_terms
 from .smooths import choose_smooths_again, find_covariances, with_smooth_terms
 
 
@@ -68,9 +68,11 @@ def wrap_up(run: Run, stages: list[Stage], stage: Stage, choice: Choice, gap: fl
     # A stage of the path stays as it is, so that path_ and the duality gap describe it.
     if not any(stage is one for one in stages) and run.recipe.context.standardize:
         readable = round_terms(run, exact, to_read=stage)
-    run.rows.close()
     schema = profiled_schema(run.recipe.context, {j for term in path.terms for j in term.features})
     model = readable.model_at(stage, schema, run.recipe.loss.link)
+    if (rounder := round_cuts(run, model)) is not model:
+        model, gap = rounder, None
+    run.rows.close()
     left_out = {
         f: values for search in run.searches for f, values in search.left_out_factors().items()
     }

@@ -1,6 +1,6 @@
 """From histograms to terms: the best ways to multiply some parents by one more factor."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy
 from itertools import pairwise
 from math import prod
@@ -46,13 +46,20 @@ class Scan(NamedTuple):
 class Splitter:
     """The steps, level sets and, if asked, hinges on the bins of some features."""
 
-    def __init__(self, context: Context, features: list[int], max_bins: int, hinges: bool) -> None:
+    def __init__(
+        self,
+        context: Context,
+        features: list[int],
+        max_bins: int,
+        hinges: bool,
+        cuts: Mapping[int, tuple[float, ...]] = {},
+    ) -> None:
         self.context = context
         self.hinges = hinges
         summaries = list(context.summaries)
         for j in {*context.tabled, *context.schema.categories_of_texts.values()}:
             summaries[j] = context.set_levels(j)
-        self.bins = Bins(summaries, context.schema, features, max_bins)
+        self.bins = Bins(summaries, context.schema, features, max_bins, cuts)
         self._most_bins = 2 * int(np.diff(self.bins.starts).max()) + PADDING
         self._edges = hinge_edges(self.bins)
         self.layout = lay_out(self.bins, self._edges, context, hinges, max_bins >= FINE_BINS)
