@@ -46,6 +46,11 @@ class DerivedTable(Table):
     def texts(self, feature: int) -> Texts:
         return self._table.texts(feature)
 
+    def with_blanks(self, features: Sequence[int]) -> list[int]:
+        """X's own columns answer for themselves, since there a special value is no blank."""
+        found = self._table.with_blanks([j for j in features if j not in self._derived])
+        return sorted(found + super().with_blanks([j for j in features if j in self._derived]))
+
     def _sources(self, j: int) -> tuple[int, ...]:
         return self._derived[j].sources if j in self._derived else (j,)
 

@@ -73,7 +73,8 @@ def assess_amounts(
         values = values - np.where(y > 0, loss.value(y, np.log(np.where(y > 0, y, 1))), 0)
     measures = {"deviance": of.mean(2 * values, weight)}
     if loss.link == "log":
-        lorenz = of.area(raw - offset, weight * y, weight * np.exp(offset))
+        # Equal rates must tie, whatever rounding their offsets leave.
+        lorenz = of.area(np.round(raw - offset, 10), weight * y, weight * np.exp(offset))
         measures["gini"] = lorenz.times(2, plus=-1)
     if y.min() >= 0:
         measures["actual_over_expected"] = of.actual_over_expected(y, predicted, weight)

@@ -48,7 +48,7 @@ def to_frame(book: Book, sheet: Sheet) -> pd.DataFrame:
     places = np.indices(sheet.effects.shape[:-1]).reshape(len(sheet.axes), -1)
     for j, axis, at in zip(sheet.features, sheet.axes, places, strict=True):
         feature = book.schema.features[j]
-        label = unused_label(feature.name, [*columns, *keys])
+        label = unused_label(feature.name, [*columns, *keys, "weight"])
         keys[label] = _cells(axis, feature).take(at).reset_index(drop=True)
     frame = pd.DataFrame(keys | columns, copy=True)
     frame.attrs[ORIGIN] = book.origin

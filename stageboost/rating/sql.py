@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..export.sql.dialects import Dialect, find_dialect
-from ..export.sql.expression import GROUP, to_sql
+from ..export.sql.expression import GROUP, add_up, to_sql
 from ..export.sql.text import Named, TextColumn
 from ..model.factors.axes import WORDS, WordAxis
 from ..model.model import Model
@@ -25,20 +25,23 @@ def points_to_sql(book: Book, dialect: str) -> str:
 def reason_to_sql(book: Book, dialect_name: str, rank: int) -> str:
     """The reason of this rank, from 1, or NULL."""
     dialect, changes = find_dialect(dialect_name), list_changes(book)
-    gains = {change.features: _gain(book, dialect, change) for change in changes}
-    rows = []
-    for place, change in enumerate(changes):
-        gain = gains[change.features]
+    if len(changes) < rank:
+        return "CAST(NULL AS TEXT)"
+    named = Named(dialect, book.schema.positions)
+    gains: dict[tuple[int, ...], str] = {}
+    for change in changes:
+        gain = _gain(book, dialect, change)
         if len(change.features) > 1:
             neither = " AND ".join(f"{gains[(j,)]} <= 0" for j in change.features)
             gain = f"CASE WHEN {neither} THEN {gain} ELSE 0 END"
-        reason = _reason(book, dialect, change)
-        rows.append(f"SELECT {gain} AS gain, {place} AS place,\n{reason} AS reason")
-    if not rows:
-        return "CAST(NULL AS TEXT)"
-    listed = "\nUNION ALL ".join(rows)
-    order = f"ORDER BY gain DESC, place LIMIT 1 OFFSET {rank - 1}"
-    return f"(SELECT reason FROM ({listed}) AS reasons\nWHERE gain > 0 {order})"
+        gains[change.features] = named(gain)
+    names, cases = list(gains.values()), ""
+    for at, (change, own) in enumerate(zip(changes, names, strict=True)):
+        # Of equal gains, the earlier table's comes first.
+        tests = [f"{other} {'>=' if k < at else '>'} {own}" for k, other in enumerate(names)]
+        ahead = add_up([f"CAST({test} AS INTEGER)" for test in tests])
+        cases += f"WHEN {own} > 0 AND {ahead} = {rank - 1} THEN {_reason(book, named, change)}\n"
+    return named.around(f"CASE {cases}END")
 
 
 def _sum(book: Book, dialect: Dialect, sheets: Sequence[Sheet], start: float = 0.0) -> str:
@@ -74,17 +77,17 @@ def _greatest(dialect: Dialect, values: list[str]) -> str:
     return values[0] if len(values) == 1 else f"{dialect.greatest}({', '.join(values)})"
 
 
-def _reason(book: Book, dialect: Dialect, change: Change | Words) -> str:
+def _reason(book: Book, named: Named, change: Change | Words) -> str:
+    dialect = named.dialect
     if isinstance(change, Words):
-        named = Named(dialect, book.schema.positions)
         column = TextColumn(named, book.schema.features[change.features[0]])
         pairs = zip(change.words, word_conditions(book, change), strict=True)
         cases = "".join(f"WHEN {column.contains(w)} THEN {dialect.text(t)} " for w, t in pairs)
-        return named.around(f"CASE {cases}END")
+        return f"CASE {cases}END"
     parts = []
     for j in change.features:
         axis, texts = conditions(book, j)
         row = _sum(book, dialect, [Sheet((j,), (axis,), np.arange(len(axis))[:, None] * 1.0)])
         cases = "".join(f"WHEN {k} THEN {dialect.text(text)} " for k, text in enumerate(texts))
-        parts.append(f"CASE {row} {cases}END")
+        parts.append(f"CASE {named(row)} {cases}END")  # DuckDB would copy it for each branch
     return " || ' and ' || ".join(parts)

@@ -71,3 +71,14 @@ def test_other_methods_do_not_gather_a_collection(model):
         model.drop_terms(0, chunked(X), chunked(Y))
     with pytest.raises(NotFittedError):
         clone(model).predict(chunked(X))
+
+
+def test_it_knows_its_training_rows_without_their_class_weights(client):
+    model = DaskStageBoostClassifier(alpha=0.03, class_weight={True: 9, False: 1})
+    model.fit(chunked(X, 200), chunked(Y > 1, 200))
+    drift = model.drift(X)["psi"]
+    assert len(drift) > 1 and drift.max() < 1e-12
+    assert model.drift(X[Y > 1])["psi"]["score"] > 0.25
+    assert model.assess(X, Y > 1).loc["auc", "low"] > 0.7
+    with pytest.raises(TypeError, match="would gather all of the Dask collection"):
+        model.drift(chunked(X, 200))

@@ -28,8 +28,8 @@ def connect(dialect):
     return closing(sqlite3.connect(":memory:"))
 
 
-def evaluate(dialect, expressions, frame, within=("{}",)):
-    """One column of floats for each expression, NaN for NULL.
+def evaluate(dialect, expressions, frame, within=("{}",), dtype=float):
+    """One column of floats for each expression, NaN for NULL; or of objects, with None.
 
     The query goes into the first of the statements ``within``, and the last gives the result.
     """
@@ -37,7 +37,7 @@ def evaluate(dialect, expressions, frame, within=("{}",)):
     statements = [within[0].format(query), *within[1:]]
     frame = frame.assign(row_id=np.arange(len(frame)))
     run = {"sqlite": _sqlite, "duckdb": _duckdb, "postgresql": _postgresql}[dialect]
-    return np.array(run(statements, frame), dtype=float)
+    return np.array(run(statements, frame), dtype=dtype)
 
 
 def _last_result(database, statements):

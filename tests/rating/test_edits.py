@@ -86,7 +86,8 @@ def test_totals_balance_under_each_link():
     amounts = np.exp(NOISY)
     gamma = StageBoostRegressor([Trees(1)], loss="gamma", alpha=0.05).fit(X[["age"]], amounts)
     balanced = gamma.with_tables(gamma.tables(X), X, amounts)
-    assert balanced.predict(X).sum() == pytest.approx(amounts.sum()) and balanced.edits_.empty
+    assert balanced.predict(X).sum() == pytest.approx(amounts.sum())
+    assert balanced.edits_["table"].tolist() == ["(base)"]
     assert_array_equal(balanced.coef_, gamma.coef_)
 
 
@@ -110,7 +111,7 @@ def test_edits_are_listed_with_their_cost_and_reported(tmp_path):
     tables = first.tables(X)
     tables["area"] = tables["area"].assign(effect=0.0).sort_values("weight")
     second = first.with_tables(tables, X, y, **arguments)
-    edits = second.edits_
+    edits = second.edits_.query("table != '(base)'")
     assert edits.iloc[0].tolist()[::2][:2] == ["age", before] and edits["row"][0].startswith("<= ")
     assert edits["after"][0] == pytest.approx(np.log(1.25))
     losses = [

@@ -10,7 +10,7 @@ from sklearn.base import clone
 
 from stageboost import StageBoostRegressor, StageBoostSurvival
 from stageboost.learners import Gaussians, Lookups, Splines, Stumps, Trees
-from stageboost.rating import book
+from stageboost.rating import tabulation
 from tests.rating.policies import CASES, EXPOSURE, NOISY, WEIGHT, X, fitted, later_rows, look_up
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:.*training never had")
@@ -71,7 +71,7 @@ def test_a_main_table_is_the_effect_table_against_its_reference(name):
 
 
 @pytest.mark.parametrize("points", [(600, 50, 20), (500, 1 / 30, -40)])
-def test_a_scorecard_and_its_reasons(points):
+def test_a_scorecards_points_follow_its_scale(points):
     model, y, _ = fitted("binary")
     card, rows = model.tables(X, y, points=points), later_rows().set_axis(range(5, 95))
     bad, good = model.predict_proba(rows).T
@@ -80,13 +80,6 @@ def test_a_scorecard_and_its_reasons(points):
     scored = card.score(rows, n_reasons=len(card) + 1)
     assert_allclose(scored["points"], expected)
     assert scored.index.equals(rows.index) and scored.iloc[:, -1].isna().all()
-    lost = {
-        key: frame["points"][frame["weight"] > 0].max() - look_up({key: frame}, rows, "points")
-        for key, frame in card.items()
-    }
-    for reason, key in zip(scored["reason_1"], pd.DataFrame(lost.values()).idxmax(), strict=True):
-        names = np.atleast_1d(list(lost)[key]).tolist()
-        assert [part.split()[0] for part in reason.split(" and ")] == names
 
 
 def test_a_curve_is_exact_at_the_values_of_x_and_says_so():
@@ -124,6 +117,15 @@ def test_what_is_refused(monkeypatch):
         model.tables(X)["height"]
     with pytest.warns(UserWarning, match="fitted with an offset"):
         fitted("steps")[0].tables(X, fitted("steps")[1])
-    monkeypatch.setattr(book, "MOST_CELLS", 5)
+    monkeypatch.setattr(tabulation, "MOST_CELLS", 5)
     with pytest.raises(ValueError, match="The table of 'area' would have 7 rows"):
         StageBoostRegressor([Lookups()], alpha=0.01).fit(X[["area"]], NOISY).tables(X)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_dates_special_value_is_not_taken_for_a_first_blank():
+    model = fitted("survival")[0]
+    assert model._model.schema.parts and (X["ends"] > "9000").any()
+    assert np.isfinite(model.predict(X)).all()
+    with pytest.warns(UserWarning, match="'ends' of X has missing values"):
+        model.predict(X.assign(ends=X["ends"].mask(X.index == 0)))

@@ -156,5 +156,5 @@ def test_a_curve_or_a_vast_table_is_reported_as_an_effect(write, monkeypatch):
     page = write(curved.fit(X[["age"]], np.sin(X["age"] / 9)), X)
     assert len(table_after(page, "<h3>age</h3>")) < 20 and "The reference is" not in page
     assert "The reference is" in write(fitted("binary")[0], X)
-    monkeypatch.setattr("stageboost.rating.book.MOST_CELLS", 3)
+    monkeypatch.setattr("stageboost.rating.tabulation.MOST_CELLS", 3)
     assert "The reference is" not in write(fitted("binary")[0], X)

@@ -80,6 +80,11 @@ def signed_from_data(data: Field, model: Model, scale: Scale) -> Signed:
         except ValueError:
             raise given.refuse("a scale that suits the model") from None
         points = points._replace(base=given["base"].number())
+        shared = (
+            sum(sheet.share for sheet in sheets) if any(s.is_main for s in sheets) else points.base
+        )
+        if abs(shared - points.base) > 1e-6 or abs(points.base - points.at(base[0])) > 0.5 + 1e-6:
+            raise given.refuse("the scale on which the tables' points add up to the score")
     times = data["times"].numbers(data["times"].length(MAX_VALUES))
     if (np.diff(times, prepend=0) <= 0).any():
         raise data["times"].refuse("rising times above 0")

@@ -68,9 +68,9 @@ def to_sql(
                     column if weight == 1 else f"{writer.dialect.exact(weight)} * {column}"
                 )
         if len(parts) <= GROUP or not model.features:
-            return _sum(parts)
+            return add_up(parts)
         column = writer.dialect.identifier(model.schema.features[model.inputs[0]].name)
-        return writer.dialect.easy_to_plan(_sum(parts), column)
+        return writer.dialect.easy_to_plan(add_up(parts), column)
 
     def exp(weights: np.ndarray) -> str:
         return writer.dialect.exp(score(weights))
@@ -85,7 +85,7 @@ def to_sql(
         expression = _chance_between(writer.dialect, score(chosen), *between)
     elif model.link == "softmax":
         odds = [exp(other - chosen) for other in np.delete(units, output, axis=0)]
-        expression = f"(1 / {_sum(['1', *odds])})"
+        expression = f"(1 / {add_up(['1', *odds])})"
     else:
         expression = f"(1 / (1 + {exp(-chosen * (2 if model.link == 'half_logit' else 1))}))"
     return named.around(writer.dialect.unless_null(names, expression))
@@ -109,10 +109,10 @@ def _offset_names(offset: str | Sequence[str] | None, n_outputs: int) -> list[st
     return [str(name) for name in names]
 
 
-def _sum(parts: list[str], most: int = GROUP) -> str:
+def add_up(parts: list[str], most: int = GROUP) -> str:
     if len(parts) <= most:
         return "(" + "\n + ".join(parts) + ")"
-    return _sum([_sum(parts[start : start + GROUP]) for start in range(0, len(parts), GROUP)])
+    return add_up([add_up(parts[start : start + GROUP]) for start in range(0, len(parts), GROUP)])
 
 
 def _check_names(dialect: Dialect, model: Model, offsets: list[str]) -> None:
@@ -180,7 +180,7 @@ class _Writer:
             assert clock
             for offset in sorted(set(clock.offsets)):
                 writer = _Writer(self._named, self._model, {**self._offsets, date: offset})
-                cases += f"WHEN {offset} THEN {_sum(writer.on_each_clock(own))} "
+                cases += f"WHEN {offset} THEN {add_up(writer.on_each_clock(own))} "
             parts.append(f"CASE {offset_at(clock, self.columns[date].value)} {cases}END")
         return parts
 
@@ -200,10 +200,10 @@ class _Writer:
                 case _:
                     plain.append((items, coef))
         parts = [self.term(*term) for term in plain]
-        parts += [f"{_sum(self.terms(rest))} * {self.amount(x)}" for x, rest in by_table.items()]
+        parts += [f"{add_up(self.terms(rest))} * {self.amount(x)}" for x, rest in by_table.items()]
         for test, found in by_test.items():
             average = self.dialect.coefficient(sum(mean * coef for _, mean, coef in found))
-            known = _sum([self.term(multiplicands(x), coef) for x, _, coef in found])
+            known = add_up([self.term(multiplicands(x), coef) for x, _, coef in found])
             parts.append(f"CASE WHEN {self.test(test)} THEN {average} ELSE {known} END")
         return parts
 
@@ -302,7 +302,7 @@ class _Writer:
             case "words", (table,):
                 return self.texts[table.columns[0]].add_up(table)
             case "sum", items:
-                return _sum(list(map(amount, items)), INNER_GROUP)
+                return add_up(list(map(amount, items)), INNER_GROUP)
         if formula.primitive in TESTS:
             return self.term([formula], 1.0)
         assert formula.primitive == "product"
