@@ -1,15 +1,17 @@
-"""The time of tables and with_tables beside that of the fit, and their memory.
+"""The time of tables, of signing them and of a validator's figures, beside that of the fit.
 
 python -m benchmarks.rating
 """
 
 import tracemalloc
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stageboost import StageBoostRegressor
+from stageboost import StageBoostClassifier, StageBoostRegressor, StageBoostSurvival
+from stageboost.learners import Stumps
 
 from .report import THREADS, print_header, print_row, timed
 
@@ -26,36 +28,48 @@ def portfolio(n_rows: int) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
     return X, rng.poisson(np.exp(score + offset)), offset
 
 
-def measure(n_rows: int) -> list[str]:
-    X, y, offset = portfolio(n_rows)
-    model = StageBoostRegressor(loss="poisson", max_interactions=10, n_jobs=THREADS)
-    fit_seconds = timed(partial(model.fit, X, y, offset=offset))[0]
+def cases(n_rows: int) -> dict[str, tuple]:
+    """By name: an estimator, X, y and any offset."""
+    X, claims, offset = portfolio(n_rows)
+    months = np.ceil(np.random.default_rng(1).exponential(60 / (0.3 + claims)))
+    times = pd.DataFrame({"event": months <= 60, "time": months.clip(max=60)})
+    bands = {"learners": [Stumps(min_share=0.05)], "max_interactions": 0}
+    return {
+        "tariff": (StageBoostRegressor(loss="poisson", max_interactions=10), X, claims, offset),
+        "scorecard": (StageBoostClassifier(**bands), X.drop(columns="model"), claims > 0, None),
+        "survival": (StageBoostSurvival(**bands), X.drop(columns="model"), times, None),
+    }
+
+
+def measure(model: Any, X: pd.DataFrame, y: Any, offset: np.ndarray | None) -> list[str]:
+    fit_seconds = timed(partial(model.set_params(n_jobs=THREADS).fit, X, y, offset=offset))[0]
     tabulate = partial(model.tables, X, y, offset=offset)
     for frame in (tables := tabulate()).values():
         frame["effect"] *= 0.9
-    cells = [f"{n_rows:,}", str(len(tables)), f"{fit_seconds:.1f}"]
-    for call in tabulate, partial(model.with_tables, tables, X, y, offset=offset):
-        cells.append(f"{timed(call, 2)[0] / fit_seconds:.2f}")
-        tracemalloc.start()
-        call()
-        cells.append(f"{tracemalloc.get_traced_memory()[1] / n_rows:.0f}")
-        tracemalloc.stop()
-    return cells
+    checks = partial(model.assess, X, y, offset=offset), partial(model.drift, X)
+    calls = [tabulate, *checks, partial(tabulate, level=0.95)]
+    calls.append(partial(model.with_tables, tables, X, y, offset=offset))
+    shares = [timed(call, 2)[0] / fit_seconds for call in calls]
+    tracemalloc.start()
+    calls[-1]()
+    peak = tracemalloc.get_traced_memory()[1] / len(X)
+    tracemalloc.stop()
+    shares.insert(4, sum(shares[1:4]))
+    return [
+        str(len(tables)),
+        f"{fit_seconds:.1f}",
+        *(f"{one:.2f}" for one in shares),
+        f"{peak:,.0f}",
+    ]
 
 
 def main() -> None:
-    measure(5000)  # compile first
-    print_header(
-        "rows",
-        "tables",
-        "fit, s",
-        "tables over fit",
-        "bytes a row",
-        "with_tables over fit",
-        "bytes a row",
-    )
-    for n_rows in 50_000, 200_000:
-        print_row(*measure(n_rows))
+    for case in cases(20_000).values():  # compile first
+        measure(*case)
+    over_fit = "`tables`", "`assess`", "`drift`", "standard errors", "those three", "`with_tables`"
+    print_header("model", "tables", "fit, s", *over_fit, "its bytes a row")
+    for name, case in cases(200_000).items():
+        print_row(name, *measure(*case))
 
 
 if __name__ == "__main__":

@@ -232,6 +232,9 @@ class RatingTables(Checks):
         if tables._book.origin != fingerprint(model):
             raise ValueError("tables is from another model. Edit this model's own tables.")
         book = tables._edited()
+        if book.points and book.points.are_whole(book.sheets):
+            # Rounding has moved the reference rows too, and it is the points that are signed.
+            book = book.measured_from([sheet.reference for sheet in book.sheets])
         record.check_refit(sample_weight, offset, "with_tables")
         rows, owner = Inputs(X, y, sample_weight, offset), type(self).__name__
         # Class weights count in the training rows' total, as in the fit, but in nothing else.
@@ -243,6 +246,8 @@ class RatingTables(Checks):
             directions = Constraints(model.schema, self.monotonic_cst).directions
             for sentence in broken_trends(book, directions):
                 warn(sentence)
+        else:  # the terms stay as they are, and so does all that the tables say of them
+            book = tables._book
         raw = _raw_scores(model, training)
         if mean is None:
             shift = record.target.balance(record.loss, training, raw)
@@ -258,9 +263,6 @@ class RatingTables(Checks):
             times=book.times or read_times(None, target.named_baselines(book.schema))
         )
         book = book._replace(base=book.base + result.model.intercept - model.intercept)
-        if book.points and book.points.are_whole(book.sheets):
-            # Rounding has moved the reference rows too, and it is the points that are signed.
-            book = book.measured_from([sheet.reference for sheet in book.sheets])
         bases = tables._book.base, book.base
         edits += _base_edits(record, changed, bases, training, edits, mean)
         changed = replace(changed, edits=(*record.edits, *edits), left_out=None, gap=None)

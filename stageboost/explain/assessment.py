@@ -13,7 +13,8 @@ from ..losses.base import Loss, inverse_link
 from ..model.baseline import RowBaselines
 from .concordance import concordance
 from .statistics import measures as of
-from .statistics.likelihoods import PartialLikelihood, RowLikelihood
+from .statistics.cox import PartialLikelihood
+from .statistics.likelihoods import RowLikelihood
 from .statistics.measures import Measure
 from .statistics.survival import brier_score, observed_risk
 from .statistics.units import Units

@@ -10,7 +10,13 @@ import numpy as np
 from scipy import sparse
 
 from ..data.table import Table
-from ..explain.statistics.likelihoods import Likelihood, RowLikelihood, gram, inverse_root
+from ..explain.statistics.likelihoods import (
+    Expansion,
+    Likelihood,
+    RowLikelihood,
+    inverse_root,
+    times_rows,
+)
 from ..explain.statistics.units import Units
 from ..losses import Exponential, LogLoss, NegativeBinomial, Poisson
 from .book import Sheet
@@ -59,16 +65,18 @@ def _standard_errors(
     ridge = RIDGE * likelihood.weight.sum() / units.counts.sum()
     if np.isnan(coef := likelihood.refit(raw, design, ridge)).any():
         return [np.full(len(sheet.cells), np.nan) for sheet in sheets]
-    raw = raw + design @ coef
-    root, flat = inverse_root(likelihood.information(raw, design))
-    middle = root.T @ gram(units.add_up(likelihood.scores(raw, design))) @ root
+    here = likelihood.at(raw + design @ coef)
+    root, flat = inverse_root(here.information(design))
+    middle = root.T @ units.covariance(here.scores(design)) @ root
     plain = _contrasts(sheets, root, table)
-    dispersion = _dispersion(likelihood, raw, units, root.shape[1])
+    dispersion = _dispersion(likelihood, here, units, root.shape[1])
 
-    by_unit = units.add_up(sparse.diags_array(likelihood.at(raw)[1]) @ abs(design))
-    above, below = (by_unit > 0).sum(axis=0), (by_unit < 0).sum(axis=0)
+    by_unit, count = units.by_unit(times_rows(here.residual, design)), design.shape[1]
+    above, below = np.bincount(
+        by_unit.indices + count * (by_unit.data < 0), None, 2 * count
+    ).reshape(2, -1)
     is_scarce = _by_sheet(sheets, np.minimum(above, below) < FEW_UNITS)
-    is_held = abs(design).sum(axis=0) > 0
+    is_held = np.bincount(design.indices, minlength=count) > 0
     unknowns = _contrasts(sheets, flat * is_held[:, None], table)
     paired = {j for sheet in sheets if len(sheet.features) > 1 for j in sheet.features}
     errors = []
@@ -104,12 +112,12 @@ def _contrasts(sheets: Sequence[Sheet], directions: np.ndarray, table: Table) ->
     ]
 
 
-def _dispersion(likelihood: Likelihood, raw: np.ndarray, units: Units, rank: int) -> float:
+def _dispersion(likelihood: Likelihood, here: Expansion, units: Units, rank: int) -> float:
     """The factor on the inverse information that a quasi-likelihood would use.
 
     Events vary at least as much as their likelihood says, even if these rows fit exactly.
     """
-    _, residual, curvature = likelihood.at(raw)
+    residual, curvature = here.residual, here.curvature
     n_rows = units.counts.sum()
     left = 1 - rank / n_rows if n_rows > rank else np.nan
     spread = units.standard_error(residual) ** 2 / left

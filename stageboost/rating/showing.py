@@ -81,7 +81,10 @@ def risk_blocks(book: Book, scores: np.ndarray | None = None) -> list[Block]:
     times = [f"time {time:g}" for time in book.times]
     for stratum, baseline in shown.items():
         own = frame.loc[stratum] if stratum else frame
-        hazards = ["H", *(f"{hazard:.5g}" for hazard in baseline_hazard(baseline, book.times))]
+        hazards = [
+            "baseline's H",
+            *(f"{hazard:.5g}" for hazard in baseline_hazard(baseline, book.times)),
+        ]
         rows = [[f"{total:g}", *(f"{p:.1%}" for p in row)] for total, row in own.iterrows()]
         heading = f"Survival by total {own.index.name}" + f", where {stratum}" * bool(stratum)
         if len(shown) < len(book.baselines):
@@ -140,7 +143,7 @@ def sheet_block(book: Book, sheet: Sheet) -> Block:
     if len(labels) == 1:
         if sheet.words is None:
             labels[0][sheet.reference] += REFERENCE
-        columns = effect_columns(book, sheet, sheet.cells) | interval_columns(book, sheet)
+        columns = _effect_columns(book, sheet.cells) | card_columns(book, sheet)
         columns |= total_columns(sheet.totals, book.output_names) if sheet.totals else {}
         sizes = 1 if sheet.words is None else squares
         shown = heaviest(weight * sizes, MOST_SHOWN)
@@ -149,7 +152,7 @@ def sheet_block(book: Book, sheet: Sheet) -> Block:
         return Block(heading, [["", *columns], *rows])
     down, across = (heaviest(weight.sum(axis=1 - k), MOST_PAIRED) for k in (0, 1))
     effects = sheet.effects[np.ix_(down, across)].reshape(len(down) * len(across), -1)
-    columns = effect_columns(book, sheet, effects)
+    columns = _effect_columns(book, effects) | _points_column(book, sheet, effects)
     # The plainest way to read it: in points, as a ratio, or for the class that it moves most.
     label = list(columns)[-1 if effects.shape[1] == 1 else int(np.ptp(effects, axis=0).argmax())]
     cells = np.reshape(columns[label], (len(down), -1)).tolist()
@@ -178,31 +181,32 @@ def interval_ends(book: Book, sheet: Sheet) -> dict[str, np.ndarray]:
     return {"low": sheet.cells[:, 0] - reach, "high": sheet.cells[:, 0] + reach}
 
 
-def interval_columns(book: Book, sheet: Sheet) -> dict[str, list[str]]:
-    """They are the ratio's, if there is one. The reference has none."""
+def card_columns(book: Book, sheet: Sheet) -> dict[str, list[str]]:
+    """Any intervals, which are the ratio's if there is one; and any points."""
     columns = {}
     for label, end in interval_ends(book, sheet).items():
         scale, known = book.scale, ~np.isnan(end) & (np.arange(len(end)) != sheet.reference)
         texts = ratios(scale.power * end) if scale.ratio else aligned(end, like=sheet.cells)
         columns[label] = np.where(known, texts, "").tolist()
-    return columns
+    return columns | _points_column(book, sheet, sheet.cells)
 
 
-def effect_columns(book: Book, sheet: Sheet, effects: np.ndarray) -> dict[str, list[str]]:
+def _effect_columns(book: Book, effects: np.ndarray) -> dict[str, list[str]]:
     names = (
         ["effect"] if book.output_names is None else [f"effect on {k}" for k in book.output_names]
     )
     columns = dict(zip(names, map(aligned, effects.T), strict=True))
     if book.scale.ratio:
         columns["ratio"] = ratios(book.scale.power * effects[:, 0])
-    if book.points:
-        columns["points"] = points_texts(book.points.of(sheet, effects[:, 0]))
     return columns
 
 
-def points_texts(points: np.ndarray) -> list[str]:
+def _points_column(book: Book, sheet: Sheet, effects: np.ndarray) -> dict[str, list[str]]:
+    if not book.points:
+        return {}
+    points = book.points.of(sheet, effects[:, 0])
     decimals = int((points % 1).any())
-    return [f"{value:z,.{decimals}f}" for value in points.tolist()]
+    return {"points": [f"{value:z,.{decimals}f}" for value in points.tolist()]}
 
 
 def total_columns(totals: Totals, classes: Sequence[Any] | None) -> dict[str, list[str]]:

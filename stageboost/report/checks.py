@@ -68,8 +68,9 @@ def _with_interval(frame: pd.DataFrame, measure: str) -> str:
     value, low, high = frame.loc[measure, ["value", "low", "high"]]
     if not high > low:
         return figure_text(value)
-    # Digits far below the interval's width would be noise.
-    decimals = max(1 - int(np.floor(np.log10(high - low))), 0) if high < np.inf else 2
+    # Enough digits to tell the ends apart.
+    decimals = 1 - int(np.floor(np.log10(min(high - low, 1e300))))
+    decimals = max(decimals, 3 if abs(value) < 10 else 0)
     value, low, high = (f"{number:z,.{decimals}f}" for number in (value, low, high))
     return f"{value} ({low} to {high})"
 
@@ -81,7 +82,7 @@ def _drift(subject: Subject) -> Panel | None:
     features = frame[:-n_scores].sort_values("psi", ascending=False, kind="stable")
     shown = pd.concat([frame[-n_scores:], features[:MOST_LISTED]])
     verdicts = (
-        next((v for least, v in VERDICTS.items() if psi > least), "") for psi in shown["psi"]
+        next((v for least, v in VERDICTS.items() if psi > least), "small") for psi in shown["psi"]
     )
     columns = {
         "": list(shown.index),

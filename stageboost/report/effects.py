@@ -22,9 +22,9 @@ from ..model.factors.axes import Axis
 from ..model.factors.notation import word_text
 from ..rating.book import Book, Sheet
 from ..rating.showing import (
+    REFERENCE,
     aligned,
-    interval_columns,
-    points_texts,
+    card_columns,
     ratios,
     sheet_block,
     total_columns,
@@ -76,7 +76,17 @@ def describe_effects(subject: Subject) -> dict[str, Any]:
     return listed | {
         "mains": [by_feature[s] for s in shown if s in by_feature],
         "pairs": pair_panels,
+        "card": [_card_panel(book, sheet) for sheet in book.sheets] if book and book.points else [],
     }
+
+
+def _card_panel(book: Book, sheet: Sheet) -> Panel:
+    """The points alone, as they are handed to whoever scores a case."""
+    heading, rows = sheet_block(book, sheet)
+    if len(sheet.features) == 1:
+        points = rows[0].index("points")
+        rows = [[row[0].removesuffix(REFERENCE), row[points]] for row in rows]
+    return Panel(heading, None, rows[0], rows[1:])
 
 
 def _word_panel(subject: Subject, j: int) -> Panel:
@@ -156,9 +166,7 @@ def _columns(
 
 def _card_columns(book: Book, sheet: Sheet, values: np.ndarray) -> dict[str, list[str]]:
     """The intervals and the points that a table has in the rows of these values."""
-    columns = interval_columns(book, sheet)
-    if book.points:
-        columns["points"] = points_texts(book.points.of(sheet, sheet.cells[:, 0]))
+    columns = card_columns(book, sheet)
     axis = sheet.axes[0]
     rows = pd.Index(axis.marks).get_indexer(values) if sheet.words else axis.nearest(values)
     return {label: [cells[row] for row in rows] for label, cells in columns.items()}

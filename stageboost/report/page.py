@@ -57,9 +57,9 @@ def write_report(subject: Subject, path: FileName) -> None:
         a_over_e=f"{A_OVER_E} {OF_GRADES}" if subject.observed.slope is not None else A_OVER_E,
         surprises=list_surprises(subject),
         edits=_edits(subject),
-        table_notes=[describe_base(book), *describe_rows(book), *describe_intervals(book)]
-        if book
-        else [],
+        base_note=describe_base(book) if book else "",
+        row_notes=describe_rows(book) if book else [],
+        interval_notes=describe_intervals(book) if book else [],
         rules=list_rules(model, subject.output_names, OPEN_RULES, subject.scale),
         all_rules=_all_rules(subject) if len(model.terms) > OPEN_RULES else None,
         examples=_examples(subject) if model.terms else [],

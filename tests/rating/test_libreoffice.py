@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from stageboost import StageBoostRegressor
+from stageboost import StageBoostRegressor, StageBoostSurvival
 from stageboost.learners import Stumps
 from tests.rating.policies import X, fitted, later_rows
 
@@ -122,3 +122,45 @@ def test_whole_models_score_later_rows(name, tmp_path):
     else:
         label, wanted = "score", getattr(model, "decision_function", model.predict)(rows)
     assert_allclose([float(sheet[label][0]) for sheet in sheets], wanted, atol=1e-9)
+
+
+@pytest.mark.parametrize(("name", "column"), [("binary", "points"), ("steps", "ratio")])
+def test_a_table_scores_what_it_shows(name, column, tmp_path):
+    """The column that people read may be changed. The others follow it, and are locked."""
+    (model, y, arguments), book = fitted(name), tmp_path / "book.xlsx"
+    tables = model.tables(X, y, points=(600, 50, 20) if column == "points" else None, **arguments)
+    tables.to_excel(book)
+    workbook, row = openpyxl.load_workbook(book), tables["area"].loc[3]
+    cells = dict(zip(tables["area"], workbook["area"][5], strict=False))
+    assert all(sheet.protection.sheet for sheet in workbook)
+    assert [label for label, cell in cells.items() if not cell.protection.locked] == [column]
+    cells[column].value += 7
+    workbook.save(changed := tmp_path / "changed.xlsx")
+    case = {"area": row["area"]}
+    before, after = recalculate([(book, case), (changed, case)], tmp_path)
+    assert float(after["area"][1]) == pytest.approx(row[column] + 7)
+    if column == "points":
+        assert float(after["points"][0]) == pytest.approx(float(before["points"][0]) + 7)
+    else:
+        factor = float(after["prediction"][0]) / float(before["prediction"][0])
+        assert factor == pytest.approx(1 + 7 / row["ratio"])
+
+
+@pytest.mark.parametrize("strata", [None, "grade"])
+def test_a_patients_survival_and_the_edits(strata, tmp_path):
+    y, book, rows = fitted("survival")[1], tmp_path / "book.xlsx", X[["age", "area", "grade"]]
+    model = StageBoostSurvival([Stumps()], alpha=0.02, strata=strata).fit(rows, y)
+    card = model.tables(rows, y, points=(100, 1, 20), times=[0.5, 1])
+    card["age"]["points"] = card["age"]["points"].round()
+    signed = model.with_tables(card, rows, y)
+    signed.tables(level=0.95).to_excel(book)
+    rows, times = rows[:4], [0, 0.3, y["time"][y["event"]].iloc[0].item(), 9]
+    cases = rows.assign(stratum=[f"grade={grade!r}" for grade in rows["grade"]])
+    cases = cases.assign(**{"survival until time": times}).to_dict("records")
+    *sheets, stray = recalculate([(book, c) for c in [*cases, {"stratum": "none"}]], tmp_path)
+    wanted = signed.predict_survival(rows, times).diagonal()
+    assert_allclose([float(s["survival"][0].rstrip("%")) for s in sheets], 100 * wanted)
+    assert_allclose([float(s["points"][0]) for s in sheets], signed.tables().score(rows)["points"])
+    assert (stray["risk"][0] == "#N/A") == bool(strata)
+    assert_allclose(pd.read_excel(book, "Survival").iloc[:, -2:], signed.tables().survival)
+    assert pd.read_excel(book, "Edits")["row"].tolist() == signed.edits_["row"].tolist()

@@ -82,6 +82,8 @@ def test_whole_points_are_kept_and_the_references_stay_at_one():
     assert all(np.ptp(move) == 0 for move in moves) and sum(abs(move[0]) for move in moves) <= 1
     assert all((frame["ratio"] == 1).any() for frame in own.values())
     assert_array_equal(own.score(rows)["points"], look_up(own, rows, "points"))
+    after = signed.edits_.query("table == 'area'")["after"]
+    assert len(after) and np.isin(after, own["area"]["effect"]).all()
     assert "every total has been moved by" in " ".join(str(own).split())
     other = signed.tables(points=(300, 50, 40)).score(rows)["points"]
     assert_allclose(other - 300, 2 * (own.score(rows)["points"] - 600), atol=1.5)

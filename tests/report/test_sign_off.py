@@ -1,5 +1,6 @@
 """The figures that someone signs, each against another way to get it."""
 
+import copy
 import html
 import re
 from concurrent.futures import ThreadPoolExecutor
@@ -18,6 +19,7 @@ from stageboost.explain.assessment import assess_survival
 from stageboost.learners import Splines, Stumps
 from stageboost.report import effects, fit
 from tests.rating.policies import EXPOSURE, X, fitted, later_rows
+from tests.rating.test_signed import whole_card
 
 
 @pytest.fixture
@@ -158,3 +160,68 @@ def test_a_curve_or_a_vast_table_is_reported_as_an_effect(write, monkeypatch):
     assert "The reference is" in write(fitted("binary")[0], X)
     monkeypatch.setattr("stageboost.rating.tabulation.MOST_CELLS", 3)
     assert "The reference is" not in write(fitted("binary")[0], X)
+
+
+def interval(cell):
+    return [float(part) for part in re.findall(r"-?[\d.]+", cell)]
+
+
+def test_a_signed_card_with_its_development_figures_cut_offs_and_drift(write):
+    (signed, _), y = whole_card(), fitted("binary")[1]
+    rows, y = X[X["age"] > 40], y[X["age"] > 40]
+    page, card = write(signed, rows, y), signed.tables(level=0.95)
+    for name in "age", "area":
+        assert_allclose(
+            numbers(table_after(page, f"<h3>{name}</h3>")["points"]), card[name]["points"]
+        )
+    shown = table_after(page.split('id="effects"')[1], "<h3>area</h3>")[:5]
+    assert_allclose(numbers(shown["ratio"]), card["area"]["ratio"][:5], atol=1e-3)
+    known = (shown["low"] != "").to_numpy()
+    assert_allclose(numbers(shown["low"][known]), card["area"]["ratio_low"][:5][known], atol=1e-3)
+    gini = table_after(page, 'id="measures"').loc["Gini"]
+    for column, own in ("development", (X, fitted("binary")[1])), ("validation", (rows, y)):
+        assert_allclose(interval(gini[column]), signed.assess(*own).loc["gini"], atol=1e-3)
+    points = card.score(rows)["points"].to_numpy()
+    for cut, row in table_after(page, 'id="cut-offs"').iterrows():
+        accepted = y[points >= float(cut)]
+        assert row["accepted"] == str(len(accepted))
+        assert row["their bad rate"] == f"{np.mean(accepted == 'bad'):.2%}"
+    drift = table_after(page, 'id="drift"')
+    assert drift.index[:2].tolist() == ["score", "age"] and drift["shift"]["age"] == "large"
+    assert_allclose(numbers(drift["PSI"]), signed.drift(rows)["psi"][drift.index], atol=1e-3)
+    assert "(base)" in page.split('id="edits"')[1] and 'id="measures"' not in write(signed, rows)
+
+
+def test_an_unsigned_model_takes_its_development_figures_from_assess(write):
+    model, y, _ = fitted("survival")
+    development = model.assess(X[:600], y[:600], level=0.9, time=1)
+    page = write(model, X[600:], y[600:], development=development)
+    brier = table_after(page, 'id="measures"').loc["Brier score at time 1"]
+    assert_allclose(interval(brier["development"]), development.loc["brier"], atol=1e-3)
+    later = model.assess(X[600:], y[600:], level=0.9, time=1)
+    assert_allclose(interval(brier["validation"]), later.loc["brier"], atol=1e-3)
+    page = write(model, X, y, development=development, time=1.5)
+    assert table_after(page, 'id="measures"')["development"]["Brier score at time 1.5"] == ""
+    tested = model.check_proportional_hazards(X, y)["chi2"]
+    assert_allclose(
+        numbers(table_after(page, 'id="hazards"')["χ²"][tested.index]), tested, atol=0.06
+    )
+    with pytest.raises(TypeError, match="development must come from assess"):
+        write(model, X, y, development=(X, y))
+
+
+@pytest.mark.parametrize("tabular", [True, False])
+def test_a_reader_can_work_out_a_patients_risk(write, tabular):
+    model, y, _ = fitted("survival")
+    model = copy.copy(model).set_params(max_interactions=1 if tabular else None)
+    table = table_after(write(model, X, y, time=1.5), 'id="risk"')["time 1.5"]
+    hazard, scores = float(table["baseline's H"]), table.index[:-1].astype(float)
+    assert_allclose(
+        np.exp(-hazard * np.exp(model.predict(X))),
+        model.predict_survival(X, [1.5])[:, 0],
+        atol=1e-4,
+    )
+    assert_allclose(
+        numbers(table[:-1].str.rstrip("%")), 100 * np.exp(-hazard * np.exp(scores)), atol=0.06
+    )
+    assert scores.min() <= model.predict(X).min() and scores.max() >= model.predict(X).max()

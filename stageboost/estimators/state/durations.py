@@ -25,7 +25,8 @@ from ...explain.concordance import concordance
 from ...explain.describe import describe_term
 from ...explain.observed import Observed
 from ...explain.scale import Scale
-from ...explain.statistics.likelihoods import Likelihood, PartialLikelihood
+from ...explain.statistics.cox import PartialLikelihood
+from ...explain.statistics.likelihoods import Likelihood
 from ...export.json.baselines import Baselines
 from ...losses.base import Link, Loss
 from ...losses.coupled import Cox

@@ -136,6 +136,6 @@ def _first_coefficient(
     design = sparse.csr_array(np.column_stack(columns))
     if np.isnan(coef := likelihood.refit(raw, design)).any():
         return Measure.undefined(len(raw))
-    raw = raw + design @ coef
-    inverse = pseudo_inverse(likelihood.information(raw, design))
-    return Measure(float(coef[0]), likelihood.scores(raw, design) @ inverse[0])
+    here = likelihood.at(raw + design @ coef)
+    influence = here.scores(design) @ pseudo_inverse(here.information(design))[0]
+    return Measure(float(coef[0]), influence)

@@ -5,7 +5,8 @@ import pandas as pd
 from scipy import sparse, stats
 
 from ...data.outcomes import lay_out
-from .likelihoods import PartialLikelihood, inverse_root, pseudo_inverse
+from .cox import PartialLikelihood
+from .likelihoods import inverse_root, pseudo_inverse
 from .measures import Measure, mean
 
 
@@ -71,11 +72,12 @@ def proportional_hazards_test(
     _, stop, events, at_risk = _risk_sets(outcomes, weight)
     before = np.append(1, np.cumprod(1 - events[1:] / at_risk[1:]))[stop[likelihood.events] - 1]
     clock = before.mean() - before
-    plain, crossed, timed = (likelihood.information(raw, design, clock**k) for k in range(3))
-    slopes = clock @ likelihood.schoenfeld_residuals(raw, design)
+    here = likelihood.at(raw)
+    plain, crossed, timed = (here.information(design, clock**k) for k in range(3))
+    slopes = here.schoenfeld_sum(design, clock)
     covariance = timed - crossed @ pseudo_inverse(plain) @ crossed
     # An effect that is the same in all rows of each risk set leaves only rounding.
-    varies = np.diag(covariance) > 1e-9 * likelihood.at(raw)[2] @ design**2
+    varies = np.diag(covariance) > 1e-9 * here.curvature @ design**2
     variances = np.where(varies, np.diag(covariance), np.nan)
     root = inverse_root(covariance[np.ix_(varies, varies)])[0]
     statistics = np.append(slopes**2 / variances, np.sum((slopes[varies] @ root) ** 2))

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from .likelihoods import gram
+
 
 class Units(NamedTuple):
     """Each row is a unit, unless it is one of a group, or stands for several observations."""
@@ -18,18 +20,21 @@ class Units(NamedTuple):
     def n_units(self) -> float:
         return float(self.counts.sum() if self.groups is None else self.groups.max() + 1)
 
-    def add_up(self, parts: Any) -> Any:
-        """From each row's part in some estimates, parts whose squares add up to their variances.
+    @property
+    def _correction(self) -> float:
+        return self.n_units / max(self.n_units - 1, 1)
 
-        ``parts`` is a vector or a matrix, which may be sparse. This is the middle of Liang and
-        Zeger's sandwich (1986).
-        """
-        rows = np.arange(len(self.counts))
-        correction = self.n_units / max(self.n_units - 1, 1)
+    def by_unit(self, parts: Any) -> Any:
+        """Each group's sum of a matrix, which may be sparse; or else each row's part."""
         if self.groups is None:
-            return sparse.diags_array(np.sqrt(correction / self.counts)) @ parts
-        factors = np.full(len(rows), np.sqrt(correction))
-        return sparse.csr_array((factors, (self.groups, rows))) @ parts
+            return parts
+        entries = np.ones(len(self.groups)), (self.groups, np.arange(len(self.groups)))
+        return sparse.csr_array(entries) @ parts
+
+    def covariance(self, parts: Any) -> np.ndarray:
+        """Of the sums of a matrix's columns: the middle of Liang and Zeger's sandwich (1986)."""
+        weight = 1 / self.counts if self.groups is None else None
+        return self._correction * gram(self.by_unit(parts), weight)
 
     def standard_error(self, influence: np.ndarray) -> float:
-        return float(np.linalg.norm(self.add_up(influence)))
+        return float(np.sqrt(self.covariance(influence[:, None])[0, 0]))

@@ -11,6 +11,8 @@ from ..risk import baseline_hazard
 from .cells import write_value
 
 MOST_ROWS = 1_048_575
+#: By the first word of a column's name.
+_NUMBERS = {"survival": "0.0%", "cumulative": "0.00000", "before": "0.0000", "after": "0.0000"}
 
 
 class BaselineRanges(NamedTuple):
@@ -24,7 +26,6 @@ class BaselineRanges(NamedTuple):
 
 
 def write_frame(workbook: Any, name: str, frame: pd.DataFrame) -> Any:
-    """Chances of survival are shown as percentages."""
     if len(frame) > MOST_ROWS:
         raise ValueError(
             f"The sheet {name!r} would have {len(frame):,} rows, more than fit in one."
@@ -33,7 +34,7 @@ def write_frame(workbook: Any, name: str, frame: pd.DataFrame) -> Any:
     for column, (label, values) in enumerate(frame.items()):
         texts = values.dtype.kind != "f"
         heading = {"bold": True, "bottom": 1, "align": "left" if texts else "right"}
-        style = workbook.add_format({"num_format": "0.0%"} if "survival" in label else {})
+        style = workbook.add_format({"num_format": _NUMBERS.get(label.split()[0], "General")})
         write_value(page, 0, column, label, workbook.add_format(heading))
         page.set_column(column, column, 32 if texts else max(len(label) + 2, 14))
         for row, value in enumerate(values.tolist(), 1):
