@@ -31,13 +31,15 @@ def portfolio(n_rows: int) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
 def cases(n_rows: int) -> dict[str, tuple]:
     """By name: an estimator, X, y and any offset."""
     X, claims, offset = portfolio(n_rows)
-    months = np.ceil(np.random.default_rng(1).exponential(60 / (0.3 + claims)))
-    times = pd.DataFrame({"event": months <= 60, "time": months.clip(max=60)})
+    exact = np.random.default_rng(1).exponential(60 / (0.3 + claims))
+    times = pd.DataFrame({"event": exact <= 60, "time": exact.clip(max=60)})
+    months, few = times.assign(time=np.ceil(times["time"])), X.drop(columns="model")
     bands = {"learners": [Stumps(min_share=0.05)], "max_interactions": 0}
     return {
         "tariff": (StageBoostRegressor(loss="poisson", max_interactions=10), X, claims, offset),
-        "scorecard": (StageBoostClassifier(**bands), X.drop(columns="model"), claims > 0, None),
-        "survival": (StageBoostSurvival(**bands), X.drop(columns="model"), times, None),
+        "scorecard": (StageBoostClassifier(**bands), few, claims > 0, None),
+        "survival, in whole months": (StageBoostSurvival(**bands), few, months, None),
+        "survival, with no ties": (StageBoostSurvival(**bands), few, times, None),
     }
 
 

@@ -35,8 +35,7 @@ from ..estimators.state.targets import Classes, Target
 from ..explain.statistics.population import (
     MOST_ROWS,
     Population,
-    merge_rows,
-    population_of,
+    merged_population,
     summarise_rows,
 )
 from ..learners.named import listed
@@ -251,7 +250,7 @@ def _population(model: Model, target: Target, data: Data) -> Population:
     class_weight = target.class_weight if isinstance(target, Classes) else None
     with closing(data.whole()) as rows:
         pieces = rows.sum(_summarise_shard, model, class_weight)
-    return population_of(model, merge_rows(pieces, model))
+    return merged_population(model, pieces)
 
 
 def _summarise_shard(shard: Shard, model: Model, class_weight: Any) -> list[list[Summary]]:

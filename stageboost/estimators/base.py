@@ -27,7 +27,7 @@ from ..data.sample import Sample
 from ..data.schema import Schema
 from ..data.spikes import describe_spikes
 from ..data.targets import check_weights, warn, warn_if_reordered
-from ..explain.statistics.population import Population, population_of, summarise_rows
+from ..explain.statistics.population import Population, population_of
 from ..learners.given import limited_to
 from ..learners.penalty import Penalty
 from ..losses.names import resolve_loss
@@ -312,4 +312,4 @@ def _population(model: Model, rows: Inputs, assigned: Assigned) -> Population:
     kept, table = assigned.positions >= 0, assigned.sample.table
     given = check_weights(rows.weight, len(kept))
     weight = np.bincount(assigned.positions[kept], given[kept] / given.max(), table.n_rows)
-    return population_of(model, summarise_rows(model, table, weight))
+    return population_of(model, table, weight)

@@ -72,8 +72,6 @@ class Checks(FittedBooster):
     def _weighed(self, table: Table, rows: Inputs, groups: Any = None) -> tuple[Sample, Units]:
         """Those rows of ``_read_rows`` that have weight, and which of them are independent."""
         kept = np.flatnonzero(rows.weight)
-        if not len(kept):
-            raise ValueError("No row has any exposure: offset is -inf throughout.")
         given = rows.weight[kept]
         sample = Sample(table, rows.y, rows.weight / given.max(), rows.offset)
         sample, counts = sample.take(kept), np.ones(len(kept))

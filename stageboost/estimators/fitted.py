@@ -228,7 +228,7 @@ class FittedBooster(TransformerMixin, Parameters):
             weight = check_weights(weight, table.n_rows)
         else:
             y, weight = self._read_outcomes(X, y, weight)
-        return table, Inputs(X, y, weight, offset).exposed(self._model.link)
+        return table, Inputs(X, y, weight, offset).with_exposure(self._model.link)
 
     def _observe(self, table: Table, rows: Inputs) -> Observed:
         """The rows as ``_read_rows`` gave them."""

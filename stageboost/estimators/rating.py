@@ -14,7 +14,7 @@ from ..data.table import Table
 from ..data.targets import warn
 from ..explain.observed import Observed
 from ..explain.statistics.measures import with_intervals
-from ..explain.statistics.population import population_of, summarise_rows
+from ..explain.statistics.population import population_of
 from ..explain.statistics.units import Units
 from ..model.constraints import Constraints
 from ..model.model import Model
@@ -279,7 +279,7 @@ class RatingTables(Checks):
             for time in followed or [None]
         }
         signed = Signed(book.base, sheets, book.points, times, development)
-        population = population_of(model, summarise_rows(model, sample.table, sample.weight))
+        population = population_of(model, sample.table, sample.weight)
         return self._with_record(replace(self._record, signed=signed, population=population))
 
     def _cost_edits(self, before: Book, after: Book, sample: Sample) -> list[Edit]:

@@ -86,7 +86,7 @@ class Reporting(Explanations):
             empty_book=self._empty_book(),
             edits=record.edits,
             signed=record.signed is not None,
-            drift=record.population and self._drift(table, rows.weight),
+            drift=self._drift(table, rows.weight) if record.population else None,
         )
         if y is not None:
             sample, units = self._weighed(table, rows, groups)

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
-from math import log, log2
+from math import log, log2, prod
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -44,7 +44,7 @@ class Sheet(NamedTuple):
     @property
     def cells(self) -> np.ndarray:
         """The effects, of shape (cells, outputs)."""
-        return self.effects.reshape(-1, self.effects.shape[-1])
+        return self.effects.reshape(prod(self.effects.shape[:-1]), self.effects.shape[-1])
 
     @property
     def words(self) -> list[int] | None:

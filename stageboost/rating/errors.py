@@ -30,6 +30,8 @@ FEW_UNITS = 10
 #: The refit has a ridge worth this share of one row, or a band with no event would run off to -∞.
 #: On the scale of logs it is a prior with a standard deviation of 5.
 RIDGE = 0.04
+#: On the scale of logs, a larger error only says that the rows separate the outcomes.
+LARGEST = 10.0
 
 
 def fitting_sheets(sheets: Sequence[Sheet], likelihood: Likelihood) -> list[Sheet]:
@@ -79,6 +81,7 @@ def _standard_errors(
     is_held = np.bincount(design.indices, minlength=count) > 0
     unknowns = _contrasts(sheets, flat * is_held[:, None], table)
     paired = {j for sheet in sheets if len(sheet.features) > 1 for j in sheet.features}
+    is_linear = isinstance(likelihood, RowLikelihood) and likelihood.loss.link == "identity"
     errors = []
     for sheet, own, scarce, held, unknown in zip(
         sheets, plain, is_scarce, _by_sheet(sheets, is_held), unknowns, strict=True
@@ -90,6 +93,7 @@ def _standard_errors(
         # Rows that always come together cannot be told apart. Within a pair the split does that.
         confounded = np.linalg.norm(unknown, axis=1) > 1e-4 * np.linalg.norm(own, axis=1)
         held = held & (sheet.features[0] in paired or ~confounded)
+        held &= (variance < LARGEST**2) | is_linear
         errors.append(np.where(held, np.sqrt(variance.clip(0)), np.nan))
     return errors
 

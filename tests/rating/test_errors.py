@@ -177,3 +177,9 @@ def test_what_is_refused_or_left_out(monkeypatch):
     with pytest.warns(UserWarning, match=r"\['area'\] have too many rows for standard errors"):
         tables = model.tables(X, SCORE, level=0.9)
     assert tables["area"]["standard_error"].isna().all() and tables["age"]["standard_error"][0] > 0
+
+
+def test_rows_that_separate_the_classes_have_none():
+    y = X["age"] > 30
+    model = StageBoostClassifier([Stumps()], max_interactions=0, relax=True).fit(X, y)
+    assert model.tables(X, y, level=0.9)["age"]["standard_error"].isna()[0]

@@ -17,6 +17,7 @@ from stageboost.export.json.file import write_document
 from stageboost.learners import Stumps
 from stageboost.rating.book import Sheet
 from tests.rating.policies import CASES, NOISY, WEIGHT, X, fitted, later_rows, look_up
+from tests.text.listings import listings
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:.*training never had")
 FIXTURES = Path(__file__).parents[1] / "estimators" / "fixtures"
@@ -228,3 +229,16 @@ def test_the_saved_fixture_is_as_it_was_signed_and_is_refused_if_damaged(tmp_pat
         write_document(data, tmp_path / "model.json")
         with pytest.raises(ValueError, match=message):
             load(tmp_path / "model.json")
+
+
+def test_a_model_of_words_alone_can_be_signed(tmp_path):
+    rows, y, _ = listings(600)
+    rows, y = rows[["title"]], y > np.median(y)
+    model = StageBoostClassifier([Stumps()], text_features=["title"], max_terms=3).fit(rows, y)
+    model.with_tables(model.tables(rows, points=SCALE), rows, y).save(tmp_path / "model.json")
+    card = load(tmp_path / "model.json").tables(level=0.9)
+    assert (card["title"]["standard_error"] > 0).all() and "Every case starts with" in " ".join(
+        str(card).split()
+    )
+    exact = 600 + 20 * (model.raw_score(rows) / np.log(2) - np.log2(50))
+    assert_allclose(card.score(rows)["points"], exact)

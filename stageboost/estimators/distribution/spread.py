@@ -9,6 +9,7 @@ from ...boosting.resampling.buckets import Split
 from ...boosting.resampling.splits import Assigned
 from ...data.bins import summarise
 from ...data.schema import Schema
+from ...explain.statistics.population import population_of
 from ...losses import Gamma
 from ...model.distributions.distribution import Noise
 from ...model.distributions.families import Amounts, Family
@@ -77,7 +78,9 @@ def _fit_scale(
             context.constraints
         )
     result, target = scale._run_locally(recipe, Numbers(), sample, splits, None, n_scored)
-    return Record.of(result, target, offset=False, weights=False), result.held_out
+    record = Record.of(result, target, offset=False, weights=False)
+    population = population_of(result.model, sample.table, sample.weight)
+    return replace(record, population=population), result.held_out
 
 
 def _beats_constant(rows: HeldOut) -> bool:

@@ -58,7 +58,11 @@ class Inputs(NamedTuple):
 
     def check_exposed(self, target: Target, link: Link) -> "Inputs":
         """As a fit needs them."""
-        rows = self.check(target).exposed(link)
+        return self.check(target).with_exposure(link)
+
+    def with_exposure(self, link: Link) -> "Inputs":
+        """``exposed``, of all the rows that there are, some of which must count."""
+        rows = self.exposed(link)
         if not rows.weight.any():
             raise ValueError(f"No row has any exposure: offset{self.suffix} is -inf throughout.")
         return rows

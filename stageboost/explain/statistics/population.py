@@ -114,9 +114,14 @@ def summarise_rows(
     return [summarise_values(x.copy(), weight, feature) for x, feature in pairs]
 
 
-def merge_rows(pieces: Sequence[list[Summary]], model: Model) -> list[Summary]:
-    return merge_summaries(pieces, Schema(tuple(watched_features(model)), named=False))
-
-
-def population_of(model: Model, summaries: Sequence[Summary]) -> Population:
+def population_of(model: Model, table: Table, weight: np.ndarray) -> Population:
+    summaries = summarise_rows(model, table, weight)
     return tuple(map(Histogram.of, summaries, watched_features(model)))
+
+
+def merged_population(model: Model, pieces: Sequence[list[Summary]]) -> Population:
+    """From ``summarise_rows`` of each piece of a table."""
+    features = watched_features(model)
+    return tuple(
+        map(Histogram.of, merge_summaries(pieces, Schema(tuple(features), False)), features)
+    )

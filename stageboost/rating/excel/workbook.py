@@ -86,8 +86,9 @@ def _write_table(workbook: Any, name: str, book: Book, sheet: Sheet) -> Ranges:
             write_value(page, row, column, text)
     given, follows = _formulas_between_columns(book, sheet, columns)
     for column, (label, values) in enumerate(columns.items(), len(features)):
-        number = _NUMBERS.get(label.split("_")[0], "#,##0.0" if (values % 1).any() else "#,##0")
-        number = "General" if 0 < np.abs(np.nan_to_num(values)).max() < 0.01 else number
+        finite = values[np.isfinite(values)]
+        number = _NUMBERS.get(label.split("_")[0], "#,##0.0" if (finite % 1).any() else "#,##0")
+        number = "General" if 0 < np.abs(finite).max(initial=0) < 0.01 else number
         write_value(page, 0, column, label, right)
         page.set_column(column, column, max(len(label) + 2, 12))
         typed = label.startswith("effect") if given == "effect" else label == given
