@@ -20,7 +20,7 @@ from sklearn.model_selection import train_test_split
 from sksurv.metrics import concordance_index_censored
 from statsmodels.duration.hazard_regression import PHReg
 
-from stageboost import StageBoostClassifier, StageBoostRegressor, StageBoostSurvival, bootstrap
+from stageboost import StageBoostClassifier, StageBoostRegressor, StageBoostSurvival
 from stageboost.learners import Linear, Products, Stumps
 
 from .report import print_header, print_row
@@ -51,8 +51,8 @@ def glum_tariff(X: pd.DataFrame, claims: pd.Series, offset: pd.Series) -> tuple:
 
 
 def our_card(X: pd.DataFrame, y: pd.Series, later: pd.DataFrame) -> tuple:
-    model = StageBoostClassifier([Stumps(max_bins=12)], cuts=CUTS, monotonic_cst=TRENDS).fit(X, y)
-    scored = model.tables(X, y, points=(600, 50, 20)).score(later)
+    model = StageBoostClassifier([Stumps(min_share=0.05)], cuts=CUTS, monotonic_cst=TRENDS)
+    scored = model.fit(X, y).tables(X, y, points=(600, 50, 20)).score(later)
     return scored.pop("points"), scored
 
 
@@ -71,9 +71,9 @@ def optbinning_card(X: pd.DataFrame, y: pd.Series, later: pd.DataFrame) -> tuple
 
 
 def our_prognosis(X: pd.DataFrame, y: pd.DataFrame, later: pd.DataFrame) -> tuple:
-    learners = [Linear(["hormon"], penalize=False), Products(features=FACTORS)]
+    learners = [Linear(["hormon"], penalize=False), Stumps(FACTORS, min_share=0.05)]
     model = StageBoostSurvival(learners, max_interactions=0).fit(X, y)
-    return model.predict(later), bootstrap(model, X, y).effect_table(X, "hormon", reference=0)
+    return model.predict(later), model.tables(X, y, level=0.9)
 
 
 def cox_prognosis(X: pd.DataFrame, y: pd.DataFrame, later: pd.DataFrame) -> tuple:

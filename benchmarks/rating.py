@@ -1,10 +1,14 @@
 """The time of tables, of signing them and of a validator's figures, beside that of the fit.
 
-python -m benchmarks.rating
+python -m benchmarks.rating [--folder FOLDER]
+
+With the folder of the 28 tables, it also measures what min_share costs in loss.
 """
 
+import argparse
 import tracemalloc
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +17,13 @@ import pandas as pd
 from stageboost import StageBoostClassifier, StageBoostRegressor, StageBoostSurvival
 from stageboost.learners import Stumps
 
-from .report import THREADS, print_header, print_row, timed
+from .datasets import split
+from .report import THREADS, geometric_mean, print_header, print_row, timed
+
+SHARES = 0.01, 0.02, 0.05
+#: Tables of the kind that people make scorecards and tariffs of.
+BANDED = ["adult", "bank_churn", "compas", "give_me_some_credit", "heloc", "pima_diabetes"]
+BANDED += ["california_housing", "fiat_500", "kc_house", "medical_insurance"]
 
 
 def portfolio(n_rows: int) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
@@ -65,13 +75,37 @@ def measure(model: Any, X: pd.DataFrame, y: Any, offset: np.ndarray | None) -> l
     ]
 
 
+def cost_of_shares(folder: Path) -> None:
+    """Each share's test loss over that of bands of any size."""
+    ratios = []
+    for name in BANDED:
+        rows, losses = split(folder / f"{name}.parquet", 0), []
+        for min_share in None, *SHARES:
+            kind = StageBoostClassifier if rows.classes else StageBoostRegressor
+            model = kind([Stumps(min_share=min_share)], max_interactions=0, n_jobs=THREADS)
+            model.fit(rows.X, rows.y)
+            losses.append(
+                rows.loss((model.predict_proba if rows.classes else model.predict)(rows.X_test))
+            )
+        ratios.append(np.divide(losses[1:], losses[0]))
+    print_header("`min_share`", "loss over that without", "the median", "the worst", "on")
+    for min_share, own in zip(SHARES, np.transpose(ratios), strict=True):
+        figures = geometric_mean(own), np.median(own), own.max()
+        print_row(min_share, *(f"{one:.3f}" for one in figures), BANDED[own.argmax()])
+
+
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--folder", type=Path)
+    folder = parser.parse_args().folder
     for case in cases(20_000).values():  # compile first
         measure(*case)
     over_fit = "`tables`", "`assess`", "`drift`", "standard errors", "those three", "`with_tables`"
     print_header("model", "tables", "fit, s", *over_fit, "its bytes a row")
     for name, case in cases(200_000).items():
         print_row(name, *measure(*case))
+    if folder:
+        cost_of_shares(folder)
 
 
 if __name__ == "__main__":

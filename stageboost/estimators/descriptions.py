@@ -97,7 +97,7 @@ duality_gap_ : float or None
     The objective is at most this far above its least possible value. None if a learner's search is
     greedy, as the default's is, or if the model has smooths or was rescaled, relaxed or pruned.
 edits_ : DataFrame
-    What ``with_tables`` has changed, if anything.
+    What ``with_tables`` has changed, if anything: effects, and the base.
 loss_ : Loss
     The loss, with any parameter that was estimated from the data.
 feature_importances_ : ndarray of shape (features,)

@@ -11,7 +11,7 @@ from ..data.outcomes import entries
 from ..losses import LogLoss, Quantile, SquaredError
 from ..losses.base import Loss, inverse_link
 from ..model.baseline import RowBaselines
-from .concordance import concordance
+from .concordance import measure_concordance
 from .statistics import measures as of
 from .statistics.cox import PartialLikelihood
 from .statistics.likelihoods import RowLikelihood
@@ -166,7 +166,7 @@ def assess_survival(
 ) -> Assessment:
     """Calibration at a time, against Kaplan and Meier's estimate."""
     horizon = _read_horizon(time, outcomes)
-    measures = {"concordance": concordance(outcomes, raw, weight)}
+    measures = {"concordance": measure_concordance(outcomes, raw, weight)}
     if outcomes["event"].any():
         measures |= of.calibration(PartialLikelihood(outcomes, weight, ties), raw, offset)
     predicted = raw if baseline is None else 1 - baseline.survival(raw, np.array([horizon]))[:, 0]

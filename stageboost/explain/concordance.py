@@ -12,7 +12,11 @@ TIED = 1e-8
 ADD_CENSORED, REMOVE, COMPARE, ADD_EVENT = range(4)
 
 
-def concordance(outcomes: np.ndarray, scores: np.ndarray, weight: np.ndarray) -> Measure:
+def concordance(outcomes: np.ndarray, scores: np.ndarray, weight: np.ndarray) -> float:
+    return measure_concordance(outcomes, scores, weight).value
+
+
+def measure_concordance(outcomes: np.ndarray, scores: np.ndarray, weight: np.ndarray) -> Measure:
     """The share of comparable pairs in which the earlier event has the higher score, or NaN.
 
     An event is comparable with the rows of its stratum that are then at risk and have no event at

@@ -240,7 +240,7 @@ def test_edited_tables_get_cut_points_that_suit_them():
     chances = edited.predict_proba(X)
     assert_allclose(chances.mean(axis=0), np.bincount(CODES) / len(CODES), atol=0.003)
     cost = log_loss(CODES, chances) - log_loss(CODES, card().predict_proba(X))
-    assert_allclose(edited.edits_["cost"], cost)
+    assert_allclose(edited.edits_.query("table == 'wait'")["cost"], cost)
 
 
 @pytest.mark.slow

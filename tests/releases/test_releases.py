@@ -51,6 +51,9 @@ def still_accepts(old, new):
     """Whether every call that suited the old parameters means the same with the new."""
     if old is None or new is None:
         return old == new
+    # An argument that was required may gain a default, since every old call still passes it.
+    required = {name for name, _, default in old if default is None}
+    new = [[name, kind, None if name in required else default] for name, kind, default in new]
     positional = [parameter for parameter in old if parameter[1].startswith("POSITIONAL")]
     added = [parameter for parameter in new if parameter not in old]
     return (
@@ -62,7 +65,8 @@ def still_accepts(old, new):
 
 def test_a_changed_signature_is_noticed():
     x, y = ["x", "POSITIONAL_OR_KEYWORD", None], ["y", "POSITIONAL_OR_KEYWORD", "1"]
-    assert still_accepts([x], [x, y])
+    assert still_accepts([x], [x, y]) and still_accepts([x], [[*x[:2], "None"]])
+    assert not still_accepts([y], [[*y[:2], None]])
     for old, new in ([x, y], [x]), ([x], [y, x]), ([y], [y, x]), ([y], [[*y[:2], "2"]]):
         assert not still_accepts(old, new)
 

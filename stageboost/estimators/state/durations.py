@@ -160,7 +160,7 @@ class Durations(Target):
         return RowBaselines([known[stratum] for stratum in strata], codes)
 
     def score(self, predicted: np.ndarray, y: np.ndarray, weight: np.ndarray) -> float:
-        if np.isnan(share := concordance(y, predicted, weight).value):
+        if np.isnan(share := concordance(y, predicted, weight)):
             raise ValueError("y has no comparable pair: no event comes before another row's time.")
         return share
 

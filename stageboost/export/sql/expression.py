@@ -44,13 +44,13 @@ def to_sql(
     ``between`` two cut points. ``raw`` gives the raw score. ``offset`` names a column that is added
     to it, or one column for each output.
     """
-    n_outputs = len(model.coef)
+    spelling, n_outputs = find_dialect(dialect), len(model.coef)
     if output is None and n_outputs == 1:
         output = 0
     if output is None or output not in range(n_outputs):
         raise ValueError(f"output must pick one of the model's {n_outputs} scores; got {output!r}.")
     names = _offset_names(offset, n_outputs)
-    named = Named(find_dialect(dialect), [*model.schema.positions, *names])
+    named = Named(spelling, [*model.schema.positions, *names])
     formulas, writer = term_formulas(model, "SQL"), _Writer(named, model)
     _check_names(writer.dialect, model, names)
     offsets = [writer.dialect.number(writer.dialect.identifier(name)) for name in names]
