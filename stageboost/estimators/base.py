@@ -38,13 +38,14 @@ from .explanations import ONLY_NOISE
 from .levels import warn_of_levels_within_groups, warn_of_new_levels
 from .reporting import Reporting
 from .saving.exports import Exports
+from .signing import Signing
 from .state.encoder import Encoder, Inputs, read_training_rows
 from .state.held_out import HeldOut, count_splits
 from .state.record import Record, gather_record
 from .state.targets import Target
 
 
-class Booster(Reporting, Exports):
+class Booster(Reporting, Signing, Exports):
     """What all the boosters share."""
 
     #: Score the path on held-out rows even if they have nothing to choose.

@@ -57,14 +57,14 @@ def edits_frame(
     return frame.drop(columns="class") if classes is None else frame
 
 
-def without_level_tables(book: Book) -> Book:
+def without_flat_tables(book: Book) -> Book:
     """A table whose rows are all equal goes into the base, unless a pair needs its rows."""
     varying = [sheet for sheet in book.sheets if _varies(sheet, sheet.cells)]
     needed = {sheet.features for sheet in varying}
     needed |= {(j,) for sheet in varying for j in sheet.features}
-    levels = (sheet.cells[0] for sheet in book.sheets if sheet.features not in needed)
+    flat = (sheet.cells[0] for sheet in book.sheets if sheet.features not in needed)
     sheets = [sheet for sheet in book.sheets if sheet.features in needed]
-    return book._replace(base=sum(levels, book.base), sheets=sheets)
+    return book._replace(base=sum(flat, book.base), sheets=sheets)
 
 
 def _varies(sheet: Sheet, cells: np.ndarray) -> bool:

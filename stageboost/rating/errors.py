@@ -73,29 +73,31 @@ def _standard_errors(
     plain = _contrasts(sheets, root, table)
     dispersion = _dispersion(likelihood, here, units, root.shape[1])
 
-    by_unit, count = units.by_unit(times_rows(here.residual, design)), design.shape[1]
-    above, below = np.bincount(
-        by_unit.indices + count * (by_unit.data < 0), None, 2 * count
-    ).reshape(2, -1)
-    is_scarce = _by_sheet(sheets, np.minimum(above, below) < FEW_UNITS)
-    is_held = np.bincount(design.indices, minlength=count) > 0
+    is_held = np.bincount(design.indices, minlength=design.shape[1]) > 0
     unknowns = _contrasts(sheets, flat * is_held[:, None], table)
+    flags = _by_sheet(sheets, np.column_stack([is_held, _is_scarce(here, design, units)]))
     paired = {j for sheet in sheets if len(sheet.features) > 1 for j in sheet.features}
     is_linear = isinstance(likelihood, RowLikelihood) and likelihood.loss.link == "identity"
     errors = []
-    for sheet, own, scarce, held, unknown in zip(
-        sheets, plain, is_scarce, _by_sheet(sheets, is_held), unknowns, strict=True
-    ):
-        variance, usual = ((own @ middle) * own).sum(axis=1), dispersion * (own**2).sum(axis=1)
+    for sheet, own, unknown, both in zip(sheets, plain, unknowns, flags, strict=True):
+        held, scarce = both.T
         if sheet.words is None:
-            scarce, held = scarce | scarce[sheet.reference], held & held[sheet.reference]
-        variance = np.where(scarce, np.maximum(variance, usual), variance)
+            held, scarce = held & held[sheet.reference], scarce | scarce[sheet.reference]
+        robust, squares = ((own @ middle) * own).sum(axis=1).clip(0), (own**2).sum(axis=1)
+        variance = np.where(scarce, np.maximum(robust, dispersion * squares), robust)
         # Rows that always come together cannot be told apart. Within a pair the split does that.
-        confounded = np.linalg.norm(unknown, axis=1) > 1e-4 * np.linalg.norm(own, axis=1)
-        held = held & (sheet.features[0] in paired or ~confounded)
-        held &= (variance < LARGEST**2) | is_linear
-        errors.append(np.where(held, np.sqrt(variance.clip(0)), np.nan))
+        apart = ((unknown**2).sum(axis=1) <= 1e-8 * squares) | (sheet.features[0] in paired)
+        known = held & apart & (is_linear | (variance < LARGEST**2))
+        errors.append(np.where(known, np.sqrt(variance), np.nan))
     return errors
+
+
+def _is_scarce(here: Expansion, design: sparse.csr_array, units: Units) -> np.ndarray:
+    """For each coefficient: whether few of its units lie above their prediction, or few below."""
+    residuals, count = units.by_unit(times_rows(here.residual, design)), design.shape[1]
+    above = np.bincount(residuals.indices, residuals.data > 0, count)
+    below = np.bincount(residuals.indices, residuals.data < 0, count)
+    return np.minimum(above, below) < FEW_UNITS
 
 
 def _by_sheet(sheets: Sequence[Sheet], values: np.ndarray) -> list[np.ndarray]:

@@ -56,7 +56,10 @@ class Likelihood(ABC):
             if not (np.isfinite(value) and np.isfinite(slope).all()):
                 break
             if not (ridge and solve) or slope @ solve(slope) > STILL_GOOD * gain:
-                solve = _solver(here.information(design), ridge)
+                try:
+                    solve = _solver(here.information(design), ridge)
+                except ValueError:  # the curvature has overflowed, or is lost in rounding
+                    break
             step = solve(slope)
             if (gain := slope @ step) <= LAST_GAIN * abs(value) / len(raw):
                 return coef + step
