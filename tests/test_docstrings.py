@@ -82,6 +82,7 @@ def test_parameters_and_results_are_described(path):
 
 
 @pytest.mark.parametrize("name", [name for name in stageboost.__all__ if name[0].isupper()])
+@pytest.mark.slow
 def test_fitted_attributes_are_described(name):
     X = pd.DataFrame({"x": np.arange(40.0)})
     y = 1 * (X["x"] > 20)

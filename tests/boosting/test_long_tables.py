@@ -76,6 +76,7 @@ def test_samples_cost_no_accuracy(act_long, classes):
     assert whole != error() < 1.2 * whole  # the seed alone moves it by a tenth
 
 
+@pytest.mark.slow
 def test_threads_do_not_change_the_model(act_long):
     act_long()
     X, score, rng = table(0)
@@ -110,6 +111,7 @@ def test_a_numeric_alpha_still_gives_the_lassos_solution(act_long, classes):
     assert errors.max() < 0.05
 
 
+@pytest.mark.slow
 def test_a_pair_that_does_nothing_alone_is_found_while_features_take_turns(act_long):
     act_long()
     rng = np.random.default_rng(0)
@@ -122,6 +124,7 @@ def test_a_pair_that_does_nothing_alone_is_found_while_features_take_turns(act_l
 @pytest.mark.parametrize(
     "parameters", [{}, {"max_terms": 8}, {"max_interactions": 1, "n_bags": 2}], ids=str
 )
+@pytest.mark.slow
 def test_tables_of_levels_blanks_and_offsets_follow_their_rows(act_long, parameters):
     act_long()
     X, score, rng = table(0)
@@ -134,6 +137,7 @@ def test_tables_of_levels_blanks_and_offsets_follow_their_rows(act_long, paramet
     assert np.std(model.predict(frame, offset=offset) - score) < 0.3
 
 
+@pytest.mark.slow
 def test_coupled_rows_may_be_sampled_too(act_long):
     act_long()
     X, score, rng = table(0)

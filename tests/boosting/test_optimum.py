@@ -88,6 +88,7 @@ def test_each_loss_ends_within_a_percent_with_weights_and_offset(loss, dictionar
 
 
 @pytest.mark.parametrize("dictionary", DICTIONARIES)
+@pytest.mark.slow
 def test_the_multinomial_ends_within_a_percent(dictionary):
     (X, y), (learner, explicit), alpha = draw(), DICTIONARIES[dictionary], 0.005
     y = np.digitize(y, [-0.6, 0, 0.6])

@@ -28,6 +28,7 @@ def test_a_corner_with_nothing_left_to_fit_is_quiet(n_rows):
     assert model.predict(X) == pytest.approx(2.0)
 
 
+@pytest.mark.slow
 def test_a_quantile_covers_its_share_of_new_rows():
     def coverage(seed):
         rng = np.random.default_rng(seed)
@@ -61,6 +62,7 @@ def test_many_classes_converge_on_collinear_terms():
     assert model.duality_gap_ < 0.02 * (last["train_loss"] + last["alpha"] * last["l1_norm"])
 
 
+@pytest.mark.slow
 def test_stopping_to_save_time_is_announced_and_max_terms_lifts_it(monkeypatch):
     monkeypatch.setattr(curve, "WORK", 1.0)
     monkeypatch.setattr(curve, "AMPLE_TERMS", 5)

@@ -84,6 +84,7 @@ def test_killed_workers_change_no_bit_of_the_model(client, monkeypatch, caplog):
     assert model.path_.equals(expected.path_)
 
 
+@pytest.mark.slow
 def test_rows_that_come_back_different_are_an_error(threaded):
     noisy = chunked(X).map_blocks(lambda x: x + np.random.default_rng().random() / 99, dtype=float)
     with pytest.raises(RuntimeError, match=r"Partition \d of X was computed again"):
@@ -91,6 +92,7 @@ def test_rows_that_come_back_different_are_an_error(threaded):
     assert_nothing_stays(threaded)
 
 
+@pytest.mark.slow
 def test_scattered_rows_that_are_lost_are_an_error(threaded):
     future = threaded.scatter(X, workers=[0])
 
@@ -139,6 +141,7 @@ def test_ctrl_c_in_a_call_leaves_nothing(client):
     assert caught.traceback
 
 
+@pytest.mark.slow
 def test_with_no_worker_left_it_does_not_hang(threaded):
     for events in ({3: lambda _: stop(threaded, 0, 1)}, {}):  # in mid-fit, then from the start
         with pytest.raises(RuntimeError, match="No Dask worker has taken"):

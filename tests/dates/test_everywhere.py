@@ -39,6 +39,7 @@ def test_saved_and_pickled(name, tmp_path):
 
 @pytest.mark.parametrize("dialect", DIALECTS)
 @pytest.mark.parametrize("name", MOSTLY_SLOW)
+@pytest.mark.slow
 def test_sql(name, dialect):
     model, X, _, rows = fitted(name)
     rows, label = pd.concat([rows, X[::20]]), {"label": 2} if name == "classes" else {}
@@ -119,6 +120,7 @@ def test_workbooks(name, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["zoned", "absent"])
+@pytest.mark.slow
 def test_plots_are_labelled_as_a_calendar_is(name):
     model, X, _, _ = fitted(name)
     for part, label in zip(PARTS, ["12:00", "Sat", "15", "Jul"], strict=True):

@@ -60,6 +60,7 @@ def test_later_counts_add_up():
     assert total == pytest.approx((mean * exposure)[LATER].sum(), rel=0.07)
 
 
+@pytest.mark.slow
 def test_later_terms_touch_no_training_row_and_can_be_dropped():
     y = noisy(WEEK + DAY / 100 + 4.0 * (DAY >= 720))[PAST]
     model = StageBoostRegressor(max_interactions=0).fit(X[PAST], y)
@@ -82,6 +83,7 @@ def test_a_monotone_feature_stays_monotone_on_later_rows():
     assert np.diff(curves, axis=0).min() > -1e-12
 
 
+@pytest.mark.slow
 def test_shuffled_rows_lose_nothing_by_the_parts():
     rows, y = orders(2000)
     y, train = y + 2 * np.sin(np.arange(len(y)) / 40), np.arange(len(y)) % 4 > 0

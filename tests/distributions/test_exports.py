@@ -170,6 +170,7 @@ def test_the_report_gives_coverage_by_level_and_by_feature(kind, tmp_path):
     assert_allclose(float(rows["negative log likelihood"][0]), -density, rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_the_reports_scores_are_the_usual_ones(tmp_path):
     model, (X, y, offset, _) = fitted("numbers"), sample("numbers", 300, seed=1)
     rows = report_rows(model, tmp_path / "r.html", X, y, offset=offset)

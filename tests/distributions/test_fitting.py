@@ -25,6 +25,7 @@ def line(n_rows, seed, growth=1.5):
 
 
 @pytest.mark.parametrize("kind", LOSSES)
+@pytest.mark.slow
 def test_it_comes_near_the_true_distribution(kind):
     model, (X, y, offset, truth) = fitted(kind), sample(kind, 20_000, seed=1)
     best = (truth.logpmf if kind == "counts" else truth.logpdf)(y)
@@ -54,6 +55,7 @@ def test_it_comes_near_the_true_distribution(kind):
         {"cv": ShuffleSplit(3, test_size=0.4, random_state=0), "method": "stagewise"},
     ],
 )
+@pytest.mark.slow
 def test_the_location_is_the_regressor_and_the_intervals_hold(parameters):
     (X, y), (fresh, truth) = line(1000, 0), line(10_000, 1)
     model = StageBoostDistribution(**parameters).fit(X, y)
@@ -67,6 +69,7 @@ def test_the_location_is_the_regressor_and_the_intervals_hold(parameters):
 
 
 @pytest.mark.parametrize("learners", ["auto", "smooth", [Linear(penalize=False)]])
+@pytest.mark.slow
 def test_even_noise_gets_a_constant_scale(learners):
     for seed in range(3):
         model = StageBoostDistribution(learners).fit(*line(400, seed, growth=0))
@@ -92,6 +95,7 @@ def test_weights_decide_whose_noise_counts():
         assert_allclose(np.diff(model.predict_interval(X)).mean(), 3.29 * spread, rtol=0.08)
 
 
+@pytest.mark.slow
 def test_with_groups_the_intervals_are_for_new_groups():
     def clinics(seed):
         rng = np.random.default_rng(seed)
@@ -121,6 +125,7 @@ def test_a_forecast_is_wider_at_weekends():
         shuffled.predict_interval(X[300:])
 
 
+@pytest.mark.slow
 def test_a_word_can_widen_the_interval():
     X, y, _ = listings(1200)
     unsure = X["title"].str.contains("ruin", case=False, na=False).to_numpy()
@@ -172,6 +177,7 @@ def test_a_target_without_noise_gets_tight_intervals(y):
     assert_allclose(StageBoostDistribution().fit(X, y).predict_interval(X).T, [y, y], atol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_warm_start_goes_on_and_a_failed_fit_changes_nothing():
     X, y = line(300, 0)
     model = StageBoostDistribution([Stumps()], alpha=0.1, warm_start=True).fit(X, y)
@@ -216,6 +222,7 @@ def test_what_it_cannot_do_is_refused_by_name():
 
 
 @pytest.mark.parametrize("learners", ["auto", "smooth", [Stumps()], [Linear(), Stumps(["day"])]])
+@pytest.mark.slow
 def test_a_forecast_does_not_take_a_calm_spell_to_last(learners):
     rng, X = np.random.default_rng(0), pd.DataFrame({"day": pd.date_range("2020", periods=600)})
     y = 9 * (np.arange(600) > 200) + np.repeat([2, 0.3], [450, 150]) * rng.normal(size=600)

@@ -73,6 +73,7 @@ def test_a_time_ordered_split_still_chooses_alpha():
     assert forward.alpha_ > 3 * StageBoostRegressor(n_bags=2, cv=3).fit(X, y).alpha_
 
 
+@pytest.mark.slow
 def test_bags_are_steadier_and_more_accurate(make_people):
     (X, y), (later, later_y) = make_people(400), make_people(3000, seed=1)
 
@@ -134,6 +135,7 @@ def test_it_runs_as_sql(model, people, dialect):
     assert_allclose(np.ravel(evaluate(dialect, [model.to_sql(dialect)], rows)), model.predict(rows))
 
 
+@pytest.mark.slow
 def test_max_terms_holds_for_the_merged_model(people):
     one, many = (StageBoostRegressor(max_terms=5, n_bags=n, cv=2).fit(*people) for n in (1, 4))
     assert many.n_terms_ == 5
@@ -151,6 +153,7 @@ def test_weights_and_an_offset_reach_every_bag(make_people):
     assert np.std(model.raw_score(X, offset=0) - y / 3) < 0.25
 
 
+@pytest.mark.slow
 def test_a_class_of_one_row_is_in_every_bag(make_people):
     X, y = make_people(300)
     labels = np.where(np.arange(300) == 7, "rare", np.where(y > 3, "high", "low"))

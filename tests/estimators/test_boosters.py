@@ -144,6 +144,7 @@ def test_the_seed_decides_the_model(people, model):
 @pytest.mark.parametrize("n_rows", [300, 9000], ids=["folds shared", "rows shared"])
 @pytest.mark.parametrize("kind", [StageBoostRegressor, StageBoostClassifier])
 @pytest.mark.usefixtures("two_folds")
+@pytest.mark.slow
 def test_threads_never_change_the_model(make_people, kind, n_rows):
     X, y = make_people(n_rows)
     y = y > 3 if kind is StageBoostClassifier else y
@@ -152,6 +153,7 @@ def test_threads_never_change_the_model(make_people, kind, n_rows):
         assert_same_model(other, first)
 
 
+@pytest.mark.slow
 def test_fits_from_several_threads_at_once(make_people):
     def fit(seed):
         return StageBoostRegressor(learners, cv=2, n_jobs=2).fit(*make_people(200, seed))
@@ -310,6 +312,7 @@ def test_a_splitter_equals_its_list_of_splits(people, cv):
 
 @pytest.mark.parametrize("cv", ["auto", 3, GroupKFold(3)])
 @ON_NOISE
+@pytest.mark.slow
 def test_groups_keep_related_rows_together(cv):
     rng = np.random.default_rng(0)
     groups = np.repeat(np.arange(40), 10)

@@ -67,6 +67,7 @@ def test_pairs_under_every_loss(loss):
     assert pairs_of(model) == {"cd"}
 
 
+@pytest.mark.slow
 def test_pairs_among_many_classes_and_in_survival():
     classes = StageBoostClassifier(max_interactions=1, cv=2).fit(X, np.digitize(Y, [0.5, 2.5]))
     times = pd.DataFrame({"time": np.exp(-Y), "event": np.arange(len(Y)) % 4 > 0})
@@ -88,6 +89,7 @@ def test_pairs_with_other_learners(learners, pairs):
     assert pairs_of(StageBoostRegressor(learners, max_interactions=1, cv=2).fit(X, Y)) == pairs
 
 
+@pytest.mark.slow
 def test_a_table_of_levels_counts_as_its_features():
     rng = np.random.default_rng(0)
     shop, team = rng.integers(60, size=4000), rng.integers(4, size=4000)
@@ -100,6 +102,7 @@ def test_a_table_of_levels_counts_as_its_features():
     assert not pairs_of(model.set_params(max_interactions=0).fit(rows, y), rows[:300])
 
 
+@pytest.mark.slow
 def test_budgets_hold_together_with_the_other_constraints():
     model = StageBoostRegressor(
         max_interactions=1,
@@ -122,6 +125,7 @@ def test_the_best_columns_are_chosen(most, columns):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_the_columns_are_about_as_good_as_the_best_subset(seed):
     """Correlated columns, where the ones that enter first are not the best together."""
     rng = np.random.default_rng(seed)
@@ -160,6 +164,7 @@ def test_budgets_hold_at_a_given_alpha_after_a_warm_start_and_in_refits():
 @pytest.mark.filterwarnings("ignore:No term did better")
 @pytest.mark.parametrize("n_rows", [1, 2, 3, 7])
 @pytest.mark.parametrize("alpha", ["auto", 0.0, 0.01])
+@pytest.mark.slow
 def test_a_tiny_table_is_fitted(n_rows, alpha):
     model = StageBoostRegressor(alpha=alpha, max_interactions=2, max_features_used=2, n_bags=8)
     assert model.fit(X[:n_rows], Y[:n_rows]).predict(X[:n_rows]).mean() == pytest.approx(
@@ -172,6 +177,7 @@ def test_held_out_rows_may_be_given():
     assert pairs_of(model) == {"ab", "cd"}
 
 
+@pytest.mark.slow
 def test_a_pair_has_a_coarse_grid_and_the_effects_are_the_whole_model():
     model = StageBoostRegressor([Trees(2)], max_interactions=2, n_bags=3, cv=2).fit(X, Y)
     total = np.full(20, model.raw_score(X).mean())

@@ -70,6 +70,7 @@ def test_an_unseen_level_of_an_order_is_missing_in_python_and_sql(dialect):
     ["%Y-%m-%d", "%Y-%m", "%Y-%m-%d 10:30", "%Y-%m-%dT10:30:07.25", "%Y-%m-%dT23:00:00Z"]
     + ["%Y-%m-%d 23:30:00-05:00"],
 )
+@pytest.mark.slow
 def test_iso_text_is_dates_in_fit_predict_and_sql(spelling, dialect, tmp_path):
     text = DAYS.dt.strftime(spelling).mask(np.arange(N) < 5).mask(np.arange(N) == 7, "")
     X, parsed = text.to_frame("day"), pd.to_datetime(text, format="ISO8601").to_frame("day")

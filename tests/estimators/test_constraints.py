@@ -79,6 +79,7 @@ def test_monotone_for_every_loss(loss, options):
         }
     ),
 )
+@pytest.mark.slow
 def test_monotone_whatever_the_options(seed, loss, directions, options):
     model, X, y = wavy(seed, loss, n_rows=120)
     model.set_params(monotonic_cst=[*directions, 0, 0], **options).fit(X, y)

@@ -40,6 +40,7 @@ def mean_loss(model, X, y):
 
 
 @pytest.mark.parametrize("alpha", ["auto", 0.02])
+@pytest.mark.slow
 def test_max_terms_is_a_cap_and_more_terms_fit_better(people, alpha):
     losses = []
     for cap in 0, 1, 2, 5:

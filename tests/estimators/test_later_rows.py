@@ -62,6 +62,7 @@ def test_a_first_blank_is_as_good_as_no_column(name, tmp_path):
 @pytest.mark.parametrize("value", ["new", None])
 @pytest.mark.parametrize("n_titles", [12, 120])
 @pytest.mark.parametrize("name", OF_LEVELS)
+@pytest.mark.slow
 def test_a_new_level_is_as_good_as_no_column(name, n_titles, value, tmp_path):
     rng = np.random.default_rng(0)
     title, years = rng.integers(0, n_titles, 1200), rng.uniform(0, 30, 1200)
@@ -106,6 +107,7 @@ def test_no_warning_of_what_training_leads_one_to_expect(make_people):
     assert "is averaged out" in " ".join(str(model).split())
 
 
+@pytest.mark.slow
 def test_no_printed_line_is_long_and_terms_are_whole():
     rng = np.random.default_rng(0)
     code = rng.integers(0, 400, 3000)
@@ -141,6 +143,7 @@ def test_float32_and_float64_predict_alike(learner):
 
 
 @pytest.mark.parametrize("learner", [learners.Prototypes(), learners.Projections()])
+@pytest.mark.slow
 def test_a_blend_is_flat_past_the_training_range(learner):
     rng = np.random.default_rng(0)
     X = pd.DataFrame(rng.normal(size=(1600, 3)), columns=list("abc"))

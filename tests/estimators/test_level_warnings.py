@@ -27,6 +27,7 @@ EVENT = RNG.random(300) < 0.4
     ],
 )
 @pytest.mark.parametrize("kind", ["poisson", "tweedie", "binary", "classes", "survival"])
+@pytest.mark.slow
 def test_an_unpenalised_level_with_no_finite_estimate(kind, values, named):
     X, event = pd.DataFrame({"use": values * 100}), EVENT & (KIND > 0)
     settings = {"special_values": [-9] * (-9 in values), "learners": [Linear(penalize=False)]}

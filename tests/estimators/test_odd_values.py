@@ -48,6 +48,7 @@ def test_rounding_noise_decides_no_step(divides, parts, most, edge, trained_as, 
         assert (ties.max() - ties.min()).max() < 0.5
 
 
+@pytest.mark.slow
 def test_the_last_digit_of_a_difference_counts_however_large_the_operands():
     rng = np.random.default_rng(0)
     billed, short = rng.uniform(1e5, 1e7, 2000).round(2), rng.integers(-3, 4, 2000) / 100
@@ -74,6 +75,7 @@ def test_a_denominator_past_zero_scores_as_the_nearest_that_training_had(sign, z
 
 @pytest.mark.parametrize("code", [999_999_999, -99_999_999, 9_999_999_999, -99.9])
 @pytest.mark.parametrize("trained_as", ["float64", "float32"])
+@pytest.mark.slow
 def test_a_code_is_found_in_either_type(code, trained_as, tmp_path):
     x = np.append(np.arange(200.0), [code] * 50)
     X, y = pd.DataFrame({"balance": x}), np.where(x == code, 100, x)
@@ -93,6 +95,7 @@ def test_codes_that_float32_merges_draw_a_warning():
         model.predict(X.astype("float32"))
 
 
+@pytest.mark.slow
 def test_every_method_that_takes_rows_gives_the_same_warning(tmp_path):
     rng = np.random.default_rng(0)
     X = pd.DataFrame({"job": rng.choice(["fixed", "free"], 400), "age": rng.uniform(20, 70, 400)})
@@ -119,6 +122,7 @@ def test_every_method_that_takes_rows_gives_the_same_warning(tmp_path):
 
 
 @pytest.mark.parametrize("loss", ["poisson", "tweedie"])
+@pytest.mark.slow
 def test_rows_of_no_exposure_count_for_nothing_and_predict_nothing(loss, tmp_path):
     rng = np.random.default_rng(0)
     X, offset = pd.DataFrame({"x": rng.random(600)}), np.log(rng.uniform(0.1, 1, 600))

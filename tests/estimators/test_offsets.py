@@ -68,6 +68,7 @@ def test_every_method_warns_once_of_a_forgotten_offset_and_not_of_zero(case):
         call(0)
 
 
+@pytest.mark.slow
 def test_a_loaded_model_and_its_report_remember_the_offset_and_the_weights(tmp_path):
     StageBoostRegressor(loss="poisson", max_terms=1).fit(X, Y, WEIGHT, OFFSET).save(tmp_path / "m")
     model = load(tmp_path / "m")
@@ -86,6 +87,7 @@ def test_scores_check_their_weights_as_fit_does(case):
         model.score(X, y, WEIGHT - 1, OFFSET)
 
 
+@pytest.mark.slow
 def test_the_bootstrap_matches_columns_by_name_on_any_back_end(case):
     model, y = case
 
@@ -120,6 +122,7 @@ def test_a_dropped_feature_stays_out_of_the_bootstrap(noted, tmp_path):
     [{}, {"max_terms": 5}, {"alpha": 0.05, "relax": True}, {"alpha": 0.05}],
     ids=str,
 )
+@pytest.mark.slow
 def test_training_predictions_add_up_to_the_observed_total(options):
     for loss in "poisson", "squared_error":
         model = StageBoostRegressor(loss=loss, **options).fit(X, Y, WEIGHT, OFFSET)

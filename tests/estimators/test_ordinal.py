@@ -208,6 +208,7 @@ def test_each_stage_has_its_own_cut_points():
     assert_array_equal(list(model.staged_predict(X))[-1], model.predict(X))
 
 
+@pytest.mark.slow
 def test_refits_keep_the_order_and_find_their_own_cut_points():
     model, wait = card(), card().terms_["term"].str.contains("wait")
     fewer = model.drop_terms(list(wait.index[wait]), X, Y.tolist())

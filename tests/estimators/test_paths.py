@@ -14,6 +14,7 @@ X, y = (part[:60] for part in load_diabetes(return_X_y=True))
 
 
 @parametrize_with_checks([PathRegressor(), PathClassifier(cv=2)])
+@pytest.mark.slow
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
 

@@ -49,6 +49,7 @@ def through_json(value):
         (StageBoostClassifier(loss="hinge", **SMALL), np.where(Y > 1, "oui", "non").astype(object)),
     ],
 )
+@pytest.mark.slow
 def test_a_loaded_estimator_is_whole(model, y, tmp_path):
     loaded = round_trip(model.fit(X, y), tmp_path)
     assert model.n_terms_ > 0

@@ -65,6 +65,7 @@ def test_an_interaction_is_a_difference_of_differences():
     assert table["effect"].max() > 0.9 and "ratio" not in table
 
 
+@pytest.mark.slow
 def test_a_steps_rows_are_values_that_could_occur():
     rows = X.assign(visits=RNG.poisson(1.5, 1500), days=RNG.integers(0, 300, 1500))
     y = (rows["visits"] > 0) + 1.0 * (rows["days"] > 100) + (rows["dose"] > 500)
@@ -78,6 +79,7 @@ def test_a_steps_rows_are_values_that_could_occur():
 
 
 @pytest.mark.parametrize("link", ["identity", "log"])
+@pytest.mark.slow
 def test_bands_hold_the_effects_of_rare_levels(link):
     held = []
     for seed in range(4):

@@ -156,6 +156,7 @@ def test_calibration_allows_for_late_entry():
     assert found == pytest.approx(1 - curve.surv_prob[curve.surv_times == horizon][0])
 
 
+@pytest.mark.slow
 def test_strata_save_bootstrap_report_plot_and_export(model, tmp_path):
     curves = model.predict_survival(X, TIMES)
     model.save(tmp_path / "model.json")

@@ -124,6 +124,7 @@ def test_validation_counts_events_and_noise_gives_no_term():
         assert StageBoostSurvival().fit(X[["c", "d"]][:400], Y).n_terms_ == 0
 
 
+@pytest.mark.slow
 def test_a_constraint_holds_and_perfect_order_stays_finite():
     model = StageBoostSurvival(monotonic_cst={"a": 1}).fit(*follow_up(bent=True))
     assert np.diff(model.effect_table(X, ["a"])["effect"][:-1]).min() >= -1e-12
@@ -137,12 +138,14 @@ def model():
     return StageBoostSurvival(max_terms=5).fit(X, Y)
 
 
+@pytest.mark.slow
 def test_every_form_of_y(model):
     frame = pd.DataFrame({"time": Y["days"], "event": 1 * Y["dead"]})
     for y in frame, pl.from_pandas(frame), frame[["time", "event"]].to_records(index=False):
         assert str(StageBoostSurvival(max_terms=5).fit(X, y)) == str(model)
 
 
+@pytest.mark.slow
 def test_it_reads_as_hazard_ratios(model, tmp_path):
     assert "hazard" in str(model).splitlines()[2]
     fits = bootstrap(model, X, Y, n_fits=2)
@@ -180,6 +183,7 @@ def test_the_plot_draws_the_curves(model):
         assert_allclose(heights, curves[-1] if n_lines == 3 else curves.mean(axis=0))
 
 
+@pytest.mark.slow
 def test_pipelines_searches_and_metrics():
     pipeline = make_pipeline(StandardScaler(), StageBoostSurvival(alpha=0.03))
     search = GridSearchCV(pipeline, {"stageboostsurvival__max_terms": [0, 4]}, cv=2).fit(X, Y)

@@ -33,6 +33,7 @@ def test_cv_losses_are_those_of_separate_fits(order):
     assert model.cv_losses_.min() == pytest.approx(np.mean((Y - held_out) ** 2) / 2, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_containers_give_the_same_model():
     expected = TVSplineRegressor().fit(X, Y).predict(X)
     tables = [pd.DataFrame({"age": X}), pl.DataFrame({"age": X}), pd.Series(X, name="age")]

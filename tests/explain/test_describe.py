@@ -136,6 +136,7 @@ def read_term(text, row):
     return np.nan_to_num(np.prod(values)) * holds
 
 
+@pytest.mark.slow
 def test_what_is_printed_is_what_is_computed():
     rng = np.random.default_rng(0)
     frame = pd.DataFrame(

@@ -63,6 +63,7 @@ def test_a_signed_model_compares_with_the_rows_that_it_was_signed_on():
     assert signed.drift(X[:400], WEIGHT[:400])["psi"].max() < 1e-20 < signed.drift(X)["psi"].min()
 
 
+@pytest.mark.slow
 def test_a_text_is_watched_by_its_known_words():
     rows, y, _ = listings(600)
     model = StageBoostRegressor(text_features=["title", "area"], max_terms=4).fit(rows, y)

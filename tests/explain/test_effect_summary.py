@@ -48,6 +48,7 @@ def test_effects_come_strongest_first_and_agree_with_effect_table(model, people)
     assert {40, 41} <= set(numbers(printed["age"][0]))  # the jump
 
 
+@pytest.mark.slow
 def test_with_few_steps_the_print_is_the_whole_model():
     rng = np.random.default_rng(0)
     X = pd.DataFrame({"x": rng.integers(10, size=2000), "kind": rng.choice(["p", "q"], 2000)})

@@ -172,6 +172,7 @@ ODD_VALUES = [None, True, -1, 0, 3, 10**400, 0.5, np.nan, np.inf, "", "step", []
 
 @quick
 @given(st.randoms(use_true_random=False), st.sampled_from([*ODD_VALUES, "delete"]))
+@pytest.mark.slow
 def test_whatever_passes_the_checksum_is_refused_or_usable(random, value):
     document = copy.deepcopy(CONTENT)
     holder, key = random.choice(list(places(document)))

@@ -49,6 +49,7 @@ def raw_scores(model, frame):
     st.sampled_from([0, 1, 2, 5, 40]),
     st.integers(0, 1000),
 )
+@pytest.mark.slow
 def test_random_models(link, n_terms, seed):
     model = random_model(FRAME, n_terms, link, 4 if link == "softmax" else 1, seed)
     raw, classes = raw_scores(model, ROWS), {"softmax": range(4), "logit": [0, 1]}.get(link)
@@ -59,6 +60,7 @@ def test_random_models(link, n_terms, seed):
 
 
 @pytest.mark.parametrize("n_rows", [0, 1, 32, 224, 1000])
+@pytest.mark.slow
 def test_a_large_model_has_few_nodes_and_takes_any_number_of_rows(n_rows):
     model = random_model(FRAME, 1000)
     proto, rows = to_onnx(model), np.arange(n_rows) % len(ROWS)

@@ -53,6 +53,7 @@ def test_a_prototype_ends_at_its_reach(dialect):
 
 
 @pytest.mark.parametrize("width", [40, 300])
+@pytest.mark.slow
 def test_wide_blends_in_the_deepest_place(dialect, width):
     """Dates nest deepest, and here they lie in a long sum, under a condition and a softmax."""
     seconds = np.random.default_rng(0).integers(10**9, 2 * 10**9, (6, width))

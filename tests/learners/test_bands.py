@@ -45,6 +45,7 @@ def cuts(model, name):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_every_band_has_its_share(options):
     weight = np.where(X["income"] > 6000, 0.3, 1.0)
     model = StageBoostRegressor([Trees(2, min_share=0.06)], calendar={"opened": ["hour"]})
@@ -69,6 +70,7 @@ def test_a_real_step_keeps_its_place_and_own_cuts_come_first(min_share):
     assert min(misplaced) <= (5 if min_share else 0) and 0.333 in cuts(model, "ratio")
 
 
+@pytest.mark.slow
 def test_cuts_are_rounded_where_that_costs_next_to_nothing(monkeypatch):
     model = StageBoostRegressor([Stumps()], max_interactions=0)
     rounded = pickle.loads(pickle.dumps(model.fit(X, Y)))

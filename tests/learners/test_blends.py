@@ -34,6 +34,7 @@ def test_max_features_bounds_every_projection(most):
     assert max(len(blend.columns) for blend in blends(model, Projection)) == most
 
 
+@pytest.mark.slow
 def test_wide_beats_the_default_on_oblique_and_on_round_shapes():
     (X, y, _), (X_test, _, signal) = oblique(0), oblique(1)
     errors = [
@@ -80,6 +81,7 @@ def test_threads_do_not_change_a_prediction(monkeypatch):
     np.testing.assert_array_equal(model.predict(X_test), whole)
 
 
+@pytest.mark.slow
 def test_wide_pays_where_it_can_and_costs_little_where_it_cannot():
     rng = np.random.default_rng(0)
     X = rng.integers(0, 6, (1500, 5)).astype(float)

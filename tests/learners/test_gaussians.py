@@ -30,6 +30,7 @@ def error(model, truth=bumps):
 
 
 @pytest.mark.parametrize("max_terms", [None, 10])
+@pytest.mark.slow
 def test_three_planted_bumps_take_few_terms_and_beat_trees(max_terms):
     X, y = draw(0)
     model = StageBoostRegressor([Gaussians()], max_terms=max_terms).fit(X, y)

@@ -34,6 +34,7 @@ def test_a_covariate_is_not_shrunk_beside_penalised_terms():
     assert np.mean((y - model.predict(X)) * X[:, 0]) == pytest.approx(0, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_wide_sparse_table_gives_the_lasso_and_the_dense_tables_model():
     X = sparse.random(300, 1500, density=0.03, format="csr", rng=0)
     y = X[:, :8] @ np.arange(1.0, 9) + 0.1 * np.random.default_rng(0).normal(size=300)

@@ -72,6 +72,7 @@ def test_a_level_counts_as_far_as_its_rows_bear_out():
 
 
 @pytest.mark.parametrize(("rows", "singles"), [(100, 0), (10, 0), (50, 1)])
+@pytest.mark.slow
 def test_a_new_level_is_average_where_no_level_is_rare(rows, singles):
     """Nothing in such a table says what rarity means, so it must not be extrapolated."""
     for seed in range(8):
@@ -135,6 +136,7 @@ def test_a_table_interacts_with_a_number():
     "loss",
     ["huber", "absolute_error", "quantile", "poisson", "gamma", "tweedie", "negative_binomial"],
 )
+@pytest.mark.slow
 def test_every_regression_loss_with_an_offset(loss):
     rng = np.random.default_rng(0)
     offset = 1 + X["shop"].str[1:].astype(int).to_numpy() % 3 / 2
@@ -156,6 +158,7 @@ def test_every_loss_of_two_classes(loss):
     )
 
 
+@pytest.mark.slow
 def test_many_classes_have_a_table_each():
     cuts, noise = [-1, 0, 1], np.random.default_rng(3).normal(size=len(LATER))
     fits = [
@@ -181,6 +184,7 @@ def test_weights_say_which_rows_to_trust_and_only_their_ratios_matter():
     assert_allclose(StageBoostRegressor().fit(X, y, 64 * weight).predict(X), fitted.predict(X))
 
 
+@pytest.mark.slow
 def test_totals_hold_on_the_training_rows_unless_that_would_spoil_later_ones():
     counts = np.random.default_rng(0).poisson(np.exp(SCORE / 2))
     fitted = StageBoostRegressor(loss="poisson").fit(X, counts)
@@ -266,6 +270,7 @@ def test_it_prints_briefly_and_tabulates_whole(model):
     assert np.corrcoef(table, EFFECTS[table.index.str[1:].astype(int)])[0, 1] > 0.85
 
 
+@pytest.mark.slow
 def test_bands_and_the_report(model, tmp_path):
     refits = bootstrap(model, X, Y, n_fits=4)
     table = refits.effect_table(X, ["shop"]).dropna().set_index("shop")
@@ -300,6 +305,7 @@ def test_ten_thousand_levels_save_and_go_to_onnx(largest, tmp_path):
 
 
 @pytest.mark.parametrize("dialect", DIALECTS)
+@pytest.mark.slow
 def test_ten_thousand_levels_go_to_sql(largest, dialect):
     fitted, rows, scores = largest
     assert_allclose(evaluate(dialect, [fitted.to_sql(dialect)], rows)[:, 0], scores, atol=1e-9)

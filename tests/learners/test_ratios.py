@@ -192,6 +192,7 @@ def test_neither_shards_nor_threads_change_it_and_it_serves_many_classes(monkeyp
     assert np.abs(one - whole).mean() < 0.005
 
 
+@pytest.mark.slow
 def test_too_many_columns_are_refused_but_not_by_the_wide_dictionary():
     rows = np.random.default_rng(0).random((40, 2001))
     with pytest.raises(ValueError, match="Ratios can pair up to 2,000 columns"):
@@ -242,11 +243,13 @@ def count_ratios(model):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_the_default_has_ratios_unless_an_argument_rules_them_out(options, wanted):
     model = StageBoostRegressor(alpha=0.05, **options).fit(X[:600], Y[:600])
     assert model.n_terms_ > 0 and (count_ratios(model) > 0) == wanted
 
 
+@pytest.mark.slow
 def test_the_default_leaves_ratios_out_of_a_noisy_additive_table():
     counts = []
     for seed in range(4):

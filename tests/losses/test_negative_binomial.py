@@ -59,6 +59,7 @@ def test_the_value_is_the_likelihood():
 
 @pytest.mark.parametrize("held_out", [False, True])
 @pytest.mark.parametrize("dispersion", [1e-9, 0.5, 4.0])
+@pytest.mark.slow
 def test_the_default_dictionary_finds_the_dispersion(dispersion, held_out):
     rng = np.random.default_rng(0)
     X = rng.random((6000, 3))

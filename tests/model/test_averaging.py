@@ -79,6 +79,7 @@ def test_onnx_agrees():
     assert_allclose(run(to_onnx(MODEL), ROWS)[0], SCORES, rtol=1e-9, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_shapley_values_add_up():
     values = shapley_values(MODEL, TABLE.take(slice(-20, None)), TABLE.take(slice(40)))
     assert_allclose(values.sum(axis=1)[0], SCORES[-20:], atol=1e-9)

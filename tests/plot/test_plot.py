@@ -226,6 +226,7 @@ def test_a_model_with_no_terms(pyplot):
     assert "no term enters" in found[0] and "no term uses this feature" in found[3]
 
 
+@pytest.mark.slow
 def test_many_classes_and_levels_with_long_names_and_dollars(pyplot):
     rng = np.random.default_rng(0)
     x, level = rng.random(400), rng.integers(0, 40, 400)

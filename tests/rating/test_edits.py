@@ -101,6 +101,7 @@ def test_a_loaded_classifier_is_reported_and_edited_with_its_class_weights(tmp_p
     assert_allclose(same.raw_score(rows), model.raw_score(rows), atol=1e-7)
 
 
+@pytest.mark.slow
 def test_edits_are_listed_with_their_cost_and_reported(tmp_path):
     model, y, arguments = fitted("steps")
     tables = model.tables(X, y, **arguments)

@@ -114,6 +114,7 @@ def test_a_pair_is_a_reason_only_where_neither_feature_would_help_alone():
         *(pytest.param(n, marks=pytest.mark.slow) for n in ("hinges", "survival", "text")),
     ],
 )
+@pytest.mark.slow
 def test_sql_gives_the_points_and_the_reasons(name, dialect):
     model, rows = two_conditions(3.0) if name == "pair" else signed(name)
     scored, ranks = model.tables().score(rows, 30), (1, 3, 30)

@@ -52,6 +52,7 @@ def whole_card():
 
 @pytest.mark.parametrize("edit", [False, True], ids=["as fitted", "edited"])
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.slow
 def test_the_tables_are_the_same_on_any_rows_and_on_none(name, edit, tmp_path):
     model, y, arguments = fitted(name)
     tables = model.tables(

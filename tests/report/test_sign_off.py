@@ -139,6 +139,7 @@ def test_the_furthest_dates_can_be_drawn(far):
         assert max(np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim())) > 365 * 2000
 
 
+@pytest.mark.slow
 def test_threads_write_the_same_report_and_leave_the_settings(tmp_path):
     model = StageBoostRegressor([Stumps()], alpha=0.1).fit(X[["age"]], X["age"] > 30)
 

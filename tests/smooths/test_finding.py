@@ -20,6 +20,7 @@ def test_an_additive_truth_gets_curves_and_levels_and_nothing_else():
     assert set(terms) == {"s(wave)", "s(line)", "kind = p", "kind = q", "kind = r"}
 
 
+@pytest.mark.slow
 def test_noise_gets_no_term():
     assert sum(fit(additive(1000, seed)[2]).n_terms_ > 0 for seed in range(1, 9)) <= 1
 
@@ -39,6 +40,7 @@ def test_noise_gets_no_term():
     ],
     ids=["step", "bump", "hinge", "surface", "varying coefficient", "curve by level"],
 )
+@pytest.mark.slow
 def test_it_finds_each_form_in_few_terms(truth, rule):
     model = fit(truth + 0.2 * NOISE)
     terms = model.terms_["term"]
@@ -91,6 +93,7 @@ def test_the_other_budgets_and_constraints():
     assert {one for one in sets(interaction_cst=[[2, 4], [0], [1]]) if len(one) > 1} == {(2, 4)}
 
 
+@pytest.mark.slow
 def test_classes_share_max_terms():
     labels = pd.qcut(TRUTH + 0.3 * NOISE, 3, labels=False)
     assert 2 <= StageBoostClassifier("smooth", max_terms=4).fit(X, labels).n_terms_ <= 4

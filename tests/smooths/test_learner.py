@@ -193,6 +193,7 @@ def test_weights_and_an_offset():
 @pytest.mark.parametrize(
     "learners", ["smooth", [Smooths(["wave", "line"], joint=True)], [Smooths(["wave"], by="kind")]]
 )
+@pytest.mark.slow
 def test_a_direction_holds_everywhere(learners):
     truth = expit(25 * (X["wave"] - 0.5)) * (1 + X["line"]) - 0.2 * X["wave"]
     model = StageBoostRegressor(learners, monotonic_cst={"wave": 1}).fit(X, truth + 0.1 * NOISE)
@@ -236,6 +237,7 @@ def test_each_stage_of_the_path_has_its_own_curve():
     assert_allclose(losses[: len(model.path_)], model.path_["train_loss"], rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_curve_that_stood_in_for_another_learners_feature_leaves():
     rows = X.assign(proxy=X["line"] + 0.5 * X["idle"])
     model = StageBoostRegressor([Smooths(["wave", "proxy"]), Linear(["line", "kind"])]).fit(rows, Y)
@@ -243,6 +245,7 @@ def test_a_curve_that_stood_in_for_another_learners_feature_leaves():
     assert "s(proxy)" not in model.terms_["term"].tolist()
 
 
+@pytest.mark.slow
 def test_beside_random_effects():
     random = np.random.default_rng(0)
     rows = X.assign(kind=random.integers(60, size=len(X)).astype(str))
@@ -268,6 +271,7 @@ def test_neither_shards_nor_threads_change_the_model(monkeypatch):
 
 
 @pytest.mark.parametrize("learners", ["smooth", GAM, [Smooths(), Stumps(["kind"])]], ids=str)
+@pytest.mark.slow
 def test_refits(learners):
     model = StageBoostRegressor(learners, cv=2).fit(X, Y)
     without = model.drop_terms("s(line)", X, Y)

@@ -43,6 +43,7 @@ def model():
 
 
 @pytest.mark.parametrize("dialect", DIALECTS)
+@pytest.mark.slow
 def test_sql(model, dialect):
     found = evaluate(dialect, [model.to_sql(dialect)], ODD)[:, 0]
     assert_allclose(found, model.predict(ODD), atol=1e-9)
@@ -87,6 +88,7 @@ def test_bad_formulas_are_refused(arguments):
         Formula.of(arguments[0], Formula.of("filled", 0, 0), *arguments[1:])
 
 
+@pytest.mark.slow
 def test_a_saved_or_pickled_model_keeps_its_bands(model, tmp_path):
     model.save(tmp_path / "model.json")
     for other in load(tmp_path / "model.json"), pickle.loads(pickle.dumps(model)):
@@ -136,6 +138,7 @@ def test_shapley_values_are_those_of_the_definition(model):
         assert found[first] == pytest.approx(gains / 2)
 
 
+@pytest.mark.slow
 def test_bands_cover_the_truth_about_as_often_as_they_say():
     held = []
     for seed in range(25):
@@ -147,6 +150,7 @@ def test_bands_cover_the_truth_about_as_often_as_they_say():
     assert 0.74 < np.mean(held) < 0.93
 
 
+@pytest.mark.slow
 def test_a_surface_has_a_band_and_a_reference_has_none(model):
     table = model.effect_table(X, ["east", "north"], level=0.9, reference=[0.5, 0.5]).dropna()
     on_reference = (table["east"] == 0.5) | (table["north"] == 0.5)
@@ -171,6 +175,7 @@ def test_plots_have_bands_and_contours(model):
     assert any(isinstance(one, ContourSet) for one in surface.collections)
 
 
+@pytest.mark.slow
 def test_the_report_has_bands_without_a_bootstrap(model, tmp_path):
     model.report(tmp_path / "report.html", X, Y)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -82,6 +82,7 @@ def test_every_way_to_write_a_number(engine, mark):
 
 
 @pytest.mark.parametrize("dialect", DIALECTS)
+@pytest.mark.slow
 def test_classes_with_an_offset_in_a_view(dialect):
     fitted = StageBoostClassifier(text_features=TEXTS, alpha=0.02).fit(X, pd.qcut(Y, 3, False))
     offsets = pd.DataFrame(np.random.default_rng(0).normal(size=(len(ROWS), 3)), columns=[*"abc"])
@@ -98,6 +99,7 @@ def test_the_feed_tells_the_word_none_from_a_blank():
         assert_allclose(run_feed(fitted.to_onnx(), fitted.onnx_feed(some))[0], fitted.predict(some))
 
 
+@pytest.mark.slow
 def test_onnx_finds_the_words_of_a_full_vocabulary_in_another_script(capfd):
     rng = np.random.default_rng(0)
     words = np.array(["".join(rng.choice(list("абвгдежзиклмнопрст"), 12)) for _ in range(10_000)])
@@ -124,6 +126,7 @@ def test_a_workbook_scores_a_text_that_is_typed_in(tmp_path):
     assert_allclose([float(sheet["score"][0]) for sheet in sheets], fitted.predict(rows), atol=1e-9)
 
 
+@pytest.mark.slow
 def test_saved_and_pickled_models_are_whole(model, tmp_path):
     model.save(tmp_path / "model.json")
     for copy in load(tmp_path / "model.json"), pickle.loads(pickle.dumps(model)):

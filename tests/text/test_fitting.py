@@ -83,6 +83,7 @@ def test_a_few_terms_are_rules_on_words_which_multiply():
 @pytest.mark.parametrize(
     "learners", ["wide", "smooth", [Stumps()], [Trees()], [Linear()], [Splines()], [Lookups()]]
 )
+@pytest.mark.slow
 def test_any_learners_read_the_words(learners):
     fitted = regressor(learners).fit(X, Y)
     effects = fitted.effect_table(X, "title").set_index("title")["effect"]
@@ -143,6 +144,7 @@ def test_past_the_limit_the_rarer_words_count_as_new(monkeypatch):
 
 
 @pytest.mark.parametrize("loss", ["poisson", "gamma"])
+@pytest.mark.slow
 def test_totals_hold_on_later_rows_with_weights_and_an_offset(loss):
     rng, truth = np.random.default_rng(0), listings()[2]
     offset = rng.normal(size=len(Y))
@@ -154,6 +156,7 @@ def test_totals_hold_on_later_rows_with_weights_and_an_offset(loss):
     assert np.std(np.log(predicted) - TRUTH / 2) < 0.25
 
 
+@pytest.mark.slow
 def test_many_classes_have_a_table_each():
     cuts = np.quantile(Y, [1 / 3, 2 / 3])
     fitted = StageBoostClassifier(text_features=TEXTS).fit(X, cuts.searchsorted(Y))
@@ -191,6 +194,7 @@ def test_every_container_and_thread_count_gives_one_model(recast):
     assert_array_equal(first.predict(X), second.predict(recast(X)))
 
 
+@pytest.mark.slow
 def test_refits_keep_the_vocabulary_and_refuse_other_texts(model):
     assert error(model.drop_terms(model.n_terms_ - 1, X, Y)) < 0.3
     warm = pickle.loads(pickle.dumps(model)).set_params(warm_start=True)
@@ -201,6 +205,7 @@ def test_refits_keep_the_vocabulary_and_refuse_other_texts(model):
         warm.set_params(text_features=["title"]).fit(X, Y)
 
 
+@pytest.mark.slow
 def test_text_without_spaces_draws_a_warning_and_works_with_them():
     phrases = pd.Series(
         ["".join(map(chr, 0x4E00 + np.arange(4) * k % 97 + k // 97)) for k in X.index]

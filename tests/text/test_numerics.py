@@ -57,6 +57,7 @@ def test_each_cross_fit_is_the_ridge_of_its_own_rows(monkeypatch, classes):
 
 
 @pytest.mark.parametrize("standardize", [True, False])
+@pytest.mark.slow
 def test_a_words_score_is_that_of_its_term(monkeypatch, standardize):
     checked, scores, children = [], search._scores, search.word_children
 

@@ -93,12 +93,14 @@ def test_plots_name_the_words(model):
     plt.close("all")
 
 
+@pytest.mark.slow
 def test_bands_hold_the_words_effects(additive):
     table = bootstrap(additive, X, Y, n_fits=4).effect_table(X, "title", level=0.99)
     low, high = table.set_index("title").loc["ruin", ["low", "high"]]
     assert -2.6 < low < -2 < high < -1.4
 
 
+@pytest.mark.slow
 def test_the_report_shows_words_and_texts_as_text(model, tmp_path):
     rows = X.assign(title="<script>alert(1)</script> " + X["title"])
     model.report(tmp_path / "report.html", pd.concat([rows, ROWS[:9]]), np.append(Y, Y[:9]))

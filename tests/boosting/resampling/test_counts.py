@@ -49,6 +49,7 @@ def test_a_table_of_counts_gives_about_the_model_of_its_rows(options):
     assert of_table.predict_proba(X)[:, 1].mean() == pytest.approx(y.mean(), abs=2e-3)
 
 
+@pytest.mark.slow
 def test_a_table_of_many_classes_or_of_numbers_does_too():
     X, score, rng = people(6000)
     grade = np.digitize(score + rng.logistic(size=len(X)), [-1, 0.5])
@@ -79,6 +80,7 @@ def test_counts_of_pure_noise_give_next_to_nothing():
     assert np.mean(spreads) < 0.02
 
 
+@pytest.mark.slow
 def test_the_bands_of_a_table_of_counts_are_as_wide_as_those_of_its_rows():
     X, score, rng = people(4000)
     y = rng.random(len(X)) < expit(score)

@@ -28,6 +28,7 @@ def fit_linear_truth(kind, n_rows, seed, **options):
 
 
 @pytest.mark.parametrize("kind", ["classes", "numbers", "survival"])
+@pytest.mark.slow
 def test_the_calibration_slope_on_new_rows_is_near_one(kind):
     later = np.random.default_rng(99).normal(size=(4000, 4)).round(1)
 
@@ -47,6 +48,7 @@ def test_a_rescaled_model_is_the_lasso_times_its_factor():
     assert fit_linear_truth("numbers", 1000, 1, relax=False).rescale_ == 1
 
 
+@pytest.mark.slow
 def test_an_interval_is_wide_enough_where_the_noise_is_large():
     rng = np.random.default_rng(3)
     x = rng.random((8000, 1))
@@ -66,6 +68,7 @@ def test_a_rare_strong_segment_is_found_behind_a_strong_main_effect(seed):
     assert (model.predict(X) - 2 * X[:, 0])[segment].mean() < -2.5
 
 
+@pytest.mark.slow
 def test_catching_up_at_the_last_stage_lowers_the_loss_of_a_large_model(monkeypatch):
     X = np.random.default_rng(0).random((5000, 4))
     y = np.sin(9 * X[:, 0] * X[:, 1]) + np.cos(7 * (X[:, 2] - X[:, 3]))

@@ -78,6 +78,7 @@ def test_sampled_values_add_up_and_are_near(monkeypatch):
     + [{"learners": "wide"}, {"learners": [FromEstimator(DecisionTreeRegressor(max_depth=3))]}],
     ids=str,
 )
+@pytest.mark.slow
 def test_explain_gives_them_for_every_loss_and_learner(make_people, options):
     X, y = make_people(150)
     classes = LOSSES[options.get("loss", "huber")].task == "classification"

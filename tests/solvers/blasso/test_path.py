@@ -140,6 +140,7 @@ def test_penalties_against_a_conic_solver(penalty, conic):
 
 
 @pytest.mark.parametrize("loss", ["hinge", "absolute_error", "log_loss", "callable", "scalar"])
+@pytest.mark.slow
 def test_losses_against_a_conic_solver(loss):
     X, y = correlated()
     labels = np.where(y + np.random.default_rng(0).normal(size=len(y)) > 5.5, 1.0, -1.0)
@@ -194,6 +195,7 @@ def test_bridge_shortcut_equals_evaluating_each_neighbour(power):
 
 
 @pytest.mark.parametrize("loss", ["squared_error", Huber(0.5)])
+@pytest.mark.slow
 def test_whole_weights_equal_repeated_rows(loss):
     X, y = correlated()
     counts = np.arange(len(y)) % 3

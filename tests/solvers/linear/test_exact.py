@@ -46,6 +46,7 @@ def test_spline_losses_are_optimal_at_and_between_breakpoints(hard_problems, nam
 
 
 @pytest.mark.parametrize(("name", "seed"), [("tube", 0), ("squared_hinge", 43)])
+@pytest.mark.slow
 def test_a_coefficient_that_leaves_in_a_tie_is_zero_at_that_breakpoint(hard_problem, name, seed):
     X, y, options = hard_problem("stumps", seed, labels="hinge" in name, largest=22)
     options["loss"] = SMOOTH[name](np.abs(y).max())

@@ -138,6 +138,7 @@ ROUNDING_LIMIT = pytest.mark.xfail(
         pytest.param(2, [3], marks=ROUNDING_LIMIT),
     ],
 )
+@pytest.mark.slow
 def test_hard_samples_are_optimal_along_the_whole_path(order, seeds):
     for x, y, weight in map(hard_sample, seeds):
         if len(np.unique(x)) < order:
@@ -151,6 +152,7 @@ def test_hard_samples_are_optimal_along_the_whole_path(order, seeds):
             assert violation <= tolerance(order)
 
 
+@pytest.mark.slow
 def test_a_spline_that_swings_far_beyond_y_warns_just_when_it_is_not_optimal():
     x = [0.82139728, 0.48956644, 7.2888103, 0.4690341, 0.13412354, 2.80194177, 0.1335706, 0.0840219]
     y = np.array([-135526166, -27755933.9, -55576691.9, -31941046.9])
