@@ -106,18 +106,22 @@ def describe_base(book: Book) -> str:
         each = " for each unit of exposure" * (book.had_offset and book.link == "log")
         each = " times that of the average score" if book.scale.ratio == "hazard" else each
         text += f" So the ratios multiply the base {book.scale.ratio}, {start}{each}."
-    if book.points:
-        points, odds, doubling = book.points[:3]
-        at = "these odds are" if book.scale.ratio == "odds" else "the relative hazard is"
-        text += (
-            f" The points of those rows add up to {points:g} where {at} {odds:g}, and to "
-            f"{abs(doubling):g} {'more' if doubling > 0 else 'fewer'} for twice the "
-            f"{book.scale.ratio}."
-        )
-        if abs(rounding := book.points.base - book.points.at(base)) > 1e-6:
-            text += f" To keep them whole, every total has been moved by {rounding:+.2f}."
-        text += f" Every case starts with {book.points.base:.1f}." * (not book.mains)
-    return " ".join([text, *describe_cut_points(book.cut_points)])
+    return " ".join([text, *describe_points(book), *describe_cut_points(book.cut_points)])
+
+
+def describe_points(book: Book) -> list[str]:
+    if not book.points:
+        return []
+    points, odds, doubling = book.points[:3]
+    whose = book.score_names[0].partition(" of ")[2]
+    at = f"the odds of {whose} are" if book.scale.ratio == "odds" else "the relative hazard is"
+    text = (
+        f"The points in a case's rows add up to {points:g} where {at} {odds:g}, and to "
+        f"{abs(doubling):g} {'more' if doubling > 0 else 'fewer'} for twice the {book.scale.ratio}."
+    )
+    if abs(rounding := book.points.base - book.points.at(float(book.base[0]))) > 1e-6:
+        text += f" To keep them whole, every total has been moved by {rounding:+.2f}."
+    return [text + f" Every case starts with {book.points.base:.1f}." * (not book.mains)]
 
 
 def describe_rows(book: Book) -> list[str]:

@@ -15,6 +15,7 @@ from ..rating.showing import (
     aligned,
     describe_base,
     describe_intervals,
+    describe_points,
     describe_rows,
     ratios,
 )
@@ -58,6 +59,7 @@ def write_report(subject: Subject, path: FileName) -> None:
         surprises=list_surprises(subject),
         edits=_edits(subject),
         base_note=describe_base(book) if book else "",
+        points_notes=describe_points(book) if book else [],
         row_notes=describe_rows(book) if book else [],
         interval_notes=describe_intervals(book) if book else [],
         rules=list_rules(model, subject.output_names, OPEN_RULES, subject.scale),

@@ -41,7 +41,7 @@ def brier_score(
 ) -> Measure:
     """Rows whose fate is known stand in for those censored before then (Graf and others, 1999).
 
-    The chances of censoring are taken as given, which widens the interval a little.
+    The chances of censoring are taken as given, which widens the interval.
     """
     times, ranks = np.unique(outcomes["time"], return_inverse=True)
     event = outcomes["event"]
