@@ -65,7 +65,8 @@ class RatingTables(Checks):
         level : float, optional
             Adds each effect's ``standard_error``, and its interval at this level, such as 0.95.
             They are those of a GLM on these tables' rows, and take the bands as given. They need
-            the y that the model was fitted to; a signed model has its own.
+            the rows that the model was fitted to. A signed model keeps its own, unless ``groups``
+            or ``reference`` asks for others.
         $related_groups
         times : list of float, optional
             For a survival model, the times at which ``Tables.survival`` gives the chance of no
@@ -101,10 +102,11 @@ class RatingTables(Checks):
                     "so nothing is expected of them. Leave out those rows, or y."
                 )
             book = self._book(table, observed, reference)
-        if level is not None and y is not None:
+        lacking = groups is not None or any(sheet.errors is None for sheet in book.sheets)
+        if level is not None and lacking:
+            if y is None:
+                raise ValueError(f"level needs X and y. {ERRORS_FOR}")
             book = self._with_errors(book, *self._weighed(table, rows, groups))
-        elif level is not None and any(sheet.errors is None for sheet in book.sheets):
-            raise ValueError(f"level needs X and y. {ERRORS_FOR}")
         if times is not None:
             book = book._replace(times=read_times(times, book.baselines))
         return Tables(book.on_scale(scaling)._replace(level=level))

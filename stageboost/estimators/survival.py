@@ -212,11 +212,11 @@ Examples
     def _check_hazards(self, sample: Sample, units: Units) -> pd.DataFrame:
         if not ((model := self._model).terms and sample.y["event"].any()):
             raise ValueError("The test needs a model with some term, and a y with some event.")
-        subsets = sorted({term.features for term in model.terms}, key=lambda one: (len(one), one))
-        parts = (
-            model.only([k for k, t in enumerate(model.terms) if t.features == s]) for s in subsets
-        )
-        effects = np.hstack([part.raw_scores(sample.table) for part in parts])
+        by_features: dict[tuple[int, ...], list[int]] = {}
+        for at, term in enumerate(model.terms):
+            by_features.setdefault(term.features, []).append(at)
+        subsets = sorted(by_features, key=lambda features: (len(features), features))
+        effects = np.hstack([model.only(by_features[s]).raw_scores(sample.table) for s in subsets])
         # The test takes weights for numbers of rows, so they must add up to what they are worth.
         weight = sample.weight * sample.weight.sum() / (sample.weight**2 / units.counts).sum()
         raw = self._score_table(model, sample.table, sample.offset)

@@ -6,6 +6,7 @@ import pickle
 
 import dask.array as da
 import numpy as np
+import pandas as pd
 import pytest
 from dask import delayed
 from numpy.testing import assert_array_equal
@@ -14,6 +15,7 @@ from sklearn.exceptions import NotFittedError
 
 from stageboost import StageBoostClassifier, StageBoostRegressor, load
 from stageboost.dask import DaskStageBoostClassifier, DaskStageBoostRegressor
+from stageboost.learners import Stumps
 from tests.dask.clusters import chunked, table
 
 X, Y = table(500)
@@ -82,3 +84,10 @@ def test_it_knows_its_training_rows_without_their_class_weights(client):
     assert model.assess(X, Y > 1).loc["auc", "low"] > 0.7
     with pytest.raises(TypeError, match="would gather all of the Dask collection"):
         model.drift(chunked(X, 200))
+
+
+def test_bands_keep_their_least_share(client):
+    model = DaskStageBoostRegressor([Stumps(min_share=0.15)], alpha=0.01)
+    tables = model.fit(chunked(X, 200), chunked(Y, 200)).tables(X)
+    sizes = [f["weight"][f.iloc[:, 0].map(type) == pd.Interval] for f in tables.values()]
+    assert max(map(len, sizes)) > 2 and min(np.concatenate(sizes)) >= 0.15 * len(Y)

@@ -78,8 +78,9 @@ def test_neither_edits_nor_a_new_base_change_them_and_a_signed_model_keeps_them(
     design, found = dummies(counted)
     glm = sm.GLM(COUNTS, sm.add_constant(design), sm.families.Poisson(), offset=OFFSET)
     assert_allclose(found, glm.fit(cov_type="cluster", cov_kwds={"groups": GROUPS}).bse[1:], 2e-3)
-    for name, frame in signed.tables(level=0.95).items():
-        assert_allclose(frame["standard_error"], counted[name]["standard_error"], rtol=1e-3)
+    for rows in (), (X[:500], COUNTS[:500], None, OFFSET[:500]):
+        for name, frame in signed.tables(*rows, level=0.95).items():
+            assert_allclose(frame["standard_error"], counted[name]["standard_error"], rtol=1e-3)
     assert "standard_error" not in signed.tables()["age"]
     with pytest.raises(ValueError, match="level needs X and y"):
         signed.tables(level=0.95, reference={"area": "b"})

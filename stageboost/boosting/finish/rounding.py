@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -73,11 +74,8 @@ def _harmless_shares(run: Run, path: StagePath, stage: Stage) -> np.ndarray:
 
 def _noise(run: Run) -> float:
     """One row's standard deviation, on the scale of the score."""
-    scores = run.scores
-    return (
-        np.sqrt(run.recipe.context.n_rows * scores.residual_square())
-        / scores.totals.curvature.sum()
-    )
+    spread = np.sqrt(run.recipe.context.n_rows * run.scores.residual_square())
+    return spread / run.scores.totals.curvature.sum()
 
 
 def round_cuts(run: Run, model: Model) -> Model:
@@ -104,9 +102,8 @@ def round_cuts(run: Run, model: Model) -> Model:
     def moved(factor: Factor) -> Factor:
         if not isinstance(factor, Step):
             return factor
-        return replace(
-            factor, threshold=moves.get((factor.feature, factor.threshold), factor.threshold)
-        )
+        old = factor.threshold
+        return replace(factor, threshold=moves.get((factor.feature, old), old))
 
     terms = tuple(Term(map(moved, term.factors)) for term in model.terms)
     support, mean, spread = measure_terms(run.rows, terms)
@@ -121,17 +118,14 @@ def _rounder_cuts(
         return
     passed = np.append(0, summary.weight.cumsum()) / (summary.weight.sum() + summary.missing)
     places = summary.upper.searchsorted(list(shares), "right")
-    bands = np.diff([0, *passed[places], passed[-1]])
-    for (old, share), at, below, above in zip(
-        shares.items(), places, bands, bands[1:], strict=False
-    ):
+    bands = pairwise(np.diff([0, *passed[places], passed[-1]]))
+    for (old, share), at, (below, above) in zip(shares.items(), places, bands, strict=True):
         first = passed.searchsorted(passed[at] - min(share, OF_A_BAND * below))
         last = passed.searchsorted(passed[at] + min(share, OF_A_BAND * above), "right") - 1
         if not 0 < first < last < len(summary.lower):
             continue
-        new = round_cut(
-            feature, summary, float(summary.upper[first - 1]), float(summary.lower[last])
-        )
+        low, high = float(summary.upper[first - 1]), float(summary.lower[last])
+        new = round_cut(feature, summary, low, high)
         # Of equally round numbers the most central is taken, so this finds the old one if it is.
         reach = 1.001 * abs(new - old)
         if reach and feature.threshold_between(old - reach, old + reach) != old:

@@ -33,11 +33,8 @@ def find_cuts(
     for j, start, stop in zip(features, bins.starts, bins.starts[1:] - 1, strict=False):
         feature, summary = context.schema.features[j], context.summaries[j]
         residuals = sums[:, start:stop, 0] / np.where(noise > 0, noise, 1)[:, None]
-        lower, upper, weight = (
-            bins.lower[start:stop],
-            bins.upper[start:stop],
-            sums[0, start:stop, 1],
-        )
+        lower, upper = bins.lower[start:stop], bins.upper[start:stop]
+        weight = sums[0, start:stop, 1]
         found, parts = [], [slice(0, stop - start)]
         while parts:
             part = parts.pop()
