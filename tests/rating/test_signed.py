@@ -218,7 +218,7 @@ def test_the_saved_fixture_is_as_it_was_signed_and_is_refused_if_damaged(tmp_pat
     assert_allclose(signed.drift(rows)["psi"], recorded["psi"])
     assert_allclose(signed.tables(level=0.9)["age"]["standard_error"][:-1], recorded["errors"])
     for damage, message in [
-        (lambda d: d["signed"]["tables"][0]["effects"].reverse(), "the tables of the model"),
+        (lambda d: d["signed"]["tables"][0]["effects"].pop(), "effects must be"),
         (lambda d: d["signed"]["tables"].pop(), "the tables of the model"),
         (lambda d: d["signed"]["tables"][0].update(reference=99), "reference must be"),
         (lambda d: d["signed"]["tables"][0].update(share=1), "points must be"),

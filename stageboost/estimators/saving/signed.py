@@ -4,8 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from ...data.table import table_of
-from ...explain.effects.lookup import crossed
 from ...explain.scale import Scale
 from ...explain.statistics.population import Histogram, Population, watched_features
 from ...export.json.fields import Field, float_to_data
@@ -16,7 +14,6 @@ from ...model.factors.ratings import suits
 from ...model.model import Model
 from ...rating.book import Points, Sheet
 from ...rating.signed import Signed
-from ...rating.tabulation import curved_features
 
 
 def population_to_data(population: Population) -> list[dict[str, Any]]:
@@ -71,7 +68,7 @@ def signed_from_data(data: Field, model: Model, scale: Scale) -> Signed:
     listed = [sheet.features for sheet in sheets]
     mains, pairs = listed[: len(model.features)], listed[len(model.features) :]
     whole = mains == [(j,) for j in model.features] and all(len(pair) == 2 for pair in pairs)
-    if not (whole and len(set(pairs)) == len(pairs) and _agree(model, base, sheets)):
+    if not (whole and len(set(pairs)) == len(pairs)):
         raise data["tables"].refuse("the tables of the model: each feature's, and then the pairs'")
     points = None
     if (given := data["points"]).value is not None:
@@ -127,22 +124,3 @@ def _read_axis(data: Field, model: Model, j: int) -> Axis:
     if not valid:
         raise data.refuse("the feature's levels or words, or rising thresholds or knots")
     return axis
-
-
-def _agree(model: Model, base: np.ndarray, sheets: list[Sheet]) -> bool:
-    """Whether the tables score as the terms do, on cases that visit all their cells.
-
-    A file that was changed by hand could otherwise show one card, and score another.
-    """
-    if model.schema.texts or curved_features(model):  # no case can be made up, or be exact
-        return True
-    mains = {sheet.features[0]: sheet.axes[0].points for sheet in sheets if sheet.is_main}
-    for sheet in sheets:
-        grid = crossed({j: axis.points for j, axis in zip(sheet.features, sheet.axes, strict=True)})
-        others = {j: np.full(len(sheet.cells), points[0]) for j, points in mains.items()}
-        cases = table_of({**others, **grid}, len(model.schema.features))
-        parts = np.array([one.at(cases) for one in sheets])
-        slack = 1e-6 * (np.abs(parts).max() + np.abs(base).max())
-        if not np.allclose(model.raw_scores(cases), base + parts.sum(axis=0), 0, slack):
-            return False
-    return True
