@@ -211,6 +211,7 @@ def test_every_fold_trains_on_every_class(client, monkeypatch):
             or Fit(None, None, 0.0, 0.0, 1.0, None, None, {}, None)
         ),
     )
+    monkeypatch.setattr("stageboost.dask.estimators._population", lambda *_: None)  # of no model
     y = np.append(np.arange(10).repeat(2), np.zeros(6, dtype=int))
     DaskStageBoostClassifier(cv=2).fit(chunked(table(26)[0], 1), chunked(y, 1))
     assert classes == [set(range(10))] * 2

@@ -65,10 +65,8 @@ def _sheet_to_data(sheet: Sheet) -> dict[str, Any]:
 def signed_from_data(data: Field, model: Model, scale: Scale) -> Signed:
     base = data["base"].numbers(len(model.intercept))
     sheets = [_read_sheet(entry, model) for entry in data["tables"].elements(MAX_TERMS)]
-    listed = [sheet.features for sheet in sheets]
-    mains, pairs = listed[: len(model.features)], listed[len(model.features) :]
-    whole = mains == [(j,) for j in model.features] and all(len(pair) == 2 for pair in pairs)
-    if not (whole and len(set(pairs)) == len(pairs)):
+    pairs = sorted({term.features for term in model.terms if len(term.features) > 1})
+    if [sheet.features for sheet in sheets] != [*((j,) for j in model.features), *pairs]:
         raise data["tables"].refuse("the tables of the model: each feature's, and then the pairs'")
     points = None
     if (given := data["points"]).value is not None:
