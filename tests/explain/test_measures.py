@@ -10,6 +10,8 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from scipy import stats
 from sklearn import metrics
+from sklearn.base import clone
+from sksurv.linear_model import CoxPHSurvivalAnalysis
 from sksurv.metrics import brier_score, concordance_index_censored
 from statsmodels.duration.survfunc import SurvfuncRight
 
@@ -146,6 +148,24 @@ def test_survival():
     assert frame.attrs == {"level": 0.95, "time": 100.5}
     late = model.assess(rows, y.assign(entry=y["time"] / 3))
     assert "brier" not in late.index and late.loc["actual_over_expected", "low"] > 1
+
+
+def test_expected_events_are_scikit_survivals():
+    model, rows, y = veterans()
+    model = clone(model).set_params(ties="breslow").fit(rows, y)
+    theirs = CoxPHSurvivalAnalysis().fit(rows, y.to_records(index=False))
+    hazards = theirs.predict_cumulative_hazard_function(rows[:50])
+    expected = sum(hazard(time) for hazard, time in zip(hazards, y["time"], strict=False))
+    found = model.assess(rows[:50], y[:50]).loc["actual_over_expected", "value"]
+    assert found == pytest.approx(y["event"][:50].sum() / expected, rel=1e-4)
+
+
+def test_the_ranked_probability_score_is_the_mean_of_brier_scores():
+    rows, y = X[["age"]], np.digitize(NOISY, [0, 0.5, 1])
+    model = StageBoostClassifier(loss="ordinal", alpha=0.05).fit(rows, y)
+    below = model.predict_proba(rows).cumsum(axis=1)
+    scores = [metrics.brier_score_loss(y <= k, below[:, k]) for k in range(3)]
+    assert_values(model.assess(rows, y), {"ranked_probability_score": np.mean(scores)})
 
 
 def test_follow_up_may_end_at_the_time_itself():
