@@ -14,6 +14,7 @@ from ..explain.statistics.survival import proportional_hazards_test
 from ..explain.statistics.units import Units
 from ..losses.coupled import Cox
 from ..model.baseline import RowBaselines, StepFunction
+from ..model.terms import group_by_features
 from ..rating.book import table_name
 from .arguments import require
 from .base import Booster
@@ -212,9 +213,7 @@ Examples
     def _check_hazards(self, sample: Sample, units: Units) -> pd.DataFrame:
         if not ((model := self._model).terms and sample.y["event"].any()):
             raise ValueError("The test needs a model with some term, and a y with some event.")
-        by_features: dict[tuple[int, ...], list[int]] = {}
-        for at, term in enumerate(model.terms):
-            by_features.setdefault(term.features, []).append(at)
+        by_features = group_by_features(model.terms)
         subsets = sorted(by_features, key=lambda features: (len(features), features))
         effects = np.hstack([model.only(by_features[s]).raw_scores(sample.table) for s in subsets])
         # The test takes weights for numbers of rows, so they must add up to what they are worth.

@@ -3,7 +3,6 @@
 import random
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from ..model.terms import Term
 from .base import MOST_BINS, Context, Learner, Round, Search
 from .rows import Rows
 from .search.bands import find_cuts
+from .search.checks import check_min_share
 from .search.splitter import Splitter
 from .search.words import word_children
 
@@ -155,16 +155,7 @@ def _search(
     if learner.get_params()["max_bins"] != "auto":
         max_bins = learner.check_integer("max_bins", 2, MOST_BINS)
     if min_share is not None:
-        if (
-            isinstance(min_share, bool)
-            or not isinstance(min_share, Real)
-            or not 0 < float(min_share) <= 0.5
-        ):
-            raise ValueError(
-                f"min_share of {type(learner).__name__} must be None, or a number above 0 and at "
-                f"most 0.5; got {min_share!r}."
-            )
-        min_share = max(float(min_share), 1 / max_bins)
+        min_share = max(check_min_share(learner, min_share), 1 / max_bins)
     texts = learner.select_texts(context)
     if not context.constraints.tabular:
         return ProductSearch(context, features, max_bins, depth, hinges, texts, min_share)

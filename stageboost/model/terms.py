@@ -70,3 +70,11 @@ class Term:
         for factor in self.factors:
             groups.setdefault(factor.features, []).append(factor)
         return groups
+
+
+def group_by_features(terms: Sequence[Term]) -> dict[tuple[int, ...], list[int]]:
+    """The positions of the terms that read each set of features, in the order of their first."""
+    groups: dict[tuple[int, ...], list[int]] = {}
+    for at, term in enumerate(terms):
+        groups.setdefault(term.features, []).append(at)
+    return groups

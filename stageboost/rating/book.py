@@ -17,7 +17,7 @@ from ..losses.base import Link
 from ..model.averaging import Watched
 from ..model.baseline import Baseline
 from ..model.factors.axes import WORDS, Axis
-from ..model.factors.ratings import read_table
+from ..model.factors.ratings import read_table, table_corners
 from ..model.model import Model
 from .rows import row_labels
 
@@ -70,14 +70,11 @@ class Sheet(NamedTuple):
         """Of shape (rows, cells): what the cells are multiplied by to read the table."""
         if self.words is not None:
             return table.texts(self.features[0]).by_row(self.words)
-        n_rows, places, shares = table.n_rows, np.zeros((1, 1), np.intp), np.ones((1, 1))
-        for axis, x in zip(self.axes, table.columns(self.features), strict=True):
-            own = axis.basis(x)  # it has two entries in each row
-            places = len(axis) * places[:, :, None] + own.indices.reshape(-1, 1, 2)
-            shares = shares[:, :, None] * own.data.reshape(-1, 1, 2)
-            places, shares = places.reshape(n_rows, -1), shares.reshape(n_rows, -1)
-        entries = shares.ravel(), places.ravel(), places.shape[1] * np.arange(n_rows + 1)
-        basis = sparse.csr_array(entries, shape=(n_rows, len(self.cells)))
+        corners, shape = table_corners(self.axes, *table.columns(self.features)), self.effects.shape
+        cells = np.column_stack([np.ravel_multi_index(at, shape[:-1]) for at, _ in corners])
+        weights = np.column_stack([weight for _, weight in corners])
+        entries = weights.ravel(), cells.ravel(), len(corners) * np.arange(table.n_rows + 1)
+        basis = sparse.csr_array(entries, shape=(table.n_rows, len(self.cells)))
         basis.eliminate_zeros()
         return basis
 

@@ -16,6 +16,7 @@ from ..explain.effects.words import word_effects
 from ..model.factors import Rating
 from ..model.factors.axes import KNOTS, LINES, WORDS, Axis, WordAxis
 from ..model.model import Model
+from ..model.terms import group_by_features
 from .book import Sheet
 from .rows import curved_spans, find_axis
 
@@ -30,8 +31,7 @@ class TooLarge(ValueError):
 def make_sheets(model: Model, table: Table) -> list[Sheet]:
     """A table for each feature and then for each pair. The intercept is not in them."""
     by_features: dict[tuple[int, ...], list[int]] = {(j,): [] for j in model.features}
-    for at, term in sorted(enumerate(model.terms), key=lambda one: one[1].features):
-        by_features.setdefault(term.features, []).append(at)
+    by_features |= dict(sorted(group_by_features(model.terms).items()))
     _check_few_features(model, by_features)
     _check_words_add_up(model)
     sheets = {}

@@ -9,7 +9,7 @@ import numpy as np
 from ...learners.rows import BUCKET_PARTS
 from ...model.path import Stage
 from ...model.program import Program
-from ...model.terms import Term
+from ...model.terms import Term, group_by_features
 from ..blasso import Run
 from ..catalogue import Catalogue, in_batches, measure_terms
 from ..finish.refinement import refine
@@ -118,9 +118,7 @@ def _without_faint_effects(run: Run, stage: Stage, error_variance: float) -> Sta
     Such an effect is replaced by its mean.
     """
     terms, free = run.catalogue.terms_of(stage), set(run.pool.terms[: run.pool.n_free])
-    groups: dict[tuple[int, ...], list[int]] = {}
-    for at, term in enumerate(terms):
-        groups.setdefault(term.features, []).append(at)
+    groups = group_by_features(terms)
     kept, intercept = np.ones(len(terms), dtype=bool), stage.intercept
     coef = stage.coef * [term.size for term in terms]
     for group in (one for one in groups.values() if free.isdisjoint(terms[at] for at in one)):

@@ -1,7 +1,6 @@
 """A fitted booster in other forms."""
 
 import os
-from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from ...export.feed import build_feed
 from ...export.json.fields import Field
 from ...export.sql.expression import to_sql
 from ...rating.sql import points_to_sql, reason_to_sql
-from ..arguments import require
+from ..arguments import check_count, require
 from ..rating import RatingTables
 from ..state.record import NOT_SIGNED
 from .document import record_from_data, record_to_data, save_estimator
@@ -118,8 +117,7 @@ class Exports(RatingTables):
         book = self._book(None, None)
         if reason is None:
             return points_to_sql(book, dialect)
-        whole = isinstance(reason, Integral) and not isinstance(reason, bool)
-        require(whole and reason >= 1, "reason", "an integer of at least 1", reason)
+        check_count("reason", reason, 1)
         return reason_to_sql(book, dialect, int(reason))
 
     def to_onnx(self, *, offset: str | None = None) -> "ModelProto":

@@ -93,11 +93,8 @@ class CoxExpansion(Expansion):
 
     def scores(self, design: sparse.csr_array) -> np.ndarray:
         rows, sums = self._rows, self._sums(design)
-        hazards, events, everyone = (
-            rows.shares / self._at_risk,
-            rows.events,
-            np.arange(design.shape[0]),
-        )
+        events, everyone = rows.events, np.arange(design.shape[0])
+        hazards = rows.shares / self._at_risk
         running = self._means(sums, hazards).cumsum(axis=0)
         spared, own = self._means(sums, hazards * rows.left), self._means(sums, 1 / rows.n_tied)
         # Each row takes a few of those three arrays' rows: in one product, as the result is large.

@@ -16,7 +16,7 @@ from ..rows import Rows, ShardView
 from .histograms import build_histograms
 
 #: Cuts are looked for among so many quantiles.
-FINE_BINS = 2048
+N_QUANTILES = 2048
 #: A cut may be anywhere that splits y this little worse than the best does, in units of χ². Noise
 #: seldom reaches it, so y only places a cut at a real step, and held-out rows stay a fair test.
 AS_GOOD = 10.0
@@ -26,7 +26,8 @@ def find_cuts(
     rows: Rows, context: Context, features: Sequence[int], min_share: float
 ) -> dict[int, tuple[float, ...]]:
     """For some ordered features. The rows have the residuals of a model with no term."""
-    bins, outputs = Bins(context.summaries, context.schema, features, FINE_BINS), context.n_outputs
+    bins = Bins(context.summaries, context.schema, features, N_QUANTILES)
+    outputs = context.n_outputs
     constants, positions = Program([Term()] * outputs, scaled=True), np.arange(len(features))
     sums = rows.sum(build_histograms, bins, constants, np.arange(outputs), positions)
     noise, cuts = np.sqrt(rows.sum(_squares)), {}

@@ -1,5 +1,8 @@
 """Checks that several learners make of their parameters."""
 
+from numbers import Real
+from typing import Any
+
 import numpy as np
 
 from ..base import Context, Learner
@@ -12,6 +15,16 @@ def check_flag(learner: Learner, name: str) -> bool:
         owner = type(learner).__name__
         raise ValueError(f"{name} of {owner} must be True or False; got {value!r}.")
     return bool(value)
+
+
+def check_min_share(learner: Learner, value: Any) -> float:
+    """No cut could leave over a half on both sides."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) <= 0.5:
+        raise ValueError(
+            f"min_share of {type(learner).__name__} must be None, or a number above 0 and at "
+            f"most 0.5; got {value!r}."
+        )
+    return float(value)
 
 
 def ordered_features(learner: Learner, context: Context) -> list[int]:

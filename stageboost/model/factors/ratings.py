@@ -17,17 +17,22 @@ from .formulas import Formula, multiplicands
 of = Formula.of
 
 
-def read_table(axes: Sequence[Axis], values: np.ndarray, *columns: np.ndarray) -> np.ndarray:
-    """A table at each row's values. It has a dimension for each axis, and may have one more."""
-    total = np.zeros((len(columns[0]), *values.shape[len(axes) :]))
-    corners: list[tuple[tuple, np.ndarray]] = [((), np.ones(len(total)))]
+def table_corners(axes: Sequence[Axis], *columns: np.ndarray) -> list[tuple[tuple, np.ndarray]]:
+    """The cells that each row's values lie between: a place along each axis, and a weight."""
+    corners: list[tuple[tuple, np.ndarray]] = [((), np.ones(len(columns[0])))]
     for axis, x in zip(axes, columns, strict=True):
         rows, share = axis.locate(x)
         sides = [(rows, 1 - share)]
         if share.any():
             sides.append((np.minimum(rows + 1, len(axis) - 1), share))
         corners = [((*at, side), weight * own) for at, weight in corners for side, own in sides]
-    for at, weight in corners:
+    return corners
+
+
+def read_table(axes: Sequence[Axis], values: np.ndarray, *columns: np.ndarray) -> np.ndarray:
+    """A table at each row's values. It has a dimension for each axis, and may have one more."""
+    total = np.zeros((len(columns[0]), *values.shape[len(axes) :]))
+    for at, weight in table_corners(axes, *columns):
         total += (values[at].T * weight).T
     return total
 

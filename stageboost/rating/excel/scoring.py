@@ -243,11 +243,8 @@ class _Writer:
 
     def write_reading(self, effects: np.ndarray, share: float = 0.0) -> None:
         """Beside this row's effect, its points or its ratio."""
-        cell, points, power = (
-            xl_rowcol_to_cell(self.row, 1),
-            self.book.points,
-            self.book.scale.power,
-        )
+        cell = xl_rowcol_to_cell(self.row, 1)
+        points, power = self.book.points, self.book.scale.power
         if points:
             formula = f"ROUND({float(share)!r}+{points.per_unit!r}*{cell},9)"
             self.write_formula(2, formula, share + points.per_unit * effects[0], num_format="0.0")
