@@ -3,6 +3,7 @@
 from ._moved import alias_old_names as _alias_old_names
 from .comparison import compare_methods
 from .estimators.boosters import StageBoostClassifier, StageBoostRegressor
+from .estimators.combination import combine
 from .estimators.distribution.estimator import StageBoostDistribution
 from .estimators.loading import load
 from .estimators.paths import PathClassifier, PathRegressor
@@ -22,6 +23,7 @@ __all__ = [
     "StageBoostSurvival",
     "TVSplineRegressor",
     "bootstrap",
+    "combine",
     "compare_methods",
     "load",
 ]

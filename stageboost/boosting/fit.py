@@ -79,8 +79,8 @@ def _suited_to_rows(recipe: Recipe, data: Data, penalty: Penalty | None) -> Reci
     """With the penalty, and all else that the runs must agree on."""
     context = recipe.context
     with closing(data.whole()) as rows:
-        searches = recipe.start_searches()[0]
-        warn_of_separation(rows, context, (t for search in searches for t in search.free_terms))
+        searches, free_terms = recipe.start_searches()
+        warn_of_separation(rows, context, free_terms)
         effective_rows = count_effective_rows(rows, recipe)
         shared = {key: one for search in searches for key, one in search.survey_rows(rows).items()}
     penalty = penalty or context.penalty.for_rows(context.n_rows, effective_rows, context.n_outputs)

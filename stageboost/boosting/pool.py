@@ -316,7 +316,7 @@ def _weigh(terms: Sequence[Term], sums: np.ndarray, context: Context, penalised:
     sizes = np.array([term.size for term in terms])
     weight, sign = np.where(spread > 0, spread, 1.0), np.zeros(len(terms))
     if penalised:
-        weight = context.penalty.weigh(terms, spread, count) / sizes
+        weight = context.penalty.weigh(terms, spread, count, context.old_terms) / sizes
         if context.schema.parts:
             weight[[is_longer_side(t, context.schema, context.summaries) for t in terms]] = np.inf
         if context.constraints.monotone:

@@ -85,14 +85,15 @@ class Recipe(NamedTuple):
         return recipe.having(learners=learners)._replace(screening=screening)
 
     def start_searches(self) -> tuple[list[Search], list[Term]]:
-        """A new search for each learner, and all their unpenalised terms."""
+        """A new search for each learner, and their unpenalised terms, which an update lacks."""
         context = self.context
         searches = [learner.prepare(context) for learner in context.learners]
         searching = [one for one in context.learners if one.seeks_terms and not one.fits_codes]
         if coded := context.schema.specials.keys():
             read = {j for learner in searching for j in learner.select_features(context)}
             searches += [CodeSearch(context, sorted(coded & read))] * bool(coded & read)
-        return searches, list(dict.fromkeys(t for search in searches for t in search.free_terms))
+        free = (t for search in searches if context.old_terms is None for t in search.free_terms)
+        return searches, list(dict.fromkeys(free))
 
     def check(self) -> None:
         """Refuse bad learners, and unpenalised terms that the limits do not allow."""

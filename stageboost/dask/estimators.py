@@ -21,6 +21,7 @@ from ..data.bins import Summary
 from ..data.schema import Schema
 from ..data.table import Table
 from ..data.training import schema_from_summary
+from ..estimators.arguments import declare_columns
 from ..estimators.base import Booster
 from ..estimators.boosters import (
     StageBoostClassifier,
@@ -163,7 +164,7 @@ class DaskBooster(Booster):
                 raise ValueError("The partitions of y must all give its classes the same order.")
             target = replace(target, order=next(iter(found.orders)))
         reading.warn_of_text(schema)
-        schema = self._declare(schema, earlier)
+        schema = declare_columns(self, schema, refits=bool(earlier))
         labels = np.array(list(found.labels), dtype=np.result_type(*found.label_types))
         totals = np.array([found.totals[label] for label in found.labels])
         labels = target.check(labels, len(labels))
@@ -173,7 +174,14 @@ class DaskBooster(Booster):
         homes = [found.labels[label] for label in classes]
         heaviest = {suffix: one.heaviest for suffix, one in surveys.items()}
         n_rows = sum(found.counts.values())
-        return Reader(encoder, heaviest, homes, n_rows, self._resampling(encoder), self.n_jobs)
+        return Reader(
+            encoder,
+            heaviest,
+            homes,
+            n_rows,
+            encoder.resampling(self.cv, self.random_state),
+            self.n_jobs,
+        )
 
     def _choose_folds(self, sizes: np.ndarray) -> list[int]:
         n_rows = sizes.sum()

@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .calendar import HOUR, CalendarPart, Cycle
 from .clocks import Clock
@@ -153,11 +152,8 @@ class Feature:
             return Encoded(column.values, hash_texts(column), read_texts(column, self.vocabulary))
         if self.text_part:
             column = self.text_part.read(as_text(column, self.name))
-        if self.has_levels and column.kind == "number":
-            codes, numbers = pd.factorize(
-                column.values.astype(column.values.dtype.type, copy=False)
-            )
-            column = Column("category", codes, numbers.tolist())
+        if self.has_levels:
+            column = column.as_category()
         if self.has_levels and column.kind == "category":
             lookup = [self._codes.get(level, UNSEEN) for level in column.levels]
             if max(lookup, default=0) == UNSEEN:

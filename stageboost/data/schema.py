@@ -1,7 +1,7 @@
 """The columns of a fit, and how a table is encoded to match."""
 
 import warnings
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from typing import Any
@@ -14,7 +14,7 @@ from .codes import CodedTable
 from .derived import Derivation, DerivedTable
 from .feature import Feature
 from .profile import Profile
-from .reading.columns import read_text_dates
+from .reading.columns import Column, read_text_dates
 from .reading.containers import Container, open_container
 from .reading.texts import CATEGORY, N_WORDS, NUMBER, TextPart
 from .table import ColumnTable, Encoded, MatrixTable, Table
@@ -187,6 +187,17 @@ class Schema:
         """
         used = self.sources(used) if used and self.derived else used
         return self.complete(self._read(X, used, owner, allow_empty), used)
+
+    def open_columns(self, X: Any) -> Callable[[int], Column]:
+        """A function that reads the column of X which a feature is, or comes from."""
+        container = open_container(X)
+        positions = self._positions(container, "the model")
+
+        def read(j: int) -> Column:
+            (source,) = self.sources([j])
+            return container.column(positions[source], self.features[source].name)
+
+        return read
 
     def _read(self, X: Any, used: Collection[int] | None, owner: str, allow_empty: bool) -> Table:
         if (

@@ -42,13 +42,14 @@ def count_table_words(
     X: Container, texts: list[int], names: Sequence[str], keep: np.ndarray | None, least: int
 ) -> dict[int, Counter]:
     """For each text, the number of kept rows that hold each word, if it is at ``least`` this."""
-    counts = {}
-    for j in texts:
-        _, codes, strings, *_ = as_text(X.column(j, names[j]), names[j])
-        codes = codes if keep is None else codes[keep]
-        rows = np.bincount(codes[codes >= 0], minlength=len(strings))
-        counts[j] = count_words(list(map(str, strings)), rows, least)
-    return counts
+    return {j: count_words_of(X.column(j, names[j]), names[j], keep, least) for j in texts}
+
+
+def count_words_of(column: Column, name: str, keep: np.ndarray | None, least: int) -> Counter:
+    _, codes, strings, *_ = as_text(column, name)
+    codes = codes if keep is None else codes[keep]
+    rows = np.bincount(codes[codes >= 0], minlength=len(strings))
+    return count_words(list(map(str, strings)), rows, least)
 
 
 def schema_from_summary(
@@ -117,7 +118,7 @@ def _with_texts(schema: Schema, summary: TableSummary, counts: Mapping[int, Coun
     schema = replace(schema, features=tuple(features))
     for j in sorted(counts):
         column = summary.columns[j]
-        levels = _recurring(column.counts)
+        levels = recurring(column.counts)
         schema = schema.with_derived(
             Feature("", "category", levels, derivation=TextPart(j, CATEGORY))
         )
@@ -133,7 +134,7 @@ def _with_texts(schema: Schema, summary: TableSummary, counts: Mapping[int, Coun
     return schema
 
 
-def _recurring(counts: Mapping[Level, int]) -> tuple[str, ...]:
+def recurring(counts: Mapping[Level, int]) -> tuple[str, ...]:
     """The strings that have enough rows to be stored, as a category's levels."""
     common = {str(one): rows for one, rows in counts.items() if rows >= LEAST_ROWS and one != ""}
     return tuple(sorted(sorted(common, key=lambda one: (-common[one], one))[:MAX_LEVELS]))

@@ -14,7 +14,7 @@ from sklearn.utils import check_random_state
 from ..boosting.recipe import Recipe
 from ..data.bins import Summary, note_precision
 from ..data.calendar import CYCLES
-from ..data.declarations import read_calendar
+from ..data.declarations import add_calendar, declare, read_calendar
 from ..data.keys import feature_positions
 from ..data.schema import Schema
 from ..learners import Learner
@@ -129,7 +129,23 @@ def check_learners(learners: Any) -> None:
     require(_is(learners, *NAMES) or (holds and len(listed) > 0), "learners", wanted, learners)
 
 
-def wanted_parts(model: Any, schema: Schema) -> dict[int, list[str]]:
+def declare_columns(model: Any, schema: Schema, refits: bool) -> Schema:
+    """With the parameters' cuts, codes and parts of dates, which a refit may not change."""
+    declared = declare(schema, model.cuts, model.special_values)
+    if not refits:
+        return add_calendar(declared, _wanted_parts(model, declared))
+    for new, old in zip(declared.features, schema.features, strict=True):
+        if (new.cuts, new.specials) != (old.cuts, old.specials):
+            raise ValueError(
+                f"cuts or special_values for {new.name!r} have changed since the fit, so its "
+                "terms cannot be used. Fit again with warm_start=False."
+            )
+    _check_same_calendar(model, declared)
+    _check_same_texts(model, declared)
+    return declared
+
+
+def _wanted_parts(model: Any, schema: Schema) -> dict[int, list[str]]:
     """The parts that each date is to have. Under "auto", the rows may not bear them all out.
 
     A date that is to be monotone, or cut only at given places, gets none unless they are named.
@@ -143,11 +159,11 @@ def wanted_parts(model: Any, schema: Schema) -> dict[int, list[str]]:
     return {j: list(CYCLES) for j in dates if not directions[j] and j not in schema.cut}
 
 
-def check_same_calendar(model: Any, schema: Schema) -> None:
+def _check_same_calendar(model: Any, schema: Schema) -> None:
     """A refit has the first fit's parts, and "auto" agrees to any."""
     if isinstance(model.calendar, str):
         return
-    wanted = {(j, name) for j, names in wanted_parts(model, schema).items() for name in names}
+    wanted = {(j, name) for j, names in _wanted_parts(model, schema).items() for name in names}
     if wanted != {(part.date, part.name) for part in schema.parts.values()}:
         raise ValueError(
             "calendar has changed since the fit, so its terms cannot be used. Fit again with "
@@ -155,7 +171,7 @@ def check_same_calendar(model: Any, schema: Schema) -> None:
         )
 
 
-def check_same_texts(model: Any, schema: Schema) -> None:
+def _check_same_texts(model: Any, schema: Schema) -> None:
     """A refit has the first fit's texts, and "auto" agrees to any."""
     if isinstance(named := model.text_features, str):
         return

@@ -4,7 +4,6 @@ import copy
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -20,18 +19,16 @@ from ..boosting.recipe import Recipe
 from ..boosting.resampling.buckets import Split
 from ..boosting.resampling.data import Data
 from ..boosting.resampling.local import local_data
-from ..boosting.resampling.splits import Assigned, Resampling
+from ..boosting.resampling.splits import Assigned
 from ..data.bins import Summary, summarise
-from ..data.declarations import add_calendar, columns_without_codes, declare
+from ..data.declarations import columns_without_codes
 from ..data.sample import Sample
 from ..data.schema import Schema
 from ..data.spikes import describe_spikes
-from ..data.targets import check_weights, warn, warn_if_reordered
-from ..explain.statistics.population import Population, population_of
+from ..data.targets import warn, warn_if_reordered
 from ..learners.given import limited_to
 from ..learners.penalty import Penalty
 from ..losses.names import resolve_loss
-from ..model.model import Model
 from ..model.terms import Term
 from . import arguments
 from .explanations import ONLY_NOISE
@@ -39,13 +36,15 @@ from .levels import warn_of_levels_within_groups, warn_of_new_levels
 from .reporting import Reporting
 from .saving.exports import Exports
 from .signing import Signing
-from .state.encoder import Encoder, Inputs, read_training_rows
+from .state.encoder import Encoder, Inputs, read_training_rows, weighted_population
 from .state.held_out import HeldOut, count_splits
 from .state.record import Record, gather_record
+from .state.seen import SeenRows
 from .state.targets import Target
+from .updating import Updating
 
 
-class Booster(Reporting, Signing, Exports):
+class Booster(Reporting, Signing, Updating, Exports):
     """What all the boosters share."""
 
     #: Score the path on held-out rows even if they have nothing to choose.
@@ -98,7 +97,7 @@ class Booster(Reporting, Signing, Exports):
             raise ValueError("With X_val, offset and offset_val must be given together.")
         earlier = self._record if self.warm_start and self.__sklearn_is_fitted__() else None
         if earlier:
-            earlier.check_unedited("warm_start")
+            earlier.check_can_refit("warm_start")
             earlier.check_refit(sample_weight, offset, "a warm start")
         rows, held_out = Inputs(X, y, sample_weight, offset), None
         if X_val is not None:
@@ -125,7 +124,7 @@ class Booster(Reporting, Signing, Exports):
         if groups is not None and not isinstance(self.learners, str):
             warn_of_levels_within_groups(recipe.context, assigned.sample)
         validation: Sample | list[Split] = []
-        resampling, n_scored = self._resampling(encoder), 0
+        resampling, n_scored = encoder.resampling(self.cv, self.random_state), 0
         if held_out is not None:
             validation = encoder.encode(held_out.check_exposed(encoder.target, encoder.loss.link))
         elif self._needs_folds(recipe) or self._rows_to_score:
@@ -138,7 +137,9 @@ class Booster(Reporting, Signing, Exports):
             recipe, encoder.target, assigned.sample, validation, earlier, n_scored
         )
         record = Record.of(result, target, rows.offset is not None, rows.weighted, assigned.buckets)
-        record = replace(record, population=_population(result.model, rows, assigned))
+        population = weighted_population(result.model, rows, assigned)
+        seen = SeenRows.of(assigned.sample, encoder.schema)
+        record = replace(record, population=population, seen=(seen,))
         if not self._rows_to_score:
             return record
         if isinstance(validation, Sample):
@@ -152,19 +153,19 @@ class Booster(Reporting, Signing, Exports):
     ) -> tuple[Encoder, Assigned]:
         warn_if_reordered(X=rows.X, groups=groups)
         target, owner = self._new_target(), type(self).__name__
-        declared = partial(self._declare, earlier=earlier)
+
+        def declared(schema: Schema, keep: np.ndarray) -> Schema:
+            return arguments.declare_columns(self, schema, refits=bool(earlier))
+
         encoder, sample, weight = read_training_rows(
             rows, target, self.loss, owner, earlier, declared, self.text_features
         )
         check_memory(len(sample.y), encoder.target.n_outputs)
         # A given alpha is for the rows as they are, unless it was chosen for the merged rows.
         merge = isinstance(self.alpha, str) or (earlier is not None and earlier.path.validated)
-        return encoder, self._resampling(encoder).assign(sample, weight, groups, merge)
-
-    def _resampling(self, encoder: Encoder) -> Resampling:
-        classes = encoder.target.task == "classification"
-        seed = arguments.read_seed(self.random_state)
-        return Resampling(self.cv, encoder.schema, encoder.loss, classes, seed)
+        return encoder, encoder.resampling(self.cv, self.random_state).assign(
+            sample, weight, groups, merge
+        )
 
     def _recipe(
         self, encoder: Encoder, summaries: list[Summary], n_rows: int, earlier: Record | None
@@ -238,20 +239,6 @@ class Booster(Reporting, Signing, Exports):
         record = self.fit(X, y, **fit_params)._record
         return self._term_columns(self._encode(X), record.left_out)
 
-    def _declare(self, schema: Schema, earlier: Record | None) -> Schema:
-        declared = declare(schema, self.cuts, self.special_values)
-        for new, old in zip(declared.features, schema.features, strict=True):
-            if earlier and (new.cuts, new.specials) != (old.cuts, old.specials):
-                raise ValueError(
-                    f"cuts or special_values for {new.name!r} have changed since the fit, so its "
-                    "terms cannot be used. Fit again with warm_start=False."
-                )
-        if earlier is None:
-            return add_calendar(declared, arguments.wanted_parts(self, declared))
-        arguments.check_same_calendar(self, declared)
-        arguments.check_same_texts(self, declared)
-        return declared
-
     @shares_docs
     def drop_terms(
         self,
@@ -275,7 +262,7 @@ class Booster(Reporting, Signing, Exports):
         estimator
             The fitted copy. This model stays as it was.
         """
-        self._record.check_unedited("drop_terms")
+        self._record.check_can_refit("drop_terms")
         model, frame = self._model, self.terms_
         rows = {
             key: j
@@ -306,11 +293,3 @@ class Booster(Reporting, Signing, Exports):
         budgets = dict.fromkeys(["max_terms", "max_interactions", "max_features_used"])
         learners = limited_to(terms, free, blocks)
         return copy.copy(self).set_params(learners=learners, **changes, **budgets)
-
-
-def _population(model: Model, rows: Inputs, assigned: Assigned) -> Population:
-    """Under the user's own weights, which class weights and the merging of copies have changed."""
-    kept, table = assigned.positions >= 0, assigned.sample.table
-    given = check_weights(rows.weight, len(kept))
-    weight = np.bincount(assigned.positions[kept], given[kept] / given.max(), table.n_rows)
-    return population_of(model, table, weight)

@@ -124,7 +124,8 @@ class Checks(FittedBooster):
         if self._record.population is None:
             raise ValueError(
                 "drift needs the distribution of the training rows, which a model from a release "
-                "before 0.4, or a copy from at(), does not hold. Refit the model."
+                "before 0.4, from combine or from at() does not hold. Refit the model, or sign it "
+                "with with_tables."
             )
         table, rows = self._read_rows(X, None, sample_weight, None, None)
         return self._drift(table, rows.weight)

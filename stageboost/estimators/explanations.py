@@ -15,6 +15,7 @@ from ..explain.effects.dependence import contrast
 from ..explain.effects.lookup import effect_positions, lookup_frame, lookup_grid, read_reference
 from ..explain.effects.sketches import can_sketch
 from ..explain.summary import Listing, describe_cut_points, list_rules
+from ..model.terms import count_pairs
 from .arguments import check_count, read_level
 from .rating import RatingTables
 
@@ -130,8 +131,9 @@ class Explanations(RatingTables):
     def _title(self) -> str:
         count = f"{self.n_terms_} term{'s' * (self.n_terms_ != 1)}"
         only_smooths = self._record.covariances is not None and not self.alpha_
-        penalty = "penalties by REML" if only_smooths else f"alpha={self.alpha_:.3g}"
-        title = f"{type(self).__name__}: {count}, {self.loss_.name}, {penalty}"
+        penalty = ", penalties by REML" if only_smooths else f", alpha={self.alpha_:.3g}"
+        origin = self._record.lineage.remark if self._record.lineage else penalty
+        title = f"{type(self).__name__}: {count}, {self.loss_.name}{origin}"
         edited = ", with edits" * bool(self._record.edits) or ", signed" * bool(self._record.signed)
         return title + edited + self._record.target.remark(self._model.schema)
 
@@ -157,11 +159,16 @@ class Explanations(RatingTables):
             check_count("max_rows", max_rows)
         return self._listing(max_rows).as_text(self._heading())
 
+    def _most_pairs(self) -> int | None:
+        """``max_interactions``; or the pairs that it has, if it has been signed as tables."""
+        if self.max_interactions is None and (self._record.tables_edited or self._record.signed):
+            return count_pairs(self._model.terms)
+        return self.max_interactions
+
     def _is_tabular(self) -> bool:
         """Whether the user has asked for a model that is read as tables."""
-        record, model = self._record, self._model
-        asked = self.max_interactions is not None or record.tables_edited or bool(record.signed)
-        return asked and (can_sketch(model) or bool(model.schema.texts))
+        model = self._model
+        return self._most_pairs() is not None and (can_sketch(model) or bool(model.schema.texts))
 
     def _listing(self, max_rows: int | None) -> Listing | EffectListing:
         record = self._record

@@ -304,7 +304,8 @@ class FittedBooster(TransformerMixin, Parameters):
         record = replace(record, loss=stages[-1].own_loss(record.loss))
         target, noise = record.target.at_another_stage(), record.only_noise and not model.terms
         record = replace(record, rescale=1.0, gap=None, target=target, only_noise=noise, edits=())
-        record = replace(record, signed=None, population=None)
+        lineage = record.lineage and record.lineage._replace(changes=None)
+        record = replace(record, signed=None, population=None, lineage=lineage)
         same = model.has_effects_of(self._model)
         return self._with_record(record if same else replace(record, covariances=None))
 

@@ -16,7 +16,13 @@ from ..rating.edits import edits_frame
 from ..rating.errors import fitting_sheets, with_errors
 from ..rating.risk import read_times
 from ..rating.tables import Tables
-from ..rating.tabulation import choose_reference, make_sheets, read_references, with_row_at
+from ..rating.tabulation import (
+    choose_reference,
+    make_sheets,
+    read_references,
+    warn_of_curves,
+    with_row_at,
+)
 from .arguments import read_level
 from .checks import Checks
 from .state.record import NOT_SIGNED, Record
@@ -119,6 +125,7 @@ class RatingTables(Checks):
         else:
             assert table is not None
             book = book._replace(sheets=make_sheets(self._model, table))
+            warn_of_curves(self._model)
         chosen = read_references(reference, book.sheets, book.schema)
         sheets = [with_row_at(sheet, chosen) for sheet in book.sheets]
         if table is not None and observed is not None:

@@ -139,7 +139,7 @@ def bootstrap(
     record, rows = estimator._record, Inputs(X, y, sample_weight, offset)
     if record.had_offset and offset is None:
         raise ValueError("The estimator was fitted with an offset, so bootstrap needs it too.")
-    record.check_unedited("bootstrap")
+    record.check_can_refit("bootstrap")
     record.check_refit(sample_weight, offset, "bootstrap")
     template = clone(estimator._limited_to(record.model.terms) if record.edited else estimator)
     # Shrunk refits would all miss the truth on the same side, so they are relaxed in full. The

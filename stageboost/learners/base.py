@@ -53,6 +53,8 @@ class Context:
     #: The model has ``max_terms``. A text then has rules on its words, but no table or set of its
     #: strings, which would be one term that takes pages to read.
     capped: bool = False
+    #: In an update, the terms that the model has already; otherwise None.
+    old_terms: frozenset[Term] | None = None
     _cache: dict = field(default_factory=dict)
 
     def cached(self, key: Hashable, build: Callable[[], Any]) -> Any:

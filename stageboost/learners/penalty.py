@@ -4,7 +4,7 @@ Some terms fit noise more easily than others, and the weights make them compete 
 its ``Penalty``, so that every refit solves the same Lasso.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -20,6 +20,8 @@ RARITY = 50.0
 #: Among thousands of products, some always fit noise better than a weak main effect does. The best
 #: of m such terms scores about sqrt(2 log m), and m factors make m² pairs: hence about sqrt(2).
 PRODUCT_COST = 1.4
+#: In an update, an old term costs this whatever its form, since no search has picked it.
+OLD_COST = 1.0
 
 
 @dataclass(frozen=True)
@@ -62,11 +64,20 @@ class Penalty:
         allowed = (count >= self.min_rows) & (spread > 0)
         return np.where(allowed, weight if self.standardize else 1.0, np.inf)
 
-    def weigh(self, terms: Sequence[Term], spread: np.ndarray, count: np.ndarray) -> np.ndarray:
+    def weigh(
+        self,
+        terms: Sequence[Term],
+        spread: np.ndarray,
+        count: np.ndarray,
+        old_terms: Collection[Term] | None = None,
+    ) -> np.ndarray:
         """The terms' whole weights. ``spread`` is of each term over its ``size``."""
         sizes, cost, length = np.array([(t.size, t.cost, len(t.factors)) for t in terms]).T
         spread = np.sqrt(spread**2 + self.corner * ((length > 1) & (spread > 0)))
         if self.dates.spans:
             cost = cost * list(map(self.dates.of_term, terms))
+        cost = cost * self.length_cost(length)
+        if old_terms:
+            cost[[term in old_terms for term in terms]] = OLD_COST
         with np.errstate(invalid="ignore"):  # a barred term may have no spread
-            return self.weight(spread * sizes, count, cost * self.length_cost(length))
+            return self.weight(spread * sizes, count, cost)

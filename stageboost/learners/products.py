@@ -10,7 +10,7 @@ import numpy as np
 from .._docs import shares_docs
 from ..data.bins import FINE_BINS
 from ..model.factors import Contains, Factor
-from ..model.terms import Term
+from ..model.terms import Term, thresholds_of
 from .base import MOST_BINS, Context, Learner, Round, Search
 from .rows import Rows
 from .search.bands import find_cuts
@@ -207,7 +207,10 @@ class ProductSearch(Search):
     def survey_rows(self, rows: Rows) -> dict[Hashable, Any]:
         if self._min_share is None or not self._free:
             return {}
-        cuts = find_cuts(rows, self.splitter.context, self._free, self._min_share)
+        context = self.splitter.context
+        cuts = find_cuts(rows, context, self._free, self._min_share)
+        # New cuts between an old model's would leave bands that are too small.
+        cuts |= {j: old for j in self._free if (old := thresholds_of(context.old_terms or (), j))}
         return {("cuts", j, self._min_share): own for j, own in cuts.items()}
 
     def propose(self, rows: Rows, state: Round) -> list[Term]:

@@ -22,6 +22,17 @@ class Baseline(NamedTuple):
         with np.errstate(divide="ignore", over="ignore"):  # in logs, where 0 × ∞ cannot arise
             return np.exp((raw - self.centre)[:, None] + np.log(hazard))
 
+    def continued(self, other: "Baseline") -> "Baseline":
+        """After its last event it rises as the other does, in the proportion that it had so far."""
+        if not len(self.times):
+            return other
+        passed = int(other.times.searchsorted(self.times[-1], "right"))
+        if not passed:
+            return self
+        later = other.hazard[passed:] * self.hazard[-1] / other.hazard[passed - 1]
+        times = np.append(self.times, other.times[passed:])
+        return Baseline(times, np.append(self.hazard, later), self.centre)
+
 
 class RowBaselines(NamedTuple):
     """The strata's baselines, and the position among them of each row's."""

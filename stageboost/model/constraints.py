@@ -53,6 +53,13 @@ class Constraints:
         #: The features that the model may read, and the pairs that may share a term; None is any.
         self.features: frozenset[int] | None = None
         self.pairs: frozenset[tuple[int, ...]] | None = None
+        #: Terms that may take either sign, whatever else holds.
+        self.exempt: frozenset[Term] = frozenset()
+
+    def exempting(self, terms: Iterable[Term]) -> "Constraints":
+        other = copy.copy(self)
+        other.exempt = frozenset(terms)
+        return other
 
     def within_budget(self, most: int) -> "Constraints":
         """With no term of more features than the whole model may read."""
@@ -100,6 +107,8 @@ class Constraints:
 
     def sign(self, term: Term) -> int | None:
         """The sign that the term's coefficient must have, 0 for either, or None if it is barred."""
+        if self.exempt and term in self.exempt:
+            return 0
         if self.words_stand_alone and not set(term.features).isdisjoint(self._texts):
             if len(term.factors) > 1:
                 return None

@@ -1,8 +1,8 @@
 """A fitted model, apart from its trainer."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -69,6 +69,30 @@ class Model:
         terms, zeros = tuple(self.terms[j] for j in chosen), np.zeros(len(self.coef))
         statistics = self.support[at], self.mean[at], self.spread[at]
         return Model(self.schema, self.link, terms, self.coef[:, at], zeros, *statistics)
+
+    def entries(self) -> Iterator[tuple]:
+        """Each term, with its coefficients, support, mean and spread."""
+        return zip(self.terms, self.coef.T, self.support, self.mean, self.spread, strict=True)
+
+    def with_terms(self, entries: Sequence[tuple]) -> "Model":
+        """With more terms, as ``entries`` gives them."""
+        if not entries:
+            return self
+        terms, coef, *statistics = zip(*entries, strict=True)
+        own = self.support, self.mean, self.spread
+        whole = (*self.terms, *terms), np.column_stack([self.coef, *coef])
+        return Model(
+            self.schema, self.link, *whole, self.intercept, *map(np.append, own, statistics)
+        )
+
+    def by_importance(self) -> "Model":
+        """With the term that varies most first."""
+        importance = np.abs(self.coef).sum(axis=0) * self.spread
+        # Rounded, so that rounding noise cannot decide a tie.
+        order = np.argsort(
+            (importance / -importance.max(initial=1e-300)).astype("f"), kind="stable"
+        )
+        return replace(self.only(order.tolist()), intercept=self.intercept)
 
     def raw_scores(self, table: Table, count_threads: Callable[[], int] = lambda: 1) -> np.ndarray:
         """The raw scores, of shape (rows, outputs). Threads are counted only if they would pay."""

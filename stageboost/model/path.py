@@ -45,6 +45,13 @@ class StagePath:
     mean: np.ndarray
     spread: np.ndarray
 
+    @classmethod
+    def of_model(cls, model: Model, cut_points: tuple[float, ...] = ()) -> "StagePath":
+        """With one stage, for a model that no run has led to."""
+        ids, nan = np.arange(len(model.terms)), np.nan
+        stage = Stage(nan, ids, model.coef, model.intercept, nan, nan, nan, 0, 0, (), cut_points)
+        return cls((stage,), model.terms, model.support, model.mean, model.spread)
+
     @property
     def validated(self) -> bool:
         return any(np.isfinite(stage.validation_loss) for stage in self.stages)
@@ -53,14 +60,10 @@ class StagePath:
         """A stage as a model, with its most important term first."""
         if not np.isfinite(stage.coef).all():
             raise ValueError("A coefficient overflows in the units of X and y: rescale them.")
-        importance = np.abs(stage.coef).sum(axis=0) * self.spread[stage.ids]
-        order = np.argsort(
-            (importance / -importance.max(initial=1e-300)).astype("f"), kind="stable"
-        )
-        ids = stage.ids[order]
+        ids = stage.ids
         terms = tuple(self.terms[i] for i in ids.tolist())
         statistics = self.support[ids], self.mean[ids], self.spread[ids]
-        return Model(schema, link, terms, stage.coef[:, order], stage.intercept, *statistics)
+        return Model(schema, link, terms, stage.coef, stage.intercept, *statistics).by_importance()
 
     def frame(self) -> pd.DataFrame:
         """One row a stage."""

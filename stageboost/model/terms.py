@@ -78,3 +78,14 @@ def group_by_features(terms: Sequence[Term]) -> dict[tuple[int, ...], list[int]]
     for at, term in enumerate(terms):
         groups.setdefault(term.features, []).append(at)
     return groups
+
+
+def count_pairs(terms: Sequence[Term]) -> int:
+    """The different sets of features that interact."""
+    return sum(len(features) > 1 for features in group_by_features(terms))
+
+
+def thresholds_of(terms: Iterable[Term], j: int) -> tuple[float, ...]:
+    """The rising values of a feature at which any of the terms jumps."""
+    factors = (factor for term in terms for factor in term.factors if j in factor.features)
+    return tuple(sorted({step for factor in factors for step in factor.breakpoints_on(j).steps}))

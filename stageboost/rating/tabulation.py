@@ -49,7 +49,6 @@ def make_sheets(model: Model, table: Table) -> list[Sheet]:
     for features, terms in by_features.items():
         if len(features) > 1 and not isinstance(model.terms[terms[0]].factors[0], Rating):
             hand_on(sheets[features], [sheets[(j,)] for j in features], table)
-    _warn_of_curves(model)
     return list(sheets.values())
 
 
@@ -148,7 +147,7 @@ def curved_features(model: Model) -> list[str]:
     return [features[j].name for j in ordered if curved_spans(model, j)]
 
 
-def _warn_of_curves(model: Model) -> None:
+def warn_of_curves(model: Model) -> None:
     if curved := curved_features(model):
         warn(
             f"The effects of {curved[:10]} are curves, so their tables have a row for each value "

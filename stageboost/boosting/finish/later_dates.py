@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -64,15 +64,7 @@ def carry_forward(model: Model, recipe: Recipe, loss: Loss, open_rows: OpenRows)
             if len(dates := dates[np.isfinite(dates)]) >= 2 * STRETCHES:
                 places = np.unique(np.linspace(0, len(dates) - 1, POINTS).round().astype(int))
                 added += _later_terms(model, rows, date, dates[places], directions)
-    if not (added := added[:room]):
-        return model
-    terms, coef = zip(*added, strict=True)
-    statistics: dict[str, Any] = {
-        name: np.pad(getattr(model, name), (0, len(added)))
-        for name in ("support", "mean", "spread")
-    }
-    whole = np.column_stack([model.coef, *coef])
-    return replace(model, terms=(*model.terms, *terms), coef=whole, **statistics)
+    return model.with_terms([(term, coef, 0.0, 0.0, 0.0) for term, coef in added[:room]])
 
 
 def without_new_terms(model: Model, earlier: Model, kept: Sequence[Term]) -> Model:

@@ -16,7 +16,7 @@ from ...data.feature import Feature
 from ...model.factors import Factor, HingeFactor, Step
 from ...model.model import Model
 from ...model.path import Stage, StagePath
-from ...model.terms import Term
+from ...model.terms import Term, thresholds_of
 from ..blasso import Run
 from ..catalogue import measure_terms
 
@@ -37,7 +37,10 @@ def round_terms(run: Run, path: StagePath, to_read: Stage | None = None) -> Stag
         shares[:] = MOST
         shares[to_read.ids] = _harmless_shares(run, path, to_read)
     features = run.recipe.context.schema.features
-    owned = [any(search.owns_term(term) for search in run.searches) for term in path.terms]
+    old = run.recipe.context.old_terms or ()
+    owned = [
+        t not in old and any(search.owns_term(t) for search in run.searches) for t in path.terms
+    ]
     slacks: dict[tuple[int, float], float] = {}
     for term, share, own in zip(path.terms, shares.tolist(), owned, strict=True):
         for hinge in (f for f in term.factors if own and isinstance(f, HingeFactor)):
@@ -59,7 +62,7 @@ def round_terms(run: Run, path: StagePath, to_read: Stage | None = None) -> Stag
     pairs = zip(path.terms, owned, strict=True)
     terms = tuple(Term(map(rounded, term.factors)) if own else term for term, own in pairs)
     for search in run.searches:
-        terms = tuple(map(search.tidy, terms))
+        terms = tuple(term if term in old else search.tidy(term) for term in terms)
     return replace(path, terms=terms)
 
 
@@ -93,9 +96,10 @@ def round_cuts(run: Run, model: Model) -> Model:
     moves: dict[tuple[int, float], float] = {}
     room = CHEAP * _noise(run) ** 2 / context.n_rows
     for j, own in jumps.items():
+        published = thresholds_of(context.old_terms or (), j)
         shares = {cut: room / jump**2 for cut, jump in sorted(own.items())}
         found = _rounder_cuts(context.schema.features[j], context.summaries[j], shares)
-        moves |= {(j, old): new for old, new in found}
+        moves |= {(j, old): new for old, new in found if old not in published}
     if not moves:
         return model
 

@@ -33,15 +33,18 @@ def within_budgets(recipe: Recipe, data: Data, progress: Progress) -> Recipe:
 
 
 def _best_groups(recipe: Recipe, data: Data, progress: Progress, groups: Groups, most: int) -> list:
-    """At most so many groups, with any that unpenalised terms and smooths are in."""
+    """At most so many groups, with any that unpenalised terms, smooths and old terms are in."""
     # Terms are cut to max_terms afterwards, from what is chosen here.
     recipe = recipe._replace(max_terms=None)
     recipe = recipe.having(learners=recipe.screening or recipe.context.learners)
     present = [
         *recipe.start_searches()[1],
         *(block for own in recipe.priors or () for block in own),
+        *(recipe.context.old_terms or ()),
     ]
-    needed: list[Hashable] = [group for one in present for group in groups(one)]
+    needed: list[Hashable] = list(dict.fromkeys(group for one in present for group in groups(one)))
+    if len(needed) >= most:
+        return needed[:most]
     # A needless feature only waits in the dictionary, but a needless pair is a table to read.
     ranked = rank_groups(_fit_without_budget(recipe, data, progress), groups, groups is pair_of)
     return list(dict.fromkeys(needed + ranked))[:most]

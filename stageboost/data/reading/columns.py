@@ -38,6 +38,13 @@ class Column(NamedTuple):
     #: The user chose the order of ``levels``. In Arrow and polars it is only that of the rows.
     listed: bool = False
 
+    def as_category(self) -> "Column":
+        """Numbers as levels. Any other kind stays as it is."""
+        if self.kind != "number":
+            return self
+        codes, numbers = pd.factorize(self.values.astype(self.values.dtype.type, copy=False))
+        return Column("category", codes, list(map(plain_level, numbers.tolist())))
+
     def all_missing(self) -> bool:
         if self.kind == "category":
             return bool((self.values < 0).all())

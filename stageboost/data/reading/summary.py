@@ -171,7 +171,7 @@ def looks_like_text(column: ColumnSummary) -> bool:
 def choose_levels(column: ColumnSummary, name: str) -> tuple[tuple[Level, ...], str]:
     """A category's levels in order of value; and, if it hardly is a category, why."""
     counts = column.counts
-    levels = sorted(counts, key=_by_value)
+    levels = sorted(counts, key=by_value)
     misread = None if column.meant else _dates_as_text(levels) or _numbers_as_text(levels)
     one_offs = sum(count == 1 for count in counts.values()) + column.uncounted
     alone = one_offs / (sum(counts.values()) + column.uncounted) if one_offs >= MIN_ONE_OFFS else 0
@@ -189,7 +189,7 @@ def choose_levels(column: ColumnSummary, name: str) -> tuple[tuple[Level, ...], 
             f"has more than {MAX_LEVELS:,} levels{example}. Only the commonest are kept, and the "
             "rest count as never seen."
         )
-        levels = sorted(sorted(levels, key=lambda v: -counts[v])[:MAX_LEVELS], key=_by_value)
+        levels = sorted(sorted(levels, key=lambda v: -counts[v])[:MAX_LEVELS], key=by_value)
     return tuple(levels), " It also ".join(filter(None, problems))
 
 
@@ -212,7 +212,7 @@ def _unread_text(column: ColumnSummary, name: str, alone: float) -> str | None:
     )
 
 
-def _by_value(level: Level) -> tuple[bool, Level]:
+def by_value(level: Level) -> tuple[bool, Level]:
     return isinstance(level, str), level
 
 

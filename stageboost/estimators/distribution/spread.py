@@ -37,7 +37,8 @@ def fit_spread(
     """Fit ``scale`` to the residuals' sizes, and the shape to the residuals that it holds out."""
     sample = rows.sample._replace(y=_sizes(residuals, rows), offset=None)
     sample = sample.with_data(residual=residuals)
-    resampling = scale._resampling(Encoder(schema, Numbers(), Gamma(), type(scale).__name__))
+    encoder = Encoder(schema, Numbers(), Gamma(), type(scale).__name__)
+    resampling = encoder.resampling(scale.cv, scale.random_state)
     assigned = resampling.assign(sample, sample.weight, rows.units, merge=False)
     one_unit = assigned.units is not None and not assigned.units.any()
     splits = [] if one_unit else resampling.splits(assigned, None, None)

@@ -32,6 +32,7 @@ from ..state.durations import Durations
 from ..state.grades import Grades
 from ..state.record import Record, seems_edited
 from ..state.targets import Classes, Numbers, Target
+from .lineage import lineage_from_data, lineage_to_data, seen_from_data, seen_to_data
 from .signed import population_from_data, population_to_data, signed_from_data, signed_to_data
 from .stored_parameters import build, parameters_to_data, value_from_data, value_to_data
 
@@ -106,6 +107,8 @@ def record_to_data(record: Record) -> dict[str, Any]:
         "covariances": None if covariances is None else list(map(covariance_to_data, covariances)),
         "population": record.population and population_to_data(record.population),
         "signed": record.signed and signed_to_data(record.signed),
+        "lineage": record.lineage and lineage_to_data(record.lineage),
+        "seen": list(map(seen_to_data, record.seen)),
     }
 
 
@@ -144,6 +147,9 @@ def record_from_data(data: Field, estimator: Any) -> Record:
         flags["population"] = population_from_data(given, model)
     if (given := data.get("signed", None)).value is not None:
         flags["signed"] = signed_from_data(given, model, target.scale(model.link))
+    if (given := data.get("lineage", None)).value is not None:
+        flags["lineage"] = lineage_from_data(given)
+    flags["seen"] = tuple(map(seen_from_data, data.get("seen", []).elements(MAX_STAGES)))
     return Record(model, path, alpha, relax, bound, loss, target, **flags)
 
 

@@ -122,6 +122,18 @@ class Durations(Target):
         result = result._replace(model=model, path=replace(path, stages=stages))
         return result, replace(self, baselines=self._split(jumps, sample))
 
+    def finish_update(self, result: Fit, sample: Sample, old: Any) -> tuple[Fit, Self]:
+        """New rows may lack a stratum, or have been followed for less long."""
+        if old.strata != self.strata:
+            raise ValueError("strata has changed since the fit, so the model cannot be updated.")
+        result, target = self.finish(result, sample)
+        baselines = dict(target.fitted_baselines)
+        # Both intercepts make an average score zero, so the old baselines suit the new scores.
+        for stratum, earlier in (old.baselines or {}).items():
+            own = baselines.get(stratum)
+            baselines[stratum] = earlier if own is None else own.continued(earlier)
+        return result, replace(target, baselines=baselines)
+
     def _split(self, jumps: np.ndarray, sample: Sample) -> Baselines:
         """The strata lie one after another in the jumps, and so in rows that are sorted by them."""
         stop = np.abs(sample.y).astype(np.intp)
@@ -144,7 +156,8 @@ class Durations(Target):
     def fitted_baselines(self) -> Baselines:
         if self.baselines is None:
             raise ValueError(
-                "A copy from at() has no baseline hazard. drop_terms([], X, y) refits it with one."
+                "A copy from at() has no baseline hazard. drop_terms([], X, y) refits it with one. "
+                "A sum from combine may have none either, and update or with_tables gives it one."
             )
         return self.baselines
 

@@ -5,15 +5,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...boosting.resampling.splits import Assigned, Resampling
 from ...data.reading.containers import count_rows
 from ...data.sample import Sample
 from ...data.schema import Schema
 from ...data.table import Table
 from ...data.targets import check_offset, check_weights, warn_if_reordered
 from ...data.training import read_training_table
+from ...explain.statistics.population import Population, population_of
 from ...losses import Loss
 from ...losses.base import Link
 from ...losses.names import resolve_loss
+from ...model.model import Model
+from ..arguments import read_seed
 from .record import Record
 from .targets import Target
 
@@ -76,6 +80,10 @@ class Encoder(NamedTuple):
     loss: Loss
     owner: str
 
+    def resampling(self, cv: Any, random_state: Any) -> Resampling:
+        classes = self.target.task == "classification"
+        return Resampling(cv, self.schema, self.loss, classes, read_seed(random_state))
+
     def encode(
         self, rows: Inputs, table: Table | None = None, heaviest: float | None = None
     ) -> Sample:
@@ -104,7 +112,9 @@ def learn_target(
     known = earlier.target if earlier else None
     target, loss = target.learn(schema, y, weight, resolve_loss(loss), known)
     if earlier and loss.link != earlier.model.link:
-        raise ValueError(f"warm_start cannot go on from {earlier.loss.name} with {loss.name}.")
+        raise ValueError(
+            f"warm_start and update cannot go on from {earlier.loss.name} with {loss.name}."
+        )
     return target, loss
 
 
@@ -114,10 +124,13 @@ def read_training_rows(
     loss: Any,
     owner: str,
     earlier: Record | None,
-    declare: Callable[[Schema], Schema] = lambda schema: schema,
+    declare: Callable[[Schema, np.ndarray], Schema] = lambda schema, keep: schema,
     text_features: Any = None,
 ) -> tuple[Encoder, Sample, np.ndarray]:
-    """How to encode rows; those of nonzero weight, encoded; and the weight of every row of X."""
+    """How to encode rows; those of nonzero weight, encoded; and the weight of every row of X.
+
+    ``declare`` completes the schema, given which rows have weight.
+    """
     target = target.declared(rows.y)
     rows = rows.check_exposed(target, resolve_loss(loss).link)
     keep, weight = rows.weight > 0, rows.weight / rows.weight.max()
@@ -126,9 +139,17 @@ def read_training_rows(
         if earlier
         else read_training_table(rows.X, keep, target.own_columns, text_features)
     )
-    schema = declare(schema)
+    schema = declare(schema, keep)
     table = table and schema.complete(table)
     target, loss = learn_target(target, schema, rows.y[keep], weight[keep], loss, earlier)
     sample = Encoder(schema, target, loss, owner).encode(rows, table)
     loss = loss.for_target(sample.y, sample.weight)
     return Encoder(schema, target, loss, owner), sample, rows.weight
+
+
+def weighted_population(model: Model, rows: Inputs, assigned: Assigned) -> Population:
+    """Under the user's own weights, which class weights and the merging of copies have changed."""
+    kept, table = assigned.positions >= 0, assigned.sample.table
+    given = check_weights(rows.weight, len(kept))
+    weight = np.bincount(assigned.positions[kept], given[kept] / given.max(), table.n_rows)
+    return population_of(model, table, weight)

@@ -21,6 +21,8 @@ from ...rating.signed import Signed
 from .durations import Durations
 from .held_out import HeldOut
 from .left_out import LeftOutTerms
+from .lineage import Lineage
+from .seen import SeenRows
 from .targets import Classes, Numbers, Target
 
 NOT_SIGNED = (
@@ -59,6 +61,10 @@ class Record:
     population: Population | None = None
     #: If it came from ``with_tables``, since release 0.4.
     signed: Signed | None = None
+    #: If it came from ``combine`` or ``update``.
+    lineage: Lineage | None = None
+    #: Some rows of the fit, and of each update. Releases before 0.4 and fits on Dask keep none.
+    seen: tuple[SeenRows, ...] = ()
     #: For ``fit_transform``. It is about the training rows, so it is neither saved nor pickled.
     left_out: LeftOutTerms | None = None
     #: For a distribution, which asks for them and takes them away.
@@ -115,7 +121,13 @@ class Record:
                 "it is the exposure itself, pass np.log(exposure)."
             )
 
-    def check_unedited(self, method: str) -> None:
+    def check_can_refit(self, method: str) -> None:
+        if self.lineage:
+            raise ValueError(
+                f"{method} would refit the model to one set of rows, but it came from "
+                f"{'update' if self.lineage.n_updates else 'combine'}, and rests on several. Use "
+                "it on a model from fit."
+            )
         if self.tables_edited:
             raise ValueError(
                 f"{method} would refit, and so undo the edits that with_tables made. Use it on the "

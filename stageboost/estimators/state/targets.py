@@ -71,6 +71,10 @@ class Target(ABC):
         """Add what can only be learnt from the fitted model."""
         return result, self
 
+    def finish_update(self, result: Fit, sample: Sample, old: Any) -> tuple[Fit, Self]:
+        """As ``finish``, with whatever the ``old`` target knew and these rows do not."""
+        return self.finish(result, sample)
+
     def at_another_stage(self) -> Self:
         """Without what ``finish`` added."""
         return self

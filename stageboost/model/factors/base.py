@@ -5,14 +5,15 @@ level (-1 for a level never seen). A special value is a NaN too.
 """
 
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, is_dataclass, replace
 from functools import cached_property
 from math import inf, nan
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, cast
 
 import numpy as np
 
 from ...data.feature import Feature
+from ...data.merging import Renumbering
 from ...data.profile import Profile
 from ...data.table import Table
 from . import formulas
@@ -195,6 +196,29 @@ class Factor:
             return self
         pairs = zip(self.features, features, strict=True)
         return _MeanOverDraws(self, tuple(f.profile if j in columns else None for j, f in pairs))
+
+    def renumbered(self, change: Renumbering) -> "Factor":
+        """The same function in a wider schema. A kind that holds levels' numbers overrides this.
+
+        :meta private:
+        """
+        positions = tuple(change.positions[j] for j in self.features)
+        recoded = [
+            j for j in self.features if (change.codes(j) != range(len(change.codes(j)))).any()
+        ]
+        if recoded and self.saved_kind is None:
+            raise ValueError(
+                f"A {type(self).__name__} factor reads the levels of "
+                f"{change.old.features[recoded[0]].name!r} by number, so it cannot take new ones."
+            )
+        if positions == self.features:
+            return self
+        if is_dataclass(self) and "feature" in vars(self):
+            return replace(cast(Any, self), feature=positions[0])
+        raise ValueError(
+            f"A {type(self).__name__} factor reads its columns by position, so they cannot move. "
+            "Put its model first."
+        )
 
     def rule_words(self, names: Sequence[str], features: Sequence[Feature]) -> Words | None:
         """None leaves it to ``describe``. A kind whose formula is one test needs neither.

@@ -4,10 +4,12 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from math import nan
+from typing import Any
 
 import numpy as np
 
 from ...data.feature import Feature
+from ...data.merging import Renumbering
 from ...data.table import Table
 from ...data.thresholds import LARGEST
 from .base import ANYWHERE, DRAWS, Breakpoints, Factor, Fault, PartialSums, Words
@@ -84,6 +86,15 @@ class Blend(Factor):
                 misses = np.abs(totals[DRAWS:] - totals[:DRAWS].mean()).round(9)
                 fills[k] = float(tried[misses.argmin()])
         return replace(self, fills=tuple(fills))
+
+    def renumbered(self, change: Renumbering) -> Factor:
+        columns, order = change.columns(self.columns)
+        parts: dict[str, Any] = {
+            name: tuple(values[k] for k in order)
+            for name in ("centres", "scales", "fills", "lows", "highs")
+            if (values := getattr(self, name))
+        }
+        return replace(self, columns=columns, **parts)
 
     def partial_sums(self, points: Table, background: Table) -> PartialSums:
         """Its sum is a piece that depends on the point plus one that depends on the row.

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from math import inf, nan
 
 from ...data.feature import Feature
+from ...data.merging import Renumbering
 from .base import ANYWHERE, Breakpoints, Factor, Fault
 from .formulas import Formula
 from .instructions import LEVELS, MISSING, WITHIN
@@ -86,6 +87,10 @@ class Levels(Factor, saved_kind="levels"):
         for code in self.codes:
             member[code] = 1.0
         return LEVELS, first - 0.5, last, 1, last + 1, *member
+
+    def renumbered(self, change: Renumbering) -> Factor:
+        codes = sorted(change.codes(self.feature)[list(self.codes)].tolist())
+        return Levels(change.positions[self.feature], tuple(codes), self.choices)
 
     def find_fault(self, features: Sequence[Feature]) -> Fault | None:
         codes, count = self.codes, len(features[0].levels)

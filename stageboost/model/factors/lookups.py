@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ...data.feature import Feature
+from ...data.merging import Renumbering
 from ...data.table import Table
 from .base import Factor, Fault, PartialSums, Words
 from .cells import BASE, CellValues, cell_digits, cell_numbers
@@ -61,6 +62,21 @@ class Lookup(Factor, saved_kind="lookup"):
             return self
         mean = float((self._table.at([profile.arrays[0]]) * profile.arrays[1]).sum())
         return replace(self, cells=(0, *self.cells), values=(mean, *self.values))
+
+    def renumbered(self, change: Renumbering) -> Factor:
+        (columns, order), old = change.columns(self.columns), self._table.arrays[0]
+        digits, levels = cell_digits(old, len(columns)), []
+        for k in order:  # a digit of 0 is a blank
+            levels.append(np.append(np.nan, change.codes(self.columns[k]))[digits[k]])
+        return self._with_cells(columns, cell_numbers(levels))
+
+    def _with_cells(self, columns: tuple[int, ...], cells: np.ndarray) -> Factor:
+        """With these, in any order, in the place of its own."""
+        order, values = cells.argsort(), self._table.arrays[1]
+        cells, values = cells[order], values[order]
+        return replace(
+            self, columns=columns, cells=tuple(cells.tolist()), values=tuple(values.tolist())
+        )
 
     def partial_sums(self, points: Table, background: Table) -> PartialSums | None:
         """A pair's table is a sparse matrix, which multiplies the weight of each level."""

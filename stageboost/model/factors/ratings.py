@@ -8,6 +8,7 @@ from math import prod
 import numpy as np
 
 from ...data.feature import Feature
+from ...data.merging import Renumbering
 from ...data.table import Table
 from .axes import BANDS, LEVELS, LINES, Axis
 from .base import Breakpoints, Factor, Fault, PartialSums, Words
@@ -98,6 +99,21 @@ class Rating(Factor, saved_kind="rating"):
 
     def averaged_over(self, features: Sequence[Feature], columns: Collection[int]) -> Factor:
         return self
+
+    def renumbered(self, change: Renumbering) -> Factor:
+        """A level that is new to it starts with the row that it had as one."""
+        axes, values = self._table
+        wider = list(axes)
+        for k, (j, axis) in enumerate(zip(self.columns, axes, strict=True)):
+            if axis.form == LEVELS:
+                known = change.codes(j)[list(map(int, axis.marks))]
+                listing = change.new.features[change.positions[j]].listing
+                wider[k] = Axis(LEVELS, tuple(map(float, listing)), axis.n_others)
+                rows = np.full(len(listing), axis.n_ordinary)
+                rows[known] = range(len(known))
+                values = values.take([*rows[listing], *range(axis.n_ordinary, len(axis))], k)
+        columns, order = change.columns(self.columns)
+        return Rating.on(columns, [wider[k] for k in order], values.transpose(order))
 
     def breakpoints_on(self, feature: int) -> Breakpoints:
         return self._table[0][self.columns.index(feature)].breakpoints

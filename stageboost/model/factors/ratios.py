@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._jit import kernel
 from ...data.feature import Feature
+from ...data.merging import Renumbering
 from ...data.table import Table
 from .base import Factor, Fault, PartialSums, Words
 from .conditions import STEP_COST
@@ -159,12 +160,17 @@ class Ratio(Factor, saved_kind="ratio"):
 
     def averaged_over(self, features: Sequence[Feature], columns: Collection[int]) -> Factor:
         """A first blank counts as its column's median."""
-        medians = {
+        fills = dict(zip(self.filled, self.fills, strict=True)) | {
             j: float(feature.profile.quantiles(1)[0].clip(-LARGEST_OPERAND, LARGEST_OPERAND))
             for j, feature in zip(self.columns, features, strict=True)
             if j in columns and feature.profile is not None and feature.profile.complete
         }
-        return replace(self, filled=tuple(medians), fills=tuple(medians.values()))
+        return replace(self, filled=tuple(fills), fills=tuple(fills.values()))
+
+    def renumbered(self, change: Renumbering) -> Factor:
+        columns, order = change.columns(self.columns)
+        filled = tuple(change.positions[j] for j in self.filled)
+        return replace(self, columns=columns, swapped=self.swapped != bool(order[0]), filled=filled)
 
     def partial_sums(self, points: Table, background: Table) -> PartialSums:
         quantity = self.quantity

@@ -8,6 +8,7 @@ from math import prod
 import numpy as np
 
 from ...data.feature import Feature
+from ...data.merging import Renumbering
 from ...data.table import Table
 from .base import Breakpoints, Factor, Fault, PartialSums, Words
 from .bsplines import DEGREE, BSplines
@@ -106,6 +107,11 @@ class Smooth(Factor, saved_kind="smooth"):
             return self.axes[k].at(points.column(self.columns[k]), curve)
 
         return sums
+
+    def renumbered(self, change: Renumbering) -> Factor:
+        columns, order = change.columns(self.columns)
+        axes = [self.axes[k] for k in order]
+        return Smooth.from_coef(columns, axes, self.coef.transpose(order), self.edf)
 
     def breakpoints_on(self, feature: int) -> Breakpoints:
         axis = self.axes[self.columns.index(feature)]

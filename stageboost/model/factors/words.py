@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...data.feature import Feature
+from ...data.merging import Renumbering
 from ...data.table import Table
 from .base import Factor, Fault
 from .conditions import level_set_cost
@@ -46,6 +47,9 @@ class Contains(Factor, saved_kind="contains"):
     def values_on(self, table: Table) -> np.ndarray:
         return table.texts(self.feature).contain(self.word)
 
+    def renumbered(self, change: Renumbering) -> Factor:
+        return Contains(change.positions[self.feature], int(change.codes(self.feature)[self.word]))
+
     def find_fault(self, features: Sequence[Feature]) -> Fault | None:
         count = len(features[0].words)
         return None if self.word < count else Fault("word", f"a number below {count}")
@@ -78,6 +82,10 @@ class WordTable(Lookup, saved_kind="words"):
 
     def averaged_over(self, features: Sequence[Feature], columns: Collection[int]) -> Factor:
         return self
+
+    def renumbered(self, change: Renumbering) -> Factor:
+        (text,), words = self.columns, self._table.arrays[0]
+        return self._with_cells((change.positions[text],), change.codes(text)[words])
 
     def rule_notes(self, names: Sequence[str], features: Sequence[Feature]) -> list[str]:
         words, values = self._table.arrays

@@ -1,0 +1,1 @@
+"""A fitted model plus the least change that new rows call for."""

@@ -1,0 +1,128 @@
+"""A whole update, from the old model and the new rows to the new model."""
+
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...data.merging import Renumbering, merge_profiles
+from ...data.sample import Sample
+from ...data.schema import Schema
+from ...learners.base import Context
+from ...model.model import Model
+from ...model.path import StagePath
+from ...model.sums import add_models, aligned, tidied
+from ...model.terms import Term
+from ...model.widening import widen
+from ..finish.balance import balance
+from ..finish.result import Fit
+from ..fit import fit
+from ..recipe import Recipe
+from ..resampling.data import Data
+from ..rows.profiles import profiled_schema
+from .dictionary import for_change, signs_of
+from .levels import with_new_levels
+from .residuals import Residuals, on_top_of
+from .trimming import Limits, trim
+
+#: However often it is updated, a model grows by at most this share of its terms, and so many more.
+GROWTH, FEW_TERMS = 0.25, 10
+
+
+class Update(NamedTuple):
+    fit: Fit
+    #: The old model and the new, term for term; and the old one's very scores, in the new schema.
+    before: Model
+    after: Model
+    old: Model
+    #: What the next update's limit on terms is to be measured from.
+    size: int
+
+
+def update(
+    old: Model,
+    size: int,
+    recipe: Recipe,
+    sample: Sample,
+    open_data: Callable[[Sample], Data],
+    verbose: bool = False,
+) -> Update:
+    """The recipe's schema has the new rows' levels. The model had ``size`` terms at first."""
+    context = recipe.context
+    schema = _with_both_profiles(context, old.features, old.features)
+    exact, (kept, for_blanks) = add_models(widen(old, schema)), widen(old, schema, join_sets=True)
+    new_levels = _find_new_levels(old, schema, context)
+    start = with_new_levels(add_models([kept, for_blanks]), exact, new_levels, sample, recipe)
+    # Scores that are all above zero could be taken for an exposure that lacks its logarithm.
+    start = replace(start, intercept=start.intercept - start.raw_scores(sample.table).mean(axis=0))
+
+    of_change = for_change(recipe, start, sample)
+    change = fit(of_change, open_data(on_top_of(start, sample)), verbose=verbose)
+    read = {j for term in change.path.terms for j in term.features}
+    schema = _with_both_profiles(context, old.features, {*old.features, *read})
+    start = replace(start, schema=schema)
+    whole = add_models([start, *_widened(change.model, start)])
+
+    before = aligned(kept, whole)
+    size = max(size, len(whole.terms) - len(start.terms))
+    most = recipe.max_terms
+    most = int((1 + GROWTH) * size) + FEW_TERMS if most is None else most
+    limits = Limits(*signs_of(whole.terms, before.coef, context.constraints), most)
+    whole = trim(whole, before.coef, limits, sample, Residuals(whole, sample, recipe))
+
+    path = _whole_path(start, change.path, recipe)
+    result = balance(change._replace(model=whole, path=path, gap=None), open_data(sample).whole)
+    after = result.model
+    result = result._replace(model=tidied(after), left_out={})
+    return Update(result, before, after, replace(exact, schema=schema), size)
+
+
+def _with_both_profiles(context: Context, read: Collection[int], wanted: Collection[int]) -> Schema:
+    """The old profiles, with what the new rows add to them. The old terms ``read`` these."""
+    old, profiles = context.schema, {}
+    for j, new in enumerate(profiled_schema(context, wanted).features):
+        versions = [old.features[j]] if j in read or j in old.profiles else []
+        if profile := merge_profiles(versions + [new] * bool(new.profile), new):
+            profiles[j] = profile
+    return old.with_profiles(profiles)
+
+
+def _find_new_levels(old: Model, schema: Schema, context: Context) -> dict[int, list[int]]:
+    """Those that the rows hold, by the categories that the old model reads."""
+    change, found = Renumbering(old.schema, schema), {}
+    for j in old.features:
+        if schema.features[j].is_unordered and not context.constraints.directions[j]:
+            profile, codes = old.schema.profiles.get(j), change.codes(j)
+            known = codes[list(profile.codes)] if profile else codes
+            if len(new := np.setdiff1d(context.summaries[j].lower, [-1, *known])):
+                found[j] = new.astype(int).tolist()
+    return found
+
+
+def _widened(change: Model, start: Model) -> list[Model]:
+    """Its new terms must allow for the levels and blanks that only the old rows had."""
+    old = set(start.terms)
+    is_old = np.array([term in old for term in change.terms], dtype=bool)
+    reweighed, new = (change.only(np.flatnonzero(one).tolist()) for one in (is_old, ~is_old))
+    new = replace(new, intercept=change.intercept)
+    return [replace(reweighed, schema=start.schema), *widen(new, start.schema, join_sets=True)]
+
+
+def _whole_path(start: Model, path: StagePath, recipe: Recipe) -> StagePath:
+    """Each stage of the change, added to the model that it started from."""
+    places: dict[Term, int] = {term: at for at, term in enumerate(start.terms)}
+    statistics = zip(path.terms, path.support, path.mean, path.spread, strict=True)
+    whole = start.with_terms(
+        [(t, np.zeros(len(start.coef)), *own) for t, *own in statistics if t not in places]
+    )
+    places = {term: at for at, term in enumerate(whole.terms)}
+    positions = np.array([places[term] for term in path.terms], dtype=np.intp)
+    signs, stages = signs_of(whole.terms, whole.coef, recipe.context.constraints)[0], []
+    for stage in path.stages:
+        coef = whole.coef.copy()
+        np.add.at(coef.T, positions[stage.ids], stage.coef.T)
+        coef[signs * coef < 0] = 0
+        ids, intercept = np.flatnonzero(coef.any(axis=0)), start.intercept + stage.intercept
+        stages.append(replace(stage, ids=ids, coef=coef[:, ids], intercept=intercept))
+    return StagePath(tuple(stages), whole.terms, whole.support, whole.mean, whole.spread)

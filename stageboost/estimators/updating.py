@@ -1,0 +1,163 @@
+"""A fitted booster's update on new rows."""
+
+import copy
+from contextlib import closing, suppress
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from .._docs import shares_docs
+from .._threads import Threads
+from ..boosting.resampling.data import Data
+from ..boosting.resampling.local import local_data
+from ..boosting.updating.dictionary import check_limits
+from ..boosting.updating.update import Update, update
+from ..boosting.validation.exposure import check_exposure
+from ..data.bins import summarise
+from ..data.merging import Renumbering
+from ..data.new_levels import with_new_levels
+from ..data.sample import Sample
+from ..data.schema import Schema
+from ..data.targets import warn_if_reordered
+from ..explain.observed import Observed
+from ..rating.changes import changed_rows, changed_rules, reference_values
+from ..rating.tabulation import TooLarge, curved_features
+from . import arguments
+from .explanations import Explanations
+from .state.encoder import Inputs, read_training_rows, weighted_population
+from .state.lineage import Lineage
+from .state.record import Record
+from .state.seen import N_UPDATES, SeenRows, warn_of_seen_rows
+
+
+class Updating(Explanations):
+    @shares_docs
+    def update(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        offset: Any = None,
+        groups: Any = None,
+        *,
+        alpha: str | float = "auto",
+    ) -> Self:
+        """Make a copy that is this model plus the least change that some new rows call for.
+
+        The change is a Lasso, which may add terms, and reweigh or remove the old ones. If nothing
+        has changed, only the base moves. New levels get effects of their own, and the whole model
+        keeps its budgets, cuts and constraints.
+
+        Parameters
+        ----------
+        X : DataFrame, array or sparse matrix of shape (rows, features)
+            Rows that this model has not been fitted to, since they also validate the change.
+        $y $sample_weight $offset $groups
+        alpha : "auto" or float, default "auto"
+            The strength of the penalty on the change. "auto" chooses it by the model's ``cv``.
+
+        Returns
+        -------
+        estimator
+            The updated copy, whose ``changes_`` lists what has changed. It is not signed. This
+            model stays as it was.
+
+        See Also
+        --------
+        stageboost.compare_scores : Who moves, how far, and why.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> from stageboost import StageBoostRegressor
+        >>> X = pd.DataFrame({"area": ["country", "town"] * 40})
+        >>> old = StageBoostRegressor().fit(X, [10, 30] * 40)
+        >>> later = pd.DataFrame({"area": ["country", "town", "island"] * 40})
+        >>> old.update(later, [10, 30, 50] * 40).predict(later[:3]).round()
+        array([10., 30., 50.])
+        """
+        record, rows = self._record, Inputs(X, y, sample_weight, offset)
+        if any(hasattr(given, "__dask_graph__") for given in rows):
+            raise TypeError("update does not run on Dask: compute the new rows first.")
+        pairs = self._most_pairs()
+        changes = {"alpha": alpha, "method": "blasso", "step": "auto", "warm_start": False}
+        fitter = copy.copy(self).set_params(max_interactions=pairs, **changes)
+        arguments.check_parameters(fitter)
+        record.check_refit(sample_weight, offset, "update")
+        updated = self._with_record(fitter._update(rows, groups))
+        return updated.set_params(max_interactions=pairs)
+
+    def _update(self, rows: Inputs, groups: Any) -> Record:
+        record, old = self._record, self._model
+
+        def widened(schema: Schema, keep: np.ndarray) -> Schema:
+            return with_new_levels(
+                arguments.declare_columns(self, schema, refits=True), rows.X, keep, old.features
+            )
+
+        warn_if_reordered(X=rows.X, groups=groups)
+        target, owner = self._new_target(), type(self).__name__
+        encoder, sample, weight = read_training_rows(
+            rows, target, self.loss, owner, record, widened
+        )
+        resampling = encoder.resampling(self.cv, self.random_state)
+        assigned = resampling.assign(sample, weight, groups, isinstance(self.alpha, str))
+        sample, target = assigned.sample, encoder.target
+        summaries = summarise(sample.table, sample.weight, encoder.schema)
+        size = len(sample.y), target.n_outputs
+        recipe = arguments.read_recipe(self, encoder.schema, summaries, encoder.loss, size)
+        check_limits(old, recipe)
+        warn_of_seen_rows(record.seen, sample, encoder.schema)
+        splits = resampling.splits(assigned, rows.X, groups) if isinstance(self.alpha, str) else []
+        if splits and not isinstance(self.cv, str):
+            target.check_splits(sample, splits)
+
+        lineage = record.lineage or Lineage(1, 0, len(old.terms))
+        with closing(Threads(arguments.count_threads(self.n_jobs))) as threads:
+
+            def open_data(rows: Sample) -> Data:
+                data = local_data(rows, splits, size[1], target.task == "classification", threads)
+                return data._replace(spare_folds=isinstance(self.cv, str))
+
+            check_exposure(open_data(sample).whole(), recipe.loss)
+            found = update(old, lineage.size, recipe, sample, open_data, bool(self.verbose))
+        result, target = target.finish_update(found.fit, sample, record.target)
+        found = found._replace(after=replace(found.after, intercept=result.model.intercept))
+        changes = self._list_changes(found, sample)
+        seen = *record.seen[:1], *record.seen[1:][1 - N_UPDATES :]
+        return replace(
+            Record.of(result, target, rows.offset is not None, rows.weighted),
+            edits=record.edits,
+            population=weighted_population(result.model, rows, assigned),
+            lineage=Lineage(lineage.n_models, lineage.n_updates + 1, found.size, changes),
+            seen=(*seen, SeenRows.of(sample, encoder.schema)),
+        )
+
+    def _list_changes(self, found: Update, sample: Sample) -> dict[str, list]:
+        record, new = self._record, found.after
+        classes = record.target.output_names
+        if self.max_interactions is not None and not curved_features(new):
+            references = reference_values(record.signed.sheets if record.signed else [])
+            change = Renumbering(record.model.schema, new.schema)
+            for j, value in references.items():
+                if new.schema.features[j].has_levels and value >= 0:
+                    references[j] = change.codes(j)[int(value)]
+            observed = Observed(record.scale, sample.weight)
+            with suppress(TooLarge):
+                return changed_rows(found.old, new, sample.table, observed, references, classes)
+        return changed_rules(found.before, new, classes)
+
+    @property
+    def changes_(self) -> pd.DataFrame:
+        """What the last ``update`` changed: each effect ``before`` and ``after``.
+
+        It lists rules or, for a model that is read as tables, their rows.
+        """
+        record = self._record
+        if record.lineage is None or record.lineage.changes is None:
+            raise AttributeError("changes_ exists only in a model that update has made.")
+        frame = pd.DataFrame(record.lineage.changes)
+        moves = (frame["after"] - frame["before"]).to_numpy(float)
+        return frame.assign(**record.scale.ratios({"effect": moves}, "ratio"))
