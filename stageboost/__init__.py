@@ -7,6 +7,7 @@ from .estimators.combination import combine
 from .estimators.distribution.estimator import StageBoostDistribution
 from .estimators.loading import load
 from .estimators.paths import PathClassifier, PathRegressor
+from .estimators.score_comparison import compare_scores
 from .estimators.survival import StageBoostSurvival
 from .estimators.tv_spline import TVSplineRegressor
 from .estimators.uncertainty import bootstrap
@@ -25,5 +26,6 @@ __all__ = [
     "bootstrap",
     "combine",
     "compare_methods",
+    "compare_scores",
     "load",
 ]

@@ -17,11 +17,12 @@ from ..model.path import StagePath
 from ..model.sums import add_models, tidied
 from ..model.terms import count_pairs
 from ..model.widening import widen
+from .alike import check_alike
 from .base import Booster
 from .state.durations import Durations
 from .state.lineage import Lineage
 from .state.record import Record
-from .state.targets import Classes, Target
+from .state.targets import Target
 
 
 def combine(models: Iterable[Any], *, loss: Any = None) -> Any:
@@ -96,30 +97,8 @@ def _checked(models: Any) -> list[Booster]:
         raise TypeError(f"models must be a list of fitted boosters; got a {type(models).__name__}.")
     if not (parts := list(models)):
         raise ValueError("models is empty.")
-    for part in parts:
-        if not isinstance(part, Booster):
-            advice = " Its location_ is one." * hasattr(part, "location_")
-            raise TypeError(
-                f"models must hold fitted boosters, not a {type(part).__name__}.{advice}"
-            )
-    first = parts[0]._record
-    for record in (part._record for part in parts):
-        for what, ours, theirs in (
-            ("tasks", first.target.task, record.target.task),
-            ("links", first.model.link, record.model.link),
-            ("classes", _classes(first), _classes(record)),
-        ):
-            if ours != theirs:
-                raise ValueError(
-                    f"The models' {what} disagree, so their scores cannot be added: {ours} under "
-                    f"loss={first.loss.name!r}, and {theirs} under loss={record.loss.name!r}."
-                )
+    check_alike(parts, "added")
     return parts
-
-
-def _classes(record: Record) -> str:
-    labels = record.target.labels.tolist() if isinstance(record.target, Classes) else []
-    return f"{labels}{' in order' * bool(record.cut_points)}"
 
 
 def _builds_on(records: Sequence[Record], k: int) -> bool:

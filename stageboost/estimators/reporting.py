@@ -13,7 +13,8 @@ from ..explain.effects.bands import refits_of
 from ..explain.observed import Observed
 from ..explain.statistics.measures import figures_frame
 from ..explain.statistics.units import Units
-from ..rating.book import Book
+from ..rating.book import Book, fingerprint
+from ..rating.comparison import Findings
 from ..rating.signed import LEVEL
 from ..rating.tabulation import TooLarge, curved_features
 from .explanations import Explanations
@@ -33,6 +34,7 @@ class Reporting(Explanations):
         time: float | None = None,
         groups: Any = None,
         development: pd.DataFrame | None = None,
+        comparison: Any = None,
     ) -> None:
         """Write one HTML file from which a reviewer can sign the model off.
 
@@ -57,6 +59,8 @@ class Reporting(Explanations):
         development : DataFrame, optional
             The result of ``assess`` on the training rows, to show beside that on these. A signed
             model has its own, from the rows that it was signed on.
+        comparison : ScoreComparison, optional
+            The result of ``stageboost.compare_scores`` for an older model and this one.
         """
         from ..report import Subject, write_report
 
@@ -87,11 +91,24 @@ class Reporting(Explanations):
             edits=record.edits,
             signed=record.signed is not None,
             drift=self._drift(table, rows.weight) if record.population else None,
+            changes=record.lineage and record.lineage.changes,
+            comparison=self._findings(comparison),
         )
         if y is not None:
             sample, units = self._weighed(table, rows, groups)
             subject = subject._replace(**self._judge(sample, units, time, development))
         write_report(subject, path)
+
+    def _findings(self, comparison: Any) -> Findings | None:
+        if comparison is None:
+            return None
+        if not isinstance(findings := getattr(comparison, "_findings", None), Findings):
+            raise TypeError(
+                f"comparison must come from compare_scores; got a {type(comparison).__name__}."
+            )
+        if fingerprint(findings.movement.new.model) != fingerprint(self._model):
+            raise ValueError("comparison is of other models: its new one must be this very model.")
+        return findings
 
     def _short_book(self, table: Table, observed: Observed, with_errors: bool) -> Book | None:
         """The tables, if the model is to be read as those and they could be printed."""

@@ -13,7 +13,8 @@ from .._threads import Threads
 from ..boosting.resampling.data import Data
 from ..boosting.resampling.local import local_data
 from ..boosting.updating.dictionary import check_limits
-from ..boosting.updating.update import Update, update
+from ..boosting.updating.stretches import FEWEST, stretches_of_time
+from ..boosting.updating.update import Origin, Update, update
 from ..boosting.validation.exposure import check_exposure
 from ..data.bins import summarise
 from ..data.merging import Renumbering
@@ -103,6 +104,10 @@ class Updating(Explanations):
             rows, target, self.loss, owner, record, widened
         )
         resampling = encoder.resampling(self.cv, self.random_state)
+        if groups is None and not resampling.splits_given:
+            count = resampling.n_folds
+            least = FEWEST if isinstance(self.cv, str) else count
+            groups = stretches_of_time(old.schema, sample.table, weight > 0, count, least)
         assigned = resampling.assign(sample, weight, groups, isinstance(self.alpha, str))
         sample, target = assigned.sample, encoder.target
         summaries = summarise(sample.table, sample.weight, encoder.schema)
@@ -114,7 +119,7 @@ class Updating(Explanations):
         if splits and not isinstance(self.cv, str):
             target.check_splits(sample, splits)
 
-        lineage = record.lineage or Lineage(1, 0, len(old.terms))
+        lineage = record.lineage or Lineage(1, 0, len(old.terms), record.alpha * self.standardize)
         with closing(Threads(arguments.count_threads(self.n_jobs))) as threads:
 
             def open_data(rows: Sample) -> Data:
@@ -122,7 +127,14 @@ class Updating(Explanations):
                 return data._replace(spare_folds=isinstance(self.cv, str))
 
             check_exposure(open_data(sample).whole(), recipe.loss)
-            found = update(old, lineage.size, recipe, sample, open_data, bool(self.verbose))
+            found = update(
+                old,
+                Origin(lineage.size, lineage.alpha),
+                recipe,
+                sample,
+                open_data,
+                bool(self.verbose),
+            )
         result, target = target.finish_update(found.fit, sample, record.target)
         found = found._replace(after=replace(found.after, intercept=result.model.intercept))
         changes = self._list_changes(found, sample)
@@ -131,7 +143,9 @@ class Updating(Explanations):
             Record.of(result, target, rows.offset is not None, rows.weighted),
             edits=record.edits,
             population=weighted_population(result.model, rows, assigned),
-            lineage=Lineage(lineage.n_models, lineage.n_updates + 1, found.size, changes),
+            lineage=lineage._replace(
+                n_updates=lineage.n_updates + 1, size=found.size, changes=changes
+            ),
             seen=(*seen, SeenRows.of(sample, encoder.schema)),
         )
 

@@ -20,8 +20,9 @@ RARITY = 50.0
 #: Among thousands of products, some always fit noise better than a weak main effect does. The best
 #: of m such terms scores about sqrt(2 log m), and m factors make m² pairs: hence about sqrt(2).
 PRODUCT_COST = 1.4
-#: In an update, an old term costs this whatever its form, since no search has picked it.
-OLD_COST = 1.0
+#: In an update, an old term costs this whatever its form. There are dozens of those, and thousands
+#: of new ones: hence again a factor of about sqrt(2).
+OLD_COST = 0.7
 
 
 @dataclass(frozen=True)

@@ -17,12 +17,13 @@ from ..export.files import FileName
 from ..losses.base import inverse_link
 from ..model.distributions.distribution import Distributions
 from ..model.model import Model
+from ..rating.bands import even_axis, group_rows
 from ..rating.showing import aligned
 from .files import write_page
 from .fit import MOST_CHECKED, MOST_LEVELS
 from .page import OPEN_RULES
 from .pictures import picture
-from .rows import checked_features, even_axis, group_rows
+from .rows import checked_features
 from .subject import Panel
 
 LEVELS = (0.5, 0.8, 0.9, 0.95, 0.99)

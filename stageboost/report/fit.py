@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from ..explain.assessment import N_GROUPS
+from ..rating.bands import even_axis
 from ..rating.showing import amounts, total_columns
 from .checks import figure_text
 from .pictures import draw_calibration, draw_lift, picture
-from .rows import Rows, checked_features, even_axis
+from .rows import Rows, checked_features
 from .subject import Panel, Subject
 
 #: Actual against expected is shown for at most this many features whose effects have no table.

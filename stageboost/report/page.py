@@ -19,6 +19,7 @@ from ..rating.showing import (
     describe_rows,
     ratios,
 )
+from .changes import describe_changes
 from .checks import describe_checks
 from .effects import describe_effects
 from .files import write_page
@@ -67,6 +68,7 @@ def write_report(subject: Subject, path: FileName) -> None:
         examples=_examples(subject) if model.terms else [],
         **effects,
         **describe_checks(subject),
+        **describe_changes(subject),
     )
 
 

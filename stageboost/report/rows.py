@@ -5,21 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data.feature import Feature
 from ..data.schema import Schema
 from ..data.table import Table
 from ..explain.effects.dependence import effect, terms_on
 from ..explain.effects.lookup import find_breakpoints, lookup_points
 from ..explain.effects.sketches import corners
 from ..explain.observed import Totals
-from ..model.factors.axes import BANDS, KNOTS, LEVELS, Axis
+from ..model.factors.axes import BANDS, KNOTS, Axis
 from ..model.model import Model
-from ..rating.rows import level_axis, row_labels
-from ..rating.showing import heaviest
+from ..rating.bands import group_rows
+from ..rating.rows import level_axis
 from .subject import Subject
-
-#: With no effect to follow, a feature is cut into this many bands of about equal weight.
-EVEN_BANDS = 5
 
 
 class Rows(NamedTuple):
@@ -40,42 +36,10 @@ class Rows(NamedTuple):
         )
 
 
-def group_rows(
-    feature: Feature, x: np.ndarray, weight: np.ndarray, axis: Axis, most: int, whole: bool = False
-) -> tuple[list[str], np.ndarray, np.ndarray]:
-    """The labels and the points of ``Rows``, and the place of each of x among them."""
-    places, n = axis.nearest(x), axis.n_ordinary
-    weight = np.bincount(places, weight, len(axis))
-    wanted = np.full(len(axis), whole) | (weight > 0)
-    if axis.form == LEVELS:
-        wanted[:n] &= np.isin(range(n), heaviest(weight[:n], most))
-    else:
-        wanted[:n] = True
-    labels = [label for label, kept in zip(row_labels(axis, feature), wanted, strict=True) if kept]
-    if hidden := int(np.count_nonzero(weight[~wanted])):
-        labels.append(f"{hidden:,} more level{'s' * (hidden > 1)}")
-    groups = np.where(wanted, wanted.cumsum() - 1, wanted.sum())
-    return labels, axis.points[wanted], groups[places]
-
-
 def checked_features(schema: Schema, used: Sequence[int]) -> list[int]:
     """Those that are used, and then X's other columns. A text is checked by its category."""
     inputs = (schema.categories_of_texts.get(j, j) for j in range(len(schema.inputs)))
     return [j for j in dict.fromkeys([*used, *inputs]) if j not in schema.texts]
-
-
-def even_axis(feature: Feature, x: np.ndarray) -> Axis:
-    if feature.has_levels:
-        return level_axis(feature)
-    held, cuts = np.unique(x := x[np.isfinite(x)]), feature.cuts or ()
-    if len(held) > 1 and not 0 < len(cuts) < 4 * EVEN_BANDS:
-        ends = np.quantile(x, np.arange(1, EVEN_BANDS) / EVEN_BANDS, method="lower")
-        at = np.arange(len(held) - 1) if len(held) <= 2 * EVEN_BANDS else held.searchsorted(ends)
-        at = np.unique(at.clip(max=len(held) - 2))
-        # Over a hundredth of the values there is room for a round number.
-        room = held[(at + len(held) // 100 + 1).clip(max=len(held) - 1)]
-        cuts = tuple(sorted(set(map(feature.threshold_between, held[at], room))))
-    return Axis(BANDS, cuts, len(feature.specials))
 
 
 def effect_axis(model: Model, table: Table, j: int, most: int) -> Axis:

@@ -15,6 +15,7 @@ from ..explain.observed import Observed
 from ..explain.scale import Scale
 from ..model.model import Model
 from ..rating.book import Book
+from ..rating.comparison import Findings
 from ..rating.edits import Edit
 
 #: These keep a report quick. A term that is no plain product takes far longer to average.
@@ -43,6 +44,9 @@ class Subject(NamedTuple):
     signed: bool
     #: As ``drift`` gives it, if the model knows its training rows.
     drift: pd.DataFrame | None
+    #: The columns of ``changes_``, if it came from an update; and any comparison with another.
+    changes: dict[str, list] | None
+    comparison: Findings | None
     #: The rest needs y.
     assessment: Assessment | None = None
     #: The assessment's figures for a model with no term.

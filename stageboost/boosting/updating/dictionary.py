@@ -1,6 +1,5 @@
 """What the change may be made of, and the signs that the whole model must keep."""
 
-import os
 from collections import Counter
 from collections.abc import Sequence
 
@@ -45,8 +44,6 @@ def for_change(recipe: Recipe, start: Model, sample: Sample) -> Recipe:
         learners=with_old(context.learners),
         constraints=context.constraints.exempting(offered),
         old_terms=frozenset(start.terms),
-        withheld=context.withheld
-        | (set(context.schema.calendar_dates) if os.environ.get("ND") else set()),
         _cache={},
     )
 

@@ -11,6 +11,9 @@ from ..recipe import Recipe
 from ..rows.local import LocalRows
 from ..rows.scores import Scores
 
+#: Terms' values are held for so many rows at a time.
+BLOCK_ROWS = 2000
+
 
 def on_top_of(model: Model, sample: Sample) -> Sample:
     """The rows, with the model's scores in their offset."""
@@ -29,6 +32,7 @@ class Residuals:
         self._scores = Scores(self._rows, recipe.loss, n_outputs)
         Descent(Pool(self._scores, recipe.context, [])).start()
         self.residual, self.curvature = self.shifted(np.zeros((n_outputs, len(sample.y))))
+        self.loss = self._scores.totals.loss
         #: The variance of a sum of residuals, over the sum of their curvatures.
         self.dispersion = self._scores.residual_square() / self.curvature.sum()
 

@@ -15,13 +15,16 @@ from ...data.sample import Sample
 from ...data.table import row_blocks
 from ...model.model import Model
 from ...model.sums import table_key
-from ..finish.pruning import RIDGE, SIGNIFICANCE
-from .residuals import Residuals
+from ..finish.pruning import RIDGE
+from .residuals import BLOCK_ROWS, Residuals
 
-#: The terms' covariances are measured on at most so many rows, a block at a time.
-MOST_ROWS, BLOCK_ROWS = 20_000, 2000
-#: An old term is refuted if the change leaves less than this share of its coefficient.
-LEFT = 0.5
+#: The terms' covariances are measured on at most so many rows.
+MOST_ROWS = 20_000
+#: A term's change is undone if the others can make up for it to within this χ².
+NEEDLESS = 1.0
+#: An old term is removed if the change leaves less than the first share of its coefficient, and
+#: that remnant is within this χ² of nothing: two standard errors, about what a Lasso shrinks by.
+LEFT, REMNANT = 0.5, 4.0
 
 
 class Limits(NamedTuple):
@@ -45,27 +48,30 @@ def trim(
     if not (len(changed) or is_too_large()):
         return model
     refit = _Refit(model, changed, sample, residuals)
-    refuted = (coef * before).sum(axis=0) <= LEFT * (before**2).sum(axis=0)
-    # Where each term would go, if its change were found needless.
-    homes = np.where(refuted, 0.0, before)
+    noise = residuals.dispersion
     while True:
+        present = coef.any(axis=0) & limits.removable
         wrong = (limits.signs * coef < 0).any(axis=0)
-        to_remove, to_return = refit.costs(coef), refit.costs(coef - homes)
-        to_return /= np.maximum(np.count_nonzero(coef - homes, axis=0), 1)
-        to_return[~refit.moves] = np.inf
-        to_remove[~(coef.any(axis=0) & limits.removable)] = np.inf
-        home: np.ndarray | float = 0.0
+        refuted = refit.moves & ((coef * before).sum(axis=0) < LEFT * (before**2).sum(axis=0))
+        to_remove = np.where(present, refit.costs(coef), np.inf)
+        to_restore = np.where(refit.moves, refit.costs(coef - before), np.inf)
+        to_restore /= np.count_nonzero(coef - before, axis=0).clip(1)
         if wrong.any():
-            at = int(np.where(wrong, to_remove, -1).argmax())
-        elif to_return.min() < SIGNIFICANCE * residuals.dispersion:
-            at = int(to_return.argmin())
-            home = homes[:, at]
-        elif is_too_large() and to_remove.min() < np.inf:
-            at = int(to_remove.argmin())
+            refit.pin(coef, _least(-to_remove, wrong), 0.0)
+        elif to_restore.min() < NEEDLESS * noise:
+            at = int(to_restore.argmin())
+            refit.pin(coef, at, before[:, at])
+        elif (gone := refuted & (to_remove < REMNANT * noise)).any():
+            refit.pin(coef, _least(to_remove, gone), 0.0)
+        elif is_too_large() and present.any():
+            refit.pin(coef, _least(to_remove, present), 0.0)
         else:
             break
-        refit.pin(coef, at, home)
     return replace(model, coef=coef, intercept=model.intercept + (model.coef - coef) @ refit.means)
+
+
+def _least(values: np.ndarray, among: np.ndarray) -> int:
+    return int(np.flatnonzero(among)[values[among].argmin()])
 
 
 def usual_spreads(model: Model) -> np.ndarray:

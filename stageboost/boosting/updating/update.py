@@ -22,12 +22,22 @@ from ..recipe import Recipe
 from ..resampling.data import Data
 from ..rows.profiles import profiled_schema
 from .dictionary import for_change, signs_of
+from .evidence import is_borne_out
 from .levels import with_new_levels
 from .residuals import Residuals, on_top_of
 from .trimming import Limits, trim
 
 #: However often it is updated, a model grows by at most this share of its terms, and so many more.
 GROWTH, FEW_TERMS = 0.25, 10
+
+
+class Origin(NamedTuple):
+    """The model as it was before any update."""
+
+    #: Its terms, or those of its largest change if they are more.
+    size: int
+    #: Its alpha, or 0 if that is not on the scale of a standardised term's score.
+    alpha: float
 
 
 class Update(NamedTuple):
@@ -42,13 +52,13 @@ class Update(NamedTuple):
 
 def update(
     old: Model,
-    size: int,
+    origin: Origin,
     recipe: Recipe,
     sample: Sample,
     open_data: Callable[[Sample], Data],
     verbose: bool = False,
 ) -> Update:
-    """The recipe's schema has the new rows' levels. The model had ``size`` terms at first."""
+    """The recipe's schema has the new rows' levels."""
     context = recipe.context
     schema = _with_both_profiles(context, old.features, old.features)
     exact, (kept, for_blanks) = add_models(widen(old, schema)), widen(old, schema, join_sets=True)
@@ -62,20 +72,40 @@ def update(
     read = {j for term in change.path.terms for j in term.features}
     schema = _with_both_profiles(context, old.features, {*old.features, *read})
     start = replace(start, schema=schema)
-    whole = add_models([start, *_widened(change.model, start)])
-
-    before = aligned(kept, whole)
-    size = max(size, len(whole.terms) - len(start.terms))
-    most = recipe.max_terms
-    most = int((1 + GROWTH) * size) + FEW_TERMS if most is None else most
-    limits = Limits(*signs_of(whole.terms, before.coef, context.constraints), most)
-    whole = trim(whole, before.coef, limits, sample, Residuals(whole, sample, recipe))
+    size = max(origin.size, len(set(change.model.terms).difference(start.terms)))
+    whole = _trimmed([start, *_widened(change.model, start)], kept, size, recipe, sample)
+    if recipe.alpha is None and change.model.terms:
+        residuals = Residuals(start, sample, recipe), Residuals(whole, sample, recipe)
+        moved = whole.coef - aligned(start, whole).coef
+        found = replace(whole, coef=moved).only(np.flatnonzero(moved.any(axis=0)).tolist())
+        if not is_borne_out(found, change.left_out, sample, residuals, origin.alpha):
+            change, size = _without_terms(change), origin.size
+            whole = _trimmed([start, *_widened(change.model, start)], kept, size, recipe, sample)
 
     path = _whole_path(start, change.path, recipe)
     result = balance(change._replace(model=whole, path=path, gap=None), open_data(sample).whole)
-    after = result.model
+    before, after = aligned(kept, whole), result.model
     result = result._replace(model=tidied(after), left_out={})
     return Update(result, before, after, replace(exact, schema=schema), size)
+
+
+def _trimmed(parts: list[Model], kept: Model, size: int, recipe: Recipe, sample: Sample) -> Model:
+    """Their sum, within the limits. ``kept`` is what the old model's own terms have become."""
+    whole = add_models(parts)
+    before, most = aligned(kept, whole).coef, recipe.max_terms
+    most = int((1 + GROWTH) * size) + FEW_TERMS if most is None else most
+    limits = Limits(*signs_of(whole.terms, before, recipe.context.constraints), most)
+    return trim(whole, before, limits, sample, Residuals(whole, sample, recipe))
+
+
+def _without_terms(change: Fit) -> Fit:
+    """At the first stage of its path, which moves only the intercept."""
+    first, model = change.path.stages[0], change.model
+    model = change.path.model_at(first, model.schema, model.link)
+    path, loss = replace(change.path, stages=(first,)), first.own_loss(change.loss)
+    return change._replace(
+        model=model, path=path, alpha=first.alpha, relax=0.0, rescale=1.0, loss=loss
+    )
 
 
 def _with_both_profiles(context: Context, read: Collection[int], wanted: Collection[int]) -> Schema:

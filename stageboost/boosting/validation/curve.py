@@ -77,7 +77,8 @@ class Curve:
             return np.asarray(loss)
         # The noise was measured before the first term, and has fallen with the loss.
         first_term = min(price, BEYOND_DOUBT * self._noise / (1 + self._fall))
-        return loss + price * np.log1p(np.multiply(size, first_term / price))
+        size = np.add(size, len(self.recipe.context.old_terms or ()))  # of the whole model
+        return loss + price * np.log1p(size * (first_term / price))
 
     def best(self, most_terms: float = np.inf) -> int:
         """The stage of least merit among those of at most so many terms."""

@@ -19,14 +19,14 @@ def lineage_to_data(lineage: Lineage) -> dict[str, Any]:
 def lineage_from_data(data: Field) -> Lineage:
     counts = data["n_models"].integer(1), data["n_updates"].integer(), data["size"].integer()
     if data["changes"].value is None:
-        return Lineage(*counts)
+        return Lineage(*counts, data["alpha"].number())
     changes = {
         column["name"].text(): [value.scalar() for value in column["values"].elements(MAX_VALUES)]
         for column in data["changes"].elements(MAX_VALUES, 1)
     }
     if len(set(map(len, changes.values()))) > 1:
         raise data["changes"].refuse("columns of one length")
-    return Lineage(*counts, changes)
+    return Lineage(*counts, data["alpha"].number(), changes)
 
 
 def seen_to_data(seen: SeenRows) -> dict[str, Any]:

@@ -212,11 +212,13 @@ class Durations(Target):
         """The baseline does that. A mean score of zero keeps exp in range."""
         return -np.average(raw, axis=0, weights=sample.weight)
 
-    def mean_loss(self, loss: Loss, sample: Sample, raw: np.ndarray) -> float:
+    def row_losses(self, loss: Loss, sample: Sample, raw: np.ndarray) -> np.ndarray:
         cox = Cox(self.ties)
         y = cox.pack(sample.y, sample.data)
-        values = cox.given([cox.part(y, raw[:, 0], sample.weight)]).value(y, raw[:, 0])
-        return float(np.average(values, weights=sample.weight))
+        return cox.given([cox.part(y, raw[:, 0], sample.weight)]).value(y, raw[:, 0])
+
+    def predicted(self, loss: Loss, raw: np.ndarray) -> tuple[str, np.ndarray]:
+        return "relative hazard", np.exp(raw)
 
     def scale(self, link: Link) -> Scale:
         return Scale("log relative hazard", "hazard")

@@ -72,15 +72,20 @@ class Grades(Classes):
         return float(np.average(predicted == y, weights=weight))
 
     def observe(self, loss: Loss, raw: np.ndarray, y: np.ndarray, rows: Observed) -> Observed:
+        above = expit(raw[:, None] - cast(Ordinal, loss).cut_points)
+        slope = above * (1 - above) @ np.diff(self._values)[:, None]
+        actual, expected = self._values[self._codes(y, "y"), None], self.predicted(loss, raw)[1]
+        return rows._replace(actual=actual, expected=expected, slope=slope)
+
+    def predicted(self, loss: Loss, raw: np.ndarray) -> tuple[str, np.ndarray]:
+        above = expit(raw.reshape(-1, 1) - cast(Ordinal, loss).cut_points)
+        return "expected class", self._values[0] + above @ np.diff(self._values)[:, None]
+
+    @property
+    def _values(self) -> np.ndarray:
         """A class counts as its number or, if it is no number in that order, as its rank from 1."""
         rising = self.labels.dtype.kind in "biuf" and (self.labels[1:] > self.labels[:-1]).all()
-        values = self.labels.astype(float) if rising else 1.0 + np.arange(len(self.labels))
-        above, rises = (
-            expit(raw[:, None] - cast(Ordinal, loss).cut_points),
-            np.diff(values)[:, None],
-        )
-        actual, slope = values[self._codes(y, "y"), None], above * (1 - above) @ rises
-        return rows._replace(actual=actual, expected=values[0] + above @ rises, slope=slope)
+        return self.labels.astype(float) if rising else 1.0 + np.arange(len(self.labels))
 
     def assess(self, loss: Loss, raw: np.ndarray, rows: Sample, time: Any = None) -> Assessment:
         codes = self._codes(rows.y, "y")

@@ -9,6 +9,8 @@ class Lineage(NamedTuple):
     n_updates: int
     #: The terms that it had before any update, or that its largest change had, if those are more.
     size: int
+    #: The alpha of its fit, where an update can judge a change by that; otherwise 0.
+    alpha: float = 0.0
     #: The columns of ``changes_``, for the last update.
     changes: dict[str, list] | None = None
 

@@ -119,9 +119,15 @@ class Target(ABC):
         """The loss for other scores than the fit's own, once they are balanced."""
         return loss
 
+    def row_losses(self, loss: Loss, sample: Sample, raw: np.ndarray) -> np.ndarray:
+        return loss.value(sample.y, raw if self.n_outputs > 1 else raw[:, 0])
+
     def mean_loss(self, loss: Loss, sample: Sample, raw: np.ndarray) -> float:
-        values = loss.value(sample.y, raw if self.n_outputs > 1 else raw[:, 0])
-        return float(np.average(values, weights=sample.weight))
+        return float(np.average(self.row_losses(loss, sample, raw), weights=sample.weight))
+
+    def predicted(self, loss: Loss, raw: np.ndarray) -> tuple[str, np.ndarray]:
+        """What a user reads from scores of shape (rows, outputs): its name, and its values."""
+        return "prediction", inverse_link(loss.link, raw)
 
     def scale(self, link: Link) -> Scale:
         return SCALES[link]
@@ -276,6 +282,11 @@ class Classes(Target):
         if not self._has_one_chance(loss):
             return super().mean_shift(loss, rows, raw, mean)
         return shift_to_mean(loss.link, rows.weight, raw, read_level("mean", mean))
+
+    def predicted(self, loss: Loss, raw: np.ndarray) -> tuple[str, np.ndarray]:
+        name = "score" if loss.link == "identity" else "probability"
+        of = "the class that was likeliest" if self.n_outputs > 1 else repr(self.labels.tolist()[1])
+        return f"{name} of {of}", inverse_link(loss.link, raw)
 
     def _has_one_chance(self, loss: Loss) -> bool:
         return len(self.labels) == 2 and loss.link in ("logit", "half_logit")
