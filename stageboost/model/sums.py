@@ -41,6 +41,12 @@ def aligned(model: Model, other: Model) -> Model:
     return add_models([idle, model])
 
 
+def difference(model: Model, other: Model) -> Model:
+    """The terms whose coefficients differ, with the first's less the other's."""
+    both = add_models([model, replace(other, coef=-other.coef)])
+    return both.only(np.flatnonzero(both.coef.any(axis=0)).tolist())
+
+
 def tidied(model: Model) -> Model:
     """As a fit leaves one: no idle term, one name for each table, the most important term first."""
     groups: dict[Hashable, list[tuple]] = {}

@@ -9,7 +9,6 @@ from ...data.sample import Sample
 from ...data.table import sample_rows
 from ...explain.describe import describe_term
 from ...learners.base import Context, Learner
-from ...learners.given import Given
 from ...learners.products import Products
 from ...learners.smooths.learner import BlockLearner
 from ...learners.splines import Splines
@@ -18,6 +17,7 @@ from ...model.factors import Rating, Smooth
 from ...model.model import Model
 from ...model.terms import Term, count_pairs
 from ..recipe import Recipe
+from .old_terms import OldTerms
 from .trimming import usual_spreads
 
 #: An old term is offered if it varies over the new rows by this share of what it did. One winter
@@ -34,7 +34,7 @@ def for_change(recipe: Recipe, start: Model, sample: Sample) -> Recipe:
     movable = signs_of(start.terms, start.coef, context.constraints)[1]
     movable &= spreads >= COVERED * usual_spreads(start)
     offered = [start.terms[at] for at in np.flatnonzero(movable)]
-    old = Given(offered, features=start.features or None)
+    old = OldTerms(offered, start.features or None)
 
     def with_old(learners: Sequence[Learner]) -> list[Learner]:
         return [old, *(one for learner in learners for one in _penalised(learner, context))]

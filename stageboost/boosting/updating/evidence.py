@@ -16,6 +16,8 @@ from .residuals import BLOCK_ROWS, Residuals
 #: In standard errors. The best of m terms scores about sqrt(2 log m) by chance, and a search tries
 #: some thousands.
 CHANCE = 4.0
+#: A validated alpha is about so many standard errors of a score on its own rows.
+ALPHA_IN_ERRORS = 2.0
 
 
 def is_borne_out(
@@ -27,18 +29,17 @@ def is_borne_out(
 ) -> bool:
     """The ``residuals`` are those without the change and with it."""
     before, after = residuals
-    if 2 * (before.loss - after.loss) < CHANCE**2 * after.dispersion:
+    # Under a budget, the terms that had to make room may have been worth as much.
+    if not 2 * (before.loss - after.loss) > CHANCE**2 * before.dispersion > 0:
         return False
-    # A term's score is its inner product with the residual, over its standard deviation.
-    error = np.sqrt(after.dispersion * after.curvature.sum(axis=1).mean())
-    return bool(
-        _standard_scores(change, left_out, sample, before, after.dispersion).max(initial=0)
-        > CHANCE + old_alpha / error
-    )
+    # All in standard errors of a score on the new rows. Both sets of rows have their noise.
+    shrinkage = old_alpha / np.sqrt(before.dispersion * before.curvature.sum(axis=1).mean())
+    bar = shrinkage + CHANCE * np.hypot(1, shrinkage / ALPHA_IN_ERRORS)
+    return bool(_standard_scores(change, left_out, sample, before).max(initial=0) > bar)
 
 
 def _standard_scores(
-    change: Model, left_out: LeftOut, sample: Sample, residuals: Residuals, dispersion: float
+    change: Model, left_out: LeftOut, sample: Sample, residuals: Residuals
 ) -> np.ndarray:
     """Of shape (outputs, terms), in standard errors. A table is read without each row's own y."""
     inner, first, second = np.zeros((3, *change.coef.shape))
@@ -51,8 +52,5 @@ def _standard_scores(
         first += residuals.curvature[:, rows] @ values
         second += residuals.curvature[:, rows] @ values**2
     variance = second - first**2 / residuals.curvature.sum(axis=1, keepdims=True)
-    return (
-        np.abs(inner)
-        / np.sqrt(np.where(variance > 0, dispersion * variance, np.inf))
-        * (change.coef != 0)
-    )
+    tested = (variance > 0) & (change.coef != 0)
+    return np.abs(inner) / np.sqrt(np.where(tested, residuals.dispersion * variance, np.inf))

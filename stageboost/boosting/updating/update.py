@@ -12,7 +12,7 @@ from ...data.schema import Schema
 from ...learners.base import Context
 from ...model.model import Model
 from ...model.path import StagePath
-from ...model.sums import add_models, aligned, tidied
+from ...model.sums import add_models, aligned, difference, tidied
 from ...model.terms import Term
 from ...model.widening import widen
 from ..finish.balance import balance
@@ -60,7 +60,7 @@ def update(
 ) -> Update:
     """The recipe's schema has the new rows' levels."""
     context = recipe.context
-    schema = _with_both_profiles(context, old.features, old.features)
+    schema = _with_both_profiles(context, old.features, profiled_schema(context, old.features))
     exact, (kept, for_blanks) = add_models(widen(old, schema)), widen(old, schema, join_sets=True)
     new_levels = _find_new_levels(old, schema, context)
     start = with_new_levels(add_models([kept, for_blanks]), exact, new_levels, sample, recipe)
@@ -69,33 +69,54 @@ def update(
 
     of_change = for_change(recipe, start, sample)
     change = fit(of_change, open_data(on_top_of(start, sample)), verbose=verbose)
-    read = {j for term in change.path.terms for j in term.features}
-    schema = _with_both_profiles(context, old.features, {*old.features, *read})
-    start = replace(start, schema=schema)
+    read = {*old.features, *(j for term in change.path.terms for j in term.features)}
+    fresh = profiled_schema(context, read)
+    start = replace(start, schema=_with_both_profiles(context, old.features, fresh))
+
     size = max(origin.size, len(set(change.model.terms).difference(start.terms)))
-    whole = _trimmed([start, *_widened(change.model, start)], kept, size, recipe, sample)
+    total = _Sum(start, kept, fresh, recipe, sample)
+    whole = total.with_change(change.model, size)
     if recipe.alpha is None and change.model.terms:
         residuals = Residuals(start, sample, recipe), Residuals(whole, sample, recipe)
-        moved = whole.coef - aligned(start, whole).coef
-        found = replace(whole, coef=moved).only(np.flatnonzero(moved.any(axis=0)).tolist())
+        found = difference(whole, start)
         if not is_borne_out(found, change.left_out, sample, residuals, origin.alpha):
             change, size = _without_terms(change), origin.size
-            whole = _trimmed([start, *_widened(change.model, start)], kept, size, recipe, sample)
+            whole = total.with_change(change.model, size)
 
     path = _whole_path(start, change.path, recipe)
     result = balance(change._replace(model=whole, path=path, gap=None), open_data(sample).whole)
     before, after = aligned(kept, whole), result.model
     result = result._replace(model=tidied(after), left_out={})
-    return Update(result, before, after, replace(exact, schema=schema), size)
+    return Update(result, before, after, replace(exact, schema=start.schema), size)
 
 
-def _trimmed(parts: list[Model], kept: Model, size: int, recipe: Recipe, sample: Sample) -> Model:
-    """Their sum, within the limits. ``kept`` is what the old model's own terms have become."""
-    whole = add_models(parts)
-    before, most = aligned(kept, whole).coef, recipe.max_terms
-    most = int((1 + GROWTH) * size) + FEW_TERMS if most is None else most
-    limits = Limits(*signs_of(whole.terms, before, recipe.context.constraints), most)
-    return trim(whole, before, limits, sample, Residuals(whole, sample, recipe))
+class _Sum(NamedTuple):
+    """How a change is added to ``start``."""
+
+    start: Model
+    #: The old model's own terms, without those for new levels and first blanks.
+    kept: Model
+    #: The schema with the profiles of the new rows alone.
+    fresh: Schema
+    recipe: Recipe
+    sample: Sample
+
+    def with_change(self, change: Model, size: int) -> Model:
+        """The change counts as about its mean for a level or a blank that only old rows had."""
+        old, schema = set(self.start.terms), self.start.schema
+        joined = widen(change, schema, join_sets=True)[0]
+        pairs = zip(change.terms, joined.terms, strict=True)
+        terms = tuple(term if term in old else wider for term, wider in pairs)
+        whole = self._trimmed(add_models([self.start, replace(joined, terms=terms)]), size)
+        moved = replace(difference(whole, self.start), schema=self.fresh)
+        for_blanks = widen(moved, schema, join_sets=True)[1]
+        return self._trimmed(add_models([whole, for_blanks]), size) if for_blanks.terms else whole
+
+    def _trimmed(self, whole: Model, size: int) -> Model:
+        before, most = aligned(self.kept, whole).coef, self.recipe.max_terms
+        most = int((1 + GROWTH) * size) + FEW_TERMS if most is None else most
+        limits = Limits(*signs_of(whole.terms, before, self.recipe.context.constraints), most)
+        return trim(whole, before, limits, self.sample, Residuals(whole, self.sample, self.recipe))
 
 
 def _without_terms(change: Fit) -> Fit:
@@ -108,13 +129,13 @@ def _without_terms(change: Fit) -> Fit:
     )
 
 
-def _with_both_profiles(context: Context, read: Collection[int], wanted: Collection[int]) -> Schema:
-    """The old profiles, with what the new rows add to them. The old terms ``read`` these."""
+def _with_both_profiles(context: Context, read: Collection[int], fresh: Schema) -> Schema:
+    """The old profiles, with what the ``fresh`` ones add to them. The old terms ``read`` these."""
     old, profiles = context.schema, {}
-    for j, new in enumerate(profiled_schema(context, wanted).features):
+    for j in {*old.profiles, *fresh.profiles}:
         versions = [old.features[j]] if j in read or j in old.profiles else []
-        if profile := merge_profiles(versions + [new] * bool(new.profile), new):
-            profiles[j] = profile
+        versions += [fresh.features[j]] if j in fresh.profiles else []
+        profiles[j] = merge_profiles(versions, old.features[j])
     return old.with_profiles(profiles)
 
 
@@ -128,15 +149,6 @@ def _find_new_levels(old: Model, schema: Schema, context: Context) -> dict[int, 
             if len(new := np.setdiff1d(context.summaries[j].lower, [-1, *known])):
                 found[j] = new.astype(int).tolist()
     return found
-
-
-def _widened(change: Model, start: Model) -> list[Model]:
-    """Its new terms must allow for the levels and blanks that only the old rows had."""
-    old = set(start.terms)
-    is_old = np.array([term in old for term in change.terms], dtype=bool)
-    reweighed, new = (change.only(np.flatnonzero(one).tolist()) for one in (is_old, ~is_old))
-    new = replace(new, intercept=change.intercept)
-    return [replace(reweighed, schema=start.schema), *widen(new, start.schema, join_sets=True)]
 
 
 def _whole_path(start: Model, path: StagePath, recipe: Recipe) -> StagePath:
