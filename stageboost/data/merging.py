@@ -10,7 +10,7 @@ from .feature import CONTENTS, Feature
 from .profile import Profile
 from .reading.columns import MAX_LEVELS
 from .reading.summary import by_value
-from .reading.texts import N_WORDS, TEXT_PARTS
+from .reading.texts import TEXT_PARTS, TextPart
 from .schema import Schema
 from .text.vocabulary import MOST_WORDS
 
@@ -47,7 +47,9 @@ def _key(schema: Schema, j: int) -> Hashable:
     """What a feature is known by in any schema."""
     feature = schema.features[j]
     part = feature.part or feature.text_part
-    return (schema.features[part.sources[0]].name, part.name) if part else feature.name
+    if part is None:
+        return feature.name
+    return schema.features[part.sources[0]].name, part.name, counted_words(schema, j)
 
 
 class _Version(NamedTuple):
@@ -76,12 +78,11 @@ def merge_schemas(schemas: Sequence[Schema], reads: Sequence[Collection[int]]) -
     merged = replace(schemas[0], features=inputs)
     # A model file has the parts of texts before those of dates.
     parts = (key for key in versions if not isinstance(key, str))
-    for column, name in sorted(parts, key=lambda key: key[1] not in TEXT_PARTS):
-        feature, source = _merged(versions[column, name]), merged.positions[column]
+    for column, name, words in sorted(parts, key=lambda key: key[1] not in TEXT_PARTS):
+        feature, source = _merged(versions[column, name, words]), merged.positions[column]
         if feature.text_part:
-            if name == N_WORDS:
-                _check_word_counts(versions[column], versions[column, name], inputs[source])
             part = replace(feature.text_part, text=source)
+            part = counting(part, words, inputs[source]) if words else part
             merged = merged.with_derived(replace(feature, derivation=part))
         else:
             merged = merged.with_part(source, name)
@@ -123,7 +124,7 @@ def _merged(versions: Sequence[_Version]) -> Feature:
     if first.is_unordered:
         merged = with_levels(merged, [level for feature in features for level in feature.levels])
     if first.kind == "text":
-        merged = replace(merged, words=tuple(dict.fromkeys(w for f in readers for w in f.words)))
+        merged = replace(merged, words=tuple(dict.fromkeys(w for f in features for w in f.words)))
     for what, count, most in (
         ("levels", len(merged.levels), MAX_LEVELS),
         ("words", len(merged.words), MOST_WORDS),
@@ -153,19 +154,16 @@ def _require_same(name: str, what: str, values: Sequence[Any]) -> None:
         )
 
 
-def _check_word_counts(
-    texts: Sequence[_Version], counts: Sequence[_Version], merged: Feature
-) -> None:
-    """A text's count is of the single words that are known, so it would change with those."""
-    singles = merged.vocabulary.is_single.sum()
-    worded = (text.feature for text in texts if text.feature.words)
-    for text, count in zip(worded, counts, strict=True):
-        if count.is_read and text.vocabulary.is_single.sum() != singles:
-            raise ValueError(
-                f"One model reads {count.feature.name!r}, which counts the words that it knows, "
-                "and another knows other words. Fit them to the same rows, or with "
-                "max_interactions, which leaves that count out."
-            )
+def counting(part: TextPart, words: Collection[str], text: Feature) -> TextPart:
+    """A count of just these words of a text, whose vocabulary may have more."""
+    counted = tuple(number for number, word in enumerate(text.words) if word in words)
+    return replace(part, counted=() if len(counted) == text.vocabulary.is_single.sum() else counted)
+
+
+def counted_words(schema: Schema, j: int) -> frozenset[str]:
+    """Those of the feature at j, if it is a count."""
+    (source,), numbers = schema.sources([j]), schema.word_counts.get(j, ())
+    return frozenset(schema.features[source].words[number] for number in numbers)
 
 
 def with_levels(feature: Feature, levels: Collection[Any]) -> Feature:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .feature import Feature
-from .merging import with_levels
+from .merging import counted_words, counting, with_levels
 from .reading.columns import MAX_LEVELS, Column
 from .reading.summary import choose_levels, summarise_column
 from .reading.texts import as_text
@@ -21,12 +21,13 @@ def with_new_levels(schema: Schema, X: Any, keep: np.ndarray, read: Collection[i
     """Those of the rows to ``keep``. The model's terms ``read`` these features."""
     features, column_of = list(schema.features), schema.open_columns(X)
     for j, feature in enumerate(schema.features):
-        if feature.kind == "text":
-            # A count of the known words would change its meaning with them.
-            if feature.words and schema.word_counts[j] not in read:
-                new = choose_words(count_words_of(column_of(j), feature.name, keep, LEAST_ROWS))
-                words = tuple(dict.fromkeys([*feature.words, *new]))[:MOST_WORDS]
-                features[j] = replace(feature, words=words)
+        if feature.words:
+            new = choose_words(count_words_of(column_of(j), feature.name, keep, LEAST_ROWS))
+            words = tuple(dict.fromkeys([*feature.words, *new]))[:MOST_WORDS]
+            features[j] = replace(feature, words=words)
+        elif j in schema.word_counts and (part := feature.text_part):
+            part = counting(part, counted_words(schema, j), features[part.text])
+            features[j] = replace(feature, derivation=part)
         elif feature.kind == "ordinal":
             features[j] = _with_later_grades(feature, column_of(j), keep)
         elif feature.is_unordered:

@@ -59,9 +59,14 @@ class Schema:
         return self._text_parts(NUMBER)
 
     @cached_property
-    def word_counts(self) -> dict[int, int]:
-        """By the position of each text that has any words, that of its count of them."""
-        return self._text_parts(N_WORDS)
+    def word_counts(self) -> dict[int, np.ndarray]:
+        """By the position of each count of a text's words, the numbers of those that it counts."""
+        counts = {}
+        for j in self.derived:
+            if (part := self.features[j].text_part) and part.name == N_WORDS:
+                singles = np.flatnonzero(self.features[part.text].vocabulary.is_single)
+                counts[j] = np.array(part.counted) if part.counted else singles
+        return counts
 
     def _text_parts(self, name: str) -> dict[int, int]:
         parts = ((j, self.features[j].text_part) for j in self.derived)
@@ -258,10 +263,10 @@ class LazyColumns(dict[int, Encoded]):
 
     def __missing__(self, j: int) -> Encoded:
         feature, (source,) = self.schema.features[j], self.schema.sources([j])
-        if j == self.schema.word_counts.get(source):
-            texts, vocabulary = self[source].texts, self.schema.features[source].vocabulary
+        if (counted := self.schema.word_counts.get(j)) is not None:
+            texts = self[source].texts
             assert texts
-            self[j] = Encoded(texts.add_up(vocabulary.is_single.astype(np.int32)))
+            self[j] = Encoded(texts.add_up(np.bincount(counted).astype(np.int32)))
             return self[j]
         column = self.container.column(self.positions[source], self.schema.features[source].name)
         if j in self.schema.dates_read_in_parts and not feature.zoned:

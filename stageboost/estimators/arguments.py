@@ -211,7 +211,7 @@ def read_recipe(
     context.capped = model.max_terms is not None
     # How long a text is helps to predict, but muddles what each word is said to do.
     if context.capped or constraints.words_stand_alone or not _is(model.learners, "auto", "wide"):
-        context.withheld |= set(schema.word_counts.values())
+        context.withheld |= set(schema.word_counts)
     penalty = choose_penalty(model.learners, context)
     learners, screening = spell_out(model.learners, context, model.max_features_used != 1)
     alpha, relax, step = (

@@ -68,7 +68,7 @@ def rule_notes(terms: Sequence[Term], schema: Schema) -> list[str]:
     notes += [
         f"{part.names[0]} counts the text's different words, of those that are known."
         for part in parts
-        if part.features and part.positions[0] in schema.word_counts.values()
+        if part.features and part.positions[0] in schema.word_counts
     ]
     for part in parts:
         cycle = part.features[0].part if part.features else None

@@ -1,7 +1,5 @@
 """A model's terms as formulas."""
 
-import numpy as np
-
 from ..data.profile import Profile
 from ..data.schema import Schema
 from ..model.averaging import mean_values, split_term
@@ -57,7 +55,9 @@ def _unknown_tests(j: int, profile: Profile) -> list[Formula]:
     return tests + [Formula.of("special", j, number) for number in profile.unseen_specials]
 
 
-def word_count_formula(schema: Schema, text: int) -> Formula:
-    """A text's count of words is a table in which each single word has a 1."""
-    words = tuple(np.flatnonzero(schema.features[text].vocabulary.is_single).tolist())
-    return Formula("words", (CellValues((text,), words, (1.0,) * len(words), 0.0),))
+def word_count_formula(schema: Schema, j: int) -> Formula:
+    """A count of a text's words is a table in which each of those has a 1."""
+    words = tuple(schema.word_counts[j].tolist())
+    return Formula(
+        "words", (CellValues(tuple(schema.sources([j])), words, (1.0,) * len(words), 0.0),)
+    )

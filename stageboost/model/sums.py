@@ -53,7 +53,7 @@ def tidied(model: Model) -> Model:
     for at, entry in enumerate(model.entries()):
         if entry[1].any():
             groups.setdefault(table_key(*entry[:2]) or at, []).append(entry)
-    entries = [own[0] if len(own) == 1 else _add_tables(own) for own in groups.values()]
+    entries = list(map(add_tables, groups.values()))
     whole = replace(model.only([]).with_terms(entries), intercept=model.intercept)
     return replace(whole, terms=_name_tables(whole.terms)).by_importance()
 
@@ -66,7 +66,10 @@ def table_key(term: Term, coef: np.ndarray) -> Hashable | None:
     return None
 
 
-def _add_tables(entries: Sequence[tuple]) -> tuple:
+def add_tables(entries: Sequence[tuple]) -> tuple:
+    """Some of a model's ``entries`` that have one ``table_key``, as one."""
+    if len(entries) == 1:
+        return entries[0]
     tables: list[Lookup] = [term.factors[0] for term, *_ in entries]
     _, coefs, supports, means, spreads = map(np.array, zip(*entries, strict=True))
     weights, cells = coefs.sum(axis=1), np.unique([cell for one in tables for cell in one.cells])

@@ -1,7 +1,6 @@
 """What an update has changed: rule by rule, or row by row of the tables."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,9 +8,9 @@ import numpy as np
 from ..data.table import Table
 from ..explain.observed import Observed
 from ..explain.rules import rule_texts, term_effects
-from ..explain.tables import feature_ranks, term_importances
+from ..explain.tables import feature_ranks
 from ..model.model import Model
-from ..model.sums import add_models, aligned, table_key
+from ..model.sums import add_models, add_tables, aligned, table_key
 from .book import Sheet
 from .edits import BASE, Edit
 from .tabulation import choose_reference, make_sheets
@@ -22,20 +21,29 @@ DUST = 1e-9
 
 def changed_rules(before: Model, after: Model, classes: Sequence[Any] | None) -> dict[str, list]:
     """The columns of ``changes_``, the largest first. The two models have the same terms."""
-    difference = replace(after, coef=after.coef - before.coef)
-    order = np.argsort(-term_importances(difference), kind="stable")
-    order = order[difference.coef[:, order].any(axis=0)]
-    texts = rule_texts([after.terms[at] for at in order], after.schema, feature_ranks(after))
-    old, new = (term_effects(model.only(order.tolist())) for model in (before, after))
-    tables = {table_key(term, coef) for term, coef, *_ in before.entries()} - {None}
+    groups: dict[Hashable, list[int]] = {}
+    for at, term in enumerate(after.terms):
+        coef = np.abs(before.coef[:, at]) + np.abs(after.coef[:, at])
+        groups.setdefault(table_key(term, coef) or at, []).append(at)
+    moves = np.abs(after.coef - before.coef).sum(axis=0)
+    changed = [own for own in groups.values() if moves[own].any()]
+    changed.sort(key=lambda own: -moves[own] @ after.spread[own])
+    texts = rule_texts([after.terms[own[0]] for own in changed], after.schema, feature_ranks(after))
     rows = [("moved", "(intercept)", *one) for one in _moves(before.intercept, after.intercept)]
-    for k, (at, text) in enumerate(zip(order, texts, strict=True)):
-        kind = "reweighed" if after.coef[:, at].any() else "removed"
-        if not before.coef[:, at].any():
-            revises = table_key(after.terms[at], after.coef[:, at]) in tables
-            kind = "revised" if revises else "added"
-        rows += [(kind, text, *one) for one in _moves(old[:, k], new[:, k])]
+    for own, text in zip(changed, texts, strict=True):
+        old, new = (_effects(model.only(own)) for model in (before, after))
+        kind = "revised" if len(own) > 1 else "reweighed"
+        kind = "added" if not old.any() else kind if new.any() else "removed"
+        outputs = np.flatnonzero((before.coef[:, own] != after.coef[:, own]).any(axis=1)).tolist()
+        rows += [(kind, text, k, float(old[k]), float(new[k])) for k in outputs]
     return _columns(["change", "rule"], rows, classes)
+
+
+def _effects(model: Model) -> np.ndarray:
+    """By output, that of its one term; or of the one table that its terms add up to."""
+    if not (entries := [entry for entry in model.entries() if entry[1].any()]):
+        return np.zeros(len(model.coef))
+    return term_effects(model.only([]).with_terms([add_tables(entries)]))[:, 0]
 
 
 def changed_rows(

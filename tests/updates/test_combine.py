@@ -205,7 +205,7 @@ def test_texts_with_other_words(tmp_path):
     assert total.update(*listings(500, 1)[:2]).text_features == TEXTS
 
 
-def test_a_count_of_words_cannot_take_more_words():
+def test_a_count_of_words_keeps_to_its_own_words(tmp_path):
     X = pd.DataFrame(
         {"note": [" ".join(f"w{k}" for k in range(n % 9, 9 + n % 5)) for n in range(300)]}
     )
@@ -213,9 +213,11 @@ def test_a_count_of_words_cannot_take_more_words():
         [Linear(["note.n_words"], penalize=False)], text_features=["note"], alpha=0.01
     )
     counting.fit(X, X["note"].str.count("w"))
-    other = clone(counting).fit(X + " more", X["note"].str.contains("w3") * 1.0)
-    with pytest.raises(ValueError, match="'note.n_words', which counts the words"):
-        combine([counting, other])
+    other = clone(counting).fit(X + " more", X["note"].str.count("w") + 1)
+    both = pd.concat([X[:20], X[:20] + " more"], ignore_index=True)
+    assert_is_ordinary(assert_adds_up([counting, other], both), both, tmp_path)
+    new = counting.update(X + " more", X["note"].str.count("w"))
+    assert_allclose(new.predict(both), counting.predict(both), atol=1e-6)
 
 
 @pytest.mark.slow

@@ -25,6 +25,8 @@ NEEDLESS = 1.0
 #: An old term is removed if the change leaves less than the first share of its coefficient, and
 #: that remnant is within this χ² of nothing: two standard errors, about what a Lasso shrinks by.
 LEFT, REMNANT = 0.5, 4.0
+#: Less than this share of the change's sum of squares is rounding.
+DUST = 1e-10
 
 
 class Limits(NamedTuple):
@@ -48,7 +50,8 @@ def trim(
     if not (len(changed) or is_too_large()):
         return model
     refit = _Refit(model, changed, sample, residuals)
-    noise = residuals.dispersion
+    # Where y has no noise, the fit's own tolerance takes its place.
+    noise = max(residuals.dispersion, DUST * refit.costs(coef - before).sum())
     while True:
         present = coef.any(axis=0) & limits.removable
         wrong = (limits.signs * coef < 0).any(axis=0)

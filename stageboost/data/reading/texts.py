@@ -1,6 +1,6 @@
 """Reading a column as text, and the ordinary columns that are derived from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,8 @@ class TextPart:
     text: int
     name: str
     decimal_mark: str = "."
+    #: The numbers of the words that a count is of, if the vocabulary has gained others since.
+    counted: tuple[int, ...] = field(default=(), repr=False)
 
     @property
     def sources(self) -> tuple[int, ...]:

@@ -44,9 +44,9 @@ def schema_from_data(data: Field) -> Schema:
         raise data["features"].refuse("features with different names")
     labels = data.get("labels", []).elements(len(features))
     schema = Schema(features, data["named"].flag(), tuple(v.integer(-(2**63)) for v in labels))
-    for entry in data.get("text_parts", []).elements(len(TEXT_PARTS) * len(features)):
+    for entry in data.get("text_parts", []).elements(MAX_FEATURES):
         schema = schema.with_derived(_with_profile(_read_text_part(entry, features), entry))
-    parts = [(f.text_part.text, f.text_part.name) for f in schema.features if f.text_part]
+    parts = [(p.text, p.name, p.counted) for f in schema.features if (p := f.text_part)]
     if len(set(parts)) < len(parts) or schema.categories_of_texts.keys() != set(schema.texts):
         raise data.refuse("one whose text_parts differ, and give each text a category")
     profiles = dict(schema.profiles)
@@ -66,6 +66,8 @@ def _text_part_to_data(feature: Feature) -> dict[str, Any]:
     data: dict[str, Any] = {"text": part.text, "part": part.name}
     if part.name == CATEGORY:
         data["levels"] = list(feature.levels)
+    if part.counted:
+        data["counted"] = list(part.counted)
     if part.name == NUMBER:
         data["decimal_mark"] = part.decimal_mark
     return data | _profile_to_data(feature.profile)
@@ -76,7 +78,8 @@ def _read_text_part(data: Field, features: Sequence[Feature]) -> Feature:
     if features[text].kind != "text":
         raise data["text"].refuse("the position of a text")
     if (name := data["part"].choice(TEXT_PARTS)) == N_WORDS and features[text].words:
-        return Feature("", derivation=TextPart(text, N_WORDS))
+        counted = sorted(data.get("counted", []).positions(len(features[text].words)))
+        return Feature("", derivation=TextPart(text, N_WORDS, counted=tuple(counted)))
     if name == NUMBER:
         return Feature(
             "", derivation=TextPart(text, NUMBER, data["decimal_mark"].choice(THOUSANDS))

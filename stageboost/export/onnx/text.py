@@ -44,8 +44,8 @@ def read_text(graph: Graph, model: Model, j: int, terms: Sequence[Formula]) -> d
         found[number] = _read_number(graph, x, part.decimal_mark)
     formulas = [*uses_of("contains", terms), *uses_of("words", terms)]
     keys: dict[Any, Formula] = {one: one for one in formulas if j in columns_of(one)}
-    if (count := schema.word_counts.get(j)) in model.features:
-        keys[count] = word_count_formula(schema, j)
+    for count in sorted(schema.word_counts.keys() & model.features & set(schema.family([j]))):
+        keys[count] = word_count_formula(schema, count)
     if keys:
         found |= zip(keys, _read_words(graph, x, feature, list(keys.values())), strict=True)
     return found

@@ -159,7 +159,7 @@ class _Writer:
         if part.name == NUMBER:
             name = self.texts[part.text].number(part.decimal_mark)
         else:
-            name = self.amount(word_count_formula(schema, part.text))
+            name = self.amount(word_count_formula(schema, j))
         return NamedNumber(self.dialect, feature, name)
 
     def on_each_clock(self, terms: Sequence[Product]) -> list[str]:

@@ -112,7 +112,7 @@ class Wanted(NamedTuple):
 def fit_tables(rows: Rows, context: Context, wanted: Wanted) -> dict[Slot, Tabulated]:
     backfit = Backfit(rows, context)
     read = {j for learner in context.learners for j in learner.select_features(context)}
-    read -= set(context.schema.word_counts.values())  # they only echo a text's levels and words
+    read -= set(context.schema.word_counts)  # they only echo a text's levels and words
     singles = {j: _by_value(rows, context, j) for j in sorted(read)}
     singles = {j: grouping for j, grouping in singles.items() if grouping.size > 1}
     tabled = [singles[j] for j in wanted.tabled if j in singles]
