@@ -143,6 +143,7 @@ def monthly(table: str | Path, names: list[str]) -> dict[str, np.ndarray]:
     methods = {
         "never changed": lambda old, new: old,
         "update": lambda old, new: old.update(X[new], y[new]),
+        "update by half": lambda old, new: old.update(X[new], y[new], credibility=0.5),
         "refit": lambda old, new: clone(model).fit(X[: new.stop], y[: new.stop]),
         "LightGBM": lambda old, new: Trees(coded[: new.stop], y[: new.stop], classes),
     }
@@ -163,7 +164,7 @@ def monthly(table: str | Path, names: list[str]) -> dict[str, np.ndarray]:
 
 
 def print_monthly(tables: list) -> None:
-    names = ["never changed", "update", "refit", "LightGBM"]
+    names = ["never changed", "update", "update by half", "refit", "LightGBM"]
     print_header("table", "method", "loss", "movement", "terms or leaves", "seconds")
     ratios = []
     for table in tables:
@@ -171,10 +172,11 @@ def print_monthly(tables: list) -> None:
         for name, (loss, moved, size, seconds) in results.items():
             cells = f"{loss:.4g}", f"{moved:.3g}", f"{size:,.0f}", f"{seconds:.1f}"
             print_row(Path(table).stem, name, *cells)
-        ratios.append([results["update"] / results[name] for name in ("refit", "LightGBM")])
-    print_header("update over", "loss", "movement", "size", "time")
-    for name, own in zip(("refit", "LightGBM"), np.moveaxis(ratios, 0, 2), strict=True):
-        print_row(name, *(f"{geometric_mean(z):.2f} (median {np.median(z):.2f})" for z in own))
+        ratios.append([results[name] / results["refit"] for name in names])
+    print_header("over a refit's", "loss", "movement", "size", "time")
+    with np.errstate(divide="ignore"):  # a model that is never changed does not move
+        for name, own in zip(names, np.moveaxis(ratios, 0, 2), strict=True):
+            print_row(name, *(f"{geometric_mean(z):.2f} ({np.median(z):.2f})" for z in own))
 
 
 def main() -> None:

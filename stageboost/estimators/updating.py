@@ -44,6 +44,7 @@ class Updating(Explanations):
         groups: Any = None,
         *,
         alpha: str | float = "auto",
+        credibility: float = 1.0,
     ) -> Self:
         """Make a copy that is this model plus the least change that some new rows call for.
 
@@ -58,6 +59,9 @@ class Updating(Explanations):
         $y $sample_weight $offset $groups
         alpha : "auto" or float, default "auto"
             The strength of the penalty on the change. "auto" chooses it by the model's ``cv``.
+        credibility : float, default 1
+            The share of the change to take, that of the intercept included. Give about 0.5 where
+            part of what the new rows show will pass, as one month's weather does.
 
         Returns
         -------
@@ -82,15 +86,17 @@ class Updating(Explanations):
         record, rows = self._record, Inputs(X, y, sample_weight, offset)
         if any(hasattr(given, "__dask_graph__") for given in rows):
             raise TypeError("update does not run on Dask: compute the new rows first.")
+        holds = arguments.is_number(credibility) and 0 < credibility <= 1
+        arguments.require(holds, "credibility", "a number above 0 and at most 1", credibility)
         pairs = self._most_pairs()
         changes = {"alpha": alpha, "method": "blasso", "step": "auto", "warm_start": False}
         fitter = copy.copy(self).set_params(max_interactions=pairs, **changes)
         arguments.check_parameters(fitter)
         record.check_refit(sample_weight, offset, "update")
-        updated = self._with_record(fitter._update(rows, groups))
+        updated = self._with_record(fitter._update(rows, groups, float(credibility)))
         return updated.set_params(max_interactions=pairs)
 
-    def _update(self, rows: Inputs, groups: Any) -> Record:
+    def _update(self, rows: Inputs, groups: Any, credibility: float) -> Record:
         record, old = self._record, self._model
 
         def widened(schema: Schema, keep: np.ndarray) -> Schema:
@@ -133,6 +139,7 @@ class Updating(Explanations):
                 recipe,
                 sample,
                 open_data,
+                credibility,
                 bool(self.verbose),
             )
         result, target = target.finish_update(found.fit, sample, record.target)

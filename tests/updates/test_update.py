@@ -69,6 +69,19 @@ def test_a_segment_and_a_new_level_are_found():
     assert errors[0][FRESH["region"] == NEW_REGION].mean() == pytest.approx(luck, abs=0.05)
 
 
+def test_credibility_takes_a_share_of_the_change_but_all_of_a_new_level():
+    old, (X, y) = old_model(), sample(seed=1, new_region=True, rise=1.0)
+    whole, half = (old.update(X, y, credibility=share) for share in (1, 0.5))
+    moves = [model.predict(KNOWN) - old.predict(KNOWN) for model in (whole, half)]
+    assert rms(moves[1] - moves[0] / 2) < 0.15 * rms(moves[0])
+    new = FRESH[(FRESH["region"] == NEW_REGION) & ~segment(FRESH)]
+    assert half.predict(new).mean() == pytest.approx(TRUTH[new.index].mean(), abs=0.1)
+    X, y = sample(seed=1)
+    assert old.update(X, y + 1, credibility=0.25).predict(X).mean() == pytest.approx(
+        0.75 * old.predict(X).mean() + 0.25 * (y + 1).mean()
+    )
+
+
 def test_the_old_model_stays_as_it_was():
     old = old_model()
     before = old.get_params(), old.summary()
@@ -361,6 +374,7 @@ def test_bad_input_is_named():
         (old, (X.assign(age="old"), y), {}, "'age' of X held numbers"),
         (old, (X.assign(region=1), y), {}, "'region' of X held levels"),
         (old, (X, y[1:]), {}, "200"),
+        (old, (X, y), {"credibility": 0}, "credibility must be"),
         (old, (X, y), {"alpha": -1}, "alpha must be"),
         (copy.copy(old).set_params(loss="gamma"), (X, np.exp(y)), {}, "update cannot go on from"),
         (copy.copy(old).set_params(cuts={"age": [40]}), (X, y), {}, "cuts .* 'age' have changed"),

@@ -56,6 +56,7 @@ def update(
     recipe: Recipe,
     sample: Sample,
     open_data: Callable[[Sample], Data],
+    credibility: float = 1.0,
     verbose: bool = False,
 ) -> Update:
     """The recipe's schema has the new rows' levels."""
@@ -65,10 +66,12 @@ def update(
     new_levels = _find_new_levels(old, schema, context)
     start = with_new_levels(add_models([kept, for_blanks]), exact, new_levels, sample, recipe)
     # Scores that are all above zero could be taken for an exposure that lacks its logarithm.
-    start = replace(start, intercept=start.intercept - start.raw_scores(sample.table).mean(axis=0))
+    old_level = _mean_score(start, sample)
+    start = replace(start, intercept=start.intercept - old_level)
 
     of_change = for_change(recipe, start, sample)
     change = fit(of_change, open_data(on_top_of(start, sample)), verbose=verbose)
+    change = change._replace(model=replace(change.model, coef=credibility * change.model.coef))
     read = {*old.features, *(j for term in change.path.terms for j in term.features)}
     fresh = profiled_schema(context, read)
     start = replace(start, schema=_with_both_profiles(context, old.features, fresh))
@@ -85,9 +88,14 @@ def update(
 
     path = _whole_path(start, change.path, recipe)
     result = balance(change._replace(model=whole, path=path, gap=None), open_data(sample).whole)
-    before, after = aligned(kept, whole), result.model
+    withheld = (1 - credibility) * (_mean_score(result.model, sample) - old_level)
+    after = replace(result.model, intercept=result.model.intercept - withheld)
     result = result._replace(model=tidied(after), left_out={})
-    return Update(result, before, after, replace(exact, schema=start.schema), size)
+    return Update(result, aligned(kept, whole), after, replace(exact, schema=start.schema), size)
+
+
+def _mean_score(model: Model, sample: Sample) -> np.ndarray:
+    return np.average(model.raw_scores(sample.table), axis=0, weights=sample.weight)
 
 
 class _Sum(NamedTuple):
