@@ -1,9 +1,9 @@
 """``update`` beside a refit: where the change is known, and month by month on real tables.
 
     python -m benchmarks.updates known [--seeds 0 1 2]
-    python -m benchmarks.updates monthly [FOLDER]
+    python -m benchmarks.updates monthly FOLDER
 
-Without a folder, the monthly runs are on the public tables with dates.
+The folder is that of ``benchmarks.dates``.
 """
 
 import argparse
@@ -188,9 +188,10 @@ def main() -> None:
     warnings.simplefilter("ignore", UserWarning)  # of new levels, which come every month
     if options.part == "known":
         print_known(options.seeds)
+    elif options.folder:
+        print_monthly(dated_tables.in_folder(options.folder))
     else:
-        folder = options.folder
-        print_monthly(dated_tables.in_folder(folder) if folder else list(dated_tables.PUBLIC))
+        parser.error("monthly needs a folder")
 
 
 if __name__ == "__main__":

@@ -98,6 +98,8 @@ duality_gap_ : float or None
     greedy, as the default's is, or if the model has smooths or was rescaled, relaxed or pruned.
 edits_ : DataFrame
     What ``with_tables`` has changed, if anything: effects, and the base.
+changes_ : DataFrame
+    What the last ``update`` changed, if there was one.
 loss_ : Loss
     The loss, with any parameter that was estimated from the data.
 feature_importances_ : ndarray of shape (features,)

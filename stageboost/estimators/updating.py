@@ -10,11 +10,15 @@ import pandas as pd
 
 from .._docs import shares_docs
 from .._threads import Threads
+from ..boosting.memory import check_memory
+from ..boosting.resampling.buckets import Split
 from ..boosting.resampling.data import Data
 from ..boosting.resampling.local import local_data
+from ..boosting.resampling.splits import Assigned
 from ..boosting.updating.dictionary import check_limits
+from ..boosting.updating.evidence import Origin
 from ..boosting.updating.stretches import FEWEST, stretches_of_time
-from ..boosting.updating.update import Origin, Update, update
+from ..boosting.updating.update import Update, update
 from ..boosting.validation.exposure import check_exposure
 from ..data.bins import summarise
 from ..data.merging import Renumbering
@@ -27,7 +31,7 @@ from ..rating.changes import changed_rows, changed_rules, reference_values
 from ..rating.tabulation import TooLarge, curved_features
 from . import arguments
 from .explanations import Explanations
-from .state.encoder import Inputs, read_training_rows, weighted_population
+from .state.encoder import Encoder, Inputs, read_training_rows, weighted_population
 from .state.lineage import Lineage
 from .state.record import Record
 from .state.seen import N_UPDATES, SeenRows, warn_of_seen_rows
@@ -97,35 +101,16 @@ class Updating(Explanations):
         return updated.set_params(max_interactions=pairs)
 
     def _update(self, rows: Inputs, groups: Any, credibility: float) -> Record:
-        record, old = self._record, self._model
-
-        def widened(schema: Schema, keep: np.ndarray) -> Schema:
-            return with_new_levels(
-                arguments.declare_columns(self, schema, refits=True), rows.X, keep, old.features
-            )
-
-        warn_if_reordered(X=rows.X, groups=groups)
-        target, owner = self._new_target(), type(self).__name__
-        encoder, sample, weight = read_training_rows(
-            rows, target, self.loss, owner, record, widened
-        )
-        resampling = encoder.resampling(self.cv, self.random_state)
-        if groups is None and not resampling.splits_given:
-            count = resampling.n_folds
-            least = FEWEST if isinstance(self.cv, str) else count
-            groups = stretches_of_time(old.schema, sample.table, weight > 0, count, least)
-        assigned = resampling.assign(sample, weight, groups, isinstance(self.alpha, str))
+        record, (encoder, assigned, splits) = self._record, self._read_new_rows(rows, groups)
         sample, target = assigned.sample, encoder.target
         summaries = summarise(sample.table, sample.weight, encoder.schema)
         size = len(sample.y), target.n_outputs
         recipe = arguments.read_recipe(self, encoder.schema, summaries, encoder.loss, size)
-        check_limits(old, recipe)
+        check_limits(record.model, recipe)
         warn_of_seen_rows(record.seen, sample, encoder.schema)
-        splits = resampling.splits(assigned, rows.X, groups) if isinstance(self.alpha, str) else []
-        if splits and not isinstance(self.cv, str):
-            target.check_splits(sample, splits)
 
-        lineage = record.lineage or Lineage(1, 0, len(old.terms), record.alpha * self.standardize)
+        lineage = record.lineage or Lineage(1, 0, self.n_terms_, record.alpha * self.standardize)
+        origin = Origin(lineage.size, lineage.alpha, record.seen[0].n_rows if record.seen else 1)
         with closing(Threads(arguments.count_threads(self.n_jobs))) as threads:
 
             def open_data(rows: Sample) -> Data:
@@ -134,13 +119,7 @@ class Updating(Explanations):
 
             check_exposure(open_data(sample).whole(), recipe.loss)
             found = update(
-                old,
-                Origin(lineage.size, lineage.alpha),
-                recipe,
-                sample,
-                open_data,
-                credibility,
-                bool(self.verbose),
+                record.model, origin, recipe, sample, open_data, credibility, bool(self.verbose)
             )
         result, target = target.finish_update(found.fit, sample, record.target)
         found = found._replace(after=replace(found.after, intercept=result.model.intercept))
@@ -155,6 +134,30 @@ class Updating(Explanations):
             ),
             seen=(*seen, SeenRows.of(sample, encoder.schema)),
         )
+
+    def _read_new_rows(self, rows: Inputs, groups: Any) -> tuple[Encoder, Assigned, list[Split]]:
+        """In a schema that has their new levels, and in their folds."""
+        record, validates = self._record, isinstance(self.alpha, str)
+
+        def widened(schema: Schema, keep: np.ndarray) -> Schema:
+            schema = arguments.declare_columns(self, schema, refits=True)
+            return with_new_levels(schema, rows.X, keep, record.model.features)
+
+        warn_if_reordered(X=rows.X, groups=groups)
+        target, owner = self._new_target(), type(self).__name__
+        encoder, sample, weight = read_training_rows(
+            rows, target, self.loss, owner, record, widened
+        )
+        check_memory(len(sample.y), encoder.target.n_outputs)
+        resampling = encoder.resampling(self.cv, self.random_state)
+        if groups is None and not resampling.splits_given:
+            counts = FEWEST if isinstance(self.cv, str) else resampling.n_folds, resampling.n_folds
+            groups = stretches_of_time(record.model.schema, sample.table, weight > 0, *counts)
+        assigned = resampling.assign(sample, weight, groups, merge=validates)
+        splits = resampling.splits(assigned, rows.X, groups) if validates else []
+        if splits and not isinstance(self.cv, str):
+            encoder.target.check_splits(assigned.sample, splits)
+        return encoder, assigned, splits
 
     def _list_changes(self, found: Update, sample: Sample) -> dict[str, list]:
         record, new = self._record, found.after
@@ -174,11 +177,11 @@ class Updating(Explanations):
     def changes_(self) -> pd.DataFrame:
         """What the last ``update`` changed: each effect ``before`` and ``after``.
 
-        It lists rules or, for a model that is read as tables, their rows.
+        It lists rules or, for a model that is read as tables, their rows. It is empty if
+        there was no update.
         """
         record = self._record
-        if record.lineage is None or record.lineage.changes is None:
-            raise AttributeError("changes_ exists only in a model that update has made.")
-        frame = pd.DataFrame(record.lineage.changes)
+        nothing: dict[str, list] = {name: [] for name in ("change", "rule", "before", "after")}
+        frame = pd.DataFrame((record.lineage and record.lineage.changes) or nothing)
         moves = (frame["after"] - frame["before"]).to_numpy(float)
         return frame.assign(**record.scale.ratios({"effect": moves}, "ratio"))

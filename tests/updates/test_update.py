@@ -1,12 +1,15 @@
 """An update is checked against the known change."""
 
 import copy
+import json
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.base import clone
 from sklearn.model_selection import KFold
 
 from stageboost import (
@@ -14,8 +17,10 @@ from stageboost import (
     StageBoostRegressor,
     StageBoostSurvival,
     combine,
+    compare_scores,
     load,
 )
+from stageboost.export.json.file import write_document
 from stageboost.learners import Linear, Smooths, Stumps
 from stageboost.losses.names import LOSSES
 from tests.dates.orders import moments
@@ -35,6 +40,7 @@ from tests.updates.portfolio import (
 
 FRESH, TRUTH = customers(4000, 99, new_region=True)
 KNOWN = FRESH[FRESH["region"] != NEW_REGION]
+FIXTURES = Path(__file__).parents[1] / "estimators" / "fixtures"
 slow = pytest.mark.slow
 
 
@@ -74,19 +80,26 @@ def test_credibility_takes_a_share_of_the_change_but_all_of_a_new_level():
     whole, half = (old.update(X, y, credibility=share) for share in (1, 0.5))
     moves = [model.predict(KNOWN) - old.predict(KNOWN) for model in (whole, half)]
     assert rms(moves[1] - moves[0] / 2) < 0.15 * rms(moves[0])
-    new = FRESH[(FRESH["region"] == NEW_REGION) & ~segment(FRESH)]
-    assert half.predict(new).mean() == pytest.approx(TRUTH[new.index].mean(), abs=0.1)
+    new = (FRESH["region"] == NEW_REGION).to_numpy()
+    assert contrast(half.predict(FRESH), new) == pytest.approx(contrast(TRUTH, new), abs=0.06)
     X, y = sample(seed=1)
     assert old.update(X, y + 1, credibility=0.25).predict(X).mean() == pytest.approx(
         0.75 * old.predict(X).mean() + 0.25 * (y + 1).mean()
     )
 
 
+def test_a_large_old_alpha_is_not_taken_for_a_large_old_error():
+    old = StageBoostRegressor(alpha=0.1).fit(*sample())
+    assert len(old.update(*sample(seed=1)).changes_) == 1
+    moves = old.update(*sample(seed=1, rise=0.8)).predict(KNOWN) - old.predict(KNOWN)
+    assert contrast(moves, segment(KNOWN)) > 0.6
+
+
 def test_the_old_model_stays_as_it_was():
     old = old_model()
     before = old.get_params(), old.summary()
     old.update(*sample(n_rows=300, seed=1, new_region=True, rise=1.0), alpha=0.05)
-    assert (old.get_params(), old.summary()) == before and not hasattr(old, "changes_")
+    assert (old.get_params(), old.summary()) == before and old.changes_.empty
 
 
 def test_the_listed_changes_are_those_of_the_terms(changed):
@@ -161,16 +174,11 @@ def test_every_loss(name, tmp_path):
     old = model.fit(*sample(kind, 2500))
     same = old.update(*sample(kind, 2500, 1))
     assert np.ptp(same.raw_score(KNOWN) - old.raw_score(KNOWN), axis=0).max() < 1e-9
-    new = old.update(*sample(kind, 2500, 2, new_region=True, rise=1.2))
-    scores = new.raw_score(FRESH).reshape(len(FRESH), -1)
-    scores = scores[:, -1] - (scores[:, 0] if name == "three" else 0)
-    unit = {"two": 2, "grades": 2, "three": 4}.get(kind, 1)
-    unit *= 0.5 if name == "exponential" or "hinge" in name else 1
-    for rows, size in (segment(FRESH), 1.2), ((FRESH["region"] == NEW_REGION).to_numpy(), 1.3):
-        expected = contrast(TRUTH + 1.2 * segment(FRESH), rows)
-        # A hinge's score has no scale, beyond its margin.
-        room = 0.6 if "hinge" in name else 0.3
-        assert contrast(scores, rows) / unit == pytest.approx(expected, abs=room * size)
+    rows, test = (sample(kind, n, n, new_region=True, rise=1.2) for n in (2500, 10_000))
+    new, refit = old.update(*rows), clone(model).fit(*rows)
+    with pytest.warns(UserWarning, match="far more new levels"):
+        ours, best = (compare_scores(old, one, *test).losses for one in (new, refit))
+    assert ours["old"] - ours["new"] > 0.9 * (best["old"] - best["new"]) > 0
     assert_is_ordinary(new, FRESH[:100], tmp_path)
 
 
@@ -217,6 +225,16 @@ def test_many_new_levels_get_their_shrunk_means(tmp_path):
     assert rms(found - best) < 0.08 and new.terms_["term"].str.contains("lookup").sum() == 1
     assert "revised" in list(new.changes_["change"])
     assert_is_ordinary(new, X[3000:3200], tmp_path)
+
+
+@pytest.mark.parametrize("loss", ["squared_error", "poisson"])
+def test_a_large_new_level_gets_its_own_mean_with_no_other_change(loss):
+    old = StageBoostRegressor(loss=loss).fit(pd.DataFrame({"shop": ["a", "b"] * 200}), [1, 2] * 200)
+    X = pd.DataFrame({"shop": ["a", "b", "c", "c"] * 500})
+    y = np.random.default_rng(0).poisson([1, 2, 9, 9] * 500)
+    predicted = old.update(X, y, alpha=1e9).predict(X)
+    for rows in (X["shop"] == "c").to_numpy(), (X["shop"] != "c").to_numpy():
+        assert predicted[rows].mean() == pytest.approx(y[rows].mean(), rel=0.01)
 
 
 def test_codes_of_a_category_may_come_as_numbers():
@@ -391,3 +409,23 @@ def test_dask_collections_are_refused_by_name():
     X, y = sample(n_rows=50)
     with pytest.raises(TypeError, match="update does not run on Dask"):
         old_model().update(frames.from_pandas(X, 2), y)
+
+
+def test_the_saved_fixture_is_as_it_was_updated_and_is_refused_if_damaged(tmp_path):
+    recorded = json.loads((FIXTURES / "v4_updated_predictions.json").read_text("utf-8"))
+    model, X = load(FIXTURES / "v4_updated.json"), pd.DataFrame(recorded["X"])
+    assert_allclose(model.predict(X), recorded["predictions"], rtol=1e-12)
+    assert model.changes_.to_dict("list") == recorded["changes"]
+    assert "the sum of 2 models, updated once" in str(model)
+    with pytest.warns(UserWarning, match="has been fitted to"):
+        model.update(X, recorded["y"], alpha=1.0)
+    for damage, message in [
+        (lambda d: d["lineage"]["changes"][0]["values"].pop(), "columns of one length"),
+        (lambda d: d["lineage"]["changes"].pop(), "before and after"),
+        (lambda d: d["lineage"].update(n_models=0), "n_models must be"),
+        (lambda d: d["seen"][0]["outcomes"].pop(), "outcomes must be"),
+    ]:
+        damage(data := json.loads((FIXTURES / "v4_updated.json").read_text("utf-8")))
+        write_document(data, tmp_path / "model.json")
+        with pytest.raises(ValueError, match=message):
+            load(tmp_path / "model.json")

@@ -5,6 +5,8 @@ shrinkage and noise. But on the old rows no term scored above the old alpha. So 
 changed, none will score much above that on the new rows.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...data.sample import Sample
@@ -16,8 +18,19 @@ from .residuals import BLOCK_ROWS, Residuals
 #: In standard errors. The best of m terms scores about sqrt(2 log m) by chance, and a search tries
 #: some thousands.
 CHANCE = 4.0
-#: A validated alpha is about so many standard errors of a score on its own rows.
+#: An alpha is seldom less than about so many standard errors of a score on its own rows.
 ALPHA_IN_ERRORS = 2.0
+
+
+class Origin(NamedTuple):
+    """The model as it was before any update."""
+
+    #: Its terms, or those of its largest change if they are more.
+    size: int
+    #: Its alpha, or 0 if that is not on the scale of a standardised term's score.
+    alpha: float
+    #: Its training rows, or 1 if they are not known.
+    n_rows: int
 
 
 def is_borne_out(
@@ -25,7 +38,7 @@ def is_borne_out(
     left_out: LeftOut,
     sample: Sample,
     residuals: tuple[Residuals, Residuals],
-    old_alpha: float,
+    origin: Origin,
 ) -> bool:
     """The ``residuals`` are those without the change and with it."""
     before, after = residuals
@@ -33,8 +46,9 @@ def is_borne_out(
     if not 2 * (before.loss - after.loss) > CHANCE**2 * before.dispersion > 0:
         return False
     # All in standard errors of a score on the new rows. Both sets of rows have their noise.
-    shrinkage = old_alpha / np.sqrt(before.dispersion * before.curvature.sum(axis=1).mean())
-    bar = shrinkage + CHANCE * np.hypot(1, shrinkage / ALPHA_IN_ERRORS)
+    shrinkage = origin.alpha / np.sqrt(before.dispersion * before.curvature.sum(axis=1).mean())
+    old_error = min(shrinkage / ALPHA_IN_ERRORS, np.sqrt(len(sample.y) / origin.n_rows))
+    bar = shrinkage + CHANCE * np.hypot(1, old_error)
     return bool(_standard_scores(change, left_out, sample, before).max(initial=0) > bar)
 
 

@@ -59,7 +59,7 @@ def _variance(old: Model, j: int) -> np.ndarray:
 def _random_effects(
     residuals: Residuals, groups: np.ndarray, count: int, least: np.ndarray, recipe: Recipe
 ) -> np.ndarray:
-    """Of shape (outputs, levels). Their variance is estimated, but is at ``least`` this."""
+    """By output and level, against the other rows. Their variance is at ``least`` this."""
     residual, curvature = (
         _sums(groups, values, count + 1) for values in (residuals.residual, residuals.curvature)
     )
@@ -69,7 +69,7 @@ def _random_effects(
     ridge = np.outer(residuals.dispersion / variance, np.arange(count + 1) < count)
     effects = np.zeros(ridge.shape)
     for _ in range(MOST_STEPS):
-        step = (residual - ridge * effects) / (curvature + ridge).clip(1e-300)
+        step = (residual - ridge * (effects - effects[:, -1:])) / (curvature + ridge).clip(1e-300)
         # Classes pull against one another, and under a link a long step overshoots.
         step /= min(len(step), 2)
         effects += step.clip(-1, 1) if recipe.context.linked else step
@@ -77,7 +77,7 @@ def _random_effects(
             break
         both = residuals.shifted(effects[:, groups])
         residual, curvature = (_sums(groups, values, count + 1) for values in both)
-    return effects[:, :-1]
+    return effects[:, :-1] - effects[:, -1:]
 
 
 def _as_terms(

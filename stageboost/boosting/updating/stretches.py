@@ -13,7 +13,7 @@ FEWEST = 3
 
 
 def stretches_of_time(
-    old: Schema, table: Table, keep: np.ndarray, count: int, least: int
+    old: Schema, table: Table, keep: np.ndarray, least: int, count: int
 ) -> np.ndarray | None:
     """A group for each row of X, of which the table has those to ``keep``.
 

@@ -20,8 +20,9 @@ from .residuals import BLOCK_ROWS, Residuals
 
 #: The terms' covariances are measured on at most so many rows.
 MOST_ROWS = 20_000
-#: A term's change is undone if the others can make up for it to within this χ².
-NEEDLESS = 1.0
+#: A term's change is undone if the others can make up for it to within this χ², which is what
+#: Akaike's criterion charges for a coefficient.
+NEEDLESS = 2.0
 #: An old term is removed if the change leaves less than the first share of its coefficient, and
 #: that remnant is within this χ² of nothing: two standard errors, about what a Lasso shrinks by.
 LEFT, REMNANT = 0.5, 4.0

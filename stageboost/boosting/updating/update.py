@@ -22,22 +22,13 @@ from ..recipe import Recipe
 from ..resampling.data import Data
 from ..rows.profiles import profiled_schema
 from .dictionary import for_change, signs_of
-from .evidence import is_borne_out
+from .evidence import Origin, is_borne_out
 from .levels import with_new_levels
 from .residuals import Residuals, on_top_of
 from .trimming import Limits, trim
 
 #: However often it is updated, a model grows by at most this share of its terms, and so many more.
 GROWTH, FEW_TERMS = 0.25, 10
-
-
-class Origin(NamedTuple):
-    """The model as it was before any update."""
-
-    #: Its terms, or those of its largest change if they are more.
-    size: int
-    #: Its alpha, or 0 if that is not on the scale of a standardised term's score.
-    alpha: float
 
 
 class Update(NamedTuple):
@@ -82,7 +73,7 @@ def update(
     if recipe.alpha is None and change.model.terms:
         residuals = Residuals(start, sample, recipe), Residuals(whole, sample, recipe)
         found = difference(whole, start)
-        if not is_borne_out(found, change.left_out, sample, residuals, origin.alpha):
+        if not is_borne_out(found, change.left_out, sample, residuals, origin):
             change, size = _without_terms(change), origin.size
             whole = total.with_change(change.model, size)
 

@@ -26,17 +26,20 @@ def lineage_from_data(data: Field) -> Lineage:
     }
     if len(set(map(len, changes.values()))) > 1:
         raise data["changes"].refuse("columns of one length")
+    effects = (changes.get(name, [None]) for name in ("before", "after"))
+    if not all(isinstance(value, float) for values in effects for value in values):
+        raise data["changes"].refuse("columns that include the numbers before and after")
     return Lineage(*counts, data["alpha"].number(), changes)
 
 
 def seen_to_data(seen: SeenRows) -> dict[str, Any]:
-    return {name: list(hashes) for name, hashes in seen._asdict().items()}
+    return {"n_rows": seen.n_rows, "features": list(seen.features), "outcomes": list(seen.outcomes)}
 
 
 def seen_from_data(data: Field) -> SeenRows:
     count = data["features"].length(MAX_VALUES)
     features, outcomes = (
         tuple(value.integer(0, 2**32 - 1) for value in data[name].elements(count, count))
-        for name in SeenRows._fields
+        for name in ("features", "outcomes")
     )
-    return SeenRows(features, outcomes)
+    return SeenRows(data["n_rows"].integer(1), features, outcomes)

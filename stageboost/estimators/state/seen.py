@@ -20,8 +20,9 @@ MOST_AGREE, HARDLY = 0.9, 1e-3
 
 
 class SeenRows(NamedTuple):
-    """For each row, 32 bits of its features and of its y."""
+    """Of a sample of ``n_rows``: for each, 32 bits of its features and of its y."""
 
+    n_rows: int
     features: tuple[int, ...]
     outcomes: tuple[int, ...]
 
@@ -29,7 +30,8 @@ class SeenRows(NamedTuple):
     def of(cls, sample: Sample, schema: Schema) -> "SeenRows":
         count = len(sample.y)
         rows = np.sort(np.random.default_rng(0).choice(count, min(N_ROWS, count), replace=False))
-        return cls(*(tuple(hashes.tolist()) for hashes in _hash(sample.take(rows), schema)))
+        features, outcomes = _hash(sample.take(rows), schema)
+        return cls(count, tuple(features.tolist()), tuple(outcomes.tolist()))
 
 
 def warn_of_seen_rows(seen: tuple[SeenRows, ...], sample: Sample, schema: Schema) -> None:
