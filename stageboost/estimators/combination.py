@@ -71,6 +71,8 @@ def combine(models: Iterable[Any], *, loss: Any = None) -> Any:
     changes = [Renumbering(model.schema, schema) for model in own]
 
     parameters = _parameters(parts, changes)
+    if parameters["max_terms"] is not None:  # new levels and blanks may have taken more
+        parameters["max_terms"] = max(parameters["max_terms"], len(model.terms))
     target, fitted_loss = _target(records, changes), _loss(records, loss)
     if isinstance(target, Durations):
         parameters["strata"] = [schema.features[j].name for j in target.strata] or None

@@ -56,9 +56,9 @@ def update(
     exact, (kept, for_blanks) = add_models(widen(old, schema)), widen(old, schema, join_sets=True)
     new_levels = _find_new_levels(old, schema, context)
     start = with_new_levels(add_models([kept, for_blanks]), exact, new_levels, sample, recipe)
-    # Scores that are all above zero could be taken for an exposure that lacks its logarithm.
     old_level = _mean_score(start, sample)
-    start = replace(start, intercept=start.intercept - old_level)
+    # An offset that is all above zero could be taken for an exposure that lacks its logarithm.
+    start = replace(start, intercept=start.intercept - old_level - sample.single_offset.mean())
 
     of_change = for_change(recipe, start, sample)
     change = fit(of_change, open_data(on_top_of(start, sample)), verbose=verbose)
