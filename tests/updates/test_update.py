@@ -22,6 +22,7 @@ from stageboost import (
 )
 from stageboost.export.json.file import write_document
 from stageboost.learners import Linear, Smooths, Stumps
+from stageboost.losses import Quantile
 from stageboost.losses.names import LOSSES
 from tests.dates.orders import moments
 from tests.releases.test_releases import CASES, FILES, INPUTS, TARGETS, each, read
@@ -211,6 +212,36 @@ def test_first_blanks_are_learnt_and_blanks_that_end_keep_their_answer():
         assert (new.predict(holed) - score)[blank].mean() == pytest.approx(1, abs=0.1)
         later = new.update(X, outcomes("amounts", score + (X["income"] > 12), 2))
         assert (later.predict(holed) - score)[blank].mean() == pytest.approx(1.85, abs=0.15)
+
+
+def test_first_blanks_that_say_nothing_stay_averaged_out():
+    old, (X, y) = old_model(), sample(seed=1)
+    X = X.mask(np.random.default_rng(0).random(X.shape) < 0.03)
+    new = old.update(X, y)
+    with pytest.warns(UserWarning, match="averaged out"):
+        assert np.ptp(new.predict(X) - old.predict(X)) < 1e-12
+    assert new.terms_.equals(old.terms_)
+
+
+@slow
+def test_levels_that_come_every_month_all_keep_their_effects():
+    model, effects = old_model(), {}
+    for month in range(1, 11):
+        X, score = customers(seed=month)
+        new = {f"new {month} {k}": 2.0 * np.cos(month + k) for k in range(3)}
+        score[:300] -= X["region"][:300].map(REGIONS)
+        X.loc[:299, "region"] = np.resize(list(new), 300)
+        score[:300] += X["region"][:300].map(new)
+        model, effects = model.update(X, outcomes("amounts", score, month)), effects | new
+    means = {name: model.predict(KNOWN.assign(region=name)).mean() for name in [*effects, *REGIONS]}
+    assert np.ptp([means[name] - effect for name, effect in (effects | REGIONS).items()]) < 0.4
+
+
+def test_a_quantile_that_only_moves_its_base_covers_its_share(monkeypatch):
+    monkeypatch.setattr("stageboost.boosting.updating.update.is_borne_out", lambda *_: False)
+    old = StageBoostRegressor(loss=Quantile(0.9), max_terms=4).fit(*sample(n_rows=600))
+    X, y = sample(seed=1, rise=1.0)
+    assert np.mean(y <= old.update(X, y).predict(X)) == pytest.approx(0.9, abs=0.002)
 
 
 def test_many_new_levels_get_their_shrunk_means(tmp_path):

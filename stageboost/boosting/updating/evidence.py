@@ -13,6 +13,8 @@ from ...data.sample import Sample
 from ...data.table import row_blocks
 from ...learners.left_out import LeftOut, left_out_terms
 from ...model.model import Model
+from ...model.sums import difference
+from ..recipe import Recipe
 from .residuals import BLOCK_ROWS, Residuals
 
 #: In standard errors. The best of m terms scores about sqrt(2 log m) by chance, and a search tries
@@ -34,14 +36,11 @@ class Origin(NamedTuple):
 
 
 def is_borne_out(
-    change: Model,
-    left_out: LeftOut,
-    sample: Sample,
-    residuals: tuple[Residuals, Residuals],
-    origin: Origin,
+    start: Model, whole: Model, left_out: LeftOut, sample: Sample, recipe: Recipe, origin: Origin
 ) -> bool:
-    """The ``residuals`` are those without the change and with it."""
-    before, after = residuals
+    """Whether the change from ``start`` to ``whole`` is."""
+    before, after = (Residuals(model, sample, recipe) for model in (start, whole))
+    change = difference(whole, start)
     # Under a budget, the terms that had to make room may have been worth as much.
     if not 2 * (before.loss - after.loss) > CHANCE**2 * before.dispersion > 0:
         return False

@@ -48,8 +48,6 @@ def trim(
     def is_too_large() -> bool:
         return len({keys[at] for at in np.flatnonzero(coef.any(axis=0))}) > limits.most_terms
 
-    if not (len(changed) or is_too_large()):
-        return model
     refit = _Refit(model, changed, sample, residuals)
     # Where y has no noise, the fit's own tolerance takes its place.
     noise = max(residuals.dispersion, DUST * refit.costs(coef - before).sum())

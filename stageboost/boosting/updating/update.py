@@ -55,7 +55,10 @@ def update(
     schema = _with_both_profiles(context, old.features, profiled_schema(context, old.features))
     exact, (kept, for_blanks) = add_models(widen(old, schema)), widen(old, schema, join_sets=True)
     new_levels = _find_new_levels(old, schema, context)
-    start = with_new_levels(add_models([kept, for_blanks]), exact, new_levels, sample, recipe)
+    widened = add_models([kept, for_blanks])
+    start = with_new_levels(widened, exact, new_levels, sample, recipe)
+    # New levels have come to stay, so their terms must not crowd others out.
+    size = origin.size + len(tidied(start).terms) - len(tidied(widened).terms)
     old_level = _mean_score(start, sample)
     # An offset that is all above zero could be taken for an exposure that lacks its logarithm.
     start = replace(start, intercept=start.intercept - old_level - sample.single_offset.mean())
@@ -67,15 +70,16 @@ def update(
     fresh = profiled_schema(context, read)
     start = replace(start, schema=_with_both_profiles(context, old.features, fresh))
 
-    size = max(origin.size, len(set(change.model.terms).difference(start.terms)))
     total = _Sum(start, kept, fresh, recipe, sample)
-    whole = total.with_change(change.model, size)
-    if recipe.alpha is None and change.model.terms:
-        residuals = Residuals(start, sample, recipe), Residuals(whole, sample, recipe)
-        found = difference(whole, start)
-        if not is_borne_out(found, change.left_out, sample, residuals, origin):
-            change, size = _without_terms(change), origin.size
-            whole = total.with_change(change.model, size)
+    larger = max(size, len(set(change.model.terms).difference(start.terms)))
+    whole = total.with_change(change.model, larger) if change.model.terms else None
+    given = recipe.alpha is not None
+    if whole and (given or is_borne_out(start, whole, change.left_out, sample, recipe, origin)):
+        size = larger
+    else:
+        start = _averaging_as_before(start, for_blanks, old)
+        change = _without_terms(change, on_top_of(start, sample)) if whole else change
+        whole = total._replace(start=start).with_change(change.model, size)
 
     path = _whole_path(start, change.path, recipe)
     result = balance(change._replace(model=whole, path=path, gap=None), open_data(sample).whole)
@@ -115,17 +119,32 @@ class _Sum(NamedTuple):
         before, most = aligned(self.kept, whole).coef, self.recipe.max_terms
         most = int((1 + GROWTH) * size) + FEW_TERMS if most is None else most
         limits = Limits(*signs_of(whole.terms, before, self.recipe.context.constraints), most)
+        if (whole.coef == before).all() and len(whole.terms) <= most:
+            return whole
         return trim(whole, before, limits, self.sample, Residuals(whole, self.sample, self.recipe))
 
 
-def _without_terms(change: Fit) -> Fit:
+def _without_terms(change: Fit, sample: Sample) -> Fit:
     """At the first stage of its path, which moves only the intercept."""
     first, model = change.path.stages[0], change.model
     model = change.path.model_at(first, model.schema, model.link)
     path, loss = replace(change.path, stages=(first,)), first.own_loss(change.loss)
+    if loss.task == "regression" and loss.link == "identity":  # a stage's corner is still rounded
+        best = loss.best_constant(sample.y, sample.weight, sample.single_offset)
+        model = replace(model, intercept=np.array([best]))
     return change._replace(
         model=model, path=path, alpha=first.alpha, relax=0.0, rescale=1.0, loss=loss
     )
+
+
+def _averaging_as_before(start: Model, for_blanks: Model, old: Model) -> Model:
+    """With nothing to learn of them, first blanks and codes stay averaged out and need no terms."""
+    profiles = dict(start.schema.profiles)
+    for j in old.schema.profiles.keys() & old.features:
+        was = old.schema.profiles[j]
+        profiles[j] = replace(profiles[j], blanks=was.blanks, specials=was.specials)
+    schema = start.schema.with_profiles(profiles)
+    return replace(difference(start, for_blanks), schema=schema, intercept=start.intercept)
 
 
 def _with_both_profiles(context: Context, read: Collection[int], fresh: Schema) -> Schema:

@@ -19,7 +19,7 @@ FALLING = 0.9 ** np.arange(10)
 
 def last_stage(losses, sizes=range(10), recipe=AUTO, idle=(), noise=np.inf, **table):
     """Where the path ends, or None if it would go on. The first and the ``idle`` take no step."""
-    context = SimpleNamespace(**{"n_rows": 1000, "n_outputs": 1} | table)
+    context = SimpleNamespace(**{"n_rows": 1000, "n_outputs": 1, "old_terms": None} | table)
     curve = Curve(recipe._replace(context=context), noise)
     for stage, (loss, size) in enumerate(zip(losses, sizes, strict=False)):
         curve.add(loss, size, telling=stage > 0 and stage not in idle)
@@ -58,6 +58,11 @@ def test_e_times_the_terms_must_gain_one_in_a_hundred(gain, expected):
     growth = 0.2 * np.arange(9)
     losses, sizes = [1.0, *0.5 * np.exp(-gain * growth)], [0, *20 * np.exp(growth) - 1]
     assert last_stage(losses, sizes) == expected
+
+
+def test_in_an_update_the_price_is_for_the_growth_of_the_whole_model():
+    losses = [1.0, *0.5 - 2e-4 * np.arange(9)]
+    assert last_stage(losses) == 4 and last_stage(losses, old_terms=range(100)) is None
 
 
 @pytest.mark.parametrize(("noise", "expected"), [(1e-3, 4), (1e-6, None)])
