@@ -205,6 +205,7 @@ def test_texts_with_other_words(tmp_path):
     assert total.update(*listings(500, 1)[:2]).text_features == TEXTS
 
 
+@pytest.mark.slow
 def test_a_count_of_words_keeps_to_its_own_words(tmp_path):
     X = pd.DataFrame(
         {"note": [" ".join(f"w{k}" for k in range(n % 9, 9 + n % 5)) for n in range(300)]}

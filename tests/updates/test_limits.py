@@ -34,6 +34,7 @@ def tangled(seed):
     "name, most",
     [("max_terms", 5), ("max_interactions", 0), ("max_interactions", 1), ("max_features_used", 2)],
 )
+@pytest.mark.slow
 def test_budgets(name, most):
     old, (X, y) = StageBoostRegressor(**{name: most}).fit(*sample(n_rows=800)), tangled(1)
     new = old.update(X, y)
@@ -92,6 +93,7 @@ def test_bands_keep_their_least_share():
     assert "income" in list(new.changes_["table"])
 
 
+@pytest.mark.slow
 def test_it_cannot_impose_what_the_old_model_broke():
     X, y = sample(n_rows=200, seed=1)
     old = StageBoostRegressor().fit(*tangled(0))

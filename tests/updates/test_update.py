@@ -42,7 +42,6 @@ from tests.updates.portfolio import (
 FRESH, TRUTH = customers(4000, 99, new_region=True)
 KNOWN = FRESH[FRESH["region"] != NEW_REGION]
 FIXTURES = Path(__file__).parents[1] / "estimators" / "fixtures"
-slow = pytest.mark.slow
 
 
 def contrast(scores, rows):
@@ -94,6 +93,15 @@ def test_a_large_old_alpha_is_not_taken_for_a_large_old_error():
     assert len(old.update(*sample(seed=1)).changes_) == 1
     moves = old.update(*sample(seed=1, rise=0.8)).predict(KNOWN) - old.predict(KNOWN)
     assert contrast(moves, segment(KNOWN)) > 0.6
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("loss", ["gamma", "absolute_error"])
+def test_half_an_update_lies_half_way_under_a_loss_that_balances_no_total(loss):
+    old = StageBoostRegressor(loss=loss).fit(*sample("costs"))
+    X, y = sample("costs", seed=1, rise=1.0)
+    whole, half = (old.update(X, y, credibility=share).raw_score(X) for share in (1, 0.5))
+    assert half.mean() == pytest.approx((old.raw_score(X) + whole).mean() / 2, abs=0.005)
 
 
 def test_the_old_model_stays_as_it_was():
@@ -161,7 +169,10 @@ KINDS = dict.fromkeys(["poisson", "negative_binomial", "tweedie"], "counts") | {
 
 @pytest.mark.parametrize(
     "name",
-    [pytest.param(name, marks=[slow] * (name != "poisson")) for name in [*LOSSES, "three", "cox"]],
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * (name != "poisson"))
+        for name in [*LOSSES, "three", "cox"]
+    ],
 )
 def test_every_loss(name, tmp_path):
     if name in ("three", "cox"):
@@ -189,7 +200,7 @@ def test_a_few_rows_move_no_term(n_rows):
     assert new.terms_.equals(old_model().terms_)
 
 
-@slow
+@pytest.mark.slow
 def test_twelve_updates_do_not_pile_up_terms():
     model, rng = old_model(), np.random.default_rng(0)
     for month in range(1, 13):
@@ -223,7 +234,7 @@ def test_first_blanks_that_say_nothing_stay_averaged_out():
     assert new.terms_.equals(old.terms_)
 
 
-@slow
+@pytest.mark.slow
 def test_levels_that_come_every_month_all_keep_their_effects():
     model, effects = old_model(), {}
     for month in range(1, 11):
@@ -237,6 +248,7 @@ def test_levels_that_come_every_month_all_keep_their_effects():
     assert np.ptp([means[name] - effect for name, effect in (effects | REGIONS).items()]) < 0.4
 
 
+@pytest.mark.slow
 def test_a_quantile_that_only_moves_its_base_covers_its_share(monkeypatch):
     monkeypatch.setattr("stageboost.boosting.updating.update.is_borne_out", lambda *_: False)
     old = StageBoostRegressor(loss=Quantile(0.9), max_terms=4).fit(*sample(n_rows=600))
@@ -259,6 +271,7 @@ def test_many_new_levels_get_their_shrunk_means(tmp_path):
 
 
 @pytest.mark.parametrize("loss", ["squared_error", "poisson"])
+@pytest.mark.slow
 def test_a_large_new_level_gets_its_own_mean_with_no_other_change(loss):
     old = StageBoostRegressor(loss=loss).fit(pd.DataFrame({"shop": ["a", "b"] * 200}), [1, 2] * 200)
     X = pd.DataFrame({"shop": ["a", "b", "c", "c"] * 500})
@@ -292,7 +305,7 @@ def test_an_ordered_level_may_follow_the_last():
         old.update(*graded(4, [0, 1, 3, 2]))
 
 
-@slow
+@pytest.mark.slow
 def test_new_words(tmp_path):
     X, y, _ = listings(1500)
     lacking = ~X["title"].str.lower().str.contains("ruin").to_numpy()
@@ -304,7 +317,7 @@ def test_new_words(tmp_path):
     assert_is_ordinary(new, X[:100], tmp_path)
 
 
-@slow
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "parameters",
     [
@@ -334,7 +347,7 @@ def test_other_kinds_of_model(parameters, tmp_path):
 
 @each([path for path in FILES if "wrapped" not in path.stem and "spline" not in path.stem])
 @pytest.mark.filterwarnings("ignore")
-@slow
+@pytest.mark.slow
 def test_models_of_every_release(path):
     old, (_, X, y) = read(path), CASES[path.stem]
     X, y = INPUTS[X], TARGETS[y]
@@ -345,6 +358,7 @@ def test_models_of_every_release(path):
         assert np.isfinite(old.update(X, y).raw_score(X)).all()
 
 
+@pytest.mark.slow
 def test_weights_an_offset_and_groups():
     def rows(seed, rise):
         X, score = customers(2000, seed)
@@ -366,6 +380,7 @@ def test_weights_an_offset_and_groups():
         old.update(X[2:], y[2:], weight[2:], np.exp(offset[2:]), alpha=1.0)
 
 
+@pytest.mark.slow
 def test_threads_do_not_change_it():
     rows, old = sample(n_rows=8000, seed=1, new_region=True, rise=1.0), copy.copy(old_model())
     one, two = (old.set_params(n_jobs=n).update(*rows).predict(FRESH) for n in (1, 2))
@@ -390,6 +405,7 @@ def test_customers_who_come_again_with_new_outcomes_draw_none():
         old.update(X, outcomes("counts", score - 2), alpha=1.0)
 
 
+@pytest.mark.slow
 def test_odd_days_are_not_taken_for_a_change():
     def days(start, count, seed, quirk):
         rng = np.random.default_rng(seed)

@@ -65,7 +65,7 @@ def update(
 
     of_change = for_change(recipe, start, sample)
     change = fit(of_change, open_data(on_top_of(start, sample)), verbose=verbose)
-    change = change._replace(model=replace(change.model, coef=credibility * change.model.coef))
+    change = change._replace(model=_scaled(change.model, credibility))
     read = {*old.features, *(j for term in change.path.terms for j in term.features)}
     fresh = profiled_schema(context, read)
     start = replace(start, schema=_with_both_profiles(context, old.features, fresh))
@@ -87,6 +87,12 @@ def update(
     after = replace(result.model, intercept=result.model.intercept - withheld)
     result = result._replace(model=tidied(after), left_out={})
     return Update(result, aligned(kept, whole), after, replace(exact, schema=start.schema), size)
+
+
+def _scaled(change: Model, share: float) -> Model:
+    """With this share of each coefficient, and the same mean score."""
+    lost = (1 - share) * change.coef @ change.mean
+    return replace(change, coef=share * change.coef, intercept=change.intercept + lost)
 
 
 def _mean_score(model: Model, sample: Sample) -> np.ndarray:
