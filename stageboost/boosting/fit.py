@@ -40,7 +40,7 @@ def fit(
     # Smooths solve many small systems, which BLAS's threads only slow down.
     one_thread = threadpool_limits(1, "blas") if recipe.has_smooths else nullcontext()
     with closing(Progress(verbose)) as progress, explaining_memory(*size), one_thread:
-        recipe = _suited_to_rows(recipe, data, penalty)
+        recipe = suited_to_rows(recipe, data, penalty)
         if recipe.only_smooths:
             run = _start_on_all_rows(recipe, data, progress)
             result = _fit_all_rows(run, Choice(), progress, None)
@@ -75,7 +75,7 @@ def _completed(result: Fit, recipe: Recipe, data: Data) -> Fit:
     return result._replace(model=carry_forward(result.model, recipe, result.loss, data.whole))
 
 
-def _suited_to_rows(recipe: Recipe, data: Data, penalty: Penalty | None) -> Recipe:
+def suited_to_rows(recipe: Recipe, data: Data, penalty: Penalty | None) -> Recipe:
     """With the penalty, and all else that the runs must agree on."""
     context = recipe.context
     with closing(data.whole()) as rows:

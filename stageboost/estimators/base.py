@@ -152,6 +152,17 @@ class Booster(Reporting, Signing, Updating, Exports):
         self, rows: Inputs, earlier: Record | None, groups: Any
     ) -> tuple[Encoder, Assigned]:
         warn_if_reordered(X=rows.X, groups=groups)
+        encoder, sample, weight = self._encode_training(rows, earlier)
+        # A given alpha is for the rows as they are, unless it was chosen for the merged rows.
+        merge = isinstance(self.alpha, str) or (earlier is not None and earlier.path.validated)
+        return encoder, encoder.resampling(self.cv, self.random_state).assign(
+            sample, weight, groups, merge
+        )
+
+    def _encode_training(
+        self, rows: Inputs, earlier: Record | None
+    ) -> tuple[Encoder, Sample, np.ndarray]:
+        """As ``read_training_rows``, under this estimator's parameters."""
         target, owner = self._new_target(), type(self).__name__
 
         def declared(schema: Schema, keep: np.ndarray) -> Schema:
@@ -161,11 +172,7 @@ class Booster(Reporting, Signing, Updating, Exports):
             rows, target, self.loss, owner, earlier, declared, self.text_features
         )
         check_memory(len(sample.y), encoder.target.n_outputs)
-        # A given alpha is for the rows as they are, unless it was chosen for the merged rows.
-        merge = isinstance(self.alpha, str) or (earlier is not None and earlier.path.validated)
-        return encoder, encoder.resampling(self.cv, self.random_state).assign(
-            sample, weight, groups, merge
-        )
+        return encoder, sample, weight
 
     def _recipe(
         self, encoder: Encoder, summaries: list[Summary], n_rows: int, earlier: Record | None
@@ -221,9 +228,10 @@ class Booster(Reporting, Signing, Updating, Exports):
     def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Any:
         """Fit, and give the terms' values on the training rows.
 
-        It differs from ``fit(X, y).transform(X)`` only in a term that holds a table of levels.
-        There each row reads a table that was made without it, so that the next step of a pipeline
-        cannot learn a row's y from its features.
+        It differs from ``fit(X, y).transform(X)`` in two ways, both for the next step of a
+        pipeline. In a term that holds a table of levels, each row reads a table that was made
+        without it, so that its features do not give its y away. And a model with no term gives one
+        column of zeros, now and in ``transform``, since scikit-learn refuses a table of no columns.
 
         Parameters
         ----------
@@ -236,8 +244,8 @@ class Booster(Reporting, Signing, Updating, Exports):
         ndarray or sparse matrix of shape (rows, terms)
             One column for each row of ``terms_``.
         """
-        record = self.fit(X, y, **fit_params)._record
-        return self._term_columns(self._encode(X), record.left_out)
+        self._record = replace(self.fit(X, y, **fit_params)._record, feeds_a_step=True)
+        return self._term_columns(self._encode(X), self._record.left_out)
 
     @shares_docs
     def drop_terms(

@@ -120,6 +120,8 @@ class FittedBooster(TransformerMixin, Parameters):
         and ``RFE`` ``importance_getter="feature_importances_"``, and give shap ``model.predict``.
         """
         coef = self._model.coef
+        if self._record.gives_zero_column:  # so that it still multiplies what transform gives
+            coef = np.zeros((len(coef), 1))
         return coef[0].copy() if len(coef) == 1 else coef.T.copy()
 
     @property
@@ -326,6 +328,8 @@ class FittedBooster(TransformerMixin, Parameters):
 
     def _term_columns(self, table: Table, left_out: LeftOutTerms | None = None) -> Any:
         def columns(rows: slice, block: Table) -> np.ndarray:
+            if self._record.gives_zero_column:
+                return np.zeros((block.n_rows, 1))
             values = self._model.term_values(block)
             if left_out:
                 left_out.replace_in(values, self._model, block, rows)
@@ -355,4 +359,5 @@ class FittedBooster(TransformerMixin, Parameters):
             if schema.named and renamed != schema:
                 raise ValueError("input_features is not equal to feature_names_in_.")
             schema = renamed
-        return np.array(describe_terms(self._model.terms, schema), dtype=object)
+        names = describe_terms(self._model.terms, schema)
+        return np.array(["(no term)"] if self._record.gives_zero_column else names, dtype=object)

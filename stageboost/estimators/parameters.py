@@ -1,8 +1,9 @@
 """The parameters that all the boosters share."""
 
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, Self
 
+from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags
 
 from ..losses import Loss
@@ -42,8 +43,71 @@ class Parameters(LossParameters):
     __metadata_request__fit = {"offset": True}
     __metadata_request__score = {"offset": True}
 
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Get the estimator's parameters.
+
+        Parameters
+        ----------
+        deep : bool, default True
+            Include those of its loss object, such as ``loss__delta``, and of its learners. Those
+            in a list go by position, as in ``learners__0__max_factors``.
+
+        Returns
+        -------
+        dict
+            Their values, by name.
+        """
+        parameters = super().get_params(deep)
+        if deep and isinstance(listed := parameters.get("learners"), list | tuple):
+            for position, learner in enumerate(listed):
+                own = learner.get_params() if isinstance(learner, BaseEstimator) else {}
+                parameters[f"learners__{position}"] = learner
+                parameters |= {f"learners__{position}__{name}": own[name] for name in own}
+        return parameters
+
+    def set_params(self, **parameters: Any) -> Self:
+        """Set some of the estimator's parameters.
+
+        Parameters
+        ----------
+        **parameters
+            New values by name. ``loss__delta`` is a parameter of the loss, ``learners__0`` the
+            first learner in a list, and ``learners__0__max_factors`` a parameter of that.
+
+        Returns
+        -------
+        self
+            The estimator.
+        """
+        keys = [key for key in parameters if key.startswith("learners__")]
+        learners = parameters.get("learners", self.learners)
+        if keys and not isinstance(learners, BaseEstimator):
+            changes = {key: parameters.pop(key) for key in keys}
+            parameters["learners"] = _with_changes(learners, changes)
+        return super().set_params(**parameters)
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.sparse = True
         tags.target_tags.required = True
         return tags
+
+
+def _with_changes(learners: Any, changes: dict[str, Any]) -> list[Any] | tuple[Any, ...]:
+    """A new list of learners. The old one may be shared, and so stays as it was."""
+    if not isinstance(learners, list | tuple):
+        raise ValueError(
+            f"{min(changes)} cannot be set, since learners is {learners!r}. List the learners that "
+            "you want to tune, as in learners=[Products(), Lookups()]."
+        )
+    by_position = {str(position): learner for position, learner in enumerate(learners)}
+    for key in sorted(changes):  # a new learner comes before its own parameters
+        position, _, name = key.removeprefix("learners__").partition("__")
+        if position not in by_position:
+            raise ValueError(
+                f"{key} cannot be set: learners is a list of {len(learners)}, so name one by its "
+                "position, as in learners__0__max_factors."
+            )
+        new = changes[key]
+        by_position[position] = clone(by_position[position]).set_params(**{name: new}) if name else new
+    return tuple(by_position.values()) if isinstance(learners, tuple) else [*by_position.values()]

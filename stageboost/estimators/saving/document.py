@@ -42,7 +42,7 @@ ESTIMATORS = (
     "StageBoostSurvival",
     "StageBoostDistribution",
 )
-FLAGS = ("had_offset", "had_weights", "only_noise", "edited")
+FLAGS = ("had_offset", "had_weights", "only_noise", "edited", "feeds_a_step")
 
 
 def save_estimator(estimator: Any, path: FileName) -> None:

@@ -65,6 +65,9 @@ class Record:
     lineage: Lineage | None = None
     #: Some rows of the fit, and of each update. Releases before 0.4 and fits on Dask keep none.
     seen: tuple[SeenRows, ...] = ()
+    #: It was fitted by ``fit_transform``, as a pipeline's steps are, so ``transform`` must give the
+    #: next step a column even if there is no term.
+    feeds_a_step: bool = False
     #: For ``fit_transform``. It is about the training rows, so it is neither saved nor pickled.
     left_out: LeftOutTerms | None = None
     #: For a distribution, which asks for them and takes them away.
@@ -84,6 +87,11 @@ class Record:
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"left_out": None}
+
+    @property
+    def gives_zero_column(self) -> bool:
+        """Whether ``transform`` gives a column of zeros, for want of any term."""
+        return self.feeds_a_step and not self.model.terms
 
     @property
     def tables_edited(self) -> bool:
