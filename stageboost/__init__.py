@@ -11,6 +11,7 @@ from .estimators.score_comparison import compare_scores
 from .estimators.survival import StageBoostSurvival
 from .estimators.tv_spline import TVSplineRegressor
 from .estimators.uncertainty import bootstrap
+from .selection import StabilitySelection
 
 _alias_old_names()
 
@@ -18,6 +19,7 @@ __version__ = "0.3.0"
 __all__ = [
     "PathClassifier",
     "PathRegressor",
+    "StabilitySelection",
     "StageBoostClassifier",
     "StageBoostDistribution",
     "StageBoostRegressor",

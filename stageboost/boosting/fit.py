@@ -14,6 +14,7 @@ from .memory import explaining_memory
 from .progress import Progress
 from .recipe import Choice, Recipe
 from .resampling.data import Data
+from .rows.interface import ShardedRows
 from .runs.bags import fit_bags
 from .runs.budgets import within_budgets
 from .runs.following import follow
@@ -40,7 +41,8 @@ def fit(
     # Smooths solve many small systems, which BLAS's threads only slow down.
     one_thread = threadpool_limits(1, "blas") if recipe.has_smooths else nullcontext()
     with closing(Progress(verbose)) as progress, explaining_memory(*size), one_thread:
-        recipe = suited_to_rows(recipe, data, penalty)
+        with closing(data.whole()) as rows:
+            recipe = suited_to_rows(recipe, rows, penalty)
         if recipe.only_smooths:
             run = _start_on_all_rows(recipe, data, progress)
             result = _fit_all_rows(run, Choice(), progress, None)
@@ -75,14 +77,13 @@ def _completed(result: Fit, recipe: Recipe, data: Data) -> Fit:
     return result._replace(model=carry_forward(result.model, recipe, result.loss, data.whole))
 
 
-def suited_to_rows(recipe: Recipe, data: Data, penalty: Penalty | None) -> Recipe:
-    """With the penalty, and all else that the runs must agree on."""
+def suited_to_rows(recipe: Recipe, rows: ShardedRows, penalty: Penalty | None) -> Recipe:
+    """With the penalty, and all else that the runs on parts of these rows must agree on."""
     context = recipe.context
-    with closing(data.whole()) as rows:
-        searches, free_terms = recipe.start_searches()
-        warn_of_separation(rows, context, free_terms)
-        effective_rows = count_effective_rows(rows, recipe)
-        shared = {key: one for search in searches for key, one in search.survey_rows(rows).items()}
+    searches, free_terms = recipe.start_searches()
+    warn_of_separation(rows, context, free_terms)
+    effective_rows = count_effective_rows(rows, recipe)
+    shared = {key: one for search in searches for key, one in search.survey_rows(rows).items()}
     penalty = penalty or context.penalty.for_rows(context.n_rows, effective_rows, context.n_outputs)
     return recipe.having(penalty=penalty, effective_rows=effective_rows, shared=shared)
 

@@ -1,6 +1,7 @@
 """How far a model's effects can be trusted."""
 
 import copy
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,11 +20,9 @@ from ..explain.effects.bands import Refits, find_scarce
 from ..model.model import Model
 from . import arguments
 from .base import Booster
+from .refits import run_refits
 from .state.encoder import Encoder, Inputs
 from .state.record import Record
-
-#: Unless the estimator is verbose, the progress bar waits this many seconds.
-QUIET_SECONDS = 5.0
 
 
 class Bootstrap:
@@ -148,12 +147,8 @@ def bootstrap(
     template.verbose, template.warm_start, template.loss = False, False, record.loss
     encoder, assigned = _read_training_rows(template, record, rows, groups)
     seeds = np.random.SeedSequence(arguments.read_seed(estimator.random_state)).spawn(n_fits)
-    jobs = (delayed(_refit)(template, record, encoder, assigned, seed) for seed in seeds)
-    streams = get_active_backend(prefer="threads")[0].supports_return_generator
-    threads, form = arguments.count_threads(estimator.n_jobs), "generator" if streams else "list"
-    models = Parallel(threads, prefer="threads", return_as=form)(jobs)
-    delay = 0 if estimator.verbose else QUIET_SECONDS
-    models = list(tqdm(models, "Bootstrap", n_fits, unit=" fits", delay=delay))
+    refit = partial(_refit, template, record, encoder, assigned)
+    models = run_refits(refit, seeds, estimator.n_jobs, estimator.verbose, "Bootstrap", "fits")
     table, rows = estimator._read_rows(X, y, sample_weight, offset, None)
     observed, scarce = estimator._observe(table, rows), {}
     if observed.expected is not None:
