@@ -229,6 +229,18 @@ class Search(ABC):
         return {}
 
 
+class IdleSearch(Search):
+    """For a learner with nothing to search. It may still have terms that are not penalised."""
+
+    exhaustive = idle = True
+
+    def __init__(self, free_terms: Sequence[Term] = ()) -> None:
+        self.free_terms = free_terms
+
+    def propose(self, rows: Rows, state: Round) -> list[Term]:
+        return []
+
+
 class Learner(BaseEstimator, ABC):
     """The base class of a dictionary of terms. Subclass it, and write ``prepare``.
 

@@ -16,10 +16,7 @@ class Given(Learner, Search):
     keeps_cuts, seeks_terms = True, False
 
     def __init__(
-        self,
-        terms: Sequence[Term],
-        free_terms: Sequence[Term] = (),
-        features: Sequence[int] | None = None,
+        self, terms: Sequence[Term], free_terms: Sequence[Term], features: Sequence[int] | None
     ) -> None:
         self.features = features
         self.terms = terms

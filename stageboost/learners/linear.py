@@ -10,7 +10,7 @@ from .._jit import kernel
 from ..data.table import Table
 from ..model.factors import Levels, Power
 from ..model.terms import Term
-from .base import Context, Learner, Round, Search
+from .base import Context, IdleSearch, Learner, Round, Search
 from .codes import absence_tests
 from .rows import Rows, ShardView
 from .search.checks import check_flag
@@ -60,7 +60,7 @@ class Linear(Learner):
         if penalize:
             return LinearSearch(context, columns)
         coded = [Term([test]) for j in features for test in absence_tests(context, j)]
-        return Covariates(columns.terms + coded)
+        return IdleSearch(columns.terms + coded)
 
 
 def line(context: Context, j: int) -> Power | None:
@@ -111,18 +111,6 @@ class LinearTerms:
         shapes = [(f.feature, f.centre, f.low, f.high, f.fill, f.size) for f in lines]
         codes = [(found[0].feature, np.array([f.codes[0] for f in found])) for found in levels]
         self.layout = np.array(shapes).reshape(-1, 6), codes
-
-
-class Covariates(Search):
-    """Unpenalised terms, and nothing to search."""
-
-    exhaustive = idle = True
-
-    def __init__(self, terms: Sequence[Term]) -> None:
-        self.free_terms = terms
-
-    def propose(self, rows: Rows, state: Round) -> list[Term]:
-        return []
 
 
 class LinearSearch(Search):

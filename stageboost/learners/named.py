@@ -62,7 +62,7 @@ def _smooth(context: Context) -> list[Learner]:
     """The Lasso takes only categories of many levels, words, and features with cuts."""
     cut = [Products(1, sorted(context.schema.cut))] if context.schema.cut else []
     tables = Lookups(max_factors=1, min_levels=SET_LEVELS)
-    return [FoundSmooths(tabled=context.capped), tables, *cut]
+    return [FoundSmooths(), tables, *cut]
 
 
 def _with_texts(learners: list[Learner], context: Context) -> list[Learner]:

@@ -10,8 +10,8 @@ from ..losses import Loss
 from ..losses.coupled import CoupledLoss
 from ..model.sparse import Evaluator
 
-#: Rows are dealt into this many parts, which share out evenly into five sets for cross-fitting, or
-#: eight for bags. A row's part is its ``bucket`` modulo this.
+#: Rows are divided into this many parts, which share out evenly into five sets for cross-fitting,
+#: or eight for bags. A row's part is its ``bucket`` modulo this.
 BUCKET_PARTS = 40
 
 

@@ -218,7 +218,7 @@ def by_value(level: Level) -> tuple[bool, Level]:
 
 def _dates_as_text(levels: list[Level]) -> str | None:
     texts = [level for level in levels if isinstance(level, str)]
-    sample = texts[:: len(texts) // 500 + 1]
+    sample = texts[:: len(texts) // SAMPLED + 1]
     dates = [text for text in sample if DATE_AS_TEXT.search(text[:40])]
     if len(dates) < 3 or 2 * len(dates) <= len(sample):
         return None
@@ -241,7 +241,7 @@ def _numbers_as_text(levels: list[Level]) -> str | None:
     )
     if texts and numbers:
         return f"mixes numbers such as {numbers[0]!r} with text such as {texts[0]!r}, {advice}"
-    sample = texts[:: len(texts) // 500 + 1]
+    sample = texts[:: len(texts) // SAMPLED + 1]
     numeric = [text for text in sample if NUMBER_AS_TEXT.fullmatch(text[:100])]
     if len(numeric) < 3 or 2 * len(numeric) <= len(sample):
         return None

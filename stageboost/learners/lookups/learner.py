@@ -7,8 +7,7 @@ import numpy as np
 
 from ...model.factors import Lookup, Power
 from ...model.terms import Term
-from ..base import Context, Learner, Round, Search
-from ..rows import Rows
+from ..base import Context, IdleSearch, Learner, Search
 from .search import LookupSearch, TableSearch
 from .tables import Wanted
 
@@ -63,8 +62,8 @@ class Lookups(Learner):
                 "the dtype 'category'."
             )
         tabled, texts = self.tabled_features(context), self.select_texts(context)
-        if not (tabled or texts):
-            return Nothing()
+        if not (tabled or texts):  # no category has enough levels
+            return IdleSearch()
         pairs = [
             pair
             for pair in combinations(_free_categories(context, features) if depth > 1 else [], 2)
@@ -104,15 +103,6 @@ def _free_numbers(context: Context, features: Sequence[int]) -> list[int]:
     schema, directions = context.schema, context.constraints.directions
     numbers = (j for j in features if schema.features[j].kind == "number" and j not in schema.parts)
     return [j for j in numbers if not directions[j] and j not in schema.cut]
-
-
-class Nothing(Search):
-    """For a table with no category of enough levels."""
-
-    exhaustive = idle = True
-
-    def propose(self, rows: Rows, state: Round) -> list[Term]:
-        return []
 
 
 class GivenTables(Learner):

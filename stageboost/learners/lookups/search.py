@@ -5,7 +5,8 @@ from typing import Any
 
 from ...model.factors import Factor, Lookup
 from ...model.terms import Term
-from ..base import Context, LeftOut, Round, Search
+from ..base import Context, Round, Search
+from ..left_out import LeftOut
 from ..products import PAIR_BINS, ProductSearch, automatic_bins
 from ..rows import Rows
 from .cross_fits import supply_table

@@ -106,7 +106,7 @@ class Wanted(NamedTuple):
     #: Each is a category and a number.
     slopes: tuple[tuple[int, int], ...]
     #: The texts that get tables of their words.
-    texts: tuple[int, ...] = ()
+    texts: tuple[int, ...]
 
 
 def fit_tables(rows: Rows, context: Context, wanted: Wanted) -> dict[Slot, Tabulated]:

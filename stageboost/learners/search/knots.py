@@ -48,6 +48,7 @@ def lay_knots(
             spans[f], cuts = extent.high - extent.low, context.schema.features[features[f]].cuts
             places = places if cuts is None else np.append(extent.low, cuts)
             places = np.unique(np.append(places, extent.high).clip(extent.low, extent.high))
+            # A step or a broken line fits no better from a knot between two values. A curve can.
             if degree > 1 and cuts is None:
                 places = _subdivide(places, spans[f] / max_bins)
             width = np.diff(places, append=places[-1]) / spans[f]

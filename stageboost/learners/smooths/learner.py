@@ -14,8 +14,7 @@ from ...data.keys import feature_position, feature_positions
 from ...data.thresholds import DAY
 from ...model.factors import Lookup, Smooth
 from ...model.terms import Term
-from ..base import SET_LEVELS, Context, Learner, Round, Search
-from ..rows import Rows
+from ..base import SET_LEVELS, Context, IdleSearch, Learner, Search
 from ..search.checks import check_flag, ordered_features
 from .bases import Block
 from .blocks import Blocks
@@ -32,17 +31,12 @@ def cost_among(count: int) -> float:
 
 
 @dataclass
-class BlockSearch(Search):
+class BlockSearch(IdleSearch):
     """Proposes no term for the Lasso. The booster fits its ``blocks`` by marginal likelihood."""
 
     blocks: Sequence[Block]
     #: The features on which interactions, steps, hinges and bumps are to be sought too.
     explored: Sequence[int] = ()
-
-    exhaustive = idle = True
-
-    def propose(self, rows: Rows, state: Round) -> list[Term]:
-        return []
 
 
 class BlockLearner(Learner):
@@ -207,17 +201,14 @@ def _multiplied(blocks: list[Block], by: int, make: Blocks) -> list[Block]:
 
 
 class FoundSmooths(BlockLearner):
-    """What ``learners="smooth"`` fits. With ``tabled``, each category is one term."""
-
-    def __init__(self, tabled: bool = False) -> None:
-        self.tabled = tabled
+    """What ``learners="smooth"`` fits. Under ``max_terms``, each category is one term."""
 
     def prepare(self, context: Context) -> Search:
         features = self.select_features(context)
         make, blocks = Blocks(context, cost_among(len(features))), []
         for j in features:
             if make.has_groups(j):
-                blocks += make.levels(j, self.tabled)
+                blocks += make.levels(j, tabled=context.capped)
             else:
                 blocks += make.smooth({j: 0.0}) + make.absences(j)
         dates = (j for j in context.schema.calendar_dates if j in features)
