@@ -21,7 +21,7 @@ BUDGET_SHARE = 0.3
 #: stage from the second. Most of what it finds early is replaced later.
 SMALL_MODEL, LARGE_MODEL = 40, 150
 #: But a model of max_terms is made of those early finds. Its run always searches twice a stage,
-#: and asks for at least this many terms.
+#: as one with exhaustive learners or a fixed step does, and asks for at least this many terms.
 CAPPED_BUDGET = 32
 #: To catch up with the Lasso's path, a stage searches this often, for so many times as many terms.
 CATCH_UP_ROUNDS, CATCH_UP_BREADTH = 6, 3

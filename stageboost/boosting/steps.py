@@ -15,7 +15,7 @@ TOLERANCE = 1e-6
 _UPDATES_PER_CALL = 50_000_000
 #: With step="auto", a move that takes more steps than this for each term is crawling along a
 #: valley, and ends. A ``thorough`` one may take the second number, and then on a pool of up to
-#: MOST_JUMPED terms it jumps to where the steps lead.
+#: MOST_JUMPED terms it jumps to where the steps lead. ε-boosting, which is no Lasso, never jumps.
 CRAWL, THOROUGH_CRAWL = 15, 500
 MOST_JUMPED = 400
 

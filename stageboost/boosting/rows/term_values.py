@@ -16,7 +16,7 @@ LISTED = 0.15
 
 
 class Values:
-    """Each term is kept as a list of its nonzeros, at six bytes each."""
+    """Each term is kept as a list of its nonzeros: a row in 16 bits, and a value in float32."""
 
     def __init__(self, evaluator: Evaluator) -> None:
         self._evaluator, self._n_train = evaluator, evaluator.tables[0].n_rows

@@ -25,6 +25,7 @@ from ..rows.shard import Shard
 from .evidence import VAGUE, Evidence
 from .sums import nonzeros, totals, working
 
+#: A break is placed among so many bins of its feature.
 BINS = 2048
 #: A feature needs so many values for a break to differ from a curve.
 LEAST_VALUES = 8
