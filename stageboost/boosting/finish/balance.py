@@ -5,7 +5,6 @@ training rows' predictions add up to the observed total, as a GLM's do. Tables o
 most where the means are most unequal, so with them any other loss of a mean is held to it too.
 """
 
-from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -21,7 +20,7 @@ from ...losses.likelihood import Multinomial
 from ...losses.ordinal import Ordinal, refit_cut_points
 from ...model.factors import Factor
 from ...model.model import Model
-from ..rows.interface import ShardedRows
+from ..rows.interface import OpenRows
 from ..rows.shard import Shard
 from .result import Fit
 
@@ -31,7 +30,7 @@ CANONICAL = (SquaredError, Poisson, LogLoss, Multinomial)
 LEEWAY = 0.01
 
 
-def balance(result: Fit, open_rows: Callable[[], ShardedRows]) -> Fit:
+def balance(result: Fit, open_rows: OpenRows) -> Fit:
     """The fit with the best intercept for its terms as they stand."""
     model, loss = result.model, result.loss
     remembering = {
@@ -59,9 +58,7 @@ def balance(result: Fit, open_rows: Callable[[], ShardedRows]) -> Fit:
     return _shifted(result, shift)
 
 
-def _with_best_cuts(
-    result: Fit, loss: Ordinal, remembering: LeftOut, open_rows: Callable[[], ShardedRows]
-) -> Fit:
+def _with_best_cuts(result: Fit, loss: Ordinal, remembering: LeftOut, open_rows: OpenRows) -> Fit:
     """For rows that the tables have not seen, since their own would set the cuts too far apart."""
     with closing(open_rows()) as rows:
         rows.update(Shard.add_model, result.model)

@@ -9,9 +9,8 @@ from functools import partial
 
 from ..blasso import Run
 from ..finish.groups import Fitted, Groups, columns_of, pair_of, rank_groups, terms_to_rank
-from ..policy import schedule
 from ..progress import Progress
-from ..recipe import Recipe
+from ..recipe import Choice, Recipe
 from ..resampling.data import Data
 from ..validation.choice import best_stage
 from ..validation.folds import validate
@@ -60,8 +59,7 @@ def _fit_without_budget(recipe: Recipe, data: Data, progress: Progress) -> list[
     else:
         progress.begin("Choosing")
         runs = [run := Run(data.whole(), recipe)]
-        last = run.first_alpha if recipe.alpha is None else recipe.alpha
-        follow(run, schedule(run.first_alpha, last), progress.report)
+        follow(run, Choice().alphas_from(run.first_alpha, recipe.alpha), progress.report)
     fitted = list(map(terms_to_rank, runs))
     for run in runs:
         run.rows.close()

@@ -24,7 +24,7 @@ from .residuals import Residuals
 SETTLED, MOST_STEPS = 1e-3, 50
 
 
-def with_new_levels(
+def with_level_effects(
     model: Model, old: Model, new_levels: dict[int, list[int]], sample: Sample, recipe: Recipe
 ) -> Model:
     """``model`` differs from ``old`` only in the rows of the ``new_levels`` of these features."""

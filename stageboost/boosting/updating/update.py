@@ -13,7 +13,6 @@ from ...learners.base import Context
 from ...model.model import Model
 from ...model.path import StagePath
 from ...model.sums import add_models, aligned, difference, tidied
-from ...model.terms import Term
 from ...model.widening import widen
 from ..finish.balance import balance
 from ..finish.result import Fit
@@ -23,7 +22,7 @@ from ..resampling.data import Data
 from ..rows.profiles import profiled_schema
 from .dictionary import for_change, signs_of
 from .evidence import Origin, is_borne_out
-from .levels import with_new_levels
+from .levels import with_level_effects
 from .residuals import Residuals, on_top_of
 from .trimming import Limits, trim
 
@@ -56,7 +55,7 @@ def update(
     exact, (kept, for_blanks) = add_models(widen(old, schema)), widen(old, schema, join_sets=True)
     new_levels = _find_new_levels(old, schema, context)
     widened = add_models([kept, for_blanks])
-    start = with_new_levels(widened, exact, new_levels, sample, recipe)
+    start = with_level_effects(widened, exact, new_levels, sample, recipe)
     # New levels have come to stay, so their terms must not crowd others out.
     size = origin.size + len(tidied(start).terms) - len(tidied(widened).terms)
     old_level = _mean_score(start, sample)
@@ -177,10 +176,10 @@ def _find_new_levels(old: Model, schema: Schema, context: Context) -> dict[int, 
 
 def _whole_path(start: Model, path: StagePath, recipe: Recipe) -> StagePath:
     """Each stage of the change, added to the model that it started from."""
-    places: dict[Term, int] = {term: at for at, term in enumerate(start.terms)}
+    old = set(start.terms)
     statistics = zip(path.terms, path.support, path.mean, path.spread, strict=True)
     whole = start.with_terms(
-        [(t, np.zeros(len(start.coef)), *own) for t, *own in statistics if t not in places]
+        [(t, np.zeros(len(start.coef)), *own) for t, *own in statistics if t not in old]
     )
     places = {term: at for at, term in enumerate(whole.terms)}
     positions = np.array([places[term] for term in path.terms], dtype=np.intp)
