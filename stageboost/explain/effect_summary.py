@@ -12,7 +12,7 @@ from ..model.factors.notation import name_text, shortened
 from ..model.model import Model
 from .effects.sketches import Sketch, sketch_effects, training_mean
 from .scale import Scale
-from .summary import WIDEST, WIDTH, effect_text, in_notebook, percent, ratio_text
+from .summary import WIDEST, WIDTH, effect_text, in_notebook, in_text, percent, ratio_text
 from .tables import degrees_of_freedom
 
 #: Of more classes, a main effect shows those that it moves most. A pair shows only the first.
@@ -36,10 +36,8 @@ class EffectListing(NamedTuple):
     notes: list[str]
 
     def as_text(self, title: str) -> str:
-        lead = "\n".join(textwrap.fill(line, WIDEST) for line in title.split("\n"))
         blocks = (f"{textwrap.fill(b.heading, WIDEST)}\n{_aligned(b.rows)}" for b in self.blocks)
-        notes = "\n".join(textwrap.fill(note, WIDTH) for note in self.notes)
-        return "\n\n".join([lead, textwrap.fill(self.lead, WIDTH), *blocks, notes])
+        return in_text(title, "\n\n".join([textwrap.fill(self.lead, WIDTH), *blocks]), self.notes)
 
     def as_html(self, title: str) -> str:
         def line(row: list[str], tag: str) -> str:

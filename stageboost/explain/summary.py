@@ -13,7 +13,7 @@ import numpy as np
 from ..model.model import Model
 from .rules import rule_notes, rule_texts, term_effects
 from .scale import SCALES, Scale
-from .tables import feature_ranks, term_importances
+from .tables import feature_ranks
 
 #: Lines are wrapped at about the first width. Past the second, even a name or a bracket is broken.
 WIDTH, WIDEST = 100, 160
@@ -48,10 +48,7 @@ class Listing(NamedTuple):
             return "  ".join([*cells, ("\n" + " " * (indent + 2)).join(lines)])
 
         groups = ["\n".join(map(line, group)) for group in self.groups]
-        table = line(self.heading) + "\n" + "\n\n".join(groups)
-        title = "\n".join(textwrap.fill(one, WIDEST) for one in title.split("\n"))
-        notes = "\n".join(textwrap.fill(note, WIDTH) for note in self.notes)
-        return f"{title}\n\n{table}\n\n{notes}"
+        return in_text(title, line(self.heading) + "\n" + "\n\n".join(groups), self.notes)
 
     def as_html(self, title: str) -> str:
         def line(row: list[str], tag: str = "td") -> str:
@@ -74,7 +71,7 @@ def list_rules(
 ) -> Listing:
     """The ``max_rows`` most important terms, grouped by their most important feature."""
     scale, shown, ranks = scale or SCALES[model.link], model.terms[:max_rows], feature_ranks(model)
-    effects, importance = term_effects(model), term_importances(model)
+    effects, importance = term_effects(model), model.importances
     importance = importance / (importance.sum() or 1.0)
     texts = rule_texts(shown, model.schema, ranks, brief=True)
     keys = [sorted(ranks[list(term.features)].tolist()) for term in shown]
@@ -110,6 +107,12 @@ def describe_cut_points(cut_points: Mapping[Any, float]) -> list[str]:
     listed = ", ".join(f"{label}: {cut:.4g}" for label, cut in cut_points.items())
     sentence = "The log odds of a class above each of these are the score less its cut point"
     return [f"{sentence}. {listed}."] * bool(cut_points)
+
+
+def in_text(title: str, body: str, notes: Sequence[str]) -> str:
+    head = "\n".join(textwrap.fill(line, WIDEST) for line in title.split("\n"))
+    foot = "\n".join(textwrap.fill(note, WIDTH) for note in notes)
+    return f"{head}\n\n{body}\n\n{foot}"
 
 
 def in_notebook(title: str, body: str, notes: Sequence[str]) -> str:

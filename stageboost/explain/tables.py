@@ -21,14 +21,9 @@ from .rules import rule_texts, term_effects
 BLOCK_VALUES = 1 << 22
 
 
-def term_importances(model: Model) -> np.ndarray:
-    """The standard deviation of each term's contribution in training, summed over outputs."""
-    return np.abs(model.coef).sum(axis=0) * model.spread
-
-
 def feature_importances(model: Model) -> np.ndarray:
     """Each feature's share of all importance. A term's is split evenly among its features."""
-    totals = term_importances(model) @ _shares(model)
+    totals = model.importances @ _shares(model)
     return totals / (totals.sum() or 1.0)
 
 
@@ -48,7 +43,7 @@ def terms_frame(model: Model, output_names: Sequence[Any] | None = None) -> pd.D
             "term": pd.Series(describe_terms(model.terms, model.schema), dtype=str),
             **by_output("coef", model.coef, output_names),
             "support": model.support,
-            "importance": term_importances(model),
+            "importance": model.importances,
             **by_output("effect", term_effects(model), output_names),
             "rule": pd.Series(rules, dtype=str),
             **({} if np.isnan(edf).all() else {"edf": edf}),

@@ -55,6 +55,11 @@ class Model:
     def watched(self) -> Watched:
         return self._compiled[0].watched
 
+    @property
+    def importances(self) -> np.ndarray:
+        """The standard deviation of each term's contribution in training, summed over outputs."""
+        return np.abs(self.coef).sum(axis=0) * self.spread
+
     def __getstate__(self) -> dict:
         # joblib would hand the compiled arrays back read-only, which numba compiles afresh.
         return {name: value for name, value in vars(self).items() if name != "_compiled"}
@@ -87,7 +92,7 @@ class Model:
 
     def by_importance(self) -> "Model":
         """With the term that varies most first."""
-        importance = np.abs(self.coef).sum(axis=0) * self.spread
+        importance = self.importances
         # Rounded, so that rounding noise cannot decide a tie.
         order = np.argsort(
             (importance / -importance.max(initial=1e-300)).astype("f"), kind="stable"
