@@ -214,8 +214,6 @@ def similar_rows(predicted: np.ndarray, weight: np.ndarray) -> Iterator[np.ndarr
 def _means(predicted: np.ndarray, observed: np.ndarray, weight: np.ndarray) -> np.ndarray:
     points = []
     for rows in similar_rows(predicted, weight):
-        shares = weight[rows] / weight[rows].sum()
-        mean = shares @ observed[rows]
-        error = np.linalg.norm(shares * (observed[rows] - mean))
-        points.append((shares @ predicted[rows], mean, error))
+        centre, mean = (of.mean(values[rows], weight[rows]) for values in (predicted, observed))
+        points.append((centre.value, mean.value, np.linalg.norm(mean.influence)))
     return np.array(points)

@@ -55,7 +55,7 @@ class Observed(NamedTuple):
             return Totals(weight, exposure)
         residual, slope = self._residuals()
         # A group with no event would have no spread of its own.
-        squares = (w * residual) ** 2, w**2 * slope * self._dispersion(residual, slope)
+        squares = (w * residual) ** 2, self._variances(residual, slope)
         error = np.sqrt(np.maximum(*map(sums, squares)))
         return Totals(weight, exposure, sums(w * self.actual), sums(w * self.expected), error)
 
@@ -72,7 +72,7 @@ class Observed(NamedTuple):
         (residual, slope), w = self._residuals(), self.weight[:, None]
         if not (self.scale.ratio or self.chances):  # a median, say, leaves a mean
             residual = residual - np.average(residual, axis=0, weights=self.weight)
-        variance = w**2 * slope * self._dispersion(residual, slope)
+        variance = self._variances(residual, slope)
         pull, mass, noise = (
             _sums(groups, z[rows], count) for z in (w * residual, w * slope, variance)
         )
@@ -89,9 +89,11 @@ class Observed(NamedTuple):
         slope = self.expected * (1 - self.expected) if self.chances else slope
         return self.actual - self.expected, slope if self.slope is None else self.slope
 
-    def _dispersion(self, residual: np.ndarray, slope: np.ndarray) -> np.ndarray:
+    def _variances(self, residual: np.ndarray, slope: np.ndarray) -> np.ndarray:
+        """Of each row's weighted residual."""
         squares = self.weight**2
-        return squares @ residual**2 / np.maximum(squares @ slope, 1e-300)
+        dispersion = squares @ residual**2 / np.maximum(squares @ slope, 1e-300)
+        return squares[:, None] * slope * dispersion
 
 
 def _sums(groups: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -67,4 +66,4 @@ def _is_curve(factor: Factor) -> bool:
 
 def _support(factors: Sequence[Factor]) -> tuple[float, float]:
     lows, highs = zip(*(factor.nonzero_between or ANYWHERE for factor in factors), strict=True)
-    return max(lows, default=-inf), min(highs, default=inf)
+    return max(lows), min(highs)

@@ -49,7 +49,7 @@ class CoxExpansion(Expansion):
         )
         tied = rows.by_time(self._risk[rows.events])
         #: For each event, the hazard of its risk set.
-        self._at_risk = _from_then_on(ending - starting)[rows.times] - rows.left * tied[rows.times]
+        self._at_risk = from_then_on(ending - starting)[rows.times] - rows.left * tied[rows.times]
         actual, expected = np.zeros(len(raw)), self._expected(1.0)
         actual[rows.events] = rows.weight[rows.events]
         value = float(rows.shares @ np.log(self._at_risk) - actual @ raw)
@@ -74,7 +74,7 @@ class CoxExpansion(Expansion):
         # Every row is read once for its end: as an event, or as censored.
         tied, late = by_time(rows.times, rows.events), np.flatnonzero(rows.start)
         ending = tied + by_time(rows.stop[rows.censored], rows.censored)
-        return _from_then_on(ending - by_time(rows.start[late], late)), tied
+        return from_then_on(ending - by_time(rows.start[late], late)), tied
 
     def _means(self, sums: tuple[np.ndarray, np.ndarray], factors: np.ndarray) -> np.ndarray:
         """By time: the sum over its events of their factor times the expected design."""
@@ -117,5 +117,6 @@ class CoxExpansion(Expansion):
         return actual - self._means(self._sums(design), factors * rows.shares).sum(axis=0)
 
 
-def _from_then_on(values: np.ndarray) -> np.ndarray:
+def from_then_on(values: np.ndarray) -> np.ndarray:
+    """At each time, the sum of its value and all later ones."""
     return values[::-1].cumsum(axis=0)[::-1]

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import sparse, stats
 
 from ...data.outcomes import lay_out
-from .cox import PartialLikelihood
+from .cox import PartialLikelihood, from_then_on
 from .likelihoods import inverse_root, pseudo_inverse
 from .measures import Measure, mean
 
@@ -19,7 +19,7 @@ def _risk_sets(outcomes: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, ..
     start, stop, _ = lay_out(_pooled(outcomes))
     events = np.bincount(stop, weight * outcomes["event"])
     change = np.bincount(stop, weight) - np.bincount(start, weight, len(events))
-    return start, stop, events, np.maximum(change[::-1].cumsum()[::-1], events)
+    return start, stop, events, np.maximum(from_then_on(change), events)
 
 
 def observed_risk(outcomes: np.ndarray, weight: np.ndarray, horizon: float) -> Measure:
@@ -48,7 +48,7 @@ def brier_score(
     spared = (outcomes["time"] > horizon) | (~event & (outcomes["time"] == horizon))
     ending, censored = np.bincount(ranks, weight), np.bincount(ranks, weight * ~event)
     # Of an event and a censoring at one time, the event comes first.
-    at_risk = np.append(ending[::-1].cumsum()[::-1][1:], 0) + censored
+    at_risk = np.append(from_then_on(ending)[1:], 0) + censored
     hazard = np.divide(censored, at_risk, out=np.zeros(len(times)), where=censored > 0)
     followed = np.append(1, np.cumprod(1 - hazard))
     chance = followed[np.minimum(ranks, times.searchsorted(horizon))]
