@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...model.baseline import Baseline
-from .fields import Field, float_to_data
+from .fields import Field, scalar_to_data
 from .file import MAX_VALUES
 
 #: By stratum, which is its values in the strata's columns. With no such column it is ().
@@ -18,8 +18,7 @@ def baselines_to_data(columns: tuple[int, ...], baselines: Baselines | None) -> 
     if not columns:
         return {"baseline": None if baselines is None else _to_data(baselines[()]), "strata": None}
     listed = [
-        {"values": [float_to_data(v) if isinstance(v, float) else v for v in values]}
-        | _to_data(one)
+        {"values": list(map(scalar_to_data, values))} | _to_data(one)
         for values, one in (baselines or {}).items()
     ]
     return {"baseline": None, "strata": {"features": list(columns), "baselines": listed}}

@@ -18,7 +18,7 @@ from ...data.schema import Schema
 from ...data.text.numbers import THOUSANDS
 from ...data.text.vocabulary import MOST_WORDS, is_word
 from ...data.thresholds import DAY
-from .fields import Field, float_to_data
+from .fields import Field, float_to_data, scalar_to_data
 
 MAX_FEATURES = 1_000_000
 MAX_CHANGES = 10_000
@@ -103,7 +103,7 @@ def _read_words(data: Field) -> tuple[str, ...]:
 def _feature_to_data(feature: Feature) -> dict[str, Any]:
     data: dict[str, Any] = {"name": feature.name, "kind": feature.kind}
     if feature.has_levels:
-        data["levels"] = [float_to_data(v) if isinstance(v, float) else v for v in feature.levels]
+        data["levels"] = list(map(scalar_to_data, feature.levels))
     if feature.kind == "number":
         data["double"] = feature.double
     if feature.kind == "text":

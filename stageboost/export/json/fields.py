@@ -16,6 +16,11 @@ def float_to_data(value: float) -> Any:
     return float(value) if math.isfinite(value) else {"float": repr(float(value))}
 
 
+def scalar_to_data(value: Any) -> Any:
+    """A level or a label, as ``Field.scalar`` reads it."""
+    return float_to_data(value) if isinstance(value, float) else value
+
+
 class Field:
     """A parsed JSON value, and where it stands in the document."""
 
