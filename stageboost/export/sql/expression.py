@@ -52,28 +52,26 @@ def to_sql(
     names = _offset_names(offset, n_outputs)
     named = Named(spelling, [*model.schema.positions, *names])
     formulas, writer = term_formulas(model, "SQL"), _Writer(named, model)
-    _check_names(writer.dialect, model, names)
-    offsets = [writer.dialect.number(writer.dialect.identifier(name)) for name in names]
+    _check_names(spelling, model, names)
+    offsets = [spelling.number(spelling.identifier(name)) for name in names]
 
     def score(weights: np.ndarray) -> str:
         """A weighted sum of the outputs' raw scores."""
-        parts = [writer.dialect.coefficient(weights @ model.intercept)]
+        parts = [spelling.coefficient(weights @ model.intercept)]
         terms = zip(formulas, (weights @ model.coef).tolist(), strict=True)
         parts += writer.on_each_clock(
             [(product.arguments, coef) for product, coef in terms if coef]
         )
         for weight, column in zip(weights, offsets, strict=False):
             if weight:
-                parts.append(
-                    column if weight == 1 else f"{writer.dialect.exact(weight)} * {column}"
-                )
+                parts.append(column if weight == 1 else f"{spelling.exact(weight)} * {column}")
         if len(parts) <= GROUP or not model.features:
             return add_up(parts)
-        column = writer.dialect.identifier(model.schema.features[model.inputs[0]].name)
-        return writer.dialect.easy_to_plan(add_up(parts), column)
+        column = spelling.identifier(model.schema.features[model.inputs[0]].name)
+        return spelling.easy_to_plan(add_up(parts), column)
 
     def exp(weights: np.ndarray) -> str:
-        return writer.dialect.exp(score(weights))
+        return spelling.exp(score(weights))
 
     units = np.eye(n_outputs)
     chosen = units[output]
@@ -82,13 +80,13 @@ def to_sql(
     if model.link == "log":
         expression = exp(chosen)
     elif between is not None:
-        expression = _chance_between(writer.dialect, score(chosen), *between)
+        expression = _chance_between(spelling, score(chosen), *between)
     elif model.link == "softmax":
         odds = [exp(other - chosen) for other in np.delete(units, output, axis=0)]
         expression = f"(1 / {add_up(['1', *odds])})"
     else:
         expression = f"(1 / (1 + {exp(-chosen * (2 if model.link == 'half_logit' else 1))}))"
-    return named.around(writer.dialect.unless_null(names, expression))
+    return named.around(spelling.unless_null(names, expression))
 
 
 def _chance_between(dialect: Dialect, score: str, low: float, high: float) -> str:
