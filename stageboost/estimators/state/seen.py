@@ -7,6 +7,8 @@ import pandas as pd
 
 from ...boosting.resampling.copies import count_equal
 from ...data.hashing import hash_columns
+from ...data.reading.columns import Column
+from ...data.reading.texts import hash_texts
 from ...data.sample import Sample
 from ...data.schema import Schema
 from ...data.targets import warn
@@ -61,8 +63,8 @@ def _hash(sample: Sample, schema: Schema) -> tuple[np.ndarray, np.ndarray]:
     columns = sample.table.columns(range(len(features)))
     for x, feature in zip(columns, features, strict=True):
         if feature.kind == "category":
-            texts = [str(level).encode(errors="surrogatepass") for level in feature.levels]
-            hashes = np.append(pd.util.hash_array(np.array(texts, dtype=object)) >> 12, 0)
+            # A level that the schema lacks reads the last, which is 0 in saved hashes.
+            hashes = np.nan_to_num(hash_texts(Column("category", x, list(feature.levels))))
             x[x == x] = hashes[x[x == x].astype(np.intp)]
         elif feature.kind == "number":
             with np.errstate(over="ignore"):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...data.keys import feature_positions
-from ...data.reading.columns import plain_level, read_text_dates
+from ...data.reading.columns import read_text_dates
 from ...data.reading.containers import open_container
 from ...data.schema import Schema
 from ...data.table import Table
@@ -35,12 +35,10 @@ def read_strata(X: Any, schema: Schema, columns: Sequence[int]) -> tuple[np.ndar
         feature, names = schema.features[j], container.names if schema.named else None
         column = container.column(names.index(feature.name) if names else j, feature.name)
         column = read_text_dates(column) if feature.kind == "datetime" else column
-        own, levels = column.values, column.levels
-        if column.kind != "category":
-            own, numbers = pd.factorize(own.astype(own.dtype.type, copy=False))
-            levels = [plain_level(number) for number in numbers.tolist()]
-        values = [None, *levels]
-        codes, pairs = pd.factorize(codes * len(values) + own + 1)
+        if column.kind != "category":  # dates and durations go by their seconds
+            column = column._replace(kind="number").as_category()
+        values = [None, *column.levels]
+        codes, pairs = pd.factorize(codes * len(values) + column.values + 1)
         strata = [(*strata[p // len(values)], values[p % len(values)]) for p in pairs.tolist()]
     return codes, strata
 
