@@ -72,14 +72,17 @@ class Grades(Classes):
         return float(np.average(predicted == y, weights=weight))
 
     def observe(self, loss: Loss, raw: np.ndarray, y: np.ndarray, rows: Observed) -> Observed:
-        above = expit(raw[:, None] - cast(Ordinal, loss).cut_points)
-        slope = above * (1 - above) @ np.diff(self._values)[:, None]
-        actual, expected = self._values[self._codes(y, "y"), None], self.predicted(loss, raw)[1]
+        expected, slope = self._expected_and_slope(loss, raw)
+        actual = self._values[self._codes(y, "y"), None]
         return rows._replace(actual=actual, expected=expected, slope=slope)
 
     def predicted(self, loss: Loss, raw: np.ndarray) -> tuple[str, np.ndarray]:
+        return "expected class", self._expected_and_slope(loss, raw)[0]
+
+    def _expected_and_slope(self, loss: Loss, raw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         above = expit(raw.reshape(-1, 1) - cast(Ordinal, loss).cut_points)
-        return "expected class", self._values[0] + above @ np.diff(self._values)[:, None]
+        gaps = np.diff(self._values)[:, None]
+        return self._values[0] + above @ gaps, above * (1 - above) @ gaps
 
     @property
     def _values(self) -> np.ndarray:
