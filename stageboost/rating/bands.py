@@ -1,14 +1,17 @@
-"""A feature's values in a few groups, to add rows up by."""
+"""The values of a feature or a score in a few groups, to add rows up by."""
 
 import numpy as np
 
 from ..data.feature import Feature
+from ..explain.assessment import N_GROUPS
 from ..model.factors.axes import BANDS, LEVELS, Axis
 from .rows import level_axis, row_labels
 from .showing import heaviest
 
 #: With no effect to follow, a feature is cut into this many bands of about equal weight.
 EVEN_BANDS = 5
+#: With no effect to follow, so many of a category's levels are shown apart.
+MOST_LEVELS = 12
 
 
 def group_rows(
@@ -30,6 +33,13 @@ def group_rows(
         labels.append(f"{hidden:,} more level{'s' * (hidden > 1)}")
     groups = np.where(wanted, wanted.cumsum() - 1, wanted.sum())
     return labels, axis.points[wanted], groups[places]
+
+
+def lift_groups(scores: np.ndarray, size: np.ndarray) -> np.ndarray:
+    """Each row's place among ``N_GROUPS`` of about equal size. Ties may leave some empty."""
+    shares = np.arange(1, N_GROUPS) / N_GROUPS
+    ends = np.quantile(scores, shares, weights=size if size.any() else None, method="inverted_cdf")
+    return ends.searchsorted(scores)
 
 
 def even_axis(feature: Feature, x: np.ndarray) -> Axis:

@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ..data.table import Table, sample_rows
-from ..explain.assessment import N_GROUPS
 from ..explain.effects.attribution import STRENGTH_ROWS, shapley_values
 from ..explain.observed import Observed
 from ..model.model import Model
-from .bands import even_axis, group_rows
+from .bands import MOST_LEVELS, even_axis, group_rows, lift_groups
 
 THRESHOLDS = 0.05, 0.1, 0.25
 QUANTILES = 0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99
@@ -19,8 +18,6 @@ QUANTILES = 0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99
 ONE_SIGN = 0.95
 #: Shapley values compare with so many rows.
 BACKGROUND_ROWS = 1000
-#: So many of a category's levels are shown apart.
-MOST_LEVELS = 12
 #: Changes that agree to so many decimals differ by rounding alone.
 DECIMALS = 9
 
@@ -114,9 +111,7 @@ class Movement:
     def lift(self, old: Observed, new: Observed) -> pd.DataFrame:
         """The rates in about ten groups of equal exposure, from the greatest fall upward."""
         size = self.weight * (1 if new.exposure is None else new.exposure)
-        shares = np.arange(1, N_GROUPS) / N_GROUPS
-        ends = np.quantile(self.changes, shares, weights=size, method="inverted_cdf")
-        groups = np.unique(ends.searchsorted(self.changes), return_inverse=True)[1]
+        groups = np.unique(lift_groups(self.changes, size), return_inverse=True)[1]
         count = groups.max() + 1
         before, after = (self._of_outputs(one).totals(groups, count) for one in (old, new))
         sums = {"actual": after.actual, "old": before.expected, "new": after.expected}

@@ -17,10 +17,10 @@ from ..export.files import FileName
 from ..losses.base import inverse_link
 from ..model.distributions.distribution import Distributions
 from ..model.model import Model
-from ..rating.bands import even_axis, group_rows
+from ..rating.bands import MOST_LEVELS, even_axis, group_rows
 from ..rating.showing import aligned
 from .files import write_page
-from .fit import MOST_CHECKED, MOST_LEVELS
+from .fit import MOST_CHECKED
 from .page import OPEN_RULES
 from .pictures import picture
 from .rows import checked_features

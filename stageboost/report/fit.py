@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..explain.assessment import N_GROUPS
-from ..rating.bands import even_axis
+from ..rating.bands import MOST_LEVELS, even_axis, lift_groups
 from ..rating.showing import amounts, total_columns
 from .checks import figure_text
 from .pictures import draw_calibration, draw_lift, picture
@@ -14,8 +14,6 @@ from .subject import Panel, Subject
 
 #: Actual against expected is shown for at most this many features whose effects have no table.
 MOST_CHECKED = 200
-#: And for so many of a category's levels.
-MOST_LEVELS = 12
 
 
 def describe_fit(subject: Subject, tabled: set[int]) -> dict[str, Any]:
@@ -66,9 +64,7 @@ def _lift(subject: Subject) -> Panel:
         scores = observed.expected[:, output]
     if observed.chances:
         label = f"share of {subject.score_names[output].partition(' of ')[2]}"
-    shares = np.arange(1, N_GROUPS) / N_GROUPS
-    ends = np.quantile(scores, shares, weights=size if size.any() else None, method="inverted_cdf")
-    totals = observed.totals(ends.searchsorted(scores), N_GROUPS).of_outputs([output])
+    totals = observed.totals(lift_groups(scores, size), N_GROUPS).of_outputs([output])
     totals = totals.take((totals.weight if totals.exposure is None else totals.exposure) > 0)
     groups = {"group": [str(k + 1) for k in range(len(totals.weight))]}
     drawn = picture(lambda ax: draw_lift(ax, totals, label))
