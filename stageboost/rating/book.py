@@ -167,6 +167,11 @@ class Book(NamedTuple):
     edits: dict[str, list] = {}
 
     @property
+    def features(self) -> set[int]:
+        """Those that any table reads."""
+        return {j for sheet in self.sheets for j in sheet.features}
+
+    @property
     def mains(self) -> list[Sheet]:
         return [sheet for sheet in self.sheets if sheet.is_main]
 

@@ -151,7 +151,7 @@ def word_conditions(book: Book, change: Words) -> list[str]:
 
 
 def score_cases(book: Book, X: Any, n_reasons: int) -> pd.DataFrame:
-    table = book.schema.encode(X, {j for sheet in book.sheets for j in sheet.features})
+    table = book.schema.encode(X, book.features)
     warn_of_surprises(book.schema, book.watched, table)
     columns = {"points": book.points_at(book.score(table)[:, 0])}
     changes = list_changes(book) if n_reasons else []

@@ -78,9 +78,8 @@ def _first_case(book: Book) -> dict[int, float]:
     for date in schema.sources(case.keys() & schema.parts.keys()):  # whose parts alone may be read
         profile = schema.features[date].profile
         case.setdefault(date, float(np.floor(profile.quantiles(1)[0])) if profile else np.nan)
-    read = {j for sheet in book.sheets for j in sheet.features}
     for text, category in schema.categories_of_texts.items():
-        case |= {text: np.nan, category: np.nan} if read & {text, category} else {}
+        case |= {text: np.nan, category: np.nan} if book.features & {text, category} else {}
     return {j: value for j, value in sorted(case.items()) if j not in schema.parts}
 
 
@@ -170,7 +169,7 @@ class _Writer:
     def write_parts(self, clocks: dict[int, tuple[str, str]]) -> None:
         """Each date's parts, encoded, from its seconds on its own clock."""
         schema = self.book.schema
-        read = schema.parts.keys() & {j for sheet in self.book.sheets for j in sheet.features}
+        read = schema.parts.keys() & self.book.features
         if read:
             self.write_heading("part of a date", "counted from 0")
         for date in schema.sources(read):

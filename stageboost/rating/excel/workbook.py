@@ -36,8 +36,8 @@ def write_workbook(book: Book, path: FileName) -> None:
         for sheet in book.sheets:
             names.append(sheet_name(sheet.name(book.schema), names))
             ranges.append(_write_table(workbook, names[-1], book, sheet))
-        clocks, read = {}, {j for sheet in book.sheets for j in sheet.features}
-        for date in book.schema.sources(read & book.schema.parts.keys()):
+        clocks = {}
+        for date in book.schema.sources(book.features & book.schema.parts.keys()):
             if (feature := book.schema.features[date]).clock and feature.clock.changes:
                 names.append(sheet_name(f"clock of {feature.name}", names))
                 clocks[date] = _write_clock(workbook, names[-1], feature.clock)
