@@ -20,7 +20,7 @@ def draw_fan(
     found: Distributions,
     levels: Sequence[float],
     y: np.ndarray | None,
-    apart: bool = False,
+    apart: bool,
     most_places: int = MOST_PLACES,
 ) -> None:
     """Rows at one ``x`` have their quantiles averaged. Levels of a category stand ``apart``."""

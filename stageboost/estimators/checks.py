@@ -86,7 +86,7 @@ class Checks(FittedBooster):
                 counts = given if weights_are_counts(encoded, given) else counts
         return sample, Units(groups, counts)
 
-    def _assess(self, sample: Sample, time: float | None = None) -> Assessment:
+    def _assess(self, sample: Sample, time: float | None) -> Assessment:
         record = self._record
         if time is not None and record.target.task != "survival":
             raise ValueError("time is for the calibration of a survival model, and needs its y.")

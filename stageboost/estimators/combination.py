@@ -196,6 +196,6 @@ def _directions(parts: Sequence[Booster], changes: Sequence[Renumbering]) -> dic
 def _declared(schema: Schema, values: dict[int, Any]) -> dict[str, list] | None:
     features = schema.features
     return {
-        features[j].name: list(decoded(features[j], np.array(own, dtype=float)).tolist())
+        features[j].name: decoded(features[j], np.array(own, dtype=float)).tolist()
         for j, own in values.items()
     } or None

@@ -1,6 +1,5 @@
 """How far rows move from one model to another, by which features, and which model is right."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -51,9 +50,9 @@ class Movement:
         """The change of the total."""
         return float(self._by_group(np.zeros(len(self.weight), dtype=np.intp), 1)["change"][0])
 
-    def quantiles(self, levels: Sequence[float] = QUANTILES) -> pd.Series:
-        values = np.quantile(self.changes, levels, weights=self.weight, method="inverted_cdf")
-        return pd.Series(values, pd.Index(levels, name="quantile"), name="change")
+    def quantiles(self) -> pd.Series:
+        values = np.quantile(self.changes, QUANTILES, weights=self.weight, method="inverted_cdf")
+        return pd.Series(values, pd.Index(QUANTILES, name="quantile"), name="change")
 
     def shares(self) -> pd.DataFrame:
         up, down = ([self._mean(way * self.changes > t) for t in THRESHOLDS] for way in (1, -1))

@@ -81,8 +81,7 @@ class Record:
         known = fit.left_out and buckets is not None
         left_out = LeftOutTerms(fit.left_out, buckets) if known else None
         fitted = fit.model, fit.path, fit.alpha, fit.relax, fit.gap, fit.loss
-        record = cls(*fitted, target, offset, weights)
-        record = replace(record, covariances=fit.covariances)
+        record = cls(*fitted, target, offset, weights, covariances=fit.covariances)
         return replace(record, rescale=fit.rescale, penalty=fit.penalty, left_out=left_out)
 
     def __getstate__(self) -> dict[str, Any]:
