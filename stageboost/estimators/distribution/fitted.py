@@ -22,7 +22,8 @@ from ...model.surprises import warn_of_surprises
 from ..arguments import read_level, read_levels
 from ..boosters import StageBoostRegressor
 from ..parameters import Parameters
-from ..saving.document import estimator_from_data, estimator_to_data, save_estimator
+from ..saving.document import estimator_from_data, estimator_to_data
+from ..saving.exports import Saving
 
 if TYPE_CHECKING:
     from onnx import ModelProto
@@ -46,7 +47,7 @@ def _warn_of_later_dates(model: Model, table: Table) -> None:
             )
 
 
-class FittedDistribution(RegressorMixin, Parameters):
+class FittedDistribution(Saving, RegressorMixin, Parameters):
     def __sklearn_is_fitted__(self) -> bool:
         return "_parts" in vars(self)
 
@@ -203,21 +204,6 @@ class FittedDistribution(RegressorMixin, Parameters):
                 f"scale_, which predicts the size of a residual\n{scale}",
             ]
         )
-
-    def save(self, path: str | os.PathLike) -> None:
-        """Write the whole estimator as JSON, for ``stageboost.load``.
-
-        Parameters
-        ----------
-        path : str or path
-            The file to write. If writing fails, any file that was there stays.
-
-        Raises
-        ------
-        TypeError
-            If the model holds a learner, factor or loss of your own. Pickle it instead.
-        """
-        save_estimator(self, path)
 
     def _fit_to_data(self) -> dict[str, Any]:
         location, scale, noise = self._parts

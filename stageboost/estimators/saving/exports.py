@@ -19,7 +19,9 @@ if TYPE_CHECKING:
     from onnx import ModelProto
 
 
-class Exports(RatingTables):
+class Saving:
+    """For an estimator that has ``_fit_to_data`` and ``_read_fit``."""
+
     def save(self, path: str | os.PathLike) -> None:
         """Write the whole estimator as JSON, for ``stageboost.load``.
 
@@ -35,6 +37,8 @@ class Exports(RatingTables):
         """
         save_estimator(self, path)
 
+
+class Exports(Saving, RatingTables):
     def _fit_to_data(self) -> dict[str, Any]:
         output = getattr(self, "_sklearn_output_config", {}).get("transform")
         return {"transform_output": output, **record_to_data(self._record)}
