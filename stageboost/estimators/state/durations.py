@@ -46,7 +46,7 @@ class Durations(Target):
     ties: str
     #: As the user gave them; after ``learn``, their columns' positions.
     strata: Any = ()
-    #: None in a copy from ``at``, which has no rows to estimate them from.
+    #: None after ``at`` and some uses of ``combine``, which have no rows to estimate them from.
     baselines: Baselines | None = field(default=None, repr=False)
 
     def check(self, y: Any, n_rows: int, name: str = "y") -> np.ndarray:

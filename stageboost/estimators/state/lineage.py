@@ -7,7 +7,8 @@ class Lineage(NamedTuple):
     #: So many fitted models were added up, and the sum has had so many updates.
     n_models: int
     n_updates: int
-    #: The terms that it had before any update, or that its largest change had, if those are more.
+    #: What an update's limit on terms is measured from: those that it had before any update, or
+    #: that its largest change had if they are more, plus those that new levels have taken since.
     size: int
     #: The alpha of its fit, where an update can judge a change by that; otherwise 0.
     alpha: float = 0.0
