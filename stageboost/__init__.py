@@ -11,7 +11,7 @@ from .estimators.score_comparison import compare_scores
 from .estimators.survival import StageBoostSurvival
 from .estimators.tv_spline import TVSplineRegressor
 from .estimators.uncertainty import bootstrap
-from .selection import StabilitySelection
+from .selection.estimator import StabilitySelection
 
 _alias_old_names()
 

@@ -204,6 +204,12 @@ class Schema:
 
         return read
 
+    def select(self, X: Any, inputs: Iterable[int], owner: str) -> Any:
+        """These of the training columns, from X and not encoded."""
+        container = open_container(X)
+        positions = self._positions(container, owner)
+        return container.select([positions[j] for j in inputs])
+
     def _read(self, X: Any, used: Collection[int] | None, owner: str, allow_empty: bool) -> Table:
         if (
             type(X) is np.ndarray

@@ -6,10 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
-from joblib.parallel import get_active_backend
 from sklearn.base import clone
-from tqdm.auto import tqdm
 
 from .._docs import shares_docs
 from ..boosting.resampling.splits import Assigned, check_groups

@@ -19,7 +19,9 @@ def frequency_bars(
     ax.axvline(threshold, color=canvas.DARK, linestyle="--", linewidth=1, label="threshold")
     names = [canvas.plain(name, 40, 1) for name in frequencies.index[shown]]
     ax.set_yticks(places, names, fontsize=8)
-    ax.set(xlim=(0, 1), ylim=(len(shown) - 0.4, -0.6), xlabel="share of the halves where it entered")
+    ax.set(
+        xlim=(0, 1), ylim=(len(shown) - 0.4, -0.6), xlabel="share of the halves where it entered"
+    )
     title = f"{selected.sum()} of {len(frequencies):,} features selected"
     ax.set_title(f"{title}; {rest:,} not shown" if rest else title, fontsize=10)
     ax.legend(frameon=False, loc="lower right")

@@ -32,6 +32,10 @@ class Container:
         """One column. Errors call it ``name``."""
         raise NotImplementedError
 
+    def select(self, positions: list[int]) -> Any:
+        """Some columns as they were given, in a table of the same kind."""
+        raise NotImplementedError
+
     def numbers(self) -> Table | None:
         """The whole as a table, if it is one block of numbers."""
         return None
@@ -45,18 +49,28 @@ class Array(Container):
     def column(self, position: int, name: str) -> Column:
         return read_numpy(self.array[:, position], name)
 
+    def select(self, positions: list[int]) -> np.ndarray:
+        return self.array[:, positions]
+
     def numbers(self) -> Table | None:
         return MatrixTable(self.array) if self.array.dtype.kind in "fiu" else None
 
 
 class SparseContainer(Container):
-    def __init__(self, matrix: Any, labels: Sequence[Any] = ()) -> None:
+    """Of a SciPy matrix, or of a pandas frame whose columns are all sparse."""
+
+    def __init__(self, given: Any) -> None:
+        self.given, framed = given, isinstance(given, pd.DataFrame)
+        matrix, labels = (given.sparse.to_coo(), given.columns.tolist()) if framed else (given, [])
         # A copy, as SciPy sorts and merges entries in place.
         self.table = SparseTable(sparse.csc_array(matrix.tocsc(copy=True)))
         self.shape, self.labels, self.names = matrix.shape, labels, _names(labels)
 
     def column(self, position: int, name: str) -> Column:
         return Column("number", self.table.column(position))
+
+    def select(self, positions: list[int]) -> Any:
+        return self.given.iloc[:, positions] if self.labels else self.given.tocsr()[:, positions]
 
     def numbers(self) -> Table:
         return self.table
@@ -70,6 +84,9 @@ class PandasFrame(Container):
 
     def column(self, position: int, name: str) -> Column:
         return read_pandas(self.frame[self.labels[position]], name)
+
+    def select(self, positions: list[int]) -> pd.DataFrame:
+        return self.frame.iloc[:, positions]
 
     def numbers(self) -> Table | None:
         if self.shape[0] > SHORT_FRAME and self.shape[1] < SHORT_FRAME:
@@ -88,6 +105,9 @@ class OtherFrame(Container):
 
     def column(self, position: int, name: str) -> Column:
         return read_narwhals(self.frame.get_column(self.labels[position]), name)
+
+    def select(self, positions: list[int]) -> Any:
+        return self.frame[:, positions].to_native()
 
 
 def open_container(X: Any, allow_empty: bool = False) -> Container:
@@ -115,7 +135,7 @@ def count_rows(X: Any) -> int:
 def _open(X: Any) -> Container:
     if isinstance(X, pd.DataFrame):
         if X.shape[1] and _is_sparse(X.dtypes.iloc[0]) and all(map(_is_sparse, X.dtypes)):
-            return SparseContainer(X.sparse.to_coo(), X.columns.tolist())
+            return SparseContainer(X)
         return PandasFrame(X)
     if sparse.issparse(X):
         _check_matrix(X, X)

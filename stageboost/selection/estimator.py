@@ -1,10 +1,9 @@
-"""Stability selection (Meinshausen and Bühlmann, 2010; Shah and Samworth, 2013)."""
+"""The scikit-learn selector."""
 
 import copy
-from contextlib import closing
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
-from math import ceil, floor, sqrt
+from math import ceil
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -14,19 +13,16 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from ._docs import shares_docs
-from ._threads import Threads
-from .boosting.fit import suited_to_rows
-from .boosting.recipe import Recipe
-from .boosting.resampling.buckets import fold_split
-from .boosting.resampling.local import open_split
-from .boosting.runs.entering import Entered, candidate_columns, first_columns, unpenalised_columns
-from .data.sample import Sample
-from .data.targets import warn, warn_if_reordered
-from .estimators import arguments
-from .estimators.base import Booster
-from .estimators.refits import run_refits
-from .estimators.state.encoder import Encoder, Inputs
+from .._docs import shares_docs
+from ..data.targets import warn, warn_if_reordered
+from ..estimators import arguments
+from ..estimators.base import Booster
+from ..estimators.refits import run_refits
+from ..estimators.state.encoder import Inputs
+from .bound import false_bound, most_taken
+from .chance import beats_chance, ends_above_noise
+from .entering import candidate_columns, unpenalised_columns
+from .halves import Halves
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,13 +33,16 @@ class StabilitySelection(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
     """Select the features that enter a booster's path early on most halves of the rows.
 
     The rows are split into two halves many times. On each half the path is followed until q of the
-    p features have entered, and a feature is selected if it entered on a share ``threshold`` of
-    them. The expected number of false selections is then at most q² / ((2·threshold − 1)·p), and q
-    is the largest number that keeps this within ``max_false``.
+    p features have entered, and a feature is selected if it entered on a share ``threshold`` of the
+    halves. At the default threshold, at most about q² / p irrelevant features are then selected on
+    average, and q is the largest number that keeps this bound within ``max_false``. The method is
+    Meinshausen and Bühlmann's (2010), with Shah and Samworth's pairs and bound (2013).
 
-    The bound assumes that the rows, or the groups, are independent; that all irrelevant features
-    are equally likely to enter; and that the path picks real ones no worse than chance does. A
-    feature that is correlated with a real one enters more often, so the bound does not cover it.
+    The bound assumes that the rows, or the groups, are independent; that no irrelevant feature
+    enters with a chance above q / p; and that the number of pairs in which one enters both halves
+    has a unimodal distribution. A column that enters too often on shuffled rows, as a category of
+    many levels does, must therefore enter earlier than it does there. A feature that is correlated
+    with a real one still enters more often, and the bound does not cover it.
 
     Parameters
     ----------
@@ -53,11 +52,11 @@ class StabilitySelection(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         ``max_terms`` and ``max_features_used``.
     max_false : float, default 1
         The most irrelevant features to select, on average.
-    threshold : float, default 0.7
+    threshold : float, default 0.75
         The share of the halves on which a feature must enter: above 0.5, and at most 1. A higher
         one lets each path take more features.
     n_pairs : int, default 50
-        How often the rows are split. Each split gives two paths.
+        How often the rows are split. Each split gives two paths, and one on shuffled rows.
     min_features : int, default 0
         Select at least so many, by frequency, as the next step of a pipeline may need. The bound
         does not cover those that fall short of the threshold.
@@ -97,7 +96,7 @@ class StabilitySelection(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
     estimator: Any
     max_false: float = 1
     _: KW_ONLY
-    threshold: float = 0.7
+    threshold: float = 0.75
     n_pairs: int = 50
     min_features: int = 0
     n_jobs: int | None = None
@@ -131,21 +130,25 @@ class StabilitySelection(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         """
         booster = self._checked_booster()
         warn_if_reordered(X=X, groups=groups)
-        encoder, sample, weight = booster._encode_training(Inputs(X, y, sample_weight, offset), None)
-        rows = _Rows(encoder, sample, weight, groups)
-        recipe, schema = rows.recipe(booster), encoder.schema
+        encoder, sample, weight = booster._encode_training(
+            Inputs(X, y, sample_weight, offset), None
+        )
+        halves = Halves(encoder, sample, weight, groups)
+        recipe, schema = halves.recipe(booster), encoder.schema
         given = unpenalised_columns(recipe).union(encoder.target.own_columns(schema))
-        n_candidates = len(candidate_columns(recipe, recipe.context.n_rows / 2) - given)
+        n_candidates = len(candidate_columns(recipe) - given)
         most = self._features_per_path(n_candidates)
 
         seeds = np.random.default_rng(recipe.context.seed).integers(2**31, size=self.n_pairs)
-        both = partial(rows.enter_on_both_halves, recipe, most, given)
-        pairs = run_refits(both, seeds.tolist(), booster.n_jobs, self.verbose, "Selecting", "pairs")
-        paths = [path for pair in pairs for path in pair]
-        counts = np.zeros(len(schema.inputs))
-        for path in paths:
-            counts[[*path.columns, *given]] += 1
-        if most < n_candidates and sum(path.crowded for path in paths) > len(paths) / 2:
+        follow = partial(halves.follow_paths, recipe, most, given)
+        pairs = run_refits(
+            follow, seeds.tolist(), booster.n_jobs, self.verbose, "Selecting", "pairs"
+        )
+        first, second, shuffled = np.stack(pairs, axis=1)
+        scores = np.vstack([first, second])
+        frequencies = beats_chance(scores, shuffled, most / n_candidates).mean(axis=0)
+        frequencies[list(given)] = 1
+        if most < n_candidates and ends_above_noise(scores, shuffled, most):
             warn(
                 f"max_false={self.max_false:g} stops each path at {most} of {n_candidates} "
                 "features, while those that enter are still well above the noise. So real effects "
@@ -154,12 +157,12 @@ class StabilitySelection(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
 
         self._schema = schema
         self.frequencies_ = pd.Series(
-            counts / len(paths), [feature.name for feature in schema.inputs], name="frequency"
+            frequencies, [feature.name for feature in schema.inputs], name="frequency"
         )
         self.features_per_path_ = most
-        self.false_bound_ = most**2 / ((2 * self.threshold - 1) * n_candidates)
-        self._threshold, self._support = self.threshold, counts / len(paths) >= self.threshold
-        self._support[np.argsort(-counts, kind="stable")[: self.min_features]] = True
+        self.false_bound_ = false_bound(most, n_candidates, self.threshold, self.n_pairs)
+        self._threshold, self._support = self.threshold, frequencies >= self.threshold
+        self._support[np.argsort(-frequencies, kind="stable")[: self.min_features]] = True
         return self
 
     def _checked_booster(self) -> Booster:
@@ -189,17 +192,17 @@ class StabilitySelection(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
 
     def _features_per_path(self, n_candidates: int) -> int:
         """The largest q whose bound is within ``max_false``."""
-        room = (2 * self.threshold - 1) * n_candidates
         if not n_candidates:
             raise ValueError(
                 "There is no feature to select from: none that the learners penalise varies on "
                 "enough of the rows."
             )
-        if most := floor(sqrt(self.max_false * room) + 1e-9):
-            return min(most, n_candidates)
+        if most := most_taken(self.max_false, n_candidates, self.threshold, self.n_pairs):
+            return most
+        least = ceil(100 * false_bound(1, n_candidates, self.threshold, self.n_pairs)) / 100
         raise ValueError(
             f"max_false={self.max_false:g} cannot be promised with only {n_candidates} feature(s) "
-            f"to select from. At this threshold it must be at least {ceil(100 / room) / 100:g}."
+            f"to select from. At this threshold it must be at least {least:g}."
         )
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -257,51 +260,8 @@ class StabilitySelection(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         -------
         $axes
         """
-        from .plot.frequencies import frequency_bars  # matplotlib is optional
+        from ..plot.frequencies import frequency_bars  # matplotlib is optional
 
         arguments.check_count("n_named", n_named, 1)
         support = self._get_support_mask()
         return frequency_bars(self.frequencies_, support, self._threshold, n_named, ax)
-
-
-@dataclass(frozen=True)
-class _Rows:
-    """The training rows, before they are assigned to halves. ``weight`` is of each row of X."""
-
-    encoder: Encoder
-    sample: Sample
-    weight: np.ndarray
-    groups: Any
-
-    def in_halves(self, seed: int) -> Sample:
-        """The halves are two folds, so they are stratified and keep groups and copies together."""
-        resampling = self.encoder.resampling(2, seed)
-        assigned = resampling.assign(self.sample, self.weight, self.groups, merge=True)
-        if assigned.units is not None and assigned.units.max() == 0:
-            raise ValueError("groups must hold at least two groups, one for each half.")
-        if len(assigned.sample.y) < 2:
-            raise ValueError("X cannot be split into halves: it has only 1 sample that is distinct.")
-        return assigned.sample
-
-    def recipe(self, booster: Booster) -> Recipe:
-        """As for folds, the bins and the penalty are those of all the rows."""
-        sample = self.in_halves(0)
-        recipe = booster._local_recipe(self.encoder, sample, None)
-        if recipe.has_smooths:
-            raise ValueError(
-                "StabilitySelection counts what enters the Lasso's path, and smooths are chosen "
-                "apart from that. Use other learners: the default finds curved effects too."
-            )
-        whole = np.arange(len(sample.y)), np.arange(0)
-        with closing(open_split(sample, whole, recipe.context.n_outputs, Threads())) as rows:
-            return suited_to_rows(recipe, rows, None)
-
-    def enter_on_both_halves(
-        self, recipe: Recipe, most: int, given: set[int], seed: int
-    ) -> list[Entered]:
-        sample, found = self.in_halves(seed), []
-        for half in (0, 1):
-            split = fold_split(sample, half)[0], np.arange(0)
-            with closing(open_split(sample, split, recipe.context.n_outputs, Threads())) as rows:
-                found.append(first_columns(rows, recipe.having(seed=seed + half), most, given))
-        return found

@@ -1,0 +1,1 @@
+"""Stability selection: features that are chosen with a bound on the false ones."""
