@@ -5,6 +5,7 @@ training rows' predictions add up to the observed total, as a GLM's do. Tables o
 most where the means are most unequal, so with them any other loss of a mean is held to it too.
 """
 
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -49,7 +50,7 @@ def balance(result: Fit, open_rows: OpenRows) -> Fit:
     with closing(open_rows()) as rows:
         rows.update(Shard.add_model, model)
         total = partial(rows.sum, Shard.on_training)
-        width = (total(_mean_error) if loss.link == "identity" else 1.0) or 1.0
+        width = (_mean_error(total) if loss.link == "identity" else 1.0) or 1.0
         shift = best_shift(excess, total, width, len(model.intercept))
         if remembering:
             rows.update(_forget_own_rows, model, remembering)
@@ -92,5 +93,10 @@ def _whole_values(factor: Factor, table: Table, buckets: np.ndarray) -> np.ndarr
     return factor.values_on(table)
 
 
-def _mean_error(y: np.ndarray, weight: np.ndarray, raw: np.ndarray) -> float:
-    return float(np.abs(y - raw[:, 0]).sum() / max(len(y), 1))
+def _mean_error(total: Callable[..., np.ndarray]) -> float:
+    errors, count = total(_errors_and_count)
+    return float(errors / count)
+
+
+def _errors_and_count(y: np.ndarray, weight: np.ndarray, raw: np.ndarray) -> np.ndarray:
+    return np.array([np.abs(y - raw[:, 0]).sum(), len(y)])
