@@ -41,6 +41,9 @@ class Recipe(NamedTuple):
     #: make, which ``max_terms`` then no longer counts.
     priors: Sequence[Mapping[Any, Any]] | None = None
     smooth_terms: int = 0
+    #: The path itself is wanted, to compare with others. It is scored on folds that do not depend
+    #: on the model, and kept as far as they went, which is past the best stage.
+    whole_path: bool = False
 
     @property
     def budgets(self) -> list[float]:
@@ -62,7 +65,7 @@ class Recipe(NamedTuple):
         """Whether anything is left for held-out rows to choose."""
         may_relax = self.max_terms is not None or not isinstance(cv, str)
         undecided = self.alpha is None or (self.relax is None and may_relax)
-        return undecided and not self.only_smooths
+        return self.whole_path or (undecided and not self.only_smooths)
 
     def having(self, **changes: Any) -> "Recipe":
         """With these changes to the context."""

@@ -120,7 +120,9 @@ class DaskBooster(Booster):
         sizes, given = digests[""].fold_sizes, "_val" in surveys
         encoder = encoder._replace(loss=loss)
         recipe = self._recipe(encoder, digests[""].features, int(sizes.sum()), earlier)
-        folds = [GIVEN] if given else self._choose_folds(sizes) if self._needs_folds(recipe) else []
+        folds = (
+            [GIVEN] if given else self._choose_folds(sizes) if recipe.needs_folds(self.cv) else []
+        )
         shares = Shares(parts, {s: found.contents for s, found in digests.items()}, shared)
         whole, *openers = (partial(shares.open, rows) for rows in [None, *folds])
         workers = Workers(Threads(), joblib=False)

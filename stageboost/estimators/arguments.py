@@ -38,6 +38,10 @@ def _is(value: Any, *words: str) -> bool:
     return isinstance(value, str) and value in words
 
 
+def is_step(value: Any) -> bool:
+    return _is(value, "auto") or (is_number(value) and value > 0)
+
+
 def require(holds: bool, name: str, wanted: str, value: Any) -> None:
     if not holds:
         raise ValueError(f"{name} must be {wanted}; got {value!r}.")
@@ -76,8 +80,7 @@ def check_parameters(model: Any) -> None:
     _check_budgets(model)
     holds = _is(model.method, "blasso", "stagewise")
     require(holds, "method", "'blasso' or 'stagewise'", model.method)
-    holds = _is(step, "auto") or (is_number(step) and step > 0)
-    require(holds, "step", "'auto' or a number above 0", step)
+    require(is_step(step), "step", "'auto' or a number above 0", step)
     holds = _is(relax, "auto") or (isinstance(relax, Real | np.bool_) and 0 <= float(relax) <= 1)
     require(holds, "relax", "'auto', True, False or a number from 0 to 1", relax)
     for name in ("standardize", "warm_start", "sparse_output"):

@@ -47,8 +47,8 @@ from .updating import Updating
 class Booster(Reporting, Signing, Updating, Exports):
     """What all the boosters share."""
 
-    #: Score the path on held-out rows even if they have nothing to choose.
-    _scores_path = False
+    #: Set only on the copies that ``compare_methods`` fits.
+    _whole_path = False
     #: Keep the scores of at least so many held-out rows, if there are as many.
     _rows_to_score = 0
     #: Set only on the copy that ``drop_terms`` refits.
@@ -127,7 +127,7 @@ class Booster(Reporting, Signing, Updating, Exports):
         resampling, n_scored = encoder.resampling(self.cv, self.random_state), 0
         if held_out is not None:
             validation = encoder.encode(held_out.check_exposed(encoder.target, encoder.loss.link))
-        elif self._needs_folds(recipe) or self._rows_to_score:
+        elif recipe.needs_folds(self.cv) or self._rows_to_score:
             validation = resampling.splits(assigned, rows.X, groups)
             if recipe.alpha is None and not isinstance(self.cv, str):
                 encoder.target.check_splits(assigned.sample, validation)
@@ -188,14 +188,11 @@ class Booster(Reporting, Signing, Updating, Exports):
         elif earlier.penalty is None and self.max_interactions is None:
             # Such a model's release had no further weight on products.
             recipe = recipe.having(penalty=Penalty(recipe.context.standardize))
-        return recipe._replace(rescale=self._rescale)
+        return recipe._replace(rescale=self._rescale, whole_path=self._whole_path)
 
     def _local_recipe(self, encoder: Encoder, sample: Sample, earlier: Record | None) -> Recipe:
         summaries = summarise(sample.table, sample.weight, encoder.schema)
         return self._recipe(encoder, summaries, len(sample.y), earlier)
-
-    def _needs_folds(self, recipe: Recipe) -> bool:
-        return self._scores_path or recipe.needs_folds(self.cv)
 
     def _run(self, recipe: Recipe, data: Data, earlier: Record | None) -> Fit:
         """Fit, under any ``earlier`` fit's penalty."""
@@ -220,7 +217,7 @@ class Booster(Reporting, Signing, Updating, Exports):
         with closing(Threads(arguments.count_threads(self.n_jobs))) as threads:
             data = local_data(sample, held_out, target.n_outputs, classes, threads)
             if n_scored:
-                folds = data.folds if self._needs_folds(recipe) else []
+                folds = data.folds if recipe.needs_folds(self.cv) else []
                 data = data._replace(folds=folds, to_score=data.folds[:n_scored])
             return target.finish(self._run(recipe, data, earlier), sample)
 

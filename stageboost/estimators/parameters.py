@@ -109,5 +109,7 @@ def _with_changes(learners: Any, changes: dict[str, Any]) -> list[Any] | tuple[A
                 "position, as in learners__0__max_factors."
             )
         new = changes[key]
-        by_position[position] = clone(by_position[position]).set_params(**{name: new}) if name else new
+        by_position[position] = (
+            clone(by_position[position]).set_params(**{name: new}) if name else new
+        )
     return tuple(by_position.values()) if isinstance(learners, tuple) else [*by_position.values()]

@@ -18,11 +18,12 @@ BAGGED_STAGES = 2
 
 def choose(folds: Folds, refits: bool) -> Choice:
     """The model that is best on the held-out rows. It ``refits`` unless it is a fold's own."""
-    recipe, index = folds.recipe, best_stage(folds)
+    recipe = folds.recipe
+    index = len(folds.losses) - 1 if recipe.whole_path else best_stage(folds)
     if index and recipe.n_bags > 1 and recipe.max_terms is recipe.max_interactions is None:
         index = min(index + BAGGED_STAGES, len(folds.losses) - 1)
     # A harder search at one alpha fits about as closely as the folds' quick one at the next.
-    catch_up = refits and _gains_by_searching(folds, index)
+    catch_up = refits and not recipe.whole_path and _gains_by_searching(folds, index)
     index -= catch_up
     index, choice = _best_refinement(folds, index)
     scores = folds.folds[0].run.scores

@@ -30,7 +30,8 @@ def validate(recipe: Recipe, data: Data, progress: Progress) -> "Folds":
     """Follow the path on the folds until their held-out loss says to stop."""
     progress.begin("Validating")
     rows_a_fold = recipe.context.effective_rows / len(data.folds)
-    count = ceil(LEAST_HELD_OUT / rows_a_fold) if data.spare_folds else len(data.folds)
+    least = AMPLE_HELD_OUT if recipe.whole_path else LEAST_HELD_OUT
+    count = ceil(least / rows_a_fold) if data.spare_folds else len(data.folds)
     folds = Folds(data.folds[:count], recipe, data.workers)
     folds.follow_path(progress.report)
     size = folds.curve.sizes[folds.curve.best()]

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ...export.json.fields import Field, float_to_data
+from ...export.json.fields import Field, scalar_to_data
 from ...export.json.file import MAX_VALUES
 from ..state.lineage import Lineage
 from ..state.seen import SeenRows
@@ -10,7 +10,7 @@ from ..state.seen import SeenRows
 
 def lineage_to_data(lineage: Lineage) -> dict[str, Any]:
     changes = lineage.changes and [
-        {"name": name, "values": [float_to_data(v) if isinstance(v, float) else v for v in values]}
+        {"name": name, "values": list(map(scalar_to_data, values))}
         for name, values in lineage.changes.items()
     ]
     return lineage._asdict() | {"changes": changes}
