@@ -22,6 +22,13 @@ def timed(function: Callable, repeats: int = 1) -> tuple[float, object]:
     return min(times), result
 
 
+def cpu_timed(function: Callable) -> tuple[float, object]:
+    """This process's CPU seconds in one call, and the result."""
+    start = time.process_time()
+    result = function()
+    return time.process_time() - start, result
+
+
 def in_new_process(function: Callable, *args: object):
     with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as executor:
         return executor.submit(function, *args).result()
