@@ -1,4 +1,4 @@
-"""Loss against model size: capped boosters, ε-boosting, LightGBM and the other readable models.
+"""Loss against model size: capped boosters, LightGBM and the other readable models.
 
 Run ``benchmarks.peers`` first to include those.
 """
@@ -20,7 +20,6 @@ OURS = {
     "stageboost, 10": {"max_terms": 10},
     "stageboost, 30": {"max_terms": 30},
     "stageboost, default": {},
-    "ε-boosting, default": {"method": "stagewise"},
 }
 
 

@@ -58,6 +58,11 @@ def pytest_addoption(parser):
         action="store_true",
         help="fail the tests that would be skipped for want of PostgreSQL, Chromium or LibreOffice",
     )
+    parser.addoption(
+        "--rewrite-docs",
+        action="store_true",
+        help="put what the manual's code prints and draws into its pages, and do not compare",
+    )
     parser.addoption("--slow", action="store_true", help="also run the tests that are marked slow")
 
 

@@ -1,8 +1,11 @@
-"""Every Python block of the README and the manual runs, and their local links lead somewhere."""
+"""The code in the README and the manual prints what they show, and their links lead somewhere."""
 
+import io
 import re
+import shutil
 import sys
 import textwrap
+from contextlib import redirect_stdout
 from pathlib import Path
 from types import ModuleType
 
@@ -11,29 +14,59 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
-BLOCK = re.compile(r"^ *```python\n(.*?)^ *```", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(
+    r"^ *```python\n(?P<code>.*?)^ *```(\n\n```text\n(?P<output>.*?)^```)?",
+    re.MULTILINE | re.DOTALL,
+)
 
 
 def each(pages):
     return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
 
 
+def run_blocks(text, name, namespace):
+    """The text, with what each Python block prints in the place of the output shown below it."""
+
+    def run(block):
+        padding = "\n" * text.count("\n", 0, block.start("code"))  # for the page's line numbers
+        with redirect_stdout(io.StringIO()) as printed:
+            exec(compile(padding + textwrap.dedent(block["code"]), name, "exec"), namespace)
+        if block["output"] is None:
+            return block[0]
+        lines = [line.rstrip() for line in printed.getvalue().rstrip().splitlines()]
+        return text[block.start() : block.start("output")] + "\n".join([*lines, "```"])
+
+    result, count = BLOCK.subn(run, text)
+    assert count == text.count("```python")
+    assert text.count("```text") == len(re.findall("```\n\n```text", text))
+    return result
+
+
+def test_a_stale_output_is_noticed():
+    page = "```python\nx = 1\n```\n\nSo:\n\n```python\nprint(x + 1)\n```\n\n```text\n{}\n```\n"
+    assert run_blocks(page.format(3), "page", {}) == page.format(2)
+
+
 @each([page for page in PAGES if "```python" in page.read_text("utf-8")])
 @pytest.mark.slow
-def test_code_runs(page, tmp_path, monkeypatch):
-    text = page.read_text("utf-8")
-    blocks = list(BLOCK.finditer(text))
-    assert len(blocks) == text.count("```python")
+def test_code_prints_what_is_shown(page, tmp_path, monkeypatch, pytestconfig):
     # A real module, because dataclasses and pickle look a class's module up.
-    module = ModuleType("page")
+    module, text = ModuleType("page"), page.read_text("utf-8")
     monkeypatch.setitem(sys.modules, "page", module)
     monkeypatch.chdir(tmp_path)
+    # As in a script whose output goes to a file, whatever the terminal's width.
+    monkeypatch.setenv("COLUMNS", "80")
     try:
-        for block in blocks:
-            padding = "\n" * text.count("\n", 0, block.start(1))  # for the page's line numbers
-            exec(compile(padding + textwrap.dedent(block[1]), page, "exec"), vars(module))
+        present = run_blocks(text, str(page), vars(module))
     finally:
         plt.close("all")
+    if not pytestconfig.getoption("--rewrite-docs"):
+        assert present == text, "If the change is meant, run the test with --rewrite-docs."
+        return
+    page.write_text(present, "utf-8")
+    for picture in tmp_path.glob("*.png"):
+        if f"images/{picture.name}" in text:
+            shutil.copy(picture, ROOT / "docs" / "images")
 
 
 @each(PAGES)

@@ -16,7 +16,6 @@ RUNS = {
     "dask_parquet": ({"MONTHLY_LOANS": 300}, r"Accuracy on new loans 0\.[89]"),
     "demo": ({}, r"the AUC is 0\.8"),
     "diabetes_added_column": ({"DRAWS": 1}, r"Forward stagewise +steps \d+ to \d+, backward 0"),
-    "epsilon_boosting": ({"MIXES": 150}, r"stagewise .* 0\n"),
     "one_norm_svm": ({"DRAWS": 1, "STEP": 0.05}, r"order of entry x.² x.²"),
     "outlier_classifier": ({"ROWS_PER_CLASS": [50], "PLOTTED": 50, "DRAWS": 1}, "at alpha 0"),
     "plots": ({"MOST_ROWS": 120}, r"dates_and_classes\.png"),
