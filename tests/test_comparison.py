@@ -106,3 +106,11 @@ def test_refusals():
             compare_methods(StageBoostRegressor(), [[1.0]], [1.0], steps=steps)
     with pytest.raises(ValueError, match="too few rows"):
         compare_methods(StageBoostRegressor(), [[1.0]], [1.0])
+
+
+def test_epsilon_boosting_is_not_stopped_for_the_terms_that_it_cannot_drop():
+    X = np.random.default_rng(0).random((150, 2))
+    y, held_out = np.sin(6 * X).prod(axis=1), {"X_val": X, "y_val": np.sin(6 * X).prod(axis=1)}
+    paths = compare_methods(StageBoostRegressor(), X, y, steps="auto", **held_out).paths
+    assert paths.loc["stagewise", "n_terms"].max() > 1.5 * len(y)
+    assert paths.loc["blasso", "n_terms"].max() < len(y)

@@ -13,7 +13,8 @@ from ..recipe import Recipe
 #: dearest, so one with EXTRA more terms than the best counts as all, unless it goes downhill.
 PATIENCE = 3
 EXTRA = 60
-#: With this many terms for each row, a fold can all but interpolate its training rows.
+#: With this many terms for each row, a fold's Lasso can all but interpolate its training rows.
+#: ε-boosting keeps every term that it ever tried, so its size says no such thing.
 SATURATED = 0.75
 #: Of two models, one with e times the terms must have a held-out loss that is lower by this share.
 PARSIMONY = 0.01
@@ -91,7 +92,7 @@ class Curve:
         """Whether the path should go no further."""
         recipe, size = self.recipe, self.sizes[-1]
         saturated = size > max(EXTRA, SATURATED * self._n_rows * self._n_outputs)
-        if recipe.alpha is None and (self.turned or saturated):
+        if recipe.alpha is None and (self.turned or (saturated and recipe.backward)):
             return True
         if recipe.alpha is None and recipe.max_terms is not None:
             return enough_to_prune(size, recipe.max_terms)
