@@ -1,6 +1,5 @@
 """LightGBM, CatBoost and EBM as peers, and a disk cache for their slow results."""
 
-import time
 from pathlib import Path
 
 import lightgbm as lgb
@@ -12,7 +11,7 @@ from joblib import Memory
 from sklearn.model_selection import train_test_split
 
 from .datasets import Split
-from .report import timed
+from .report import cpu_timed, timed
 
 cached = Memory(Path(__file__).parent / ".cache", verbose=0, compress=1).cache
 #: Past this many training rows times (classes - 1), one holdout takes the place of five folds.
@@ -106,7 +105,5 @@ def catboost(data: Split, threads: int = 2) -> dict:
 def ebm(data: Split) -> dict:
     """Default EBM's test loss, number of effects, and CPU seconds on one thread."""
     kind = ExplainableBoostingClassifier if data.classes else ExplainableBoostingRegressor
-    start = time.process_time()
-    model = kind(n_jobs=1).fit(data.X, data.y)
-    seconds = time.process_time() - start
+    seconds, model = cpu_timed(lambda: kind(n_jobs=1).fit(data.X, data.y))
     return {"loss": data.score(model), "effects": len(model.term_features_), "seconds": seconds}

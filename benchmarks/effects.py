@@ -7,7 +7,6 @@ takes about an hour the first time, and is then cached with its times.
 """
 
 import argparse
-import time
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +14,7 @@ import pandas as pd
 
 from .boosted_trees import ebm
 from .datasets import load, split
-from .report import geometric_mean, print_header, print_row
+from .report import cpu_timed, geometric_mean, print_header, print_row
 from .tables import booster
 
 COLUMNS = {
@@ -29,9 +28,9 @@ COLUMNS = {
 
 def measure(table: Path, seed: int) -> list[float]:
     data = split(table, seed)
-    peer, start = ebm(data), time.process_time()
-    model = booster(data, max_interactions=10, n_bags=8, n_jobs=1).fit(data.X, data.y)
-    seconds, effects = time.process_time() - start, len(model.effect_strengths(data.X))
+    peer, model = ebm(data), booster(data, max_interactions=10, n_bags=8, n_jobs=1)
+    seconds = cpu_timed(lambda: model.fit(data.X, data.y))[0]
+    effects = len(model.effect_strengths(data.X))
     return [data.score(model) / peer["loss"], effects, peer["effects"], seconds, peer["seconds"]]
 
 

@@ -9,7 +9,6 @@ fastogb pins numba, so give the peers an environment of their own:
 import argparse
 import json
 import multiprocessing
-import time
 import warnings
 from functools import partial
 from pathlib import Path
@@ -22,6 +21,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from .datasets import MAIN, Split, split
+from .report import cpu_timed
 
 RESULTS = Path(__file__).parent / ".cache" / "peers"
 TIME_LIMIT = 600
@@ -119,9 +119,8 @@ def measure(peer: str, table: str, seed: int) -> None:
 
     resource.setrlimit(resource.RLIMIT_CPU, (TIME_LIMIT, TIME_LIMIT))
     warnings.simplefilter("ignore")
-    data, start = split(table, seed), time.process_time()
-    prediction, terms, conditions = PEERS[peer](data)
-    seconds = time.process_time() - start
+    data = split(table, seed)
+    seconds, (prediction, terms, conditions) = cpu_timed(lambda: PEERS[peer](data))
     figures = {"loss": data.loss(prediction), "terms": int(terms), "conditions": int(conditions)}
     result_file(peer, table, seed).write_text(json.dumps(figures | {"seconds": seconds}))
 
