@@ -76,7 +76,7 @@ def test_parameters_and_results_are_described(path):
         found[path] = faults(target, inspect.getdoc(target))
     for name in methods(target) if inspect.isclass(target) else []:
         # An override that says nothing new has its base's docstring.
-        texts = (getattr(getattr(base, name, None), "__doc__", None) for base in target.__mro__)
+        texts = (getattr(base, name).__doc__ for base in target.__mro__ if hasattr(base, name))
         found[name] = faults(getattr(target, name), inspect.cleandoc(next(filter(None, texts), "")))
     assert {name: wrong for name, wrong in found.items() if wrong} == {}
 
