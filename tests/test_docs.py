@@ -42,9 +42,15 @@ def run_blocks(text, name, namespace):
     return result
 
 
+def to_compare(text):
+    """Whether a zero has a sign, and so a wider column, depends on the processor's rounding."""
+    return [" ".join(re.sub(r"-(0\.0+)\b", r"\1", line).split()) for line in text.splitlines()]
+
+
 def test_a_stale_output_is_noticed():
     page = "```python\nx = 1\n```\n\nSo:\n\n```python\nprint(x + 1)\n```\n\n```text\n{}\n```\n"
     assert run_blocks(page.format(3), "page", {}) == page.format(2)
+    assert to_compare("a -0.00") == to_compare("a  0.00") != to_compare("a -0.001")
 
 
 @each([page for page in PAGES if "```python" in page.read_text("utf-8")])
@@ -61,7 +67,7 @@ def test_code_prints_what_is_shown(page, tmp_path, monkeypatch, pytestconfig):
     finally:
         plt.close("all")
     if not pytestconfig.getoption("--rewrite-docs"):
-        assert present == text, "If the change is meant, run the test with --rewrite-docs."
+        assert to_compare(present) == to_compare(text), "If that is meant, use --rewrite-docs."
         return
     page.write_text(present, "utf-8")
     for picture in tmp_path.glob("*.png"):
