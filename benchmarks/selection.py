@@ -17,7 +17,7 @@ from stageboost import StabilitySelection, StageBoostClassifier, StageBoostRegre
 from .report import THREADS, cpu_timed, print_header, print_row
 
 
-# Each gives X, y and the number of real features, which come first.
+# Each gives X, y and the number of real features, which come first; and then any groups.
 def four_effects(rng, strength=1.0, correlation=0.0):
     X = rng.normal(size=(300, 400))
     for j in range(1, 400):  # each column is correlated with its neighbours
@@ -51,6 +51,15 @@ def mixed(rng):
     return X, score + rng.normal(size=500), 3
 
 
+def grouped(rng):
+    """Sixty groups have effects of their own, and six columns are constant within them."""
+    groups = np.repeat(np.arange(60), rng.integers(2, 19, 60))
+    of_groups, of_rows = rng.normal(size=(60, 7))[groups], rng.normal(size=(len(groups), 60))
+    X = np.column_stack([of_groups[:, 1], of_rows, of_groups[:, 2:]])
+    score = 1.2 * X[:, 0] + 0.5 * X[:, 1] + of_groups[:, 0]
+    return X, score + rng.normal(size=len(groups)), 2, groups
+
+
 CASES = {
     "four effects, two of them curved": four_effects,
     "the same, half as strong": lambda rng: four_effects(rng, strength=0.5),
@@ -58,16 +67,18 @@ CASES = {
     "Friedman's first function": friedman,
     "two classes": classes,
     "flags, numbers and categories": mixed,
+    "sixty groups, passed as `groups`": grouped,
 }
 
 
 def measure(case: str, seed: int) -> list[float]:
     warnings.simplefilter("ignore")
-    X, y, n_real = CASES[case](np.random.default_rng(seed))
+    X, y, n_real, *rest = CASES[case](np.random.default_rng(seed))
+    groups = rest[0] if rest else None
     model = (StageBoostClassifier if y.dtype == bool else StageBoostRegressor)(n_jobs=1)
     model.fit(X[:100], y[:100])  # to load the compiled code
-    once = cpu_timed(lambda: model.fit(X, y))[0]
-    seconds, selector = cpu_timed(lambda: StabilitySelection(model).fit(X, y))
+    once = cpu_timed(lambda: model.fit(X, y, groups=groups))[0]
+    seconds, selector = cpu_timed(lambda: StabilitySelection(model).fit(X, y, groups=groups))
     masks = selector.get_support(), model.feature_importances_ > 0
     counts = [part.sum() for mask in masks for part in np.split(mask, [n_real])]
     return [*X.shape, n_real, *counts, seconds / once]

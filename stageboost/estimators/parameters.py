@@ -60,7 +60,7 @@ class Parameters(LossParameters):
         parameters = super().get_params(deep)
         if deep and isinstance(listed := parameters.get("learners"), list | tuple):
             for position, learner in enumerate(listed):
-                own = learner.get_params() if isinstance(learner, BaseEstimator) else {}
+                own = _parameters_of(learner)
                 parameters[f"learners__{position}"] = learner
                 parameters |= {f"learners__{position}__{name}": own[name] for name in own}
         return parameters
@@ -91,6 +91,14 @@ class Parameters(LossParameters):
         tags.input_tags.allow_nan = tags.input_tags.sparse = True
         tags.target_tags.required = True
         return tags
+
+
+def _parameters_of(learner: Any) -> dict[str, Any]:
+    """A user's learner need not keep its arguments as attributes, and then has none to tune."""
+    try:
+        return learner.get_params() if isinstance(learner, BaseEstimator) else {}
+    except (AttributeError, RuntimeError):
+        return {}
 
 
 def _with_changes(learners: Any, changes: dict[str, Any]) -> list[Any] | tuple[Any, ...]:

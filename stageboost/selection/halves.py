@@ -36,7 +36,8 @@ class Halves:
             raise ValueError(
                 "X cannot be split into halves: it has only 1 sample that is distinct."
             )
-        return assigned.sample
+        units = np.arange(len(assigned.sample.y)) if assigned.units is None else assigned.units
+        return assigned.sample.with_data(unit=units)
 
     def recipe(self, booster: Booster) -> Recipe:
         """As for folds, the bins and the penalty are those of all the rows."""
@@ -54,6 +55,10 @@ class Halves:
         """The ``entry_scores`` of one half, of the other, and of the first with X shuffled."""
         sample = self.assign(seed)
         halves = [sample.take(fold_split(sample, fold)[0]) for fold in (0, 1)]
+        if recipe.loss.link == "log" and not all(half.y.any() for half in halves):
+            raise ValueError(
+                "y is above zero in too few rows or groups: one half of the rows has only zeros."
+            )
         scores = []
         for number, half in enumerate([*halves, _shuffled(halves[0], seed)]):
             with _opened(half, recipe) as rows:
@@ -62,8 +67,17 @@ class Halves:
 
 
 def _shuffled(sample: Sample, seed: int) -> Sample:
-    """With X in another order. A row's observations move as one, and so count as one."""
-    order = np.random.default_rng(seed).permutation(len(sample.y))
+    """With the rows of X exchanged between pairs of groups, or of single rows.
+
+    A column that is constant within groups fits their noise easily, and must do so here too. So
+    groups move whole, and each changes places with one of about its size.
+    """
+    _, units, sizes = np.unique(sample.data["unit"], return_inverse=True, return_counts=True)
+    by_size = np.lexsort([np.random.default_rng(seed).random(len(sizes)), -sizes])
+    ranks = np.argsort(by_size)[units]
+    order = np.empty(len(units), dtype=np.intp)
+    order[np.argsort(ranks, kind="stable")] = np.argsort(ranks ^ 1, kind="stable")
+    # In a table of counts a row's observations move as one, and so count as one.
     data = {name: values for name, values in sample.data.items() if name != "observations"}
     return sample._replace(table=sample.table.take(order), data=data)
 

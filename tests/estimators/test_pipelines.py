@@ -54,6 +54,15 @@ def test_every_parameter_that_is_listed_can_be_set(kind, container):
     assert repr(kind(learners)) == before  # another model may share the list
 
 
+def test_a_learner_that_hides_its_arguments_does_not_block_other_parameters():
+    class Hiding(Linear):
+        def __init__(self, columns):
+            super().__init__(columns)
+
+    model = StageBoostRegressor([Hiding(["a"])]).set_params(alpha=0.01)
+    assert model.fit(X, X["a"]).n_terms_ == 1
+
+
 def test_a_new_learner_is_put_in_before_its_parameters_are_set():
     selector = StabilitySelection(StageBoostRegressor())
     changes = {"learners__0__max_factors": 3, "learners__0": Products(), "learners": [Stumps()]}

@@ -108,6 +108,16 @@ def test_columns_that_fit_noise_easily_are_not_selected_for_that():
     assert selector.frequencies_[["level1", "level2", "level3"]].mean() < 0.4
 
 
+def test_nor_are_columns_that_only_tell_the_groups_apart():
+    rng = np.random.default_rng(0)
+    groups = rng.permutation(np.repeat(np.arange(60), rng.integers(4, 17, 60)))
+    X = noise(60, 5, 1)[0].add_prefix("group ").iloc[groups].reset_index(drop=True)
+    X = X.join(noise(len(groups), 40, 2)[0])
+    y = 2 * X["group x0"] + X["x0"] + 1.5 * rng.normal(size=60)[groups] + rng.normal(size=len(X))
+    selector = select(StageBoostRegressor([Stumps()]), X, y, n_pairs=15, fit={"groups": groups})
+    assert names(selector) == ["group x0", "x0"]
+
+
 def test_columns_that_cannot_enter_do_not_loosen_the_bound():
     X, rng = noise(100, 40)
     y = X["x0"] + rng.normal(size=100)
@@ -239,6 +249,11 @@ def test_refusals_name_their_cause(parameters, message):
     parameters = {"n_pairs": 50} | parameters
     with pytest.raises((TypeError, ValueError), match=message):
         select(parameters.pop("estimator", StageBoostRegressor()), X, rng.random(40), **parameters)
+
+
+def test_counts_that_one_half_lacks_are_refused():
+    with pytest.raises(ValueError, match="one half of the rows has only zeros"):
+        select(StageBoostRegressor(loss="poisson"), noise(40, 5)[0], np.arange(40) == 0)
 
 
 REASON = "Halves, bins and minimum support count rows, not weights."
