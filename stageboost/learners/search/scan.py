@@ -141,8 +141,19 @@ def _sum_for_hinges(bins: np.ndarray, middle: np.ndarray, sums: np.ndarray) -> N
 
 
 @kernel(allocates=False)
-def scan(layout: Layout, common: Rule, parents: Parents, out: Best, sums: np.ndarray) -> None:
-    """Find the best factor on each feature for each parent."""
+def scan(
+    layout: Layout,
+    common: Rule,
+    parents: Parents,
+    out: Best,
+    sums: np.ndarray,
+    cycles: np.ndarray | None,
+) -> None:
+    """Find the best factor on each feature for each parent.
+
+    ``cycles`` are the layout's, or None if no feature wraps round. numba then leaves the search
+    for windows out, which would add a tenth to the time of a machine's first fit.
+    """
     (histograms, ranking, positions, signs, is_constant), (scores, found) = parents, out
     for j in range(len(histograms)):
         offset, ranked, corner = 0, 0, 0.0 if is_constant[j] else common.corner
@@ -169,8 +180,9 @@ def scan(layout: Layout, common: Rule, parents: Parents, out: Best, sums: np.nda
             # Alone, a step and its mirror image are one term: offer the smaller side.
             mirrored = is_constant[j] and not layout.has_missing[position] and outside == 0
             best, kind, best_side, cut, end = 0, STEP, 0, 0, 0
-            period, step, soft = layout.cycles[position]
-            if period:
+            period = layout.cycles[position, 0]
+            if cycles is not None and period:
+                _, step, soft = cycles[position]
                 grid = layout.lower[start:stop], layout.rise[start:stop], period, step
                 lone = rows if mirrored else np.inf
                 window = best_window(rule, bins, sums, grid, signs[j], soft > 0, lone)

@@ -156,7 +156,8 @@ class Splitter:
         shape = len(parents), len(positions)
         best = Best(np.empty(shape), np.empty((*shape, 4), dtype=np.int64))
         extended = Parents(histograms, ranking, positions, signs, is_constant)
-        scan(self.layout, rule, extended, best, np.zeros((9, self._most_bins)))
+        cycles = self.layout.cycles if self.layout.cycles[:, 0].any() else None
+        scan(self.layout, rule, extended, best, np.zeros((9, self._most_bins)), cycles)
         return *best, ranking
 
     def children(self, scan: Scan, parents: np.ndarray, features: np.ndarray) -> list[Term]:
