@@ -89,6 +89,8 @@ def test_fitted_attributes_are_described(name):
     y = pd.DataFrame({"event": 1, "time": 1 + X["x"]}) if "Survival" in name else y
     # Only ordered classes have all of a classifier's attributes.
     options = {"loss": "ordinal"} if name == "StageBoostClassifier" else {}
+    if name == "StabilitySelection":
+        options = {"estimator": stageboost.StageBoostRegressor(), "max_false": 2, "n_pairs": 1}
     model = getattr(stageboost, name)(**options).fit(X, y)
     fitted = {one for one in dir(model) if re.fullmatch("[a-z].*_", one)}
     assert fitted == {one for one, _ in entries(inspect.getdoc(model), "Attributes")}
