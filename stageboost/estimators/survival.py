@@ -19,7 +19,7 @@ from ..rating.book import table_name
 from .arguments import require
 from .base import Booster
 from .descriptions import OF_SURVIVAL
-from .state.durations import Durations
+from .state.durations import NO_BASELINE, Durations
 from .state.encoder import Inputs
 
 
@@ -67,7 +67,7 @@ Examples
     def unique_times_(self) -> np.ndarray:
         """The distinct times of the training events, at which the curves step."""
         if (baselines := self._durations.baselines) is None:
-            raise AttributeError("A copy from at() has no baseline hazard, and so no times.")
+            raise AttributeError(NO_BASELINE)
         return np.unique(np.concatenate([baseline.times for baseline in baselines.values()]))
 
     @shares_docs

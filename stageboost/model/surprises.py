@@ -56,7 +56,8 @@ def warn_of_surprises(schema: Schema, watched: Watched, table: Table) -> None:
             "the labels recoded?"
         )
     if sentences:
-        warn(" ".join([*sentences, "Such a value is averaged out."]))
+        as_rare = ", or counts as a rare level where training had many" * bool(recoded)
+        warn(" ".join([*sentences, f"Such a value is averaged out{as_rare}."]))
 
 
 def _has_new_code(profile: Profile, table: Table, j: int) -> bool:

@@ -55,15 +55,22 @@ class Halves:
         """The ``entry_scores`` of one half, of the other, and of the first with X shuffled."""
         sample = self.assign(seed)
         halves = [sample.take(fold_split(sample, fold)[0]) for fold in (0, 1)]
-        if recipe.loss.link == "log" and not all(half.y.any() for half in halves):
+        if not all(_has_something_to_fit(half, recipe) for half in halves):
             raise ValueError(
-                "y is above zero in too few rows or groups: one half of the rows has only zeros."
+                "y varies in too few rows or groups: one half of the rows has only one value of "
+                "y, or no event."
             )
         scores = []
         for number, half in enumerate([*halves, _shuffled(halves[0], seed)]):
             with _opened(half, recipe) as rows:
                 scores.append(entry_scores(rows, recipe.having(seed=seed + number), most, given))
         return np.array(scores)
+
+
+def _has_something_to_fit(sample: Sample, recipe: Recipe) -> bool:
+    if recipe.loss.task == "survival":
+        return bool(sample.data["outcome"]["event"].any())
+    return len(np.unique(sample.y)) > 1
 
 
 def _shuffled(sample: Sample, seed: int) -> Sample:

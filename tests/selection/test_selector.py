@@ -251,9 +251,23 @@ def test_refusals_name_their_cause(parameters, message):
         select(parameters.pop("estimator", StageBoostRegressor()), X, rng.random(40), **parameters)
 
 
-def test_counts_that_one_half_lacks_are_refused():
-    with pytest.raises(ValueError, match="one half of the rows has only zeros"):
-        select(StageBoostRegressor(loss="poisson"), noise(40, 5)[0], np.arange(40) == 0)
+@pytest.mark.parametrize(
+    "booster",
+    [
+        StageBoostRegressor(),
+        StageBoostRegressor(loss="poisson"),
+        StageBoostClassifier(),
+        StageBoostSurvival(),
+    ],
+    ids=repr,
+)
+def test_an_outcome_that_one_half_lacks_is_refused(booster):
+    groups = np.arange(40) // 4
+    y = groups == 0
+    if isinstance(booster, StageBoostSurvival):
+        y = pd.DataFrame({"event": y, "time": np.arange(1.0, 41)})
+    with pytest.raises(ValueError, match="one half of the rows has only one value of y, or no"):
+        select(booster, noise(40, 5)[0], y, fit={"groups": groups})
 
 
 REASON = "Halves, bins and minimum support count rows, not weights."

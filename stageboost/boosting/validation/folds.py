@@ -16,7 +16,7 @@ from ..recipe import Choice, Recipe
 from ..resampling.data import Data
 from ..resampling.workers import Workers
 from ..rows.interface import OpenRows
-from .curve import Curve
+from .curve import PARSIMONY, Curve
 
 #: With cv="auto", the folds hold out at least the first of these many effective rows, if the table
 #: has them. Beyond the second, the error in the best alpha hardly matters.
@@ -118,9 +118,8 @@ class Folds:
             stages = [fold.stages[index] for fold in self.folds]
             self.losses.append(float(self._mean([stage.validation_loss for stage in stages])))
             (loss,), (size,) = self._combined([[fold.curve[index]] for fold in self.folds])
-            # While alpha is far above the noise, a level stretch may hide a strong but rare effect.
-            near_noise = self.alphas[index] < FAR * self.folds[0].errors[index]
-            self.curve.add(loss, size, near_noise and any(stage.forward_steps for stage in stages))
+            moved = any(stage.forward_steps for stage in stages)
+            self.curve.add(loss, size, moved and not self._may_hide_an_effect(index))
             report(stages[0])
             if self.curve.ends():
                 return
@@ -151,6 +150,17 @@ class Folds:
     def close(self) -> None:
         while self.folds:
             self.folds.pop().run.rows.close()
+
+    def _may_hide_an_effect(self, index: int) -> bool:
+        """Whether a strong but rare effect may follow a level stretch at this stage.
+
+        That takes an alpha far above the noise, and some training loss for the effect to remove.
+        Once the classes are separated none is left, though the noise goes on falling with alpha.
+        """
+        first = self.folds[0]
+        left = self._mean([fold.stages[index].train_loss for fold in self.folds])
+        spent = first.run.scores.loss.nonnegative and left < PARSIMONY * self.losses[index]
+        return self.alphas[index] >= FAR * first.errors[index] and not spent
 
     def _combined(self, measures: list) -> np.ndarray:
         """The mean losses, and the mean sizes, from each fold's loss and size for some models.

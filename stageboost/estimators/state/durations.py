@@ -37,6 +37,10 @@ from .targets import Target
 
 #: A stratum of at most this many rows, or this share of them, is held out whole.
 SMALL_ROWS, SMALL_SHARE = 10, 0.02
+NO_BASELINE = (
+    "A copy from at() has no baseline hazard. drop_terms([], X, y) refits it with one. "
+    "A sum from combine may have none either, and update or with_tables gives it one."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,10 +159,7 @@ class Durations(Target):
     @property
     def fitted_baselines(self) -> Baselines:
         if self.baselines is None:
-            raise ValueError(
-                "A copy from at() has no baseline hazard. drop_terms([], X, y) refits it with one. "
-                "A sum from combine may have none either, and update or with_tables gives it one."
-            )
+            raise ValueError(NO_BASELINE)
         return self.baselines
 
     def baselines_of(self, X: Any, schema: Schema) -> RowBaselines:

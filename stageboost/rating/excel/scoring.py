@@ -78,8 +78,9 @@ def _first_case(book: Book) -> dict[int, float]:
     for date in schema.sources(case.keys() & schema.parts.keys()):  # whose parts alone may be read
         profile = schema.features[date].profile
         case.setdefault(date, float(np.floor(profile.quantiles(1)[0])) if profile else np.nan)
+    read = book.features
     for text, category in schema.categories_of_texts.items():
-        case |= {text: np.nan, category: np.nan} if book.features & {text, category} else {}
+        case |= {text: np.nan, category: np.nan} if read & {text, category} else {}
     return {j: value for j, value in sorted(case.items()) if j not in schema.parts}
 
 

@@ -6,8 +6,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import expit
 from scipy.stats import norm
+from sklearn.datasets import load_digits
+from sklearn.model_selection import train_test_split
 
 from stageboost import StageBoostClassifier, StageBoostRegressor, StageBoostSurvival
+from stageboost.boosting.progress import Progress
 from stageboost.boosting.validation import choice
 from stageboost.losses import Quantile
 
@@ -66,6 +69,18 @@ def test_a_rare_strong_segment_is_found_behind_a_strong_main_effect(seed):
     segment = (X[:, 1] > 1.6) & (X[:, 2] < -1.6)
     model = StageBoostRegressor().fit(X, 2 * X[:, 0] - 5 * segment + rng.normal(size=len(X)))
     assert (model.predict(X) - 2 * X[:, 0])[segment].mean() < -2.5
+
+
+@pytest.mark.slow
+def test_the_path_does_not_linger_once_the_classes_are_separated(monkeypatch):
+    X, X_val, y, y_val = train_test_split(*load_digits(return_X_y=True), random_state=1)
+    stages = []
+    monkeypatch.setattr(Progress, "report", lambda self, stage: stages.append(stage))
+    StageBoostClassifier().fit(X, y, X_val=X_val, y_val=y_val)
+    best = np.argmin([stage.validation_loss for stage in stages])
+    separated = [stage.train_loss < 0.01 * stage.validation_loss for stage in stages]
+    # Patience is under five stages here. Were these stages not counted, there would be over 15.
+    assert 0 < sum(separated[best + 1 :]) <= 6
 
 
 @pytest.mark.slow
