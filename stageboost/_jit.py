@@ -40,7 +40,8 @@ def kernel(
     ``reorder`` lets the compiler regroup and fuse arithmetic, which a sum needs in order to
     vectorise. Only other kernels may call a ``helper``, which then compiles sooner; ``inline`` is
     for a small one. A kernel that ``allocates`` no array is spared the atomic reference counts that
-    every slice and call would otherwise cost.
+    every slice and call would otherwise cost. No kernel that every fit needs allocates:
+    compiling the means to do so would lengthen the first fit.
     """
 
     def compile_lazily(function: Callable[..., Any]) -> Any:

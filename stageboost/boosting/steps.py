@@ -136,7 +136,7 @@ def _step_to_target(model: Quadratic, how: Stepping, state: StepState) -> None:
         fixed = StepModel(gram.matrix, scale, how.backward, curvature, size, model.signs)
         while alpha > 0 and allowed > 0:
             limit = int(min(allowed, _UPDATES_PER_CALL // n_terms))
-            alpha = take_steps(fixed, state, alpha, limit)
+            alpha = take_steps(fixed, state, alpha, limit, np.empty((3, n_terms)))
             allowed -= limit
     jumps = not how.coarseness or (how.thorough and n_terms <= MOST_JUMPED)
     if alpha > 0 and how.backward and jumps:
@@ -147,15 +147,18 @@ def _step_to_target(model: Quadratic, how: Stepping, state: StepState) -> None:
         steps[:] = end
 
 
-@kernel
-def take_steps(fixed: StepModel, state: StepState, alpha: float, limit: int) -> float:
+@kernel(allocates=False)
+def take_steps(
+    fixed: StepModel, state: StepState, alpha: float, limit: int, scratch: np.ndarray
+) -> float:
     """Take up to ``limit`` steps and return alpha, or return zero on reaching the target.
 
-    All changes of the loss are per unit of step. Alpha is in units of the target.
+    All changes of the loss are per unit of step. Alpha is in units of the target. ``scratch``
+    holds three numbers for each term.
     """
     (gram, scale, backward, curvature, size, signs), (inner, steps, counts) = fixed, state
     n_terms = len(inner)
-    forward_cost, backward_cost, side = np.empty(n_terms), np.empty(n_terms), np.empty(n_terms)
+    forward_cost, backward_cost, side = scratch[0], scratch[1], scratch[2]
     for j in range(n_terms):
         forward_cost[j] = size[j] * curvature[j] / 2 + TOLERANCE
         side[j], backward_cost[j] = _way_back(steps[j], size[j], curvature[j], backward)

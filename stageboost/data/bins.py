@@ -94,8 +94,8 @@ def summarise_values(x: np.ndarray, weight: np.ndarray, feature: Feature) -> Sum
     else:
         order = x.argsort()
         x, weight = x[order], weight[order]
-    summary = _thin(Summary(*_distinct(x, weight)), feature.kind)
-    rows = _distinct(x, np.ones(len(x)))[2] if feature.kind == "category" else None
+    summary = _thin(_distinct(x, weight), feature.kind)
+    rows = _distinct(x, np.ones(len(x))).weight if feature.kind == "category" else None
     return DetailedSummary.of(summary, absent, rows)
 
 
@@ -106,13 +106,13 @@ def merge_summaries(pieces: Sequence[Sequence[Summary]], schema: Schema) -> list
         x = np.concatenate([end for part in parts for end in (part.lower, part.upper)])
         weight = np.concatenate([part.weight / 2 for part in parts for _ in range(2)])
         order = x.argsort()
-        values, _, totals, _ = _distinct(x[order], weight[order])
         absent = np.array([part.absent for part in parts]).sum(axis=0) if feature.specials else None
-        summary = Summary(values, values, totals, sum(part.missing for part in parts))
+        missing = sum(part.missing for part in parts)
+        summary = _distinct(x[order], weight[order])._replace(missing=missing)
         rows = None
         if feature.kind == "category":
             halves = np.concatenate([part.rows / 2 for part in parts for _ in range(2)])
-            rows = _distinct(x[order], halves[order])[2]
+            rows = _distinct(x[order], halves[order]).weight
         merged.append(DetailedSummary.of(_thin(summary, feature.kind), absent, rows))
     return merged
 
@@ -206,7 +206,7 @@ def _feature_bins(
         return _cycle_bins(summary, feature.cycle, max_bins, feature.cuts)
     if feature.cuts is not None:
         return _band_bins(summary, np.array(feature.cuts))
-    return _number_bins(*summary[:3], max_bins)
+    return _number_bins(summary, max_bins)
 
 
 def _band_bins(summary: Summary, cuts: np.ndarray) -> tuple[np.ndarray, float, float]:
@@ -243,9 +243,32 @@ def _level_bins(summary: Summary) -> tuple[np.ndarray, float, float]:
     return np.array([levels] * 3), 0.0, 0.0
 
 
-@kernel
-def _distinct(x: np.ndarray, weight: np.ndarray) -> tuple:
-    values, totals = np.empty(len(x)), np.empty(len(x))
+def _distinct(x: np.ndarray, weight: np.ndarray) -> Summary:
+    """Of sorted values."""
+    values, totals = np.empty((2, len(x)))
+    count, missing = _sum_equal(x, weight, values, totals)
+    values = values[:count].copy()
+    return Summary(values, values, totals[:count].copy(), missing)
+
+
+def _bin_starts(weight: np.ndarray, max_bins: int) -> np.ndarray:
+    """Cut runs into bins of about equal weight. A heavy run leaves more bins for the others."""
+    starts = np.empty(min(len(weight), max_bins), dtype=np.int64)
+    return starts[: _find_starts(weight, max_bins, starts)]
+
+
+def _number_bins(summary: Summary, max_bins: int) -> tuple[np.ndarray, float, float]:
+    starts = _bin_starts(summary.weight, max_bins)
+    bins = np.full((3, len(starts) + 1), np.nan)
+    low, high = _fill_bins(summary.lower, summary.upper, summary.weight, starts, bins)
+    return bins, low, high
+
+
+@kernel(allocates=False)
+def _sum_equal(
+    x: np.ndarray, weight: np.ndarray, values: np.ndarray, totals: np.ndarray
+) -> tuple[int, float]:
+    """Returns the number of distinct values, and the weight of the missing ones."""
     count, missing = 0, 0.0
     for i in range(len(x)):
         if x[i] != x[i]:
@@ -255,17 +278,14 @@ def _distinct(x: np.ndarray, weight: np.ndarray) -> tuple:
         else:
             values[count], totals[count] = x[i], weight[i]
             count += 1
-    values = values[:count].copy()
-    return values, values, totals[:count].copy(), missing
+    return count, missing
 
 
-@kernel
-def _bin_starts(weight: np.ndarray, max_bins: int) -> np.ndarray:
-    """Cut runs into bins of about equal weight. A heavy run leaves more bins for the others."""
+@kernel(allocates=False)
+def _find_starts(weight: np.ndarray, max_bins: int, starts: np.ndarray) -> int:
     left = 0.0
     for share in weight:
         left += share
-    starts = np.empty(min(len(weight), max_bins), dtype=np.int64)
     count, filled, quota = 0, 0.0, 0.0
     for i in range(len(weight)):
         # The odd fraction keeps rounding noise from deciding between equal weights.
@@ -275,11 +295,14 @@ def _bin_starts(weight: np.ndarray, max_bins: int) -> np.ndarray:
             count += 1
         filled += weight[i]
         left -= weight[i]
-    return starts[:count]
+    return count
 
 
-@kernel
-def _number_bins(lower: np.ndarray, upper: np.ndarray, weight: np.ndarray, max_bins: int) -> tuple:
+@kernel(allocates=False)
+def _fill_bins(
+    lower: np.ndarray, upper: np.ndarray, weight: np.ndarray, starts: np.ndarray, bins: np.ndarray
+) -> tuple[float, float]:
+    """Give each bin its ends and its mean. Returns the range that the means are clipped to."""
     total = 0.0
     for share in weight:
         total += share
@@ -292,8 +315,6 @@ def _number_bins(lower: np.ndarray, upper: np.ndarray, weight: np.ndarray, max_b
             low = lower[i]
     if not low <= high:
         low = high = 0.0
-    starts = _bin_starts(weight, max_bins)
-    bins = np.empty((3, len(starts) + 1))
     for b in range(len(starts)):
         stop = starts[b + 1] if b + 1 < len(starts) else len(weight)
         mass = moment = 0.0
@@ -302,8 +323,7 @@ def _number_bins(lower: np.ndarray, upper: np.ndarray, weight: np.ndarray, max_b
             for end in (lower[i], upper[i]):
                 moment += weight[i] / 2 * (min(max(end, low), high) - low)
         bins[0, b], bins[1, b], bins[2, b] = lower[starts[b]], upper[stop - 1], moment / mass
-    bins[0, -1] = bins[1, -1] = bins[2, -1] = np.nan
-    return bins, low, high
+    return low, high
 
 
 @kernel(allocates=False)

@@ -47,7 +47,8 @@ def test_the_kernel_takes_the_papers_steps(backward, limit):
         steps, counts, alpha = np.zeros(7), np.zeros(2, dtype=np.int64), 1e9
         fixed = StepModel(gram, scale, backward, curvature, np.ones(7), np.zeros(7))
         while alpha > 0:
-            alpha = take_steps(fixed, StepState(inner, steps, counts), alpha, limit)
+            scratch = np.empty((3, len(inner)))
+            alpha = take_steps(fixed, StepState(inner, steps, counts), alpha, limit, scratch)
         np.testing.assert_array_equal(steps[1:], expected)
         assert counts.tolist() == expected_counts
         np.testing.assert_allclose(inner * target, X.T @ (y - X @ steps * step) / len(y))
