@@ -16,7 +16,7 @@ from .._threads import Threads
 from ..boosting.recipe import Recipe
 from ..boosting.resampling.data import Data
 from ..boosting.resampling.workers import Workers
-from ..boosting.rows.shard import Shard
+from ..boosting.rows.shard import Census, Shard
 from ..data.bins import Summary
 from ..data.schema import Schema
 from ..data.table import Table
@@ -259,16 +259,19 @@ class DaskBooster(Booster):
 def _population(model: Model, target: Target, data: Data) -> Population:
     class_weight = target.class_weight if isinstance(target, Classes) else None
     with closing(data.whole()) as rows:
-        pieces = rows.sum(_summarise_shard, model, class_weight)
+        total = Census(*rows.sum(Shard.census)).weight
+        pieces = rows.sum(_summarise_shard, model, class_weight, total)
     return merged_population(model, pieces)
 
 
-def _summarise_shard(shard: Shard, model: Model, class_weight: Any) -> list[list[Summary]]:
+def _summarise_shard(
+    shard: Shard, model: Model, class_weight: Any, total: float
+) -> list[list[Summary]]:
     """Without the class weights, which later rows will not have."""
     factors = 1.0 if class_weight is None else class_weight[shard.y.astype(np.intp)]
     weight = np.divide(shard.weight, factors, out=np.zeros(len(shard.y)), where=shard.weight > 0)
     # Each keeps to its share of the sample, so that what comes back does not grow with the rows.
-    most = math.ceil(MOST_ROWS * shard.weight.sum())
+    most = math.ceil(MOST_ROWS * shard.weight.sum() / total)
     return [summarise_rows(model, shard.table, weight, most)] if weight.any() else []
 
 

@@ -263,6 +263,21 @@ def test_traffic_does_not_grow_with_rows(client, caplog, monkeypatch):
     assert_allclose(*traffic, rtol=0.25)
 
 
+@pytest.mark.slow
+def test_samples_of_the_rows_do_not_grow_with_them(client, caplog):
+    """Drift and ratios each bring a sample to the client. Here no two rows are alike."""
+    received = []
+    for n_rows in 120_000, 360_000:
+        X = np.random.default_rng(0).random((n_rows, 3)) + 1
+        caplog.clear()
+        with caplog.at_level(logging.DEBUG, "stageboost.dask"):
+            rows = chunked(X, 15_000), chunked(X.sum(axis=1), 15_000)
+            DaskStageBoostRegressor(alpha=0.2).fit(*rows)
+        back = {r.args[0]: r.args[2] for r in caplog.records if r.name == "stageboost.dask"}
+        received.append([back["_summarise_shard"], back["_draw_from_shard"]])
+    assert_allclose(*received, rtol=0.25)
+
+
 def test_budgets_are_the_local_ones_and_bags_are_as_good(client):
     (X, y), (X_val, y_val) = table(), table(2000, seed=1)
     given = {"X": X, "y": y, "X_val": X_val, "y_val": y_val}

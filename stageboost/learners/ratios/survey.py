@@ -1,5 +1,6 @@
 """What a sample of the rows says of the pairs. It reads no y, so all runs of a fit share it."""
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -35,15 +36,31 @@ class Survey:
         return self._described[quantity]
 
 
+@dataclass(frozen=True)
+class Drawn:
+    """The rows of least hash. Adding two keeps the least of both, so the sum does not grow."""
+
+    hashes: np.ndarray
+    columns: np.ndarray
+
+    def __add__(self, other: "Drawn") -> "Drawn":
+        hashes = np.concatenate([self.hashes, other.hashes])
+        chosen = _least(hashes)
+        return Drawn(hashes[chosen], np.hstack([self.columns, other.columns])[:, chosen])
+
+
 def draw_sample(rows: Rows, features: np.ndarray) -> Table:
     """The rows whose hashes are least, so that no cut into shards matters."""
-    hashes, values = zip(*rows.sum(_least_hashes, features.tolist()), strict=True)
-    chosen = np.argsort(np.concatenate(hashes), kind="stable")[:SAMPLE_ROWS]
-    columns = dict(zip(features.tolist(), np.hstack(values)[:, chosen], strict=True))
+    drawn = rows.sum(_draw_from_shard, features.tolist())
+    columns = dict(zip(features.tolist(), drawn.columns, strict=True))
     return table_of(columns, int(features.max()) + 1)
 
 
-def _least_hashes(shard: ShardView, features: list[int]) -> list[tuple]:
+def _draw_from_shard(shard: ShardView, features: list[int]) -> Drawn:
     hashes = hash_rows(shard.table)
-    chosen = np.argsort(hashes, kind="stable")[:SAMPLE_ROWS]
-    return [(hashes[chosen], shard.table.take(chosen).columns(features))]
+    chosen = _least(hashes)
+    return Drawn(hashes[chosen], shard.table.take(chosen).columns(features))
+
+
+def _least(hashes: np.ndarray) -> np.ndarray:
+    return np.argsort(hashes, kind="stable")[:SAMPLE_ROWS]
