@@ -15,7 +15,7 @@ from .selection.estimator import StabilitySelection
 
 _alias_old_names()
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "PathClassifier",
     "PathRegressor",

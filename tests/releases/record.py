@@ -78,10 +78,29 @@ def tables():
         "y": y,
         "binary": np.where(y > 3, "high", "low"),
         "classes": np.array(["a", "b", "c"])[np.digitize(y, [2.5, 4])],
+        "ranks": np.digitize(y + 2 * noise, [3.5, 5]),
         "counts": np.floor(y**2 * noise),
         "times": pd.DataFrame({"event": i % 4 > 0, "time": np.ceil(40 * noise / y)}),
     }
-    return {"frame": frame, "matrix": np.column_stack([u, v, w]), "column": w[:, None]}, targets
+    inputs = {"frame": frame, "matrix": np.column_stack([u, v, w]), "column": w[:, None]}
+    inputs["raw"], targets["sales"] = raw_table(frame, y)
+    return inputs, targets
+
+
+def raw_table(frame, y):
+    """Four times the rows, with times of day, a text and a category of many levels."""
+    i = np.arange(4 * len(frame))
+    sold = pd.Timestamp("2024-01-01") + pd.to_timedelta(7 * i, "h")
+    words = np.array(["damp", "quiet", "sunny", "small", "old", "new", "dark"])
+    shops = i * 11 % 37
+    X = pd.concat([frame] * 4, ignore_index=True).assign(
+        sold=sold,
+        note=[f"{words[k % 7]} and {words[k // 7 % 7]}" for k in i],
+        shop=[f"shop {k}" for k in shops],
+    )
+    effects = 2 * (sold.day_of_week > 4) + 2 * (abs(sold.hour - 12) > 8) + np.sin(shops**2)
+    noise = i * np.sqrt(11) % 1
+    return X, np.asarray(np.tile(y, 4) + effects - 2 * X["note"].str.contains("damp") + noise)
 
 
 def unfitted():
@@ -111,6 +130,27 @@ def unfitted():
         "tabled": (sb.StageBoostRegressor(tabled, alpha=0.02, **declared), "frame", "y"),
         "bagged": (sb.StageBoostRegressor(alpha=0.1, max_interactions=1, n_bags=2), "frame", "y"),
         "strata": (sb.StageBoostSurvival(alpha=0.05, strata="kind"), "frame", "times"),
+        "raw": (sb.StageBoostRegressor(alpha=0.05, text_features=["note"]), "raw", "sales"),
+        "smooth": (sb.StageBoostRegressor("smooth"), "frame", "y"),
+        "ordinal": (sb.StageBoostClassifier(loss="ordinal", alpha=0.03), "frame", "ranks"),
+    }
+
+
+def other_models():
+    """By name: fitted models of the frame that are no boosters, or come from no plain fit."""
+    import stageboost as sb
+
+    inputs, targets = tables()
+    X, y, labels = inputs["frame"], targets["y"], targets["binary"]
+    card = sb.StageBoostClassifier(max_interactions=0).fit(X, labels)
+    first = sb.StageBoostRegressor(alpha=0.1).fit(X[:80], y[:80])
+    second = sb.StageBoostRegressor(alpha=0.05).fit(X, y - first.predict(X))
+    return {
+        "signed": card.with_tables(card.tables(X, labels, points=(600, 50, 20)), X, labels),
+        "updated": first.update(X[80:], (y + 2 * (X["age"] > 50))[80:]),
+        "combined": sb.combine([first, second]),
+        "distribution": sb.StageBoostDistribution().fit(X, y),
+        "selector": sb.StabilitySelection(sb.StageBoostRegressor(), 4, n_pairs=3).fit(X, y),
     }
 
 
@@ -140,6 +180,19 @@ def answers(model, X):
     if hasattr(model, "predict_survival"):
         found["curves"] = model.predict_survival(X[:6], [1, 3, 8])
     return {name: np.asarray(value).tolist() for name, value in found.items()}
+
+
+def other_answers(model):
+    """The same of one of the ``other_models``, as numbers."""
+    X = tables()[0]["frame"][:6]
+    methods = ("raw_score", "explain", "predict_interval")
+    found = {name: getattr(model, name)(X) for name in methods if hasattr(model, name)}
+    if hasattr(model, "get_support"):
+        found |= {"frequencies": model.frequencies_, "support": model.get_support()}
+    if hasattr(model, "tables"):
+        each = model.tables(X).values()
+        found["tables"] = np.concatenate([table["effect"] for table in each])
+    return {name: np.asarray(value, dtype=float).tolist() for name, value in found.items()}
 
 
 def solver_answers(results):
@@ -172,6 +225,11 @@ def record(folder):
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(model))
         if hasattr(model, "save") and name != "wrapped":
             model.save(folder / f"{name}.json")
+    for name, model in other_models().items():
+        recorded[f"other_{name}"] = other_answers(model)
+        (folder / f"other_{name}.pickle").write_bytes(pickle.dumps(model))
+        if hasattr(model, "save"):
+            model.save(folder / f"other_{name}.json")
     refits = bootstrap(unfitted()["binary"][0], inputs["frame"], targets["binary"], n_fits=3)
     (folder / "bootstrap.pickle").write_bytes(pickle.dumps(refits))
     recorded["bootstrap"] = bands(refits)

@@ -14,6 +14,7 @@ from stageboost import load
 from tests.releases.record import (
     answers,
     bands,
+    other_answers,
     public_surface,
     solver_answers,
     tables,
@@ -105,7 +106,8 @@ def test_a_released_booster_goes_on_and_saves_again(path, tmp_path):
     X, y = INPUTS[X], TARGETS[y]
     model.save(tmp_path / "model.json")
     assert load(tmp_path / "model.json").raw_score(X).tolist() == model.raw_score(X).tolist()
-    if model.n_bags > 1:  # a mean of bags has no one path to go on from
+    # A mean of bags has no one path to go on from, and a model of smooths alone has no alpha.
+    if model.n_bags > 1 or not model.alpha_:
         return
     before = model.path_["train_loss"].iloc[-1]
     model.set_params(warm_start=True, alpha=model.alpha_ / 2, max_terms=None).fit(X, y)
@@ -117,6 +119,13 @@ def test_released_solver_results_answer_as_they_did(path):
     found = solver_answers(read(path))
     for name, expected in recorded(path).items():
         assert_allclose(found[name], expected, rtol=1e-10)
+
+
+@each([path for release in RELEASES for path in sorted(release.glob("other_*"))])
+def test_any_other_released_model_answers_as_it_did(path):
+    found = other_answers(read(path))
+    for name, expected in recorded(path).items():
+        assert_allclose(found[name], expected, rtol=1e-10, atol=1e-12, err_msg=name)
 
 
 @each([path for release in RELEASES for path in release.glob("bootstrap.pickle")])
