@@ -155,10 +155,8 @@ class StabilitySelection(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
                 "may be left out. Raise max_false or threshold to allow more."
             )
 
-        self._schema = schema
-        self.frequencies_ = pd.Series(
-            frequencies, [feature.name for feature in schema.inputs], name="frequency"
-        )
+        # A Series would tie a pickle to one version of pandas.
+        self._schema, self._frequencies = schema, frequencies
         self.features_per_path_ = most
         self.false_bound_ = false_bound(most, n_candidates, self.threshold, self.n_pairs)
         self._threshold, self._support = self.threshold, frequencies >= self.threshold
@@ -211,6 +209,13 @@ class StabilitySelection(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
     def _get_support_mask(self) -> np.ndarray:
         check_is_fitted(self)
         return self._support.copy()
+
+    @property
+    def frequencies_(self) -> pd.Series:
+        """For each column of X, the share of the halves on which it entered."""
+        check_is_fitted(self)
+        names = [feature.name for feature in self._schema.inputs]
+        return pd.Series(self._frequencies, names, name="frequency", copy=True)
 
     @property
     def n_features_in_(self) -> int:
